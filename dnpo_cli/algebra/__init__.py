@@ -1,0 +1,1 @@
+"""Words, polynomials, normal forms and the expression language. Knows no physical model."""

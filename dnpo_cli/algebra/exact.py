@@ -1,0 +1,109 @@
+"""Exact complex rationals.
+
+A model is held exactly as typed, so that 0.1 + 0.2 equals 0.3, symmetries are
+tested with `==`, and a model that only nearly has one is never given it.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+from dnpo_cli.errors import InputError
+
+MAX_DECIMAL_EXPONENT = 300
+MAX_LITERAL_LENGTH = 400
+DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+
+
+@dataclass(frozen=True, slots=True)
+class Exact:
+    """The number real + i imag. The parts stay `int` where they can, which is much faster."""
+
+    real: Fraction | int = 0
+    imag: Fraction | int = 0
+
+    def __add__(self, other: Exact) -> Exact:
+        return Exact(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: Exact) -> Exact:
+        return Exact(self.real - other.real, self.imag - other.imag)
+
+    def __neg__(self) -> Exact:
+        return Exact(-self.real, -self.imag)
+
+    def __mul__(self, other: Exact) -> Exact:
+        if other is ONE:
+            return self
+        if self is ONE:
+            return other
+        return Exact(
+            _times(self.real, other.real) - _times(self.imag, other.imag),
+            _times(self.real, other.imag) + _times(self.imag, other.real),
+        )
+
+    def __truediv__(self, other: Exact) -> Exact:
+        return self * other.conjugate() * Exact(Fraction(1) / (other.real**2 + other.imag**2))
+
+    def __bool__(self) -> bool:
+        return bool(self.real or self.imag)
+
+    def __complex__(self) -> complex:
+        return complex(float(self.real), float(self.imag))
+
+    def conjugate(self) -> Exact:
+        return Exact(self.real, -self.imag) if self.imag else self
+
+    def magnitude_bound(self) -> Fraction | int:
+        """Return |real| + |imag|, which is rational and at least the modulus."""
+        return abs(self.real) + abs(self.imag)
+
+
+ZERO = Exact()
+ONE = Exact(1)
+HALF = Exact(Fraction(1, 2))
+IMAGINARY_UNIT = Exact(0, 1)
+
+
+def _times(first: Fraction | int, second: Fraction | int) -> Fraction | int:
+    return first * second if first and second else 0
+
+
+def _narrowed(value: Fraction) -> Fraction | int:
+    return value.numerator if value.denominator == 1 else value
+
+
+@lru_cache(maxsize=1024)
+def from_binary(value: complex) -> Exact:
+    """Return the exact value of a floating-point number, such as a structure constant."""
+    if value == 1:
+        return ONE
+    return Exact(_narrowed(Fraction(value.real)), _narrowed(Fraction(value.imag)))
+
+
+def from_decimal(text: str) -> Fraction:
+    """Return the exact value of a decimal literal such as `-2.5e-3`."""
+    if re.fullmatch(r"[+-]?\.?(nan|inf|infinity)", text, re.IGNORECASE):
+        raise InputError(f"'{text}' is not a finite number")
+    if len(text) > MAX_LITERAL_LENGTH:
+        raise InputError(f"a number has more than {MAX_LITERAL_LENGTH} characters")
+    if not re.fullmatch(rf"[+-]?{DECIMAL}", text):
+        raise InputError(f"'{text}' is not a number")
+    exponent = text.lower().partition("e")[2]
+    if exponent and abs(int(exponent)) > MAX_DECIMAL_EXPONENT:
+        raise InputError(f"'{text}' is out of range; exponents stop at {MAX_DECIMAL_EXPONENT}")
+    return Fraction(text)
+
+
+def float_below(value: Fraction | int) -> float:
+    """Return the largest float that is at most `value`."""
+    nearest = float(value)
+    return nearest if nearest <= value else math.nextafter(nearest, -math.inf)
+
+
+def float_above(value: Fraction | int) -> float:
+    """Return the smallest float that is at least `value`."""
+    return 0.0 - float_below(-value)

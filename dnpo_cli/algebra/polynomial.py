@@ -1,0 +1,95 @@
+"""Polynomials with exact coefficients over any algebra of words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Protocol
+
+from dnpo_cli.algebra.exact import ONE, ZERO, Exact, from_binary
+
+Word = tuple[Any, ...]
+"""A product of letters in normal form. The empty word is the identity."""
+
+
+class Algebra(Protocol):
+    """The rules for words. Coefficients are dyadic, so floating point holds them exactly."""
+
+    def multiply(self, left: Word, right: Word) -> Sequence[tuple[Word, complex]]: ...
+
+    def adjoint(self, word: Word) -> Word: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Polynomial:
+    """A sum of words in normal form. No coefficient is zero, so `==` is equality of operators."""
+
+    algebra: Algebra
+    terms: dict[Word, Exact]
+
+    @classmethod
+    def collect(cls, algebra: Algebra, terms: Iterable[tuple[Word, Exact]]) -> Polynomial:
+        """Add up `terms`, in time linear in their number."""
+        total: dict[Word, Exact] = {}
+        for word, coefficient in terms:
+            total[word] = total[word] + coefficient if word in total else coefficient
+        return cls(algebra, {word: coefficient for word, coefficient in total.items() if coefficient})
+
+    @classmethod
+    def total(cls, algebra: Algebra, parts: Iterable[Polynomial]) -> Polynomial:
+        return cls.collect(algebra, (term for part in parts for term in part.terms.items()))
+
+    @classmethod
+    def scalar(cls, algebra: Algebra, value: Exact) -> Polynomial:
+        return cls(algebra, {(): value} if value else {})
+
+    @classmethod
+    def of_word(cls, algebra: Algebra, word: Word) -> Polynomial:
+        return cls(algebra, {word: ONE})
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms.items()))
+
+    def __add__(self, other: Polynomial) -> Polynomial:
+        return Polynomial.total(self.algebra, (self, other))
+
+    def __neg__(self) -> Polynomial:
+        return Polynomial(self.algebra, {word: -value for word, value in self.terms.items()})
+
+    def __sub__(self, other: Polynomial) -> Polynomial:
+        return self + -other
+
+    def __mul__(self, other: Polynomial) -> Polynomial:
+        return Polynomial.collect(
+            self.algebra,
+            (
+                (word, left_value * right_value * from_binary(factor))
+                for left, left_value in self.terms.items()
+                for right, right_value in other.terms.items()
+                for word, factor in self.algebra.multiply(left, right)
+            ),
+        )
+
+    def scaled(self, factor: Exact) -> Polynomial:
+        return Polynomial.collect(self.algebra, ((word, value * factor) for word, value in self.terms.items()))
+
+    def adjoint(self) -> Polynomial:
+        adjoint = self.algebra.adjoint
+        return Polynomial(self.algebra, {adjoint(word): value.conjugate() for word, value in self.terms.items()})
+
+    def is_hermitian(self) -> bool:
+        return self == self.adjoint()
+
+    def is_scalar(self) -> bool:
+        return not any(self.terms)
+
+    def constant(self) -> Exact:
+        return self.terms.get((), ZERO)
+
+    def without_constant(self) -> Polynomial:
+        return Polynomial(self.algebra, {word: value for word, value in self.terms.items() if word})
+
+    def one_norm(self) -> Fraction:
+        """Return a bound on the operator norm, given that no word has a norm above 1."""
+        return Fraction(sum(value.magnitude_bound() for value in self.terms.values()))

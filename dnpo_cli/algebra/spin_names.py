@@ -1,0 +1,79 @@
+"""The names of spin operators in expressions: X Y Z, Sx Sy Sz Sp Sm and E(j,k)."""
+
+import re
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+
+from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, Exact
+from dnpo_cli.algebra.functions import apply_function
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
+from dnpo_cli.errors import InputError
+
+OPERATOR_NAME = re.compile(r"(X|Y|Z|Sx|Sy|Sz|Sp|Sm)([0-9]{1,12}(?:_[0-9]{1,12})*)?")
+_ORIGIN = (0,)
+
+
+class SpinVocabulary:
+    """Resolves operator names, and records in `written_sites` every site that was named."""
+
+    def __init__(self, algebra: SpinAlgebra, check_site: Callable[[Site], None]) -> None:
+        self.algebra = algebra
+        self.check_site = check_site
+        self.written_sites: set[Site] = set()
+
+    def names(self) -> Sequence[str]:
+        return [f"{name}0" for name in ("X", "Y", "Z", "Sx", "Sy", "Sz", "Sp", "Sm")]
+
+    def takes_arguments(self, name: str) -> bool:
+        return name == "E"
+
+    def operator(self, name: str, arguments: Sequence[Exact], site: Site | None) -> Polynomial | None:
+        if name == "E" and arguments:
+            operator = self._transition(arguments)
+        elif found := OPERATOR_NAME.fullmatch(name):
+            if found[2] and site is not None:
+                raise InputError(f"{name} is given a site twice")
+            site = tuple(map(int, found[2].split("_"))) if found[2] else site
+            operator = spin_operator(self.algebra, found[1])
+        elif OPERATOR_NAME.match(name) and len(parts := re.findall(r"[A-Z][a-z]?[0-9_]+", name)) > 1:
+            raise InputError(f"put a space between operators: {' '.join(parts[:6])}")
+        else:
+            return None
+        if site is None:
+            raise InputError(f"{name} needs a site, as in {'E(0,1)[0]' if name == 'E' else name + '0'}")
+        self.check_site(site)
+        self.written_sites.add(site)
+        return move_operator(operator, {_ORIGIN: site}.__getitem__)
+
+    def _transition(self, arguments: Sequence[Exact]) -> Polynomial:
+        levels = {Exact(level): level for level in range(self.algebra.dimension)}
+        if len(arguments) != 2 or not all(argument in levels for argument in arguments):
+            raise InputError(f"E(j,k) takes two levels from 0 to {self.algebra.dimension - 1}")
+        return self.algebra.on_site({(levels[arguments[0]], levels[arguments[1]]): ONE}, _ORIGIN)
+
+
+@cache
+def spin_operator(algebra: SpinAlgebra, name: str) -> Polynomial:
+    """Return the named operator on site 0 of a chain. Level 0 has the largest Sz."""
+    dimension = algebra.dimension
+    if name in ("X", "Y", "Z"):
+        if dimension != 2:
+            spin = Fraction(dimension - 1, 2)
+            raise InputError(f"{name} is a Pauli matrix, for spin 1/2 only; on spin {spin} use S{name.lower()}")
+        return Polynomial.of_word(algebra, *spin_operator(algebra, f"S{name.lower()}").terms)
+    if name == "Sz":
+        return algebra.on_site({(j, j): Exact(Fraction(dimension - 1, 2) - j) for j in range(dimension)}, _ORIGIN)
+    raising = algebra.on_site({(j - 1, j): _root(j * (dimension - j)) for j in range(1, dimension)}, _ORIGIN)
+    lowering = raising.adjoint()
+    return {
+        "Sp": raising,
+        "Sm": lowering,
+        "Sx": (raising + lowering).scaled(HALF),
+        "Sy": (lowering - raising).scaled(HALF * IMAGINARY_UNIT),
+    }[name]
+
+
+def _root(number: int) -> Exact:
+    return ONE if number == 1 else apply_function("sqrt", Exact(number))

@@ -1,0 +1,170 @@
+"""The grammar of expressions, from text to a tree. Nothing here gives names a meaning.
+
+    sum     = product {("+" | "-") product}
+    product = signed {("*" | "/") signed | power}
+    signed  = {"+" | "-"} power
+    power   = atom [("^" | "**") signed]
+    atom    = number | "(" sum ")" | "[" [product] "]" | name ["(" sum {"," sum} ")"] ["[" integers "]"]
+
+The brackets after a name belong to it only if no space comes between.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dnpo_cli.algebra.exact import DECIMAL
+from dnpo_cli.errors import InputError
+
+MAX_NESTING = 50
+_SHOWN_EITHER_SIDE = 35
+_INTEGER = r"\s*[+-]?[0-9]{1,12}\s*"
+_TOKEN = re.compile(
+    rf"(?P<number>{DECIMAL}(?:j(?!\w))?)|(?P<name>[^\W\d]\w*)"
+    rf"|(?P<site>(?<=[\w)])\[{_INTEGER}(?:,{_INTEGER})*\])|(?P<symbol>\*\*|[-+*/^(),\[\]])|(?P<other>\S)"
+)
+
+
+class ExpressionError(InputError):
+    """An error that points at one character of an expression."""
+
+    def __init__(self, cause: str, text: str, position: int) -> None:
+        start, stop = max(0, position - _SHOWN_EITHER_SIDE), position + _SHOWN_EITHER_SIDE
+        lead = "..." if start else ""
+        excerpt = lead + re.sub(r"\s", " ", text[start:stop]) + ("..." if stop < len(text) else "")
+        super().__init__(f"{cause}\n    {excerpt}\n    {' ' * (len(lead) + position - start)}^")
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    position: int
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Name:
+    position: int
+    name: str
+    arguments: tuple[Node, ...] | None
+    site: tuple[int, ...] | None
+
+
+@dataclass(frozen=True, slots=True)
+class Chain:
+    """Operands joined by + and -, or by * and /. Each carries the sign written before it."""
+
+    position: int
+    is_sum: bool
+    operands: tuple[tuple[str, Node], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Power:
+    position: int
+    base: Node
+    exponent: Node
+
+
+Node = Number | Name | Chain | Power
+
+
+def parse(text: str) -> Node:
+    """Return the tree of `text`, or raise an `ExpressionError`."""
+    parser = _Parser(text)
+    tree = parser.sum()
+    if parser.token.kind != "end":
+        raise parser.unexpected("an operator or the end")
+    return tree
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = (Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(text))
+        self.depth = 0
+        self.token = Token("start", "", 0)
+        self.take()
+
+    def take(self) -> Token:
+        taken, self.token = self.token, next(self.tokens, None) or Token("end", "", len(self.text))
+        return taken
+
+    def unexpected(self, expected: str) -> ExpressionError:
+        found = "the end" if self.token.kind == "end" else repr(self.token.text[:20])
+        return ExpressionError(f"syntax error: expected {expected}, found {found}", self.text, self.token.position)
+
+    def expect(self, symbol: str) -> None:
+        if self.token.text != symbol:
+            raise self.unexpected(f"'{symbol}'")
+        self.take()
+
+    def sum(self) -> Node:
+        position, operands = self.token.position, [("+", self.product())]
+        while self.token.text in ("+", "-"):
+            operands.append((self.take().text, self.product()))
+        return operands[0][1] if len(operands) == 1 else Chain(position, True, tuple(operands))
+
+    def product(self) -> Node:
+        position, operands = self.token.position, [("*", self.signed())]
+        while True:
+            if self.token.text in ("*", "/"):
+                operands.append((self.take().text, self.signed()))
+            elif self.token.kind == "number" and isinstance(operands[-1][1], Number):
+                # "1.2.3" and "1 000" are slips of the pen, not products.
+                raise self.unexpected("an operator between two numbers")
+            elif self.token.kind in ("number", "name") or self.token.text in ("(", "["):
+                operands.append(("*", self.signed()))
+            else:
+                return operands[0][1] if len(operands) == 1 else Chain(position, False, tuple(operands))
+
+    def signed(self) -> Node:
+        position, negative = self.token.position, False
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise ExpressionError(f"the expression is nested more than {MAX_NESTING} deep", self.text, position)
+        while self.token.text in ("+", "-"):
+            negative ^= self.take().text == "-"
+        node = self.atom()
+        if self.token.text in ("^", "**"):
+            node = Power(self.take().position, node, self.signed())
+        self.depth -= 1
+        return Chain(position, True, (("-", node),)) if negative else node
+
+    def atom(self) -> Node:
+        if self.token.kind == "number":
+            token = self.take()
+            return Number(token.position, token.text)
+        if self.token.kind == "name":
+            return self.name()
+        if self.token.text not in ("(", "["):
+            raise self.unexpected("a number, a name or '('")
+        opening = self.take()
+        if opening.text == "(":
+            inner = self.sum()
+        elif self.token.kind == "number":
+            raise self.unexpected("an operator; a site follows its operator without a space, as in X[3]")
+        else:
+            inner = Number(opening.position, "1") if self.token.text == "]" else self.product()
+        self.expect(")" if opening.text == "(" else "]")
+        return inner
+
+    def name(self) -> Name:
+        token, arguments, site = self.take(), None, None
+        if self.token.text == "(" and self.token.position == token.position + len(token.text):
+            self.take()
+            arguments = [self.sum()]
+            while self.token.text == ",":
+                self.take()
+                arguments.append(self.sum())
+            self.expect(")")
+        if self.token.kind == "site":
+            site = tuple(int(coordinate) for coordinate in self.take().text[1:-1].split(","))
+        return Name(token.position, token.text, None if arguments is None else tuple(arguments), site)

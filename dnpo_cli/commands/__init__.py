@@ -1,0 +1,1 @@
+"""One thin click command a file. Heavy modules are imported inside the commands, to keep --help fast."""

@@ -1,0 +1,17 @@
+"""The errors that a user can cause, as opposed to faults of the program."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input is wrong or cannot be served. The message names the cause and, if known, the fix."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Return a clause that offers the known name nearest to `name`, or else lists them all."""
+    by_lowercase = {candidate.lower(): candidate for candidate in known}
+    near = get_close_matches(name.lower(), by_lowercase, n=1)
+    if near:
+        return f"did you mean '{by_lowercase[near[0]]}'?"
+    return "expected one of " + ", ".join(list(by_lowercase.values())[:20])

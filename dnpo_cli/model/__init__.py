@@ -1,0 +1,1 @@
+"""What is asked: lattices, generators of the dynamics, initial states."""

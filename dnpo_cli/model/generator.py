@@ -1,0 +1,113 @@
+"""The generator of the dynamics, in the Heisenberg picture:
+
+L(o) = i[H, o] + sum over jumps J of (dag(J) o J - {dag(J) J, o} / 2)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ZERO, Exact
+from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
+from dnpo_cli.model.operator_sum import OperatorSum, Period, common_period
+
+Invariant = dict[tuple[Word, ...], Exact]
+"""Coefficients that a symmetry must leave alone, keyed by the words that they multiply."""
+
+
+def invariant_of(operator: Polynomial) -> Invariant:
+    return {(word,): value for word, value in operator.terms.items() if word}
+
+
+def dissipator_invariant(jumps: Iterable[Polynomial]) -> Invariant:
+    """Return the coefficients of (u, v) in the sum of dag(J) (x) J, which the phase of a jump leaves alone."""
+    pairs: Invariant = {}
+    for jump in jumps:
+        for left, left_value in jump.adjoint().terms.items():
+            for right, right_value in jump.terms.items():
+                pairs[left, right] = pairs.get((left, right), ZERO) + left_value * right_value
+    return {words: value for words, value in pairs.items() if value}
+
+
+@dataclass(frozen=True)
+class Generator:
+    hamiltonian: OperatorSum
+    jumps: OperatorSum
+
+    @property
+    def period(self) -> Period | None:
+        return common_period([self.hamiltonian.period, self.jumps.period])
+
+    def near(self, sites: Iterable[Site], algebra: SpinAlgebra) -> LocalGenerator:
+        region = frozenset(sites)
+        terms = Polynomial.collect(
+            algebra,
+            (
+                (word, value)
+                for operator in self.hamiltonian.touching(region)
+                for word, value in algebra.rewrite(operator).terms.items()
+                if any(site in region for site, _ in word)
+            ),
+        )
+        return LocalGenerator(region, terms, tuple(map(algebra.rewrite, self.jumps.touching(region))))
+
+    def prototypes(self) -> list[Polynomial]:
+        return self.hamiltonian.prototypes() + self.jumps.prototypes()
+
+
+class LocalGenerator:
+    """Every term of a generator that touches `region`: all that L(o) needs for o inside it."""
+
+    def __init__(self, region: frozenset[Site], hamiltonian: Polynomial, jumps: tuple[Polynomial, ...]) -> None:
+        self.region = region
+        self.hamiltonian = hamiltonian
+        self.jumps = jumps
+        self._terms: dict[tuple[Site, ...], dict[Word, Exact]] = {}
+        self._jumps: dict[tuple[Site, ...], list[Polynomial]] = {}
+        for word, value in hamiltonian.terms.items():
+            self._terms.setdefault(sites_of([word]), {})[word] = value * IMAGINARY_UNIT
+        for jump in jumps:
+            self._jumps.setdefault(sites_of(jump.terms), []).append(jump)
+        self.supports = sorted({*self._terms, *self._jumps})
+        self._supports_at: dict[Site, list[tuple[Site, ...]]] = {}
+        for support in self.supports:
+            for site in support:
+                self._supports_at.setdefault(site, []).append(support)
+        self._actions: dict[tuple[tuple[Site, ...], Word], list[tuple[Word, Exact, complex]]] = {}
+
+    def invariants(self) -> list[Invariant]:
+        """The Hamiltonian comes as i H, so that an antiunitary symmetry must reverse H."""
+        pairs = dissipator_invariant(self.jumps)
+        return [
+            invariant_of(self.hamiltonian.scaled(IMAGINARY_UNIT)),
+            {words: value for words, value in pairs.items() if not self.region.isdisjoint(sites_of(words))},
+        ]
+
+    def contributions(self, word: Word) -> Iterator[tuple[Word, Exact, complex]]:
+        """Yield the terms of L(word), not yet collected, each exactly and rounded to the nearest float."""
+        if not all(site in self.region for site, _ in word):
+            raise ValueError("the word leaves the region, so terms of its derivative would be missing")
+        for support in dict.fromkeys(support for site, _ in word for support in self._supports_at.get(site, ())):
+            inside = tuple(letter for letter in word if letter[0] in support)
+            outside = tuple(letter for letter in word if letter[0] not in support)
+            if (support, inside) not in self._actions:
+                terms = self._act(support, inside).terms.items()
+                self._actions[support, inside] = [(image, value, complex(value)) for image, value in terms]
+            for image, value, rounded in self._actions[support, inside]:
+                yield tuple(sorted(outside + image)), value, rounded
+
+    def derivative(self, word: Word) -> Polynomial:
+        """Return L(word) exactly."""
+        terms = ((image, value) for image, value, _ in self.contributions(word))
+        return Polynomial.collect(self.hamiltonian.algebra, terms)
+
+    def _act(self, support: tuple[Site, ...], word: Word) -> Polynomial:
+        algebra = self.hamiltonian.algebra
+        operator, i_hamiltonian = Polynomial.of_word(algebra, word), Polynomial(algebra, self._terms.get(support, {}))
+        result = i_hamiltonian * operator - operator * i_hamiltonian
+        for jump in self._jumps.get(support, ()):
+            rate = (jump.adjoint() * jump).scaled(HALF)
+            result += jump.adjoint() * operator * jump - rate * operator - operator * rate
+        return result

@@ -1,0 +1,76 @@
+"""Families of local operators, placed on the lattice only where someone asks.
+
+That is why a run costs the same on 18 sites, on 10,000 and on infinitely many.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from math import lcm
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site, move_operator, sites_of
+from dnpo_cli.model.lattice import Grid, Lattice
+
+Period = tuple[int, ...]
+
+
+def common_period(periods: Iterable[Period | None]) -> Period | None:
+    """Return the shortest period that all share; None stands for a pattern that does not repeat."""
+    listed = list(periods)
+    repeating = [period for period in listed if period is not None]
+    return tuple(map(lcm, *repeating)) if len(repeating) == len(listed) else None
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """An operator, shifted by every multiple of `step` that keeps all of `footprint` on a grid."""
+
+    operator: Polynomial
+    footprint: tuple[Site, ...]
+    step: Period
+
+
+@dataclass(frozen=True)
+class OperatorSum:
+    """Repeated and explicitly placed operators: the terms of a Hamiltonian, or jump operators."""
+
+    lattice: Lattice
+    patterns: tuple[Pattern, ...] = ()
+    placed: tuple[Polynomial, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.patterns or self.placed)
+
+    @cached_property
+    def _placed_by_site(self) -> dict[Site, list[int]]:
+        by_site: dict[Site, list[int]] = {}
+        for index, operator in enumerate(self.placed):
+            for site in sites_of(operator.terms):
+                by_site.setdefault(site, []).append(index)
+        return by_site
+
+    @property
+    def period(self) -> Period | None:
+        steps = [(1,) * self.lattice.axes, *(pattern.step for pattern in self.patterns)]
+        return None if self.placed else common_period(steps)
+
+    def prototypes(self) -> list[Polynomial]:
+        """Return each operator once, wherever it stands."""
+        return [*(pattern.operator for pattern in self.patterns), *self.placed]
+
+    def touching(self, sites: Iterable[Site]) -> Iterator[Polynomial]:
+        """Yield each operator of the family that may act on any of the sites, once."""
+        sites = tuple(sites)
+        for index in sorted({index for site in sites for index in self._placed_by_site.get(site, ())}):
+            yield self.placed[index]
+        for pattern in self.patterns:
+            grid = self.lattice
+            assert isinstance(grid, Grid)
+            for shift in sorted({grid.shifted(site, own, -1) for site in sites for own in pattern.footprint}):
+                move = partial(grid.shifted, shift=shift)
+                on_step = all(dx % step == 0 for dx, step in zip(shift, pattern.step, strict=True))
+                if on_step and all(move(own) in grid for own in pattern.footprint):
+                    yield move_operator(pattern.operator, move)

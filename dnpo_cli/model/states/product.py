@@ -1,0 +1,72 @@
+"""A product state: one density matrix a site, repeated over the lattice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact
+from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.spins import ExactMatrix, Site, SpinAlgebra
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.generator import Invariant
+from dnpo_cli.model.operator_sum import Period
+
+BLOCH_EXCESS = Fraction(1, 10**12)
+"""A Bloch vector this much too long is a unit vector printed in double precision."""
+
+
+@dataclass(frozen=True)
+class ProductState:
+    period: Period
+    cell: dict[Site, ExactMatrix]
+    """The density matrix at each site of the box of shape `period`."""
+    _known: dict[tuple[SpinAlgebra, Site, int], Exact] = field(default_factory=dict, compare=False, repr=False)
+
+    def _letter_expectation(self, algebra: SpinAlgebra, site: Site, letter: int) -> Exact:
+        key = (algebra, tuple(x % length for x, length in zip(site, self.period, strict=True)), letter)
+        if key not in self._known:
+            self._known[key] = algebra.expectation(self.cell[key[1]], letter)
+        return self._known[key]
+
+    def word_expectation(self, algebra: SpinAlgebra, word: Word) -> Exact:
+        value = ONE
+        for site, letter in word:
+            value = value * self._letter_expectation(algebra, site, letter)
+        return value
+
+    def expectation(self, operator: Polynomial) -> Exact:
+        algebra = operator.algebra
+        assert isinstance(algebra, SpinAlgebra)
+        return sum((value * self.word_expectation(algebra, word) for word, value in operator.terms.items()), ZERO)
+
+    def invariants(self, sites: Iterable[Site], algebra: SpinAlgebra) -> list[Invariant]:
+        letters = ((site, letter) for site in sites for letter in algebra.letters)
+        return [{((at,),): value for at in letters if (value := self._letter_expectation(algebra, *at))}]
+
+    def describe(self) -> str:
+        return f"product state with a unit cell of {'x'.join(map(str, self.period))}"
+
+
+def pure_site(amplitudes: Sequence[Exact]) -> ExactMatrix:
+    """Return the projector on a vector, which need not be normalized."""
+    norm = sum((value * value.conjugate() for value in amplitudes), ZERO)
+    if not norm:
+        raise InputError("the amplitudes are all zero")
+    nonzero = [(level, value) for level, value in enumerate(amplitudes) if value]
+    return {(j, k): left * right.conjugate() / norm for j, left in nonzero for k, right in nonzero}
+
+
+def bloch_site(x: Fraction, y: Fraction, z: Fraction) -> ExactMatrix:
+    """Return (1 + x X + y Y + z Z) / 2."""
+    squared_length = x * x + y * y + z * z
+    if squared_length > 1 + BLOCH_EXCESS:
+        raise InputError(
+            f"the Bloch vector has length {float(squared_length) ** 0.5:.10g}, which is more than 1; "
+            "for a pure state write exact components, such as 1/sqrt(2)"
+        )
+    if squared_length > 1:
+        x, y, z = (2 * component / (1 + squared_length) for component in (x, y, z))
+    entries = {(0, 0): Exact(1 + z), (0, 1): Exact(x, -y), (1, 0): Exact(x, y), (1, 1): Exact(1 - z)}
+    return {place: value * HALF for place, value in entries.items()}

@@ -1,0 +1,1 @@
+"""Certificates, and the checks that turn them into proved numbers."""

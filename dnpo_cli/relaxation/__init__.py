@@ -1,0 +1,1 @@
+"""From a model to an `Sdp`, and from a solver's dual point to a certificate."""

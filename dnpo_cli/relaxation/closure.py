@@ -1,0 +1,44 @@
+"""Which combinations of moments get an equation of motion."""
+
+import numpy as np
+from scipy import sparse
+
+from dnpo_cli.proof.balls import Balls
+from dnpo_cli.solvers.equalities import split_dependent_rows
+
+NEGLIGIBLE = 1e-12
+
+
+def closed_combinations(rates: Balls, known: int) -> sparse.csr_array:
+    """Return a basis, one a row, of the combinations of the rows of `rates` that involve only `known` moments.
+
+    Only these get an equation. Dropping the unknown terms instead would
+    truncate the dynamics. Taking combinations, and not just single words, makes
+    the result independent of the basis, so a symmetry can never lose an equation.
+    The choice is made in floating point; the certificate pays for any error in it.
+    """
+    leak = rates.middle[:, known:]
+    leak = leak.multiply(abs(leak) > rates.radius[:, known:]).tocsr()
+    leak.eliminate_zeros()
+    candidates = _without_lone_leakers(leak)
+    leak = leak[candidates]
+    scales = np.sqrt(leak.multiply(leak).sum(axis=0))
+    leak = leak @ sparse.diags_array(1 / np.where(scales > 0, scales, 1))
+    independent, dependent, combination = split_dependent_rows(leak)
+    basis = np.zeros((len(dependent), len(candidates)))
+    basis[np.arange(len(dependent)), dependent] = 1
+    basis[:, independent] = -combination
+    basis /= np.abs(basis).max(axis=1, initial=1, keepdims=True)
+    basis[np.abs(basis) < NEGLIGIBLE] = 0
+    closed = sparse.csr_array(basis)
+    closed = closed[np.flatnonzero(abs(closed @ leak).sum(axis=1) < 100 * NEGLIGIBLE)]
+    return closed @ sparse.eye_array(rates.middle.shape[0], format="csr")[candidates]
+
+
+def _without_lone_leakers(leak: sparse.csr_array) -> np.ndarray:
+    """Return the rows left after removing, again and again, any that alone leaks into some moment."""
+    pattern = (leak != 0).astype(float)
+    alive = np.ones(leak.shape[0])
+    while (lone := alive * (pattern @ (alive @ pattern == 1) > 0)).any():
+        alive -= lone
+    return np.flatnonzero(alive)

@@ -1,0 +1,104 @@
+"""Real variables for the expectation values of words, as few as the symmetries allow."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnpo_cli.algebra.polynomial import Word
+from dnpo_cli.proof.balls import Balls
+from dnpo_cli.relaxation.symmetry import NEUTRAL, Symmetries
+
+Expansion = tuple[tuple[int, complex], ...]
+"""The expectation of a word as (moment number, coefficient) pairs; each coefficient is 1, i, -1 or -i."""
+
+
+class Moment(NamedTuple):
+    """The real or the imaginary part of the expectation of `word`."""
+
+    word: Word
+    imaginary: bool
+
+
+class MomentIndex:
+    """Numbers the moments in the order they are first met. Moment 0 is the identity."""
+
+    def __init__(self, symmetries: Symmetries) -> None:
+        self.symmetries = symmetries
+        self.moments = [Moment((), False)]
+        self._expansions: dict[Word, Expansion] = {(): ((0, 1),)}
+
+    def __len__(self) -> int:
+        return len(self.moments)
+
+    def expand(self, word: Word) -> Expansion:
+        if word not in self._expansions:
+            canonical = self.symmetries.canonical(word)
+            if canonical not in self._expansions:
+                self._add_orbit(word)
+            self._expansions[word] = self._expansions[canonical]
+        return self._expansions[word]
+
+    def _add_orbit(self, word: Word) -> None:
+        symmetries = self.symmetries
+        neutral, reality = symmetries.charge(word) == NEUTRAL, symmetries.reality(word)
+        has_real, has_imaginary = neutral and reality >= 0, neutral and reality <= 0
+        signs: dict[Word, tuple[int, int]] = {}
+        for image, sign in symmetries.images(word):
+            adjoint = symmetries.algebra.adjoint(image)
+            adjoint = image if adjoint == image else symmetries.canonical(adjoint)
+            for member, pair in ((image, (sign, sign)), (adjoint, (sign, -sign))):
+                # A part that has to equal its own negative is zero.
+                real_sign, imaginary_sign = signs.setdefault(member, pair)
+                has_real &= real_sign == pair[0]
+                has_imaginary &= imaginary_sign == pair[1]
+        parts = [imaginary for imaginary, present in ((False, has_real), (True, has_imaginary)) if present]
+        for member, pair in signs.items():
+            expansion = tuple((len(self) + k, pair[part] * (1j if part else 1)) for k, part in enumerate(parts))
+            self._expansions.setdefault(member, expansion)
+        self.moments.extend(Moment(word, imaginary) for imaginary in parts)
+
+
+class MomentRows:
+    """Collects sums of words, one a row, as a sparse matrix against the moments."""
+
+    def __init__(self, index: MomentIndex) -> None:
+        self.index = index
+        self.count = 0
+        self._rows: list[int] = []
+        self._columns: list[int] = []
+        self._values: list[complex] = []
+
+    def add(self, terms: Iterable[tuple[Word, complex]], phase: complex = 1) -> None:
+        """Each coefficient must be exact or correctly rounded, and `phase` a power of i."""
+        for word, coefficient in terms:
+            for column, unit in self.index.expand(word):
+                self._rows.append(self.count)
+                self._columns.append(column)
+                self._values.append(coefficient * unit * phase)
+        self.count += 1
+
+    def balls(self, real_part: bool) -> Balls:
+        """Return the matrix against all moments met so far; it is real if it can be."""
+        values = np.array(self._values, dtype=complex)
+        if real_part or not values.imag.any():
+            values = values.real
+        kept = values != 0
+        rows, columns = (np.array(indices, dtype=int)[kept] for indices in (self._rows, self._columns))
+        return Balls.summed(values[kept], rows, columns, (self.count, len(self.index)))
+
+
+def phases(symmetries: Symmetries, words: Sequence[Word]) -> list[complex]:
+    """Return the factor, 1 or i, for each monomial that makes a moment matrix real under real evolution."""
+    return [1j if symmetries.reality(word) < 0 else 1 for word in words]
+
+
+def moment_matrix(index: MomentIndex, sector: Sequence[Word]) -> MomentRows:
+    """Return the entries dag(a) b, row after row."""
+    algebra, rows = index.symmetries.algebra, MomentRows(index)
+    phased = list(zip(sector, phases(index.symmetries, sector), strict=True))
+    for left, left_phase in phased:
+        adjoint = algebra.adjoint(left)
+        for right, right_phase in phased:
+            rows.add(algebra.multiply(adjoint, right), left_phase.conjugate() * right_phase)
+    return rows

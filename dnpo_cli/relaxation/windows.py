@@ -1,0 +1,63 @@
+"""Which sites the monomials cover, and how an observable too wide for one window is cut up."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from math import prod
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.model.lattice import Grid, Lattice
+from dnpo_cli.model.quench import Quench, Width
+
+Window = tuple[Site, ...]
+
+
+def side_lengths(lattice: Lattice, width: Width) -> tuple[int, ...]:
+    """Return the window's extent along each axis, cut down to the lattice. A graph has one axis."""
+    limits = lattice.shape if isinstance(lattice, Grid) else (lattice.site_count or 0,)
+    if isinstance(width, str):
+        assert width == "all" and limits is not None
+        return limits
+    sides = (width,) * lattice.axes if isinstance(width, int) else width
+    return sides if limits is None else tuple(map(min, sides, limits))
+
+
+def window_around(quench: Quench, sites: Sequence[Site], width: Width) -> Window | None:
+    """Return the window centred on `sites`, or None if they do not fit in one."""
+    sides = side_lengths(quench.lattice, width)
+    if isinstance(quench.lattice, Grid):
+        return quench.lattice.box_around(sites, sides)
+    return nearest_sites(quench, sites, sides[0]) if len(sites) <= sides[0] else None
+
+
+def nearest_sites(quench: Quench, sites: Sequence[Site], count: int) -> Window:
+    """Return `sites` and those nearest to them, `count` in all if that is more."""
+    return tuple(sorted(islice(_by_distance(quench, sites), max(count, len(sites)))))
+
+
+def _by_distance(quench: Quench, sites: Sequence[Site]) -> Iterator[Site]:
+    lattice, seen, layer = quench.lattice, set(sites), list(sites)
+    while layer:
+        yield from layer
+        nearby = {other for site in layer for other in lattice.neighbours(site)}
+        if not isinstance(lattice, Grid):  # the couplings of a graph may all be explicit terms
+            nearby.update(*(sites_of(term.terms) for term in quench.generator.hamiltonian.touching(layer)))
+        layer = sorted(nearby - seen)
+        seen.update(layer)
+    yield from (site for site in lattice.sites() if site not in seen)
+
+
+def split_observable(quench: Quench, observable: Polynomial, width: Width) -> list[tuple[Window, Polynomial]]:
+    """Return parts that add up to the observable less its constant, each with a window that holds it."""
+    operator = observable.without_constant()
+    if not operator.terms:
+        return []
+    if (window := window_around(quench, sites_of(operator.terms), width)) is not None:
+        return [(window, operator)]
+    count = prod(side_lengths(quench.lattice, width))
+    parts: dict[Window, dict[Word, Exact]] = {}
+    for word, value in operator.terms.items():
+        sites = sites_of([word])
+        parts.setdefault(window_around(quench, sites, width) or nearest_sites(quench, sites, count), {})[word] = value
+    return [(window, Polynomial(operator.algebra, terms)) for window, terms in parts.items()]

@@ -1,0 +1,1 @@
+"""Sweeps over times and observables: planning, workers and result rows."""

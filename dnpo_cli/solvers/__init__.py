@@ -1,0 +1,1 @@
+"""The `Sdp` type and the ways to solve it. Knows no physics."""

@@ -1,0 +1,1 @@
+"""A primal-dual interior-point solver that uses the node structure of an `Sdp`."""
