@@ -1,0 +1,33 @@
+"""Proved bounds on quantum quenches. The names below are the public API; see docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dnpo_cli.errors import InputError as InputError
+    from dnpo_cli.files.config import load_config as load_config
+    from dnpo_cli.files.config import parse_config as parse_config
+    from dnpo_cli.runs.config import QuenchConfig as QuenchConfig
+    from dnpo_cli.runs.rows import Row as Row
+    from dnpo_cli.runs.rows import Status as Status
+    from dnpo_cli.runs.sweep import IncompleteRun as IncompleteRun
+    from dnpo_cli.runs.sweep import run_quench as run_quench
+
+# Imported on first use, so that `dnpo --help` and the proof checker load no solver.
+_MODULES = {
+    "InputError": "errors",
+    "load_config": "files.config",
+    "parse_config": "files.config",
+    "QuenchConfig": "runs.config",
+    "Row": "runs.rows",
+    "Status": "runs.rows",
+    "IncompleteRun": "runs.sweep",
+    "run_quench": "runs.sweep",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -59,7 +59,7 @@ class Exact:
 
     def magnitude_bound(self) -> Fraction | int:
         """Return |real| + |imag|, which is rational and at least the modulus."""
-        return abs(self.real) + abs(self.imag)
+        return max(self.real, -self.real) + max(self.imag, -self.imag)
 
 
 ZERO = Exact()

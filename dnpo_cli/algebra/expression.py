@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -9,7 +10,7 @@ from typing import Protocol
 
 from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, Exact, from_decimal
 from dnpo_cli.algebra.functions import FUNCTION_NAMES, apply_function, pi
-from dnpo_cli.algebra.polynomial import Algebra, Polynomial
+from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.syntax import Chain, ExpressionError, Name, Node, Number, Power, parse
 from dnpo_cli.errors import InputError, suggestion
 
@@ -36,8 +37,33 @@ class Vocabulary(Protocol):
         """Return the named operator, or None if the name is unknown."""
 
 
+class NoOperators:
+    """The vocabulary of a plain number, and its algebra, whose only word is the empty one."""
+
+    @property
+    def algebra(self) -> Algebra:
+        return self
+
+    def multiply(self, left: Word, right: Word) -> Sequence[tuple[Word, complex]]:
+        return (((), 1),)
+
+    def adjoint(self, word: Word) -> Word:
+        return word
+
+    def names(self) -> Sequence[str]:
+        return ()
+
+    def takes_arguments(self, name: str) -> bool:
+        return False
+
+    def operator(self, name: str, arguments: Sequence[Exact], site: tuple[int, ...] | None) -> None:
+        return None
+
+
 def evaluate(text: str, vocabulary: Vocabulary, parameters: Mapping[str, Exact]) -> Polynomial:
     """Return the polynomial that `text` denotes, or raise an `InputError` that points at the fault."""
+    if found := re.search(r"(?<![\w.])\.(nan|inf)\b", text, re.IGNORECASE):  # as YAML spells them
+        raise ExpressionError(f"'{found[0]}' is not a finite number", text, found.start())
     result = _Evaluator(text, vocabulary, parameters).value(parse(text))
     if any(value.magnitude_bound() > MAX_COEFFICIENT for value in result.terms.values()):
         raise InputError("a coefficient is larger than 1e100")
@@ -111,7 +137,7 @@ class _Evaluator:
 
     def power(self, node: Power) -> Polynomial:
         base, exponent = self.value(node.base), self.scalar(node.exponent, "an exponent")
-        if exponent.imag or exponent.real.denominator != 1 or abs(exponent.real) > MAX_EXPONENT:
+        if exponent.imag or exponent.real.denominator != 1 or exponent.magnitude_bound() > MAX_EXPONENT:
             raise InputError(f"an exponent must be a whole number up to {MAX_EXPONENT}; for a root use sqrt")
         if exponent.real < 0:
             if not base.is_scalar():

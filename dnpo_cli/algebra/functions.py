@@ -36,7 +36,7 @@ def apply_function(name: str, argument: Exact) -> Exact:
     """Return sqrt, exp, cos or sin of `argument`; short decimals such as sqrt(0.25) come out exact."""
     if name != "sqrt":
         growth = argument.real if name == "exp" else argument.imag
-        if abs(growth) > MAX_EXPONENTIAL_ARGUMENT or argument.magnitude_bound() > MAX_ANGLE:
+        if abs(Fraction(growth)) > MAX_EXPONENTIAL_ARGUMENT or argument.magnitude_bound() > MAX_ANGLE:
             raise InputError(f"the argument of {name} is too large")
     context = _context()
     real, imag = (context.mpf(part.numerator) / part.denominator for part in (argument.real, argument.imag))

@@ -12,7 +12,7 @@ from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.errors import InputError
 
 OPERATOR_NAME = re.compile(r"(X|Y|Z|Sx|Sy|Sz|Sp|Sm)([0-9]{1,12}(?:_[0-9]{1,12})*)?")
-_ORIGIN = (0,)
+_ORIGIN: Site = (0,)
 
 
 class SpinVocabulary:
@@ -77,3 +77,23 @@ def spin_operator(algebra: SpinAlgebra, name: str) -> Polynomial:
 
 def _root(number: int) -> Exact:
     return ONE if number == 1 else apply_function("sqrt", Exact(number))
+
+
+def operator_text(operator: Polynomial, most_terms: int = 8) -> str:
+    """Return the operator for display, its coefficients rounded."""
+    algebra = operator.algebra
+    assert isinstance(algebra, SpinAlgebra)
+    terms = []
+    for word, value in list(operator.terms.items())[:most_terms]:
+        number = f"({complex(value):.6g})" if value.imag else f"{float(value.real):.6g}"
+        terms.append(" ".join([number, *(_letter_text(algebra, site, letter) for site, letter in word)]))
+    hidden = len(operator.terms) - most_terms
+    return " + ".join(terms).replace("+ -", "- ") + (f" + {hidden} more terms" if hidden > 0 else "")
+
+
+def _letter_text(algebra: SpinAlgebra, site: Site, letter: int) -> str:
+    if not algebra.ladder:
+        return "1XYZ"[letter] + "_".join(map(str, site))
+    matrix, place = algebra.matrices[letter].real, ",".join(map(str, site))
+    parts = [f"{'-' if matrix[j, k] < 0 else '+'} E({j},{k})[{place}]" for j, k in zip(*matrix.nonzero(), strict=True)]
+    return parts[0][2:] if len(parts) == 1 else f"({' '.join(parts)[2:]})"

@@ -90,12 +90,12 @@ class _Parser:
         self.text = text
         self.tokens = (Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(text))
         self.depth = 0
-        self.token = Token("start", "", 0)
+        self.previous = self.token = Token("start", "", 0)
         self.take()
 
     def take(self) -> Token:
-        taken, self.token = self.token, next(self.tokens, None) or Token("end", "", len(self.text))
-        return taken
+        self.previous, self.token = self.token, next(self.tokens, None) or Token("end", "", len(self.text))
+        return self.previous
 
     def unexpected(self, expected: str) -> ExpressionError:
         found = "the end" if self.token.kind == "end" else repr(self.token.text[:20])
@@ -117,9 +117,11 @@ class _Parser:
         while True:
             if self.token.text in ("*", "/"):
                 operands.append((self.take().text, self.signed()))
-            elif self.token.kind == "number" and isinstance(operands[-1][1], Number):
+            elif self.token.kind == "number" and self.previous.kind == "number":
                 # "1.2.3" and "1 000" are slips of the pen, not products.
                 raise self.unexpected("an operator between two numbers")
+            elif self.previous.text == "]" and (self.token.kind == "number" or self.token.text == "("):
+                raise self.unexpected("+ or * after a term in brackets")
             elif self.token.kind in ("number", "name") or self.token.text in ("(", "["):
                 operands.append(("*", self.signed()))
             else:

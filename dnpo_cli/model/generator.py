@@ -105,7 +105,7 @@ class LocalGenerator:
 
     def _act(self, support: tuple[Site, ...], word: Word) -> Polynomial:
         algebra = self.hamiltonian.algebra
-        operator, i_hamiltonian = Polynomial.of_word(algebra, word), Polynomial(algebra, self._terms.get(support, {}))
+        operator, i_hamiltonian = (Polynomial.of_word(algebra, word), Polynomial(algebra, self._terms.get(support, {})))
         result = i_hamiltonian * operator - operator * i_hamiltonian
         for jump in self._jumps.get(support, ()):
             rate = (jump.adjoint() * jump).scaled(HALF)

@@ -47,8 +47,7 @@ def check_coordinates(site: Site, axes: int) -> None:
     if len(site) != axes:
         example = "Sz" + "_".join("0" * axes)
         raise InputError(
-            f"site {site_name(site)} has the wrong number of coordinates: "
-            f"this lattice needs {axes}, as in {example}"
+            f"site {site_name(site)} has the wrong number of coordinates: this lattice needs {axes}, as in {example}"
         )
 
 

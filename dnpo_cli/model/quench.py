@@ -9,9 +9,13 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import SpinAlgebra
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import Lattice
+from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.states.product import ProductState
 
-InitialState = ProductState
+MAX_CELL_SITES = 256
+"""The largest unit cell of an infinite system. A finite one with a larger cell does without translations."""
+
+InitialState = ProductState | StateSet
 Width = int | tuple[int, ...] | Literal["all", "auto"]
 
 
@@ -41,6 +45,10 @@ class Level:
     """Their degree in time."""
     n: Width = "auto"
     """The width of the window that they cover."""
+    k_state: int = 2
+    """Like k_sigma, for the operators in the conditions on a ground or Gibbs state."""
+    n_state: Width = "auto"
+    """Like n, for the conditions on a set of initial states. It is never narrower than n."""
 
 
 def width_text(width: Width) -> str:

@@ -30,6 +30,8 @@ class KnownMoments:
 class MomentConditions:
     """What every state of a set obeys. `vanishing` is sparse, with one row for each combination that is 0."""
 
+    count: int
+    """The matrices involve only the first `count` moments."""
     matrices: tuple[PositiveMatrix, ...]
     vanishing: Balls
 

@@ -7,7 +7,7 @@ With time scaled to [0, 1], define the residuals
 where each S is a sum of squares. Then <O> at time tau is at least
 <r_0> + integral of <r(t)> + <r_1>, and each <r> is at least its constant part
 minus the sum of the magnitudes of its other coefficients. For a known initial
-state S_0 = 0 and <r_0> is evaluated outright.
+state S_0 = 0 and <r_0> is evaluated outright. At tau = 0, W is O itself.
 """
 
 from collections.abc import Sequence
@@ -23,11 +23,17 @@ from dnpo_cli.proof.certificate import Certificate, KnownMoments, MomentTables, 
 def lower_bound(tables: MomentTables, certificate: Certificate, tau: Fraction, weight: int) -> Fraction | None:
     """Return a proved lower bound on weight * <O> at time tau, or None if the certificate is not finite."""
     with np.errstate(all="ignore"):
-        bound = _bound(tables, certificate, tau, weight)
+        observable = Balls.rounded(weight) * tables.observable
+        if tau:
+            start, gained = _evolve(tables, certificate, tau, observable)
+            bound = _initially(tables, certificate, start) + gained
+        else:
+            bound = _initially(tables, certificate, observable)
     return bound.lower() if bound.is_finite() else None
 
 
-def _bound(tables: MomentTables, certificate: Certificate, tau: Fraction, weight: int) -> Balls:
+def _evolve(tables: MomentTables, certificate: Certificate, tau: Fraction, observable: Balls) -> tuple[Balls, Balls]:
+    """Return W(0), and a lower bound on <O> at time tau minus <W(0)> at time 0."""
     degrees, evolving = certificate.evolution.shape
     moments = len(tables.observable.middle)
     evolution = Balls.exact(certificate.evolution.T)
@@ -40,16 +46,18 @@ def _bound(tables: MomentTables, certificate: Certificate, tau: Fraction, weight
     residual -= sum_of_squares(tables.sectors, certificate.localized_squares, moments, degrees, localized=True)
     during = residual[0, 0] - (residual[1:] * Balls.exact(legendre.mean_magnitudes(degrees))).magnitude_sum()
 
-    final = Balls.rounded(weight) * tables.observable - end
-    final -= sum_of_squares(tables.sectors, certificate.final_squares, moments)[:, 0]
+    final = observable - end - sum_of_squares(tables.sectors, certificate.final_squares, moments)[:, 0]
+    return start, during + least_expectation(final)
 
-    if isinstance(tables.initial, KnownMoments):
-        initially = tables.initial.values @ start[:evolving]
-    else:
-        start -= sum_of_squares(tables.initial.matrices, certificate.initial_squares, moments)[:, 0]
-        start -= tables.initial.vanishing.transposed() @ Balls.exact(certificate.initial_multipliers)
-        initially = least_expectation(start)
-    return initially + during + least_expectation(final)
+
+def _initially(tables: MomentTables, certificate: Certificate, operator: Balls) -> Balls:
+    initial = tables.initial
+    if isinstance(initial, KnownMoments):
+        known = len(initial.values.middle)
+        return initial.values @ operator[:known] - operator[known:].magnitude_sum()
+    operator -= sum_of_squares(initial.matrices, certificate.initial_squares, len(operator.middle))[:, 0]
+    operator -= initial.vanishing.transposed() @ Balls.exact(certificate.initial_multipliers)
+    return least_expectation(operator)
 
 
 def least_expectation(operator: Balls) -> Balls:

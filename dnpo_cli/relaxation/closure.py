@@ -42,3 +42,17 @@ def _without_lone_leakers(leak: sparse.csr_array) -> np.ndarray:
     while (lone := alive * (pattern @ (alive @ pattern == 1) > 0)).any():
         alive -= lone
     return np.flatnonzero(alive)
+
+
+def known_part(closed: sparse.csr_array, rows: Balls, known: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return the closed combinations that do not cancel altogether, and their values, each scaled to size 1.
+
+    What is left of a cancellation is rounding noise, and must not be taken for an equation.
+    """
+    values = closed @ rows.middle[:, :known]
+    noise = abs(closed) @ (rows.radius + NEGLIGIBLE * abs(rows.middle))[:, :known]
+    values = sparse.csr_array(values.multiply(abs(values) > noise))
+    sizes = np.sqrt(values.multiply(values).sum(axis=1))
+    kept = np.flatnonzero(sizes)
+    scaling = sparse.csr_array((1 / sizes[kept], (np.arange(len(kept)), kept)), shape=(len(kept), len(sizes)))
+    return scaling @ closed, scaling @ values

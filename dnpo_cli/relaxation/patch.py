@@ -3,45 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_word
 from dnpo_cli.model.generator import Invariant, LocalGenerator, invariant_of
 from dnpo_cli.model.lattice import Grid, box
 from dnpo_cli.model.operator_sum import common_period
-from dnpo_cli.model.quench import InitialState, Level, Quench
+from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState, Level, Quench
+from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.relaxation.monomials import Support
 from dnpo_cli.relaxation.symmetry import Symmetries, Translations
 from dnpo_cli.relaxation.symmetry_search import find_symmetries, observable_invariant
 from dnpo_cli.relaxation.windows import Window
 
-MAX_CELL_SITES = 256
-"""On a finite lattice, translations by a larger cell are not worth looking at."""
-
 
 @dataclass(frozen=True)
 class Patch:
-    """The operators are written in the basis of `symmetries.algebra`."""
+    """The observable and the generators are written in the basis of `symmetries.algebra`."""
 
     window: Window
+    scope: Window
+    """The sites on which a set of initial states is constrained; it contains `window`."""
     level: Level
     observable: Polynomial
     generator: LocalGenerator
     state: InitialState
+    state_generators: tuple[LocalGenerator, ...]
+    """Those under which the initial state is stationary."""
     symmetries: Symmetries
 
+    def interactions(self) -> list[Support]:
+        return [support for generator in (self.generator, *self.state_generators) for support in generator.supports]
 
-def make_patch(quench: Quench, window: Window, observable: Polynomial, level: Level, symmetric: bool = True) -> Patch:
+
+def make_patch(
+    quench: Quench, window: Window, scope: Window, observable: Polynomial, level: Level, symmetric: bool = True
+) -> Patch:
     """With `symmetric` off, only the translations that define an infinite system are used."""
-    translations = _translations(quench)
+    translations, state = _translations(quench), quench.state
+    if isinstance(state, StateSet) and translations is None:
+        state = state.within(set(scope))
     if symmetric:
-        symmetries = _symmetries(quench, window, observable, translations)
+        symmetries = _symmetries(replace(quench, state=state), scope, observable, translations)
     else:
         symmetries = Symmetries(quench.algebra, None if quench.lattice.site_count else translations)
     algebra = symmetries.algebra
-    generator = quench.generator.near(window, algebra)
-    return Patch(window, level, algebra.rewrite(observable), generator, quench.state, symmetries)
+    stationary = (
+        tuple(found.near(scope, algebra) for found in state.generators()) if isinstance(state, StateSet) else ()
+    )
+    generator = quench.generator.near(scope, algebra)
+    return Patch(window, scope, level, algebra.rewrite(observable), generator, state, stationary, symmetries)
 
 
 def _translations(quench: Quench) -> Translations | None:
@@ -49,11 +63,12 @@ def _translations(quench: Quench) -> Translations | None:
     grid, period = quench.lattice, common_period([quench.generator.period, quench.state.period])
     if not isinstance(grid, Grid) or grid.has_boundary or period is None:
         return None
-    if grid.shape is not None:
-        if any(length % step for length, step in zip(grid.shape, period, strict=True)):
-            return None
-        if len(box(period)) > MAX_CELL_SITES:
-            return None
+    if grid.shape is not None and (
+        isinstance(quench.state, StateSet)  # one of several ground states of a ring need not be invariant
+        or any(length % step for length, step in zip(grid.shape, period, strict=True))
+        or prod(period) > MAX_CELL_SITES
+    ):
+        return None
     return Translations(grid, period)
 
 
@@ -61,15 +76,17 @@ def _model_invariants(quench: Quench, sites: Sequence[Site], algebra: SpinAlgebr
     return quench.state.invariants(sites, algebra) + quench.generator.near(sites, algebra).invariants()
 
 
-def _symmetries(quench: Quench, window: Window, observable: Polynomial, translations: Translations | None) -> Symmetries:
-    domain = window if translations is None else box(translations.string_period)
-    sees_whole_system = translations is not None or len(window) == quench.lattice.site_count
+def _symmetries(quench: Quench, scope: Window, observable: Polynomial, translations: Translations | None) -> Symmetries:
+    domain = scope if translations is None else box(translations.string_period)
+    if isinstance(quench.state, StateSet):
+        kept = [observable, *quench.state.named_operators()]
+    else:
+        sees_whole_system = translations is not None or len(scope) == quench.lattice.site_count
+        kept = [] if sees_whole_system else [observable]
 
     def invariants_in(algebra: SpinAlgebra) -> list[Invariant]:
-        invariants = _model_invariants(quench, domain, algebra)
-        if not sees_whole_system:
-            invariants.append(observable_invariant(algebra.rewrite(observable), translations))
-        return invariants
+        values = [observable_invariant(algebra.rewrite(operator), translations) for operator in kept]
+        return values + _model_invariants(quench, domain, algebra)
 
     return find_symmetries(quench.algebra, quench.lattice, domain, translations, invariants_in)
 
@@ -80,7 +97,7 @@ def likeness(quench: Quench, window: Window, observable: Polynomial) -> Hashable
     They then have the same relaxation, so its bounds hold for both.
     """
     grid = quench.lattice
-    if not isinstance(grid, Grid):
+    if not isinstance(grid, Grid) or isinstance(quench.state, StateSet):
         return window, observable
     move = partial(grid.shifted, shift=window[0], sign=-1)
     tables = [invariant_of(observable), *_model_invariants(quench, window, quench.algebra)]

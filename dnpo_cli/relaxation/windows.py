@@ -31,6 +31,12 @@ def window_around(quench: Quench, sites: Sequence[Site], width: Width) -> Window
     return nearest_sites(quench, sites, sides[0]) if len(sites) <= sides[0] else None
 
 
+def widened(quench: Quench, window: Window, width: Width) -> Window:
+    """Return a window of this width that contains `window`."""
+    count = prod(side_lengths(quench.lattice, width))
+    return window_around(quench, window, width) or nearest_sites(quench, window, count)
+
+
 def nearest_sites(quench: Quench, sites: Sequence[Site], count: int) -> Window:
     """Return `sites` and those nearest to them, `count` in all if that is more."""
     return tuple(sorted(islice(_by_distance(quench, sites), max(count, len(sites)))))
@@ -55,9 +61,7 @@ def split_observable(quench: Quench, observable: Polynomial, width: Width) -> li
         return []
     if (window := window_around(quench, sites_of(operator.terms), width)) is not None:
         return [(window, operator)]
-    count = prod(side_lengths(quench.lattice, width))
     parts: dict[Window, dict[Word, Exact]] = {}
     for word, value in operator.terms.items():
-        sites = sites_of([word])
-        parts.setdefault(window_around(quench, sites, width) or nearest_sites(quench, sites, count), {})[word] = value
+        parts.setdefault(widened(quench, sites_of([word]), width), {})[word] = value
     return [(window, Polynomial(operator.algebra, terms)) for window, terms in parts.items()]

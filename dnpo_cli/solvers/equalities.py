@@ -67,7 +67,7 @@ class Elimination:
         """Return the x with these free values that has A x = right_side, or A x = 0 without one."""
         x = np.empty(len(self.free) + len(self.pivots))
         target = 0 if right_side is None else right_side[self.rows]
-        x[self.free], x[self.pivots] = free_values, self.pivot_inverse @ (target - self.free_columns @ free_values)
+        x[self.free], x[self.pivots] = (free_values, self.pivot_inverse @ (target - self.free_columns @ free_values))
         return x
 
     def project(self, gradient: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Hands an `Sdp` to QICS, CVXOPT or MOSEK through PICOS."""
 
+import time
 import warnings
 from typing import Any
 
@@ -11,7 +12,8 @@ from dnpo_cli.solvers.equalities import split_dependent_rows
 from dnpo_cli.solvers.sdp import Cone, Outcome, Sdp, Solution, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
 
-_OUTCOMES = {"optimal": Outcome.CONVERGED}
+_OUTCOMES = {"infeasible": Outcome.INFEASIBLE, "unbounded": Outcome.UNBOUNDED}
+DEFAULT_ITERATIONS = 100
 
 
 def compile_problem(sdp: Sdp) -> tuple[Any, np.ndarray]:
@@ -45,10 +47,10 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
             warnings.simplefilter("ignore")
             result = problem.solve(
                 solver=settings.name,
-                primals=None,
-                duals=None,
+                apply_solution=False,
                 verbosity=-1,
-                max_iterations=settings.max_iterations,
+                max_iterations=settings.max_iterations or DEFAULT_ITERATIONS,
+                timelimit=settings.deadline and max(1, round(settings.deadline - time.time())),
                 abs_ipm_opt_tol=settings.tolerance,
                 rel_ipm_opt_tol=settings.tolerance,
                 abs_prim_fsb_tol=feasibility,
@@ -56,14 +58,16 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
                 abs_dual_fsb_tol=feasibility,
                 rel_dual_fsb_tol=feasibility,
             )
-    except ArithmeticError:  # how CVXOPT reports a numerical breakdown
+    except (ArithmeticError, np.linalg.LinAlgError):  # a numerical breakdown inside the solver
         return Solution.empty(sdp)
-    duals = [constraint.dual for constraint in problem.constraints.values()]
+    converged = result.claimedStatus == "optimal"
+    outcome = Outcome.CONVERGED if converged else _OUTCOMES.get(result.problemStatus, Outcome.STOPPED)
+    duals = [result.duals.get(constraint) for constraint in problem.constraints.values()]
     if any(dual is None for dual in duals):
-        return Solution.empty(sdp)
+        return Solution.empty(sdp, outcome)
     multipliers = np.zeros(len(sdp.right_side))
     if len(rows):
         multipliers[rows] = np.array(duals.pop()).ravel()
-    factors = tuple(positive_factor(np.atleast_2d(np.array(dual))) for dual in duals)
-    value = np.nan if result.value is None else float(result.value)
-    return Solution(_OUTCOMES.get(result.claimedStatus, Outcome.STOPPED), value, multipliers, factors)
+    # The dual of a complex constraint comes back transposed.
+    factors = tuple(positive_factor(np.atleast_2d(np.array(dual)).T) for dual in duals)
+    return Solution(outcome, float(result.reportedValue) if converged else np.nan, multipliers, factors)

@@ -120,6 +120,7 @@ class Solution:
 
     outcome: Outcome
     primal_value: float
+    """The objective at a feasible point, or NaN if none was found."""
     multipliers: np.ndarray
     factors: tuple[np.ndarray, ...]
     """For each cone a matrix F of shape (size, rank), with Z = F dag(F)."""

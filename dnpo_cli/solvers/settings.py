@@ -10,3 +10,5 @@ class SolverSettings:
     """The gap at which to stop, for an objective whose coefficients sum to 1 in absolute value."""
     max_iterations: int | None = None
     """None leaves each solver at a limit that suits its method."""
+    deadline: float | None = None
+    """A reading of `time.time()` past which no new iteration starts."""

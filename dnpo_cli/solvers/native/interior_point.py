@@ -5,12 +5,12 @@ infeasible. What counts in the end is the certified bound, so the loop returns
 the iterate with the best dual value *after* paying for its dual residual.
 """
 
-import logging
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dnpo_cli.solvers.equalities import Elimination, contradiction
+from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
@@ -19,11 +19,16 @@ from dnpo_cli.solvers.settings import SolverSettings
 DEFAULT_ITERATIONS = 100
 PATIENCE = 6
 """Iterations without progress before giving up."""
-MAX_REFINEMENTS = 12
+MAX_REFINEMENTS = 50
+HOPELESS = 1e4
+"""A Newton step that misses its accuracy by this factor would only spoil the dual point."""
 FIRST_SHIFT, LAST_SHIFT = 1e-15, 1e-6
+FEASIBLE = 0.1
+"""The primal residual that counts as none, as a fraction of the tolerance."""
 DIVERGENCE = 1e9
-
-log = logging.getLogger(__name__)
+FIRST_SLACK = 4.0
+"""Above the largest eigenvalue of a typical moment matrix; a smaller start takes short first steps."""
+FIRST_DUAL_TRACE = 10.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class _Status:
     @property
     def error(self) -> float:
         gap = max(self.complementarity + self.dual_residual, abs(self.primal_value - self.safe_value))
-        return max(gap / max(1, abs(self.dual_value)), self.primal_residual)
+        return max(gap / max(1, abs(self.dual_value)), self.primal_residual / FEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -56,29 +61,43 @@ class _Direction:
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
-    if (multipliers := contradiction(sdp.equalities, sdp.right_side)) is not None:
-        return replace(Solution.empty(sdp, Outcome.INFEASIBLE), multipliers=multipliers)
-    iterate = _Iterate(sdp, settings.tolerance)
-    best, best_value, least_error, idle = Solution.empty(sdp), -np.inf, np.inf, 0
-    outcome, limit = Outcome.STOPPED, settings.max_iterations or DEFAULT_ITERATIONS
+    iterate, record = _Iterate(sdp, settings.tolerance), _Record(sdp, settings.tolerance)
+    limit, deadline = settings.max_iterations or DEFAULT_ITERATIONS, settings.deadline or np.inf
     for iteration in range(limit + 1):
         status = iterate.measure()
-        log.debug("%3d %.10f %.10f gap %.1e residuals %.1e %.1e", iteration, status.primal_value, status.dual_value, status.complementarity, status.primal_residual, status.dual_residual)
-        gained = status.safe_value - best_value > settings.tolerance / 10
-        idle = 0 if gained or status.error < 0.9 * least_error else idle + 1
-        least_error = min(least_error, status.error)
-        if status.safe_value > best_value:
-            factors = tuple(cone.dual_factor() for cone in iterate.cones)
-            best, best_value = Solution(outcome, status.primal_value, status.multipliers, factors), status.safe_value
+        record.update(status, iterate.cones)
         outcome = _verdict(status, sdp, settings)
-        if outcome is not Outcome.STOPPED or idle >= PATIENCE or iteration == limit:
+        if outcome is not Outcome.STOPPED or record.idle >= PATIENCE or iteration == limit or time.time() > deadline:
             break
         try:
             iterate.step(status)
         except np.linalg.LinAlgError:
             break
     seconds = iterate.newton.factorization_seconds
-    return replace(best, outcome=outcome, iterations=iteration, factorization_seconds=seconds)
+    return replace(record.best, outcome=outcome, iterations=iteration, factorization_seconds=seconds)
+
+
+class _Record:
+    """The best dual point and the best feasible value so far, and how long nothing has improved."""
+
+    def __init__(self, sdp: Sdp, tolerance: float) -> None:
+        self.best = Solution.empty(sdp)
+        self.idle = 0
+        self._tolerance = tolerance
+        self._best_value = -np.inf
+        self._least_errors = np.full(2, np.inf)
+
+    def update(self, status: _Status, cones: list[ScaledCone]) -> None:
+        errors = np.array([status.error, max(status.primal_residual, self._tolerance * 1e-5)])
+        gained = status.safe_value - self._best_value > self._tolerance / 10
+        self.idle = 0 if gained or (errors < 0.95 * self._least_errors).any() else self.idle + 1
+        self._least_errors = np.minimum(self._least_errors, errors)
+        if status.safe_value > self._best_value:
+            factors = tuple(cone.dual_factor() for cone in cones)
+            self.best = replace(self.best, multipliers=status.multipliers, factors=factors)
+            self._best_value = status.safe_value
+        if status.primal_residual <= self._tolerance * FEASIBLE:
+            self.best = replace(self.best, primal_value=status.primal_value)
 
 
 def _verdict(status: _Status, sdp: Sdp, settings: SolverSettings) -> Outcome:
@@ -98,13 +117,12 @@ class _Iterate:
         self.elimination = Elimination.of(sdp.equalities)
         self.x = self.elimination.lift(np.zeros(len(self.elimination.free)), sdp.right_side)
         self.dimension = sum(cone.size for cone in sdp.cones)
-        self.cones = [ScaledCone(cone, slack=TUNE["s"], dual=TUNE["z"] / self.dimension) for cone in sdp.cones]
+        self.cones = [ScaledCone(cone, FIRST_SLACK, FIRST_DUAL_TRACE / self.dimension) for cone in sdp.cones]
         self.newton = NewtonSystem(sdp, self.cones, self.elimination)
         self.shift = FIRST_SHIFT
         self.slack_errors: list[np.ndarray] = []
-        self.infeasibility = max(
-            float(np.abs(cone.value(self.x, affine=True) - TUNE["s"] * np.eye(cone.cone.size)).max()) for cone in self.cones
-        )
+        misfits = (cone.value(self.x, affine=True) - FIRST_SLACK * np.eye(cone.cone.size) for cone in self.cones)
+        self.infeasibility = max(float(np.abs(misfit).max()) for misfit in misfits)
 
     def measure(self) -> _Status:
         sdp, points = self.sdp, [np.diag(cone.spectrum) for cone in self.cones]
@@ -125,7 +143,8 @@ class _Iterate:
     def step(self, status: _Status) -> None:
         self._factor()
         accuracy = 0.02 * max(self.tolerance, min(status.complementarity, status.dual_residual))
-        predictor = self._direction([-np.diag(cone.spectrum) for cone in self.cones], max(accuracy, status.complementarity))
+        rough = max(accuracy, status.complementarity)
+        predictor = self._direction([-np.diag(cone.spectrum) for cone in self.cones], rough)
         primal, dual = (min(1.0, limit) for limit in self._step_limits(predictor))
         centre = self._centring(predictor, primal, dual, status) * status.complementarity / self.dimension
         targets = [
@@ -134,9 +153,8 @@ class _Iterate:
         ]
         direction = self._direction(targets, accuracy)
         limits = self._step_limits(direction)
-        margin = TUNE["m0"] + TUNE["m1"] * min(1.0, *limits)
-        primal, dual = (min(1.0, margin * limit) for limit in limits)
-        log.debug("      steps %.2f %.2f shift %.0e", primal, dual, self.shift)
+        fraction = 0.8 + 0.19 * min(1.0, *limits)  # keep further from the boundary after a short step
+        primal, dual = (min(1.0, fraction * limit) for limit in limits)
         self.x = self.x + primal * direction.x
         self.infeasibility *= 1 - primal
         for cone, slack, dual_step in zip(self.cones, direction.slacks, direction.duals, strict=True):
@@ -148,7 +166,7 @@ class _Iterate:
             try:
                 return self.newton.factor(self.shift)
             except np.linalg.LinAlgError:
-                self.shift *= 30
+                self.shift *= 8
                 if self.shift > LAST_SHIFT:
                     raise
 
@@ -157,7 +175,7 @@ class _Iterate:
             np.vdot(np.diag(cone.spectrum) + primal * slack, np.diag(cone.spectrum) + dual * dual_step).real
             for cone, slack, dual_step in zip(self.cones, predictor.slacks, predictor.duals, strict=True)
         )
-        exponent = max(TUNE["e"], 3 * min(primal, dual) ** 2)
+        exponent = max(1, 3 * min(primal, dual) ** 2)
         return float(np.clip(reached / status.complementarity, 0, 1) ** exponent)
 
     def _adjoint(self, scaled_duals: list[np.ndarray]) -> tuple[np.ndarray, float]:
@@ -178,7 +196,7 @@ class _Iterate:
         ]
         residual = self.elimination.project(self._adjoint(duals)[0] - self.sdp.objective)
         x_step, search, previous = np.zeros(len(self.x)), np.zeros(len(residual)), np.inf
-        for count in range(MAX_REFINEMENTS):
+        for _ in range(MAX_REFINEMENTS):
             preconditioned = self.newton.solve(residual)
             size = float(residual @ preconditioned)
             if not size > 0:
@@ -193,9 +211,8 @@ class _Iterate:
             residual = residual - length * self.elimination.project(self._adjoint(images)[0])
             if np.abs(residual).sum() <= accuracy:
                 break
-        log.debug("      cg %d %.1e", count + 1, np.abs(residual).sum())
-        if not np.isfinite(x_step).all():
-            raise np.linalg.LinAlgError("the Newton step is not finite")
+        if not np.abs(residual).sum() <= HOPELESS * accuracy:
+            raise np.linalg.LinAlgError("the Newton system is too ill conditioned to solve")
         return _Direction(x_step, slacks, [target - slack for target, slack in zip(targets, slacks, strict=True)])
 
     def _step_limits(self, direction: _Direction) -> tuple[float, float]:
@@ -203,6 +220,3 @@ class _Iterate:
             min(cone.step_limit(step) for cone, step in zip(self.cones, direction.slacks, strict=True)),
             min(cone.step_limit(step) for cone, step in zip(self.cones, direction.duals, strict=True)),
         )
-
-
-TUNE = {"s": 1.0, "z": 10.0, "m0": 0.9, "m1": 0.09, "e": 1.0}

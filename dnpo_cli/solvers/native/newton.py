@@ -45,27 +45,29 @@ def scatter(
 
 
 @kernel
-def subtract_symmetrized(
-    core: np.ndarray, starts: np.ndarray, rows: np.ndarray, values: np.ndarray, y: np.ndarray
+def eliminate(
+    core: np.ndarray, starts: np.ndarray, rows: np.ndarray, values: np.ndarray, y: np.ndarray, z: np.ndarray
 ) -> None:
-    """Subtract N^T y + y^T N from the lower triangle of `core`, for N in compressed columns."""
+    """Add N^T z N - N^T y - y^T N to the lower triangle of `core`, for N in compressed columns."""
     used = np.flatnonzero(starts[1:] != starts[:-1])
     column = np.empty(len(y))
     for i in range(len(core)):
         target = core[i]
-        for e in range(starts[i], starts[i + 1]):
-            source, value = y[rows[e]], values[e]
-            for k in range(i + 1):
-                target[k] -= value * source[k]
         for q in range(len(y)):
             column[q] = y[q, i]
-        for k in used:
-            if k > i:
+        for e in range(starts[i], starts[i + 1]):
+            y_row, z_row, value = y[rows[e]], z[rows[e]], values[e]
+            for k in range(i + 1):
+                target[k] -= value * y_row[k]
+            for q in range(len(y)):
+                column[q] -= value * z_row[q]
+        for other in used:
+            if other > i:
                 break
             total = 0.0
-            for e in range(starts[k], starts[k + 1]):
+            for e in range(starts[other], starts[other + 1]):
                 total += values[e] * column[rows[e]]
-            target[k] -= total
+            target[other] -= total
 
 
 def _cholesky(matrix: np.ndarray, shift: float) -> np.ndarray:
@@ -119,22 +121,24 @@ class NewtonSystem:
         self._places = _places(len(touched), self._core_variables, elimination.pivots)
         self._core = np.empty((len(self._core_variables),) * 2)
         self._factor = self._core
+        self._border = np.empty((len(elimination.pivots), len(self._core) + len(elimination.pivots)))
+        self._mixed = np.empty_like(self._border)
 
     def factor(self, shift: float) -> None:
         """Assemble and factor the system at the cones' current scaling."""
         size, pivots = len(self._core), len(self.elimination.pivots)
         self._core.fill(0)
-        border = np.zeros((pivots, size + pivots))
+        border = self._border
+        border.fill(0)
         _assemble(self._main, self._places[self._main_start :], self._core, border)
         for side in self._sides:
             places = self._places[side.shared]
             scatter(self._condense(side, shift), places, places, True, self._core, border)
         if pivots:
             inverse, columns = self.elimination.pivot_inverse, self._columns
-            mixed = inverse.T @ border
-            update = mixed[:, :size] - (mixed[:, size:] @ inverse / 2) @ columns
+            mixed = np.matmul(inverse.T, border, out=self._mixed)
             starts, rows = columns.indptr.astype(np.uint32), columns.indices.astype(np.uint32)
-            subtract_symmetrized(self._core, starts, rows, columns.data, np.ascontiguousarray(update))
+            eliminate(self._core, starts, rows, columns.data, mixed, mixed[:, size:] @ inverse)
         self._factor = self._timed_cholesky(self._core, shift)
 
     def _timed_cholesky(self, matrix: np.ndarray, shift: float) -> np.ndarray:

@@ -1,0 +1,67 @@
+"""The `dnpo` command, and the one place where errors become messages and exit statuses."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from dnpo_cli.commands.example import example
+from dnpo_cli.commands.export import export
+from dnpo_cli.commands.inspect import inspect
+from dnpo_cli.commands.plot import plot
+from dnpo_cli.commands.quench import quench
+from dnpo_cli.errors import InputError
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"error: {message}", err=True)
+    sys.exit(status)
+
+
+class _Warnings(logging.Handler):
+    """Looks standard error up each time, so that a progress bar can make room for the line."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {record.getMessage()}", file=sys.stderr)
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        log = logging.getLogger("dnpo")
+        log.handlers, log.propagate = [_Warnings()], False
+        # Leaving by an exception lets workers be stopped and finished rows be written.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _fail(str(error), 2)
+        except KeyboardInterrupt:
+            click.echo("interrupted", err=True)
+            sys.exit(130)
+        except BrokenPipeError:  # the reader has seen enough, as with `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(141)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+            _fail(f"{error.filename or 'output'}: {error.strerror or error}", 1)
+        except MemoryError:
+            _fail("out of memory; try a lower level", 1)
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="dnpo")
+def main() -> None:
+    """Proved lower and upper bounds on local observables after a quantum quench.
+
+    \b
+    Example:
+      dnpo example table1 > q.yaml
+      dnpo quench q.yaml -o bounds.csv
+    """
+
+
+for command in (quench, inspect, export, plot, example):
+    main.add_command(command)

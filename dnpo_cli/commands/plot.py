@@ -1,0 +1,26 @@
+"""dnpo plot"""
+
+from pathlib import Path
+
+import click
+
+from dnpo_cli.commands import options
+
+
+@click.command()
+@click.argument("tables", metavar="TABLE.csv...", type=options.FILE, nargs=-1, required=True)
+@click.option("-o", "--output", type=options.FILE, required=True, metavar="FILE", help="A PNG, SVG or PDF file.")
+def plot(tables: tuple[Path, ...], output: Path) -> None:
+    """Draw tables of bounds over each other.
+
+    \b
+    Example:
+      dnpo example xy_infinite > q.yaml
+      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=4 -o narrow.csv
+      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=5 -o wide.csv
+      dnpo plot narrow.csv wide.csv -o levels.pdf
+    """
+    from dnpo_cli.files.plot import check_plot_path, draw, read_bands
+
+    check_plot_path(output, tables)
+    draw([band for table in tables for band in read_bands(table)], output)

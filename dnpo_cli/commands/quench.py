@@ -1,0 +1,47 @@
+"""dnpo quench"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dnpo_cli.commands import options
+
+
+@click.command()
+@click.argument("config_path", metavar="CONFIG", type=options.FILE)
+@options.output
+@options.tau
+@options.overrides
+@options.solver
+@options.jobs
+@click.option("--resume", is_flag=True, help="Keep the rows already in the output file; compute the rest.")
+@click.option("--no-header", is_flag=True, help="Leave out the header line.")
+@options.plot
+def quench(
+    config_path: Path,
+    output: Path | None,
+    tau: str | None,
+    overrides: tuple[str, ...],
+    solver: str | None,
+    resume: bool,
+    no_header: bool,
+    plot: Path | None,
+    **sweep_options: Any,
+) -> None:
+    """Bound observables over time, and write them as CSV.
+
+    \b
+    Example:
+      dnpo example table1 > q.yaml
+      dnpo quench q.yaml --tau 0:1:0.5 --set hierarchy.n=5 -o bounds.csv
+    """
+    from dnpo_cli.commands.delivery import Delivery
+    from dnpo_cli.files.config import load_config
+    from dnpo_cli.runs.sweep import Sweep
+
+    config = load_config(config_path, overrides, tau=tau, solver=solver)
+    delivery = Delivery(config, output or config.output, resume, not no_header, plot)
+    complete = delivery.deliver(Sweep(config, skip=delivery.kept_keys(), **sweep_options))
+    sys.exit(0 if complete else 1)

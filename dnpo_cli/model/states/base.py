@@ -1,0 +1,102 @@
+"""The interface behind every set of initial states: conditions that each of its states obeys."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from dnpo_cli.algebra.exact import HALF
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site, SpinAlgebra
+from dnpo_cli.model.generator import Generator, Invariant, invariant_of
+from dnpo_cli.model.operator_sum import Period, common_period
+
+OperatorMatrix = list[list[Polynomial]]
+
+
+class Probe(NamedTuple):
+    """A local operator a, and [H_0, a] for the Hamiltonian that defines the set."""
+
+    operator: Polynomial
+    commutator: Polynomial
+
+
+class StateCondition:
+    """A kind of condition overrides what it needs; by default nothing is asked of the state."""
+
+    uses_probes: ClassVar[bool] = False
+
+    def describe(self) -> str:
+        raise NotImplementedError
+
+    def stationary_under(self) -> Generator | None:
+        """Return a generator L with <L(o)> = 0 for every local o."""
+        return None
+
+    def invariants(self, sites: Iterable[Site], algebra: SpinAlgebra) -> list[Invariant]:
+        """Return what a symmetry must keep near `sites` to map the set onto itself, besides the two lists below."""
+        return []
+
+    def positive_matrix(self, probes: Sequence[Probe]) -> OperatorMatrix:
+        """Return a matrix whose expectation is positive semidefinite."""
+        return []
+
+    def vanishing(self) -> list[Polynomial]:
+        """Return Hermitian operators whose expectation is 0."""
+        return []
+
+    def nonnegative(self) -> list[Polynomial]:
+        """Return Hermitian operators whose expectation is at least 0."""
+        return []
+
+    def within(self, sites: Collection[Site]) -> StateCondition:
+        """Return a condition that follows from this one, and whose two lists act on `sites` alone."""
+        return self
+
+
+@dataclass(frozen=True)
+class Equilibrium(StateCondition):
+    """What ground and Gibbs states share: they commute with a Hamiltonian H_0."""
+
+    generator: Generator
+    uses_probes: ClassVar[bool] = True
+
+    def stationary_under(self) -> Generator:
+        return self.generator
+
+    def invariants(self, sites: Iterable[Site], algebra: SpinAlgebra) -> list[Invariant]:
+        # Not i H_0, as for dynamics: a symmetry that reversed H_0 would swap low and high energies.
+        return [invariant_of(self.generator.near(sites, algebra).hamiltonian)]
+
+
+def energy_cost(left: Probe, right: Probe) -> Polynomial:
+    """Return (dag(a) [H_0, b] + [dag(a), H_0] b) / 2. For b = a, that is the energy that applying a adds."""
+    return (left.operator.adjoint() * right.commutator + left.commutator.adjoint() * right.operator).scaled(HALF)
+
+
+@dataclass(frozen=True)
+class StateSet:
+    """All states that meet every one of the conditions."""
+
+    conditions: tuple[StateCondition, ...]
+    axes: int
+
+    def generators(self) -> list[Generator]:
+        return [found for condition in self.conditions if (found := condition.stationary_under()) is not None]
+
+    @property
+    def period(self) -> Period | None:
+        return common_period([(1,) * self.axes, *(generator.period for generator in self.generators())])
+
+    def named_operators(self) -> list[Polynomial]:
+        return [operator for part in self.conditions for operator in part.vanishing() + part.nonnegative()]
+
+    def invariants(self, sites: Collection[Site], algebra: SpinAlgebra) -> list[Invariant]:
+        return [table for condition in self.conditions for table in condition.invariants(sites, algebra)]
+
+    def within(self, sites: Collection[Site]) -> StateSet:
+        return StateSet(tuple(condition.within(sites) for condition in self.conditions), self.axes)
+
+    def describe(self) -> str:
+        return "every " + " that is also a ".join(dict.fromkeys(condition.describe() for condition in self.conditions))

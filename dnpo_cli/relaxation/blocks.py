@@ -1,0 +1,47 @@
+"""Between the positive matrices of a proof and the matrices that a solver is given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dnpo_cli.proof.certificate import PositiveMatrix
+from dnpo_cli.solvers.sdp import AffineMatrix
+
+MARGIN_PER_TOLERANCE = 1e-3
+"""Each matrix may fall this fraction of the solver's tolerance below zero. Conservation laws
+and pure states can leave no interior point, and solvers then stall. No proof depends on it."""
+
+NEGLIGIBLE_DIAGONAL = 1e-14
+
+
+@dataclass(frozen=True)
+class Block:
+    """The solver's matrix is R M R^T + margin, where R rescales rows and drops those that vanish."""
+
+    affine: AffineMatrix
+    rows: sparse.csr_array
+
+    @classmethod
+    def of(cls, matrix: PositiveMatrix, moments: int, tolerance: float) -> Block:
+        entries = matrix.entries.middle[:, :moments]
+        diagonal = abs(entries[np.arange(matrix.size) * (matrix.size + 1)]).sum(axis=1)
+        # A zero on the diagonal is a forced kernel: its row could only be zero too.
+        kept = np.flatnonzero(diagonal > NEGLIGIBLE_DIAGONAL * diagonal.max())
+        size = len(kept)
+        rows = sparse.csr_array((diagonal[kept] ** -0.5, (np.arange(size), kept)), shape=(size, matrix.size))
+        entries = sparse.csr_array(sparse.kron(rows, rows)) @ entries
+        places = (np.arange(size) * (size + 1), np.zeros(size, int))
+        margin = sparse.csr_array((np.full(size, MARGIN_PER_TOLERANCE * tolerance), places), shape=entries.shape)
+        return cls(AffineMatrix(size, sparse.csr_array(entries + margin)), rows)
+
+    def restored(self, factor: np.ndarray, time_change: np.ndarray | None = None) -> np.ndarray:
+        """Return a dual factor as one for M itself, its time basis changed by the given matrix."""
+        change = np.ones((1, 1)) if time_change is None else time_change
+        return sparse.csr_array(sparse.kron(change, self.rows.T)) @ factor
+
+
+def affine_matrices(blocks: list[Block]) -> tuple[AffineMatrix, ...]:
+    return tuple(block.affine for block in blocks if block.affine.size)

@@ -1,0 +1,114 @@
+"""A look at the relaxations of a config, without solving them."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from dnpo_cli.algebra.spin_names import operator_text
+from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.model.lattice import site_name
+from dnpo_cli.model.operator_sum import OperatorSum
+from dnpo_cli.model.quench import Observable, width_text
+from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.relaxation.plan import Part
+from dnpo_cli.relaxation.windows import Window
+from dnpo_cli.runs.config import QuenchConfig
+from dnpo_cli.runs.resources import bytes_text, usable_bytes
+from dnpo_cli.runs.sdp_engine import PatchRef, relaxation_of
+from dnpo_cli.runs.sizing import fits, fitting_plan, refusal, size_up
+from dnpo_cli.solvers.sdp import Sdp
+
+SHOWN = 6
+
+
+def report(config: QuenchConfig) -> Iterator[str]:
+    quench, times = config.quench, config.times
+    yield _line("lattice", f"{quench.lattice.describe()}, spin {Fraction(quench.algebra.dimension - 1, 2)}")
+    yield from _family_lines("hamiltonian", quench.generator.hamiltonian)
+    yield from _family_lines("jumps", quench.generator.jumps)
+    yield _line("initial state", quench.state.describe())
+    for generator in quench.state.generators() if isinstance(quench.state, StateSet) else ():
+        yield from _family_lines("  of", generator.hamiltonian)
+        yield from _family_lines("  with jumps", generator.jumps)
+    yield _line("tau", f"{times[0]}" if len(times) == 1 else f"{len(times)} times from {times[0]} to {times[-1]}")
+    yield _line("solver", config.solver.name)
+    for observable in config.observables:
+        yield ""
+        yield _line("observable", observable.label[:80])
+        yield from _relaxation_lines(config, observable)
+
+
+def _line(name: str, text: str) -> str:
+    return f"{name:14} {text}"
+
+
+def _family_lines(name: str, family: OperatorSum) -> Iterator[str]:
+    for pattern in family.patterns[:SHOWN]:
+        step = "x".join(map(str, pattern.step))
+        yield _line(name, f"{operator_text(pattern.operator)}, repeated in steps of {step}")
+    for operator in family.placed[:SHOWN]:
+        yield _line(name, operator_text(operator))
+    if hidden := len(family.patterns[SHOWN:]) + len(family.placed[SHOWN:]):
+        yield _line(name, f"and {hidden:,} more")
+
+
+def _window_text(window: Window) -> str:
+    names = [site_name(site) for site in window]
+    return f"{len(names)} sites: " + (" ".join(names) if len(names) <= 2 * SHOWN else f"{names[0]} ... {names[-1]}")
+
+
+def _sizes_text(sizes: Sequence[float]) -> str:
+    largest = sorted(sizes, reverse=True)
+    more = f" and {len(largest) - 3 * SHOWN} smaller" if len(largest) > 3 * SHOWN else ""
+    return " ".join(f"{size:.6g}" for size in largest[: 3 * SHOWN]) + more
+
+
+def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[str]:
+    sized, memory = size_up(config, observable.operator, config.level), usable_bytes()
+    if (plan := sized.plan) is not None:
+        yield _line("level", f"k_sigma {plan.level.k_sigma}, k_t {plan.level.k_t}, n {width_text(plan.level.n)}")
+        if not plan.parts:
+            yield _line("value", f"{float(plan.constant):g} at all times, by symmetry or as written")
+            return
+        if (pieces := sum(len(part.copies) for part in plan.parts)) > 1:
+            yield _line("parts", f"{pieces} windows, {len(plan.parts)} of them different; the middle one follows")
+        part = plan.parts[len(plan.parts) // 2]
+        yield _line("window", _window_text(part.patch.window))
+        if isinstance(config.quench.state, StateSet):
+            yield _line("state window", _window_text(part.patch.scope))
+        yield _line("symmetries", ", ".join(part.patch.symmetries.describe()) or "none")
+        if fits(sized, memory):
+            sdp = _part_sdp(config, part, Fraction(config.times[-1]), 1)[0]
+            yield _line("variables", f"{len(sdp.objective):,}, with {len(sdp.right_side):,} equalities")
+            field = "Hermitian" if any(cone.matrix.is_complex for cone in sdp.cones) else "real"
+            yield _line("blocks", f"{_sizes_text([cone.size for cone in sdp.cones])} ({field})")
+        else:
+            yield _line("variables", f"about {sum(group.variables for group in sized.shape):.3g}")
+    yield _line("memory", f"about {bytes_text(sized.bytes_needed)} for each worker, of {bytes_text(memory)} available")
+    if not fits(sized, memory):
+        yield _line("refused", str(refusal(config, observable.operator, sized, memory)))
+
+
+def _part_sdp(config: QuenchConfig, part: Part, tau: Fraction, sign: int) -> tuple[Sdp, float, float]:
+    """Return the program, and the scale and offset that turn its objective into sign * <part>."""
+    relaxation = relaxation_of(PatchRef(part.patch), not tau, config.solver.tolerance)[0]
+    return relaxation.sdp(tau, sign), relaxation.scale, sign * float(relaxation.tables.observable.middle[0])
+
+
+def single_sdp(config: QuenchConfig, label: str | None, sign: int) -> tuple[str, Sdp, float, float]:
+    """Return the label, and the program for sign * <observable> with the scale and offset of its objective."""
+    observables = {observable.label: observable for observable in config.observables}
+    if len(config.times) != 1:
+        raise InputError(f"{config.name}: tau: one SDP is for one time; choose it with --tau")
+    if label is None and len(observables) > 1:
+        raise InputError(f"{config.name}: observables: one SDP is for one observable; choose it with --observable")
+    label = config.observables[0].label if label is None else label
+    if label not in observables:
+        raise InputError(f"--observable: there is no '{label}'; {suggestion(label, observables)}")
+    plan = fitting_plan(config, observables[label].operator, usable_bytes())[0]
+    if not plan.parts or not (config.times[0] or isinstance(config.quench.state, StateSet)):
+        raise InputError(f"{config.name}: the value of {label} is known exactly here, so there is no SDP")
+    if len(plan.parts) > 1:
+        raise InputError(f"{config.name}: {label[:40]} spans several windows, each its own SDP; raise hierarchy.n")
+    sdp, scale, offset = _part_sdp(config, plan.parts[0], Fraction(config.times[0]), sign)
+    copies = len(plan.parts[0].copies)
+    return label, sdp, copies * scale, copies * offset + sign * float(plan.constant)

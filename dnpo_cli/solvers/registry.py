@@ -1,0 +1,56 @@
+"""The solvers by name. Each module has `solve(sdp, settings)`, and is imported only when it is used."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+from dnpo_cli.errors import InputError
+from dnpo_cli.solvers import footprint
+from dnpo_cli.solvers.equalities import contradiction
+from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
+from dnpo_cli.solvers.settings import SolverSettings
+
+
+def _require_mosek() -> None:
+    """PICOS calls MOSEK available as soon as it imports, so the licence has to be tried here."""
+    try:
+        import mosek
+    except ImportError:
+        raise InputError(
+            "MOSEK is not installed; install dnpo with the extra 'mosek', or use --solver native"
+        ) from None
+    try:
+        with mosek.Env() as environment:
+            environment.checkoutlicense(mosek.feature.pts)
+    except mosek.Error:
+        raise InputError(
+            "MOSEK found no valid licence; put mosek.lic in ~/mosek or set MOSEKLM_LICENSE_FILE, or use --solver native"
+        ) from None
+
+
+@dataclass(frozen=True)
+class SolverEntry:
+    module: str
+    bytes_needed: Callable[[footprint.Shape], float]
+    require: Callable[[], None] = lambda: None
+    """Raises an `InputError` if the solver cannot run here."""
+
+
+SOLVERS = {
+    "native": SolverEntry("native.interior_point", footprint.native_bytes),
+    "qics": SolverEntry("picos_bridge", footprint.dense_schur_bytes),
+    "cvxopt": SolverEntry("picos_bridge", footprint.dense_data_bytes),
+    "mosek": SolverEntry("picos_bridge", footprint.dense_data_bytes, _require_mosek),
+    "scs": SolverEntry("scs_direct", footprint.sparse_data_bytes),
+}
+
+
+def load_solver(name: str) -> Callable[[Sdp, SolverSettings], Solution]:
+    return import_module(f"dnpo_cli.solvers.{SOLVERS[name].module}").solve
+
+
+def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
+    """Solvers drop dependent equalities, so a contradiction among those is caught first."""
+    if (multipliers := contradiction(sdp.equalities, sdp.right_side)) is not None:
+        return replace(Solution.empty(sdp, Outcome.INFEASIBLE), multipliers=multipliers)
+    return load_solver(settings.name)(sdp, settings)
