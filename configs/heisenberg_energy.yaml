@@ -4,3 +4,4 @@ initial_state:
   ground_state_of: {bonds: Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1}
 observables: {energy: Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1}
 tau: 0
+hierarchy: {n: 20}

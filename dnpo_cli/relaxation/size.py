@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
-from dnpo_cli.algebra.spins import Site
+from dnpo_cli.algebra.spins import Site, move_word
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.relaxation.monomials import Support, monomial_supports
 from dnpo_cli.relaxation.patch import Patch
@@ -55,13 +55,20 @@ def count_moments(patch: Patch, sites: Sequence[Site], k: int) -> tuple[float, t
 
 
 def _orbit_count(symmetries: Symmetries, supports: Iterable[Support]) -> float:
-    seen, total = set(), 0.0
+    seen, total, ladder = set(), 0.0, symmetries.algebra.ladder
     for support in supports:
         marked = symmetries.canonical(tuple((site, 0) for site in support))
         if marked not in seen:
             images = [image for image, _ in symmetries.images(marked)]
             seen.update(images)
-            total += _words_by_charge(symmetries, support)[NEUTRAL] / images.count(marked)
+            # The maps that keep the support identify its words, as far as they move or swap any letters.
+            numbered = tuple((site, place) for place, site in enumerate(support))
+            actions = {
+                (symmetries.canonical(move_word(numbered, site_map.move)), ladder and site_map.flip in ("x", "y"))
+                for site_map, image in zip(symmetries.maps, images, strict=True)
+                if image == marked
+            }
+            total += _words_by_charge(symmetries, support)[NEUTRAL] / len(actions)
     return total if symmetries.conjugation is None else total / 2
 
 

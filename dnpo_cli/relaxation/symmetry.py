@@ -83,7 +83,7 @@ class Symmetries:
     conjugation: SignString | None = None
     """If present, complex conjugation followed by this string is a symmetry: the evolution is real."""
     maps: tuple[SiteMap, ...] = (SiteMap(),)
-    """A whole group, up to `translations`."""
+    """A whole group, up to `translations` and `strings`."""
 
     def fold(self, site: Site) -> Site:
         """Return the site whose flip a sign string repeats here."""
@@ -135,5 +135,4 @@ class Symmetries:
             names.append("real evolution")
         if self.translations is not None:
             names.append(f"translation by {'x'.join(map(str, self.translations.period))}")
-        # A flip about z is a parity, which is listed already.
-        return names + sorted({site_map.kind() for site_map in self.maps if site_map.flip != "z"} - {""})
+        return names + sorted({site_map.kind() for site_map in self.maps} - {""})

@@ -51,7 +51,7 @@ def find_symmetries(
         invariants = [{translations.canonical(key): value for key, value in table.items()} for table in invariants]
     candidates = (replace(motion, flip=flip) for motion in _motions(lattice, domain, translations) for flip in FLIPS)
     maps = tuple(candidate for candidate in candidates if _preserves(candidate, found, invariants))
-    return replace(found, strings=strings, conjugation=conjugation, maps=_without_parities(maps))
+    return replace(found, strings=strings, conjugation=conjugation, maps=_without_parities(algebra, maps))
 
 
 def observable_invariant(observable: Polynomial, translations: Translations | None) -> Invariant:
@@ -206,8 +206,10 @@ def _preserves(candidate: SiteMap, symmetries: Symmetries, invariants: list[Inva
     return True
 
 
-def _without_parities(maps: tuple[SiteMap, ...]) -> tuple[SiteMap, ...]:
-    """The flip about z is a sign string too. If it is a symmetry, half of the maps say nothing new."""
-    if replace(maps[0], flip="z") not in maps:
-        return maps
-    return tuple(site_map for site_map in maps if site_map.flip in ("none", "x"))
+def _without_parities(algebra: SpinAlgebra, maps: Iterable[SiteMap]) -> tuple[SiteMap, ...]:
+    """Keep one of any maps that differ only in signs: they differ by a sign string, which is known already."""
+    kept: dict[tuple[SiteMap, bool], SiteMap] = {}
+    for site_map in maps:
+        swaps_letters = algebra.ladder and site_map.flip in ("x", "y")
+        kept.setdefault((replace(site_map, flip="none"), swaps_letters), site_map)
+    return tuple(kept.values())

@@ -1,0 +1,16 @@
+import os
+
+from hypothesis import HealthCheck, settings
+
+# DNPO_TEST_DEPTH=10 runs ten times the examples, from fresh seeds.
+DEPTH = int(os.environ.get("DNPO_TEST_DEPTH", "1"))
+
+settings.register_profile(
+    "seeded",
+    derandomize=DEPTH == 1,
+    max_examples=15 * DEPTH,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")

@@ -1,0 +1,55 @@
+"""Ways to run the product: through its API, and through the installed command."""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from dnpo_cli import parse_config, run_quench
+
+ROOT = Path(__file__).resolve().parents[1]
+CONFIGS = ROOT / "configs"
+COMMAND = str(Path(sys.executable).with_name("dnpo"))
+ORACLE_ERROR = 1e-11
+
+SMALL = """\
+lattice: {type: chain, size: 4}
+hamiltonian:
+  bonds: (X0 X1 + Y0 Y1 + Z0 Z1) / 4
+initial_state:
+  product: [down, up]
+observables: [Z3]
+tau: 0.5
+hierarchy: {n: 3, k_t: 1}
+"""
+
+
+def rows_of(config, *overrides, **options):
+    text = config if isinstance(config, str) else json.dumps(config)
+    return run_quench(parse_config(text, overrides), **{"jobs": 1} | options)
+
+
+def row_of(config, *overrides, **options):
+    (row,) = rows_of(config, *overrides, **options)
+    return row
+
+
+def holds(row, *values, slack=ORACLE_ERROR):
+    return all(row.lower - slack <= value <= row.upper + slack for value in values)
+
+
+def dnpo(*arguments, status=0, **options):
+    result = subprocess.run([COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=500, **options)
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def table(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def reference(name):
+    return table((ROOT / "tests" / "reference" / name).read_text())

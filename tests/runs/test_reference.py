@@ -1,0 +1,42 @@
+"""The paper's tables, and the optima of an independent prototype."""
+
+import pytest
+
+from tests.running import CONFIGS, dnpo, reference, row_of, table
+
+XY_FIVE = """\
+lattice: {type: chain, size: 5}
+hamiltonian: {bonds: X0 Y1}
+initial_state: {product: 00011}
+observables: Z0
+"""
+
+
+def bounds_beside_paper(name):
+    rows = table(dnpo("quench", CONFIGS / f"{name}.yaml").stdout)
+    published = reference(f"{name}.csv")
+    assert [row["tau"] for row in rows] == [row["tau"] for row in published]
+    for row, paper in zip(rows, published, strict=True):
+        lower, upper = float(row["lower"]), float(row["upper"])
+        assert row["status"] == "optimal"
+        assert lower <= float(paper["exact"]) <= upper
+        yield lower, upper, float(paper["paper_lower"]), float(paper["paper_upper"])
+
+
+def test_table1_lies_inside_the_papers_intervals():
+    for lower, upper, paper_lower, paper_upper in bounds_beside_paper("table1"):
+        assert paper_lower - 5e-5 <= lower <= upper <= paper_upper + 5e-5
+
+
+def test_table2_is_no_wider_than_the_papers():
+    for lower, upper, paper_lower, paper_upper in bounds_beside_paper("table2"):
+        assert upper - lower <= paper_upper - paper_lower + 1e-4
+
+
+@pytest.mark.parametrize("optimum", reference("optima.csv"), ids=lambda row: "-".join(list(row.values())[:5]))
+def test_bounds_are_as_tight_as_the_prototypes(optimum):
+    text = XY_FIVE if optimum["model"] == "xy_five" else (CONFIGS / f"{optimum['model']}.yaml").read_text()
+    level = (f"hierarchy.{key}={optimum[key]}" for key in ("k_sigma", "k_t", "n"))
+    row = row_of(text, f"tau={optimum['tau']}", *level, jobs=2)
+    assert float(optimum["lower"]) - 2e-6 <= row.lower <= row.upper <= float(optimum["upper"]) + 2e-6
+    assert row.status == "optimal"

@@ -1,0 +1,121 @@
+import os
+import shutil
+import subprocess
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import linalg, sparse
+
+from dnpo_cli import parse_config
+from dnpo_cli.runs.inspection import single_sdp
+from dnpo_cli.solvers import picos_bridge
+from dnpo_cli.solvers.equalities import Elimination
+from dnpo_cli.solvers.native.cones import ScaledCone
+from dnpo_cli.solvers.native.newton import NewtonSystem
+from dnpo_cli.solvers.registry import solve
+from dnpo_cli.solvers.sdp import AffineMatrix, Sdp, VariableGroup
+from dnpo_cli.solvers.settings import SolverSettings
+from tests.running import SMALL, dnpo, row_of
+
+MODELS = {
+    "complex": [],
+    "real": ["hamiltonian.bonds=X0 Y1"],
+    "ground": ["initial_state={ground_state_of: {bonds: X0 X1, sites: Z0}}", "hierarchy={n: 2, n_state: 3, k_t: 1}"],
+}
+
+
+def small_sdp(model):
+    return single_sdp(parse_config(SMALL, MODELS[model]), None, 1)[1]
+
+
+@pytest.mark.parametrize("model", ["complex", "real"])
+@pytest.mark.parametrize(("solver", "within"), [("qics", 1e-6), ("cvxopt", 1e-6), ("scs", 2e-3)])
+def test_solvers_agree(model, solver, within):
+    native, other = row_of(SMALL, *MODELS[model]), row_of(SMALL, *MODELS[model], f"solver={solver}")
+    assert (other.lower, other.upper) == pytest.approx((native.lower, native.upper), abs=within)
+    assert other.solver == solver
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_kernels_solve_the_same_newton_system_as_plain_numpy(model):
+    sdp, random = small_sdp(model), np.random.default_rng(0)
+    cones = [ScaledCone(cone, 1, 1) for cone in sdp.cones]
+    hessian = 0
+    for scaled in cones:
+        noise = random.normal(size=(2, *scaled.scaling.shape)) / 20
+        scaled.scaling += noise[0] + (1j * noise[1] if scaled.cone.matrix.is_complex else 0)
+        linear = scaled.cone.flattened(len(sdp.objective))[1].toarray().T.reshape(-1, *scaled.scaling.shape)
+        images = (scaled.scaling.conj().T @ linear @ scaled.scaling).reshape(len(linear), -1)
+        hessian += (images.conj() @ images.T).real
+    elimination = Elimination.of(sdp.equalities)
+    newton = NewtonSystem(sdp, cones, elimination)
+    newton.factor(0)
+    gradient, kernel = random.normal(size=len(sdp.objective)), linalg.null_space(sdp.equalities.toarray())
+    expected = kernel @ np.linalg.solve(kernel.T @ hessian @ kernel, kernel.T @ gradient)
+    assert elimination.lift(newton.solve(elimination.project(gradient))) == pytest.approx(expected, abs=1e-8)
+
+
+def disc(equalities, right_side, objective=(1.0, 1.0)):
+    """[[1 + x, y], [y, 1 - x]] >= 0 is the unit disc."""
+    entries = sparse.csr_array([[1.0, 1, 0], [0, 0, 1], [0, 0, 1], [1, -1, 0]])
+    rows = sparse.csr_array(np.array(equalities, float).reshape(-1, 2))
+    return Sdp((VariableGroup(2, (AffineMatrix(2, entries),)),), rows, np.array(right_side, float), np.array(objective))
+
+
+@pytest.mark.parametrize(
+    ("sdp", "optimum"),
+    [
+        (disc([], []), -(2**0.5)),
+        (disc([[1, 0], [2, 0]], [0.6, 1.2]), -0.2),
+        (disc([[1, 0], [0, 1]], [0.3, 0.4]), 0.7),
+    ],
+    ids=["no equality", "dependent equalities", "nothing free"],
+)
+def test_native_solver_finds_known_optima(sdp, optimum):
+    solution = solve(sdp, SolverSettings())
+    assert solution.outcome == "converged"
+    assert solution.primal_value == pytest.approx(optimum, abs=1e-6)
+
+
+@pytest.mark.parametrize("sdp", [disc([[1, 0]], [2]), disc([[1, 0], [2, 0]], [0.5, 0.5])])
+def test_native_solver_recognizes_infeasibility(sdp):
+    assert solve(sdp, SolverSettings()).outcome == "infeasible"
+
+
+def test_mosek_without_a_licence_gives_one_line(tmp_path):
+    environment = os.environ | {"HOME": str(tmp_path), "MOSEKLM_LICENSE_FILE": str(tmp_path / "none.lic")}
+    result = dnpo("quench", "-", "--solver", "mosek", input=SMALL, status=2, env=environment)
+    assert result.stdout == ""
+    assert result.stderr.count("\n") == 1 and "licence" in result.stderr
+
+
+def test_mosek_is_handed_the_whole_problem(monkeypatch):
+    """Everything up to the licensed call to `optimize` runs for real."""
+    mosek = pytest.importorskip("mosek")
+
+    class Reached(Exception):
+        pass
+
+    def optimize(task, *_):
+        raise Reached([task.getdimbarvarj(j) for j in range(task.getnumbarvar())], task.getnumvar(), task.getnumcon())
+
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    sdp = small_sdp("complex")
+    with pytest.raises(Reached) as handed:
+        picos_bridge.solve(sdp, SolverSettings("mosek"))
+    sizes, variables, constraints = handed.value.args
+    assert sorted(sizes) == sorted(2 * cone.size for cone in sdp.cones)
+    assert max(variables, constraints) >= len(sdp.objective)
+
+
+@pytest.mark.skipif(not shutil.which("csdp"), reason="needs CSDP (Debian: coinor-csdp)")
+@pytest.mark.parametrize("model", ["complex", "real"])
+@pytest.mark.parametrize("upper", [False, True])
+def test_csdp_solves_the_exported_file_to_the_same_optimum(tmp_path, model, upper):
+    overrides = [*MODELS[model], "observables=2 Z3 + 0.5"]
+    options = [word for override in overrides for word in ("--set", override)] + ["--upper"] * upper
+    dnpo("export", "-", "-o", tmp_path / "q.dat-s", *options, input=SMALL)
+    output = subprocess.run(["csdp", "q.dat-s"], cwd=tmp_path, capture_output=True, text=True).stdout
+    optimum, row = Fraction(output.partition("Dual objective value:")[2].split()[0]), row_of(SMALL, *overrides)
+    assert optimum == pytest.approx(-row.upper if upper else row.lower, abs=1e-6)
