@@ -5,9 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dnpo_cli.errors import InputError as InputError
+    from dnpo_cli.errors import RunFailed as RunFailed
     from dnpo_cli.files.config import load_config as load_config
     from dnpo_cli.files.config import parse_config as parse_config
+    from dnpo_cli.files.problem import load_problem as load_problem
+    from dnpo_cli.files.problem import parse_problem as parse_problem
+    from dnpo_cli.files.samples import load_samples as load_samples
+    from dnpo_cli.model.extrapolation import Sample as Sample
+    from dnpo_cli.runs.config import ProblemConfig as ProblemConfig
     from dnpo_cli.runs.config import QuenchConfig as QuenchConfig
+    from dnpo_cli.runs.extrapolation import extrapolate as extrapolate
+    from dnpo_cli.runs.general import solve_problem as solve_problem
+    from dnpo_cli.runs.rows import Bounds as Bounds
+    from dnpo_cli.runs.rows import ExtrapolatedRow as ExtrapolatedRow
     from dnpo_cli.runs.rows import Row as Row
     from dnpo_cli.runs.rows import Status as Status
     from dnpo_cli.runs.sweep import IncompleteRun as IncompleteRun
@@ -23,6 +33,16 @@ _MODULES = {
     "Status": "runs.rows",
     "IncompleteRun": "runs.sweep",
     "run_quench": "runs.sweep",
+    "load_problem": "files.problem",
+    "parse_problem": "files.problem",
+    "solve_problem": "runs.general",
+    "ProblemConfig": "runs.config",
+    "Bounds": "runs.rows",
+    "load_samples": "files.samples",
+    "Sample": "model.extrapolation",
+    "extrapolate": "runs.extrapolation",
+    "ExtrapolatedRow": "runs.rows",
+    "RunFailed": "errors",
 }
 __all__ = list(_MODULES)
 

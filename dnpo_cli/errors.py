@@ -1,4 +1,4 @@
-"""The errors that a user can cause, as opposed to faults of the program."""
+"""The errors that reach a user as a message, as opposed to faults of the program."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """The input is wrong or cannot be served. The message names the cause and, if known, the fix."""
+
+
+class RunFailed(RuntimeError):
+    """A valid run gave no result, for instance because its worker ran out of memory."""
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,6 +1,6 @@
 import os
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # DNPO_TEST_DEPTH=10 runs ten times the examples, from fresh seeds.
 DEPTH = int(os.environ.get("DNPO_TEST_DEPTH", "1"))
@@ -10,6 +10,7 @@ settings.register_profile(
     derandomize=DEPTH == 1,
     max_examples=15 * DEPTH,
     deadline=None,
+    phases=[Phase.explicit, Phase.generate],  # shrinking would take thousands of solves
     database=None,
     suppress_health_check=list(HealthCheck),
 )

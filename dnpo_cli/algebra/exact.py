@@ -98,12 +98,12 @@ def from_decimal(text: str) -> Fraction:
     return Fraction(text)
 
 
-def float_below(value: Fraction | int) -> float:
+def float_below(value: Fraction | float) -> float:
     """Return the largest float that is at most `value`."""
     nearest = float(value)
     return nearest if nearest <= value else math.nextafter(nearest, -math.inf)
 
 
-def float_above(value: Fraction | int) -> float:
+def float_above(value: Fraction | float) -> float:
     """Return the smallest float that is at least `value`."""
     return 0.0 - float_below(-value)

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from dnpo_cli.commands.display import progress, show_table
+from dnpo_cli.commands.options import file_or_none
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.plot import bands_of_cells, check_plot_path, draw
 from dnpo_cli.files.table import COLUMNS, csv_line, row_cells
@@ -28,7 +29,7 @@ class Delivery:
     def __init__(
         self, config: QuenchConfig, output: Path | None, resume: bool, header: bool, plot: Path | None
     ) -> None:
-        self._output = None if str(output) == "-" else output
+        self._output = file_or_none(output)
         self._header = header
         self._plot = plot
         self._missing = 0

@@ -10,10 +10,12 @@ import click
 
 from dnpo_cli.commands.example import example
 from dnpo_cli.commands.export import export
+from dnpo_cli.commands.extrapolate import extrapolate
 from dnpo_cli.commands.inspect import inspect
 from dnpo_cli.commands.plot import plot
 from dnpo_cli.commands.quench import quench
-from dnpo_cli.errors import InputError
+from dnpo_cli.commands.solve import solve
+from dnpo_cli.errors import InputError, RunFailed
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -38,6 +40,8 @@ class _Group(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             _fail(str(error), 2)
+        except RunFailed as error:
+            _fail(str(error), 1)
         except KeyboardInterrupt:
             click.echo("interrupted", err=True)
             sys.exit(130)
@@ -63,5 +67,5 @@ def main() -> None:
     """
 
 
-for command in (quench, inspect, export, plot, example):
+for command in (quench, solve, extrapolate, inspect, export, plot, example):
     main.add_command(command)

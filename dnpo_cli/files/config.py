@@ -1,6 +1,7 @@
 """From a YAML file, and the options that override it, to a `QuenchConfig`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +41,14 @@ def with_options(document: Document, overrides: Sequence[str], solver: str | Non
     return document
 
 
-def read_solver(document: Document, section: SolverSection | None) -> SolverSettings:
+def read_solver(
+    document: Document, section: SolverSection | None, tolerance: float = SolverSettings.tolerance
+) -> SolverSettings:
     chosen = section.model_dump(exclude_none=True) if section else {}
     if "name" in chosen:
         with document.at("solver", "name"):
             chosen["name"] = keyword(chosen["name"], SOLVERS)
-    return SolverSettings(**chosen)
+    return replace(SolverSettings(tolerance=tolerance), **chosen)
 
 
 def _quench_config(document: Document, tau: str | None) -> QuenchConfig:

@@ -2,9 +2,11 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from pathlib import Path
 
+from dnpo_cli.files.text import replacing
 from dnpo_cli.files.times import time_text
 from dnpo_cli.runs.rows import Row
 
@@ -61,3 +63,13 @@ def csv_line(cells: Iterable[str]) -> str:
     quoting = csv.QUOTE_ALL if any(";" in cell for cell in cells) else csv.QUOTE_MINIMAL
     csv.writer(line, lineterminator="\n", quoting=quoting).writerow(cells)  # type: ignore[arg-type]
     return line.getvalue()
+
+
+def write_table(path: Path | None, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Write a whole table at once; None stands for standard output."""
+    text = "".join(map(csv_line, [columns, *rows]))
+    if path is None:
+        print(text, end="", flush=True)
+        return
+    with replacing(path) as stream:
+        stream.write(text.encode())

@@ -43,7 +43,7 @@ class Balls:
 
     @classmethod
     def summed(cls, values: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Balls:
-        """Enclose a sparse matrix given by correctly rounded entries, of which several may share a place."""
+        """Enclose a sparse matrix whose entries are each up to three roundings off, and may share a place."""
 
         def gather(data: np.ndarray) -> sparse.csr_array:
             return sparse.csr_array((data, (rows, columns)), shape=shape)
@@ -51,7 +51,7 @@ class Balls:
         magnitudes, counts = gather(np.abs(values) + UNDERFLOW / ROUNDOFF), gather(np.ones(len(values)))
         middle = gather(values)
         middle.eliminate_zeros()
-        return cls(middle, magnitudes.multiply(counts).tocsr() * (3 * ROUNDOFF))
+        return cls(middle, magnitudes.multiply(counts).tocsr() * (5 * ROUNDOFF))
 
     def arranged(self, arrange: Callable[[Any], Any]) -> Balls:
         """Apply a function that only moves, picks or zero-pads entries."""

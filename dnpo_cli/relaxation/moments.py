@@ -1,16 +1,18 @@
 """Real variables for the expectation values of words, as few as the symmetries allow."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from math import isqrt
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.proof.balls import Balls
+from dnpo_cli.proof.certificate import PositiveMatrix
 from dnpo_cli.relaxation.symmetry import NEUTRAL, Symmetries
 
 Expansion = tuple[tuple[int, complex], ...]
-"""The expectation of a word as (moment number, coefficient) pairs; each coefficient is 1, i, -1 or -i."""
+"""The expectation of a word as (moment number, coefficient) pairs, exact or correctly rounded."""
 
 
 class Moment(NamedTuple):
@@ -59,10 +61,16 @@ class MomentIndex:
         self.moments.extend(Moment(word, imaginary) for imaginary in parts)
 
 
+class Index(Protocol):
+    def __len__(self) -> int: ...
+
+    def expand(self, word: Word) -> Expansion: ...
+
+
 class MomentRows:
     """Collects sums of words, one a row, as a sparse matrix against the moments."""
 
-    def __init__(self, index: MomentIndex) -> None:
+    def __init__(self, index: Index) -> None:
         self.index = index
         self.count = 0
         self._rows: list[int] = []
@@ -77,6 +85,14 @@ class MomentRows:
                 self._columns.append(column)
                 self._values.append(coefficient * unit * phase)
         self.count += 1
+
+    def positive_matrix(self) -> PositiveMatrix:
+        """Read the rows as the entries of a square matrix."""
+        return PositiveMatrix(isqrt(self.count), self.balls(real_part=False))
+
+    def vector(self) -> Balls:
+        """Return the real part of the only row, dense."""
+        return self.balls(real_part=True).arranged(lambda row: row.toarray().ravel())
 
     def balls(self, real_part: bool) -> Balls:
         """Return the matrix against all moments met so far; it is real if it can be."""

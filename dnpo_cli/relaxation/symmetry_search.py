@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from dnpo_cli.algebra.exact import ZERO
+from dnpo_cli.algebra.gf2 import null_space
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import FLIPS, Site, SpinAlgebra, sites_of, spin_algebra
 from dnpo_cli.model.generator import Invariant, dissipator_invariant, invariant_of
@@ -148,29 +149,13 @@ def _sign_strings(
                     equation ^= (algebra.flips[flip][letter][1] < 0) << offsets[fold(site)] + bit
             equations.update([equation, 1] if value.real and value.imag else [equation])
     strings, conjugation = [], None
-    for solution in _null_space(equations, 1 + 2 * len(sites)):
+    for solution in null_space(equations, 1 + 2 * len(sites)):
         string = {site: flips[bits - 1] for site, offset in offsets.items() if (bits := solution >> offset & 3)}
         if solution & 1:
             conjugation = string
         else:
             strings.append(string)
     return tuple(strings), conjugation
-
-
-def _null_space(equations: Iterable[int], bits: int) -> Iterator[int]:
-    """Yield a basis of the bit vectors orthogonal to all equations; at most one has bit 0 set."""
-    by_top_bit: dict[int, int] = {}
-    for equation in equations:
-        while equation and (top := equation.bit_length() - 1) in by_top_bit:
-            equation ^= by_top_bit[top]
-        if equation:
-            by_top_bit[top] = equation
-    pivots = sorted(by_top_bit)
-    for free in sorted(set(range(bits)) - set(pivots)):
-        solution = 1 << free
-        for top in pivots:
-            solution |= (by_top_bit[top] & solution).bit_count() % 2 << top
-        yield solution
 
 
 def _motions(lattice: Lattice, domain: Sequence[Site], translations: Translations | None) -> Iterator[SiteMap]:

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from dnpo_cli.algebra.exact import Exact, from_binary
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import move_word, sites_of
@@ -50,7 +48,7 @@ def build_tables(patch: Patch, static: bool = False) -> tuple[MomentTables, Layo
     observable = _operator_rows(index, [patch.observable])
     rates = _add_rates(MomentRows(index), patch.generator, evolving)
     tables = MomentTables(
-        observable=observable.balls(real_part=True).arranged(lambda row: row.toarray().ravel()),
+        observable=observable.vector(),
         sectors=_positive(matrices),
         generator=rates.balls(real_part=True),
         initial=initial.finish(),
@@ -124,7 +122,7 @@ def _into_scope(patch: Patch, word: Word) -> Word:
 
 
 def _positive(matrices: Iterable[MomentRows]) -> tuple[PositiveMatrix, ...]:
-    return tuple(PositiveMatrix(int(np.sqrt(rows.count)), rows.balls(real_part=False)) for rows in matrices)
+    return tuple(rows.positive_matrix() for rows in matrices)
 
 
 def _matrix_rows(index: MomentIndex, matrix: OperatorMatrix) -> MomentRows:

@@ -1,12 +1,16 @@
-"""Everything that a quench run is told."""
+"""Everything that a run is told."""
 
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from dnpo_cli.model.problem import Hierarchy, Problem
 from dnpo_cli.model.quench import Level, Observable, Quench
 from dnpo_cli.solvers.settings import SolverSettings
+
+GENERAL_TOLERANCE = 1e-8
+"""Tighter than for a quench, because dividing by norm bounds can make the objective small."""
 
 
 @dataclass(frozen=True)
@@ -24,3 +28,14 @@ class QuenchConfig:
     """Where it came from, for messages."""
     tree: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The keys as written, with overrides applied."""
+
+
+@dataclass(frozen=True)
+class ProblemConfig:
+    problem: Problem
+    signs: tuple[int, ...] = (1, -1)
+    """1 asks for a lower bound, -1 for an upper one."""
+    hierarchy: Hierarchy = field(default_factory=Hierarchy)
+    solver: SolverSettings = field(default_factory=lambda: SolverSettings(tolerance=GENERAL_TOLERANCE))
+    output: Path | None = None
+    name: str = "problem"

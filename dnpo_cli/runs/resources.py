@@ -10,6 +10,8 @@ import psutil
 from dnpo_cli.errors import InputError
 
 MEMORY_VARIABLE = "DNPO_MEMORY_GB"
+THREADED_FROM_BYTES = 400e6
+"""A smaller solve runs faster on one BLAS thread than on several."""
 
 
 def usable_cores() -> int:
@@ -25,6 +27,13 @@ def usable_bytes() -> float:
                 return float(stated) * 1e9
         raise InputError(f"{MEMORY_VARIABLE} must be a positive number of gigabytes, not '{stated}'")
     return min([psutil.virtual_memory().available, *_cgroup_limits()])
+
+
+def share_machine(jobs: int | None, tasks: int, bytes_each: float, memory: float) -> tuple[int, int]:
+    """Return how many workers to run, at most `jobs`, and how many BLAS threads each gets."""
+    cores = usable_cores()
+    workers = max(1, min(jobs or cores, cores, tasks, int(memory // bytes_each)))
+    return workers, cores // workers if bytes_each > THREADED_FROM_BYTES else 1
 
 
 def _cgroup_limits() -> Iterator[int]:

@@ -66,3 +66,21 @@ class MissingRow:
 
     def __str__(self) -> str:
         return f"no result for {self.observable} at tau = {self.tau}: {self.reason}"
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The answer to a general problem. A side is None if it was not asked for, or if nothing is feasible."""
+
+    lower: float | None
+    upper: float | None
+    status: Status
+    level: int
+    solver: str
+
+
+@dataclass(frozen=True)
+class ExtrapolatedRow:
+    tau: Decimal
+    bounds: Bounds
+    formulation: str

@@ -13,24 +13,23 @@ from typing import Any
 
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.errors import RunFailed
 from dnpo_cli.model.quench import Observable, width_text
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.relaxation.plan import Plan
+from dnpo_cli.runs.certified import OneSide
 from dnpo_cli.runs.config import QuenchConfig
-from dnpo_cli.runs.resources import usable_bytes, usable_cores
+from dnpo_cli.runs.resources import share_machine, usable_bytes
 from dnpo_cli.runs.rows import Effort, MissingRow, Row, RowKey, Status
-from dnpo_cli.runs.sdp_engine import SIGNS, OneSide, PatchRef, bound_one_side, summed_bounds
+from dnpo_cli.runs.sdp_engine import SIGNS, PatchRef, bound_one_side, summed_bounds
 from dnpo_cli.runs.sizing import fitting_plan
 from dnpo_cli.runs.workers import Failure, Results, Task, run_locally
 from dnpo_cli.solvers.registry import SOLVERS, load_solver
 
-THREADED_FROM_BYTES = 400e6
-"""A smaller solve runs faster on one BLAS thread than on several."""
-
 log = logging.getLogger("dnpo")
 
 
-class IncompleteRun(RuntimeError):
+class IncompleteRun(RunFailed):
     """Some rows could not be computed. `rows` holds the others."""
 
     def __init__(self, rows: list[Row], missing: list[MissingRow]) -> None:
@@ -69,10 +68,7 @@ class Sweep:
             if (tau, observable.label) not in skip
         ]
         self.task_count = sum(len(row.tasks) for row in self._rows)
-        self.jobs = max(
-            1, min(jobs or usable_cores(), usable_cores(), int(memory // self._bytes_needed), self.task_count)
-        )
-        self.threads = max(1, usable_cores() // self.jobs) if self._bytes_needed > THREADED_FROM_BYTES else 1
+        self.jobs, self.threads = share_machine(jobs, self.task_count, self._bytes_needed, memory)
 
     @property
     def keys(self) -> list[RowKey]:

@@ -7,7 +7,7 @@ from importlib import import_module
 from dnpo_cli.errors import InputError
 from dnpo_cli.solvers import footprint
 from dnpo_cli.solvers.equalities import contradiction
-from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
+from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
 
 
@@ -53,4 +53,14 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
     """Solvers drop dependent equalities, so a contradiction among those is caught first."""
     if (multipliers := contradiction(sdp.equalities, sdp.right_side)) is not None:
         return replace(Solution.empty(sdp, Outcome.INFEASIBLE), multipliers=multipliers)
+    if not len(sdp.objective):
+        return _solve_constant(sdp)
     return load_solver(settings.name)(sdp, settings)
+
+
+def _solve_constant(sdp: Sdp) -> Solution:
+    """With no variables, a negative direction of a cone is all there is to find."""
+    constants = (cone.flattened(0)[0].reshape(cone.size, cone.size) for cone in sdp.cones)
+    factors = tuple(positive_factor(-constant) for constant in constants)
+    outcome = Outcome.INFEASIBLE if any(factor.size for factor in factors) else Outcome.CONVERGED
+    return replace(Solution.empty(sdp, outcome), primal_value=0.0, factors=factors)

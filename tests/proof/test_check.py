@@ -14,7 +14,7 @@ from dnpo_cli.proof import legendre
 from dnpo_cli.proof.balls import Balls
 from dnpo_cli.proof.check import lower_bound
 from dnpo_cli.relaxation.plan import plan_observable
-from dnpo_cli.relaxation.quench import QuenchRelaxation
+from dnpo_cli.relaxation.program import Relaxation
 from dnpo_cli.relaxation.tables import build_tables
 from dnpo_cli.solvers.registry import solve
 from tests.systems import A, chains, systems
@@ -26,7 +26,7 @@ def solved(system):
     system.observable = [(1.0, [("Z", A)])]
     config = parse_config(json.dumps(system.config()))
     (part,) = plan_observable(config.quench, config.observables[0].operator, config.level, symmetric=False).parts
-    relaxation = QuenchRelaxation(build_tables(part.patch)[0], config.level.k_t, config.solver.tolerance)
+    relaxation = Relaxation(build_tables(part.patch)[0], config.level.k_t, config.solver.tolerance)
     tau = Fraction(config.times[0])
     return relaxation, tau, solve(relaxation.sdp(tau, 1), config.solver)
 

@@ -1,4 +1,4 @@
-"""The SDP of a quench, and the reading of its dual point as a certificate.
+"""The SDP that tables of moments pose, and the reading of its dual point as a certificate.
 
 The variables are the moments y_j at each time node, the final moments b_1 and,
 unless the initial state is known, the initial moments b_0. For each closed
@@ -6,7 +6,7 @@ combination o and each Lagrange polynomial l on the nodes,
 
     omega(l' o + tau l L(o)) = l(1) b_1(o) - l(0) b_0(o).
 
-At tau = 0 only b_0 is left.
+At tau = 0 only b_0 is left. A general problem has that form too.
 """
 
 from collections.abc import Iterator
@@ -25,10 +25,12 @@ RAY_LENGTH = 100.0
 """A solver proves infeasibility by a direction of unit gain. This far along it, the bounds have crossed."""
 
 
-class QuenchRelaxation:
+class Relaxation:
     """Built once, it serves every tau and both signs."""
 
-    def __init__(self, tables: MomentTables, k_t: int, tolerance: float) -> None:
+    def __init__(self, tables: MomentTables, k_t: int, tolerance: float, bounded: bool = True) -> None:
+        """`bounded` says that no moment can exceed 1."""
+        self.bounded = bounded
         self.tables = tables
         self.time = TimeBasis.of_level(k_t)
         self.evolving = tables.generator.middle.shape[0]
@@ -64,7 +66,7 @@ class QuenchRelaxation:
             objective = np.concatenate([objective, np.zeros(count) if tau else observable[:count]])
         equalities = sparse.csr_array(sparse.vstack(rows))
         equalities.eliminate_zeros()
-        return Sdp(tuple(groups), equalities, right_side, objective, objective_limit=1.0)
+        return Sdp(tuple(groups), equalities, right_side, objective, objective_limit=1.0 if self.bounded else np.inf)
 
     def _equations_of_motion(self, tau: float) -> tuple[sparse.csr_array, np.ndarray]:
         time, closed, rates, initial = self.time, self._closed, tau * self._rates, self.tables.initial

@@ -1,0 +1,92 @@
+"""Solves a general problem."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+from dnpo_cli.algebra.exact import float_above, float_below
+from dnpo_cli.errors import InputError, RunFailed
+from dnpo_cli.model.problem import Hierarchy, Problem
+from dnpo_cli.proof.check import least_expectation
+from dnpo_cli.relaxation.general.moments import TooManyMoments
+from dnpo_cli.relaxation.general.tables import build_general_tables
+from dnpo_cli.relaxation.program import Relaxation
+from dnpo_cli.runs.certified import OneSide, certified_side
+from dnpo_cli.runs.config import ProblemConfig
+from dnpo_cli.runs.resources import bytes_text, share_machine, usable_bytes
+from dnpo_cli.runs.rows import Bounds, Status
+from dnpo_cli.runs.workers import Failure, run_locally
+from dnpo_cli.solvers.footprint import GroupShape
+from dnpo_cli.solvers.registry import SOLVERS
+from dnpo_cli.solvers.sdp import Outcome
+from dnpo_cli.solvers.settings import SolverSettings
+
+log = logging.getLogger("dnpo")
+
+
+@dataclass(frozen=True)
+class Prepared:
+    relaxation: Relaxation
+    level: int
+    unbounded: list[str]
+    bytes_needed: float
+
+
+def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, memory: float) -> Prepared:
+    """Build the relaxation, or raise an `InputError` if its level is too low or too high."""
+    name = "this level" if hierarchy.level is None else f"level {hierarchy.level}"
+    try:
+        built = build_general_tables(problem, hierarchy, memory)
+    except TooManyMoments:
+        raise InputError(f"{name} needs more than the {bytes_text(memory)} of memory available; lower it") from None
+    relaxation = Relaxation(built.tables, 1, settings.tolerance, bounded=not built.unbounded)
+    (group,) = relaxation.sdp(Fraction(0), 1).groups
+    needed = SOLVERS[settings.name].bytes_needed((GroupShape(group.count, tuple(m.size for m in group.matrices)),))
+    if needed > memory:
+        raise InputError(f"{name} needs about {bytes_text(needed)}, and {bytes_text(memory)} of memory is available")
+    return Prepared(relaxation, built.level, built.unbounded, needed)
+
+
+def combine(prepared: Prepared, sides: dict[int, OneSide], settings: SolverSettings) -> Bounds:
+    """`sides` holds the lower bound on sign * objective, by sign."""
+    values: dict[int, Fraction | float] = {sign: side.value for sign, side in sides.items()}
+    if prepared.unbounded:
+        outcomes = {side.outcome for side in sides.values()}
+        status = Status.UNBOUNDED if Outcome.UNBOUNDED in outcomes else Status.UNCERTIFIED
+        values = {sign: side.value if side.tight else -math.inf for sign, side in sides.items()}
+        if Outcome.INFEASIBLE in outcomes:
+            values = {}
+    else:
+        observable = prepared.relaxation.tables.observable
+        ceilings = {-1: -least_expectation(observable).lower(), 1: -least_expectation(-observable).lower()}
+        status = Status.OPTIMAL if all(side.tight for side in sides.values()) else Status.LOOSE
+        if any(value > -values.get(-sign, -ceilings[sign]) for sign, value in values.items()):
+            status, values = Status.INFEASIBLE, {}
+    lower = float_below(values[1]) if 1 in values else None
+    upper = float_above(-values[-1]) if -1 in values else None
+    return Bounds(lower, upper, status, prepared.level, settings.name)
+
+
+def solve_problem(config: ProblemConfig, *, jobs: int | None = None) -> Bounds:
+    """Return the bounds that the problem asks for."""
+    SOLVERS[config.solver.name].require()
+    memory = usable_bytes()
+    try:
+        prepared = prepare(config.problem, config.hierarchy, config.solver, memory)
+    except InputError as error:
+        raise InputError(f"{config.name}: hierarchy: {error}") from None
+    if prepared.unbounded:
+        log.warning(
+            "no norm bound is known for %s, so the result is not certified; give a `norm` or a two-sided constraint",
+            ", ".join(prepared.unbounded),
+        )
+    tasks = [partial(certified_side, prepared.relaxation, Fraction(0), sign, config.solver) for sign in config.signs]
+    results = dict(run_locally(tasks, *share_machine(jobs, len(tasks), prepared.bytes_needed, memory)))
+    for result in results.values():
+        if isinstance(result, Failure):
+            raise RunFailed(result.reason)
+    return combine(prepared, {sign: results[place] for place, sign in enumerate(config.signs)}, config.solver)
