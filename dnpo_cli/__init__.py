@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from dnpo_cli.files.config import parse_config as parse_config
     from dnpo_cli.files.problem import load_problem as load_problem
     from dnpo_cli.files.problem import parse_problem as parse_problem
+    from dnpo_cli.files.proof_file import verify_proof as verify_proof
     from dnpo_cli.files.samples import load_samples as load_samples
     from dnpo_cli.model.extrapolation import Sample as Sample
+    from dnpo_cli.proof.exact_numbers import ProofError as ProofError
     from dnpo_cli.runs.config import ProblemConfig as ProblemConfig
     from dnpo_cli.runs.config import QuenchConfig as QuenchConfig
     from dnpo_cli.runs.extrapolation import extrapolate as extrapolate
@@ -43,6 +45,8 @@ _MODULES = {
     "extrapolate": "runs.extrapolation",
     "ExtrapolatedRow": "runs.rows",
     "RunFailed": "errors",
+    "verify_proof": "files.proof_file",
+    "ProofError": "proof.exact_numbers",
 }
 __all__ = list(_MODULES)
 

@@ -11,28 +11,41 @@ from dnpo_cli.commands.display import progress, show_table
 from dnpo_cli.commands.options import file_or_none
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.plot import bands_of_cells, check_plot_path, draw
+from dnpo_cli.files.proof_file import proof_name, write_proof
 from dnpo_cli.files.table import COLUMNS, csv_line, row_cells
 from dnpo_cli.files.table_store import TableStore
 from dnpo_cli.files.table_stream import OrderedStream
-from dnpo_cli.files.text import is_stream
+from dnpo_cli.files.text import check_writable, is_stream
 from dnpo_cli.runs.config import QuenchConfig
 from dnpo_cli.runs.rows import MissingRow, Row, RowKey, Status
 from dnpo_cli.runs.sweep import Sweep
 
 log = logging.getLogger("dnpo")
-_STATUS = COLUMNS.index("status")
+_STATUS, _WIDTH = COLUMNS.index("status"), COLUMNS.index("width")
+
+
+def _is_short_of(cells: list[str], width: float | None) -> bool:
+    return width is not None and float(cells[_WIDTH] or 0) > width
 
 
 class Delivery:
     """Creating it checks every path, so that nothing is solved for a file that cannot be written."""
 
     def __init__(
-        self, config: QuenchConfig, output: Path | None, resume: bool, header: bool, plot: Path | None
+        self,
+        config: QuenchConfig,
+        output: Path | None,
+        resume: bool,
+        header: bool,
+        plot: Path | None,
+        proofs: Path | None,
     ) -> None:
         self._output = file_or_none(output)
         self._header = header
         self._plot = plot
         self._missing = 0
+        self._config = config
+        self._proofs = proofs
         if plot is not None:
             check_plot_path(plot, (Path(config.name),))
             if output is not None and plot.resolve() == output.resolve():
@@ -44,9 +57,20 @@ class Delivery:
             if self._store is None:
                 raise InputError("--resume needs a file to resume; name it with -o")
             self._store.resume()
+        if proofs is not None:
+            try:
+                proofs.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"{proofs}: cannot make this folder: {error.strerror}") from None
+            check_writable(proofs / "proof.json")
 
-    def kept_keys(self) -> set[RowKey]:
-        return set(self._store.cells) if self._store else set()
+    def kept_keys(self, width: float | None) -> set[RowKey]:
+        """Return the resumed rows that are done: narrow enough, and with a proof if proofs are asked for."""
+        return {
+            key
+            for key, cells in (self._store.cells if self._store else {}).items()
+            if not _is_short_of(cells, width) and (self._proofs is None or (self._proofs / proof_name(*key)).exists())
+        }
 
     def deliver(self, sweep: Sweep) -> bool:
         """Run the sweep, and say whether every row is all that was asked for."""
@@ -58,15 +82,19 @@ class Delivery:
             click.echo("error: it is proved that no initial state meets the conditions", err=True)
         if loose := statuses.count(Status.LOOSE):
             log.warning("%d of %d rows are loose: proved, but wider than asked for", loose, len(rows))
-        return not self._missing and Status.INFEASIBLE not in statuses
+        short = any(_is_short_of(cells, sweep.goal.width) for cells in rows)
+        return not (self._missing or short or Status.INFEASIBLE in statuses)
 
     def _run(self, sweep: Sweep, take: Callable[[Row | MissingRow], None]) -> None:
         with progress(sweep.task_count) as step, closing(sweep.run(step)) as rows:
             for row in rows:
                 if isinstance(row, MissingRow):
                     self._missing += 1
-                    log.warning("%s", row)
+                    click.echo(f"error: {row}", err=True)
                 take(row)
+                if isinstance(row, Row) and self._proofs is not None:
+                    observable = next(found for found in self._config.observables if found.label == row.observable)
+                    write_proof(self._proofs, self._config.tree, observable, row)
 
     def _to_stream(self, sweep: Sweep) -> list[list[str]]:
         with ExitStack() as stack:

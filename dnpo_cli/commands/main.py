@@ -15,6 +15,7 @@ from dnpo_cli.commands.inspect import inspect
 from dnpo_cli.commands.plot import plot
 from dnpo_cli.commands.quench import quench
 from dnpo_cli.commands.solve import solve
+from dnpo_cli.commands.verify import verify
 from dnpo_cli.errors import InputError, RunFailed
 
 
@@ -67,5 +68,5 @@ def main() -> None:
     """
 
 
-for command in (quench, solve, extrapolate, inspect, export, plot, example):
+for command in (quench, solve, extrapolate, inspect, export, verify, plot, example):
     main.add_command(command)

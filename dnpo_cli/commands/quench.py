@@ -16,9 +16,18 @@ from dnpo_cli.commands import options
 @options.overrides
 @options.solver
 @options.jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--resume", is_flag=True, help="Keep the rows already in the output file; compute the rest.")
 @click.option("--no-header", is_flag=True, help="Leave out the header line.")
 @options.plot
+@click.option(
+    "--method",
+    type=click.Choice(["sdp", "propagation", "cluster", "best"], case_sensitive=False),
+    help="The engine. Default: sdp, or best if --width is given.",
+)
+@click.option("--width", type=float, metavar="W", help="Refine each row until its interval is this narrow.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="The time to spend on each row.")
+@click.option("--proofs", type=options.FILE, metavar="DIR", help="Write a proof file for each row, for dnpo verify.")
 def quench(
     config_path: Path,
     output: Path | None,
@@ -28,6 +37,7 @@ def quench(
     resume: bool,
     no_header: bool,
     plot: Path | None,
+    proofs: Path | None,
     **sweep_options: Any,
 ) -> None:
     """Bound observables over time, and write them as CSV.
@@ -36,12 +46,15 @@ def quench(
     Example:
       dnpo example table1 > q.yaml
       dnpo quench q.yaml --tau 0:1:0.5 --set hierarchy.n=5 -o bounds.csv
+      dnpo quench q.yaml --tau 1 --width 1e-8
     """
     from dnpo_cli.commands.delivery import Delivery
     from dnpo_cli.files.config import load_config
     from dnpo_cli.runs.sweep import Sweep
 
     config = load_config(config_path, overrides, tau=tau, solver=solver)
-    delivery = Delivery(config, output or config.output, resume, not no_header, plot)
-    complete = delivery.deliver(Sweep(config, skip=delivery.kept_keys(), **sweep_options))
+    delivery = Delivery(config, output or config.output, resume, not no_header, plot, proofs)
+    complete = delivery.deliver(
+        Sweep(config, skip=delivery.kept_keys(sweep_options["width"]), keep_proofs=proofs is not None, **sweep_options)
+    )
     sys.exit(0 if complete else 1)

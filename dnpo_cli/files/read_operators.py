@@ -54,7 +54,7 @@ class OperatorReader:
                 operator, label = self.hermitian(text, "the observable"), " ".join(label.split())
                 if label in found or not label:
                     raise InputError(f"'{label[:40]}' is listed twice" if label else "the label is empty")
-                found[label] = Observable(label, operator)
+                found[label] = Observable(label, operator, text)
         if not found:
             raise self.document.error(("observables",), "list at least one, as in [Z0]")
         return tuple(found.values())

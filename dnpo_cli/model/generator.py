@@ -77,6 +77,16 @@ class LocalGenerator:
                 self._supports_at.setdefault(site, []).append(support)
         self._actions: dict[tuple[tuple[Site, ...], Word], list[tuple[Word, Exact, complex]]] = {}
 
+    def terms_by_support(self) -> dict[tuple[Site, ...], Polynomial]:
+        """Return the Hamiltonian, cut into one Hermitian term for each set of sites."""
+        algebra = self.hamiltonian.algebra
+        return {support: Polynomial(algebra, terms).scaled(-IMAGINARY_UNIT) for support, terms in self._terms.items()}
+
+    def inside(self) -> Polynomial:
+        """Return the terms of the Hamiltonian that lie wholly in the region."""
+        terms = self.hamiltonian.terms.items()
+        return Polynomial(self.hamiltonian.algebra, {w: c for w, c in terms if self.region.issuperset(sites_of([w]))})
+
     def invariants(self) -> list[Invariant]:
         """The Hamiltonian comes as i H, so that an antiunitary symmetry must reverse H."""
         pairs = dissipator_invariant(self.jumps)

@@ -33,6 +33,8 @@ class Quench:
 class Observable:
     label: str
     operator: Polynomial
+    text: str
+    """The expression as written."""
 
 
 @dataclass(frozen=True)

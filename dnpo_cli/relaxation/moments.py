@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dnpo_cli.algebra.polynomial import Word
+from dnpo_cli.model.symmetry import NEUTRAL, Symmetries
 from dnpo_cli.proof.balls import Balls
 from dnpo_cli.proof.certificate import PositiveMatrix
-from dnpo_cli.relaxation.symmetry import NEUTRAL, Symmetries
 
 Expansion = tuple[tuple[int, complex], ...]
 """The expectation of a word as (moment number, coefficient) pairs, exact or correctly rounded."""

@@ -5,7 +5,7 @@ from functools import cache
 
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.relaxation.symmetry import Charge, Symmetries
+from dnpo_cli.model.symmetry import Charge, Symmetries
 
 Support = tuple[Site, ...]
 

@@ -14,9 +14,9 @@ from dnpo_cli.model.lattice import Grid, box
 from dnpo_cli.model.operator_sum import common_period
 from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState, Level, Quench
 from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.model.symmetry import Symmetries, Translations, observable_invariant
 from dnpo_cli.relaxation.monomials import Support
-from dnpo_cli.relaxation.symmetry import Symmetries, Translations
-from dnpo_cli.relaxation.symmetry_search import find_symmetries, observable_invariant
+from dnpo_cli.relaxation.symmetry_search import find_symmetries
 from dnpo_cli.relaxation.windows import Window
 
 

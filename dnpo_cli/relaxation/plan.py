@@ -10,10 +10,10 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Level, Quench, Width
+from dnpo_cli.model.selection_rules import without_vanishing_terms
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.relaxation.patch import Patch, likeness, make_patch
 from dnpo_cli.relaxation.size import count_moments, count_state_moments
-from dnpo_cli.relaxation.symmetry_search import without_vanishing_terms
 from dnpo_cli.relaxation.windows import Window, side_lengths, split_observable, widened
 
 AUTO_MOMENTS = 2_000

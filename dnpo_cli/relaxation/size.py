@@ -6,9 +6,9 @@ from itertools import islice
 
 from dnpo_cli.algebra.spins import Site, move_word
 from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.model.symmetry import NEUTRAL, Charge, Symmetries
 from dnpo_cli.relaxation.monomials import Support, monomial_supports
 from dnpo_cli.relaxation.patch import Patch
-from dnpo_cli.relaxation.symmetry import NEUTRAL, Charge, Symmetries
 from dnpo_cli.solvers.footprint import GroupShape, Shape
 
 PAIRED_SUPPORTS = 200

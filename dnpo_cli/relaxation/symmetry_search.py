@@ -15,18 +15,12 @@ itself symmetric: a unique initial state, under a symmetry of the whole system.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from dnpo_cli.algebra.exact import ZERO
 from dnpo_cli.algebra.gf2 import null_space
-from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import FLIPS, Site, SpinAlgebra, sites_of, spin_algebra
-from dnpo_cli.model.generator import Invariant, dissipator_invariant, invariant_of
+from dnpo_cli.model.generator import Invariant
 from dnpo_cli.model.lattice import Grid, Lattice, box
-from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.relaxation.symmetry import SignString, SiteMap, Symmetries, Translations
-
-MAX_LADDER_EXPANSION = 8
-"""A Pauli word with k letters X or Y is 2^k ladder words; beyond this k, Sz is not tried."""
+from dnpo_cli.model.selection_rules import fits_ladder_basis, joined_words, sign_flips, sz_change
+from dnpo_cli.model.symmetry import SignString, SiteMap, Symmetries, Translations
 
 InvariantSource = Callable[[SpinAlgebra], list[Invariant]]
 
@@ -41,10 +35,10 @@ def find_symmetries(
     """Return the symmetries of the invariants, in the ladder basis if they conserve Sz."""
     invariants = invariants_in(algebra)
     conserves_sz = False
-    if all(_fits_ladder_basis(algebra, word) for word in _joined_words(invariants)):
+    if all(fits_ladder_basis(algebra, word) for word in joined_words(invariants)):
         ladder = spin_algebra(algebra.dimension, ladder=True)
         in_ladder = invariants if ladder is algebra else invariants_in(ladder)
-        if not any(_sz_change(ladder, word) for word in _joined_words(in_ladder)):
+        if not any(sz_change(ladder, word) for word in joined_words(in_ladder)):
             algebra, invariants, conserves_sz = ladder, in_ladder, True
     found = Symmetries(algebra, translations, conserves_sz)
     strings, conjugation = _sign_strings(algebra, invariants, domain, found.fold)
@@ -55,80 +49,6 @@ def find_symmetries(
     return replace(found, strings=strings, conjugation=conjugation, maps=_without_parities(algebra, maps))
 
 
-def observable_invariant(observable: Polynomial, translations: Translations | None) -> Invariant:
-    """Return what a symmetry must keep for the observable's value to stay the same."""
-    if translations is None:
-        return invariant_of(observable)
-    total: Invariant = {}
-    for key, value in invariant_of(observable).items():
-        canonical = translations.canonical(key)
-        total[canonical] = total.get(canonical, ZERO) + value
-    # A sign string may alternate between cells, so the observable has to be kept in each of them.
-    period = translations.period
-    cells = box(wide // narrow for wide, narrow in zip(translations.string_period, period, strict=True))
-    shifts = [tuple(index * length for index, length in zip(cell, period, strict=True)) for cell in cells]
-    identity = next(translations.grid.rotations())
-    assert isinstance(observable.algebra, SpinAlgebra)
-    return {
-        (SiteMap(translations.grid, identity, shift).apply(observable.algebra, word)[0],): value
-        for (word,), value in total.items()
-        if value
-        for shift in shifts
-    }
-
-
-def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomial:
-    """Drop the terms that a rotation of all spins, a symmetry of the whole system, holds at 0 for ever."""
-    state, algebra, generator = quench.state, quench.algebra, quench.generator
-    if not isinstance(state, ProductState):
-        return observable
-
-    def words_of_model(basis: SpinAlgebra) -> Iterator[Word]:
-        yield from _joined_words(state.invariants(state.cell, basis))
-        for term in generator.hamiltonian.prototypes():
-            yield from basis.rewrite(term).terms
-        for jump in generator.jumps.prototypes():
-            yield from _joined_words([dissipator_invariant([basis.rewrite(jump)])])
-
-    for flip in _sign_flips(algebra):
-        even = {word: value for word, value in observable.terms.items() if not _is_odd(algebra, flip, word)}
-        if len(even) < len(observable.terms) and not any(_is_odd(algebra, flip, w) for w in words_of_model(algebra)):
-            observable = Polynomial(algebra, even)
-    ladder = spin_algebra(algebra.dimension, ladder=True)
-    if all(_fits_ladder_basis(algebra, word) for word in observable.terms):
-        terms = ladder.rewrite(observable).terms
-        neutral = {word: value for word, value in terms.items() if not _sz_change(ladder, word)}
-        if (
-            len(neutral) < len(terms)
-            and all(_fits_ladder_basis(algebra, word) for word in words_of_model(algebra))
-            and not any(_sz_change(ladder, word) for word in words_of_model(ladder))
-        ):
-            return algebra.rewrite(Polynomial(ladder, neutral))
-    return observable
-
-
-def _joined_words(invariants: Iterable[Invariant]) -> Iterator[Word]:
-    """Yield the letters of each key end to end; charges and signs simply add up over them."""
-    return (sum(key, ()) for table in invariants for key in table)
-
-
-def _sz_change(ladder: SpinAlgebra, word: Word) -> int:
-    return sum(ladder.sz_changes[letter] for _, letter in word)
-
-
-def _fits_ladder_basis(algebra: SpinAlgebra, word: Word) -> bool:
-    return algebra.ladder or sum(algebra.sz_changes[letter] != 0 for _, letter in word) <= MAX_LADDER_EXPANSION
-
-
-def _sign_flips(algebra: SpinAlgebra) -> tuple[str, ...]:
-    """Return the flips that only change signs. If there are three, the last is the product of the others."""
-    return ("z",) if algebra.ladder else ("z", "x", "y")
-
-
-def _is_odd(algebra: SpinAlgebra, flip: str, word: Word) -> bool:
-    return sum(algebra.flips[flip][letter][1] < 0 for _, letter in word) % 2 == 1
-
-
 def _sign_strings(
     algebra: SpinAlgebra, invariants: list[Invariant], domain: Sequence[Site], fold: Callable[[Site], Site]
 ) -> tuple[tuple[SignString, ...], SignString | None]:
@@ -136,9 +56,9 @@ def _sign_strings(
 
     Bit 0 of a solution says whether it conjugates; each site then has two bits, for the flips z and x.
     """
-    sites = sorted({fold(site) for site in (*domain, *sites_of(_joined_words(invariants)))})
+    sites = sorted({fold(site) for site in (*domain, *sites_of(joined_words(invariants)))})
     offsets = {site: 1 + 2 * index for index, site in enumerate(sites)}
-    flips = _sign_flips(algebra)
+    flips = sign_flips(algebra)
     equations = {2 << offset for offset in offsets.values()} if algebra.ladder else set()
     for table in invariants:
         for key, value in table.items():

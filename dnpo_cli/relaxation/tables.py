@@ -24,6 +24,7 @@ class Layout:
     """Which operators the rows of the tables stand for."""
 
     moments: list[Moment]
+    evolving: list[Moment]
     sectors: list[list[Word]]
     state_sectors: list[list[Word]]
     probe_sectors: list[list[Word]]
@@ -53,7 +54,7 @@ def build_tables(patch: Patch, static: bool = False) -> tuple[MomentTables, Layo
         generator=rates.balls(real_part=True),
         initial=initial.finish(),
     )
-    return tables, Layout(index.moments, blocks, initial.sectors, initial.probe_sectors, initial.stationary)
+    return tables, Layout(index.moments, evolving, blocks, initial.sectors, initial.probe_sectors, initial.stationary)
 
 
 class _KnownRows:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
@@ -25,6 +25,7 @@ from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.sdp import Outcome
 from dnpo_cli.solvers.settings import SolverSettings
 
+TRIAL_NORMS = (10, 100, 1_000, 10_000, 100_000, 1_000_000)
 log = logging.getLogger("dnpo")
 
 
@@ -89,4 +90,26 @@ def solve_problem(config: ProblemConfig, *, jobs: int | None = None) -> Bounds:
     for result in results.values():
         if isinstance(result, Failure):
             raise RunFailed(result.reason)
-    return combine(prepared, {sign: results[place] for place, sign in enumerate(config.signs)}, config.solver)
+    sides = {sign: results[place] for place, sign in enumerate(config.signs)}
+    for sign, side in sides.items():
+        if prepared.unbounded and side.outcome is Outcome.STOPPED and _falls_without_end(config, sign, memory):
+            sides[sign] = replace(side, outcome=Outcome.UNBOUNDED)
+    return combine(prepared, sides, config.solver)
+
+
+def _falls_without_end(config: ProblemConfig, sign: int, memory: float) -> bool:
+    """Say whether the optimum falls faster and faster as a made-up bound on the norms is raised.
+
+    A relaxation can be unbounded without a ray to show it, and then a solver merely stalls.
+    """
+    problem, values = config.problem, []
+    for norm in map(Fraction, TRIAL_NORMS):
+        operators = {name: replace(found, norm=found.norm or norm) for name, found in problem.operators.items()}
+        relaxation = prepare(replace(problem, operators=operators), config.hierarchy, config.solver, memory).relaxation
+        side = certified_side(relaxation, Fraction(0), sign, config.solver)
+        if side.tight:
+            values.append(side.value)
+        if len(values) == 3:
+            first, second = values[0] - values[1], values[1] - values[2]
+            return bool(second > 5 * first > 0 and second > 1e-4 * relaxation.scale)
+    return False

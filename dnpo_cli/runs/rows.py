@@ -6,6 +6,8 @@ from dataclasses import astuple, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
 
+from dnpo_cli.proof.arguments import Argument
+
 RowKey = tuple[Decimal, str]
 """tau and the label of the observable."""
 
@@ -50,7 +52,7 @@ class Row:
     n: str | None = None
     solver: str | None = None
     effort: Effort = field(default=Effort(), compare=False, repr=False)
-    evidence: tuple[object, ...] = field(default=(), compare=False, repr=False)
+    arguments: tuple[Argument, ...] = field(default=(), compare=False, repr=False)
     """What a proof file needs, if proofs were asked for."""
 
     @property

@@ -5,20 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from time import perf_counter
 from uuid import UUID, uuid4
 
-from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.arguments import SdpArgument
+from dnpo_cli.relaxation.evidence import part_argument
 from dnpo_cli.relaxation.patch import Patch
 from dnpo_cli.relaxation.plan import Plan
 from dnpo_cli.relaxation.program import Relaxation
 from dnpo_cli.relaxation.tables import Layout, build_tables
 from dnpo_cli.runs.certified import OneSide, certified_side
+from dnpo_cli.runs.findings import Finding
 from dnpo_cli.runs.rows import Effort
+from dnpo_cli.runs.workers import Task
 from dnpo_cli.solvers.settings import SolverSettings
 
-SIGNS = (1, -1)
+SideResult = tuple[OneSide, Layout | None]
 
 
 @dataclass(frozen=True)
@@ -35,24 +39,47 @@ def relaxation_of(reference: PatchRef, static: bool, tolerance: float) -> tuple[
     return Relaxation(tables, reference.patch.level.k_t, tolerance), layout
 
 
-def bound_one_side(
-    reference: PatchRef, tau: Fraction, sign: int, settings: SolverSettings, keep_proof: bool
-) -> OneSide:
+def _one_side(reference: PatchRef, tau: Fraction, sign: int, settings: SolverSettings, keep_proof: bool) -> SideResult:
     started = perf_counter()
     relaxation, layout = relaxation_of(reference, not tau, settings.tolerance)
     building = perf_counter() - started
     side = certified_side(relaxation, tau, sign, settings)
-    return replace(side, effort=side.effort + Effort(building, building), certificate=None)
+    side = replace(side, effort=side.effort + Effort(building, building))
+    return (side, layout) if keep_proof else (replace(side, certificate=None), None)
 
 
-def summed_bounds(plan: Plan, sides: Sequence[OneSide]) -> tuple[Fraction, Fraction] | None:
-    """Add up `sides`, listed by part and then by sign. None means that no initial state exists."""
-    lower = upper = plan.constant
-    for part, below, above in zip(plan.parts, sides[::2], sides[1::2], strict=True):
-        if below.value > -above.value:
-            if isinstance(part.patch.state, ProductState):
-                raise AssertionError("internal error: the proved bounds of a known state have crossed")
-            return None
-        lower += len(part.copies) * below.value
-        upper -= len(part.copies) * above.value
-    return lower, upper
+class SdpRuns:
+    """The solves of one plan, at any time."""
+
+    def __init__(self, quench: Quench, plan: Plan, keep_proof: bool) -> None:
+        self.quench, self.plan, self.keep_proof = quench, plan, keep_proof
+        self._references = [PatchRef(part.patch) for part in plan.parts]
+
+    def tasks(self, tau: Fraction, settings: SolverSettings) -> list[Task]:
+        return [
+            partial(_one_side, part, tau, sign, settings, self.keep_proof)
+            for part in self._references
+            for sign in (1, -1)
+        ]
+
+    def finding(self, results: Sequence[SideResult], solver: str) -> Finding:
+        """Add up the results of `tasks`. If the bounds of one part cross, so do those returned."""
+        lower = upper = self.plan.constant
+        triples = list(zip(self.plan.parts, results[::2], results[1::2], strict=True))
+        crossed = [(part, below, above) for part, below, above in triples if below[0].value > -above[0].value]
+        parts = []
+        for part, (below, layout), (above, _) in crossed[:1] or triples:
+            lower += len(part.copies) * below.value
+            upper -= len(part.copies) * above.value
+            if layout is not None and below.certificate is not None and above.certificate is not None:
+                parts.append(part_argument(self.quench, part, layout, below.certificate, above.certificate))
+        return Finding(
+            lower,
+            upper,
+            "sdp",
+            tight=all(side.tight for side, _ in results),
+            effort=sum((side.effort for side, _ in results), Effort()),
+            level=self.plan.level,
+            solver=solver,
+            argument=SdpArgument(parts=parts) if self.keep_proof else None,
+        )

@@ -9,23 +9,27 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
-from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.errors import RunFailed
-from dnpo_cli.model.quench import Observable, width_text
+from dnpo_cli.errors import InputError, RunFailed
+from dnpo_cli.model.quench import Observable
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.relaxation.plan import Plan
-from dnpo_cli.runs.certified import OneSide
-from dnpo_cli.runs.config import QuenchConfig
+from dnpo_cli.runs.config import Goal, Method, QuenchConfig
+from dnpo_cli.runs.dask_workers import DaskWorkers
+from dnpo_cli.runs.findings import Contradiction, Finding, row_of
 from dnpo_cli.runs.resources import share_machine, usable_bytes
-from dnpo_cli.runs.rows import Effort, MissingRow, Row, RowKey, Status
-from dnpo_cli.runs.sdp_engine import SIGNS, PatchRef, bound_one_side, summed_bounds
+from dnpo_cli.runs.rows import MissingRow, Row, RowKey
+from dnpo_cli.runs.sdp_engine import SdpRuns
 from dnpo_cli.runs.sizing import fitting_plan
-from dnpo_cli.runs.workers import Failure, Results, Task, run_locally
+from dnpo_cli.runs.workers import Failure, Task, run_locally
 from dnpo_cli.solvers.registry import SOLVERS, load_solver
 
+REFINING_BYTES = 2e9
+"""Rows that are being refined run side by side only if each can have this much."""
+REFINING_SHARE = 0.85
 log = logging.getLogger("dnpo")
 
 
@@ -46,76 +50,125 @@ class _RowJob:
     results: dict[int, Any] = field(default_factory=dict)
 
     def finish(self) -> Row | MissingRow:
-        results = [self.results[place] for place in range(len(self.tasks))]
+        results = [self.results.pop(place) for place in range(len(self.tasks))]
         failure = next((result for result in results if isinstance(result, Failure)), None)
-        self.results.clear()
-        return MissingRow(*self.key, failure.reason) if failure else self.combine(results)
+        try:
+            return MissingRow(*self.key, failure.reason) if failure else self.combine(results)
+        except Contradiction as error:
+            return MissingRow(*self.key, str(error))
 
 
 class Sweep:
     """Creating a sweep plans it, and raises an `InputError` for anything that would stop it."""
 
-    def __init__(self, config: QuenchConfig, *, jobs: int | None = None, skip: Collection[RowKey] = ()) -> None:
+    def __init__(
+        self,
+        config: QuenchConfig,
+        *,
+        method: str | None = None,
+        width: float | None = None,
+        time_limit: float | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        keep_proofs: bool = False,
+        skip: Collection[RowKey] = (),
+    ) -> None:
+        self.config, self.goal, self._keep_proofs = config, Goal.of(method, width, time_limit), keep_proofs
         SOLVERS[config.solver.name].require()
-        self.config = config
-        memory, self._bytes_needed = usable_bytes(), 1.0
-        plans = [self._plan(observable, memory) for observable in config.observables]
-        references = [[PatchRef(part.patch) for part in plan.parts] for plan in plans]
-        self._rows = [
-            self._row_job(tau, observable, plan, parts)
-            for tau in config.times
-            for observable, plan, parts in zip(config.observables, plans, references, strict=True)
-            if (tau, observable.label) not in skip
+        self._cluster = None if scheduler is None else DaskWorkers(scheduler)
+        memory = (self._cluster and self._cluster.bytes_for_a_task()) or usable_bytes()
+        wanted = [
+            (tau, found) for tau in config.times for found in config.observables if (tau, found.label) not in skip
         ]
-        self.task_count = sum(len(row.tasks) for row in self._rows)
-        self.jobs, self.threads = share_machine(jobs, self.task_count, self._bytes_needed, memory)
+        if self.goal.refines:
+            self.jobs, self.threads = share_machine(jobs, len(wanted), REFINING_BYTES, memory)
+            self._rows = self._refined_rows(wanted, REFINING_SHARE * memory / (1 if self._cluster else self.jobs))
+        else:
+            self._rows, bytes_each = self._fixed_level_rows(wanted, memory)
+            self.jobs, self.threads = share_machine(jobs, self.task_count, bytes_each, memory)
 
     @property
     def keys(self) -> list[RowKey]:
         """The rows to come, in the order of the table."""
         return [row.key for row in self._rows]
 
-    def _plan(self, observable: Observable, memory: float) -> Plan:
-        plan, bytes_needed = fitting_plan(self.config, observable.operator, memory)
-        self._bytes_needed = max(self._bytes_needed, bytes_needed)
-        if any(self.config.times):
-            _warn_of_narrow_window(observable, plan)
-        return plan
+    @property
+    def task_count(self) -> int:
+        return sum(len(row.tasks) for row in self._rows)
 
-    def _row_job(self, tau: Decimal, observable: Observable, plan: Plan, parts: list[PatchRef]) -> _RowJob:
-        config, state = self.config, self.config.quench.state
-        known = state.expectation(observable.operator).real if not tau and isinstance(state, ProductState) else None
-        tasks = [
-            partial(bound_one_side, part, Fraction(tau), sign, config.solver, False)
-            for part in (parts if known is None else ())
-            for sign in SIGNS
-        ]
+    def _known_row(self, tau: Decimal, observable: Observable, plan: Plan | None = None) -> _RowJob | None:
+        """Return the row if it takes no work: at the start of a product state, or for a constant."""
+        quench, operator = self.config.quench, observable.operator
+        if not isinstance(quench.state, ProductState) or (tau and not operator.is_scalar()):
+            return None
+        value = Fraction(quench.state.expectation(operator).real)
+        finding = Finding(value, value, "exact")
+        if plan is not None:
+            finding = Finding(value, value, "sdp", level=plan.level, solver=self.config.solver.name)
+        return _RowJob((tau, observable.label), [], lambda _: row_of(quench, tau, observable, [finding], True))
 
-        def combine(sides: list[OneSide]) -> Row:
-            bounds = summed_bounds(plan, sides) if known is None else (known, known)
-            status = Status.OPTIMAL if all(side.tight for side in sides) else Status.LOOSE
-            level = plan.level
-            return Row(
-                tau,
-                observable.label,
-                bounds and float_below(bounds[0]),
-                bounds and float_above(bounds[1]),
-                status if bounds else Status.INFEASIBLE,
-                "sdp",
-                level.k_sigma,
-                level.k_t,
-                width_text(level.n),
-                config.solver.name,
-                sum((side.effort for side in sides), Effort()),
+    def _fixed_level_rows(self, wanted: list[tuple[Decimal, Observable]], memory: float) -> tuple[list[_RowJob], float]:
+        config, runs, bytes_each = self.config, {}, 1.0
+        for observable in {found.label: found for _, found in wanted}.values():
+            plan, bytes_needed = fitting_plan(config, observable.operator, memory)
+            runs[observable.label], bytes_each = (
+                SdpRuns(config.quench, plan, self._keep_proofs),
+                max(bytes_each, bytes_needed),
             )
+            if any(config.times):
+                _warn_of_narrow_window(observable, plan)
 
-        return _RowJob((tau, observable.label), tasks, combine)
+        def combine(tau: Decimal, observable: Observable, results: list[Any]) -> Row:
+            finding = runs[observable.label].finding(results, config.solver.name)
+            return row_of(config.quench, tau, observable, [finding], finding.tight)
+
+        rows = [
+            self._known_row(tau, found, runs[found.label].plan)
+            or _RowJob(
+                (tau, found.label), runs[found.label].tasks(Fraction(tau), config.solver), partial(combine, tau, found)
+            )
+            for tau, found in wanted
+        ]
+        return rows, bytes_each
+
+    def _refined_rows(self, wanted: list[tuple[Decimal, Observable]], memory: float) -> list[_RowJob]:
+        from dnpo_cli.runs.refinement.refine import objections, refine_row, request_for  # loads the other engines
+
+        rows, checked, goal = [], set(), self.goal
+        for tau, observable in wanted:
+            if (known := self._known_row(tau, observable)) is not None:
+                rows.append(known)
+                continue
+            request = request_for(self.config, observable, tau, goal, memory, self._keep_proofs)
+            if observable.label not in checked:
+                checked.add(observable.label)
+                if goal.method is Method.SDP:
+                    fitting_plan(self.config, observable.operator, memory)
+                self._report(objections(request, goal.method), first=len(checked) == 1)
+            rows.append(
+                _RowJob((tau, observable.label), [partial(refine_row, request, observable, tau, goal)], itemgetter(0))
+            )
+        return rows
+
+    def _report(self, reasons: dict[Method, str], first: bool) -> None:
+        if (method := self.goal.method) in reasons:
+            raise InputError(
+                f"{self.config.name}: --method {method} does not apply: {reasons[method]}; use sdp or best"
+            )
+        if first and Method.PROPAGATION in reasons:
+            others = "the SDP" if Method.CLUSTER in reasons else "clusters and the SDP"
+            log.warning("propagation does not apply: %s; using %s", reasons[Method.PROPAGATION], others)
 
     def run(self, on_task: Callable[[], None] = lambda: None) -> Generator[Row | MissingRow, None, None]:
         """Yield each row as soon as it is finished, which may be out of order."""
         yield from (row.finish() for row in self._rows if not row.tasks)
         places = [(row, place) for row in self._rows for place in range(len(row.tasks))]
-        with closing(self._start([row.tasks[place] for row, place in places])) as results:
+        tasks = [row.tasks[place] for row, place in places]
+        if tasks and self._cluster is None:
+            load_solver(self.config.solver.name)  # once, before the workers fork
+        with closing(
+            self._cluster.run(tasks) if self._cluster else run_locally(tasks, self.jobs, self.threads)
+        ) as results:
             for number, result in results:
                 row, place = places[number]
                 row.results[place] = result
@@ -123,20 +176,16 @@ class Sweep:
                 if len(row.results) == len(row.tasks):
                     yield row.finish()
 
-    def _start(self, tasks: Sequence[Task]) -> Results:
-        if tasks:
-            load_solver(self.config.solver.name)  # once, before the workers fork
-        return run_locally(tasks, self.jobs, self.threads)
-
 
 def _warn_of_narrow_window(observable: Observable, plan: Plan) -> None:
-    for part in plan.parts:
-        patch = part.patch
+    for patch in (part.patch for part in plan.parts if part.patch.symmetries.translations is None):
         reach = {site for word in patch.observable.terms for site in sites_of(patch.generator.derivative(word).terms)}
-        if patch.symmetries.translations is None and not reach.issubset(patch.window):
+        if not reach.issubset(patch.window):
+            advice = "raise hierarchy.n, or try --method best"
             log.warning(
-                "%s is coupled to sites outside its window, so its bounds will be wide; raise hierarchy.n",
-                observable.label,
+                "%s is coupled to sites outside its window, so its bounds will be wide; %s",
+                observable.label[:40],
+                advice,
             )
             return
 

@@ -24,6 +24,17 @@ class ProductState:
     """The density matrix at each site of the box of shape `period`."""
     _known: dict[tuple[SpinAlgebra, Site, int], Exact] = field(default_factory=dict, compare=False, repr=False)
 
+    def density(self, site: Site) -> ExactMatrix:
+        return self.cell[tuple(x % length for x, length in zip(site, self.period, strict=True))]
+
+    def pure_column(self, site: Site) -> tuple[dict[int, Exact], Fraction] | None:
+        """Return a vector and its squared norm if the site is in that pure state, else None."""
+        density = self.density(site)
+        if sum((value * value.conjugate() for value in density.values()), ZERO) != ONE:
+            return None
+        weight, column = max((Fraction(value.real), k) for (j, k), value in density.items() if j == k)
+        return {j: value for (j, k), value in density.items() if k == column}, weight
+
     def _letter_expectation(self, algebra: SpinAlgebra, site: Site, letter: int) -> Exact:
         key = (algebra, tuple(x % length for x, length in zip(site, self.period, strict=True)), letter)
         if key not in self._known:

@@ -197,7 +197,7 @@ class _Builder:
         if (span := self._span_of(clique)) is not None:
             symbols = self.algebra.symbols
             # A Hermitian X need not have a derivative that looks Hermitian, so an adjoint may say more.
-            for word in dict.fromkeys(found for word, _ in known for found in (word, self.algebra.adjoint(word))):
+            for word in dict.fromkeys(found for own, _ in known for found in (own, self.algebra.adjoint(own))):
                 if any(symbols[letter].when == span for letter in word):
                     self._add_zero(self.timeline.equation_of_motion(word, span))
 

@@ -15,7 +15,7 @@ from time import perf_counter
 import numpy as np
 from scipy import linalg
 
-from dnpo_cli.solvers.compiled import kernel
+from dnpo_cli.compiled import kernel
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.schur import GroupSchur

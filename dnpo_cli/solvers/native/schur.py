@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dnpo_cli.solvers.compiled import kernel
+from dnpo_cli.compiled import kernel
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.sdp import AffineMatrix, VariableGroup
 

@@ -1,4 +1,4 @@
-"""Symmetries, and how they act on words. `symmetry_search` says when they may be used."""
+"""Symmetries, and how they act on words. `relaxation.symmetry_search` says when they may be used."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from dnpo_cli.algebra.polynomial import Word
+from dnpo_cli.algebra.exact import ZERO
+from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_word, sites_of
-from dnpo_cli.model.lattice import Grid, Rotation
+from dnpo_cli.model.generator import Invariant, invariant_of
+from dnpo_cli.model.lattice import Grid, Rotation, box
 from dnpo_cli.model.operator_sum import Period
 
 Charge = tuple[int, int]
@@ -136,3 +138,25 @@ class Symmetries:
         if self.translations is not None:
             names.append(f"translation by {'x'.join(map(str, self.translations.period))}")
         return names + sorted({site_map.kind() for site_map in self.maps} - {""})
+
+
+def observable_invariant(observable: Polynomial, translations: Translations | None) -> Invariant:
+    """Return what a symmetry must keep for the observable's value to stay the same."""
+    if translations is None:
+        return invariant_of(observable)
+    total: Invariant = {}
+    for key, value in invariant_of(observable).items():
+        canonical = translations.canonical(key)
+        total[canonical] = total.get(canonical, ZERO) + value
+    # A sign string may alternate between cells, so the observable has to be kept in each of them.
+    period = translations.period
+    cells = box(wide // narrow for wide, narrow in zip(translations.string_period, period, strict=True))
+    shifts = [tuple(index * length for index, length in zip(cell, period, strict=True)) for cell in cells]
+    identity = next(translations.grid.rotations())
+    assert isinstance(observable.algebra, SpinAlgebra)
+    return {
+        (SiteMap(translations.grid, identity, shift).apply(observable.algebra, word)[0],): value
+        for (word,), value in total.items()
+        if value
+        for shift in shifts
+    }

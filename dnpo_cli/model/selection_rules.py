@@ -1,0 +1,64 @@
+"""What rotations of all spins do to words, and which expectation values they hold at 0."""
+
+from collections.abc import Iterable, Iterator
+
+from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.spins import SpinAlgebra, spin_algebra
+from dnpo_cli.model.generator import Invariant, dissipator_invariant
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+
+MAX_LADDER_EXPANSION = 8
+"""A Pauli word with k letters X or Y is 2^k ladder words; beyond this k, Sz is not tried."""
+
+
+def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomial:
+    """Drop the terms that a rotation of all spins, a symmetry of the whole system, holds at 0 for ever."""
+    state, algebra, generator = quench.state, quench.algebra, quench.generator
+    if not isinstance(state, ProductState):
+        return observable
+
+    def words_of_model(basis: SpinAlgebra) -> Iterator[Word]:
+        yield from joined_words(state.invariants(state.cell, basis))
+        for term in generator.hamiltonian.prototypes():
+            yield from basis.rewrite(term).terms
+        for jump in generator.jumps.prototypes():
+            yield from joined_words([dissipator_invariant([basis.rewrite(jump)])])
+
+    for flip in sign_flips(algebra):
+        even = {word: value for word, value in observable.terms.items() if not _is_odd(algebra, flip, word)}
+        if len(even) < len(observable.terms) and not any(_is_odd(algebra, flip, w) for w in words_of_model(algebra)):
+            observable = Polynomial(algebra, even)
+    ladder = spin_algebra(algebra.dimension, ladder=True)
+    if all(fits_ladder_basis(algebra, word) for word in observable.terms):
+        terms = ladder.rewrite(observable).terms
+        neutral = {word: value for word, value in terms.items() if not sz_change(ladder, word)}
+        if (
+            len(neutral) < len(terms)
+            and all(fits_ladder_basis(algebra, word) for word in words_of_model(algebra))
+            and not any(sz_change(ladder, word) for word in words_of_model(ladder))
+        ):
+            return algebra.rewrite(Polynomial(ladder, neutral))
+    return observable
+
+
+def joined_words(invariants: Iterable[Invariant]) -> Iterator[Word]:
+    """Yield the letters of each key end to end; charges and signs simply add up over them."""
+    return (sum(key, ()) for table in invariants for key in table)
+
+
+def sz_change(ladder: SpinAlgebra, word: Word) -> int:
+    return sum(ladder.sz_changes[letter] for _, letter in word)
+
+
+def fits_ladder_basis(algebra: SpinAlgebra, word: Word) -> bool:
+    return algebra.ladder or sum(algebra.sz_changes[letter] != 0 for _, letter in word) <= MAX_LADDER_EXPANSION
+
+
+def sign_flips(algebra: SpinAlgebra) -> tuple[str, ...]:
+    """Return the flips that only change signs. If there are three, the last is the product of the others."""
+    return ("z",) if algebra.ladder else ("z", "x", "y")
+
+
+def _is_odd(algebra: SpinAlgebra, flip: str, word: Word) -> bool:
+    return sum(algebra.flips[flip][letter][1] < 0 for _, letter in word) % 2 == 1

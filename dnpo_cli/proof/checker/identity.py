@@ -1,0 +1,180 @@
+"""Recomputes the sum-of-squares identity of an SDP bound; `proof.check` states it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, partial
+
+import numpy as np
+from flint import acb, acb_mat, arb
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.spins import Site, move_operator, move_word, sites_of
+from dnpo_cli.model.lattice import Grid
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.selection_rules import without_vanishing_terms
+from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
+from dnpo_cli.proof import legendre
+from dnpo_cli.proof.arguments import Array, Identity, Part, SdpArgument, operator_of
+from dnpo_cli.proof.checker.symmetry import checked_symmetries, reduce_word
+from dnpo_cli.proof.checker.words import check_sites, check_words
+from dnpo_cli.proof.exact_numbers import Interval, ball, below, real_ball, require
+
+MAX_DEGREES = 201
+Sum = dict[Word, np.ndarray]
+"""For each word, its coefficient as a vector of balls over the Legendre polynomials."""
+
+
+def sdp_interval(quench: Quench, observable: Polynomial, tau: Fraction, argument: SdpArgument) -> Interval:
+    lower = upper = Fraction(0)
+    pieces = [-observable]
+    for part in argument.parts:
+        check = _PartCheck(quench, part, tau)
+        low, high = check.lower_bound(part.lower, 1), -check.lower_bound(part.upper, -1)
+        if low > high:
+            return low, high
+        lower, upper = lower + len(part.shifts) * low, upper + len(part.shifts) * high
+        pieces += [check.checked_copy(shift) for shift in part.shifts]
+    # What the parts leave of the observable, and no symmetry holds at 0, is bounded by its norm.
+    rest = without_vanishing_terms(quench, Polynomial.total(quench.algebra, pieces))
+    return lower - rest.one_norm(), upper + rest.one_norm()
+
+
+def _balls(values: np.ndarray) -> np.ndarray:
+    """Return floats, integers or fractions as an array of balls."""
+    entries = [acb(real_ball(value) if isinstance(value, Fraction) else value) for value in values.ravel().tolist()]
+    return np.array(entries, dtype=object).reshape(values.shape)
+
+
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    first, second = (acb_mat(len(array), array.shape[1], array.ravel().tolist()) for array in (left, right))
+    return np.array((first * second).entries(), dtype=object).reshape(len(left), right.shape[1])
+
+
+def _add(total: Sum, operator: Polynomial, coefficients: np.ndarray) -> None:
+    for word, value in operator.terms.items():
+        total[word] = total.get(word, 0) + coefficients * ball(value)
+
+
+class _PartCheck:
+    def __init__(self, quench: Quench, part: Part, tau: Fraction) -> None:
+        check_sites(quench, part.scope)
+        local = [*(term.word for term in part.operator), *part.evolution, *part.stationary]
+        local += [word for sector in part.probe_sectors for word in sector]
+        check_words(quench, [*local, *(word for sector in (*part.sectors, *part.state_sectors) for word in sector)])
+        require(set(part.scope).issuperset(sites_of(local)), "a word reaches outside the scope")
+        if isinstance(quench.state, StateSet) and part.symmetries.period is None:
+            quench = replace(quench, state=quench.state.within(set(part.scope)))
+        self.quench, self.part, self.tau = quench, part, tau
+        self.operator = operator_of(quench.algebra, part.operator)
+        self.symmetries = checked_symmetries(quench, part.scope, self.operator, part.symmetries)
+        self.algebra = self.symmetries.algebra
+        self.reduced = cache(partial(reduce_word, self.symmetries))
+        self.derivative = cache(quench.generator.near(part.scope, self.algebra).derivative)
+        self.moment_matrices = list(map(self._moment_matrix, part.sectors))
+        self.state_matrices = list(self._state_matrices(quench.state)) if isinstance(quench.state, StateSet) else []
+
+    def checked_copy(self, shift: Site) -> Polynomial:
+        """Return the operator moved by `shift`, once it is clear that the same identity holds there."""
+        quench, grid, translations = self.quench, self.quench.lattice, self.symmetries.translations
+        if not any(shift):
+            return self.operator
+        require(isinstance(grid, Grid) and not isinstance(quench.state, StateSet), "this part cannot be moved")
+        assert isinstance(grid, Grid)
+        move = partial(grid.shifted, shift=shift)
+        if translations is not None:
+            same = all(x % step == 0 for x, step in zip(shift, translations.period, strict=True))
+        else:
+            check_sites(quench, moved := list(map(move, self.part.scope)))
+            here, there = (
+                quench.state.invariants(sites, quench.algebra)
+                + quench.generator.near(sites, quench.algebra).invariants()
+                for sites in (self.part.scope, moved)
+            )
+            same = there == [{tuple(move_word(w, move) for w in key): c for key, c in t.items()} for t in here]
+        require(same, "a copy of a part has other surroundings")
+        return move_operator(self.operator, move)
+
+    def _word(self, word: Word) -> Polynomial:
+        return Polynomial.of_word(self.algebra, word)
+
+    def _moment_matrix(self, words: Sequence[Word]) -> OperatorMatrix:
+        return [[self._word(self.algebra.adjoint(left)) * self._word(right) for right in words] for left in words]
+
+    def _state_matrices(self, state: StateSet) -> Iterator[OperatorMatrix]:
+        yield from map(self._moment_matrix, self.part.state_sectors)
+        for condition in state.conditions:
+            if condition.uses_probes and (found := condition.stationary_under()) is not None:
+                derivative = found.near(self.part.scope, self.algebra).derivative
+                for words in self.part.probe_sectors:
+                    yield condition.positive_matrix(
+                        [Probe(self._word(w), derivative(w).scaled(Exact(0, -1))) for w in words]
+                    )
+            yield from ([[self.algebra.rewrite(side)]] for side in condition.nonnegative())
+
+    def lower_bound(self, identity: Identity, sign: int) -> Fraction:
+        final: Sum = {}
+        _add(final, self.algebra.rewrite(self.operator), _balls(np.array([sign])))
+        if not self.tau:
+            return below(self._initially(final, identity))
+        evolution = _balls(identity.evolution.values().T)
+        degrees = evolution.shape[1]
+        require(0 < degrees <= MAX_DEGREES, "W has an unreasonable degree")
+        slopes = _product(evolution, _balls(legendre.derivative(degrees)))
+        ends = _product(evolution, _balls(np.array(legendre.end_values(degrees)).T))
+        during: Sum = {}
+        start: Sum = {}
+        for word, values, slope, end in zip(self.part.evolution, evolution, slopes, ends, strict=True):
+            _add(during, self._word(word), slope)
+            _add(during, self.derivative(word), values * real_ball(self.tau))
+            _add(start, self._word(word), end[:1])
+            _add(final, self._word(word), -end[1:])
+        _subtract_squares(during, self.moment_matrices, identity.squares, degrees)
+        _subtract_squares(during, self.moment_matrices, identity.localized_squares, degrees, localized=True)
+        _subtract_squares(final, self.moment_matrices, identity.final_squares)
+        return below(self._initially(start, identity) + self._least(during) + self._least(final))
+
+    def _initially(self, operator: Sum, identity: Identity) -> arb:
+        state = self.quench.state
+        if not isinstance(state, StateSet):
+            terms = (value[0] * ball(state.word_expectation(self.algebra, word)) for word, value in operator.items())
+            return sum(terms, acb(0)).real
+        _subtract_squares(operator, self.state_matrices, identity.initial_squares)
+        zeros = [self.algebra.rewrite(zero) for condition in state.conditions for zero in condition.vanishing()]
+        for zero, multiplier in zip(zeros, _balls(identity.measured.values().T), strict=True):
+            _add(operator, zero, -multiplier)
+        for generator, multipliers in zip(state.generators(), _balls(identity.stationary.values()), strict=True):
+            derivative = generator.near(self.part.scope, self.algebra).derivative
+            for word, multiplier in zip(self.part.stationary, multipliers[:, None], strict=True):
+                _add(operator, derivative(word), -multiplier)
+        return self._least(operator)
+
+    def _least(self, operator: Sum) -> arb:
+        """Return a lower bound on the real part of the expectation, averaged over time."""
+        by_moment: dict[tuple[Word, bool], np.ndarray] = {}
+        for word, coefficients in operator.items():
+            for moment, unit in self.reduced(word):
+                by_moment[moment] = by_moment.get(moment, 0) + coefficients * acb(unit)
+        constant = by_moment.pop(((), False), [acb(0)])[0].real
+        sizes = (abs(value.real) / arb(2 * k + 1).sqrt() for row in by_moment.values() for k, value in enumerate(row))
+        return constant - sum(sizes, arb(0))
+
+
+def _subtract_squares(
+    total: Sum, matrices: Iterable[OperatorMatrix], factors: Sequence[Array], degrees: int = 1, localized: bool = False
+) -> None:
+    """Subtract the sum over a, b and columns c of conj(F[a, c](t)) F[b, c](t) M[a][b]."""
+    for matrix, stored in zip(matrices, factors, strict=True):
+        factor, size = stored.values(), len(matrix)
+        if not factor.size:
+            continue
+        count = len(factor) // size
+        require(len(factor) == count * size and 2 * (count - 1 + localized) < degrees, "a square has the wrong shape")
+        gram = _product(_balls(factor.conj()), _balls(factor.T))
+        by_entry = gram.reshape(count, size, count, size).transpose(1, 3, 0, 2).reshape(size**2, count**2)
+        in_time = _product(by_entry, _balls(legendre.products(count, degrees, localized).reshape(count**2, degrees)))
+        for entry, coefficients in zip((entry for row in matrix for entry in row), in_time, strict=True):
+            _add(total, entry, -coefficients)

@@ -1,0 +1,40 @@
+"""Between the exact numbers of a model and the balls of FLINT."""
+
+from fractions import Fraction
+
+from flint import acb, arb, fmpq
+
+from dnpo_cli.algebra.exact import Exact
+
+PRECISION = 128
+
+Interval = tuple[Fraction, Fraction]
+"""If lower > upper, no state meets the conditions."""
+
+
+class ProofError(Exception):
+    """A proof does not show what it claims."""
+
+
+def require(condition: bool, failure: str) -> None:
+    if not condition:
+        raise ProofError(failure)
+
+
+def real_ball(value: Fraction | int) -> arb:
+    return arb(fmpq(value.numerator, value.denominator))
+
+
+def ball(value: Exact) -> acb:
+    return acb(real_ball(value.real), real_ball(value.imag))
+
+
+def below(value: arb) -> Fraction:
+    """Return a rational that is at most every number in the ball."""
+    require(value.is_finite(), "it holds numbers that are not finite")
+    mantissa, exponent = value.lower().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def above(value: arb) -> Fraction:
+    return -below(-value)

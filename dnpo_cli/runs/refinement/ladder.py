@@ -1,0 +1,41 @@
+"""What the refinement asks of an engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Protocol
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.runs.config import QuenchConfig
+from dnpo_cli.runs.findings import Finding
+
+
+@dataclass(frozen=True)
+class Request:
+    config: QuenchConfig
+    observable: Polynomial
+    tau: Fraction
+    width: float
+    """The width to reach."""
+    memory: float
+    keep_proof: bool
+
+    @property
+    def constant(self) -> Fraction:
+        return Fraction(self.observable.constant().real)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A guess at what the next rung costs and gives. `run` takes a deadline, and returns None if it misses that."""
+
+    seconds: float
+    width: float
+    run: Callable[[float], Finding | None]
+
+
+class Ladder(Protocol):
+    def propose(self, width: float, seconds: float) -> Attempt | None:
+        """Return the next attempt, given the width so far and the time left, or None if there is none."""

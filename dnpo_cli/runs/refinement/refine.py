@@ -1,0 +1,90 @@
+"""Climbs whichever ladder promises most for its time, until the width is reached or nothing is left."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+
+from dnpo_cli.model.quench import Observable
+from dnpo_cli.propagation.enclosure import NotCovered
+from dnpo_cli.runs.config import Goal, Method, QuenchConfig
+from dnpo_cli.runs.findings import Finding, best_sides, row_of
+from dnpo_cli.runs.refinement.cluster_ladder import ClusterLadder
+from dnpo_cli.runs.refinement.ladder import Attempt, Ladder, Request
+from dnpo_cli.runs.refinement.pauli_ladder import PauliLadder
+from dnpo_cli.runs.refinement.sdp_ladder import SdpLadder
+from dnpo_cli.runs.rows import Effort, Row
+
+LADDERS: dict[Method, Callable[[Request], Ladder]] = {
+    Method.CLUSTER: ClusterLadder,
+    Method.PROPAGATION: PauliLadder,
+    Method.SDP: SdpLadder,
+}
+DEFAULT_WIDTH = 1e-9
+"""Relative to the size of the observable, where no width is asked for."""
+PRINTING = 3e-13
+"""Rounding the bounds outwards for the table can widen them by this fraction of their size."""
+
+
+def request_for(
+    config: QuenchConfig, observable: Observable, tau: Decimal, goal: Goal, memory: float, keep_proof: bool
+) -> Request:
+    width = goal.width or DEFAULT_WIDTH * float(observable.operator.without_constant().one_norm())
+    return Request(config, observable.operator, Fraction(tau), width, memory, keep_proof)
+
+
+def objections(request: Request, method: Method) -> dict[Method, str]:
+    """Return why each engine that `method` stands for does not cover the request, if it does not."""
+    reasons = {}
+    for name in LADDERS if method is Method.BEST else [method]:
+        try:
+            LADDERS[name](request)
+        except NotCovered as reason:
+            reasons[name] = str(reason)
+    return reasons
+
+
+def _ladders(request: Request, goal: Goal) -> list[Ladder]:
+    if goal.method is Method.SDP:
+        return [SdpLadder(request, climb=goal.width is not None)]
+    ladders = []
+    for name in LADDERS if goal.method is Method.BEST else [goal.method]:
+        with suppress(NotCovered):
+            ladders.append(LADDERS[name](request))
+    return ladders
+
+
+def refine_row(request: Request, observable: Observable, tau: Decimal, goal: Goal) -> Row:
+    started = time.time()
+    deadline, norm = started + goal.seconds, request.observable.without_constant().one_norm()
+    findings = [Finding(request.constant - norm, request.constant + norm, "norm", tight=False)]
+    spent = dict.fromkeys(_ladders(request, goal), 0.0)
+    while True:
+        below, above = best_sides(findings)
+        width = float(above.upper - below.lower)
+        reached = width + PRINTING * float(max(above.upper, -below.lower)) <= request.width
+        left = deadline - time.time()
+        if reached or width <= 0 or left <= 0:
+            break
+        attempts = {ladder: attempt for ladder in spent if (attempt := ladder.propose(width, left)) is not None}
+        if not attempts:
+            break
+        ladder = max(attempts, key=lambda found: _promise(attempts[found], width, request.width, spent[found]))
+        before = time.time()
+        if (finding := attempts[ladder].run(deadline)) is not None:
+            findings.append(finding)
+        spent[ladder] += time.time() - before
+    at_fixed_level = goal.method is Method.SDP and goal.width is None
+    row = row_of(request.config.quench, tau, observable, findings, findings[-1].tight if at_fixed_level else reached)
+    return replace(row, effort=Effort(time.time() - started, row.effort.building, row.effort.factoring))
+
+
+def _promise(attempt: Attempt, width: float, target: float, spent: float) -> tuple[float, float]:
+    """Rank by digits gained per second. Where none is in sight, the engine that has had least time goes on."""
+    gain = math.log(width / max(attempt.width, target / 2))
+    return max(gain, 0) / attempt.seconds, -(spent + attempt.seconds)
