@@ -4,7 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DNPO := $(BIN)/dnpo
 
-.PHONY: table1 test figures bench
+BENCH ?= solvers scale levels states widths engines bell proofs whole_chain
+
+.PHONY: table1 test thermodynamic_limit extrapolation bench
 
 table1: $(VENV)/.run
 	@mkdir -p results
@@ -15,6 +17,12 @@ test: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+thermodynamic_limit extrapolation: $(VENV)/.run
+	$(BIN)/python -m benchmarks.figures $@
+
+bench: $(VENV)/.bench
+	@status=0; for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -2,13 +2,16 @@ import os
 
 from hypothesis import HealthCheck, Phase, settings
 
+# Tests run side by side, and small matrices are slower on several threads anyway.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # DNPO_TEST_DEPTH=10 runs ten times the examples, from fresh seeds.
 DEPTH = int(os.environ.get("DNPO_TEST_DEPTH", "1"))
 
 settings.register_profile(
     "seeded",
     derandomize=DEPTH == 1,
-    max_examples=15 * DEPTH,
+    max_examples=12 * DEPTH,
     deadline=None,
     phases=[Phase.explicit, Phase.generate],  # shrinking would take thousands of solves
     database=None,

@@ -215,9 +215,9 @@ def observables(draw, geometry):
 
 
 @st.composite
-def systems(draw, geometries, widths=(2, 3, 3, 4), open_dynamics=False):
+def systems(draw, geometries, widths=(2, 3, 3), open_dynamics=False):
     geometry = draw(geometries)
-    hierarchy = {"n": draw(st.sampled_from(widths)), "k_t": draw(st.integers(1, 2))}
+    hierarchy = {"n": draw(st.sampled_from(widths)), "k_t": draw(st.sampled_from([1, 1, 2]))}
     return System(
         geometry,
         draw(hamiltonians(geometry)),

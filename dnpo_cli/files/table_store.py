@@ -30,7 +30,7 @@ _LIBRARIES = ("dnpo", "numpy", "scipy", "numba", "picos", "qics", "scs")
 
 
 def record_path(table: Path) -> Path:
-    return table.with_name(table.name + ".json")
+    return Path(f"{table}.json")
 
 
 def fingerprint(value: Any) -> str:

@@ -62,7 +62,8 @@ def _range(text: str) -> list[Decimal]:
 def _mapped_range(written: dict[str, Any]) -> list[Decimal]:
     parts = {key.lower(): value for key, value in written.items()}
     for key in parts.keys() - _RANGE_KEYS:
-        raise InputError(f"unknown key '{key}'; {suggestion(key, _RANGE_KEYS)}")
+        absent = [name for name in _RANGE_KEYS if name not in parts]
+        raise InputError(f"unknown key '{key}'; {suggestion(key, absent or _RANGE_KEYS)}")
     if len(written) != len(_RANGE_KEYS) or len(parts) != len(_RANGE_KEYS):
         raise InputError("a range needs start, stop and step, once each")
     return _stepped(*(_time(parts[key]) for key in _RANGE_KEYS))

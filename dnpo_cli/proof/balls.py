@@ -105,4 +105,5 @@ class Balls:
 
     def magnitude_sum(self) -> Balls:
         """Return an exact ball that is at least the sum of the true magnitudes."""
-        return Balls.exact(np.float64((np.abs(self.middle).sum() + self.radius.sum()) * _SAFETY))
+        total = np.abs(self.middle).sum() + self.radius.sum()
+        return Balls.exact(np.float64(total * (1 + 4 * ROUNDOFF * (self.radius.size + 2))))

@@ -37,7 +37,7 @@ def count_state_moments(patch: Patch) -> tuple[float, tuple[float, ...]]:
     if level.k_state < level.k_sigma or not any(condition.uses_probes for condition in patch.state.conditions):
         return moments, sizes
     wider_moments, wider_sizes = count_moments(patch, patch.scope, level.k_state + 1)
-    return (moments + wider_moments) / 2, wider_sizes
+    return (moments + wider_moments) / 2, tuple(0.6 * size for size in wider_sizes)
 
 
 def count_moments(patch: Patch, sites: Sequence[Site], k: int) -> tuple[float, tuple[float, ...]]:

@@ -59,9 +59,27 @@ def split_observable(quench: Quench, observable: Polynomial, width: Width) -> li
     operator = observable.without_constant()
     if not operator.terms:
         return []
-    if (window := window_around(quench, sites_of(operator.terms), width)) is not None:
+    if (window := _roomy_window(quench, sites_of(operator.terms), width)) is not None:
         return [(window, operator)]
     parts: dict[Window, dict[Word, Exact]] = {}
     for word, value in operator.terms.items():
-        parts.setdefault(widened(quench, sites_of([word]), width), {})[word] = value
+        parts.setdefault(_window_of_word(quench, sites_of([word]), width), {})[word] = value
     return [(window, Polynomial(operator.algebra, terms)) for window, terms in parts.items()]
+
+
+def _with_neighbours(quench: Quench, sites: Sequence[Site]) -> set[Site]:
+    return set(sites).union(*map(quench.lattice.neighbours, sites))
+
+
+def _roomy_window(quench: Quench, sites: Sequence[Site], width: Width) -> Window | None:
+    """A site on the very edge of its window would have no equation of motion."""
+    window = window_around(quench, sites, width)
+    return window if window is not None and _with_neighbours(quench, sites).issubset(window) else None
+
+
+def _window_of_word(quench: Quench, sites: Sequence[Site], width: Width) -> Window:
+    """A long or spread-out word takes the sites nearest to it, up to twice as many if its neighbours need that."""
+    count, needed = prod(side_lengths(quench.lattice, width)), len(_with_neighbours(quench, sites))
+    if len(sites) == 1 or needed > 2 * max(count, len(sites)):
+        return widened(quench, tuple(sites), width)
+    return _roomy_window(quench, sites, width) or nearest_sites(quench, sites, max(count, needed))

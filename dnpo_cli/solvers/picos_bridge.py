@@ -48,6 +48,8 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
             result = problem.solve(
                 solver=settings.name,
                 apply_solution=False,
+                primals=None,  # take whatever there is, optimal or not
+                duals=None,
                 verbosity=-1,
                 max_iterations=settings.max_iterations or DEFAULT_ITERATIONS,
                 timelimit=settings.deadline and max(1, round(settings.deadline - time.time())),

@@ -55,7 +55,10 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
         return replace(Solution.empty(sdp, Outcome.INFEASIBLE), multipliers=multipliers)
     if not len(sdp.objective):
         return _solve_constant(sdp)
-    return load_solver(settings.name)(sdp, settings)
+    solution = load_solver(settings.name)(sdp, settings)
+    if solution.outcome is Outcome.INFEASIBLE and not any(factor.size for factor in solution.factors):
+        return load_solver("native")(sdp, settings)  # PICOS passes on CVXOPT's verdict, but not its evidence
+    return solution
 
 
 def _solve_constant(sdp: Sdp) -> Solution:

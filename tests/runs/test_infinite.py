@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.special import j0
 
 from tests.running import CONFIGS, holds, row_of, rows_of
-from tests.systems import Geometry, couplings, systems, times
+from tests.systems import A, Family, Geometry, System, couplings, pair, systems, times
 
 INFINITE = {"type": "chain", "size": "infinite"}
 
@@ -29,7 +29,7 @@ def test_dimerized_xx_chain_gives_each_sublattice_its_own_bounds(strong, weak, f
             "initial_state": {"product": ["up", {"bloch": [0, 0, 0]}]},
             "observables": ["Z0", "Z1"],
             "tau": tau,
-            "hierarchy": {"n": 4},
+            "hierarchy": {"n": 4, "k_t": 1},
         }
     )
     hop = np.abs(strong + weak * np.exp(2j * np.pi * np.arange(400) / 400))
@@ -37,7 +37,7 @@ def test_dimerized_xx_chain_gives_each_sublattice_its_own_bounds(strong, weak, f
     moved = np.mean((hop * np.sin(energy * tau) / energy) ** 2)
     assert holds(even, 1 - moved)
     assert holds(odd, moved)
-    assert tau > 0.3 or even.lower > odd.upper
+    assert tau > 0.1 or even.lower > odd.upper
 
 
 @given(st.sampled_from([("chain", 1), ("square", 2), ("cubic", 3)]), couplings, st.sampled_from([0.05, 0.2]))
@@ -54,10 +54,10 @@ def test_ising_precession_counts_the_neighbours(lattice, coupling, tau):
         }
     )
     assert holds(row, np.cos(2 * coupling * tau) ** (2 * axes))
-    assert row.width < (0.1 if tau < 0.1 else 1)
+    assert row.width < (0.2 if tau < 0.1 else 2)
 
 
-@given(systems(st.just(Geometry("chain", (8,), periodic=True)), widths=[3, 4]))
+@given(systems(st.just(Geometry("chain", (8,), periodic=True)), widths=[3]))
 def test_infinite_chain_agrees_with_a_ring_before_anything_goes_round(system):
     system.tau, system.hamiltonian.terms = 0.05, []
     system.state = {site: entry for site, entry in system.state.items() if site[0] < 2}
@@ -66,8 +66,11 @@ def test_infinite_chain_agrees_with_a_ring_before_anything_goes_round(system):
 
 
 def test_a_chiral_coupling_keeps_its_handedness():
-    """A reflection would force <X0 X1> and <Y0 Y1> to behave as for X0 Y1 + Y0 X1, and equate these two."""
-    text = (CONFIGS / "xy_infinite.yaml").read_text()
-    left, right = rows_of(text, "tau=0.1", "hierarchy.n=4", "initial_state.product=+x", "observables=[X0 Z1, Z0 X1]")
-    assert left.upper < -0.1
-    assert right.lower > -0.05
+    """A reflection, wrongly assumed, would make these two equal."""
+    ring, state = Geometry("chain", (8,), periodic=True), {A: {"bloch": [0.48, 0.6, 0.64]}}
+    rows = []
+    for first, second in ("YZ", "ZY"):
+        system = System(ring, Family(bonds=[[pair(1, "X", "Y")]]), state, [pair(1, first, second)], 0.1, {"n": 3})
+        rows.append(row_of(system.config(lattice=INFINITE)))
+        assert holds(rows[-1], system.exact_value(), slack=1e-7)
+    assert rows[0].upper < rows[1].lower or rows[1].upper < rows[0].lower

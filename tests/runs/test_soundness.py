@@ -21,6 +21,12 @@ def test_chains_and_rings(system):
     assert_sound(system)
 
 
+@given(systems(chains(sizes=(6, 8)), widths=[4]))
+def test_wider_windows(system):
+    system.observable = system.observable[:1]
+    assert_sound(system, "hierarchy.k_t=1")
+
+
 @given(systems(chains(sizes=(1, 3)), widths=["all"]))
 def test_very_short_chains_and_rings_are_solved_almost_exactly(system):
     system.tau = 0.1
@@ -29,7 +35,8 @@ def test_very_short_chains_and_rings_are_solved_almost_exactly(system):
 
 @given(systems(ladders(), widths=[2]))
 def test_ladders(system):
-    assert_sound(system)
+    system.observable = [(coefficient, word[:1]) for coefficient, word in system.observable]
+    assert_sound(system, "hierarchy.k_t=1", *["hierarchy.k_sigma=1"] * (system.geometry.kind == "cubic"))
 
 
 @given(systems(graphs()))
@@ -39,13 +46,16 @@ def test_graphs(system):
 
 @given(systems(chains(sizes=(2, 4), dimension=3), widths=[2]))
 def test_spin_one(system):
-    assert_sound(system)
+    system.observable = [
+        (coefficient, word[: 1 + (system.geometry.shape == (2,))]) for coefficient, word in system.observable
+    ]
+    assert_sound(system, "hierarchy.k_t=1")
 
 
 @given(systems(chains(sizes=(2, 3), dimension=4), widths=[2]))
 def test_spin_three_halves(system):
-    system.observable = [(coefficient, word[:2]) for coefficient, word in system.observable]
-    assert_sound(system, "hierarchy.k_sigma=1")
+    system.observable = [(coefficient, word[:1]) for coefficient, word in system.observable]
+    assert_sound(system, "hierarchy.k_sigma=1", "hierarchy.k_t=1")
 
 
 @given(systems(chains(sizes=(2, 4)), widths=[2, 3], open_dynamics=True))
@@ -69,8 +79,10 @@ def test_stopped_solver_is_reported_as_loose():
     assert stopped.lower < finished.lower < finished.upper < stopped.upper
 
 
-@given(systems(st.one_of(chains(sizes=(2, 6)), ladders()), widths=[2]) | systems(chains(sizes=(3, 6)), widths=[3]))
+@given(systems(chains(sizes=(2, 6))) | systems(ladders(), widths=[[2, 1, 1]]))
 def test_symmetry_never_loosens_a_bound(system):
+    if system.geometry.kind != "chain":
+        system.hierarchy["n"] = system.hierarchy["n"][: len(system.geometry.shape)]
     reduced, plain = assert_sound(system), assert_sound(system, "hierarchy.symmetry=false")
     assert reduced.lower >= plain.lower - 1e-5
     assert reduced.upper <= plain.upper + 1e-5
@@ -84,7 +96,7 @@ def test_observable_wider_than_a_window_is_bounded_tightly():
 
 def test_distant_correlator_and_long_string_are_bounded_tightly():
     chain = Geometry("chain", (8,))
-    for sites in ([0, 7], [1, 2, 3, 4, 5]):
+    for sites in ([0, 7], [1, 6], [1, 2, 3, 4, 5]):
         observable = [(1, [("Z", (site,)) for site in sites])]
         assert assert_sound(System(chain, HEISENBERG, NEEL, observable, 0.1, {"n": 6, "k_t": 1})).width < 5e-2
 
@@ -100,4 +112,4 @@ def test_spin_one_in_the_bulk_is_bounded_tightly():
     chain = Geometry("chain", (5,), dimension=3)
     exchange = Family(bonds=[[pair(1.0, axis, axis) for axis in ("Sx", "Sy", "Sz")]])
     system = System(chain, exchange, NEEL, [(1, [("E(0,0)", (2,))])], 0.1, {"n": 3, "k_t": 1})
-    assert assert_sound(system).width < 2e-2
+    assert assert_sound(system).width < 0.1

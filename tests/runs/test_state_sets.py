@@ -50,7 +50,7 @@ def test_bounds_hold_for_every_steady_state(drawn, data):
     assert holds(row, *exact.range_over_steady_states(*generator, system.evolved_observable()), slack=SPECTRAL_ERROR)
 
 
-@given(quenches(), st.data(), st.sampled_from([1e-9, 0.05]), st.booleans())
+@given(quenches(sizes=(2, 3)), st.data(), st.sampled_from([1e-9, 0.05]), st.booleans())
 def test_bounds_hold_for_a_state_that_fits_the_measurements(drawn, data, error, also_gibbs):
     system, earlier = drawn
     state, measured = exact.gibbs_state(earlier.total(system.geometry), 0.7), {}

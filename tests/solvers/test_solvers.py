@@ -13,6 +13,7 @@ from dnpo_cli.solvers import picos_bridge
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
+from dnpo_cli.solvers.native.threads import BlasThreads
 from dnpo_cli.solvers.registry import solve
 from dnpo_cli.solvers.sdp import AffineMatrix, Sdp, VariableGroup
 from dnpo_cli.solvers.settings import SolverSettings
@@ -49,7 +50,7 @@ def test_kernels_solve_the_same_newton_system_as_plain_numpy(model):
         images = (scaled.scaling.conj().T @ linear @ scaled.scaling).reshape(len(linear), -1)
         hessian += (images.conj() @ images.T).real
     elimination = Elimination.of(sdp.equalities)
-    newton = NewtonSystem(sdp, cones, elimination)
+    newton = NewtonSystem(sdp, cones, elimination, BlasThreads())
     newton.factor(0)
     gradient, kernel = random.normal(size=len(sdp.objective)), linalg.null_space(sdp.equalities.toarray())
     expected = kernel @ np.linalg.solve(kernel.T @ hessian @ kernel, kernel.T @ gradient)

@@ -80,4 +80,4 @@ def bloch_site(x: Fraction, y: Fraction, z: Fraction) -> ExactMatrix:
     if squared_length > 1:
         x, y, z = (2 * component / (1 + squared_length) for component in (x, y, z))
     entries = {(0, 0): Exact(1 + z), (0, 1): Exact(x, -y), (1, 0): Exact(x, y), (1, 1): Exact(1 - z)}
-    return {place: value * HALF for place, value in entries.items()}
+    return {place: value * HALF for place, value in entries.items() if value}

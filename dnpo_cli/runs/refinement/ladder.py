@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -34,6 +35,11 @@ class Attempt:
     seconds: float
     width: float
     run: Callable[[float], Finding | None]
+
+    def gain_rate(self, width: float, spent: float, target: float = 1e-300) -> float:
+        """Return the digits gained for each second. A cost below the time already spent hardly counts."""
+        gain = math.log(width / max(self.width, target / 2)) + (self.width <= target)
+        return max(gain, 0) / (self.seconds + spent)
 
 
 class Ladder(Protocol):

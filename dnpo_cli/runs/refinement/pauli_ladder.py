@@ -39,9 +39,7 @@ class PauliLadder:
             return None
         if len(self._rungs) < 2:
             threshold = self._size * FIRST_THRESHOLD / 4 ** len(self._rungs)
-            return Attempt(
-                0.02 + sum(4 * rung.seconds for rung in self._rungs), width / 2, partial(self._run, threshold)
-            )
+            return Attempt(0.02, width / 2, partial(self._run, threshold))
         before, last = self._rungs[-2:]
         step = math.log(before.threshold / last.threshold)
         gain = min(1.0, max(0.01, math.log(before.width / last.width) / step))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +14,7 @@ from dnpo_cli.propagation.enclosure import NotCovered
 from dnpo_cli.runs.config import Goal, Method, QuenchConfig
 from dnpo_cli.runs.findings import Finding, best_sides, row_of
 from dnpo_cli.runs.refinement.cluster_ladder import ClusterLadder
-from dnpo_cli.runs.refinement.ladder import Attempt, Ladder, Request
+from dnpo_cli.runs.refinement.ladder import Ladder, Request
 from dnpo_cli.runs.refinement.pauli_ladder import PauliLadder
 from dnpo_cli.runs.refinement.sdp_ladder import SdpLadder
 from dnpo_cli.runs.rows import Effort, Row
@@ -74,7 +73,12 @@ def refine_row(request: Request, observable: Observable, tau: Decimal, goal: Goa
         attempts = {ladder: attempt for ladder in spent if (attempt := ladder.propose(width, left)) is not None}
         if not attempts:
             break
-        ladder = max(attempts, key=lambda found: _promise(attempts[found], width, request.width, spent[found]))
+        # Where no gain is in sight, the engine that has had the least time goes on.
+        ranks = {
+            ladder: (attempt.gain_rate(width, spent[ladder], request.width), -spent[ladder] - attempt.seconds)
+            for ladder, attempt in attempts.items()
+        }
+        ladder = max(ranks, key=ranks.__getitem__)
         before = time.time()
         if (finding := attempts[ladder].run(deadline)) is not None:
             findings.append(finding)
@@ -82,9 +86,3 @@ def refine_row(request: Request, observable: Observable, tau: Decimal, goal: Goa
     at_fixed_level = goal.method is Method.SDP and goal.width is None
     row = row_of(request.config.quench, tau, observable, findings, findings[-1].tight if at_fixed_level else reached)
     return replace(row, effort=Effort(time.time() - started, row.effort.building, row.effort.factoring))
-
-
-def _promise(attempt: Attempt, width: float, target: float, spent: float) -> tuple[float, float]:
-    """Rank by digits gained per second. Where none is in sight, the engine that has had least time goes on."""
-    gain = math.log(width / max(attempt.width, target / 2))
-    return max(gain, 0) / attempt.seconds, -(spent + attempt.seconds)

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from math import log
 from time import perf_counter
 
 from dnpo_cli.model.quench import Level
@@ -31,6 +30,7 @@ class SdpLadder:
         self._factors: dict[str, float] = {}
         self._sized: dict[Level, SizedPlan] = {}
         self._speed = 1.0
+        self._spent = 0.0
         size = self._width / 2
         tolerance = min(request.config.solver.tolerance, max(FINEST_TOLERANCE, request.width / (10 * size)))
         self._settings = replace(request.config.solver, tolerance=tolerance) if climb else request.config.solver
@@ -60,11 +60,13 @@ class SdpLadder:
             sized, factor = self._sized[level], self._factors.get(knob, FIRST_GUESS)
             cost = self._speed * _seconds(sized)
             if fits(sized, self.request.memory) and (cost < seconds or not self._climb) and factor < NO_GAIN:
-                guess = min(self._width, width) if knob == "start" else self._width
-                attempts.append(Attempt(cost, guess * factor, partial(self._run, knob, sized)))
+                guess = self._width * factor
+                if knob == "start":  # an engine that is far ahead already is hard to catch
+                    guess = width * (0.9 if width < self._width / 20 else factor)
+                attempts.append(Attempt(cost, guess, partial(self._run, knob, sized)))
                 if knob == "start":
                     break
-        return max(attempts, key=lambda attempt: log(self._width / attempt.width) / attempt.seconds, default=None)
+        return max(attempts, key=lambda attempt: attempt.gain_rate(self._width, self._spent), default=None)
 
     def _run(self, knob: str, sized: SizedPlan, deadline: float) -> Finding:
         request, started = self.request, perf_counter()
@@ -77,6 +79,7 @@ class SdpLadder:
         finding = runs.finding(results, self._settings.name)
         if (seconds := perf_counter() - started) > 3:
             self._speed = seconds / _seconds(sized)
+        self._spent += seconds
         width = max(finding.width, 1e-300)
         # A knob that gave nothing may give again once another has lifted what held it back.
         if width < self._width / 2:

@@ -13,13 +13,16 @@ import numpy as np
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
+from dnpo_cli.solvers.native.threads import BlasThreads
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
 from dnpo_cli.solvers.settings import SolverSettings
 
 DEFAULT_ITERATIONS = 100
 PATIENCE = 6
 """Iterations without progress before giving up."""
-MAX_REFINEMENTS = 50
+REFINEMENTS = 40
+VARIABLES_PER_REFINEMENT = 30
+"""The larger the system, the more steps of refinement cost as little as one factorization."""
 HOPELESS = 1e4
 """A Newton step that misses its accuracy by this factor would only spoil the dual point."""
 FIRST_SHIFT, LAST_SHIFT = 1e-15, 1e-6
@@ -61,7 +64,13 @@ class _Direction:
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
-    iterate, record = _Iterate(sdp, settings.tolerance), _Record(sdp, settings.tolerance)
+    threads = BlasThreads()
+    with threads.for_size(0):
+        return _solve(sdp, settings, threads)
+
+
+def _solve(sdp: Sdp, settings: SolverSettings, threads: BlasThreads) -> Solution:
+    iterate, record = _Iterate(sdp, settings.tolerance, threads), _Record(sdp, settings.tolerance)
     limit, deadline = settings.max_iterations or DEFAULT_ITERATIONS, settings.deadline or np.inf
     for iteration in range(limit + 1):
         status = iterate.measure()
@@ -111,14 +120,14 @@ def _verdict(status: _Status, sdp: Sdp, settings: SolverSettings) -> Outcome:
 
 
 class _Iterate:
-    def __init__(self, sdp: Sdp, tolerance: float) -> None:
+    def __init__(self, sdp: Sdp, tolerance: float, threads: BlasThreads) -> None:
         self.sdp = sdp
         self.tolerance = tolerance
         self.elimination = Elimination.of(sdp.equalities)
         self.x = self.elimination.lift(np.zeros(len(self.elimination.free)), sdp.right_side)
         self.dimension = sum(cone.size for cone in sdp.cones)
         self.cones = [ScaledCone(cone, FIRST_SLACK, FIRST_DUAL_TRACE / self.dimension) for cone in sdp.cones]
-        self.newton = NewtonSystem(sdp, self.cones, self.elimination)
+        self.newton = NewtonSystem(sdp, self.cones, self.elimination, threads)
         self.shift = FIRST_SHIFT
         self.slack_errors: list[np.ndarray] = []
         misfits = (cone.value(self.x, affine=True) - FIRST_SLACK * np.eye(cone.cone.size) for cone in self.cones)
@@ -196,7 +205,7 @@ class _Iterate:
         ]
         residual = self.elimination.project(self._adjoint(duals)[0] - self.sdp.objective)
         x_step, search, previous = np.zeros(len(self.x)), np.zeros(len(residual)), np.inf
-        for _ in range(MAX_REFINEMENTS):
+        for _ in range(REFINEMENTS + len(residual) // VARIABLES_PER_REFINEMENT):
             preconditioned = self.newton.solve(residual)
             size = float(residual @ preconditioned)
             if not size > 0:

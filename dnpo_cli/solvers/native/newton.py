@@ -19,6 +19,7 @@ from dnpo_cli.compiled import kernel
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.schur import GroupSchur
+from dnpo_cli.solvers.native.threads import BlasThreads
 from dnpo_cli.solvers.sdp import Sdp
 
 
@@ -97,7 +98,8 @@ class _SideGroup:
 
 
 class NewtonSystem:
-    def __init__(self, sdp: Sdp, cones: Sequence[ScaledCone], elimination: Elimination) -> None:
+    def __init__(self, sdp: Sdp, cones: Sequence[ScaledCone], elimination: Elimination, threads: BlasThreads) -> None:
+        self._threads = threads
         self.elimination = elimination
         self.factorization_seconds = 0.0
         touched = np.zeros(len(sdp.objective), bool)
@@ -136,15 +138,18 @@ class NewtonSystem:
             scatter(self._condense(side, shift), places, places, True, self._core, border)
         if pivots:
             inverse, columns = self.elimination.pivot_inverse, self._columns
-            mixed = np.matmul(inverse.T, border, out=self._mixed)
+            with self._threads.for_size(size + pivots):
+                mixed = np.matmul(inverse.T, border, out=self._mixed)
+                between_pivots = mixed[:, size:] @ inverse
             starts, rows = columns.indptr.astype(np.uint32), columns.indices.astype(np.uint32)
-            eliminate(self._core, starts, rows, columns.data, mixed, mixed[:, size:] @ inverse)
+            eliminate(self._core, starts, rows, columns.data, mixed, between_pivots)
         self._factor = self._timed_cholesky(self._core, shift)
 
     def _timed_cholesky(self, matrix: np.ndarray, shift: float) -> np.ndarray:
         started = perf_counter()
         try:
-            return _cholesky(matrix, shift)
+            with self._threads.for_size(len(matrix)):
+                return _cholesky(matrix, shift)
         finally:
             self.factorization_seconds += perf_counter() - started
 

@@ -1,0 +1,84 @@
+"""Runs the installed command as a whole process, and measures its time and memory."""
+
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+CONFIGS = Path(__file__).resolve().parents[1] / "configs"
+COMMAND = str(Path(sys.executable).with_name("dnpo"))
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    gigabytes: float
+    """The peak of the resident memory, added over the command and its workers."""
+    rows: list[dict[str, str]]
+    """Empty if the run was stopped."""
+    efforts: dict[str, float]
+    """Seconds in total, building and factoring, added over the workers."""
+
+    @property
+    def width(self) -> float:
+        return float(self.rows[0]["width"])
+
+    def holds(self, value: float, slack: float = 0) -> bool:
+        return float(self.rows[0]["lower"]) - slack <= value <= float(self.rows[0]["upper"]) + slack
+
+
+def level(k_sigma: int, k_t: int, n: int | str) -> list[str]:
+    return ["--set", f"hierarchy={{k_sigma: {k_sigma}, k_t: {k_t}, n: {n}}}"]
+
+
+def quench(name: str, *options: object, stop_after: float = float("inf")) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        table, started, peak = Path(folder) / "table.csv", time.perf_counter(), 0
+        command = [COMMAND, "quench", CONFIGS / f"{name}.yaml", "-o", table, *options]
+        process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+        while process.poll() is None:
+            if time.perf_counter() - started > stop_after:
+                process.terminate()
+            with suppress(psutil.Error):
+                peak = max(peak, sum(found.memory_info().rss for found in (process, *process.children())))
+            time.sleep(0.05)
+        seconds = time.perf_counter() - started
+        if not table.exists():
+            if seconds < stop_after:
+                raise RuntimeError(f"{command} failed")
+            return Run(seconds, peak / 1e9, [], {})
+        by_row = json.loads(Path(f"{table}.json").read_text())["row_seconds"].values()
+        efforts = {key: sum(row[key] for row in by_row) for key in ("total", "building", "factoring")}
+        return Run(seconds, peak / 1e9, list(csv.DictReader(table.read_text().splitlines())), efforts)
+
+
+def warm_up() -> None:
+    """Compile the kernels, real and complex, so that no timing includes that."""
+    for name in ("table1", "xy_infinite"):
+        quench(name, "--tau", 0.1, *level(2, 1, 3))
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells: object) -> None:
+    print(
+        "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
+
+
+def finish(checks: Iterable[tuple[str, bool]]) -> None:
+    """Exit with 1 if a target was missed."""
+    missed = [name for name, met in checks if not met]
+    sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)

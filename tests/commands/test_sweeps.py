@@ -1,0 +1,232 @@
+"""Sweeps that are interrupted, resumed, piped and spread out."""
+
+import json
+import os
+import pty
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from dnpo_cli import IncompleteRun, parse_config
+from dnpo_cli.runs import sdp_engine
+from dnpo_cli.runs.resources import usable_cores
+from dnpo_cli.runs.sweep import Sweep
+from tests.running import COMMAND, ROOT, SMALL, dnpo, rows_of, table
+
+TIMES = "0.05:1:0.05"
+needs_two_cores = pytest.mark.skipif(usable_cores() < 2, reason="workers need a second core")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "q.yaml").write_text(SMALL)
+    return tmp_path
+
+
+@pytest.fixture(scope="module")
+def whole_table():
+    return dnpo("quench", "-", "--tau", TIMES, input=SMALL).stdout
+
+
+def wait_until(condition):
+    for _ in range(12_000):
+        if condition():
+            return
+        time.sleep(0.01)
+    raise TimeoutError
+
+
+@contextmanager
+def started(*command, **options):
+    process = subprocess.Popen(list(map(str, command)), text=True, **{"stderr": subprocess.PIPE} | options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+@contextmanager
+def sweep_under_way(folder, *options):
+    command = (COMMAND, "quench", "q.yaml", "--tau", TIMES, "-o", "t.csv", *options)
+    with started(*command, cwd=folder, stdout=subprocess.DEVNULL, start_new_session=True) as process:
+        wait_until((folder / "t.csv").exists)
+        yield process
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@needs_two_cores
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_an_interrupted_sweep_keeps_its_rows_leaves_no_worker_and_resumes(folder, whole_table, number, status):
+    with sweep_under_way(folder) as process:
+        workers = psutil.Process(process.pid).children()
+        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+        assert process.wait() == status
+        assert len(workers) == 2
+        wait_until(lambda: all(map(is_gone, workers)))
+        assert "Traceback" not in process.stderr.read()
+    kept = (folder / "t.csv").read_text().splitlines()
+    assert 1 < len(kept) < 21 and set(kept) < set(whole_table.splitlines())
+    earlier = json.loads((folder / "t.csv.json").read_text())["row_seconds"]
+    dnpo("quench", "q.yaml", "--tau", TIMES, "-o", "t.csv", "--resume", cwd=folder)
+    assert (folder / "t.csv").read_text() == whole_table
+    later = json.loads((folder / "t.csv.json").read_text())["row_seconds"]
+    assert sum(later[row] == seconds for row, seconds in earlier.items()) >= len(kept) - 1
+
+
+@needs_two_cores
+def test_a_dead_worker_is_replaced(folder, whole_table):
+    with sweep_under_way(folder) as process:
+        psutil.Process(process.pid).children()[0].kill()
+        assert process.wait() == 0
+    assert (folder / "t.csv").read_text() == whole_table
+
+
+def test_a_full_disk_loses_no_row(folder, whole_table):
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))
+
+    result = dnpo("quench", "q.yaml", "--tau", TIMES, "-o", "t.csv", cwd=folder, status=1, preexec_fn=limit_file_size)
+    kept, reported = (folder / "t.csv").read_text().splitlines(), result.stderr.splitlines()[1]
+    assert len(kept) > 1 and {*kept, reported} < set(whole_table.splitlines())
+    assert sorted(path.name for path in folder.iterdir()) == ["q.yaml", "t.csv", "t.csv.json"]
+
+
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=needs_two_cores)])
+def test_one_failing_row_does_not_stop_the_others(monkeypatch, jobs):
+    working = sdp_engine.certified_side
+
+    def failing(relaxation, tau, *rest):
+        if tau == 0.5:
+            os._exit(1) if jobs > 1 else [].pop()
+        return working(relaxation, tau, *rest)
+
+    monkeypatch.setattr(sdp_engine, "certified_side", failing)
+    with pytest.raises(IncompleteRun, match=r"no result for Z3 at tau = 0\.5") as error:
+        rows_of(SMALL, "tau=[0.25, 0.5, 0.75]", jobs=jobs)
+    assert [float(row.tau) for row in error.value.rows] == [0.25, 0.75]
+
+
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [("hamiltonian.sites=0.1 Z0", "different model"), ("observables={Z3: Z2}", "different operator")],
+)
+def test_resume_refuses_another_model(folder, override, cause):
+    dnpo("quench", "q.yaml", "--tau", "0", "-o", "t.csv", cwd=folder)
+    before = (folder / "t.csv").read_text()
+    assert cause in dnpo("quench", "q.yaml", "-o", "t.csv", "--resume", "--set", override, cwd=folder, status=2).stderr
+    assert (folder / "t.csv").read_text() == before
+
+
+def test_a_stored_table_of_format_1_resumes_unless_it_was_edited(folder):
+    for name in ("table.csv", "table.csv.json"):
+        shutil.copy(ROOT / "tests" / "stored" / name, folder)
+    before = (folder / "table.csv").read_text()
+    dnpo("quench", "q.yaml", "--tau", "0.5,2", "-o", "table.csv", "--resume", cwd=folder)
+    after = (folder / "table.csv").read_text()
+    assert after.startswith(before) and len(table(after)) == len(table(before)) + 1
+    (folder / "table.csv").write_text(after.replace("0.5,Z3,0.8", "0.5,Z3,0.9"))
+    assert "was edited" in dnpo("quench", "q.yaml", "-o", "table.csv", "--resume", cwd=folder, status=2).stderr
+
+
+def test_an_old_table_survives_a_run_that_gives_nothing(folder):
+    (folder / "t.csv").write_text("precious")
+    dnpo("quench", "q.yaml", "-o", "t.csv", "--set", "hierarchy.k_t=9999", cwd=folder, status=2)
+    assert (folder / "t.csv").read_text() == "precious"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["-o", "absent/t.csv"], "cannot write"),
+        (["-o", "."], "is a folder"),
+        (["-o", "q.yaml"], "overwrite an input"),
+        (["--plot", "t.bmp"], ".png, .svg or .pdf"),
+        (["--resume"], "needs a file"),
+        (["--width", "nan"], "finite number"),
+    ],
+)
+def test_a_bad_option_is_reported_before_any_solving(folder, options, cause):
+    result = dnpo("quench", "q.yaml", *options, cwd=folder, status=2)
+    assert cause in result.stderr and not result.stdout
+
+
+def test_shell_pipelines_work_with_a_cold_kernel_cache(folder, whole_table):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    loop = f"printf '0.1\\n0.2\\n' | xargs -P 2 -I T {COMMAND} quench q.yaml --no-header --jobs 1 --tau T | sort"
+    head = f"{COMMAND} quench q.yaml --tau {TIMES} | head -n 2"
+    result = subprocess.run(f"{loop}; {head}", shell=True, cwd=folder, env=environment, capture_output=True, text=True)
+    lines = whole_table.splitlines()
+    assert (result.stdout.splitlines(), result.stderr) == ([lines[2], lines[4], lines[0], lines[1]], "")
+
+
+def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    from dnpo_cli.compiled import kernel
+
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    assert kernel(lambda x: x + 1)(1) == 2
+
+
+def test_a_terminal_gets_a_progress_bar_and_the_pipe_only_the_table(folder):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm"}
+    with started(
+        COMMAND, "quench", "q.yaml", cwd=folder, stderr=theirs, stdout=subprocess.PIPE, env=environment
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        assert len(table(process.stdout.read())) == 1
+    os.close(ours)
+    assert b"solving" in shown
+
+
+def test_jobs_respect_memory_and_affinity(monkeypatch):
+    config = parse_config(SMALL, ["tau=0.1:1:0.1"])
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
+    assert Sweep(config, jobs=64).jobs == 3
+    monkeypatch.setenv("DNPO_MEMORY_GB", "0.7")
+    assert Sweep(config, jobs=64).jobs == 2
+
+
+def test_dask_gives_the_local_table_though_a_worker_is_killed(folder, whole_table):
+    dask, contact = Path(sys.executable).with_name("dask"), folder / "scheduler.json"
+    common = (
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        contact,
+    )
+    quiet = {"stderr": subprocess.DEVNULL, "cwd": folder}
+    worker = (dask, "worker", *common, "--nthreads", "1", "--no-nanny", "--local-directory", folder)
+    with started(dask, "scheduler", "--port", "0", *common, **quiet):
+        wait_until(lambda: contact.exists() and contact.read_text().strip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        with started(*worker, **quiet) as doomed, started(*worker, **quiet):
+            from distributed import Client
+
+            with Client(address) as client:
+                client.wait_for_workers(2, timeout=120)
+            with sweep_under_way(folder, "--scheduler", address) as process:
+                doomed.kill()
+                assert len(table((folder / "t.csv").read_text())) < 20
+                assert process.wait() == 0
+    assert (folder / "t.csv").read_text() == whole_table

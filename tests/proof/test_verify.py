@@ -1,0 +1,163 @@
+"""The checker accepts what the engines prove, and nothing tighter or different."""
+
+import json
+import subprocess
+import sys
+from decimal import Decimal
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dnpo_cli import InputError, ProofError, parse_config, run_quench, verify_proof
+from dnpo_cli.files import proof_file
+from tests.running import CONFIGS, ROOT, SMALL, dnpo
+from tests.systems import chains, graphs, systems
+
+METHODS = {"sdp": {}, "propagation": {"width": 1e-4}, "cluster": {"width": 1e-4}}
+QUENCHES = sorted(path.stem for path in CONFIGS.glob("*.yaml") if "lattice:" in path.read_text())
+
+
+def proofs_of(folder, text, *overrides, **options):
+    config = parse_config(text, overrides)
+    observables = {observable.label: observable for observable in config.observables}
+    rows = run_quench(config, jobs=1, keep_proofs=True, **options)
+    return [proof_file.write_proof(folder, config.tree, observables[row.observable], row) for row in rows]
+
+
+def tampered(path, change):
+    content = json.loads(path.read_text())
+    change(content)
+    (copy := path.with_name("tampered.json")).write_text(json.dumps(content))
+    return copy
+
+
+@pytest.fixture(scope="module", params=METHODS)
+def proof(request, tmp_path_factory):
+    longer = ("lattice.size=9", "observables=Z8")
+    return proofs_of(tmp_path_factory.mktemp("proof"), SMALL, *longer, method=request.param, **METHODS[request.param])[
+        0
+    ]
+
+
+@pytest.mark.parametrize("name", QUENCHES)
+def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
+    """A low level keeps this quick; `benchmarks/proofs.py` does the same at the shipped levels."""
+    width = 2 if name in ("ising_square", "spin_one") else 3
+    level = f"hierarchy={{n: {width}, k_t: 1, n_state: 4, k_state: 1}}"
+    times = "tau=0" if name == "heisenberg_energy" else "tau=[0, 0.2]"
+    for path in proofs_of(tmp_path, (CONFIGS / f"{name}.yaml").read_text(), level, times):
+        assert "<=" in verify_proof(path)
+
+
+@given(
+    systems(chains(sizes=(2, 8)) | graphs()) | systems(chains(sizes=(2, 4)), open_dynamics=True),
+    st.sampled_from(["sdp", "best"]),
+)
+def test_proofs_of_random_systems_are_accepted(tmp_path_factory, system, method):
+    options = {"width": 1e-3} if method == "best" else {}
+    (path,) = proofs_of(tmp_path_factory.mktemp("random"), json.dumps(system.config()), method=method, **options)
+    assert "<=" in verify_proof(path)
+
+
+def test_an_infeasible_row_has_a_proof_that_needs_its_contradiction(tmp_path):
+    (path,) = proofs_of(tmp_path, SMALL, "initial_state={measured: {Z3: 0.9, X3: 0.9}}", "tau=0")
+    assert "no initial state" in verify_proof(path)
+    with pytest.raises(ProofError):
+        verify_proof(tampered(path, lambda content: content["model"]["initial_state"]["measured"].update(X3="0.1")))
+
+
+def test_the_untouched_proof_holds(proof):
+    assert "<Z8>" in verify_proof(proof)
+
+
+@pytest.mark.parametrize(("side", "sign"), [("lower", 1), ("upper", -1)])
+def test_a_tightened_claim_is_rejected(proof, side, sign):
+    def tighten(content):
+        content["claim"][side] = str(Decimal(content["claim"][side]) + sign * Decimal("2e-7"))
+
+    with pytest.raises(ProofError, match="prove only"):
+        verify_proof(tampered(proof, tighten))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda content: content["model"]["hamiltonian"].update(bonds="(X0 X1 + Y0 Y1 + Z0 Z1) / 4.1"),
+        lambda content: content["model"]["hamiltonian"].update(terms="0.1 X8"),
+        lambda content: content["model"]["initial_state"].update(product=["up", "down"]),
+        lambda content: content["model"]["lattice"].update(boundary="periodic"),
+        lambda content: content["claim"].update(tau="0.51"),
+        lambda content: content["claim"].update(observable="Z7"),
+        lambda content: content["claim"].update(lower=None, upper=None),
+        lambda content: content.update(arguments=[]),
+    ],
+    ids=["coupling", "extra term", "state", "boundary", "tau", "observable", "infeasible", "no argument"],
+)
+def test_a_changed_question_is_rejected(proof, change):
+    with pytest.raises(ProofError):
+        verify_proof(tampered(proof, change))
+
+
+@pytest.mark.parametrize(
+    "claims",
+    [
+        {"maps": [{"rotation": [[0, -1]], "shift": [4], "flip": "none"}]},
+        {"maps": [{"rotation": [[0, 1]], "shift": [1], "flip": "none"}]},
+        {"maps": [{"rotation": [[0, 2]], "shift": [0], "flip": "none"}]},
+        {"maps": [{"rotation": [], "shift": [], "flip": "x"}]},
+        {"strings": [[[[3], "z"]]]},
+        {"strings": [[[[3], "x"]]]},
+        {"conjugation": []},
+        {"period": [2]},
+        {"ladder_basis": False},
+    ],
+    ids=str,
+)
+def test_a_false_symmetry_is_rejected_even_if_the_claim_is_true(tmp_path, claims):
+    (path,) = proofs_of(tmp_path, SMALL)
+
+    def add(content):
+        content["claim"].update(lower="-1", upper="1")
+        content["arguments"][0]["parts"][0]["symmetries"].update(claims)
+
+    with pytest.raises(ProofError):
+        verify_proof(tampered(path, add))
+
+
+def test_a_symmetry_that_a_ground_state_may_break_is_rejected(tmp_path):
+    text = (CONFIGS / "ising_ground.yaml").read_text()
+    (path,) = proofs_of(tmp_path, text, "tau=0", "observables=X0", "hierarchy={n: 3, n_state: 3}")
+    parity = [[[[0], "z"], [[1], "z"]]]
+    with pytest.raises(ProofError, match="parity"):
+        verify_proof(
+            tampered(path, lambda content: content["arguments"][0]["parts"][0]["symmetries"].update(strings=parity))
+        )
+
+
+def test_a_cut_or_oversized_file_is_refused(proof, tmp_path, monkeypatch):
+    (cut := tmp_path / "cut.json").write_bytes(proof.read_bytes()[:-20])
+    assert "cut short" in dnpo("verify", proof, cut, status=2).stderr
+    monkeypatch.setattr(proof_file, "MAX_PROOF_BYTES", 100)
+    with pytest.raises(InputError, match="larger than the limit"):
+        verify_proof(proof)
+
+
+def test_the_command_writes_one_proof_a_row_and_checks_them(tmp_path):
+    dnpo("quench", "-", "--tau", "0,0.5", "--set", "observables=[Z3, -Z3]", "--proofs", tmp_path, input=SMALL)
+    assert dnpo("verify", *tmp_path.iterdir()).stdout.count(": proved: ") == 4
+    wrong = tampered(sorted(tmp_path.iterdir())[-1], lambda content: content["claim"].update(tau="1"))
+    assert "REJECTED" in dnpo("verify", wrong, status=1).stdout
+
+
+def test_the_checker_loads_no_relaxation_engine_or_solver(proof):
+    script = f"import sys, dnpo_cli; dnpo_cli.verify_proof({str(proof)!r}); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "dnpo_cli.proof.checker.claims" in modules
+    forbidden = ("dnpo_cli.relaxation", "dnpo_cli.solvers", "dnpo_cli.propagation", "numba", "picos", "scs", "scipy")
+    assert not [name for name in modules if name.startswith(forbidden)]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "stored").glob("proof-*.json")), ids=lambda path: path.stem)
+def test_stored_proofs_of_format_1_still_hold(path):
+    assert "<=" in verify_proof(path)
