@@ -43,7 +43,7 @@ def quench(name: str, *options: object, stop_after: float = float("inf")) -> Run
     with tempfile.TemporaryDirectory() as folder:
         table, started, peak = Path(folder) / "table.csv", time.perf_counter(), 0
         command = [COMMAND, "quench", CONFIGS / f"{name}.yaml", "-o", table, *options]
-        process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+        process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             if time.perf_counter() - started > stop_after:
                 process.terminate()

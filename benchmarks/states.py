@@ -4,7 +4,7 @@ from benchmarks.harness import finish, header, quench, row
 
 CASES = [("ising_ground", 0.829659526, 5e-3), ("ising_gibbs", 0.398640661, 2e-2)]
 """With the closed-form value, and the width to reach."""
-LEVELS = ["{n: 6, k_state: 1}", "{n: 6}", "{n: 6, k_state: 3}", "{n: 5, k_sigma: 3}"]
+LEVELS = ["{n: 6, k_state: 1}", "{n: 6}", "{n: 5, k_sigma: 3}"]
 
 checks = []
 header("Model", "`hierarchy`", "width", "seconds", "GB")

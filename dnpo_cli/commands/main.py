@@ -18,10 +18,19 @@ from dnpo_cli.commands.solve import solve
 from dnpo_cli.commands.verify import verify
 from dnpo_cli.errors import InputError, RunFailed
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
 
 def _fail(message: str, status: int) -> NoReturn:
     click.echo(f"error: {message}", err=True)
     sys.exit(status)
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    """Leave by an exception, so that workers are stopped and finished rows written, undisturbed by a repeat."""
+    for repeat in _STOP_SIGNALS:
+        signal.signal(repeat, signal.SIG_IGN)
+    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
 
 class _Warnings(logging.Handler):
@@ -35,8 +44,8 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         log = logging.getLogger("dnpo")
         log.handlers, log.propagate = [_Warnings()], False
-        # Leaving by an exception lets workers be stopped and finished rows be written.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        for number in _STOP_SIGNALS:
+            signal.signal(number, _stop)
         try:
             return super().invoke(ctx)
         except InputError as error:

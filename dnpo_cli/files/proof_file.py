@@ -9,6 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import yaml
 from pydantic import ValidationError
 
 from dnpo_cli.algebra.exact import from_decimal
@@ -78,7 +79,7 @@ def verify_proof(path: str | Path) -> str:
     if len(model) < len(proof.model) or (claim.lower is None) != (claim.upper is None):
         raise InputError(f"{path}: its model has an unknown key, or its claim has only one side")
     try:  # as YAML, so that the limits on any config apply
-        text = json.dumps(model | {"observables": [claim.observable]}, ensure_ascii=False)
+        text = yaml.safe_dump(model | {"observables": [claim.observable]}, sort_keys=False, width=2**30)
     except RecursionError:
         raise InputError(f"{path}: its model is nested too deep") from None
     document = Document.parse(text, str(path))

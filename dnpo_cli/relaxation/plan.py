@@ -65,11 +65,11 @@ def _resolved_width(quench: Quench, observable: Polynomial, level: Level) -> Wid
     if level.n != "auto":
         sides = side_lengths(lattice, level.n)
         return max(sides) if isinstance(level.n, int) else sides
-    widest = {1: 2 * level.k_sigma + 2, 2: level.k_sigma + 1}.get(lattice.axes, level.k_sigma)
+    widest = {1: min(2 * level.k_sigma + 2, 12), 2: min(level.k_sigma + 1, 5), 3: min(level.k_sigma, 3)}[lattice.axes]
     narrowest = narrowest_useful_width(quench)
     if isinstance(lattice, Grid) and sum(length > 2 for length in side_lengths(lattice, 3)) == 1:
         widest = max(widest, 4)  # a ladder
-    width = max(side_lengths(lattice, max(min(widest, 12), narrowest)))
+    width = max(side_lengths(lattice, max(widest, narrowest)))
     sample = Polynomial(observable.algebra, dict(list(observable.without_constant().terms.items())[:32]))
     while width > narrowest and (pieces := split_observable(quench, sample, width)):
         window, operator = pieces[len(pieces) // 2]

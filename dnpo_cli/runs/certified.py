@@ -35,11 +35,8 @@ def certified_side(relaxation: Relaxation, tau: Fraction, sign: int, settings: S
     settled = isinstance(tables.initial, KnownMoments) and not sdp.objective.any()
     solution = Solution.empty(sdp) if settled else solve(sdp, settings)
     # The empty dual point proves the bound by the norm, which a failed solve may not reach.
-    candidates = (
-        [solution, Solution.empty(sdp)]
-        if relaxation.bounded or solution.outcome is not Outcome.CONVERGED
-        else [solution]
-    )
+    converged = solution.outcome is Outcome.CONVERGED
+    candidates = [solution] if converged and not relaxation.bounded else [solution, Solution.empty(sdp)]
     certificates = [relaxation.certificate(tau, candidate) for candidate in candidates]
     proved = [(value, found) for found in certificates if (value := lower_bound(tables, found, tau, sign)) is not None]
     if not proved:
@@ -47,6 +44,6 @@ def certified_side(relaxation: Relaxation, tau: Fraction, sign: int, settings: S
     value, certificate = max(proved, key=lambda pair: pair[0])
     gap = solution.primal_value - (float(value) - sign * tables.observable.middle[0]) / relaxation.scale
     allowed = TIGHT_WITHIN * settings.tolerance * max(1, abs(solution.primal_value))
-    tight = settled or bool(gap <= allowed and (relaxation.bounded or solution.outcome is Outcome.CONVERGED))
+    tight = settled or bool(gap <= allowed and (converged or relaxation.bounded))
     effort = Effort(perf_counter() - started, building, solution.factorization_seconds)
     return OneSide(value, tight, solution.outcome, effort, certificate)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -37,13 +37,16 @@ class Extrapolation:
 
     def cheapest(self, memory: float) -> tuple[str, float]:
         """Return the formulation with the smaller SDP at a time beyond the samples, and the bytes it needs."""
-        beyond, needs = max(sample.tau for sample in self.samples) + 1, {}
-        *earlier, last = FORMULATIONS if self.formulation == "auto" else [self.formulation]
-        for name in earlier:
-            with suppress(InputError):
-                needs[name] = self.prepared(beyond, name, memory).bytes_needed
-        with suppress(*[InputError] if needs else []):
-            needs[last] = self.prepared(beyond, last, min([memory, *needs.values()])).bytes_needed
+        beyond = max(sample.tau for sample in self.samples) + 1
+        needs: dict[str, float] = {}
+        refusals = []
+        for name in FORMULATIONS if self.formulation == "auto" else [self.formulation]:
+            try:  # building gives up as soon as it is dearer than an earlier one
+                needs[name] = self.prepared(beyond, name, min([memory, *needs.values()])).bytes_needed
+            except InputError as error:
+                refusals.append(error)
+        if not needs:
+            raise refusals[-1]
         return min(needs.items(), key=lambda item: item[1])
 
     def bounds(self, tau: Fraction, formulation: str, memory: float) -> Bounds:

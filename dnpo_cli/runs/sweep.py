@@ -111,10 +111,8 @@ class Sweep:
         config, runs, bytes_each = self.config, {}, 1.0
         for observable in {found.label: found for _, found in wanted}.values():
             plan, bytes_needed = fitting_plan(config, observable.operator, memory)
-            runs[observable.label], bytes_each = (
-                SdpRuns(config.quench, plan, self._keep_proofs),
-                max(bytes_each, bytes_needed),
-            )
+            runs[observable.label] = SdpRuns(config.quench, plan, self._keep_proofs)
+            bytes_each = max(bytes_each, bytes_needed)
             if any(config.times):
                 _warn_of_narrow_window(observable, plan)
 
@@ -122,13 +120,11 @@ class Sweep:
             finding = runs[observable.label].finding(results, config.solver.name)
             return row_of(config.quench, tau, observable, [finding], finding.tight)
 
-        rows = [
-            self._known_row(tau, found, runs[found.label].plan)
-            or _RowJob(
-                (tau, found.label), runs[found.label].tasks(Fraction(tau), config.solver), partial(combine, tau, found)
-            )
-            for tau, found in wanted
-        ]
+        def solved_row(tau: Decimal, observable: Observable) -> _RowJob:
+            tasks = runs[observable.label].tasks(Fraction(tau), config.solver)
+            return _RowJob((tau, observable.label), tasks, partial(combine, tau, observable))
+
+        rows = [self._known_row(tau, found, runs[found.label].plan) or solved_row(tau, found) for tau, found in wanted]
         return rows, bytes_each
 
     def _refined_rows(self, wanted: list[tuple[Decimal, Observable]], memory: float) -> list[_RowJob]:
@@ -166,9 +162,8 @@ class Sweep:
         tasks = [row.tasks[place] for row, place in places]
         if tasks and self._cluster is None:
             load_solver(self.config.solver.name)  # once, before the workers fork
-        with closing(
-            self._cluster.run(tasks) if self._cluster else run_locally(tasks, self.jobs, self.threads)
-        ) as results:
+        results = self._cluster.run(tasks) if self._cluster else run_locally(tasks, self.jobs, self.threads)
+        with closing(results):
             for number, result in results:
                 row, place = places[number]
                 row.results[place] = result

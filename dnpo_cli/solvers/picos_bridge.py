@@ -60,7 +60,7 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
                 abs_dual_fsb_tol=feasibility,
                 rel_dual_fsb_tol=feasibility,
             )
-    except (ArithmeticError, np.linalg.LinAlgError):  # a numerical breakdown inside the solver
+    except ArithmeticError:  # how CVXOPT reports a numerical breakdown
         return Solution.empty(sdp)
     converged = result.claimedStatus == "optimal"
     outcome = Outcome.CONVERGED if converged else _OUTCOMES.get(result.problemStatus, Outcome.STOPPED)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
 
+import numpy as np
+
 from dnpo_cli.errors import InputError
 from dnpo_cli.solvers import footprint
 from dnpo_cli.solvers.equalities import contradiction
@@ -50,7 +52,15 @@ def load_solver(name: str) -> Callable[[Sdp, SolverSettings], Solution]:
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
-    """Solvers drop dependent equalities, so a contradiction among those is caught first."""
+    try:
+        with np.errstate(all="ignore"):
+            return _solve(sdp, settings)
+    except np.linalg.LinAlgError:  # a breakdown costs tightness, but not the row
+        return Solution.empty(sdp)
+
+
+def _solve(sdp: Sdp, settings: SolverSettings) -> Solution:
+    # Solvers drop dependent equalities, so a contradiction among those is caught first.
     if (multipliers := contradiction(sdp.equalities, sdp.right_side)) is not None:
         return replace(Solution.empty(sdp, Outcome.INFEASIBLE), multipliers=multipliers)
     if not len(sdp.objective):

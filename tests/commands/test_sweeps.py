@@ -73,7 +73,8 @@ def is_gone(process):
 def test_an_interrupted_sweep_keeps_its_rows_leaves_no_worker_and_resumes(folder, whole_table, number, status):
     with sweep_under_way(folder) as process:
         workers = psutil.Process(process.pid).children()
-        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+        for _ in range(2):  # as an impatient user would
+            (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         assert process.wait() == status
         assert len(workers) == 2
         wait_until(lambda: all(map(is_gone, workers)))
@@ -95,11 +96,15 @@ def test_a_dead_worker_is_replaced(folder, whole_table):
     assert (folder / "t.csv").read_text() == whole_table
 
 
-def test_a_full_disk_loses_no_row(folder, whole_table):
+def test_a_full_disk_loses_no_row(folder, whole_table, tmp_path_factory):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))
 
-    result = dnpo("quench", "q.yaml", "--tau", TIMES, "-o", "t.csv", cwd=folder, status=1, preexec_fn=limit_file_size)
+    options = {
+        "preexec_fn": limit_file_size,
+        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cold"))},
+    }
+    result = dnpo("quench", "q.yaml", "--tau", TIMES, "-o", "t.csv", cwd=folder, status=1, **options)
     kept, reported = (folder / "t.csv").read_text().splitlines(), result.stderr.splitlines()[1]
     assert len(kept) > 1 and {*kept, reported} < set(whole_table.splitlines())
     assert sorted(path.name for path in folder.iterdir()) == ["q.yaml", "t.csv", "t.csv.json"]

@@ -24,6 +24,8 @@ from dnpo_cli.proof.checker.words import check_sites, check_words
 from dnpo_cli.proof.exact_numbers import Interval, ball, below, real_ball, require
 
 MAX_DEGREES = 201
+MAX_ENTRIES = 10_000_000
+"""More than a file of the largest size could hold factors for."""
 Sum = dict[Word, np.ndarray]
 """For each word, its coefficient as a vector of balls over the Legendre polynomials."""
 
@@ -62,6 +64,8 @@ def _add(total: Sum, operator: Polynomial, coefficients: np.ndarray) -> None:
 class _PartCheck:
     def __init__(self, quench: Quench, part: Part, tau: Fraction) -> None:
         check_sites(quench, part.scope)
+        sectors = [*part.sectors, *part.state_sectors, *part.probe_sectors]
+        require(sum(len(sector) ** 2 for sector in sectors) <= MAX_ENTRIES, "its matrices are too large")
         local = [*(term.word for term in part.operator), *part.evolution, *part.stationary]
         local += [word for sector in part.probe_sectors for word in sector]
         check_words(quench, [*local, *(word for sector in (*part.sectors, *part.state_sectors) for word in sector)])

@@ -26,6 +26,8 @@ LADDERS: dict[Method, Callable[[Request], Ladder]] = {
 }
 DEFAULT_WIDTH = 1e-9
 """Relative to the size of the observable, where no width is asked for."""
+WORD_BYTES = 6e9
+"""Propagation fills any memory within minutes, for little gain. Under `best` it gets at most this."""
 PRINTING = 3e-13
 """Rounding the bounds outwards for the table can widen them by this fraction of their size."""
 
@@ -53,8 +55,11 @@ def _ladders(request: Request, goal: Goal) -> list[Ladder]:
         return [SdpLadder(request, climb=goal.width is not None)]
     ladders = []
     for name in LADDERS if goal.method is Method.BEST else [goal.method]:
+        capped = name is Method.PROPAGATION and goal.method is Method.BEST
         with suppress(NotCovered):
-            ladders.append(LADDERS[name](request))
+            ladders.append(
+                LADDERS[name](replace(request, memory=min(request.memory, WORD_BYTES)) if capped else request)
+            )
     return ladders
 
 
@@ -80,9 +85,11 @@ def refine_row(request: Request, observable: Observable, tau: Decimal, goal: Goa
         }
         ladder = max(ranks, key=ranks.__getitem__)
         before = time.time()
-        if (finding := attempts[ladder].run(deadline)) is not None:
-            findings.append(finding)
-        spent[ladder] += time.time() - before
+        try:
+            findings += filter(None, [attempts[ladder].run(deadline)])
+            spent[ladder] += time.time() - before
+        except MemoryError:  # an estimate was too low; what is proved so far still stands
+            del spent[ladder]
     at_fixed_level = goal.method is Method.SDP and goal.width is None
     row = row_of(request.config.quench, tau, observable, findings, findings[-1].tight if at_fixed_level else reached)
     return replace(row, effort=Effort(time.time() - started, row.effort.building, row.effort.factoring))

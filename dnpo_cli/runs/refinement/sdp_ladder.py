@@ -31,7 +31,7 @@ class SdpLadder:
         self._sized: dict[Level, SizedPlan] = {}
         self._speed = 1.0
         self._spent = 0.0
-        size = self._width / 2
+        size = self._width / 2 or 1
         tolerance = min(request.config.solver.tolerance, max(FINEST_TOLERANCE, request.width / (10 * size)))
         self._settings = replace(request.config.solver, tolerance=tolerance) if climb else request.config.solver
 
