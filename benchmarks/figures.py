@@ -37,9 +37,9 @@ def thermodynamic_limit() -> list[tuple[str, bool]]:
 
 def extrapolation() -> list[tuple[str, bool]]:
     checks = []
-    for name, formulation, degree in (("three_samples", "unitaries", 4), ("seven_samples", "boundaries", 3)):
+    for name, formulation in (("three_samples", "unitaries"), ("seven_samples", "boundaries")):
         table = RESULTS / f"{name}.csv"
-        options = ("--formulation", formulation, "--level", degree, "-o", table, "--plot", table.with_suffix(".png"))
+        options = ("--formulation", formulation, "-o", table, "--plot", table.with_suffix(".png"))
         dnpo("extrapolate", CONFIGS / f"{name}.csv", "--e-max", 5, "--tau", "0:2:0.1", *options)
         checks.append(holds(table, lambda tau: 0.6 * math.cos(2 * tau) + 0.3 * math.cos(4.5 * tau)))
     return checks

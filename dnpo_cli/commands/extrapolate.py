@@ -53,7 +53,7 @@ def extrapolate(
     \b
     Example:
       dnpo example three_samples > data.csv
-      dnpo extrapolate data.csv --e-max 5 --tau 0.25,1.1 --level 3
+      dnpo extrapolate data.csv --e-max 5 --tau 0.25,1.1 --level 2
     """
     from dnpo_cli.files.plot import bands_of_cells, check_plot_path, draw
     from dnpo_cli.files.samples import load_samples

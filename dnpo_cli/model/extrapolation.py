@@ -53,8 +53,8 @@ def _one_with_several_boundaries(times: Sequence[Fraction]) -> _Unitaries:
 
 
 FORMULATIONS: dict[str, Callable[[Sequence[Fraction]], _Unitaries]] = {
-    "unitaries": _one_for_each_sample,
     "boundaries": _one_with_several_boundaries,
+    "unitaries": _one_for_each_sample,
 }
 
 

@@ -20,7 +20,7 @@ from dnpo_cli.runs.workers import Failure, run_locally
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.settings import SolverSettings
 
-DEFAULT_LEVEL = 4
+DEFAULT_LEVEL = 3
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from dnpo_cli.relaxation.plan import Plan
 from dnpo_cli.runs.config import Goal, Method, QuenchConfig
 from dnpo_cli.runs.dask_workers import DaskWorkers
 from dnpo_cli.runs.findings import Contradiction, Finding, row_of
-from dnpo_cli.runs.resources import share_machine, usable_bytes
+from dnpo_cli.runs.resources import bytes_text, share_machine, usable_bytes
 from dnpo_cli.runs.rows import MissingRow, Row, RowKey
 from dnpo_cli.runs.sdp_engine import SdpRuns
 from dnpo_cli.runs.sizing import fitting_plan
@@ -30,6 +30,7 @@ from dnpo_cli.solvers.registry import SOLVERS, load_solver
 REFINING_BYTES = 2e9
 """Rows that are being refined run side by side only if each can have this much."""
 REFINING_SHARE = 0.85
+SLOW_FROM_BYTES = 6e9
 log = logging.getLogger("dnpo")
 
 
@@ -86,6 +87,8 @@ class Sweep:
         else:
             self._rows, bytes_each = self._fixed_level_rows(wanted, memory)
             self.jobs, self.threads = share_machine(jobs, self.task_count, bytes_each, memory)
+            if bytes_each > SLOW_FROM_BYTES:
+                log.warning("each bound needs about %s and may take hours on a few cores", bytes_text(bytes_each))
 
     @property
     def keys(self) -> list[RowKey]:
