@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, ClassVar, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -38,6 +38,7 @@ class Section(BaseModel):
     """A mapping of keywords. An unknown one is an error, and one left empty counts as absent."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    may_be_left_empty: ClassVar[bool] = True
 
     @model_validator(mode="before")
     @classmethod
@@ -50,7 +51,7 @@ class Section(BaseModel):
         return {
             key: value
             for key, value in zip(lowered, data.values(), strict=True)
-            if value is not None or key not in cls.model_fields
+            if value is not None or key not in cls.model_fields or not cls.may_be_left_empty
         }
 
 

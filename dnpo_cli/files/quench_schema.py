@@ -1,6 +1,6 @@
 """The keys of a quench config. Values that take several forms are left to the readers beside this file."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -22,6 +22,7 @@ class TranslateSection(Section):
 
 
 class OperatorsSection(Section):
+    may_be_left_empty: ClassVar[bool] = False  # a lost line would silently be another model
     sites: OneOrMore[str] = Field(default_factory=list)
     bonds: OneOrMore[str] = Field(default_factory=list)
     translates: OneOrMore[Annotated[TranslateSection, short_for("term")]] = Field(default_factory=list)

@@ -1,5 +1,6 @@
 """Sample data for extrapolation: columns tau, value and, optionally, error."""
 
+import logging
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from dnpo_cli.model.extrapolation import Sample
 
 COLUMNS = ("tau", "value", "error")
 MAX_SAMPLES = 1_000
+log = logging.getLogger("dnpo")
 
 
 def load_samples(path: str | Path) -> list[Sample]:
@@ -23,6 +25,8 @@ def load_samples(path: str | Path) -> list[Sample]:
     samples = []
     for record in records:
         tau, value, error = record.required_number("tau"), record.required_number("value"), record.number("error") or 0
+        if record.cells.get("error") == "":
+            log.warning("%s", record.error("error is empty, so the value is taken as exact"))
         if error < 0:
             raise record.error("the error is negative")
         if max(abs(tau), abs(value), error) > MAX_TAU:

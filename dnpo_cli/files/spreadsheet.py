@@ -57,7 +57,7 @@ def read_records(path: Path, required: Sequence[str]) -> list[Record]:
         for row in reader:
             cells = [cell.strip() for cell in row]
             record = Record(path, start + 1 + reader.line_num, dict(zip(header, cells, strict=False)))
-            if not any(cells) or cells[0].startswith("#") or [cell.lower() for cell in cells] == header:
+            if not any(cells) or _is_comment(cells[0]) or [cell.lower() for cell in cells] == header:
                 continue
             if any(cell for place, cell in enumerate(cells) if place >= len(header)):
                 hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""
@@ -67,6 +67,11 @@ def read_records(path: Path, required: Sequence[str]) -> list[Record]:
         raise InputError(f"{path}:{start + 1 + reader.line_num}: {error}") from None
     _check_one_decimal_mark(records, required)
     return records
+
+
+def _is_comment(cell: str) -> bool:
+    """A spreadsheet's errors, such as #DIV/0! and #N/A, start with # too; their rows must not just vanish."""
+    return cell.startswith("#") and not re.fullmatch(r"#[^\s]+[!?]|#N/?[A-Z]|##+", cell)
 
 
 def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:

@@ -68,6 +68,7 @@ def test_overrides_reach_any_key():
         ("[Z3]", "[Z4]", "observables[0]: site 4 is outside this chain; sites count from 0 to 3"),
         ("[Z3]", "[Z3, Z3]", "listed twice"),
         ("[Z3]", "[Z[3]]", "needs quotes"),
+        (BONDS, "", "config:3: hamiltonian.bonds: expected a single value, found nothing"),
         ("/ 4", "/ / 4", "hamiltonian.bonds: syntax error"),
         ("/ 4", "* .nan", "not a finite number"),
         ("Z0 Z1", "Z0 Z2", "0 and 1 stand for the ends"),

@@ -44,6 +44,7 @@ def test_samples_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
         ("tau,value\n0,5,0,25\n", "data.csv:2: the row has more cells"),
         ("tau;value\n1.000;0,5\n", "ambiguous"),
         ("tau,value\n0,nan\n", "not a finite number"),
+        ("tau,value\n0,1\n#DIV/0!,1\n", "data.csv:3: tau: '#DIV/0!' is not a number"),
         ("tau,value\n0,\n", "value is empty"),
         ("tau,value,sigma\n0,1,0.1\n", "did you mean 'error'"),
         ("t,a\n0,1\n", "no header"),
