@@ -34,7 +34,10 @@ def record_path(table: Path) -> Path:
 
 
 def fingerprint(value: Any) -> str:
-    """Return a digest of a model or operator that does not depend on how the config was laid out."""
+    """Return a digest of a model or operator that does not depend on how the config was laid out.
+
+    Records store it, so renaming a class or field of the model needs a migration.
+    """
     return hashlib.sha256(_canonical(value).encode()).hexdigest()[:24]
 
 

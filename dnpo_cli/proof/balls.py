@@ -3,8 +3,8 @@
 The bounds assume IEEE double precision, and that a matrix product is computed
 as sums of products in some order, with or without fused multiply-adds. A sum of
 n complex products then errs by at most sqrt(2) gamma(n + 2) times the sum of
-their magnitudes (Higham, Accuracy and Stability of Numerical Algorithms, ch. 3),
-and by sqrt(2) gamma(2 n) if real and imaginary products are accumulated together.
+their magnitudes, or by sqrt(2) gamma(2 n) if real and imaginary products are
+accumulated together. Here gamma(n) = n u / (1 - n u), with u the unit roundoff.
 """
 
 from __future__ import annotations

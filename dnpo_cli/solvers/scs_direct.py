@@ -64,6 +64,4 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
         factors[index] = positive_factor((lower + lower.conj().T) / 2)
     outcome = _OUTCOMES.get(result["info"]["status_val"], Outcome.STOPPED)
     value = result["info"]["pobj"] if outcome is Outcome.CONVERGED else np.nan
-    return Solution(
-        outcome, value, -multipliers, tuple(factors[index] for index in sorted(factors)), result["info"]["iter"]
-    )
+    return Solution(outcome, value, -multipliers, tuple(factors[index] for index in sorted(factors)))

@@ -124,7 +124,6 @@ class Solution:
     multipliers: np.ndarray
     factors: tuple[np.ndarray, ...]
     """For each cone a matrix F of shape (size, rank), with Z = F dag(F)."""
-    iterations: int = 0
     factorization_seconds: float = 0.0
 
     @classmethod

@@ -89,6 +89,14 @@ def true_moments(built, constants, paths, state):
         yield mean.imag if imaginary else mean.real
 
 
+@pytest.mark.parametrize(
+    ("objective", "markovian"), [("X(1) + t X", True), ("X(1) X(0.5) X(1)", False), ("t X(1)", False)]
+)
+def test_the_markovian_form_is_chosen_when_no_word_joins_two_times(objective, markovian):
+    config = parse_problem(json.dumps(growing(np.random.default_rng(0))[0] | {"minimize": objective}))
+    assert build_general_tables(config.problem, config.hierarchy, 1e10).markovian is markovian
+
+
 @pytest.mark.parametrize("family", [anticommuting, growing, rotating])
 @given(st.integers(0, 2**32 - 1), st.sampled_from([{}, {"form": "full"}, {"localizing_level": 2}]))
 def test_true_solutions_satisfy_every_constraint(family, seed, hierarchy):

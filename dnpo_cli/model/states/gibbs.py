@@ -1,4 +1,4 @@
-"""Gibbs states, through the matrix energy-entropy balance of Fawzi, Fawzi and Scalet.
+"""Gibbs states, through the matrix energy-entropy balance.
 
 With A = <dag(a) b>, B = <b dag(a)> and C the energy cost over the probes a, b,
 

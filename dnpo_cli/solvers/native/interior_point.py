@@ -83,7 +83,7 @@ def _solve(sdp: Sdp, settings: SolverSettings, threads: BlasThreads) -> Solution
         except np.linalg.LinAlgError:
             break
     seconds = iterate.newton.factorization_seconds
-    return replace(record.best, outcome=outcome, iterations=iteration, factorization_seconds=seconds)
+    return replace(record.best, outcome=outcome, factorization_seconds=seconds)
 
 
 class _Record:
