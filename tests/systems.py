@@ -210,7 +210,10 @@ def observables(draw, geometry):
     z = axis_names(geometry)[2]
     one_site = st.sampled_from(geometry.sites).map(lambda site: [(1.0, [(z, site)])])
     total = st.sampled_from([1, -1]).map(lambda sign: [(sign ** sum(s), [(z, s)]) for s in geometry.sites])
-    terms = st.lists(st.tuples(couplings, words(geometry, geometry.sites)), min_size=1, max_size=2)
+    # A spread-out word takes a wide window, which is slow; `test_soundness` has fixed cases of those.
+    first = draw(st.integers(0, len(geometry.sites) - 1))
+    nearby = geometry.sites if len(geometry.sites) <= 3 else geometry.sites[first : first + 2]
+    terms = st.lists(st.tuples(couplings, words(geometry, nearby)), min_size=1, max_size=2)
     return draw(st.one_of(one_site, terms, terms.map(lambda found: [*found, (0.5, [])]), total))
 
 

@@ -16,8 +16,8 @@ def plot(tables: tuple[Path, ...], output: Path) -> None:
     \b
     Example:
       dnpo example xy_infinite > q.yaml
-      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=4 -o narrow.csv
-      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=5 -o wide.csv
+      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=3 -o narrow.csv
+      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=4 -o wide.csv
       dnpo plot narrow.csv wide.csv -o levels.pdf
     """
     from dnpo_cli.files.plot import check_plot_path, draw, read_bands

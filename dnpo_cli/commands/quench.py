@@ -45,7 +45,7 @@ def quench(
     \b
     Example:
       dnpo example table1 > q.yaml
-      dnpo quench q.yaml --tau 0:1:0.5 --set hierarchy.n=5 -o bounds.csv
+      dnpo quench q.yaml --tau 0:1:0.5 --set hierarchy.n=4 -o bounds.csv
       dnpo quench q.yaml --tau 1 --width 1e-8
     """
     from dnpo_cli.commands.delivery import Delivery
