@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.special import j0
 
 from tests.running import CONFIGS, holds, row_of, rows_of
-from tests.systems import A, Family, Geometry, System, couplings, pair, systems, times
+from tests.systems import A, B, C, Family, Geometry, System, couplings, pair, systems, times
 
 INFINITE = {"type": "chain", "size": "infinite"}
 
@@ -66,11 +66,12 @@ def test_infinite_chain_agrees_with_a_ring_before_anything_goes_round(system):
 
 
 def test_a_chiral_coupling_keeps_its_handedness():
-    """A reflection, wrongly assumed, would make these two equal."""
-    ring, state = Geometry("chain", (8,), periodic=True), {A: {"bloch": [0.48, 0.6, 0.64]}}
+    """The state is symmetric about site 1, so a reflection, wrongly assumed, would make these two equal."""
+    ring, chiral = Geometry("chain", (8,), periodic=True), Family(bonds=[[pair(1, "X", "Y")]])
     rows = []
-    for first, second in ("YZ", "ZY"):
-        system = System(ring, Family(bonds=[[pair(1, "X", "Y")]]), state, [pair(1, first, second)], 0.1, {"n": 3})
+    for side in (A, C):
+        observable = [(1, [("Y", side), ("Y", B)])]
+        system = System(ring, chiral, {A: "+x", B: "up"}, observable, 0.1, {"n": 3, "k_t": 1})
         rows.append(row_of(system.config(lattice=INFINITE)))
         assert holds(rows[-1], system.exact_value(), slack=1e-7)
     assert rows[0].upper < rows[1].lower or rows[1].upper < rows[0].lower
