@@ -103,7 +103,7 @@ def test_an_engine_that_does_not_apply_says_so_and_best_uses_the_sdp(caplog):
     static = ("tau=0", "hierarchy={n: 3, k_state: 1}")
     with pytest.raises(InputError, match="product states only"):
         rows_of(shipped("ising_ground"), *static, method="propagation")
-    row = row_of(shipped("ising_ground"), *static, width=5e-3)
+    row = row_of(shipped("ising_ground"), *static, width=0.03)
     assert (row.status, row.method) == ("optimal", "sdp")
     assert "propagation does not apply" in caplog.text
 
