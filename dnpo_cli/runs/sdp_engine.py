@@ -55,12 +55,13 @@ class SdpRuns:
         self.quench, self.plan, self.keep_proof = quench, plan, keep_proof
         self._references = [PatchRef(part.patch) for part in plan.parts]
 
+    def task(self, place: int, tau: Fraction, settings: SolverSettings) -> Task:
+        """Places count the parts in order, each with its lower bound and then its upper one."""
+        sign = -1 if place % 2 else 1
+        return partial(_one_side, self._references[place // 2], tau, sign, settings, self.keep_proof)
+
     def tasks(self, tau: Fraction, settings: SolverSettings) -> list[Task]:
-        return [
-            partial(_one_side, part, tau, sign, settings, self.keep_proof)
-            for part in self._references
-            for sign in (1, -1)
-        ]
+        return [self.task(place, tau, settings) for place in range(2 * len(self._references))]
 
     def finding(self, results: Sequence[SideResult], solver: str) -> Finding:
         """Add up the results of `tasks`. If the bounds of one part cross, so do those returned."""

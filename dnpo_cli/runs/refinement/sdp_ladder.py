@@ -75,7 +75,7 @@ class SdpLadder:
         results, count, now = [], 2 * len(sized.plan.parts), time.time()
         for place in range(count):  # each solve may use its share of the time, and what the earlier ones left
             settings = replace(self._settings, deadline=now + (deadline - now) * (place + 1) / count)
-            results.append(runs.tasks(request.tau, settings)[place]())
+            results.append(runs.task(place, request.tau, settings)())
         finding = runs.finding(results, self._settings.name)
         if (seconds := perf_counter() - started) > 3:
             self._speed = seconds / _seconds(sized)
