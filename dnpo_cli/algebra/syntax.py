@@ -6,18 +6,22 @@
     power   = atom [("^" | "**") signed]
     atom    = number | "(" sum ")" | "[" [product] "]" | name ["(" sum {"," sum} ")"] ["[" integers "]"]
 
-The brackets after a name belong to it only if no space comes between.
+Parentheses after a name are its arguments only if the name takes any. After any other name they are one more factor,
+so D(Sz0)^2 is D (Sz0)^2. A site, and the arguments of an operator, follow without a space.
 """
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from dnpo_cli.algebra.exact import DECIMAL
+from dnpo_cli.algebra.functions import FUNCTION_NAMES
 from dnpo_cli.errors import InputError
 
+CALLED_NAMES = ("dag", *FUNCTION_NAMES)
 MAX_NESTING = 50
 _SHOWN_EITHER_SIDE = 35
 _INTEGER = r"\s*[+-]?[0-9]{1,12}\s*"
@@ -31,10 +35,17 @@ class ExpressionError(InputError):
     """An error that points at one character of an expression."""
 
     def __init__(self, cause: str, text: str, position: int) -> None:
-        start, stop = max(0, position - _SHOWN_EITHER_SIDE), position + _SHOWN_EITHER_SIDE
-        lead = "..." if start else ""
-        excerpt = lead + re.sub(r"\s", " ", text[start:stop]) + ("..." if stop < len(text) else "")
-        super().__init__(f"{cause}\n    {excerpt}\n    {' ' * (len(lead) + position - start)}^")
+        super().__init__(f"{cause}\n{pointer(text, position)}")
+        self.cause = cause
+        self.position = position
+
+
+def pointer(text: str, position: int) -> str:
+    """Return two lines: the text around `position`, and a mark below that character."""
+    start, stop = max(0, position - _SHOWN_EITHER_SIDE), position + _SHOWN_EITHER_SIDE
+    lead = "..." if start else ""
+    excerpt = lead + re.sub(r"\s", " ", text[start:stop]) + ("..." if stop < len(text) else "")
+    return f"    {excerpt}\n    {' ' * (len(lead) + position - start)}^"
 
 
 class Token(NamedTuple):
@@ -55,6 +66,8 @@ class Name:
     name: str
     arguments: tuple[Node, ...] | None
     site: tuple[int, ...] | None
+    looks_called: bool
+    """A parenthesis follows without a space, though it is a factor and no argument."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,9 +89,9 @@ class Power:
 Node = Number | Name | Chain | Power
 
 
-def parse(text: str) -> Node:
+def parse(text: str, takes_arguments: Callable[[str], bool]) -> Node:
     """Return the tree of `text`, or raise an `ExpressionError`."""
-    parser = _Parser(text)
+    parser = _Parser(text, takes_arguments)
     tree = parser.sum()
     if parser.token.kind != "end":
         raise parser.unexpected("an operator or the end")
@@ -86,8 +99,9 @@ def parse(text: str) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, takes_arguments: Callable[[str], bool]) -> None:
         self.text = text
+        self.takes_arguments = takes_arguments
         self.tokens = (Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(text))
         self.depth = 0
         self.previous = self.token = Token("start", "", 0)
@@ -129,9 +143,9 @@ class _Parser:
 
     def signed(self) -> Node:
         position, negative = self.token.position, False
-        self.depth += 1
         if self.depth > MAX_NESTING:
             raise ExpressionError(f"the expression is nested more than {MAX_NESTING} deep", self.text, position)
+        self.depth += 1
         while self.token.text in ("+", "-"):
             negative ^= self.take().text == "-"
         node = self.atom()
@@ -158,9 +172,13 @@ class _Parser:
         self.expect(")" if opening.text == "(" else "]")
         return inner
 
+    def parenthesis_touches(self) -> bool:
+        return self.token.text == "(" and self.token.position == self.previous.position + len(self.previous.text)
+
     def name(self) -> Name:
         token, arguments, site = self.take(), None, None
-        if self.token.text == "(" and self.token.position == token.position + len(token.text):
+        is_function_call = token.text in CALLED_NAMES and self.token.text == "("
+        if is_function_call or (self.parenthesis_touches() and self.takes_arguments(token.text)):
             self.take()
             arguments = [self.sum()]
             while self.token.text == ",":
@@ -169,4 +187,5 @@ class _Parser:
             self.expect(")")
         if self.token.kind == "site":
             site = tuple(int(coordinate) for coordinate in self.take().text[1:-1].split(","))
-        return Name(token.position, token.text, None if arguments is None else tuple(arguments), site)
+        looks_called = arguments is None and self.parenthesis_touches()
+        return Name(token.position, token.text, None if arguments is None else tuple(arguments), site, looks_called)

@@ -1,0 +1,32 @@
+"""What to write instead of a notation that papers and other programs use."""
+
+import re
+
+_NEAR = 30
+_HINTS = (
+    (
+        r"\b[hH]\. ?[cC]\b\.?",
+        "for A + h.c. write A + dag(A), as in Sp0 Sm1 + dag(Sp0 Sm1)",
+    ),
+    (
+        r"\b(?:[XYZ]|S[xyzpm])(?:\[ *|_\{?|\( *)[a-z]\b(?: *[+-] *[0-9]+)?",
+        "there are no index variables: write Z0 Z1 under bonds, or Z0 under sites, and it is placed everywhere",
+    ),
+    (
+        r"\b(?:[XYZ]|S[xyzpm])_?-[0-9]+",
+        "a negative site goes in brackets, as in X[-1]; on a finite lattice, sites count from 0",
+    ),
+    (
+        r"\b[IXYZ]{2,}\b",
+        "give each letter of a Pauli string its site and leave out I: IIZZ is Z2 Z3, or Z0 Z1 in Qiskit's order",
+    ),
+)
+
+
+def notation_hint(text: str, position: int) -> str | None:
+    """Return advice if the fault at `position` lies in a foreign notation."""
+    for pattern, hint in _HINTS:
+        for found in re.compile(pattern).finditer(text, max(0, position - _NEAR), position + _NEAR):
+            if found.start() <= position <= found.end():
+                return hint
+    return None
