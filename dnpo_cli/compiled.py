@@ -5,6 +5,25 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core import event
+
+from dnpo_cli import clock
+
+
+class _CompileTimer(event.Listener):
+    """Numba reports only true compilation, not the loading of cached code. One kernel may compile others."""
+
+    def __init__(self) -> None:
+        self._starts: list[float] = []
+
+    def on_start(self, _: object) -> None:
+        self._starts.append(clock.now())
+
+    def on_end(self, _: object) -> None:
+        clock.excuse(clock.now() - self._starts.pop())
+
+
+event.register("numba:compile", _CompileTimer())
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

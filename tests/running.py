@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from dnpo_cli import parse_config, run_quench
+from dnpo_cli.files.proof_file import write_proof
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIGS = ROOT / "configs"
@@ -34,6 +35,13 @@ def rows_of(config, *overrides, **options):
 def row_of(config, *overrides, **options):
     (row,) = rows_of(config, *overrides, **options)
     return row
+
+
+def proofs_of(folder, config, *overrides, **options):
+    parsed = parse_config(config if isinstance(config, str) else json.dumps(config), overrides)
+    observables = {observable.label: observable for observable in parsed.observables}
+    rows = run_quench(parsed, jobs=1, keep_proofs=True, **options)
+    return [write_proof(folder, parsed.tree, observables[row.observable], row) for row in rows]
 
 
 def holds(row, *values, slack=ORACLE_ERROR):

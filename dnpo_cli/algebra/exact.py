@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 
@@ -52,7 +53,7 @@ class Exact:
         return bool(self.real or self.imag)
 
     def __complex__(self) -> complex:
-        return complex(float(self.real), float(self.imag))
+        return complex(nonzero_float(self.real), nonzero_float(self.imag))
 
     def conjugate(self) -> Exact:
         return Exact(self.real, -self.imag) if self.imag else self
@@ -84,18 +85,51 @@ def from_binary(value: complex) -> Exact:
     return Exact(_narrowed(Fraction(value.real)), _narrowed(Fraction(value.imag)))
 
 
-def from_decimal(text: str) -> Fraction:
+def from_decimal(
+    text: str, largest_exponent: int = MAX_DECIMAL_EXPONENT, longest: int = MAX_LITERAL_LENGTH
+) -> Fraction:
     """Return the exact value of a decimal literal such as `-2.5e-3`."""
     if re.fullmatch(r"[+-]?\.?(nan|inf|infinity)", text, re.IGNORECASE):
         raise InputError(f"'{text}' is not a finite number")
-    if len(text) > MAX_LITERAL_LENGTH:
-        raise InputError(f"a number has more than {MAX_LITERAL_LENGTH} characters")
+    if len(text) > longest:
+        raise InputError(f"a number has more than {longest} characters")
     if not re.fullmatch(rf"[+-]?{DECIMAL}", text):
         raise InputError(f"'{text}' is not a number")
     exponent = text.lower().partition("e")[2]
-    if exponent and abs(int(exponent)) > MAX_DECIMAL_EXPONENT:
-        raise InputError(f"'{text}' is out of range; exponents stop at {MAX_DECIMAL_EXPONENT}")
+    if exponent and abs(int(exponent)) > largest_exponent:
+        raise InputError(f"'{text}' is out of range; exponents stop at {largest_exponent}")
     return Fraction(text)
+
+
+def from_printed(text: str) -> Fraction:
+    """Read a number that dnpo wrote. Bounds reach the ends of the floats, and times are written without exponent."""
+    return from_decimal(text, largest_exponent=400, longest=2_100)
+
+
+def rational_text(value: Fraction | int) -> str:
+    """Return `str(value)`, which Python refuses beyond 4,300 digits."""
+    numerator, denominator = Decimal(value.numerator), Decimal(value.denominator)
+    return f"{numerator}" if denominator == 1 else f"{numerator}/{denominator}"
+
+
+def from_rational_text(text: str) -> Fraction:
+    return Fraction(*(int(Decimal(part)) for part in text.split("/")))
+
+
+def nonzero_float(value: Fraction | int) -> float:
+    """Return the nearest float, but 0 only for 0: an entry that vanished would take its error radius with it."""
+    nearest = float(value)
+    if nearest or not value:
+        return nearest
+    return math.ulp(0) if value > 0 else -math.ulp(0)
+
+
+def power_of_four_below(size: Fraction) -> Fraction:
+    """Return the power of 4 that is up to 4 times below `size`, or 1 for 0. It and its root scale floats exactly."""
+    if not size:
+        return Fraction(1)
+    power = Fraction(4) ** ((size.numerator.bit_length() - size.denominator.bit_length()) // 2)
+    return power if power <= size else power / 4
 
 
 def float_below(value: Fraction | float) -> float:

@@ -5,14 +5,13 @@ import json
 import re
 from collections.abc import Mapping
 from decimal import Decimal
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import yaml
 from pydantic import ValidationError
 
-from dnpo_cli.algebra.exact import from_decimal
+from dnpo_cli.algebra.exact import from_printed, from_rational_text, rational_text
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.document import Document
 from dnpo_cli.files.quench_schema import QuenchFile
@@ -21,12 +20,12 @@ from dnpo_cli.files.table import interval_cells
 from dnpo_cli.files.text import read_bytes, replacing
 from dnpo_cli.files.times import time_text
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.proof.arguments import FORMAT, VERSION, Claim, Proof
+from dnpo_cli.proof.arguments import FORMAT, VERSIONS, Claim, Proof
 from dnpo_cli.proof.checker.claims import check_claim
 from dnpo_cli.proof.exact_numbers import ProofError
 from dnpo_cli.runs.rows import Row
 
-MAX_PROOF_BYTES = 250_000_000
+MAX_PROOF_BYTES = 2_000_000_000
 MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "initial_state")
 
 
@@ -47,8 +46,9 @@ def write_proof(folder: Path, tree: Mapping[str, Any], observable: Observable, r
         upper=upper or None,
     )
     model = {key.lower(): value for key, value in tree.items() if key.lower() in MODEL_KEYS}
+    proof = Proof(claim=claim, model=model, scale=rational_text(observable.scale), arguments=list(row.arguments))
     with replacing(path := folder / proof_name(row.tau, row.observable)) as stream:
-        stream.write(Proof(claim=claim, model=model, arguments=list(row.arguments)).model_dump_json().encode())
+        stream.write(proof.model_dump_json().encode())
     return path
 
 
@@ -63,8 +63,10 @@ def read_proof(path: Path) -> Proof:
         raise InputError(f"{path}: a number in it is too long") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path}: this is not a proof file of dnpo")
-    if content.get("version") != VERSION:
-        raise InputError(f"{path}: its format version is not {VERSION}; a newer dnpo may read it")
+    if content.get("version") not in VERSIONS:
+        raise InputError(
+            f"{path}: its format version is not {' or '.join(map(str, VERSIONS))}; a newer dnpo may read it"
+        )
     try:
         return Proof.model_validate(content)
     except ValidationError as error:
@@ -85,14 +87,14 @@ def verify_proof(path: str | Path) -> str:
     document = Document.parse(text, str(path))
     quench, (observable,) = read_model(document, document.validated(QuenchFile))
     with document.at("claim"):
-        tau, *sides = (
-            Fraction(from_decimal(text)) for text in (claim.tau, claim.lower, claim.upper) if text is not None
-        )
+        tau = from_printed(claim.tau)
+        sides = [from_printed(text) for text in (claim.lower, claim.upper) if text is not None]
+    claimed = (sides[0], sides[1]) if sides else None
     try:
-        check_claim(quench, observable.operator, tau, (sides[0], sides[1]) if sides else None, proof.arguments)
-    except (ValueError, IndexError, ZeroDivisionError) as error:
+        check_claim(quench, observable.operator, from_rational_text(proof.scale), tau, claimed, proof.arguments)
+    except (ValueError, IndexError, ArithmeticError) as error:
         raise ProofError(f"its parts do not fit together ({error})") from None
-    setting = f"{quench.lattice.describe()}, from {quench.state.describe()}"
+    setting = f"{quench.lattice.describe()}, from {quench.describe_start()}"
     if not sides:
         return f"no initial state meets the conditions ({setting})"
-    return f"{claim.lower} <= <{observable.label[:200]}> <= {claim.upper} at tau = {claim.tau} ({setting})"
+    return f"{claim.lower} <= <{observable.label}> <= {claim.upper} at tau = {claim.tau} ({setting})"

@@ -41,6 +41,7 @@ class StateSection(Section):
     beta: str | None = None
     steady_state_of: LindbladSection | None = None
     measured: dict[str, Any] | None = None
+    period: Any = None
 
 
 class HierarchySection(Section):

@@ -11,12 +11,13 @@ from dnpo_cli.algebra.functions import apply_function
 from dnpo_cli.algebra.spins import ExactMatrix, Site
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.quench_schema import StateSection
+from dnpo_cli.files.read_lattice import per_axis
 from dnpo_cli.files.read_operators import OperatorReader
 from dnpo_cli.files.values import as_list, keyword, real_scalar, scalar, text_value
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import Grid, box
-from dnpo_cli.model.operator_sum import OperatorSum
-from dnpo_cli.model.quench import InitialState
+from dnpo_cli.model.operator_sum import OperatorSum, Period
+from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState
 from dnpo_cli.model.states.base import StateCondition, StateSet
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
@@ -64,17 +65,31 @@ def read_state(reader: OperatorReader, section: StateSection) -> InitialState:
     if section.beta is not None and section.gibbs_state_of is None:
         raise document.error((KEY, "beta"), "beta belongs with gibbs_state_of")
     if kinds == ["product"]:
+        if section.period is not None:
+            raise document.error((KEY, "period"), "a product state has the period of its pattern; leave this key out")
         with document.at(KEY, "product"):
             return _product(reader, section.product)
     conditions = [SET_READERS[kind](reader, section) for kind in kinds]
     conditions += [_measurement(reader, text, value) for text, value in (section.measured or {}).items()]
+    period = _stated_period(reader, section)
     match conditions:
         case []:
             raise document.error((KEY,), f"give one of product, {', '.join(SET_READERS)} or measured")
         case [GibbsStates(beta=0)]:
             levels = range(reader.algebra.dimension)
             return ProductState((1,) * axes, {(0,) * axes: {(j, j): Exact(Fraction(1, len(levels))) for j in levels}})
-    return StateSet(tuple(conditions), axes)
+    return StateSet(tuple(conditions), axes, period)
+
+
+def _stated_period(reader: OperatorReader, section: StateSection) -> Period | None:
+    if section.period is None:
+        return None
+    with reader.document.at(KEY, "period"):
+        period = per_axis(section.period, reader.lattice.axes, MAX_CELL_SITES)
+    if reader.lattice.site_count is not None:
+        log.warning("initial_state.period has no effect: on a finite lattice a set holds states of every period")
+        return None
+    return period if max(period) > 1 else None
 
 
 def _measurement(reader: OperatorReader, text: str, value: Any) -> Measurement:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from dnpo_cli.algebra.exact import from_decimal
+from dnpo_cli.algebra.exact import from_printed
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.text import read_text
 
@@ -35,7 +35,7 @@ class Record:
             return None
         text = text if "." in text else text.replace(",", ".", 1)
         try:
-            from_decimal(text)
+            from_printed(text)
         except InputError as error:
             raise self.error(f"{column}: {error}") from None
         return Decimal(text)

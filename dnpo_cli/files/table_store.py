@@ -8,17 +8,16 @@ import io
 import json
 import platform
 import time
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import asdict
 from decimal import Decimal, InvalidOperation
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.spins import SpinAlgebra
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.table import COLUMNS, cell_label, csv_line, row_cells
 from dnpo_cli.files.text import check_writable, read_bytes, replacing
+from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.runs.config import QuenchConfig
 from dnpo_cli.runs.rows import Row, RowKey
 
@@ -31,29 +30,6 @@ _LIBRARIES = ("dnpo", "numpy", "scipy", "numba", "picos", "qics", "scs")
 
 def record_path(table: Path) -> Path:
     return Path(f"{table}.json")
-
-
-def fingerprint(value: Any) -> str:
-    """Return a digest of a model or operator that does not depend on how the config was laid out.
-
-    Records store it, so renaming a class or field of the model needs a migration.
-    """
-    return hashlib.sha256(_canonical(value).encode()).hexdigest()[:24]
-
-
-def _canonical(value: Any) -> str:
-    if isinstance(value, SpinAlgebra):
-        return f"dimension {value.dimension}"
-    if isinstance(value, Exact):
-        return f"{value.real} {value.imag}i"
-    if is_dataclass(value):
-        parts = (_canonical(getattr(value, part.name)) for part in fields(value) if part.compare)
-        return f"{type(value).__name__}({','.join(parts)})"
-    if isinstance(value, dict):
-        return "{" + ",".join(sorted(f"{key}:{_canonical(item)}" for key, item in value.items())) + "}"
-    if isinstance(value, tuple) and value and is_dataclass(value[0]):  # terms and conditions have no order
-        return "[" + ",".join(sorted(map(_canonical, value))) + "]"
-    return str(value)
 
 
 class TableStore:

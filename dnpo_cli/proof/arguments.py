@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import base64
-from fractions import Fraction
 from math import prod
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.exact import Exact, from_rational_text, rational_text
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial
+from dnpo_cli.proof.exact_numbers import require
 
 FORMAT = "dnpo-proof"
-VERSION = 1
+VERSIONS = (1, 2)
 MAX_CLUSTER_AMPLITUDES = 2**18
 MAX_PROPAGATED_WORDS = 500_000
 """What exact arithmetic replays in minutes. With proofs asked for, the engines stay within both."""
 
 Site = Annotated[tuple[int, ...], Field(min_length=1, max_length=3)]
 Word = tuple[tuple[Site, int], ...]
-Rational = Annotated[str, Field(pattern=r"^-?[0-9]{1,4000}(/[1-9][0-9]{0,4000})?$")]
+Rational = Annotated[str, Field(pattern=r"^-?[0-9]+(/[1-9][0-9]*)?$", max_length=200_000)]
 Flip = Literal["none", "x", "y", "z"]
 
 
@@ -42,11 +42,19 @@ class Array(_Record):
         rows, columns = values.shape
         return cls(dtype=dtype, shape=(rows, columns), data=base64.b64encode(values.astype(dtype).tobytes()).decode())
 
-    def values(self) -> np.ndarray:
-        flat = np.frombuffer(base64.b64decode(self.data, validate=True), self.dtype)
-        if len(flat) != prod(self.shape):
-            raise ValueError("an array does not have its stated shape")
-        return flat.reshape(self.shape)
+    def values(self, name: str, rows: int | None, columns: int | None, whole_numbers: bool = False) -> np.ndarray:
+        """Return the values, provided that they have the shape that the model implies; None leaves an axis free.
+
+        No array is read in any other way, because NumPy would broadcast a wrong shape and so drop or repeat terms.
+        """
+        fits = all(size in (None, own) for size, own in zip((rows, columns), self.shape, strict=True))
+        require(fits, f"the array '{name}' has the wrong shape")
+        require((self.dtype == "<u8") == whole_numbers, f"the array '{name}' has the wrong type")
+        data = base64.b64decode(self.data, validate=True)
+        require(len(data) == prod(self.shape) * np.dtype(self.dtype).itemsize, f"the array '{name}' is not whole")
+        values = np.frombuffer(data, self.dtype).reshape(self.shape)
+        require(bool(np.isfinite(values).all()), f"the array '{name}' holds numbers that are not finite")
+        return values
 
 
 class Term(_Record):
@@ -56,11 +64,13 @@ class Term(_Record):
 
 
 def terms_of(operator: Polynomial) -> list[Term]:
-    return [Term(word=word, real=str(value.real), imag=str(value.imag)) for word, value in operator.terms.items()]
+    terms = operator.terms.items()
+    return [Term(word=word, real=rational_text(value.real), imag=rational_text(value.imag)) for word, value in terms]
 
 
 def operator_of(algebra: Algebra, terms: list[Term]) -> Polynomial:
-    return Polynomial.collect(algebra, ((t.word, Exact(Fraction(t.real), Fraction(t.imag))) for t in terms))
+    pairs = ((term.word, Exact(from_rational_text(term.real), from_rational_text(term.imag))) for term in terms)
+    return Polynomial.collect(algebra, pairs)
 
 
 class Motion(_Record):
@@ -146,8 +156,10 @@ class Claim(_Record):
 
 class Proof(_Record):
     format: Literal["dnpo-proof"] = "dnpo-proof"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     claim: Claim
     model: dict[str, Any]
     """The keys of the config that say what the system is."""
+    scale: Rational = "1"
+    """The arguments bound the observable less its constant term, divided by this."""
     arguments: list[Annotated[Argument, Field(discriminator="method")]] = Field(max_length=8)

@@ -31,6 +31,8 @@ MAX_DENSE_TERM = 32
 SQUARINGS = 10
 MAX_GROWTH = 1_000
 """Beyond this exponent the bound is useless, and is not computed."""
+USELESS = Fraction(10) ** 200
+"""Times the norm of the observable, this stands for any larger error. No expectation can change by that much."""
 
 
 def boundary_errors(generator: LocalGenerator, observable: Polynomial, tau: Fraction) -> dict[Support, Fraction]:
@@ -46,7 +48,8 @@ def boundary_errors(generator: LocalGenerator, observable: Polynomial, tau: Frac
         overlapping = [(a, b) for a in terms for b in terms if cluster.issuperset(b) and not set(a).isdisjoint(b)]
         clashing = [(a, b) for a, b in overlapping if _commutator(terms[a], terms[b]).terms]
         coupled = [(a, b) for a, b in overlapping if len(a) > 1 and len(b) > 1]
-        options = [_integrals(cluster, spreads, *option, tau) for option in ((sharp, clashing), (plain, coupled))]
+        kinds = ((sharp, clashing), (plain, coupled))
+        options = [_integrals(cluster, spreads, starts, links, tau, USELESS * norm) for starts, links in kinds]
     return min(options, key=lambda errors: sum(errors.values()))
 
 
@@ -56,6 +59,7 @@ def _integrals(
     starts: dict[Support, Fraction],
     links: list[tuple[Support, Support]],
     tau: Fraction,
+    ceiling: Fraction,
 ) -> dict[Support, Fraction]:
     """Integrate c(t) = exp(t A) c(0) by its series, all of whose terms are positive."""
     places = {support: place for place, support in enumerate(spreads)}
@@ -66,7 +70,7 @@ def _integrals(
         row_sums[a] += spreads[a] * tau
     growth = max(row_sums.values())
     if growth > MAX_GROWTH:
-        return dict.fromkeys(crossing, Fraction(10) ** 200)
+        return dict.fromkeys(crossing, ceiling)
     total = term = arb_mat([[real_ball(starts[support] * tau)] for support in spreads])
     order = 1
     while order < 2 * growth + 60:
@@ -74,7 +78,7 @@ def _integrals(
         term = rates * term / order
         total += term
     tail = sum(term.entries(), arb(0))  # from here on each term is under half the last
-    return {support: above(total[places[support], 0] + tail) for support in crossing}
+    return {support: min(ceiling, above(total[places[support], 0] + tail)) for support in crossing}
 
 
 @lru_cache(maxsize=100_000)

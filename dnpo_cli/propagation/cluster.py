@@ -8,7 +8,6 @@ before anything is evolved, so the cluster can be chosen to fit the width asked 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,14 +16,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import Exact
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import Exact, float_above
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import ClusterArgument
-from dnpo_cli.proof.balls import ROUNDOFF
+from dnpo_cli.proof.balls import ROUNDOFF, UNDERFLOW
 from dnpo_cli.proof.chebyshev import MAX_PHASE, series
 from dnpo_cli.proof.light_cone import boundary_errors
 from dnpo_cli.propagation.enclosure import Enclosure, NotCovered
@@ -70,7 +70,8 @@ def growing_clusters(
             raise NotCovered("it would take too many steps")
         is_real = not _coefficients(hamiltonian, algebra).imag.any()
         is_real &= not any(value.imag for site in sites for value in state.density(site).values())
-        yield Cluster(tuple(sites), hamiltonian, float(sum(errors.values())), algebra.dimension ** len(sites), is_real)
+        boundary_error = float_above(sum(errors.values()))
+        yield Cluster(tuple(sites), hamiltonian, boundary_error, algebra.dimension ** len(sites), is_real)
         leaks: dict[Site, float] = {}
         for support, error in errors.items():
             leaks |= {site: leaks.get(site, 0) + float(error) for site in support if site not in generator.region}
@@ -160,10 +161,12 @@ def evolve_cluster(
     quench: Quench, cluster: Cluster, observable: Polynomial, tau: Fraction, deadline: float = math.inf
 ) -> Enclosure | None:
     """Evolve the cluster by a Chebyshev series. None means that time ran out."""
-    algebra, norm = quench.algebra, cluster.hamiltonian.one_norm() or Fraction(1)
+    algebra, norm = quench.algebra, cluster.hamiltonian.one_norm()
     split = max(0, len(cluster.sites) - int(math.log(ROW_STATES + 1, algebra.dimension)))
     halves = cluster.sites[:split], cluster.sites[split:]
-    doubled = tuple(_tables(cluster.hamiltonian.scaled(Exact(2 / norm)), algebra, halves, cluster.is_real))
+    doubled = tuple(
+        _tables(cluster.hamiltonian.scaled(Exact(2 / (norm or Fraction(1)))), algebra, halves, cluster.is_real)
+    )
     accuracy = max(1e-15, min(1e-3, cluster.boundary_error / float(observable.one_norm())) / 1000)
     balls, tail = series(norm * tau, accuracy)
     coefficients = [float(found) for found in balls]
@@ -171,7 +174,7 @@ def evolve_cluster(
     previous = np.zeros_like(current)
     parts = [np.zeros_like(current), np.zeros_like(current)]  # the even terms, and the odd ones over -i
     for order, coefficient in enumerate(coefficients):
-        if time.time() > deadline:
+        if clock.now() > deadline:
             return None
         if order:
             apply_and_subtract(doubled, current, previous)
@@ -202,4 +205,4 @@ def _rounding_drift(cluster: Cluster, coefficients: list[float], coefficient_err
     at_start = 8 * ROUNDOFF * (len(cluster.sites) + 1)
     summing = 2 * ROUNDOFF * (len(coefficients) + 4)
     errors = (abs(value) * (at_start + summing + each_step * k * (k + 1) / 2) for k, value in enumerate(coefficients))
-    return sum(errors) + 2 * coefficient_error * len(coefficients)
+    return UNDERFLOW + sum(errors) + 2 * coefficient_error * len(coefficients)

@@ -23,6 +23,6 @@ class Enclosure:
     error: float
     argument: PropagationArgument | ClusterArgument | None = None
 
-    def bounds(self, constant: Fraction) -> tuple[Fraction, Fraction]:
-        centre, error = constant + Fraction(self.value), Fraction(self.error * SLACK)
+    def bounds(self) -> tuple[Fraction, Fraction]:
+        centre, error = Fraction(self.value), Fraction(self.error) * Fraction(SLACK)
         return centre - error, centre + error

@@ -10,12 +10,12 @@ rounding; there is no time grid whose error would need another argument.
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.compiled import kernel
@@ -32,6 +32,7 @@ STEPS_PER_PERIOD = 1.5
 """Steps for each unit of tau times the fastest rate on a site."""
 MAX_STEPS = 100_000
 MAX_ORDER = 60
+USELESS_ERROR = 1e200
 SERIES_TO_LEAK = 0.03
 """The Taylor series stops once its remainder is this fraction of the leak."""
 REDO_ABOVE = 0.4
@@ -118,29 +119,33 @@ def propagate(
     keep_proof: bool = False,
 ) -> Pass | None:
     """Activate each word that leaks more than `threshold` in a step. None means that time ran out."""
-    state, terms = require_coverage(quench), PauliTerms(quench)
+    state, terms = require_coverage(quench), PauliTerms(quench, tau)
     terms.cover(sites_of(observable.terms))
     terms.cover(list(terms.sites))
     graph = WordGraph(terms, terms.encode(observable.terms), memory)
     graph.activate(np.arange(graph.count))
-    steps = max(FEWEST_STEPS, math.ceil(min(STEPS_PER_PERIOD * float(tau) * terms.fastest_rate(), 1e9)))
+    steps = max(FEWEST_STEPS, math.ceil(min(STEPS_PER_PERIOD * terms.fastest_rate(), 1e9)))
     if steps > MAX_STEPS or graph.is_full:
         raise NotCovered("it would take too many steps" if steps > MAX_STEPS else "the observable fills the memory")
     coefficients = np.array([float(value.real) for value in observable.terms.values()])
     truncation, rounding = 0.0, ROUNDOFF * float(np.abs(coefficients).sum())
     record: list[tuple[int, int]] = []
     while len(record) < steps:
-        if time.time() > deadline:
+        if clock.now() > deadline:
             return None
         start, leak = np.pad(coefficients, (0, len(graph.active) - len(coefficients))), np.zeros(graph.count)
         matrix = (graph.starts, graph.targets, graph.values, graph.places)
-        end, order, rest, sizes, flow = taylor_step(start, matrix, float(tau / steps), threshold / 4, leak.copy(), leak)
+        end, order, rest, sizes, flow = taylor_step(start, matrix, 1 / steps, threshold / 4, leak.copy(), leak)
         chosen = np.zeros(0, int) if graph.is_full else np.flatnonzero(leak > threshold)
         if not leak[chosen].sum() > REDO_ABOVE * leak.sum():
             coefficients = end
             record.append((len(end), order))
             truncation += float(leak.sum()) + rest
-            rounding += ROUNDOFF * ((graph.most_edges_into_a_word() + 8) * flow + (order + 1) * sizes) + UNDERFLOW
+            rounding += ROUNDOFF * ((graph.most_edges_into_a_word() + 8) * flow + (order + 1) * sizes)
+            # An operation that underflows loses 2^-1074, which one factor or one coefficient may then multiply.
+            rounding += UNDERFLOW * (1 + terms.largest_factor()) * (1 + sizes)
+            if not truncation + rounding < USELESS_ERROR:
+                raise NotCovered("its numbers overflow")
         if len(chosen) and len(record) < steps:
             graph.activate(chosen)
     rows = graph.rows[graph.active]
@@ -149,8 +154,6 @@ def propagate(
     ]
     contributions = coefficients * word_expectations(rows, np.array(bloch))
     rounding += ROUNDOFF * (2 * len(terms.sites) + 4) * float(np.abs(contributions).sum())
-    if not math.isfinite(truncation + rounding):
-        raise NotCovered("its numbers overflow")
     argument = PropagationArgument(sites=terms.sites, words=Array.of(rows), steps=record) if keep_proof else None
     enclosure = Enclosure(math.fsum(contributions), truncation + rounding, argument)
     return Pass(enclosure, len(rows), not graph.is_full and truncation > rounding)

@@ -10,6 +10,7 @@ k' (u v) o, where k' depends only on which of u and v anticommute with o.
 """
 
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,10 @@ class TermArrays(NamedTuple):
 
 
 class PauliTerms:
-    def __init__(self, quench: Quench) -> None:
+    def __init__(self, quench: Quench, time_unit: Fraction) -> None:
+        """Rates are taken per `time_unit` while still exact, so that a short time and a fast rate make no underflow."""
         self.quench = quench
+        self._time_unit = Exact(time_unit)
         self.sites: list[Site] = []
         self._bits: dict[Site, int] = {}
         self._covered: set[Site] = set()
@@ -87,7 +90,7 @@ class PauliTerms:
                     self._on_bit[self._bit(site)].append(len(self._terms))
                 ((_, phase),) = self.quench.algebra.multiply(left, right)
                 # For signs s_u and s_v of commutation, k' = k (s_v - 1/2 - s_u s_v / 2).
-                table = complex(value) * phase * np.outer([0, 1, -1, -2], [1, 1j, -1, -1j])
+                table = complex(value * self._time_unit) * phase * np.outer([0, 1, -1, -2], [1, 1j, -1, -1j])
                 self._terms.append((left, right, table.real))
         self._covered.update(new)
         self.overlaps = self._widest * max(map(len, self._on_bit))
@@ -101,6 +104,9 @@ class PauliTerms:
             np.cumsum([0, *map(len, self._on_bit)]),
             np.array([term for terms in self._on_bit for term in terms], np.int64),
         )
+
+    def largest_factor(self) -> float:
+        return float(np.abs(self.arrays.factors).max(initial=0))
 
     def fastest_rate(self) -> float:
         """Return the largest sum of the terms' strengths on one site, among those loaded."""

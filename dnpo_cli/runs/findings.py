@@ -21,6 +21,8 @@ class Contradiction(RunFailed):
 
 @dataclass(frozen=True)
 class Finding:
+    """Bounds on the `unit` of an observable."""
+
     lower: Fraction
     upper: Fraction
     method: str
@@ -44,19 +46,20 @@ def best_sides(findings: Sequence[Finding]) -> tuple[Finding, Finding]:
 def row_of(quench: Quench, tau: Decimal, observable: Observable, findings: Sequence[Finding], tight: bool) -> Row:
     below, above = best_sides(findings)
     sources = [below] if below is above else [below, above]
-    empty = below.lower > above.upper
+    lower, upper = (observable.constant + observable.scale * side for side in (below.lower, above.upper))
+    empty = lower > upper
     if empty and isinstance(quench.state, ProductState):
         raise Contradiction(
-            f"INTERNAL ERROR: {below.method} proved a value above {float(below.lower)!r} and {above.method} one below "
-            f"{float(above.upper)!r}. Trust neither, and please report this with the config"
+            f"INTERNAL ERROR: {below.method} proved a value above {float(lower)!r} and {above.method} one below "
+            f"{float(upper)!r}. Trust neither, and please report this with the config"
         )
     by_sdp = next((found for found in sources if found.level is not None), None)
     level = by_sdp and by_sdp.level
     return Row(
         tau,
         observable.label,
-        None if empty else float_below(below.lower),
-        None if empty else float_above(above.upper),
+        None if empty else float_below(lower),
+        None if empty else float_above(upper),
         Status.INFEASIBLE if empty else Status.OPTIMAL if tight else Status.LOOSE,
         "+".join(dict.fromkeys(found.method for found in sources)),
         level.k_sigma if level else None,

@@ -32,6 +32,8 @@ log = logging.getLogger("dnpo")
 @dataclass(frozen=True)
 class Prepared:
     relaxation: Relaxation
+    scale: Fraction
+    """The relaxation bounds the objective divided by this."""
     level: int
     unbounded: list[str]
     bytes_needed: float
@@ -49,7 +51,7 @@ def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, me
     needed = SOLVERS[settings.name].bytes_needed((GroupShape(group.count, tuple(m.size for m in group.matrices)),))
     if needed > memory:
         raise InputError(f"{name} needs about {bytes_text(needed)}, and {bytes_text(memory)} of memory is available")
-    return Prepared(relaxation, built.level, built.unbounded, needed)
+    return Prepared(relaxation, built.scale, built.level, built.unbounded, needed)
 
 
 def combine(prepared: Prepared, sides: dict[int, OneSide], settings: SolverSettings) -> Bounds:
@@ -67,6 +69,7 @@ def combine(prepared: Prepared, sides: dict[int, OneSide], settings: SolverSetti
         status = Status.OPTIMAL if all(side.tight for side in sides.values()) else Status.LOOSE
         if any(value > -values.get(-sign, -ceilings[sign]) for sign, value in values.items()):
             status, values = Status.INFEASIBLE, {}
+    values = {sign: value if value == -math.inf else prepared.scale * value for sign, value in values.items()}
     lower = float_below(values[1]) if 1 in values else None
     upper = float_above(-values[-1]) if -1 in values else None
     return Bounds(lower, upper, status, prepared.level, settings.name)
@@ -79,7 +82,7 @@ def solve_problem(config: ProblemConfig, *, jobs: int | None = None) -> Bounds:
     try:
         prepared = prepare(config.problem, config.hierarchy, config.solver, memory)
     except InputError as error:
-        raise InputError(f"{config.name}: hierarchy: {error}") from None
+        raise InputError(f"{config.name}: {error}") from None
     if prepared.unbounded:
         log.warning(
             "no norm bound is known for %s, so the result is not certified; give a `norm` or a two-sided constraint",
@@ -105,11 +108,11 @@ def _falls_without_end(config: ProblemConfig, sign: int, memory: float) -> bool:
     problem, values = config.problem, []
     for norm in map(Fraction, TRIAL_NORMS):
         operators = {name: replace(found, norm=found.norm or norm) for name, found in problem.operators.items()}
-        relaxation = prepare(replace(problem, operators=operators), config.hierarchy, config.solver, memory).relaxation
-        side = certified_side(relaxation, Fraction(0), sign, config.solver)
+        prepared = prepare(replace(problem, operators=operators), config.hierarchy, config.solver, memory)
+        side = certified_side(prepared.relaxation, Fraction(0), sign, config.solver)
         if side.tight:
-            values.append(side.value)
+            values.append(prepared.scale * side.value)
         if len(values) == 3:
             first, second = values[0] - values[1], values[1] - values[2]
-            return bool(second > 5 * first > 0 and second > 1e-4 * relaxation.scale)
+            return bool(second > 5 * first > 0 and second > 1e-4 * prepared.relaxation.scale * prepared.scale)
     return False

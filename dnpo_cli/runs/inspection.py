@@ -25,7 +25,9 @@ def report(config: QuenchConfig) -> Iterator[str]:
     yield _line("lattice", f"{quench.lattice.describe()}, spin {Fraction(quench.algebra.dimension - 1, 2)}")
     yield from _family_lines("hamiltonian", quench.generator.hamiltonian)
     yield from _family_lines("jumps", quench.generator.jumps)
-    yield _line("initial state", quench.state.describe())
+    yield _line("initial state", quench.describe_start())
+    if isinstance(quench.state, StateSet) and quench.lattice.site_count is None:
+        yield _line("", "states with a longer period are left out; initial_state.period takes them in")
     for generator in quench.state.generators() if isinstance(quench.state, StateSet) else ():
         yield from _family_lines("  of", generator.hamiltonian)
         yield from _family_lines("  with jumps", generator.jumps)

@@ -101,7 +101,7 @@ class Sweep:
 
     def _known_row(self, tau: Decimal, observable: Observable, plan: Plan | None = None) -> _RowJob | None:
         """Return the row if it takes no work: at the start of a product state, or for a constant."""
-        quench, operator = self.config.quench, observable.operator
+        quench, operator = self.config.quench, observable.unit
         if not isinstance(quench.state, ProductState) or (tau and not operator.is_scalar()):
             return None
         value = Fraction(quench.state.expectation(operator).real)
@@ -113,7 +113,7 @@ class Sweep:
     def _fixed_level_rows(self, wanted: list[tuple[Decimal, Observable]], memory: float) -> tuple[list[_RowJob], float]:
         config, runs, bytes_each = self.config, {}, 1.0
         for observable in {found.label: found for _, found in wanted}.values():
-            plan, bytes_needed = fitting_plan(config, observable.operator, memory)
+            plan, bytes_needed = fitting_plan(config, observable.unit, memory)
             runs[observable.label] = SdpRuns(config.quench, plan, self._keep_proofs)
             bytes_each = max(bytes_each, bytes_needed)
             if any(config.times):
@@ -142,7 +142,7 @@ class Sweep:
             if observable.label not in checked:
                 checked.add(observable.label)
                 if goal.method is Method.SDP:
-                    fitting_plan(self.config, observable.operator, memory)
+                    fitting_plan(self.config, observable.unit, memory)
                 self._report(objections(request, goal.method), first=len(checked) == 1)
             rows.append(
                 _RowJob((tau, observable.label), [partial(refine_row, request, observable, tau, goal)], itemgetter(0))

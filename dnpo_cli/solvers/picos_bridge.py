@@ -1,6 +1,5 @@
 """Hands an `Sdp` to QICS, CVXOPT or MOSEK through PICOS."""
 
-import time
 import warnings
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import picos
 from scipy import sparse
 
+from dnpo_cli import clock
 from dnpo_cli.solvers.equalities import split_dependent_rows
 from dnpo_cli.solvers.sdp import Cone, Outcome, Sdp, Solution, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
@@ -52,7 +52,7 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
                 duals=None,
                 verbosity=-1,
                 max_iterations=settings.max_iterations or DEFAULT_ITERATIONS,
-                timelimit=settings.deadline and max(1, round(settings.deadline - time.time())),
+                timelimit=settings.deadline and max(1, round(settings.deadline - clock.now())),
                 abs_ipm_opt_tol=settings.tolerance,
                 rel_ipm_opt_tol=settings.tolerance,
                 abs_prim_fsb_tol=feasibility,

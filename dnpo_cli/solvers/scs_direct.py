@@ -6,12 +6,11 @@ triangle, column by column, with entries off the diagonal times sqrt(2) and, if
 Hermitian, as a real part followed by an imaginary part.
 """
 
-import time
-
 import numpy as np
 import scs
 from scipy import sparse
 
+from dnpo_cli import clock
 from dnpo_cli.solvers.sdp import Cone, Outcome, Sdp, Solution, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
 
@@ -52,7 +51,7 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
         eps_abs=settings.tolerance / 10,
         eps_rel=settings.tolerance / 10,
         max_iters=settings.max_iterations or DEFAULT_ITERATIONS,
-        time_limit_secs=max(0.1, settings.deadline - time.time()) if settings.deadline else 0,
+        time_limit_secs=max(0.1, settings.deadline - clock.now()) if settings.deadline else 0,
         verbose=False,
     ).solve()
     if result["info"]["status_val"] == scs.SIGINT:

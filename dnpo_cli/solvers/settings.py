@@ -11,4 +11,4 @@ class SolverSettings:
     max_iterations: int | None = None
     """None leaves each solver at a limit that suits its method."""
     deadline: float | None = None
-    """A reading of `time.time()` past which no new iteration starts."""
+    """A reading of `clock.now()` past which no new iteration starts."""

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from dnpo_cli import InputError, load_config, parse_config, run_quench
-from dnpo_cli.files.table_store import fingerprint
+from dnpo_cli.model.fingerprint import fingerprint
 from tests.running import CONFIGS, SMALL
 
 SQUARE = (CONFIGS / "ising_square.yaml").read_text()

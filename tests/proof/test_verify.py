@@ -9,20 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dnpo_cli import InputError, ProofError, parse_config, run_quench, verify_proof
+from dnpo_cli import InputError, ProofError, verify_proof
 from dnpo_cli.files import proof_file
-from tests.running import CONFIGS, ROOT, SMALL, dnpo
+from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
 
 METHODS = {"sdp": {}, "propagation": {"width": 1e-4}, "cluster": {"width": 1e-4}}
 QUENCHES = sorted(path.stem for path in CONFIGS.glob("*.yaml") if "lattice:" in path.read_text())
-
-
-def proofs_of(folder, text, *overrides, **options):
-    config = parse_config(text, overrides)
-    observables = {observable.label: observable for observable in config.observables}
-    rows = run_quench(config, jobs=1, keep_proofs=True, **options)
-    return [proof_file.write_proof(folder, config.tree, observables[row.observable], row) for row in rows]
 
 
 def tampered(path, change):
@@ -133,6 +126,12 @@ def test_a_symmetry_that_a_ground_state_may_break_is_rejected(tmp_path):
         verify_proof(
             tampered(path, lambda content: content["arguments"][0]["parts"][0]["symmetries"].update(strings=parity))
         )
+
+
+def test_a_long_observable_is_stated_whole(tmp_path):
+    observable = " + ".join(f"0.{k} Z3" for k in range(1, 60))
+    (path,) = proofs_of(tmp_path, SMALL, f"observables={observable}", "tau=0")
+    assert f"<{observable}>" in verify_proof(path)
 
 
 def test_a_cut_or_oversized_file_is_refused(proof, tmp_path, monkeypatch):

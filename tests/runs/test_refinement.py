@@ -39,8 +39,8 @@ def is_pure(system):
 def test_propagation_encloses_the_exact_value_at_any_threshold(system, threshold):
     quench, operator, tau, constant = parts_of(system)
     if operator.terms:
-        lower, upper = pauli.propagate(quench, operator, tau, threshold, 1e9).enclosure.bounds(constant)
-        assert lower - 1e-12 <= system.exact_value() <= upper + 1e-12
+        lower, upper = pauli.propagate(quench, operator, tau, threshold, 1e9).enclosure.bounds()
+        assert lower - 1e-12 <= system.exact_value() - constant <= upper + 1e-12
         assert threshold > 1e-13 or upper - lower < 1e-7
 
 
@@ -51,8 +51,8 @@ def test_every_cluster_encloses_the_exact_value(system):
     truth = system.exact_value()
     if operator.terms:
         for found in cluster.growing_clusters(quench, operator, tau, 1e6):
-            lower, upper = cluster.evolve_cluster(quench, found, operator, tau).bounds(constant)
-            assert lower - 1e-12 <= truth <= upper + 1e-12
+            lower, upper = cluster.evolve_cluster(quench, found, operator, tau).bounds()
+            assert lower - 1e-12 <= truth - constant <= upper + 1e-12
         assert upper - lower < 1e-8
 
 

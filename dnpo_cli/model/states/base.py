@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 from dnpo_cli.algebra.exact import HALF
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
+from dnpo_cli.model.fingerprint import LATER_FIELD
 from dnpo_cli.model.generator import Generator, Invariant, invariant_of
 from dnpo_cli.model.operator_sum import Period, common_period
 
@@ -81,13 +82,17 @@ class StateSet:
 
     conditions: tuple[StateCondition, ...]
     axes: int
+    stated_period: Period | None = field(default=None, metadata=LATER_FIELD)
+    """On an infinite lattice, the states need to repeat only after this many sites. None stands for 1."""
 
     def generators(self) -> list[Generator]:
         return [found for condition in self.conditions if (found := condition.stationary_under()) is not None]
 
     @property
     def period(self) -> Period | None:
-        return common_period([(1,) * self.axes, *(generator.period for generator in self.generators())])
+        return common_period(
+            [self.stated_period or (1,) * self.axes, *(generator.period for generator in self.generators())]
+        )
 
     def named_operators(self) -> list[Polynomial]:
         return [operator for part in self.conditions for operator in part.vanishing() + part.nonnegative()]
@@ -96,7 +101,7 @@ class StateSet:
         return [table for condition in self.conditions for table in condition.invariants(sites, algebra)]
 
     def within(self, sites: Collection[Site]) -> StateSet:
-        return StateSet(tuple(condition.within(sites) for condition in self.conditions), self.axes)
+        return replace(self, conditions=tuple(condition.within(sites) for condition in self.conditions))
 
     def describe(self) -> str:
         return "every " + " that is also a ".join(dict.fromkeys(condition.describe() for condition in self.conditions))

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from flint import ctx
 
+from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
@@ -16,17 +17,24 @@ from dnpo_cli.proof.exact_numbers import PRECISION, Interval, require
 
 
 def check_claim(
-    quench: Quench, observable: Polynomial, tau: Fraction, claimed: Interval | None, arguments: Sequence[Argument]
+    quench: Quench,
+    observable: Polynomial,
+    scale: Fraction,
+    tau: Fraction,
+    claimed: Interval | None,
+    arguments: Sequence[Argument],
 ) -> None:
     """Raise a `ProofError` unless the claim follows. None claims that no initial state exists."""
     require(tau >= 0, "tau is negative")
-    constant, varying = Fraction(observable.constant().real), observable.without_constant()
-    intervals = [(-varying.one_norm(), varying.one_norm())]
+    require(scale > 0, "its scale is not positive")
+    constant, unit = Fraction(observable.constant().real), observable.without_constant().scaled(Exact(1 / scale))
+    intervals = [(-unit.one_norm(), unit.one_norm())]
     if not tau and isinstance(quench.state, ProductState):
-        intervals.append((Fraction(quench.state.expectation(varying).real),) * 2)
+        intervals.append((Fraction(quench.state.expectation(unit).real),) * 2)
     with ctx.workprec(PRECISION):
-        intervals += [_interval(quench, varying, tau, argument) for argument in arguments]
-    lower, upper = constant + max(low for low, _ in intervals), constant + min(high for _, high in intervals)
+        intervals += [_interval(quench, unit, tau, argument) for argument in arguments]
+    lower = constant + scale * max(low for low, _ in intervals)
+    upper = constant + scale * min(high for _, high in intervals)
     if lower <= upper:
         shown = f"its arguments prove only [{float(lower):.15g}, {float(upper):.15g}]"
         require(claimed is not None and claimed[0] <= lower and upper <= claimed[1], shown)

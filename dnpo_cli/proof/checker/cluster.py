@@ -33,12 +33,12 @@ def cluster_interval(quench: Quench, observable: Polynomial, tau: Fraction, argu
     assert isinstance(state, ProductState)
     generator = quench.generator.near(sites, algebra)
     hamiltonian = generator.inside()
-    norm, size = hamiltonian.one_norm() or Fraction(1), observable.one_norm() or Fraction(1)
+    norm, size = hamiltonian.one_norm(), observable.one_norm() or Fraction(1)
     require(norm * tau <= MAX_PHASE, "the series is too long")
 
     coefficients, tail = series(norm * tau, 1e-25)
     current = _initial_vector(state, algebra, sites)
-    previous, final, step = 0 * current, 0 * current, hamiltonian.scaled(Exact(1 / norm))
+    previous, final, step = 0 * current, 0 * current, hamiltonian.scaled(Exact(1 / (norm or Fraction(1))))
     for order, coefficient in enumerate(coefficients):
         final += _times(current, Exact(below(coefficient)) * from_binary((1, -1j, -1, 1j)[order % 4]))
         previous, current = current, (2 if order else 1) * _apply(step, algebra, sites, current) - previous

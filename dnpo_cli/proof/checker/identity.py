@@ -18,12 +18,12 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import without_vanishing_terms
 from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
 from dnpo_cli.proof import legendre
-from dnpo_cli.proof.arguments import Array, Identity, Part, SdpArgument, operator_of
+from dnpo_cli.proof.arguments import Identity, Part, SdpArgument, operator_of
+from dnpo_cli.proof.checker.arrays import CheckedArrays, Sizes, checked_arrays
 from dnpo_cli.proof.checker.symmetry import checked_symmetries, reduce_word
 from dnpo_cli.proof.checker.words import check_sites, check_words
 from dnpo_cli.proof.exact_numbers import Interval, ball, below, real_ball, require
 
-MAX_DEGREES = 201
 MAX_ENTRIES = 10_000_000
 """More than a file of the largest size could hold factors for."""
 Sum = dict[Word, np.ndarray]
@@ -35,7 +35,8 @@ def sdp_interval(quench: Quench, observable: Polynomial, tau: Fraction, argument
     pieces = [-observable]
     for part in argument.parts:
         check = _PartCheck(quench, part, tau)
-        low, high = check.lower_bound(part.lower, 1), -check.lower_bound(part.upper, -1)
+        lower_arrays, upper_arrays = check.arrays(part.lower), check.arrays(part.upper)
+        low, high = check.lower_bound(lower_arrays, 1), -check.lower_bound(upper_arrays, -1)
         if low > high:
             return low, high
         lower, upper = lower + len(part.shifts) * low, upper + len(part.shifts) * high
@@ -64,6 +65,7 @@ def _add(total: Sum, operator: Polynomial, coefficients: np.ndarray) -> None:
 class _PartCheck:
     def __init__(self, quench: Quench, part: Part, tau: Fraction) -> None:
         check_sites(quench, part.scope)
+        require(all(len(shift) == quench.lattice.axes for shift in part.shifts), "a shift does not fit the lattice")
         sectors = [*part.sectors, *part.state_sectors, *part.probe_sectors]
         require(sum(len(sector) ** 2 for sector in sectors) <= MAX_ENTRIES, "its matrices are too large")
         local = [*(term.word for term in part.operator), *part.evolution, *part.stationary]
@@ -79,7 +81,21 @@ class _PartCheck:
         self.reduced = cache(partial(reduce_word, self.symmetries))
         self.derivative = cache(quench.generator.near(part.scope, self.algebra).derivative)
         self.moment_matrices = list(map(self._moment_matrix, part.sectors))
-        self.state_matrices = list(self._state_matrices(quench.state)) if isinstance(quench.state, StateSet) else []
+        state = quench.state if isinstance(quench.state, StateSet) else StateSet((), quench.lattice.axes)
+        self.state_matrices = list(self._state_matrices(state))
+        self.zeros = [self.algebra.rewrite(zero) for condition in state.conditions for zero in condition.vanishing()]
+        self.state_generators = state.generators()
+
+    def arrays(self, identity: Identity) -> CheckedArrays:
+        sizes = Sizes(
+            evolving=len(self.part.evolution),
+            sectors=list(map(len, self.moment_matrices)),
+            state_matrices=list(map(len, self.state_matrices)),
+            measured=len(self.zeros),
+            generators=len(self.state_generators),
+            stationary=len(self.part.stationary),
+        )
+        return checked_arrays(identity, sizes)
 
     def checked_copy(self, shift: Site) -> Polynomial:
         """Return the operator moved by `shift`, once it is clear that the same identity holds there."""
@@ -119,14 +135,13 @@ class _PartCheck:
                     )
             yield from ([[self.algebra.rewrite(side)]] for side in condition.nonnegative())
 
-    def lower_bound(self, identity: Identity, sign: int) -> Fraction:
+    def lower_bound(self, identity: CheckedArrays, sign: int) -> Fraction:
         final: Sum = {}
         _add(final, self.algebra.rewrite(self.operator), _balls(np.array([sign])))
         if not self.tau:
             return below(self._initially(final, identity))
-        evolution = _balls(identity.evolution.values().T)
+        evolution = _balls(identity.evolution.T)
         degrees = evolution.shape[1]
-        require(0 < degrees <= MAX_DEGREES, "W has an unreasonable degree")
         slopes = _product(evolution, _balls(legendre.derivative(degrees)))
         ends = _product(evolution, _balls(np.array(legendre.end_values(degrees)).T))
         during: Sum = {}
@@ -141,16 +156,15 @@ class _PartCheck:
         _subtract_squares(final, self.moment_matrices, identity.final_squares)
         return below(self._initially(start, identity) + self._least(during) + self._least(final))
 
-    def _initially(self, operator: Sum, identity: Identity) -> arb:
+    def _initially(self, operator: Sum, identity: CheckedArrays) -> arb:
         state = self.quench.state
         if not isinstance(state, StateSet):
             terms = (value[0] * ball(state.word_expectation(self.algebra, word)) for word, value in operator.items())
             return sum(terms, acb(0)).real
         _subtract_squares(operator, self.state_matrices, identity.initial_squares)
-        zeros = [self.algebra.rewrite(zero) for condition in state.conditions for zero in condition.vanishing()]
-        for zero, multiplier in zip(zeros, _balls(identity.measured.values().T), strict=True):
+        for zero, multiplier in zip(self.zeros, _balls(identity.measured.T), strict=True):
             _add(operator, zero, -multiplier)
-        for generator, multipliers in zip(state.generators(), _balls(identity.stationary.values()), strict=True):
+        for generator, multipliers in zip(self.state_generators, _balls(identity.stationary), strict=True):
             derivative = generator.near(self.part.scope, self.algebra).derivative
             for word, multiplier in zip(self.part.stationary, multipliers[:, None], strict=True):
                 _add(operator, derivative(word), -multiplier)
@@ -168,15 +182,18 @@ class _PartCheck:
 
 
 def _subtract_squares(
-    total: Sum, matrices: Iterable[OperatorMatrix], factors: Sequence[Array], degrees: int = 1, localized: bool = False
+    total: Sum,
+    matrices: Iterable[OperatorMatrix],
+    factors: Sequence[np.ndarray],
+    degrees: int = 1,
+    localized: bool = False,
 ) -> None:
     """Subtract the sum over a, b and columns c of conj(F[a, c](t)) F[b, c](t) M[a][b]."""
-    for matrix, stored in zip(matrices, factors, strict=True):
-        factor, size = stored.values(), len(matrix)
+    for matrix, factor in zip(matrices, factors, strict=True):
         if not factor.size:
             continue
+        size = len(matrix)
         count = len(factor) // size
-        require(len(factor) == count * size and 2 * (count - 1 + localized) < degrees, "a square has the wrong shape")
         gram = _product(_balls(factor.conj()), _balls(factor.T))
         by_entry = gram.reshape(count, size, count, size).transpose(1, 3, 0, 2).reshape(size**2, count**2)
         in_time = _product(by_entry, _balls(legendre.products(count, degrees, localized).reshape(count**2, degrees)))

@@ -65,9 +65,10 @@ def _words(quench: Quench, argument: PropagationArgument) -> list[Word]:
     check_sites(quench, argument.sites)
     require(argument.words.shape[0] <= MAX_PROPAGATED_WORDS, f"it has more than {MAX_PROPAGATED_WORDS:,} words")
     words = []
-    for row in argument.words.values().astype("<u8"):
+    for row in argument.words.values("words", None, 2 * (1 + len(argument.sites) // 64), whole_numbers=True):
         x, z = (np.unpackbits(row[side::2].copy().view(np.uint8), bitorder="little") for side in (0, 1))
         codes = x + 2 * z
+        require(not codes[len(argument.sites) :].any(), "a word acts on a site that is not listed")
         words.append(tuple(sorted((argument.sites[bit], (0, 1, 3, 2)[codes[bit]]) for bit in np.flatnonzero(codes))))
     require(len(set(words)) == len(words), "a word is listed twice")
     return words

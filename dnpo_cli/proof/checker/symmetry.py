@@ -65,6 +65,7 @@ def _checked_motion(
     quench: Quench, scope: Sequence[Site], translations: Translations | None, motion: Motion
 ) -> SiteMap:
     grid = quench.lattice
+    require(len(motion.shift) == len(motion.rotation), "a map is no motion of the lattice")
     if not motion.rotation:
         return SiteMap(flip=motion.flip)
     require(isinstance(grid, Grid) and motion.rotation in grid.rotations(), "a map is no motion of the lattice")

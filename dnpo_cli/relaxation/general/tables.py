@@ -14,7 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import ONE, Exact
+from dnpo_cli.algebra.exact import ONE, Exact, power_of_four_below
 from dnpo_cli.algebra.free import TIME, Span, Symbol, When
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.errors import InputError
@@ -26,6 +26,7 @@ from dnpo_cli.relaxation.general.timeline import Timeline
 from dnpo_cli.relaxation.moments import Moment, MomentRows
 
 DEFAULT_LEVEL = 2
+MAX_OBJECTIVE = 10**300
 BYTES_PER_SQUARED_MOMENT = 30
 BYTES_PER_MATRIX_ENTRY = 800
 
@@ -33,6 +34,8 @@ BYTES_PER_MATRIX_ENTRY = 800
 @dataclass(frozen=True)
 class GeneralTables:
     tables: MomentTables
+    scale: Fraction
+    """The tables hold the objective divided by this."""
     level: int
     markovian: bool
     unbounded: list[str]
@@ -63,6 +66,8 @@ class _Builder:
             for times in groups or [[None]]
         ]
         self.objective = timeline.integral(problem.objective)
+        if self.objective.one_norm() > MAX_OBJECTIVE:
+            raise InputError("with these norm bounds the objective may exceed 1e300; use units that make them smaller")
         self.constraints = list(dict.fromkeys(self._at_every_time(problem.constraints)))
         self.level = self._checked_level()
         self.matrices: list[MomentRows] = []
@@ -104,7 +109,8 @@ class _Builder:
             self._add_operator_constraints(clique)
         self._add_averages()
         objective = MomentRows(self.index)
-        objective.add(_rounded(self.objective))
+        scale = power_of_four_below(self.objective.one_norm())
+        objective.add(_rounded(self.objective.scaled(Exact(1 / scale))))
         known = list(self.index.moments)
         self.index.limit = np.inf  # what follows adds no variables, only words that rule an equation out
         for clique in self.cliques:
@@ -113,7 +119,7 @@ class _Builder:
         conditions = MomentConditions(len(known), matrices, self.vanishing.balls(real_part=True))
         tables = MomentTables(objective.vector(), (), MomentRows(self.index).balls(real_part=True), conditions)
         unbounded = self.timeline.unbounded()
-        return GeneralTables(tables, self.level, self.markovian, unbounded, self.timeline, self.index.moments)
+        return GeneralTables(tables, scale, self.level, self.markovian, unbounded, self.timeline, self.index.moments)
 
     def _span_of(self, clique: Monomials) -> Span | None:
         times = (self.algebra.symbols[letter].when for letter in clique.letters)
@@ -122,7 +128,7 @@ class _Builder:
     def _add_operator_constraints(self, clique: Monomials) -> None:
         letters, one = set(clique.letters), Polynomial.scalar(self.algebra, ONE)
         own = [found for found in self.constraints if all(letters.issuperset(word) for word in found.operator.terms)]
-        zeros = [found.operator for found in own if found.is_equality]
+        zeros = [_normalized(found.operator) for found in own if found.is_equality]
         positives = [found.operator for found in own if not found.is_equality]
         span, chosen = self._span_of(clique), self.hierarchy.localizing_level
         for positive in (one, *positives, *self._norm_constraints(clique)):

@@ -18,7 +18,7 @@ GROWTH = 12
 class ClusterLadder:
     def __init__(self, request: Request) -> None:
         self.request = request
-        self._operator = request.observable.without_constant()
+        self._operator = request.observable
         most = 2 * request.memory / BYTES_PER_AMPLITUDE
         most = min(most, MAX_CLUSTER_AMPLITUDES) if request.keep_proof else most
         self._source = growing_clusters(request.config.quench, self._operator, request.tau, most)
@@ -66,4 +66,4 @@ class ClusterLadder:
             self._clusters = []
         self._allowance *= GROWTH
         argument = enclosure.argument if request.keep_proof else None
-        return Finding(*enclosure.bounds(request.constant), "cluster", argument=argument)
+        return Finding(*enclosure.bounds(), "cluster", argument=argument)

@@ -17,15 +17,12 @@ from dnpo_cli.runs.findings import Finding
 class Request:
     config: QuenchConfig
     observable: Polynomial
+    """The `unit` of the observable. All widths are in its terms."""
     tau: Fraction
     width: float
     """The width to reach."""
     memory: float
     keep_proof: bool
-
-    @property
-    def constant(self) -> Fraction:
-        return Fraction(self.observable.constant().real)
 
 
 @dataclass(frozen=True)

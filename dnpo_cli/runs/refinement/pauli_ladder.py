@@ -29,7 +29,7 @@ class PauliLadder:
     def __init__(self, request: Request) -> None:
         require_coverage(request.config.quench)
         self.request = request
-        self._operator = request.observable.without_constant()
+        self._operator = request.observable
         self._size = float(self._operator.one_norm())
         self._rungs: list[_Rung] = []
         self._finished = False
@@ -73,4 +73,4 @@ class PauliLadder:
             return None
         self._finished = not found.can_improve
         self._rungs.append(_Rung(threshold, 2 * found.enclosure.error, found.words, perf_counter() - started))
-        return Finding(*found.enclosure.bounds(request.constant), "propagation", argument=found.enclosure.argument)
+        return Finding(*found.enclosure.bounds(), "propagation", argument=found.enclosure.argument)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.propagation.enclosure import NotCovered
 from dnpo_cli.runs.config import Goal, Method, QuenchConfig
@@ -35,8 +36,19 @@ PRINTING = 3e-13
 def request_for(
     config: QuenchConfig, observable: Observable, tau: Decimal, goal: Goal, memory: float, keep_proof: bool
 ) -> Request:
-    width = goal.width or DEFAULT_WIDTH * float(observable.operator.without_constant().one_norm())
-    return Request(config, observable.operator, Fraction(tau), width, memory, keep_proof)
+    width = DEFAULT_WIDTH * float(observable.unit.one_norm())
+    if goal.width is not None:
+        width = float(min(max(Fraction(goal.width) / observable.scale, Fraction(1, 10**100)), Fraction(10**100)))
+    return Request(config, observable.unit, Fraction(tau), width, memory, keep_proof)
+
+
+def _is_reached(below: Finding, above: Finding, observable: Observable, request: Request, goal: Goal) -> bool:
+    """A width that was asked for has to hold as printed."""
+    if goal.width is None:
+        return above.upper - below.lower <= request.width
+    lower = float_below(observable.constant + observable.scale * below.lower)
+    upper = float_above(observable.constant + observable.scale * above.upper)
+    return upper - lower + PRINTING * max(upper, -lower) <= goal.width
 
 
 def objections(request: Request, method: Method) -> dict[Method, str]:
@@ -64,15 +76,15 @@ def _ladders(request: Request, goal: Goal) -> list[Ladder]:
 
 
 def refine_row(request: Request, observable: Observable, tau: Decimal, goal: Goal) -> Row:
-    started = time.time()
-    deadline, norm = started + goal.seconds, request.observable.without_constant().one_norm()
-    findings = [Finding(request.constant - norm, request.constant + norm, "norm", tight=False)]
+    started = clock.now()
+    deadline, norm = started + goal.seconds, request.observable.one_norm()
+    findings = [Finding(-norm, norm, "norm", tight=False)]
     spent = dict.fromkeys(_ladders(request, goal), 0.0)
     while True:
         below, above = best_sides(findings)
         width = float(above.upper - below.lower)
-        reached = width + PRINTING * float(max(above.upper, -below.lower)) <= request.width
-        left = deadline - time.time()
+        reached = _is_reached(below, above, observable, request, goal)
+        left = deadline - clock.now()
         if reached or width <= 0 or left <= 0:
             break
         attempts = {ladder: attempt for ladder in spent if (attempt := ladder.propose(width, left)) is not None}
@@ -84,12 +96,12 @@ def refine_row(request: Request, observable: Observable, tau: Decimal, goal: Goa
             for ladder, attempt in attempts.items()
         }
         ladder = max(ranks, key=ranks.__getitem__)
-        before = time.time()
+        before = clock.now()
         try:
             findings += filter(None, [attempts[ladder].run(deadline)])
-            spent[ladder] += time.time() - before
+            spent[ladder] += clock.now() - before
         except MemoryError:  # an estimate was too low; what is proved so far still stands
             del spent[ladder]
     at_fixed_level = goal.method is Method.SDP and goal.width is None
     row = row_of(request.config.quench, tau, observable, findings, findings[-1].tight if at_fixed_level else reached)
-    return replace(row, effort=Effort(time.time() - started, row.effort.building, row.effort.factoring))
+    return replace(row, effort=Effort(clock.now() - started, row.effort.building, row.effort.factoring))

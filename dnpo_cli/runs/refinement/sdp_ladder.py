@@ -1,11 +1,11 @@
 """Ever higher levels of the hierarchy. Each knob is credited with what it gained the last time it was turned."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
+from dnpo_cli import clock
 from dnpo_cli.model.quench import Level
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.relaxation.plan import narrowest_useful_width
@@ -26,7 +26,7 @@ class SdpLadder:
         """Without `climb`, only the config's own level is tried."""
         self.request, self._climb = request, climb
         self._level: Level | None = None
-        self._width = 2 * float(request.observable.without_constant().one_norm())
+        self._width = 2 * float(request.observable.one_norm())
         self._factors: dict[str, float] = {}
         self._sized: dict[Level, SizedPlan] = {}
         self._speed = 1.0
@@ -72,7 +72,7 @@ class SdpLadder:
         request, started = self.request, perf_counter()
         assert sized.plan is not None
         runs = SdpRuns(request.config.quench, sized.plan, request.keep_proof)
-        results, count, now = [], 2 * len(sized.plan.parts), time.time()
+        results, count, now = [], 2 * len(sized.plan.parts), clock.now()
         for place in range(count):  # each solve may use its share of the time, and what the earlier ones left
             settings = replace(self._settings, deadline=now + (deadline - now) * (place + 1) / count)
             results.append(runs.task(place, request.tau, settings)())

@@ -5,11 +5,11 @@ infeasible. What counts in the end is the certified bound, so the loop returns
 the iterate with the best dual value *after* paying for its dual residual.
 """
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dnpo_cli import clock
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
@@ -76,7 +76,7 @@ def _solve(sdp: Sdp, settings: SolverSettings, threads: BlasThreads) -> Solution
         status = iterate.measure()
         record.update(status, iterate.cones)
         outcome = _verdict(status, sdp, settings)
-        if outcome is not Outcome.STOPPED or record.idle >= PATIENCE or iteration == limit or time.time() > deadline:
+        if outcome is not Outcome.STOPPED or record.idle >= PATIENCE or iteration == limit or clock.now() > deadline:
             break
         try:
             iterate.step(status)

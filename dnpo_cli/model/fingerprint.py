@@ -1,0 +1,37 @@
+"""A digest of a model or an operator that does not depend on how the config was laid out.
+
+Stored tables hold it, so renaming a class or field of the model needs a migration.
+"""
+
+import hashlib
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from dnpo_cli.algebra.exact import Exact, rational_text
+from dnpo_cli.algebra.spins import SpinAlgebra
+
+LATER_FIELD = {"later": True}
+"""Marks a field that stored digests lack. It counts only where it differs from its default."""
+
+
+def fingerprint(value: Any) -> str:
+    return hashlib.sha256(_canonical(value).encode()).hexdigest()[:24]
+
+
+def _canonical(value: Any) -> str:
+    if isinstance(value, SpinAlgebra):
+        return f"dimension {value.dimension}"
+    if isinstance(value, Exact):
+        return f"{rational_text(value.real)} {rational_text(value.imag)}i"
+    if is_dataclass(value):
+        parts = []
+        for part in fields(value):
+            content = getattr(value, part.name)
+            if part.compare and not (part.metadata == LATER_FIELD and content == part.default):
+                parts.append(_canonical(content))
+        return f"{type(value).__name__}({','.join(parts)})"
+    if isinstance(value, dict):
+        return "{" + ",".join(sorted(f"{key}:{_canonical(item)}" for key, item in value.items())) + "}"
+    if isinstance(value, tuple) and value and is_dataclass(value[0]):  # terms and conditions have no order
+        return "[" + ",".join(sorted(map(_canonical, value))) + "]"
+    return str(value)

@@ -1,0 +1,65 @@
+"""The arrays of a sum-of-squares identity, each checked against the shape that the model implies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnpo_cli.proof.arguments import Array, Identity
+from dnpo_cli.proof.exact_numbers import require
+
+MAX_DEGREES = 1_001
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What the model and the lists of words in a part say about its arrays."""
+
+    evolving: int
+    sectors: Sequence[int]
+    state_matrices: Sequence[int]
+    measured: int
+    generators: int
+    stationary: int
+
+
+@dataclass(frozen=True)
+class CheckedArrays:
+    evolution: np.ndarray
+    """Shape (degrees, evolving words)."""
+    squares: list[np.ndarray]
+    """For each sector a factor of shape (Legendre polynomials * size of the sector, rank); likewise the next three."""
+    localized_squares: list[np.ndarray]
+    final_squares: list[np.ndarray]
+    initial_squares: list[np.ndarray]
+    measured: np.ndarray
+    """Shape (1, exact measured values)."""
+    stationary: np.ndarray
+    """Shape (generators of the set, stationary words)."""
+
+
+def checked_arrays(identity: Identity, sizes: Sizes) -> CheckedArrays:
+    evolution = identity.evolution.values("evolution", None, sizes.evolving)
+    degrees = len(evolution)
+    require(0 < degrees <= MAX_DEGREES, "the array 'evolution' has the wrong shape")
+    # The square of a factor in c polynomials has degree 2 (c - 1), or 2 c with t (1 - t). It must not exceed W's.
+    return CheckedArrays(
+        evolution,
+        _factors("squares", identity.squares, sizes.sectors, (degrees + 1) // 2),
+        _factors("localized_squares", identity.localized_squares, sizes.sectors, (degrees - 1) // 2),
+        _factors("final_squares", identity.final_squares, sizes.sectors, 1),
+        _factors("initial_squares", identity.initial_squares, sizes.state_matrices, 1),
+        identity.measured.values("measured", 1, sizes.measured),
+        identity.stationary.values("stationary", sizes.generators, sizes.stationary),
+    )
+
+
+def _factors(name: str, stored: Sequence[Array], sizes: Sequence[int], most_polynomials: int) -> list[np.ndarray]:
+    require(len(stored) == len(sizes), f"'{name}' does not have one factor for each matrix")
+    factors = []
+    for array, size in zip(stored, sizes, strict=True):
+        require(size > 0, "a sector is empty")
+        polynomials = array.shape[0] // size
+        require(0 < polynomials <= most_polynomials, f"the array '{name}' has the wrong shape")
+        factors.append(array.values(name, polynomials * size, None))
+    return factors
