@@ -7,7 +7,7 @@ from functools import cache
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, Exact
 from dnpo_cli.algebra.functions import apply_function
-from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.errors import InputError
 
@@ -89,6 +89,10 @@ def operator_text(operator: Polynomial, most_terms: int = 8) -> str:
         terms.append(" ".join([number, *(_letter_text(algebra, site, letter) for site, letter in word)]))
     hidden = len(operator.terms) - most_terms
     return " + ".join(terms).replace("+ -", "- ") + (f" + {hidden} more terms" if hidden > 0 else "")
+
+
+def term_text(operator: Polynomial, word: Word) -> str:
+    return operator_text(Polynomial(operator.algebra, {word: operator.terms[word]}))
 
 
 def _letter_text(algebra: SpinAlgebra, site: Site, letter: int) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from dnpo_cli.commands.display import progress, show_table
-from dnpo_cli.commands.options import file_or_none
+from dnpo_cli.commands.options import table_path
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.plot import bands_of_cells, check_plot_path, draw
 from dnpo_cli.files.proof_file import proof_name, write_proof
@@ -40,7 +40,7 @@ class Delivery:
         plot: Path | None,
         proofs: Path | None,
     ) -> None:
-        self._output = file_or_none(output)
+        self._output = table_path(output)
         self._header = header
         self._plot = plot
         self._missing = 0
@@ -58,6 +58,8 @@ class Delivery:
                 raise InputError("--resume needs a file to resume; name it with -o")
             self._store.resume()
         if proofs is not None:
+            if str(proofs) == "-":
+                raise InputError("--proofs needs a folder, as there is one file for each row")
             try:
                 proofs.mkdir(parents=True, exist_ok=True)
             except OSError as error:

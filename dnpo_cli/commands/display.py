@@ -1,13 +1,14 @@
 """What a person sees: a progress bar, and tables made for reading."""
 
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
-from rich.table import Table
-from rich.text import Text
+
+LONGEST_LABEL = 40
 
 
 @contextmanager
@@ -24,12 +25,31 @@ def progress(total: int) -> Iterator[Callable[[], None]]:
 
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Bounds keep every digit: cutting them short could round them the wrong way."""
-    table = Table(*columns, box=None, pad_edge=False)
-    for cells in rows:
-        shown = (
-            f"{float(cell):.2e}" if name == "width" and cell else cell[:40]
-            for name, cell in zip(columns, cells, strict=False)
-        )
-        table.add_row(*map(Text, shown))
-    Console(width=200).print(table)
+    """A number is never cut or wrapped, as either could read as another bound. Rows too wide take several lines."""
+    shown = [[_shown(name, cell) for name, cell in zip(columns, cells, strict=False)] for cells in rows]
+    room = shutil.get_terminal_size(fallback=(sys.maxsize, 1)).columns
+    widths = [max(map(len, column)) for column in zip(columns, *shown, strict=True)]
+    if sum(widths) + 2 * (len(widths) - 1) <= room:
+        for cells in (columns, *shown):
+            print("  ".join(map(str.ljust, cells, widths)).rstrip())
+        return
+    for cells in shown:
+        print(*_packed([f"{name} {cell}" for name, cell in zip(columns, cells, strict=True)], room), "", sep="\n")
+
+
+def _shown(column: str, cell: str) -> str:
+    if column == "width" and cell:
+        return f"{float(cell):.2e}"
+    if column == "observable" and len(cell) > LONGEST_LABEL:
+        return cell[: LONGEST_LABEL - 3] + "..."
+    return cell
+
+
+def _packed(items: Sequence[str], room: int) -> list[str]:
+    lines = [items[0]]
+    for item in items[1:]:
+        if len(lines[-1]) + 2 + len(item) <= room:
+            lines[-1] += f"  {item}"
+        else:
+            lines.append(item)
+    return lines

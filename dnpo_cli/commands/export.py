@@ -7,9 +7,9 @@ import click
 from dnpo_cli.commands import options
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("config_path", metavar="CONFIG", type=options.FILE)
-@click.option("-o", "--output", type=options.FILE, required=True, metavar="FILE", help="The file to write.")
+@click.option("-o", "--output", type=options.FILE, required=True, metavar="FILE", help="The file, or - to print.")
 @options.tau
 @options.overrides
 @click.option("--observable", metavar="LABEL", help="Which one, if the config has several.")

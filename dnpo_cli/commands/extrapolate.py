@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 COLUMNS = ("tau", "lower", "upper", "width", "status", "level", "formulation", "solver")
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("data", metavar="DATA.csv", type=options.FILE)
 @click.option("--e-max", required=True, metavar="ENERGY", help="The energies lie between 0 and this.")
 @click.option("--tau", required=True, metavar="TIMES", help=options.TIMES_HELP)
@@ -65,12 +65,12 @@ def extrapolate(
     from dnpo_cli.solvers.registry import SOLVERS
     from dnpo_cli.solvers.settings import SolverSettings
 
-    samples, output = load_samples(data), options.file_or_none(output)
+    samples, output = load_samples(data), options.table_path(output)
     with options.naming("--e-max"):
         if not 0 < (energy := real_scalar(e_max, {})) <= 10**12:
             raise InputError("must be above 0 and at most 1e12")
     with options.naming("--tau"):
-        times = read_times(option_times(tau))
+        times = read_times(option_times(tau), {})
     with options.naming("--solver"):
         settings = SolverSettings(keyword(solver or "native", SOLVERS), GENERAL_TOLERANCE)
     if output is not None:

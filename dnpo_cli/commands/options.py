@@ -1,5 +1,7 @@
 """The options that several commands share."""
 
+import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,9 +28,29 @@ jobs = click.option(
 plot = click.option("--plot", type=FILE, metavar="FILE", help="Draw the bounds over tau, as PNG, SVG or PDF.")
 
 
-def file_or_none(path: Path | None) -> Path | None:
+class Command(click.Command):
+    """Warns of an option that is given twice. Click keeps the last value and says nothing."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(given).items():
+            if count > 1 and isinstance(option, click.Option) and not (option.multiple or option.is_flag):
+                name, last = option.opts[-1], values[str(option.name)]
+                advice = "for several times write --tau 0.1,0.2" if name == "--tau" else "give it once"
+                logging.getLogger("dnpo").warning(
+                    "%s is given %d times, and only %s counts; %s", name, count, last, advice
+                )
+        return super().parse_args(ctx, args)
+
+
+def table_path(path: Path | None) -> Path | None:
     """Return None for `-`, which is standard output."""
-    return None if str(path) == "-" else path
+    from dnpo_cli.files.table import warn_of_other_format
+
+    if path is None or str(path) == "-":
+        return None
+    warn_of_other_format(path)
+    return path
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import click
 from dnpo_cli.commands import options
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("tables", metavar="TABLE.csv...", type=options.FILE, nargs=-1, required=True)
 @click.option("-o", "--output", type=options.FILE, required=True, metavar="FILE", help="A PNG, SVG or PDF file.")
 def plot(tables: tuple[Path, ...], output: Path) -> None:
@@ -23,4 +23,4 @@ def plot(tables: tuple[Path, ...], output: Path) -> None:
     from dnpo_cli.files.plot import check_plot_path, draw, read_bands
 
     check_plot_path(output, tables)
-    draw([band for table in tables for band in read_bands(table)], output)
+    draw(read_bands(*tables), output)

@@ -9,7 +9,7 @@ import click
 from dnpo_cli.commands import options
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("config_path", metavar="CONFIG", type=options.FILE)
 @options.output
 @options.tau

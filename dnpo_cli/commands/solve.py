@@ -11,7 +11,7 @@ from dnpo_cli.commands import options
 COLUMNS = ("lower", "upper", "status", "level", "solver")
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("problem_path", metavar="PROBLEM", type=options.FILE)
 @options.output
 @options.overrides
@@ -34,7 +34,7 @@ def solve(
     from dnpo_cli.runs.general import solve_problem
 
     config = load_problem(problem_path, overrides, solver=solver)
-    output = options.file_or_none(output or config.output)
+    output = options.table_path(output or config.output)
     if output is not None:
         check_writable(output, (problem_path,))
     bounds = solve_problem(config, jobs=jobs)

@@ -57,11 +57,11 @@ def _quench_config(document: Document, tau: str | None) -> QuenchConfig:
     if "operators" in document.tree:
         raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
     file = document.validated(QuenchFile)
-    quench, observables = read_model(document, file)
+    quench, observables, parameters = read_model(document, file)
     with document.at("tau"):
         if file.tau is None:
             raise InputError("this key is missing; give the times here or with --tau")
-        times = read_times(file.tau)
+        times = read_times(file.tau, parameters)
     if any(times) and file.hamiltonian is None and file.jumps is None:
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
     hierarchy = file.hierarchy or HierarchySection()

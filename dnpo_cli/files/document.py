@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from dnpo_cli.files.yaml_tree import MAX_DEPTH, KeyPath, folded, parse_yaml
 
 _CASE_SENSITIVE = ("parameters", "observables", "measured", "operators")
 """The keys under these are the user's own names; all others are keywords, in any letter case."""
+log = logging.getLogger("dnpo")
 _EXPECTED = {
     "string_type": "a single value",
     "int_parsing": "a whole number",
@@ -129,6 +131,9 @@ class Document:
             return LocatedError(f"{self.name}: {key} (from {option}): {cause}")
         return LocatedError(f"{self.name}{f':{line}' if line else ''}: {f'{key}: ' if key else ''}{cause}")
 
+    def warn(self, path: KeyPath, message: str) -> None:
+        log.warning("%s", self.error(path, message))
+
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:
         """Give any input error raised inside this place in the file."""
@@ -139,6 +144,12 @@ class Document:
         except InputError as error:
             raise self.error(path, str(error)) from None
 
+    def _parameter_like(self, key: str) -> str | None:
+        parameters = self.tree.get(_matching(self.tree, "parameters", True))
+        if isinstance(parameters, dict) and (name := _matching(parameters, key, True)) in parameters:
+            return name
+        return _matching(self.tree, key, True) if len(key) <= 2 else None
+
     def validated(self, schema: type[SectionType]) -> SectionType:
         try:
             return schema.model_validate(self.tree)
@@ -147,6 +158,8 @@ class Document:
             first = min(failure.errors(include_url=False), key=lambda found: found["type"] != "extra_forbidden")
         path, kind = tuple(first["loc"]), first["type"]
         if kind == "extra_forbidden":
+            if len(path) == 1 and (name := self._parameter_like(str(path[0]))):
+                raise self.error(path, f"unknown key; a parameter is set as parameters.{name}")
             raise self.error(path, f"unknown key; {suggestion(str(path[-1]), _keys_at(schema, path[:-1]))}")
         if kind == "missing":
             raise self.error(path, "this key is missing")

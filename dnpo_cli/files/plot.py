@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.spreadsheet import Record, read_records
-from dnpo_cli.files.table import cell_label
+from dnpo_cli.files.table import COLUMNS, cell_label
 from dnpo_cli.files.text import check_writable, replacing
 
 FORMATS = ("png", "svg", "pdf")
@@ -35,10 +35,19 @@ def check_plot_path(path: Path, inputs: tuple[Path, ...] = ()) -> None:
     check_writable(path, inputs)
 
 
-def read_bands(path: Path) -> list[Band]:
-    if not (found := bands_of(read_records(path, ("tau", "lower", "upper")))):
-        raise InputError(f"{path}: the table has no bounds to plot")
-    return found
+def read_bands(*paths: Path) -> list[Band]:
+    """Files without a header are the pieces of one table, as a job array writes them."""
+    bands: list[Band] = []
+    pieces: list[Record] = []
+    for path in paths:
+        records = read_records(path, ("tau", "lower", "upper"), COLUMNS)
+        if not (found := bands_of(records)):
+            raise InputError(f"{path}: the table has no bounds to plot")
+        if records[0].has_header:
+            bands += found
+        else:
+            pieces += records
+    return bands + bands_of(pieces)
 
 
 def bands_of_cells(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> list[Band]:

@@ -14,6 +14,7 @@ from pydantic import Field
 from dnpo_cli.algebra.expression import RESERVED_NAMES, evaluate
 from dnpo_cli.algebra.free import TIME, FreeAlgebra, Kind
 from dnpo_cli.algebra.free_names import FreeVocabulary
+from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.files.config import read_solver, with_options
@@ -23,6 +24,7 @@ from dnpo_cli.files.values import (
     OneOrMore,
     Parameters,
     SolverSection,
+    Whole,
     as_list,
     keyword,
     read_parameters,
@@ -45,8 +47,8 @@ class OperatorSection(Section):
 
 
 class LevelSection(Section):
-    level: int | None = Field(default=None, ge=1, le=1_000)
-    localizing_level: int | None = Field(default=None, ge=0, le=1_000)
+    level: Whole | None = Field(default=None, ge=1, le=1_000)
+    localizing_level: Whole | None = Field(default=None, ge=0, le=1_000)
     form: str = "auto"
 
 
@@ -84,9 +86,7 @@ def _problem_config(document: Document) -> ProblemConfig:
         raise document.error(tuple(goals[1:2]), "give exactly one of minimize, maximize and bound")
     reader = _reader(document, file)
     with document.at(goals[0]):
-        objective = reader.expression(getattr(file, goals[0]))
-        if not objective.is_hermitian():
-            raise InputError("the objective is not Hermitian; for its real part write (A + dag(A)) / 2")
+        objective = reader.hermitian(reader.expression(getattr(file, goals[0])), "the objective", goals[0])
     problem = Problem(
         reader.vocabulary.algebra,
         {name: reader.operator(name, section) for name, section in file.operators.items()},
@@ -141,6 +141,16 @@ class _Reader:
             )
         return evaluate(text, self.vocabulary, self.parameters)
 
+    def hermitian(self, operator: Polynomial, noun: str, *path: str | int) -> Polynomial:
+        if (word := non_hermitian_word(operator, largest_coefficient(operator))) is not None:
+            term = " ".join(str(self.vocabulary.algebra.symbols[letter]) for letter in word)
+            raise InputError(
+                f"{noun} is not Hermitian, because of its term {term[:80] or 'without operators'}; {ADVICE}"
+            )
+        if not operator.is_hermitian():
+            self.document.warn(path, f"{noun} {ROUNDED}")
+        return hermitian_part(operator)
+
     def operator(self, name: str, section: OperatorSection) -> Operator:
         algebra, norm, derivative, initial = self.vocabulary.algebra, None, None, None
         if section.norm is not None:
@@ -157,8 +167,10 @@ class _Reader:
                     raise InputError("only an operator with a derivative has an initial value")
                 if any(symbol.when is not None for symbol in algebra.symbols_in(initial)):
                     raise InputError("an initial value may use only constant operators; else constrain X(0)")
-                if algebra.kinds[name].is_hermitian and not initial.is_hermitian():
-                    raise InputError(f"{name} is Hermitian, and this value is not")
+                if algebra.kinds[name].is_hermitian:
+                    initial = self.hermitian(
+                        initial, f"this value of the Hermitian {name}", "operators", name, "initial"
+                    )
         return Operator(name, algebra.kinds[name], norm, derivative, initial)
 
     def relations(self, key: str, texts: list[str]) -> Iterator[Relation]:
@@ -169,12 +181,10 @@ class _Reader:
                 if len(parts) == 1 or re.search(r"[<>=]", "".join(parts[::2])):
                     raise InputError("a constraint compares two expressions with >=, <= or ==")
                 sides = [self.expression(part.strip()) for part in parts[::2]]
-                found = [
-                    Relation(right - left if sign == "<=" else left - right, sign == "==")
-                    for left, sign, right in zip(sides, parts[1::2], sides[1:], strict=False)
-                ]
-                if not all(relation.is_equality or relation.operator.is_hermitian() for relation in found):
-                    raise InputError(
-                        "the inequality is not Hermitian: the difference of its sides must be its own adjoint"
-                    )
+                found = []
+                for left, sign, right in zip(sides, parts[1::2], sides[1:], strict=False):
+                    difference = right - left if sign == "<=" else left - right
+                    if sign != "==":
+                        difference = self.hermitian(difference, "the difference of the sides", key, index)
+                    found.append(Relation(difference, sign == "=="))
             yield from found

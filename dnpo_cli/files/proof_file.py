@@ -85,7 +85,7 @@ def verify_proof(path: str | Path) -> str:
     except RecursionError:
         raise InputError(f"{path}: its model is nested too deep") from None
     document = Document.parse(text, str(path))
-    quench, (observable,) = read_model(document, document.validated(QuenchFile))
+    quench, (observable,), _ = read_model(document, document.validated(QuenchFile))
     with document.at("claim"):
         tau = from_printed(claim.tau)
         sides = [from_printed(text) for text in (claim.lower, claim.upper) if text is not None]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from dnpo_cli.files.document import Section
-from dnpo_cli.files.values import OneOrMore, SolverSection, short_for
+from dnpo_cli.files.values import OneOrMore, SolverSection, Whole, short_for
 
 
 class LatticeSection(Section):
@@ -45,10 +45,10 @@ class StateSection(Section):
 
 
 class HierarchySection(Section):
-    k_sigma: int | None = Field(default=None, ge=1, le=50)
-    k_t: int | None = Field(default=None, ge=1, le=10_000)
+    k_sigma: Whole | None = Field(default=None, ge=1, le=50)
+    k_t: Whole | None = Field(default=None, ge=1, le=10_000)
     n: Any = None
-    k_state: int | None = Field(default=None, ge=1, le=50)
+    k_state: Whole | None = Field(default=None, ge=1, le=50)
     n_state: Any = None
     symmetry: bool = True
 

@@ -9,8 +9,9 @@ from functools import partial
 from typing import Any
 
 from dnpo_cli.algebra.expression import evaluate
+from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spin_names import SpinVocabulary
+from dnpo_cli.algebra.spin_names import SpinVocabulary, term_text
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.errors import InputError
 from dnpo_cli.files.document import Document
@@ -24,7 +25,7 @@ from dnpo_cli.model.operator_sum import OperatorSum, Pattern
 from dnpo_cli.model.quench import Observable
 
 MAX_STEP = 1_000
-NOT_HERMITIAN = "is not Hermitian; add its adjoint, as in A + dag(A)"
+Entries = list[tuple[KeyPath, Polynomial]]
 log = logging.getLogger("dnpo")
 
 
@@ -35,12 +36,24 @@ class OperatorReader:
     algebra: SpinAlgebra
     parameters: Parameters
 
-    def hermitian(self, text: Any, noun: str) -> Polynomial:
+    def hermitian(self, text: Any, noun: str, path: KeyPath) -> Polynomial:
         """Read an expression with real site indices."""
         operator = self._expression(text_value(text), self.lattice.check_site)[0]
-        if not operator.is_hermitian():
-            raise InputError(f"{noun} {NOT_HERMITIAN}")
-        return operator
+        return self._hermitian_sums([[(path, operator)]], noun, path)[0]
+
+    def _hermitian_sums(self, groups: list[Entries], noun: str, path: KeyPath) -> list[Polynomial]:
+        """Add up each group. Round-off is measured against the largest coefficient of them all."""
+        totals = [Polynomial.total(self.algebra, (operator for _, operator in entries)) for entries in groups]
+        if all(total.is_hermitian() for total in totals):
+            return totals
+        largest = max(map(largest_coefficient, totals))
+        for entries, total in zip(groups, totals, strict=True):
+            if (word := non_hermitian_word(total, largest)) is not None:
+                place = next(place for place, entry in entries if word in entry.terms)
+                cause = f"{noun} is not Hermitian, because of its term {term_text(total, word)}"
+                raise self.document.error(place, f"{cause}; {ADVICE}")
+        self.document.warn(path, f"{noun} {ROUNDED}")
+        return list(map(hermitian_part, totals))
 
     def observables(self, written: Any) -> tuple[Observable, ...]:
         entries: list[tuple[str | int, Any, Any]]
@@ -51,7 +64,13 @@ class OperatorReader:
         found: dict[str, Observable] = {}
         for key, label, text in entries:
             with self.document.at("observables", key):
-                operator, label = self.hermitian(text, "the observable"), " ".join(label.split())
+                operator, label = self.hermitian(text, "the observable", ("observables", key)), " ".join(label.split())
+                if label.lower() in OperatorsSection.model_fields and label != text:
+                    self.document.warn(
+                        ("observables", key),
+                        f"'{label}' is read as the label of the one observable {text[:40]}, which is not placed "
+                        "anywhere else; list each site's observable, as in [Z0, Z1], or choose another label",
+                    )
                 if label in found or not label:
                     raise InputError(f"'{label[:40]}' is listed twice" if label else "the label is empty")
                 found[label] = Observable(label, operator, text)
@@ -65,18 +84,16 @@ class OperatorReader:
 
     def hamiltonian(self, section: OperatorsSection | None, path: KeyPath) -> OperatorSum:
         """Entries that land on the same sites are added up, and only their sum has to be Hermitian."""
-        groups: dict[Any, list[tuple[KeyPath, Polynomial]]] = {}
+        groups: dict[Any, Entries] = {}
         for place, item in self._items(section, path):
             if isinstance(item, Pattern):
                 groups.setdefault((item.footprint, item.step), []).append((place, item.operator))
             else:
                 groups.setdefault(None, []).append((place, item))
         items: list[Pattern | Polynomial] = []
-        for key, entries in groups.items():
-            total = Polynomial.total(self.algebra, (operator for _, operator in entries))
-            if faulty := (total - total.adjoint()).terms:
-                place = next(place for place, entry in entries if any(word in faulty for word in entry.terms))
-                raise self.document.error(place, f"the Hamiltonian {NOT_HERMITIAN}")
+        for key, total in zip(
+            groups, self._hermitian_sums(list(groups.values()), "the Hamiltonian", path), strict=True
+        ):
             if key is None:  # word by word, so that a window finds just the terms near it
                 items += [Polynomial(self.algebra, {word: value}) for word, value in total.terms.items() if word]
             else:

@@ -94,7 +94,7 @@ def _stated_period(reader: OperatorReader, section: StateSection) -> Period | No
 
 def _measurement(reader: OperatorReader, text: str, value: Any) -> Measurement:
     with reader.document.at(KEY, "measured", text):
-        operator = reader.hermitian(text, "the measured operator")
+        operator = reader.hermitian(text, "the measured operator", (KEY, "measured", text))
         sides = value if isinstance(value, list) else [text_value(value)] * 2
         if len(sides) != 2 or sides == [None, None]:
             raise InputError("expected a value or [low, high], with null for a side that is open")
@@ -109,7 +109,7 @@ def _product(reader: OperatorReader, written: Any) -> ProductState:
     if isinstance(written, str) and written.lower() in ("neel", "néel"):
         pair = [_site_state(reader, name) for name in ("up", "down")]
         return ProductState((2,) * axes, {site: pair[sum(site) % 2] for site in box((2,) * axes)})
-    entries = _flattened(written, axes)
+    entries = _flattened(written, axes, reader.algebra.dimension)
     period = tuple(coordinate + 1 for coordinate in max(entries))
     if set(entries) != set(box(period)):
         raise InputError("the rows of the unit cell differ in length")
@@ -123,16 +123,23 @@ def _product(reader: OperatorReader, written: Any) -> ProductState:
     return ProductState(period, {site: known[repr(entry)] for site, entry in entries.items()})
 
 
-def _flattened(written: Any, axes: int) -> dict[Site, Any]:
+def _flattened(written: Any, axes: int, levels: int) -> dict[Site, Any]:
     """Return the entries by site; the outermost list runs along the first coordinate."""
-    items = list(written) if isinstance(written, str) and re.fullmatch("[0-9]+", written) else as_list(written)
+    items = as_list(written)
+    if isinstance(written, str) and re.fullmatch("[0-9]+", written):
+        items = list(written)
+        if written in map(str, range(10, levels)):
+            pattern = f"[{', '.join(items)}]"
+            log.warning(
+                "product: %s is read as the pattern %s; write that, or [%s] for one level", written, pattern, written
+            )
     if not items:
         raise InputError("the pattern is empty")
     if axes == 1:
         return {(index,): item for index, item in enumerate(items)}
     if len(items) > 1 and not all(isinstance(item, list) or re.fullmatch("[0-9]{2,}", str(item)) for item in items):
         raise InputError("beyond one dimension a unit cell is nested lists, as in [[up, down], [down, up]], or neel")
-    rows = enumerate(_flattened(item, axes - 1) for item in items)
+    rows = enumerate(_flattened(item, axes - 1, levels) for item in items)
     return {(index, *site): entry for index, row in rows for site, entry in row.items()}
 
 
@@ -148,7 +155,8 @@ def _site_state(reader: OperatorReader, entry: Any) -> ExactMatrix:
         if is_bloch:
             return bloch_site(*(real_scalar(value, reader.parameters) for value in values))
         return pure_site([scalar(value, reader.parameters) for value in values])
-    levels = {"up": 0, "down": dimension - 1} | {str(level): level for level in range(dimension)}
+    levels = {"up": 0, "+z": 0, "down": dimension - 1, "-z": dimension - 1}
+    levels |= {str(level): level for level in range(dimension)}
     if text_value(entry).isdecimal() and entry not in levels:
         raise InputError(f"there is no level {entry[:20]}; levels count from 0 (up) to {dimension - 1} (down)")
     name = keyword(entry, [*levels, *_EQUATOR])

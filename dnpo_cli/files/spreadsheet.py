@@ -23,7 +23,8 @@ class Record:
     path: Path
     line: int
     cells: dict[str, str]
-    """By lower-case column name."""
+    """By lower-case column name, with every column present. One without a name is called by its place, as #3."""
+    has_header: bool = True
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}:{self.line}: {cause}")
@@ -46,17 +47,25 @@ class Record:
         return number
 
 
-def read_records(path: Path, required: Sequence[str]) -> list[Record]:
-    """Return the rows below the first line that names every required column."""
+def read_records(path: Path, required: Sequence[str], default_header: Sequence[str] = ()) -> list[Record]:
+    """Return the rows below the first line that names every required column.
+
+    A file without such a line is read by `default_header`, if its first row has just that many cells.
+    """
     lines = read_text(path).split("\n")
-    start, delimiter, header = _find_header(path, lines, required)
+    found = _find_header(path, lines, required) or _assume_header(lines, default_header)
+    if found is None:
+        raise InputError(f"{path}: found no header with the columns {', '.join(required)}")
+    start, delimiter, header = found
+    names = [name or f"#{place + 1}" for place, name in enumerate(header)]
     body = [line.strip() if delimiter == " " else line for line in lines[start + 1 :]]
     reader = csv.reader(io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True)
     records = []
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            record = Record(path, start + 1 + reader.line_num, dict(zip(header, cells, strict=False)))
+            named = dict.fromkeys(names, "") | dict(zip(names, cells, strict=False))
+            record = Record(path, start + 1 + reader.line_num, named, has_header=start >= 0)
             if not any(cells) or _is_comment(cells[0]) or [cell.lower() for cell in cells] == header:
                 continue
             if any(cell for place, cell in enumerate(cells) if place >= len(header)):
@@ -74,7 +83,7 @@ def _is_comment(cell: str) -> bool:
     return cell.startswith("#") and not re.fullmatch(r"#[^\s]+[!?]|#N/?[A-Z]|##+", cell)
 
 
-def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
         for delimiter in DELIMITERS:
             text = (line.strip() if delimiter == " " else line).removeprefix("#").replace("τ", "tau")[:10_000]
@@ -87,7 +96,15 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
                 if repeated := [name for name in header if name and header.count(name) > 1]:
                     raise InputError(f"{path}:{number + 1}: the column '{repeated[0]}' appears twice")
                 return number, delimiter, header
-    raise InputError(f"{path}: found no header with the columns {', '.join(required)}")
+    return None
+
+
+def _assume_header(lines: list[str], header: Sequence[str]) -> tuple[int, str, list[str]] | None:
+    first = next((line for line in lines if line.strip()), "")[:100_000]
+    for delimiter in DELIMITERS if header else ():
+        if len(next(csv.reader([first], delimiter=delimiter), [])) == len(header):
+            return -1, delimiter, list(header)
+    return None
 
 
 def _check_one_decimal_mark(records: list[Record], columns: Sequence[str]) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from pathlib import Path
@@ -13,6 +14,7 @@ from dnpo_cli.runs.rows import Row
 COLUMNS = ("tau", "observable", "lower", "upper", "width", "status", "method", "k_sigma", "k_t", "n", "solver")
 DIGITS = 14
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+log = logging.getLogger("dnpo")
 
 
 def rounded(value: float | Decimal, rounding: str, digits: int = DIGITS) -> Decimal:
@@ -63,6 +65,14 @@ def csv_line(cells: Iterable[str]) -> str:
     quoting = csv.QUOTE_ALL if any(";" in cell for cell in cells) else csv.QUOTE_MINIMAL
     csv.writer(line, lineterminator="\n", quoting=quoting).writerow(cells)  # type: ignore[arg-type]
     return line.getvalue()
+
+
+def warn_of_other_format(path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix in (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".gif"):
+        log.warning("%s gets the table as CSV text, not a picture; for a picture write --plot FILE", path)
+    elif suffix in (".xlsx", ".xls", ".ods", ".json", ".yaml", ".tsv", ".npy", ".npz", ".h5", ".hdf5", ".mat", ".gz"):
+        log.warning("%s gets the table as CSV text, whatever its name; write %s", path, path.with_suffix(".csv"))
 
 
 def write_table(path: Path | None, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

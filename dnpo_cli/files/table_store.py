@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from dnpo_cli.errors import InputError
+from dnpo_cli.files.lock import turn_at
 from dnpo_cli.files.table import COLUMNS, cell_label, csv_line, row_cells
 from dnpo_cli.files.text import check_writable, read_bytes, replacing
 from dnpo_cli.model.fingerprint import fingerprint
@@ -33,7 +34,10 @@ def record_path(table: Path) -> Path:
 
 
 class TableStore:
-    """Holds the finished rows. Nothing on disk is touched until the first of them arrives."""
+    """Holds the finished rows. Nothing on disk is touched until the first of them arrives.
+
+    Several commands may add to one table: each takes in the others' rows before it writes.
+    """
 
     def __init__(self, path: Path, config: QuenchConfig, header: bool = True) -> None:
         for target in (path, record_path(path)):
@@ -47,14 +51,23 @@ class TableStore:
         self._config = config
         self._model = fingerprint(config.quench)
         self._observables = {found.label: fingerprint(found.operator) for found in config.observables}
+        self._seen: bytes | None = None
+        """The table as last read or written. None while whatever is on disk is to be replaced."""
+        self._is_adding = False
         self._started = time.time()
         self._versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
 
     def resume(self) -> None:
         """Keep the rows of an existing table, or raise an `InputError` if they may be of another model."""
-        if not self.path.exists():
+        with turn_at(self.path):
+            self._take_in_stored_rows()
+
+    def _take_in_stored_rows(self) -> None:
+        stored = read_bytes(self.path, MAX_STORED_BYTES) if self.path.exists() else b""
+        if stored == self._seen:
             return
-        text = read_bytes(self.path, MAX_STORED_BYTES).decode("utf-8-sig", errors="replace")
+        self._seen = stored
+        text = stored.decode("utf-8-sig", errors="replace")
         csv.field_size_limit(MAX_STORED_BYTES)
         rows = [cells for cells in csv.reader(io.StringIO(text, newline="")) if cells and tuple(cells) != COLUMNS]
         if not rows:
@@ -84,6 +97,8 @@ class TableStore:
             raise self._refusal(f"{path.name} is damaged") from None
 
     def _refusal(self, cause: str) -> InputError:
+        if self._is_adding:
+            return InputError(f"{self.path}: something else changed it during this run: {cause}; write to another file")
         return InputError(f"{self.path}: cannot resume: {cause}; write to another file, or leave out --resume")
 
     def _keep(self, key: RowKey, cells: list[str], seconds: dict[str, float]) -> None:
@@ -95,10 +110,19 @@ class TableStore:
         return sorted(self._lines, key=lambda key: (key[0], places[key[1]]))
 
     def add(self, row: Row) -> None:
+        self._is_adding = True
+        with turn_at(self.path):
+            if self._seen is not None:
+                self._take_in_stored_rows()
+            seconds = {name: round(value, 3) for name, value in asdict(row.effort).items()}
+            self._keep((row.tau, row.observable), row_cells(row), seconds)
+            self._write()
+
+    def _write(self) -> None:
         """The record goes first: a row that it does not know would not be resumed."""
-        self._keep((row.tau, row.observable), row_cells(row), {k: round(v, 3) for k, v in asdict(row.effort).items()})
+        self._seen = (self._header + "".join(self._lines[key] for key in self.ordered_keys())).encode()
         with replacing(self.path) as table:
-            table.write((self._header + "".join(self._lines[key] for key in self.ordered_keys())).encode())
+            table.write(self._seen)
             table.flush()
             with replacing(record_path(self.path)) as stream:
                 stream.write(json.dumps(self._record(), indent=1).encode())

@@ -73,10 +73,10 @@ def plain(text: str) -> str:
 
 
 def is_stream(path: Path) -> bool:
-    """Say whether the path is a pipe or a device, which can be written to but not replaced."""
-    return str(path).startswith(("/dev/std", "/dev/fd/")) or (
-        path.exists() and not path.is_file() and not path.is_dir()
-    )
+    """Say whether the path is a pipe or a device, which can be written to but not replaced. `-` is standard output."""
+    if str(path) == "-" or str(path).startswith(("/dev/std", "/dev/fd/")):
+        return True
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def check_writable(path: Path, inputs: tuple[Path, ...] = ()) -> None:
@@ -99,6 +99,10 @@ def check_writable(path: Path, inputs: tuple[Path, ...] = ()) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """Yield a stream whose content takes the place of `path` in one step, and only if all goes well."""
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
     if is_stream(path):
         with open(path, "ab") as stream:
             yield stream

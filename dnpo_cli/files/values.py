@@ -23,6 +23,17 @@ def as_list(value: Any) -> list[Any]:
 OneOrMore = Annotated[list[Item], BeforeValidator(as_list)]
 
 
+def _written_out(value: Any) -> Any:
+    """Return 1e+4 as 10000, and anything that is not such a whole number as it is."""
+    if isinstance(value, str) and re.fullmatch(r"\+?[0-9]{1,15}\.?[0-9]{0,15}[eE]\+?[0-9]{1,2}", value):
+        number = Fraction(value)
+        return str(number) if number.denominator == 1 else value
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_written_out)]
+
+
 def short_for(key: str) -> BeforeValidator:
     """Let a single value stand for a mapping with that one key."""
     return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
@@ -31,7 +42,7 @@ def short_for(key: str) -> BeforeValidator:
 class SolverSection(Section):
     name: str | None = None
     tolerance: float | None = Field(default=None, ge=1e-14, le=0.1, allow_inf_nan=False)
-    max_iterations: int | None = Field(default=None, ge=1, le=10**9)
+    max_iterations: Whole | None = Field(default=None, ge=1, le=10**9)
 
 
 def text_value(value: Any) -> str:
@@ -48,7 +59,7 @@ def keyword(value: Any, choices: Iterable[str]) -> str:
 
 
 def whole_number(value: Any, least: int, most: int, otherwise: str = "") -> int:
-    found = re.fullmatch(r"\+?([0-9]{1,15})(\.0*)?", text_value(value))
+    found = re.fullmatch(r"\+?([0-9]{1,15})(\.0*)?", _written_out(text_value(value)))
     if not found or not least <= int(found[1]) <= most:
         raise InputError(f"expected a whole number from {least} to {most:,}{otherwise}, found {describe_value(value)}")
     return int(found[1])
