@@ -6,7 +6,7 @@ DNPO := $(BIN)/dnpo
 
 BENCH ?= solvers scale levels states widths engines bell proofs whole_chain
 
-.PHONY: table1 test thermodynamic_limit extrapolation bench
+.PHONY: table1 test test-lowest thermodynamic_limit extrapolation bench
 
 table1: $(VENV)/.run
 	@mkdir -p results
@@ -17,6 +17,13 @@ test: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# The tests again, in an environment of their own with the lowest version of each dependency that pyproject.toml allows.
+test-lowest: $(VENV)/.test
+	$(PYTHON) -m venv $(VENV)/lowest
+	$(BIN)/python -m tests.lowest_versions > $(VENV)/lowest/constraints.txt
+	$(VENV)/lowest/bin/pip install -q -c $(VENV)/lowest/constraints.txt -e '.[test]'
+	$(VENV)/lowest/bin/pytest -q -n 2 --dist worksteal
 
 thermodynamic_limit extrapolation: $(VENV)/.run
 	$(BIN)/python -m benchmarks.figures $@

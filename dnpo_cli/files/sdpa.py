@@ -1,7 +1,7 @@
 """The sparse SDPA format: minimize c.x subject to sum_i x_i F_i - F_0 >= 0, with real block-diagonal F.
 
 It has no equalities, so each becomes a pair of inequalities in one diagonal
-block. A Hermitian block A + i B becomes [[A, -B], [B, A]].
+block. A Hermitian block is written in its real form.
 """
 
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from dnpo_cli.files.text import replacing
 from dnpo_cli.solvers.equalities import split_dependent_rows
+from dnpo_cli.solvers.real_form import lower_triangles, real_size
 from dnpo_cli.solvers.sdp import Cone, Sdp
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -21,7 +22,7 @@ Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 def write_sdpa(path: Path, sdp: Sdp, scale: float, offset: float, comment: str) -> None:
     """Write the program with the objective scale * c.x + offset. A last variable, fixed from below, is the offset."""
     count = len(sdp.objective) + 1
-    sizes = [cone.size * (1 + cone.matrix.is_complex) for cone in sdp.cones]
+    sizes = [real_size(cone) for cone in sdp.cones]
     rows = split_dependent_rows(sdp.equalities)[0]
     equalities = sparse.hstack([sdp.right_side[rows, None], sdp.equalities[rows], sparse.csr_array((len(rows), 1))])
     constant = sparse.csr_array(([offset, 1.0], ([0, 0], [0, count])), shape=(1, count + 1))
@@ -39,17 +40,8 @@ def write_sdpa(path: Path, sdp: Sdp, scale: float, offset: float, comment: str) 
 
 
 def _cone_entries(cone: Cone, variables: int) -> Entries:
-    constant, linear = cone.flattened(variables)
-    whole = sparse.hstack([-constant[:, None], linear]).tocoo()
-    (rows, columns), size = np.divmod(whole.row, cone.size), cone.size
-    if not cone.matrix.is_complex:
-        return whole.col, rows, columns, whole.data
-    return (
-        np.tile(whole.col, 3),
-        np.concatenate([rows, rows + size, rows]),
-        np.concatenate([columns, columns + size, columns + size]),
-        np.concatenate([whole.data.real, whole.data.real, -whole.data.imag]),
-    )
+    matrices, rows, columns, values = lower_triangles(cone, variables)
+    return matrices, columns, rows, np.where(matrices == 0, -values, values)
 
 
 def _lines(block: int, entries: Entries) -> Iterator[str]:

@@ -58,3 +58,9 @@ def dense_data_bytes(shape: Shape) -> float:
     """CVXOPT holds the real form of every cone against every variable as a dense matrix."""
     variables = sum(group.variables for group in shape)
     return dense_schur_bytes(shape) + 48 * variables * sum(group.cone_entries for group in shape)
+
+
+def mosek_bytes(shape: Shape) -> float:
+    """The Schur complement and its factor; each entry of a cone four times over in real form, in a few copies."""
+    variables = sum(group.variables for group in shape)
+    return sparse_data_bytes(shape) + 24 * variables * variables + 1_000 * sum(group.cone_entries for group in shape)

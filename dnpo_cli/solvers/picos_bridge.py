@@ -1,4 +1,4 @@
-"""Hands an `Sdp` to QICS, CVXOPT or MOSEK through PICOS."""
+"""Hands an `Sdp` to QICS through PICOS."""
 
 import warnings
 from typing import Any
@@ -23,7 +23,7 @@ def compile_problem(sdp: Sdp) -> tuple[Any, np.ndarray]:
     problem.set_objective("min", picos.Constant(sdp.objective) | x)
     for cone in sdp.cones:
         problem.add_constraint(_cone_matrix(cone, x) >> 0)
-    rows = split_dependent_rows(sdp.equalities)[0]  # CVXOPT insists on full rank
+    rows = split_dependent_rows(sdp.equalities)[0]
     if len(rows):
         problem.add_constraint(_constant(sdp.equalities[rows]) * x == sdp.right_side[rows])
     return problem, rows
@@ -60,7 +60,7 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
                 abs_dual_fsb_tol=feasibility,
                 rel_dual_fsb_tol=feasibility,
             )
-    except ArithmeticError:  # how CVXOPT reports a numerical breakdown
+    except ArithmeticError:  # a numerical breakdown
         return Solution.empty(sdp)
     converged = result.claimedStatus == "optimal"
     outcome = Outcome.CONVERGED if converged else _OUTCOMES.get(result.problemStatus, Outcome.STOPPED)

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib import import_module
 
 import numpy as np
+from scipy import sparse
 
 from dnpo_cli.errors import InputError
 from dnpo_cli.solvers import footprint
 from dnpo_cli.solvers.equalities import contradiction
-from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution, positive_factor
+from dnpo_cli.solvers.sdp import AffineMatrix, Outcome, Sdp, Solution, VariableGroup, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
 
 
 def _require_mosek() -> None:
-    """PICOS calls MOSEK available as soon as it imports, so the licence has to be tried here."""
+    """MOSEK imports without a licence, so the licence has to be tried here."""
     try:
         import mosek
     except ImportError:
@@ -41,14 +43,23 @@ class SolverEntry:
 SOLVERS = {
     "native": SolverEntry("native.interior_point", footprint.native_bytes),
     "qics": SolverEntry("picos_bridge", footprint.dense_schur_bytes),
-    "cvxopt": SolverEntry("picos_bridge", footprint.dense_data_bytes),
-    "mosek": SolverEntry("picos_bridge", footprint.dense_data_bytes, _require_mosek),
+    "cvxopt": SolverEntry("cvxopt_direct", footprint.dense_data_bytes),
+    "mosek": SolverEntry("mosek_direct", footprint.mosek_bytes, _require_mosek),
     "scs": SolverEntry("scs_direct", footprint.sparse_data_bytes),
 }
 
 
 def load_solver(name: str) -> Callable[[Sdp, SolverSettings], Solution]:
     return import_module(f"dnpo_cli.solvers.{SOLVERS[name].module}").solve
+
+
+@cache
+def warm_up(name: str) -> None:
+    """Solve a tiny real and a tiny complex program, so that forked processes inherit the solver's compiled kernels."""
+    for off_diagonal in (1.0, 1j):
+        entries = sparse.csr_array([[1, 1, 0], [0, 0, off_diagonal], [0, 0, np.conj(off_diagonal)], [1, -1, 0]])
+        group = VariableGroup(2, (AffineMatrix(2, entries),))
+        solve(Sdp((group,), sparse.csr_array([[1.0, 0]]), np.array([0.6]), np.ones(2)), SolverSettings(name, 0.1))
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
@@ -67,7 +78,7 @@ def _solve(sdp: Sdp, settings: SolverSettings) -> Solution:
         return _solve_constant(sdp)
     solution = load_solver(settings.name)(sdp, settings)
     if solution.outcome is Outcome.INFEASIBLE and not any(factor.size for factor in solution.factors):
-        return load_solver("native")(sdp, settings)  # PICOS passes on CVXOPT's verdict, but not its evidence
+        return load_solver("native")(sdp, settings)  # PICOS may pass on a verdict without its evidence
     return solution
 
 

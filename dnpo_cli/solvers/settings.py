@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from dnpo_cli import clock
+
 
 @dataclass(frozen=True)
 class SolverSettings:
@@ -11,4 +13,17 @@ class SolverSettings:
     max_iterations: int | None = None
     """None leaves each solver at a limit that suits its method."""
     deadline: float | None = None
-    """A reading of `clock.now()` past which no new iteration starts."""
+    """A reading of `clock.now()` by which the solver should be done."""
+
+
+class Pace:
+    """Times a solver's iterations, so that none is begun that would end after the deadline."""
+
+    def __init__(self, settings: SolverSettings) -> None:
+        self._deadline = settings.deadline
+        self._last_asked = clock.now()
+
+    def allows_another_iteration(self) -> bool:
+        before, self._last_asked = self._last_asked, clock.now()
+        iteration = self._last_asked - before
+        return self._deadline is None or self._last_asked + iteration < self._deadline

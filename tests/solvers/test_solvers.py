@@ -1,4 +1,3 @@
-import os
 import shutil
 import subprocess
 from fractions import Fraction
@@ -7,16 +6,15 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-from dnpo_cli import parse_config
+from dnpo_cli import clock, parse_config
 from dnpo_cli.runs.inspection import single_sdp
-from dnpo_cli.solvers import picos_bridge
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
-from dnpo_cli.solvers.native.threads import BlasThreads
 from dnpo_cli.solvers.registry import solve
 from dnpo_cli.solvers.sdp import AffineMatrix, Sdp, VariableGroup
-from dnpo_cli.solvers.settings import SolverSettings
+from dnpo_cli.solvers.settings import Pace, SolverSettings
+from dnpo_cli.solvers.threads import BlasThreads
 from tests.running import SMALL, dnpo, row_of
 
 MODELS = {
@@ -84,30 +82,17 @@ def test_native_solver_recognizes_infeasibility(sdp):
     assert solve(sdp, SolverSettings()).outcome == "infeasible"
 
 
-def test_mosek_without_a_licence_gives_one_line(tmp_path):
-    environment = os.environ | {"HOME": str(tmp_path), "MOSEKLM_LICENSE_FILE": str(tmp_path / "none.lic")}
-    result = dnpo("quench", "-", "--solver", "mosek", input=SMALL, status=2, env=environment)
-    assert result.stdout == ""
-    assert result.stderr.count("\n") == 1 and "licence" in result.stderr
+@pytest.mark.parametrize("solver", ["native", "qics", "cvxopt", "scs"])
+def test_a_solver_past_its_deadline_stops_short(solver):
+    solution = solve(small_sdp("complex"), SolverSettings(solver, 1e-14, 10**9, deadline=clock.now() - 1))
+    assert solution.outcome == "stopped"
 
 
-def test_mosek_is_handed_the_whole_problem(monkeypatch):
-    """Everything up to the licensed call to `optimize` runs for real."""
-    mosek = pytest.importorskip("mosek")
-
-    class Reached(Exception):
-        pass
-
-    def optimize(task, *_):
-        raise Reached([task.getdimbarvarj(j) for j in range(task.getnumbarvar())], task.getnumvar(), task.getnumcon())
-
-    monkeypatch.setattr(mosek.Task, "optimize", optimize)
-    sdp = small_sdp("complex")
-    with pytest.raises(Reached) as handed:
-        picos_bridge.solve(sdp, SolverSettings("mosek"))
-    sizes, variables, constraints = handed.value.args
-    assert sorted(sizes) == sorted(2 * cone.size for cone in sdp.cones)
-    assert max(variables, constraints) >= len(sdp.objective)
+def test_cvxopt_out_of_time_returns_the_point_it_has_reached(monkeypatch):
+    answers = iter([True] * 8)
+    monkeypatch.setattr(Pace, "allows_another_iteration", lambda _: next(answers, False))
+    stopped = row_of(SMALL, "solver=cvxopt")
+    assert stopped.status == "loose" and 0.8 < stopped.lower < row_of(SMALL, "solver=qics").lower
 
 
 @pytest.mark.skipif(not shutil.which("csdp"), reason="needs CSDP (Debian: coinor-csdp)")

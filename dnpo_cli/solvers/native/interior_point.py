@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dnpo_cli import clock
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
-from dnpo_cli.solvers.native.threads import BlasThreads
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
-from dnpo_cli.solvers.settings import SolverSettings
+from dnpo_cli.solvers.settings import Pace, SolverSettings
+from dnpo_cli.solvers.threads import BlasThreads
 
 DEFAULT_ITERATIONS = 100
 PATIENCE = 6
@@ -71,12 +70,14 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
 
 def _solve(sdp: Sdp, settings: SolverSettings, threads: BlasThreads) -> Solution:
     iterate, record = _Iterate(sdp, settings.tolerance, threads), _Record(sdp, settings.tolerance)
-    limit, deadline = settings.max_iterations or DEFAULT_ITERATIONS, settings.deadline or np.inf
+    limit, pace = settings.max_iterations or DEFAULT_ITERATIONS, Pace(settings)
     for iteration in range(limit + 1):
         status = iterate.measure()
         record.update(status, iterate.cones)
         outcome = _verdict(status, sdp, settings)
-        if outcome is not Outcome.STOPPED or record.idle >= PATIENCE or iteration == limit or clock.now() > deadline:
+        if outcome is not Outcome.STOPPED or record.idle >= PATIENCE or iteration == limit:
+            break
+        if not pace.allows_another_iteration():
             break
         try:
             iterate.step(status)

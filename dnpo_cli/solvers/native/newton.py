@@ -19,8 +19,8 @@ from dnpo_cli.compiled import kernel
 from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.schur import GroupSchur
-from dnpo_cli.solvers.native.threads import BlasThreads
 from dnpo_cli.solvers.sdp import Sdp
+from dnpo_cli.solvers.threads import BlasThreads
 
 
 @kernel

@@ -13,9 +13,9 @@ class BlasThreads:
 
     def __init__(self) -> None:
         self._libraries = ThreadpoolController().select(user_api="blas")
-        self._allowed = max((library["num_threads"] for library in self._libraries.info()), default=1)
+        self.allowed: int = max((library["num_threads"] for library in self._libraries.info()), default=1)
 
     @contextmanager
     def for_size(self, size: int) -> Iterator[None]:
-        with self._libraries.limit(limits=self._allowed if size >= THREADED_FROM_SIZE else 1):
+        with self._libraries.limit(limits=self.allowed if size >= THREADED_FROM_SIZE else 1):
             yield
