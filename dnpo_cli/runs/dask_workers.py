@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 from dnpo_cli.errors import InputError
+from dnpo_cli.runs.resources import usable_bytes
 from dnpo_cli.runs.workers import Failure, Results, Task, attempt
 
 CONNECT_SECONDS = 10
+USABLE_SHARE = 0.8
+"""Of a worker's memory limit. By default Dask pauses a worker there, and kills it at 0.95."""
 log = logging.getLogger("dnpo")
 
 
@@ -22,20 +26,26 @@ class DaskWorkers:
             self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
-        self._workers = list(self.client.scheduler_info()["workers"].values())
 
-    def bytes_for_a_task(self) -> float | None:
-        """Return the memory of the smallest worker for each of its threads, if any worker has a limit."""
-        return min(
-            (found["memory_limit"] / found["nthreads"] for found in self._workers if found["memory_limit"]),
-            default=None,
-        )
+    def _workers(self) -> list[dict[str, Any]]:
+        """Some versions of Dask list only five unless asked for all; older ones ignore the argument."""
+        return list(self.client.scheduler_info(n_workers=-1)["workers"].values())
+
+    def bytes_for_a_task(self) -> float:
+        """Return the memory of the smallest worker for each of its threads. Without a worker, wait for one."""
+        if not self._workers():
+            log.warning("the scheduler has no workers yet; waiting for one, whose memory decides what fits")
+        # A task, unlike a plain wait, makes an adaptive cluster start a worker.
+        free_on_host: float = self.client.submit(usable_bytes, pure=False).result()
+        shares = [
+            (USABLE_SHARE * worker["memory_limit"] if worker["memory_limit"] else free_on_host) / worker["nthreads"]
+            for worker in self._workers()
+        ]
+        return min([free_on_host, *shares])
 
     def run(self, tasks: Sequence[Task]) -> Results:
         import distributed
 
-        if not self._workers:
-            log.warning("the scheduler has no workers yet; waiting for some")
         with self.client:
             numbers = {self.client.submit(attempt, task, 1, pure=False, priority=-k): k for k, task in enumerate(tasks)}
             for future in distributed.as_completed(list(numbers), loop=self.client.loop):

@@ -77,7 +77,7 @@ class Sweep:
         self.config, self.goal, self._keep_proofs = config, Goal.of(method, width, time_limit), keep_proofs
         SOLVERS[config.solver.name].require()
         self._cluster = None if scheduler is None else DaskWorkers(scheduler)
-        memory = (self._cluster and self._cluster.bytes_for_a_task()) or usable_bytes()
+        memory = usable_bytes() if self._cluster is None else self._cluster.bytes_for_a_task()
         wanted = [
             (tau, found) for tau in config.times for found in config.observables if (tau, found.label) not in skip
         ]

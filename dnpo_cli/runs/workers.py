@@ -6,10 +6,8 @@ and it cannot stop a task that is running.
 
 from __future__ import annotations
 
-import ctypes
 import multiprocessing
 import os
-import signal
 import sys
 import threading
 import time
@@ -21,10 +19,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from dnpo_cli.hard_stop import die_with_parent
+
 Task = Callable[[], Any]
 ATTEMPTS = 2
 """A task that takes this many workers down with it is given up."""
-_PR_SET_PDEATHSIG = 1
 
 
 @dataclass(frozen=True)
@@ -104,10 +103,7 @@ class _Worker:
 
 
 def _serve(connection: Connection, parent: int, threads: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if sys.platform == "linux":  # acts at once, even in the middle of a long factorization
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    die_with_parent()
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
     try:
         while True:

@@ -78,4 +78,4 @@ def test_imports_run_one_way_between_folders(folder):
     for path in (ROOT / "dnpo_cli" / folder).rglob("*.py"):
         modules = (node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom))
         used |= {module.split(".")[1] for module in modules if module.startswith("dnpo_cli.")}
-    assert used - {folder, "errors", "compiled", "clock"} <= LAYERS[folder]
+    assert used - {folder, "errors", "compiled", "hard_stop"} <= LAYERS[folder]

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 
 from dnpo_cli import clock
+from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Level
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.relaxation.plan import narrowest_useful_width
@@ -14,11 +14,14 @@ from dnpo_cli.runs.findings import Finding
 from dnpo_cli.runs.refinement.ladder import Attempt, Request
 from dnpo_cli.runs.sdp_engine import SdpRuns
 from dnpo_cli.runs.sizing import SizedPlan, fits, size_up
+from dnpo_cli.solvers.registry import warm_up
 
 FIRST_GUESS = 0.4
 """The factor by which a knob that was never turned is expected to shrink the width."""
 NO_GAIN = 0.97
 FINEST_TOLERANCE = 1e-10
+GRACE, LEAST_GRACE = 0.1, 0.5
+"""A solver gets this share of its time, or these seconds, to finish past the deadline before it is killed."""
 
 
 class SdpLadder:
@@ -68,16 +71,25 @@ class SdpLadder:
                     break
         return max(attempts, key=lambda attempt: attempt.gain_rate(self._width, self._spent), default=None)
 
-    def _run(self, knob: str, sized: SizedPlan, deadline: float) -> Finding:
-        request, started = self.request, perf_counter()
+    def _solve(self, sized: SizedPlan, deadline: float) -> Finding:
+        request = self.request
         assert sized.plan is not None
         runs = SdpRuns(request.config.quench, sized.plan, request.keep_proof)
         results, count, now = [], 2 * len(sized.plan.parts), clock.now()
         for place in range(count):  # each solve may use its share of the time, and what the earlier ones left
             settings = replace(self._settings, deadline=now + (deadline - now) * (place + 1) / count)
             results.append(runs.task(place, request.tau, settings)())
-        finding = runs.finding(results, self._settings.name)
-        if (seconds := perf_counter() - started) > 3:
+        return runs.finding(results, self._settings.name)
+
+    def _run(self, knob: str, sized: SizedPlan, deadline: float) -> Finding | None:
+        assert sized.plan is not None
+        warm_up(self._settings.name)
+        started = clock.now()
+        grace = max(LEAST_GRACE, GRACE * (deadline - started))
+        finding = finished_by(deadline + grace, partial(self._solve, sized, deadline))
+        if finding is None:
+            raise MemoryError
+        if (seconds := clock.now() - started) > 3:
             self._speed = seconds / _seconds(sized)
         self._spent += seconds
         width = max(finding.width, 1e-300)
