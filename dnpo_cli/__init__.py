@@ -4,18 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dnpo_cli.config.problem import load_problem as load_problem
+    from dnpo_cli.config.problem import parse_problem as parse_problem
+    from dnpo_cli.config.quench import load_config as load_config
+    from dnpo_cli.config.quench import parse_config as parse_config
+    from dnpo_cli.config.samples import load_samples as load_samples
+    from dnpo_cli.config.settings import ProblemConfig as ProblemConfig
+    from dnpo_cli.config.settings import QuenchConfig as QuenchConfig
     from dnpo_cli.errors import InputError as InputError
     from dnpo_cli.errors import RunFailed as RunFailed
-    from dnpo_cli.files.config import load_config as load_config
-    from dnpo_cli.files.config import parse_config as parse_config
-    from dnpo_cli.files.problem import load_problem as load_problem
-    from dnpo_cli.files.problem import parse_problem as parse_problem
-    from dnpo_cli.files.proof_file import verify_proof as verify_proof
-    from dnpo_cli.files.samples import load_samples as load_samples
     from dnpo_cli.model.extrapolation import Sample as Sample
+    from dnpo_cli.output.proof_file import verify_proof as verify_proof
     from dnpo_cli.proof.exact_numbers import ProofError as ProofError
-    from dnpo_cli.runs.config import ProblemConfig as ProblemConfig
-    from dnpo_cli.runs.config import QuenchConfig as QuenchConfig
     from dnpo_cli.runs.extrapolation import extrapolate as extrapolate
     from dnpo_cli.runs.general import solve_problem as solve_problem
     from dnpo_cli.runs.rows import Bounds as Bounds
@@ -28,24 +28,24 @@ if TYPE_CHECKING:
 # Imported on first use, so that `dnpo --help` and the proof checker load no solver.
 _MODULES = {
     "InputError": "errors",
-    "load_config": "files.config",
-    "parse_config": "files.config",
-    "QuenchConfig": "runs.config",
+    "load_config": "config.quench",
+    "parse_config": "config.quench",
+    "QuenchConfig": "config.settings",
     "Row": "runs.rows",
     "Status": "runs.rows",
     "IncompleteRun": "runs.sweep",
     "run_quench": "runs.sweep",
-    "load_problem": "files.problem",
-    "parse_problem": "files.problem",
+    "load_problem": "config.problem",
+    "parse_problem": "config.problem",
     "solve_problem": "runs.general",
-    "ProblemConfig": "runs.config",
+    "ProblemConfig": "config.settings",
     "Bounds": "runs.rows",
-    "load_samples": "files.samples",
+    "load_samples": "config.samples",
     "Sample": "model.extrapolation",
     "extrapolate": "runs.extrapolation",
     "ExtrapolatedRow": "runs.rows",
     "RunFailed": "errors",
-    "verify_proof": "files.proof_file",
+    "verify_proof": "output.proof_file",
     "ProofError": "proof.exact_numbers",
 }
 __all__ = list(_MODULES)

@@ -19,3 +19,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if near:
         return f"did you mean '{by_lowercase[near[0]]}'?"
     return "expected one of " + ", ".join(list(by_lowercase.values())[:20])
+
+
+def bytes_text(count: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9)):
+        if count >= size:
+            return f"{count / size:.3g} {unit}"
+    return f"{count / 1e6:.0f} MB"

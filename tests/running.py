@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from dnpo_cli import parse_config, run_quench
-from dnpo_cli.files.proof_file import write_proof
+from dnpo_cli.output.proof_file import write_proof
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIGS = ROOT / "configs"

@@ -8,7 +8,7 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 ROUND_OFF = Fraction(1, 10**12)
 """Of the largest coefficient."""
 ADVICE = "for the Hermitian part of a term A write (A + dag(A))/2"
-ROUNDED = "is not Hermitian by less than 1e-12 of its largest coefficient, so its Hermitian part is used"
+ROUNDED = "is Hermitian only up to round-off, under 1e-12 of its largest coefficient, so its Hermitian part is used"
 
 
 def largest_coefficient(operator: Polynomial) -> Fraction:

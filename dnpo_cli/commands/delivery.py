@@ -9,14 +9,14 @@ import click
 
 from dnpo_cli.commands.display import progress, show_table
 from dnpo_cli.commands.options import table_path
+from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.errors import InputError
-from dnpo_cli.files.plot import bands_of_cells, check_plot_path, draw
-from dnpo_cli.files.proof_file import proof_name, write_proof
-from dnpo_cli.files.table import COLUMNS, csv_line, row_cells
-from dnpo_cli.files.table_store import TableStore
-from dnpo_cli.files.table_stream import OrderedStream
-from dnpo_cli.files.text import check_writable, is_stream
-from dnpo_cli.runs.config import QuenchConfig
+from dnpo_cli.output.files import check_writable, is_stream
+from dnpo_cli.output.plot import bands_of_cells, check_plot_path, draw
+from dnpo_cli.output.proof_file import proof_name, write_proof
+from dnpo_cli.output.table import COLUMNS, csv_line, row_cells
+from dnpo_cli.output.table_store import TableStore
+from dnpo_cli.output.table_stream import OrderedStream
 from dnpo_cli.runs.rows import MissingRow, Row, RowKey, Status
 from dnpo_cli.runs.sweep import Sweep
 

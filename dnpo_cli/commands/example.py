@@ -2,7 +2,7 @@
 
 import click
 
-from dnpo_cli.files.examples import example_text, shipped, summary
+from dnpo_cli.config.examples import example_text, shipped, summary
 
 
 @click.command()

@@ -55,12 +55,12 @@ def extrapolate(
       dnpo example three_samples > data.csv
       dnpo extrapolate data.csv --e-max 5 --tau 0.25,1.1 --level 2
     """
-    from dnpo_cli.files.plot import bands_of_cells, check_plot_path, draw
-    from dnpo_cli.files.samples import load_samples
-    from dnpo_cli.files.text import check_writable
-    from dnpo_cli.files.times import option_times, read_times
-    from dnpo_cli.files.values import keyword, real_scalar
-    from dnpo_cli.runs.config import GENERAL_TOLERANCE
+    from dnpo_cli.config.samples import load_samples
+    from dnpo_cli.config.settings import GENERAL_TOLERANCE
+    from dnpo_cli.config.times import option_times, read_times
+    from dnpo_cli.config.values import keyword, real_scalar
+    from dnpo_cli.output.files import check_writable
+    from dnpo_cli.output.plot import bands_of_cells, check_plot_path, draw
     from dnpo_cli.runs.extrapolation import DEFAULT_LEVEL, Extrapolation
     from dnpo_cli.solvers.registry import SOLVERS
     from dnpo_cli.solvers.settings import SolverSettings
@@ -88,11 +88,11 @@ def extrapolate(
 def _deliver(task: Extrapolation, times: tuple[Decimal, ...], jobs: int | None, output: Path | None) -> list[list[str]]:
     """A file is rewritten after each row. A stream gets what is finished at the end, however that comes."""
     from dnpo_cli.commands.display import progress, show_table
-    from dnpo_cli.files.table import interval_cells, write_table
-    from dnpo_cli.files.text import is_stream
-    from dnpo_cli.files.times import time_text
+    from dnpo_cli.config.times import time_text
+    from dnpo_cli.output.files import is_stream
+    from dnpo_cli.output.table import interval_cells, write_table
     from dnpo_cli.runs.extrapolation import extrapolated_rows
-    from dnpo_cli.runs.workers import Failure
+    from dnpo_cli.runs.workers.local import Failure
 
     finished: dict[Decimal, list[str]] = {}
     streaming, results = output is None or is_stream(output), extrapolated_rows(task, times, jobs)

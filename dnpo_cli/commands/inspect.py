@@ -22,7 +22,7 @@ def inspect(config_path: Path, tau: str | None, overrides: tuple[str, ...], solv
       dnpo example table1 > q.yaml
       dnpo inspect q.yaml --set hierarchy.n=all
     """
-    from dnpo_cli.files.config import load_config
+    from dnpo_cli.config.quench import load_config
     from dnpo_cli.runs.inspection import report
 
     for line in report(load_config(config_path, overrides, tau=tau, solver=solver)):

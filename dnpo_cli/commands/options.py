@@ -45,7 +45,7 @@ class Command(click.Command):
 
 def table_path(path: Path | None) -> Path | None:
     """Return None for `-`, which is standard output."""
-    from dnpo_cli.files.table import warn_of_other_format
+    from dnpo_cli.output.table import warn_of_other_format
 
     if path is None or str(path) == "-":
         return None

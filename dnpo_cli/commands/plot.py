@@ -20,7 +20,7 @@ def plot(tables: tuple[Path, ...], output: Path) -> None:
       dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=4 -o wide.csv
       dnpo plot narrow.csv wide.csv -o levels.pdf
     """
-    from dnpo_cli.files.plot import check_plot_path, draw, read_bands
+    from dnpo_cli.output.plot import check_plot_path, draw, read_bands
 
     check_plot_path(output, tables)
     draw(read_bands(*tables), output)

@@ -49,7 +49,7 @@ def quench(
       dnpo quench q.yaml --tau 1 --width 1e-8
     """
     from dnpo_cli.commands.delivery import Delivery
-    from dnpo_cli.files.config import load_config
+    from dnpo_cli.config.quench import load_config
     from dnpo_cli.runs.sweep import Sweep
 
     config = load_config(config_path, overrides, tau=tau, solver=solver)

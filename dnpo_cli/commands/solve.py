@@ -28,9 +28,9 @@ def solve(
       dnpo solve chsh.yaml --set hierarchy.level=2
     """
     from dnpo_cli.commands.display import show_table
-    from dnpo_cli.files.problem import load_problem
-    from dnpo_cli.files.table import interval_cells, write_table
-    from dnpo_cli.files.text import check_writable
+    from dnpo_cli.config.problem import load_problem
+    from dnpo_cli.output.files import check_writable
+    from dnpo_cli.output.table import interval_cells, write_table
     from dnpo_cli.runs.general import solve_problem
 
     config = load_problem(problem_path, overrides, solver=solver)

@@ -23,7 +23,7 @@ def verify(proofs: tuple[Path, ...]) -> None:
       dnpo quench q.yaml --tau 1 --set hierarchy.n=4 --proofs proofs
       dnpo verify proofs
     """
-    from dnpo_cli.files.proof_file import verify_proof
+    from dnpo_cli.output.proof_file import verify_proof
     from dnpo_cli.proof.exact_numbers import ProofError
 
     status = 0

@@ -9,14 +9,14 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 
+from dnpo_cli.config.settings import GENERAL_TOLERANCE
+from dnpo_cli.engines.sdp.certified import certified_side
 from dnpo_cli.errors import InputError, RunFailed
 from dnpo_cli.model.extrapolation import FORMULATIONS, Sample, extrapolation_problem
-from dnpo_cli.runs.certified import certified_side
-from dnpo_cli.runs.config import GENERAL_TOLERANCE
 from dnpo_cli.runs.general import Prepared, combine, prepare
-from dnpo_cli.runs.resources import share_machine, usable_bytes
 from dnpo_cli.runs.rows import Bounds, ExtrapolatedRow, Status
-from dnpo_cli.runs.workers import Failure, run_locally
+from dnpo_cli.runs.workers.local import Failure, run_locally
+from dnpo_cli.runs.workers.resources import share_machine, usable_bytes
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.settings import SolverSettings
 

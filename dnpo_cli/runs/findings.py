@@ -3,38 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from decimal import Decimal
-from fractions import Fraction
 
 from dnpo_cli.algebra.exact import float_above, float_below
+from dnpo_cli.engines.findings import Effort, Finding
 from dnpo_cli.errors import RunFailed
-from dnpo_cli.model.quench import Level, Observable, Quench, width_text
+from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.arguments import Argument
-from dnpo_cli.runs.rows import Effort, Row, Status
+from dnpo_cli.runs.rows import Row, Status
 
 
 class Contradiction(RunFailed):
     """Two proved intervals for a state that exists do not meet. One of the proofs has a fault."""
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Bounds on the `unit` of an observable."""
-
-    lower: Fraction
-    upper: Fraction
-    method: str
-    tight: bool = True
-    effort: Effort = field(default_factory=Effort)
-    level: Level | None = None
-    solver: str | None = None
-    argument: Argument | None = None
-
-    @property
-    def width(self) -> float:
-        return float(self.upper - self.lower)
 
 
 def best_sides(findings: Sequence[Finding]) -> tuple[Finding, Finding]:

@@ -9,17 +9,17 @@ from fractions import Fraction
 from functools import partial
 
 from dnpo_cli.algebra.exact import float_above, float_below
-from dnpo_cli.errors import InputError, RunFailed
+from dnpo_cli.config.settings import ProblemConfig
+from dnpo_cli.engines.sdp.certified import OneSide, certified_side
+from dnpo_cli.engines.sdp.relaxation.general.moments import TooManyMoments
+from dnpo_cli.engines.sdp.relaxation.general.tables import build_general_tables
+from dnpo_cli.engines.sdp.relaxation.program import Relaxation
+from dnpo_cli.errors import InputError, RunFailed, bytes_text
 from dnpo_cli.model.problem import Hierarchy, Problem
 from dnpo_cli.proof.check import least_expectation
-from dnpo_cli.relaxation.general.moments import TooManyMoments
-from dnpo_cli.relaxation.general.tables import build_general_tables
-from dnpo_cli.relaxation.program import Relaxation
-from dnpo_cli.runs.certified import OneSide, certified_side
-from dnpo_cli.runs.config import ProblemConfig
-from dnpo_cli.runs.resources import bytes_text, share_machine, usable_bytes
 from dnpo_cli.runs.rows import Bounds, Status
-from dnpo_cli.runs.workers import Failure, run_locally
+from dnpo_cli.runs.workers.local import Failure, run_locally
+from dnpo_cli.runs.workers.resources import share_machine, usable_bytes
 from dnpo_cli.solvers.footprint import GroupShape
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.sdp import Outcome

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from dnpo_cli.algebra.spin_names import operator_text
-from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.engines.sdp.relaxation.plan import Part
+from dnpo_cli.engines.sdp.relaxation.windows import Window
+from dnpo_cli.engines.sdp.sizing import fits, fitting_plan, refusal, size_up
+from dnpo_cli.engines.sdp.solves import PatchRef, relaxation_of
+from dnpo_cli.errors import InputError, bytes_text, suggestion
 from dnpo_cli.model.lattice import site_name
 from dnpo_cli.model.operator_sum import OperatorSum
 from dnpo_cli.model.quench import Observable, width_text
 from dnpo_cli.model.states.base import StateSet
-from dnpo_cli.relaxation.plan import Part
-from dnpo_cli.relaxation.windows import Window
-from dnpo_cli.runs.config import QuenchConfig
-from dnpo_cli.runs.resources import bytes_text, usable_bytes
-from dnpo_cli.runs.sdp_engine import PatchRef, relaxation_of
-from dnpo_cli.runs.sizing import fits, fitting_plan, refusal, size_up
+from dnpo_cli.runs.workers.resources import usable_bytes
 from dnpo_cli.solvers.sdp import Sdp
 
 SHOWN = 6

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import StrEnum
 
+from dnpo_cli.engines.findings import Effort
 from dnpo_cli.proof.arguments import Argument
 
 RowKey = tuple[Decimal, str]
@@ -23,18 +24,6 @@ class Status(StrEnum):
     """The solver's word only."""
     UNBOUNDED = "unbounded"
     """The solver found that a relaxation has no finite optimum."""
-
-
-@dataclass(frozen=True)
-class Effort:
-    """Seconds spent, added over all workers."""
-
-    total: float = 0.0
-    building: float = 0.0
-    factoring: float = 0.0
-
-    def __add__(self, other: Effort) -> Effort:
-        return Effort(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
 
 
 @dataclass(frozen=True)

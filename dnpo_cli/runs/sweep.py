@@ -13,18 +13,19 @@ from operator import itemgetter
 from typing import Any
 
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.errors import InputError, RunFailed
+from dnpo_cli.config.settings import Goal, Method, QuenchConfig
+from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.sdp.relaxation.plan import Plan
+from dnpo_cli.engines.sdp.sizing import fitting_plan
+from dnpo_cli.engines.sdp.solves import SdpRuns
+from dnpo_cli.errors import InputError, RunFailed, bytes_text
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.relaxation.plan import Plan
-from dnpo_cli.runs.config import Goal, Method, QuenchConfig
-from dnpo_cli.runs.dask_workers import DaskWorkers
-from dnpo_cli.runs.findings import Contradiction, Finding, row_of
-from dnpo_cli.runs.resources import bytes_text, share_machine, usable_bytes
+from dnpo_cli.runs.findings import Contradiction, row_of
 from dnpo_cli.runs.rows import MissingRow, Row, RowKey
-from dnpo_cli.runs.sdp_engine import SdpRuns
-from dnpo_cli.runs.sizing import fitting_plan
-from dnpo_cli.runs.workers import Failure, Task, run_locally
+from dnpo_cli.runs.workers.dask import DaskWorkers
+from dnpo_cli.runs.workers.local import Failure, Task, run_locally
+from dnpo_cli.runs.workers.resources import share_machine, usable_bytes
 from dnpo_cli.solvers.registry import SOLVERS, load_solver
 
 REFINING_BYTES = 2e9
@@ -131,7 +132,7 @@ class Sweep:
         return rows, bytes_each
 
     def _refined_rows(self, wanted: list[tuple[Decimal, Observable]], memory: float) -> list[_RowJob]:
-        from dnpo_cli.runs.refinement.refine import objections, refine_row, request_for  # loads the other engines
+        from dnpo_cli.runs.refine import objections, refine_row, request_for  # loads the other engines
 
         rows, checked, goal = [], set(), self.goal
         for tau, observable in wanted:

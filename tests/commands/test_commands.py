@@ -14,11 +14,11 @@ LAYERS = {
     "model": {"algebra"},
     "solvers": set(),
     "proof": {"algebra", "model"},
-    "relaxation": {"algebra", "model", "solvers", "proof"},
-    "propagation": {"algebra", "model", "proof"},
-    "runs": {"algebra", "model", "solvers", "proof", "relaxation", "propagation"},
-    "files": {"algebra", "model", "solvers", "proof", "runs"},
-    "commands": {"runs", "files", "solvers", "proof"},
+    "config": {"algebra", "model", "solvers"},
+    "engines": {"algebra", "model", "solvers", "proof", "config"},
+    "runs": {"algebra", "model", "solvers", "proof", "config", "engines"},
+    "output": {"algebra", "model", "solvers", "proof", "config", "runs"},
+    "commands": {"solvers", "proof", "config", "runs", "output"},
 }
 
 
@@ -67,7 +67,7 @@ def test_each_command_has_a_worked_example(name):
 def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "build", "-q", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path)
-    script = "import dnpo_cli.files.examples as e; print(e.shipped()['table1'])"
+    script = "import dnpo_cli.config.examples as e; print(e.shipped()['table1'])"
     found = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout
     assert found.strip() == str(tmp_path.resolve() / "dnpo_cli" / "configs" / "table1.yaml")
 

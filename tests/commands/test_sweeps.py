@@ -16,9 +16,9 @@ import psutil
 import pytest
 
 from dnpo_cli import IncompleteRun, parse_config
-from dnpo_cli.runs import sdp_engine
-from dnpo_cli.runs.resources import usable_cores
+from dnpo_cli.engines.sdp import solves
 from dnpo_cli.runs.sweep import Sweep
+from dnpo_cli.runs.workers.resources import usable_cores
 from tests.running import COMMAND, ROOT, SMALL, dnpo, rows_of, table
 
 TIMES = "0.05:1:0.05"
@@ -112,14 +112,14 @@ def test_a_full_disk_loses_no_row(folder, whole_table, tmp_path_factory):
 
 @pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=needs_two_cores)])
 def test_one_failing_row_does_not_stop_the_others(monkeypatch, jobs):
-    working = sdp_engine.certified_side
+    working = solves.certified_side
 
     def failing(relaxation, tau, *rest):
         if tau == 0.5:
             os._exit(1) if jobs > 1 else [].pop()
         return working(relaxation, tau, *rest)
 
-    monkeypatch.setattr(sdp_engine, "certified_side", failing)
+    monkeypatch.setattr(solves, "certified_side", failing)
     with pytest.raises(IncompleteRun, match=r"no result for Z3 at tau = 0\.5") as error:
         rows_of(SMALL, "tau=[0.25, 0.5, 0.75]", jobs=jobs)
     assert [float(row.tau) for row in error.value.rows] == [0.25, 0.75]

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import parse_config
+from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
+from dnpo_cli.engines.sdp.relaxation.tables import build_tables
 from dnpo_cli.model.states.gibbs import SLACK, radau_rule
-from dnpo_cli.relaxation.plan import plan_observable
-from dnpo_cli.relaxation.tables import build_tables
 from tests import exact
 from tests.systems import chains, hamiltonians
 

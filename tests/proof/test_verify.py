@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, verify_proof
-from dnpo_cli.files import proof_file
+from dnpo_cli.output import proof_file
 from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
 
@@ -153,7 +153,7 @@ def test_the_checker_loads_no_relaxation_engine_or_solver(proof):
     script = f"import sys, dnpo_cli; dnpo_cli.verify_proof({str(proof)!r}); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "dnpo_cli.proof.checker.claims" in modules
-    forbidden = ("dnpo_cli.relaxation", "dnpo_cli.solvers", "dnpo_cli.propagation", "numba", "picos", "scs", "scipy")
+    forbidden = ("dnpo_cli.engines", "dnpo_cli.solvers", "numba", "picos", "scs", "scipy")
     assert not [name for name in modules if name.startswith(forbidden)]
 
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy.special import j0
 
 from dnpo_cli import IncompleteRun, InputError, parse_config
-from dnpo_cli.propagation import cluster, pauli
-from dnpo_cli.runs.refinement import pauli_ladder
+from dnpo_cli.engines.cluster import evolution as cluster
+from dnpo_cli.engines.pauli import evolution as pauli
+from dnpo_cli.engines.pauli import ladder as pauli_ladder
 from tests.running import CONFIGS, SMALL, dnpo, holds, reference, row_of, rows_of, table
 from tests.systems import chains, graphs, ladders, systems
 

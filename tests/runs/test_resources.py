@@ -10,8 +10,8 @@ import pytest
 from dnpo_cli import clock
 from dnpo_cli.compiled import kernel
 from dnpo_cli.hard_stop import finished_by
-from dnpo_cli.runs import resources
-from dnpo_cli.runs.dask_workers import DaskWorkers
+from dnpo_cli.runs.workers import resources
+from dnpo_cli.runs.workers.dask import DaskWorkers
 from tests.running import CONFIGS, dnpo
 
 VERSION_2 = {

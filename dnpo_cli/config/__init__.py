@@ -1,0 +1,1 @@
+"""YAML and sample data, read into the model and the settings of a run."""

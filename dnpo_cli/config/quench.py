@@ -1,0 +1,98 @@
+"""From a YAML file, and the options that override it, to a `QuenchConfig`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dnpo_cli.config.document import Document
+from dnpo_cli.config.quench_schema import HierarchySection, QuenchFile
+from dnpo_cli.config.read_lattice import MAX_LENGTH, per_axis
+from dnpo_cli.config.read_model import read_model
+from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.text import plain
+from dnpo_cli.config.times import option_times, read_times
+from dnpo_cli.config.values import SolverSection, keyword
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.lattice import Lattice
+from dnpo_cli.model.quench import Level, Width
+from dnpo_cli.solvers.registry import SOLVERS
+from dnpo_cli.solvers.settings import SolverSettings
+
+
+def load_config(
+    path: str | Path, overrides: Sequence[str] = (), *, tau: str | None = None, solver: str | None = None
+) -> QuenchConfig:
+    """Read a quench config. `overrides`, `tau` and `solver` act as --set, --tau and --solver."""
+    return _quench_config(with_options(Document.read(Path(path)), overrides, solver), tau)
+
+
+def parse_config(
+    text: str, overrides: Sequence[str] = (), *, tau: str | None = None, solver: str | None = None
+) -> QuenchConfig:
+    """Like `load_config`, for YAML held in a string."""
+    return _quench_config(with_options(Document.parse(plain(text), "config"), overrides, solver), tau)
+
+
+def with_options(document: Document, overrides: Sequence[str], solver: str | None) -> Document:
+    document.override(overrides)
+    if solver is not None:
+        document.replace(["solver", "name"], solver, "--solver")
+    return document
+
+
+def read_solver(
+    document: Document, section: SolverSection | None, tolerance: float = SolverSettings.tolerance
+) -> SolverSettings:
+    chosen = section.model_dump(exclude_none=True) if section else {}
+    if "name" in chosen:
+        with document.at("solver", "name"):
+            chosen["name"] = keyword(chosen["name"], SOLVERS)
+    return replace(SolverSettings(tolerance=tolerance), **chosen)
+
+
+def _quench_config(document: Document, tau: str | None) -> QuenchConfig:
+    if tau is not None:
+        document.replace(["tau"], option_times(tau), "--tau")
+    if "operators" in document.tree:
+        raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
+    file = document.validated(QuenchFile)
+    quench, observables, parameters = read_model(document, file)
+    with document.at("tau"):
+        if file.tau is None:
+            raise InputError("this key is missing; give the times here or with --tau")
+        times = read_times(file.tau, parameters)
+    if any(times) and file.hamiltonian is None and file.jumps is None:
+        raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
+    hierarchy = file.hierarchy or HierarchySection()
+    return QuenchConfig(
+        quench,
+        observables,
+        times,
+        _read_level(document, hierarchy, quench.lattice),
+        read_solver(document, file.solver),
+        None if file.output is None else Path(file.output).expanduser(),
+        hierarchy.symmetry,
+        document.name,
+        document.tree,
+    )
+
+
+def _read_level(document: Document, section: HierarchySection, lattice: Lattice) -> Level:
+    chosen = section.model_dump(exclude_none=True, exclude={"symmetry"})
+    for key in chosen.keys() & {"n", "n_state"}:
+        with document.at("hierarchy", key):
+            chosen[key] = _read_width(chosen[key], lattice)
+    return Level(**chosen)
+
+
+def _read_width(value: Any, lattice: Lattice) -> Width:
+    word = value.lower() if isinstance(value, str) else None
+    if word == "auto":
+        return "auto"
+    if word == "all":
+        if lattice.site_count is None:
+            raise InputError("'all' needs a finite lattice; on an infinite one give a width")
+        return "all"
+    sides = per_axis(value, lattice.axes, MAX_LENGTH, ", 'auto' or 'all'")
+    return sides[0] if len(set(sides)) == 1 else sides

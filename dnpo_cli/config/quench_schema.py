@@ -1,0 +1,64 @@
+"""The keys of a quench config. Values that take several forms are left to the readers beside this file."""
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from dnpo_cli.config.document import Section
+from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, short_for
+
+
+class LatticeSection(Section):
+    type: str
+    size: Any
+    boundary: str = "open"
+    spin: str = "1/2"
+    edges: Any = None
+
+
+class TranslateSection(Section):
+    term: str
+    step: OneOrMore[str] = Field(default_factory=lambda: ["1"])
+
+
+class OperatorsSection(Section):
+    may_be_left_empty: ClassVar[bool] = False  # a lost line would silently be another model
+    sites: OneOrMore[str] = Field(default_factory=list)
+    bonds: OneOrMore[str] = Field(default_factory=list)
+    translates: OneOrMore[Annotated[TranslateSection, short_for("term")]] = Field(default_factory=list)
+    terms: OneOrMore[str] = Field(default_factory=list)
+
+
+class LindbladSection(Section):
+    hamiltonian: OperatorsSection | None = None
+    jumps: OperatorsSection | None = None
+
+
+class StateSection(Section):
+    product: Any = None
+    ground_state_of: OperatorsSection | None = None
+    gibbs_state_of: OperatorsSection | None = None
+    beta: str | None = None
+    steady_state_of: LindbladSection | None = None
+    measured: dict[str, Any] | None = None
+    period: Any = None
+
+
+class HierarchySection(Section):
+    k_sigma: Whole | None = Field(default=None, ge=1, le=50)
+    k_t: Whole | None = Field(default=None, ge=1, le=10_000)
+    n: Any = None
+    k_state: Whole | None = Field(default=None, ge=1, le=50)
+    n_state: Any = None
+    symmetry: bool = True
+
+
+class QuenchFile(LindbladSection):
+    parameters: dict[str, str] = Field(default_factory=dict)
+    lattice: LatticeSection
+    initial_state: StateSection
+    observables: Any
+    tau: Any = None
+    hierarchy: HierarchySection | None = None
+    solver: Annotated[SolverSection, short_for("name")] | None = None
+    output: str | None = None

@@ -1,0 +1,91 @@
+"""The small values of a config: numbers, keywords, lists and parameters."""
+
+import re
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, Field
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.expression import RESERVED_NAMES, NoOperators, evaluate
+from dnpo_cli.config.document import Document, Section, describe_value
+from dnpo_cli.errors import InputError, suggestion
+
+Item = TypeVar("Item")
+Parameters = Mapping[str, Exact]
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+OneOrMore = Annotated[list[Item], BeforeValidator(as_list)]
+
+
+def _written_out(value: Any) -> Any:
+    """Return 1e+4 as 10000, and anything that is not such a whole number as it is."""
+    if isinstance(value, str) and re.fullmatch(r"\+?[0-9]{1,15}\.?[0-9]{0,15}[eE]\+?[0-9]{1,2}", value):
+        number = Fraction(value)
+        return str(number) if number.denominator == 1 else value
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_written_out)]
+
+
+def short_for(key: str) -> BeforeValidator:
+    """Let a single value stand for a mapping with that one key."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+class SolverSection(Section):
+    name: str | None = None
+    tolerance: float | None = Field(default=None, ge=1e-14, le=0.1, allow_inf_nan=False)
+    max_iterations: Whole | None = Field(default=None, ge=1, le=10**9)
+
+
+def text_value(value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"expected a single value, found {describe_value(value)}")
+    return value
+
+
+def keyword(value: Any, choices: Iterable[str]) -> str:
+    word = text_value(value).lower()
+    if word not in choices:
+        raise InputError(f"unknown value {describe_value(value)}; {suggestion(word[:40], choices)}")
+    return word
+
+
+def whole_number(value: Any, least: int, most: int, otherwise: str = "") -> int:
+    found = re.fullmatch(r"\+?([0-9]{1,15})(\.0*)?", _written_out(text_value(value)))
+    if not found or not least <= int(found[1]) <= most:
+        raise InputError(f"expected a whole number from {least} to {most:,}{otherwise}, found {describe_value(value)}")
+    return int(found[1])
+
+
+def scalar(value: Any, parameters: Parameters) -> Exact:
+    if re.fullmatch(r"[+-]?[0-9]+,[0-9]+", text_value(value)):
+        raise InputError(f"write {value} with a decimal point, as {value.replace(',', '.')}")
+    return evaluate(value, NoOperators(), parameters).constant()
+
+
+def real_scalar(value: Any, parameters: Parameters) -> Fraction:
+    number = scalar(value, parameters)
+    if number.imag:
+        raise InputError(f"expected a real number, found {describe_value(value)}")
+    return Fraction(number.real)
+
+
+def read_parameters(document: Document, written: Mapping[str, str], operator_name: re.Pattern[str]) -> Parameters:
+    """Each parameter may use those before it."""
+    parameters: dict[str, Exact] = {}
+    for name, text in written.items():
+        with document.at("parameters", name):
+            if not re.fullmatch(r"[^\W\d]\w*", name):
+                raise InputError("a name is made of letters, digits and _, and starts with a letter")
+            if name in RESERVED_NAMES or operator_name.fullmatch(name):
+                raise InputError(f"'{name}' already has a meaning in expressions; choose another name")
+            parameters[name] = scalar(text, parameters)
+    return parameters

@@ -1,0 +1,1 @@
+"""The ways to bound an observable, one a folder. `interface` says what each must offer."""

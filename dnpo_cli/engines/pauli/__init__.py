@@ -1,0 +1,1 @@
+"""The observable, evolved on a growing set of Pauli words."""

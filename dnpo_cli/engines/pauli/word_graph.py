@@ -1,0 +1,166 @@
+"""A growing set of Pauli words, with the generator as a sparse matrix on it.
+
+An *active* word has its column of the generator stored. The words that those
+columns reach without being active themselves are the frontier.
+"""
+
+import numpy as np
+
+from dnpo_cli.compiled import kernel
+from dnpo_cli.engines.pauli.terms import PauliTerms
+
+BYTES_PER_WORD = 44
+"""Besides its row: hash slots, its place, and its entries in two work vectors."""
+BYTES_PER_EDGE = 12
+GROWTH = 1.5
+
+
+@kernel
+def popcount(bits: np.uint64) -> int:
+    count = 0
+    while bits:
+        bits &= bits - np.uint64(1)
+        count += 1
+    return count
+
+
+@kernel
+def find_slot(row: np.ndarray, rows: np.ndarray, slots: np.ndarray) -> np.int64:
+    """Return the slot that holds `row`, or the empty one where it belongs. Zero limbs do not affect it."""
+    code = np.uint64(0)
+    for k in range(len(row)):
+        mixed = row[k] * np.uint64(0x9E3779B97F4A7C15) * np.uint64(2 * k + 1)
+        code += (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    slot = np.int64((code ^ (code >> np.uint64(32))) & np.uint64(len(slots) - 1))
+    while slots[slot] >= 0:
+        same = True
+        for k in range(len(row)):
+            same &= rows[slots[slot], k] == row[k]
+        if same:
+            break
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+@kernel
+def fill_slots(rows: np.ndarray, count: int, slots: np.ndarray) -> None:
+    for word in range(count):
+        slots[find_slot(rows[word], rows, slots)] = word
+
+
+@kernel
+def act(left: np.ndarray, right: np.ndarray, row: np.ndarray, image: np.ndarray) -> tuple[int, int]:
+    """Set image = u v o up to a phase. Return which of u and v anticommute with o, and the power of i."""
+    with_left, with_right, power = 0, 0, 0
+    for k in range(0, len(row), 2):
+        x, z, product_x, product_z = row[k], row[k + 1], left[k] ^ right[k], left[k + 1] ^ right[k + 1]
+        with_left += popcount((left[k] & z) ^ (left[k + 1] & x))
+        with_right += popcount((right[k] & z) ^ (right[k + 1] & x))
+        image[k], image[k + 1] = x ^ product_x, z ^ product_z
+        power += popcount(product_x & product_z) + popcount(x & z) + 2 * popcount(product_z & x)
+        power -= popcount(image[k] & image[k + 1])
+    return (with_left & 1) + 2 * (with_right & 1), power & 3
+
+
+@kernel
+def add_columns(
+    words: np.ndarray,
+    terms: tuple[np.ndarray, ...],
+    rows: np.ndarray,
+    slots: np.ndarray,
+    count: int,
+    starts: np.ndarray,
+    targets: np.ndarray,
+    values: np.ndarray,
+) -> tuple[int, int]:
+    """Store the columns of `words` from starts[0] on, while there is room. Return how many, and the new count."""
+    left, right, factors, term_starts, members = terms
+    image, last_seen = np.empty(rows.shape[1], np.uint64), np.full(len(left), -1)
+    for done in range(len(words)):
+        edge, row = starts[done], rows[words[done]]
+        if edge + len(left) > len(targets) or count + len(left) > len(rows):
+            return done, count
+        for k in range(0, len(row), 2):
+            support = row[k] | row[k + 1]
+            while support:
+                bit = 32 * k + popcount(~support & (support - np.uint64(1)))
+                support &= support - np.uint64(1)
+                for term in members[term_starts[bit] : term_starts[bit + 1]]:
+                    if last_seen[term] == done:
+                        continue
+                    last_seen[term] = done
+                    signs, power = act(left[term], right[term], row, image)
+                    if signs:
+                        slot = find_slot(image, rows, slots)
+                        if slots[slot] < 0:
+                            for limb in range(len(image)):
+                                rows[count, limb] = image[limb]
+                            slots[slot], count = count, count + 1
+                        targets[edge], values[edge] = slots[slot], factors[term, signs, power]
+                        edge += 1
+        starts[done + 1] = edge
+    return len(words), count
+
+
+class WordGraph:
+    def __init__(self, terms: PauliTerms, rows: np.ndarray, memory: float) -> None:
+        self.terms = terms
+        self.memory = memory
+        self.is_full = False
+        self.rows, self.count = rows, len(rows)
+        self.active = np.zeros(0, np.int32)
+        """Word numbers, in the order of activation."""
+        self.places = np.full(len(rows), -1, np.int32)
+        """For each word, where it stands in `active`, or -1."""
+        self.starts = np.zeros(1, np.int64)
+        self.targets, self.values = np.zeros(0, np.uint32), np.zeros(0)
+        self._slots = np.zeros(0, np.int32)
+
+    def activate(self, words: np.ndarray) -> None:
+        """Activate as many of these frontier words as memory allows."""
+        self.terms.cover_rows(self.rows[words])
+        if (missing := self.terms.row_length - self.rows.shape[1]) > 0:
+            self.rows = np.pad(self.rows, ((0, 0), (0, missing)))
+        starts = np.concatenate([self.starts, np.zeros(len(words), np.int64)])
+        first, done = len(self.active), 0
+        while done < len(words) and self._make_room(int(starts[first + done])):
+            added, self.count = add_columns(
+                words[done:],
+                tuple(self.terms.arrays),
+                self.rows,
+                self._slots,
+                self.count,
+                starts[first + done :],
+                self.targets,
+                self.values,
+            )
+            done += added
+        self.places[words[:done]] = np.arange(first, first + done)
+        self.active = np.concatenate([self.active, words[:done].astype(np.int32)])
+        self.starts = starts[: first + done + 1]
+
+    def _make_room(self, edges: int) -> bool:
+        """Make sure that one more column fits, and say whether memory allowed that."""
+        column = len(self.terms.arrays.left) + 1
+        words, room = (
+            capacity if used + column <= capacity else int(GROWTH * (used + column)) + 20_000
+            for used, capacity in ((self.count, len(self.rows)), (edges, len(self.targets)))
+        )
+        needed = words * (BYTES_PER_WORD + 8 * self.rows.shape[1]) + room * BYTES_PER_EDGE
+        self.is_full = GROWTH * needed > self.memory or words >= 2**30
+        if self.is_full:
+            return False
+        if words > len(self.rows):
+            self.places = np.pad(self.places, (0, words - len(self.rows)), constant_values=-1)
+            self.rows = np.pad(self.rows, ((0, words - len(self.rows)), (0, 0)))
+        if 3 * words > 2 * len(self._slots):
+            self._slots = np.full(1 << (3 * words // 2).bit_length(), -1, np.int32)
+            fill_slots(self.rows, self.count, self._slots)
+        if room > len(self.targets):
+            self.targets = np.pad(self.targets, (0, room - len(self.targets)))
+            self.values = np.pad(self.values, (0, room - len(self.values)))
+        return True
+
+    def most_edges_into_a_word(self) -> int:
+        """A word and its image differ only on one term, so they are touched by nearly the same terms."""
+        return int(np.diff(self.starts).max(initial=0)) + self.terms.overlaps

@@ -1,0 +1,76 @@
+"""Writes a certificate out in words, so that a checker needs none of the tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dnpo_cli.algebra.polynomial import Word
+from dnpo_cli.engines.sdp.relaxation.moments import Moment, phases
+from dnpo_cli.engines.sdp.relaxation.plan import Part
+from dnpo_cli.engines.sdp.relaxation.tables import Layout
+from dnpo_cli.model.lattice import Grid
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.model.symmetry import Symmetries
+from dnpo_cli.proof import arguments
+from dnpo_cli.proof.arguments import Array, Identity, Motion, SymmetryClaims
+from dnpo_cli.proof.certificate import Certificate
+
+
+def part_argument(quench: Quench, part: Part, layout: Layout, lower: Certificate, upper: Certificate) -> arguments.Part:
+    patch, grid = part.patch, quench.lattice
+    corners = [window[0] for window, _ in part.copies]
+    return arguments.Part(
+        operator=arguments.terms_of(part.copies[0][1]),
+        shifts=[grid.shifted(corner, corners[0], -1) if isinstance(grid, Grid) else (0,) for corner in corners],
+        scope=list(patch.scope),
+        symmetries=_claims(patch.symmetries),
+        evolution=[word for word, _ in layout.evolving],
+        sectors=layout.sectors,
+        state_sectors=layout.state_sectors,
+        probe_sectors=layout.probe_sectors,
+        stationary=[word for word, _ in layout.stationary],
+        lower=_identity(part, layout, lower),
+        upper=_identity(part, layout, upper),
+    )
+
+
+def _claims(symmetries: Symmetries) -> SymmetryClaims:
+    return SymmetryClaims.model_validate(
+        {
+            "ladder_basis": symmetries.algebra.ladder,
+            "period": symmetries.translations and symmetries.translations.period,
+            "conserves_sz": symmetries.conserves_sz,
+            "strings": [list(string.items()) for string in symmetries.strings],
+            "conjugation": None if symmetries.conjugation is None else list(symmetries.conjugation.items()),
+            "maps": [{key: getattr(found, key) for key in Motion.model_fields} for found in symmetries.maps],
+        }
+    )
+
+
+def _identity(part: Part, layout: Layout, certificate: Certificate) -> Identity:
+    def stored(factors: Sequence[np.ndarray], sectors: Sequence[Sequence[Word]]) -> list[Array]:
+        """The tables give some monomials a factor i. Here it moves into the rows of the factor."""
+        units = [np.array(phases(part.patch.symmetries, sector)) for sector in sectors]
+        pairs = zip(factors, units, strict=bool(factors))
+        return [Array.of(factor * np.resize(unit, len(factor))[:, None]) for factor, unit in pairs]
+
+    state_rows = list(layout.state_sectors)
+    for condition in part.patch.state.conditions if isinstance(part.patch.state, StateSet) else ():
+        state_rows += layout.probe_sectors * condition.uses_probes + [[()]] * len(condition.nonnegative())
+    generators, multipliers = len(part.patch.state_generators), certificate.initial_multipliers
+    measured, stationary = np.split(multipliers, [len(multipliers) - generators * len(layout.stationary)])
+    return Identity(
+        evolution=_on_words(certificate.evolution, layout.evolving),
+        squares=stored(certificate.squares, layout.sectors),
+        localized_squares=stored(certificate.localized_squares, layout.sectors),
+        final_squares=stored(certificate.final_squares, layout.sectors),
+        initial_squares=stored(certificate.initial_squares, state_rows),
+        measured=Array.of(measured[None]),
+        stationary=_on_words(stationary.reshape(generators, len(layout.stationary)), layout.stationary),
+    )
+
+
+def _on_words(coefficients: np.ndarray, moments: Sequence[Moment]) -> Array:
+    """The imaginary part of <word> is the real part of -i <word>."""
+    return Array.of(coefficients * np.array([-1j if imaginary else 1 for _, imaginary in moments]))

@@ -1,0 +1,83 @@
+"""The size of a relaxation, counted over sets of sites without listing a single word."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from dnpo_cli.algebra.spins import Site, move_word
+from dnpo_cli.engines.sdp.relaxation.monomials import Support, monomial_supports
+from dnpo_cli.engines.sdp.relaxation.patch import Patch
+from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.model.symmetry import NEUTRAL, Charge, Symmetries
+from dnpo_cli.solvers.footprint import GroupShape, Shape
+
+PAIRED_SUPPORTS = 200
+"""Products are counted among this many supports, and extrapolated from there."""
+COUNTED_SUPPORTS = 5_000
+"""Beyond this many the estimate is too low, but far too large for any machine already."""
+DISTINCT_CHARGES = 4096
+
+
+def estimate_shape(patch: Patch, static: bool) -> Shape:
+    level, groups = patch.level, []
+    if not static:
+        moments, sizes = count_moments(patch, patch.window, level.k_sigma)
+        nodes, lengths = 2 * level.k_t + 1, (level.k_t + 1, level.k_t)
+        groups += [GroupShape(moments, sizes, nodes, lengths), GroupShape(moments, sizes)]
+    if isinstance(patch.state, StateSet):
+        groups.append(GroupShape(*count_state_moments(patch)))
+    return tuple(groups)
+
+
+def count_state_moments(patch: Patch) -> tuple[float, tuple[float, ...]]:
+    """The commutators of the probes add words one site wider than k_state, typically half of them."""
+    assert isinstance(patch.state, StateSet)
+    level = patch.level
+    moments, sizes = count_moments(patch, patch.scope, level.k_sigma)
+    if level.k_state < level.k_sigma or not any(condition.uses_probes for condition in patch.state.conditions):
+        return moments, sizes
+    wider_moments, wider_sizes = count_moments(patch, patch.scope, level.k_state + 1)
+    return (moments + wider_moments) / 2, tuple(0.6 * size for size in wider_sizes)
+
+
+def count_moments(patch: Patch, sites: Sequence[Site], k: int) -> tuple[float, tuple[float, ...]]:
+    """Return about how many moments the monomials of level k on `sites` give, and the size of each sector."""
+    symmetries = patch.symmetries
+    supports = list(islice(monomial_supports(sites, patch.interactions(), k), COUNTED_SUPPORTS))
+    letters = len(symmetries.algebra.letters)
+    paired = supports[:PAIRED_SUPPORTS]
+    ratio = sum(letters ** len(support) for support in supports) / sum(letters ** len(support) for support in paired)
+    sectors: Counter[Charge] = Counter()
+    for support in paired:
+        sectors.update(_words_by_charge(symmetries, support))
+    unions = {tuple(sorted({*first, *second})) for k, first in enumerate(paired) for second in paired[: k + 1]}
+    return _orbit_count(symmetries, unions) * ratio**2, tuple(size * ratio for size in sectors.values())
+
+
+def _orbit_count(symmetries: Symmetries, supports: Iterable[Support]) -> float:
+    seen, total, ladder = set(), 0.0, symmetries.algebra.ladder
+    for support in supports:
+        marked = symmetries.canonical(tuple((site, 0) for site in support))
+        if marked not in seen:
+            images = [image for image, _ in symmetries.images(marked)]
+            seen.update(images)
+            # The maps that keep the support identify its words, as far as they move or swap any letters.
+            numbered = tuple((site, place) for place, site in enumerate(support))
+            actions = {
+                (symmetries.canonical(move_word(numbered, site_map.move)), ladder and site_map.flip in ("x", "y"))
+                for site_map, image in zip(symmetries.maps, images, strict=True)
+                if image == marked
+            }
+            total += _words_by_charge(symmetries, support)[NEUTRAL] / len(actions)
+    return total if symmetries.conjugation is None else total / 2
+
+
+def _words_by_charge(symmetries: Symmetries, support: Support) -> Counter[Charge]:
+    counts = Counter({NEUTRAL: 1})
+    for site in support:
+        steps = Counter(symmetries.charge(((site, letter),)) for letter in symmetries.algebra.letters)
+        previous, counts = counts, Counter()
+        for (sz, parity), count in previous.most_common(DISTINCT_CHARGES):
+            for (sz_step, parity_step), ways in steps.items():
+                counts[sz + sz_step, parity ^ parity_step] += count * ways
+    return counts

@@ -1,0 +1,144 @@
+"""From a patch to its tables of moments. This is where words turn into numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from dnpo_cli.algebra.exact import Exact, from_binary
+from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.spins import move_word, sites_of
+from dnpo_cli.engines.sdp.relaxation.moments import Moment, MomentIndex, MomentRows, moment_matrix, phases
+from dnpo_cli.engines.sdp.relaxation.monomials import monomial_supports, monomials, sectors
+from dnpo_cli.engines.sdp.relaxation.patch import Patch
+from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.balls import Balls
+from dnpo_cli.proof.certificate import KnownMoments, MomentConditions, MomentTables, PositiveMatrix
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which operators the rows of the tables stand for."""
+
+    moments: list[Moment]
+    evolving: list[Moment]
+    sectors: list[list[Word]]
+    state_sectors: list[list[Word]]
+    probe_sectors: list[list[Word]]
+    stationary: list[Moment]
+
+
+def build_tables(patch: Patch, static: bool = False) -> tuple[MomentTables, Layout]:
+    """Moments are numbered as they are needed: those that evolve, those of the initial state, the rest.
+
+    Static tables leave the dynamics out, and serve only tau = 0.
+    """
+    symmetries, state, index = patch.symmetries, patch.state, MomentIndex(patch.symmetries)
+    supports = list(monomial_supports(patch.window, patch.interactions(), patch.level.k_sigma))
+    words = monomials(symmetries, supports, patch.observable.terms)
+    blocks = [] if static else sectors(symmetries, words)
+    matrices = [moment_matrix(index, block) for block in blocks]
+    evolving = list(index.moments)
+    if isinstance(state, ProductState):
+        initial: _KnownRows | _ConditionRows = _KnownRows(patch, state, evolving)
+    else:
+        initial = _ConditionRows(patch, state, index, words)
+    observable = _operator_rows(index, [patch.observable])
+    rates = _add_rates(MomentRows(index), patch.generator, evolving)
+    tables = MomentTables(
+        observable=observable.vector(),
+        sectors=_positive(matrices),
+        generator=rates.balls(real_part=True),
+        initial=initial.finish(),
+    )
+    return tables, Layout(index.moments, evolving, blocks, initial.sectors, initial.probe_sectors, initial.stationary)
+
+
+class _KnownRows:
+    def __init__(self, patch: Patch, state: ProductState, evolving: Sequence[Moment]) -> None:
+        self.sectors: list[list[Word]] = []
+        self.probe_sectors: list[list[Word]] = []
+        self.stationary: list[Moment] = []
+        values = ((state.word_expectation(patch.symmetries.algebra, word), part) for word, part in evolving)
+        self._values = [value.imag if imaginary else value.real for value, imaginary in values]
+
+    def finish(self) -> KnownMoments:
+        return KnownMoments(Balls.rounded(self._values))
+
+
+class _ConditionRows:
+    """The moment matrix of the initial state, and what its conditions say about those moments."""
+
+    def __init__(self, patch: Patch, state: StateSet, index: MomentIndex, dynamic_words: list[Word]) -> None:
+        symmetries, algebra = patch.symmetries, patch.symmetries.algebra
+        probes = _probes(patch) if any(condition.uses_probes for condition in state.conditions) else {}
+        named = [_into_scope(patch, word) for found in state.named_operators() for word in algebra.rewrite(found).terms]
+        supports = list(monomial_supports(patch.scope, patch.interactions(), patch.level.k_sigma))
+        # With the probes and their commutators among the monomials, every condition is on known moments.
+        commuted = (word for commutator in probes.values() for word in commutator.terms)
+        words = [*monomials(symmetries, supports, named), *dynamic_words, *probes, *commuted]
+        self.sectors = sectors(symmetries, dict.fromkeys([*words, *map(algebra.adjoint, words)]))
+        self.probe_sectors = sectors(symmetries, probes)
+        self._matrices = [moment_matrix(index, sector) for sector in self.sectors]
+        for condition in state.conditions:
+            for sector in self.probe_sectors if condition.uses_probes else ():
+                phased = zip(sector, map(from_binary, phases(symmetries, sector)), strict=True)
+                matrix = condition.positive_matrix(
+                    [Probe(Polynomial(algebra, {word: phase}), probes[word].scaled(phase)) for word, phase in phased]
+                )
+                self._matrices.append(_matrix_rows(index, matrix))
+            self._matrices += [_matrix_rows(index, [[algebra.rewrite(side)]]) for side in condition.nonnegative()]
+        vanishing = [algebra.rewrite(found) for condition in state.conditions for found in condition.vanishing()]
+        self._vanishing = _operator_rows(index, vanishing)
+        self._count = len(index)
+        scope = set(patch.scope)
+        self.stationary = [moment for moment in index.moments[1:] if scope.issuperset(sites_of([moment.word]))]
+        for generator in patch.state_generators:
+            _add_rates(self._vanishing, generator, self.stationary)
+
+    def finish(self) -> MomentConditions:
+        return MomentConditions(self._count, _positive(self._matrices), self._vanishing.balls(real_part=True))
+
+
+def _probes(patch: Patch) -> dict[Word, Polynomial]:
+    """Return [H_0, a] for each probe a for which it stays inside the scope."""
+    (generator,) = patch.state_generators
+    supports = monomial_supports(patch.scope, patch.interactions(), patch.level.k_state)
+    words = (word for support in supports for word in patch.symmetries.algebra.words_on(support))
+    commutators = ((word, generator.derivative(word).scaled(Exact(0, -1))) for word in words)
+    return {word: found for word, found in commutators if generator.region.issuperset(sites_of(found.terms))}
+
+
+def _into_scope(patch: Patch, word: Word) -> Word:
+    """On an infinite lattice a word has the same expectation in every cell, so take the nearest copy."""
+    translations = patch.symmetries.translations
+    if translations is None or not word:
+        return word
+    offsets = zip(word[0][0], patch.window[0], translations.period, strict=True)
+    shift = tuple((x - corner) % length + corner - x for x, corner, length in offsets)
+    return move_word(word, partial(translations.grid.shifted, shift=shift))
+
+
+def _positive(matrices: Iterable[MomentRows]) -> tuple[PositiveMatrix, ...]:
+    return tuple(rows.positive_matrix() for rows in matrices)
+
+
+def _matrix_rows(index: MomentIndex, matrix: OperatorMatrix) -> MomentRows:
+    return _operator_rows(index, (entry for row in matrix for entry in row))
+
+
+def _operator_rows(index: MomentIndex, operators: Iterable[Polynomial]) -> MomentRows:
+    rows = MomentRows(index)
+    for operator in operators:
+        rows.add((word, complex(value)) for word, value in operator.terms.items())
+    return rows
+
+
+def _add_rates(rows: MomentRows, generator: LocalGenerator, moments: Iterable[Moment]) -> MomentRows:
+    """Add rows whose real parts are the rates of change of the moments."""
+    for word, imaginary in moments:
+        rows.add(((image, value) for image, _, value in generator.contributions(word)), -1j if imaginary else 1)
+    return rows

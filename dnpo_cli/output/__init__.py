@@ -1,0 +1,1 @@
+"""Tables, plots, proof files and SDPA files."""

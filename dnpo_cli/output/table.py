@@ -1,0 +1,90 @@
+"""The CSV of bounds. Numbers are rounded outwards, so the printed interval is proved too."""
+
+from __future__ import annotations
+
+import csv
+import io
+import logging
+from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dnpo_cli.config.times import time_text
+from dnpo_cli.output.files import replacing
+
+if TYPE_CHECKING:
+    from dnpo_cli.runs.rows import Row
+
+COLUMNS = ("tau", "observable", "lower", "upper", "width", "status", "method", "k_sigma", "k_t", "n", "solver")
+DIGITS = 14
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+log = logging.getLogger("dnpo")
+
+
+def rounded(value: float | Decimal, rounding: str, digits: int = DIGITS) -> Decimal:
+    """Round in one direction, keeping trailing zeros so that all the digits show."""
+    context = Context(prec=digits, rounding=rounding)
+    number = context.create_decimal(Decimal(value)) if value else Decimal(0)
+    if not number.is_finite():
+        return number
+    return number.quantize(Decimal(1).scaleb(number.adjusted() - digits + 1), context=context)
+
+
+def _number_text(number: Decimal | None) -> str:
+    if number is None:
+        return ""
+    if not number.is_finite():
+        return str(float(number))
+    return f"{number:f}" if not number or -5 <= number.adjusted() < DIGITS else f"{number:e}"
+
+
+def interval_cells(lower: float | None, upper: float | None) -> tuple[str, str, str]:
+    """Return the texts of lower, upper and width; what is not known is empty."""
+    low = None if lower is None else rounded(lower, ROUND_FLOOR)
+    high = None if upper is None else rounded(upper, ROUND_CEILING)
+    width = ""
+    if low is not None and high is not None:
+        width = f"{float(Context(prec=DIGITS, rounding=ROUND_CEILING).subtract(high, low)):.{DIGITS}g}"
+    return _number_text(low), _number_text(high), width
+
+
+def label_cell(label: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the label as a formula."""
+    return f"'{label}" if label.startswith(_FORMULA_STARTS) else label
+
+
+def cell_label(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def row_cells(row: Row) -> list[str]:
+    details = (row.status.value, row.method, row.k_sigma, row.k_t, row.n, row.solver)
+    cells = [time_text(row.tau), label_cell(row.observable), *interval_cells(row.lower, row.upper)]
+    return cells + ["" if detail is None else str(detail) for detail in details]
+
+
+def csv_line(cells: Iterable[str]) -> str:
+    cells, line = list(cells), io.StringIO()
+    # Some spreadsheets split at semicolons, which would start a new cell inside a label.
+    quoting = csv.QUOTE_ALL if any(";" in cell for cell in cells) else csv.QUOTE_MINIMAL
+    csv.writer(line, lineterminator="\n", quoting=quoting).writerow(cells)  # type: ignore[arg-type]
+    return line.getvalue()
+
+
+def warn_of_other_format(path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix in (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".gif"):
+        log.warning("%s gets the table as CSV text, not a picture; for a picture write --plot FILE", path)
+    elif suffix in (".xlsx", ".xls", ".ods", ".json", ".yaml", ".tsv", ".npy", ".npz", ".h5", ".hdf5", ".mat", ".gz"):
+        log.warning("%s gets the table as CSV text, whatever its name; write %s", path, path.with_suffix(".csv"))
+
+
+def write_table(path: Path | None, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Write a whole table at once; None stands for standard output."""
+    text = "".join(map(csv_line, [columns, *rows]))
+    if path is None:
+        print(text, end="", flush=True)
+        return
+    with replacing(path) as stream:
+        stream.write(text.encode())

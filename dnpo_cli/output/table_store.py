@@ -1,0 +1,153 @@
+"""A table on disk that is valid at every moment, and the record beside it that makes it resumable."""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import json
+import platform
+import time
+from dataclasses import asdict
+from decimal import Decimal, InvalidOperation
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.text import read_bytes
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.fingerprint import fingerprint
+from dnpo_cli.output.files import check_writable, replacing
+from dnpo_cli.output.lock import turn_at
+from dnpo_cli.output.table import COLUMNS, cell_label, csv_line, row_cells
+from dnpo_cli.runs.rows import Row, RowKey
+
+RECORD_FORMAT = "dnpo-run"
+RECORD_VERSION = 1
+MAX_STORED_BYTES = 500_000_000
+MAX_RECORDED_CONFIG = 100_000
+_LIBRARIES = ("dnpo", "numpy", "scipy", "numba", "picos", "qics", "scs")
+
+
+def record_path(table: Path) -> Path:
+    return Path(f"{table}.json")
+
+
+class TableStore:
+    """Holds the finished rows. Nothing on disk is touched until the first of them arrives.
+
+    Several commands may add to one table: each takes in the others' rows before it writes.
+    """
+
+    def __init__(self, path: Path, config: QuenchConfig, header: bool = True) -> None:
+        for target in (path, record_path(path)):
+            check_writable(target, inputs=(Path(config.name),))
+        self.path = path
+        self.cells: dict[RowKey, list[str]] = {}
+        self._lines: dict[RowKey, str] = {}
+        self._seconds: dict[str, dict[str, float]] = {}
+        """By digest of the row, which ties each row of the table to this record."""
+        self._header = csv_line(COLUMNS) if header else ""
+        self._config = config
+        self._model = fingerprint(config.quench)
+        self._observables = {found.label: fingerprint(found.operator) for found in config.observables}
+        self._seen: bytes | None = None
+        """The table as last read or written. None while whatever is on disk is to be replaced."""
+        self._is_adding = False
+        self._started = time.time()
+        self._versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
+
+    def resume(self) -> None:
+        """Keep the rows of an existing table, or raise an `InputError` if they may be of another model."""
+        with turn_at(self.path):
+            self._take_in_stored_rows()
+
+    def _take_in_stored_rows(self) -> None:
+        stored = read_bytes(self.path, MAX_STORED_BYTES) if self.path.exists() else b""
+        if stored == self._seen:
+            return
+        self._seen = stored
+        text = stored.decode("utf-8-sig", errors="replace")
+        csv.field_size_limit(MAX_STORED_BYTES)
+        rows = [cells for cells in csv.reader(io.StringIO(text, newline="")) if cells and tuple(cells) != COLUMNS]
+        if not rows:
+            return
+        model, observables, seconds = self._read_record()
+        if model != self._model:
+            raise self._refusal("it was made from a different model")
+        for cells in rows:
+            digest = _digest(csv_line(cells))
+            if digest not in seconds:
+                raise self._refusal(f"its row '{','.join(cells)[:40]}...' was edited or comes from another run")
+            label = cell_label(cells[1])
+            if self._observables.setdefault(label, observables.get(label, "")) != observables.get(label):
+                raise self._refusal(f"its observable '{label[:40]}' was a different operator")
+            self._keep((Decimal(cells[0]), label), cells, seconds[digest])
+
+    def _read_record(self) -> tuple[str, dict[str, str], dict[str, dict[str, float]]]:
+        path = record_path(self.path)
+        if not path.exists():
+            raise self._refusal(f"{path.name}, which says what model it was made from, is missing")
+        try:
+            record = json.loads(read_bytes(path, MAX_STORED_BYTES))
+            if (record["format"], record["version"]) != (RECORD_FORMAT, RECORD_VERSION):
+                raise self._refusal(f"{path.name} was written by a newer version of dnpo")
+            return record["model"], dict(record["observables"]), dict(record["row_seconds"])
+        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, InvalidOperation, RecursionError):
+            raise self._refusal(f"{path.name} is damaged") from None
+
+    def _refusal(self, cause: str) -> InputError:
+        if self._is_adding:
+            return InputError(f"{self.path}: something else changed it during this run: {cause}; write to another file")
+        return InputError(f"{self.path}: cannot resume: {cause}; write to another file, or leave out --resume")
+
+    def _keep(self, key: RowKey, cells: list[str], seconds: dict[str, float]) -> None:
+        self.cells[key], self._lines[key] = cells, csv_line(cells)
+        self._seconds[_digest(self._lines[key])] = seconds
+
+    def ordered_keys(self) -> list[RowKey]:
+        places = {label: place for place, label in enumerate(self._observables)}
+        return sorted(self._lines, key=lambda key: (key[0], places[key[1]]))
+
+    def add(self, row: Row) -> None:
+        self._is_adding = True
+        with turn_at(self.path):
+            if self._seen is not None:
+                self._take_in_stored_rows()
+            seconds = {name: round(value, 3) for name, value in asdict(row.effort).items()}
+            self._keep((row.tau, row.observable), row_cells(row), seconds)
+            self._write()
+
+    def _write(self) -> None:
+        """The record goes first: a row that it does not know would not be resumed."""
+        self._seen = (self._header + "".join(self._lines[key] for key in self.ordered_keys())).encode()
+        with replacing(self.path) as table:
+            table.write(self._seen)
+            table.flush()
+            with replacing(record_path(self.path)) as stream:
+                stream.write(json.dumps(self._record(), indent=1).encode())
+
+    def _record(self) -> dict[str, Any]:
+        config = self._config
+        resolved = {"hierarchy": asdict(config.level) | {"symmetry": config.symmetric}, "solver": asdict(config.solver)}
+        del resolved["solver"]["deadline"]
+        written = {key.lower(): value for key, value in config.tree.items()}
+        kept = {
+            key: "too long to record" if len(str(value)) > MAX_RECORDED_CONFIG else value
+            for key, value in written.items()
+        }
+        return {
+            "format": RECORD_FORMAT,
+            "version": RECORD_VERSION,
+            "config": kept | resolved,
+            "model": self._model,
+            "observables": self._observables,
+            "versions": self._versions,
+            "wall_seconds": round(time.time() - self._started, 3),
+            "row_seconds": self._seconds,
+        }
+
+
+def _digest(line: str) -> str:
+    return hashlib.sha256(line.encode()).hexdigest()[:16]

@@ -1,0 +1,56 @@
+"""Runs tasks on a Dask cluster, which hands the work of a dead worker to another."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from dnpo_cli.errors import InputError
+from dnpo_cli.runs.workers.local import Failure, Results, Task, attempt
+from dnpo_cli.runs.workers.resources import usable_bytes
+
+CONNECT_SECONDS = 10
+USABLE_SHARE = 0.8
+"""Of a worker's memory limit. By default Dask pauses a worker there, and kills it at 0.95."""
+log = logging.getLogger("dnpo")
+
+
+class DaskWorkers:
+    """Creating it connects, so that a wrong address is reported before anything else."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask; install dnpo with the extra 'cluster'") from None
+        try:
+            self.client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
+
+    def _workers(self) -> list[dict[str, Any]]:
+        """Some versions of Dask list only five unless asked for all; older ones ignore the argument."""
+        return list(self.client.scheduler_info(n_workers=-1)["workers"].values())
+
+    def bytes_for_a_task(self) -> float:
+        """Return the memory of the smallest worker for each of its threads. Without a worker, wait for one."""
+        if not self._workers():
+            log.warning("the scheduler has no workers yet; waiting for one, whose memory decides what fits")
+        # A task, unlike a plain wait, makes an adaptive cluster start a worker.
+        free_on_host: float = self.client.submit(usable_bytes, pure=False).result()
+        shares = [
+            (USABLE_SHARE * worker["memory_limit"] if worker["memory_limit"] else free_on_host) / worker["nthreads"]
+            for worker in self._workers()
+        ]
+        return min([free_on_host, *shares])
+
+    def run(self, tasks: Sequence[Task]) -> Results:
+        import distributed
+
+        with self.client:
+            numbers = {self.client.submit(attempt, task, 1, pure=False, priority=-k): k for k, task in enumerate(tasks)}
+            for future in distributed.as_completed(list(numbers), loop=self.client.loop):
+                try:
+                    result = future.result()
+                except (Exception, distributed.CancelledError) as error:  # such as a task that killed several workers
+                    result = Failure(f"{type(error).__name__}: {str(error)[:200]}")
+                yield numbers.pop(future), result
