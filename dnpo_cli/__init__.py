@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from dnpo_cli.errors import InputError as InputError
     from dnpo_cli.errors import RunFailed as RunFailed
     from dnpo_cli.model.extrapolation import Sample as Sample
-    from dnpo_cli.output.proof_file import verify_proof as verify_proof
     from dnpo_cli.proof.exact_numbers import ProofError as ProofError
     from dnpo_cli.runs.extrapolation import extrapolate as extrapolate
     from dnpo_cli.runs.general import solve_problem as solve_problem
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from dnpo_cli.runs.rows import Status as Status
     from dnpo_cli.runs.sweep import IncompleteRun as IncompleteRun
     from dnpo_cli.runs.sweep import run_quench as run_quench
+    from dnpo_cli.runs.verification import verify_proof as verify_proof
 
 # Imported on first use, so that `dnpo --help` and the proof checker load no solver.
 _MODULES = {
@@ -45,7 +45,7 @@ _MODULES = {
     "extrapolate": "runs.extrapolation",
     "ExtrapolatedRow": "runs.rows",
     "RunFailed": "errors",
-    "verify_proof": "output.proof_file",
+    "verify_proof": "runs.verification",
     "ProofError": "proof.exact_numbers",
 }
 __all__ = list(_MODULES)

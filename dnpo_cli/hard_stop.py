@@ -5,14 +5,17 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from multiprocessing import Pipe
-from typing import TypeVar
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
 
 from dnpo_cli import clock
 
 Result = TypeVar("Result")
 _PR_SET_PDEATHSIG = 1
+_LONGEST_POLL = 3600
 
 
 def die_with_parent() -> None:
@@ -23,13 +26,20 @@ def die_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
-def finished_by(deadline: float, function: Callable[[], Result]) -> Result | None:
-    """Return the result, or None if it is late or its process dies. The function's side effects are lost.
+def finished_by(deadline: float, functions: Sequence[Callable[[], Result]]) -> list[Result | None]:
+    """Run the functions side by side. One that is late, or whose process dies, gives None. Side effects are lost.
 
-    Only Linux can fork safely; elsewhere the function just runs to its end.
+    Only Linux can fork safely; elsewhere they just run to their ends, one after another.
     """
     if sys.platform != "linux":
-        return function()
+        return [function() for function in functions]
+    with ExitStack() as stack:
+        receivers = [stack.enter_context(_forked(function)) for function in functions]
+        return [_answer(receiver, deadline) for receiver in receivers]
+
+
+@contextmanager
+def _forked(function: Callable[[], Result]) -> Iterator[Connection]:
     receiver, sender = Pipe(duplex=False)
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # a child that hangs is stopped too
         child = os.fork()
@@ -41,15 +51,23 @@ def finished_by(deadline: float, function: Callable[[], Result]) -> Result | Non
             sender.send((None, error))
         finally:
             os._exit(0)
-    sender.close()
     try:
-        result, failure = receiver.recv() if receiver.poll(min(max(0, deadline - clock.now()), 1e6)) else (None, None)
-    except EOFError:
-        return None
+        sender.close()
+        yield receiver
     finally:
         os.kill(child, signal.SIGKILL)
         os.waitpid(child, 0)
         receiver.close()
-    if failure is not None:
+
+
+def _answer(receiver: Connection, deadline: float) -> Any:
+    try:
+        while not receiver.poll(min(max(0, deadline - clock.now()), _LONGEST_POLL)):
+            if clock.now() >= deadline:
+                return None
+        result, failure = receiver.recv()
+    except (EOFError, OSError):
+        return None
+    if failure is not None and not isinstance(failure, MemoryError):
         raise failure
     return result

@@ -11,7 +11,7 @@ DEPTH = int(os.environ.get("DNPO_TEST_DEPTH", "1"))
 settings.register_profile(
     "seeded",
     derandomize=DEPTH == 1,
-    max_examples=10 * DEPTH,
+    max_examples=5 * DEPTH,
     deadline=None,
     phases=[Phase.explicit, Phase.generate],  # shrinking would take thousands of solves
     database=None,

@@ -5,7 +5,10 @@ import io
 import json
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
+
+from hypothesis import settings
 
 from dnpo_cli import parse_config, run_quench
 from dnpo_cli.output.proof_file import write_proof
@@ -14,6 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 CONFIGS = ROOT / "configs"
 COMMAND = str(Path(sys.executable).with_name("dnpo"))
 ORACLE_ERROR = 1e-11
+MORE = settings(max_examples=8 * settings().max_examples)
 
 SMALL = """\
 lattice: {type: chain, size: 4}
@@ -25,6 +29,17 @@ observables: [Z3]
 tau: 0.5
 hierarchy: {n: 3, k_t: 1}
 """
+
+
+def shipped(name):
+    return (CONFIGS / f"{name}.yaml").read_text()
+
+
+def parts_of(system):
+    """Return the quench, the observable without its constant, tau and that constant."""
+    config = parse_config(json.dumps(system.config()))
+    operator = config.observables[0].operator
+    return config.quench, operator.without_constant(), Fraction(config.times[0]), Fraction(operator.constant().real)
 
 
 def rows_of(config, *overrides, **options):

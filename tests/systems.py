@@ -230,3 +230,7 @@ def systems(draw, geometries, widths=(2, 3, 3), open_dynamics=False):
         hierarchy,
         draw(jump_families(geometry)) if open_dynamics else Family(),
     )
+
+
+def is_pure(system):
+    return not any(isinstance(entry, dict) and "bloch" in entry for entry in system.state.values())

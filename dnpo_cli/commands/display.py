@@ -4,24 +4,36 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 LONGEST_LABEL = 40
 
 
+@dataclass(frozen=True)
+class ProgressBar:
+    advance: Callable[[int], None] = lambda _: None
+    say: Callable[[str], None] = lambda _: None
+    """Shows a text beside the bar, until the next row is finished."""
+
+
 @contextmanager
-def progress(total: int) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each step. The bar shows only on a terminal."""
+def progress(rows: int) -> Iterator[ProgressBar]:
+    """The bar shows only on a terminal."""
     if not sys.stderr.isatty():
-        yield lambda: None
+        yield ProgressBar()
         return
-    columns = ("solving", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
+    text = TextColumn("{task.description}", markup=False)
+    columns = ("solving", BarColumn(bar_width=16), MofNCompleteColumn(), TimeElapsedColumn(), text)
     console = Console(stderr=True, soft_wrap=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda: bar.advance(task)
+        task = bar.add_task("", total=rows)
+        yield ProgressBar(
+            lambda count: bar.update(task, advance=count, description=""),
+            lambda words: bar.update(task, description=words),
+        )
 
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -86,35 +86,19 @@ def extrapolate(
 
 
 def _deliver(task: Extrapolation, times: tuple[Decimal, ...], jobs: int | None, output: Path | None) -> list[list[str]]:
-    """A file is rewritten after each row. A stream gets what is finished at the end, however that comes."""
-    from dnpo_cli.commands.display import progress, show_table
+    from dnpo_cli.commands.delivery import delivery
     from dnpo_cli.config.times import time_text
-    from dnpo_cli.output.files import is_stream
-    from dnpo_cli.output.table import interval_cells, write_table
+    from dnpo_cli.output.table import Line, PlainTable, interval_cells
     from dnpo_cli.runs.extrapolation import extrapolated_rows
-    from dnpo_cli.runs.workers.local import Failure
+    from dnpo_cli.runs.rows import MissingRow
 
-    finished: dict[Decimal, list[str]] = {}
-    streaming, results = output is None or is_stream(output), extrapolated_rows(task, times, jobs)
-
-    def rows() -> list[list[str]]:
-        return [finished[tau] for tau in sorted(finished)]
-
-    try:
-        with progress(len(times)) as step, closing(results):
-            for row in results:
-                step()
-                if isinstance(row, Failure):
-                    click.echo(f"warning: {row.reason}", err=True)
-                    continue
-                found = row.bounds
-                details = [found.status.value, str(found.level), row.formulation, found.solver]
-                finished[row.tau] = [time_text(row.tau), *interval_cells(found.lower, found.upper), *details]
-                if not streaming:
-                    write_table(output, COLUMNS, rows())
-    finally:
-        if streaming:
-            write_table(output, COLUMNS, rows())
-    if not streaming:
-        show_table(COLUMNS[:5], rows())
-    return rows()
+    results, keys = extrapolated_rows(task, times, jobs), [(tau, "") for tau in times]
+    with delivery(output, keys, COLUMNS, True, lambda path: PlainTable(path, COLUMNS)) as target, closing(results):
+        for row in results:
+            if isinstance(row, MissingRow):
+                target.lose((row.tau, ""), row)
+                continue
+            found = row.bounds
+            details = [found.status.value, str(found.level), row.formulation, found.solver]
+            target.add([Line((row.tau, ""), [time_text(row.tau), *interval_cells(found.lower, found.upper), *details])])
+    return target.table.rows()

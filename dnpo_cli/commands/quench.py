@@ -2,11 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
 from dnpo_cli.commands import options
+from dnpo_cli.engines.registry import METHODS, methods_help
 
 
 @click.command(cls=options.Command)
@@ -22,8 +22,8 @@ from dnpo_cli.commands import options
 @options.plot
 @click.option(
     "--method",
-    type=click.Choice(["sdp", "propagation", "cluster", "best"], case_sensitive=False),
-    help="The engine. Default: sdp, or best if --width is given.",
+    type=click.Choice(METHODS, case_sensitive=False),
+    help=methods_help(),
 )
 @click.option("--width", type=float, metavar="W", help="Refine each row until its interval is this narrow.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="The time to spend on each row.")
@@ -38,7 +38,11 @@ def quench(
     no_header: bool,
     plot: Path | None,
     proofs: Path | None,
-    **sweep_options: Any,
+    jobs: int | None,
+    scheduler: str | None,
+    method: str | None,
+    width: float | None,
+    time_limit: float | None,
 ) -> None:
     """Bound observables over time, and write them as CSV.
 
@@ -48,13 +52,14 @@ def quench(
       dnpo quench q.yaml --tau 0:1:0.5 --set hierarchy.n=4 -o bounds.csv
       dnpo quench q.yaml --tau 1 --width 1e-8
     """
-    from dnpo_cli.commands.delivery import Delivery
+    from dnpo_cli.commands.quench_output import QuenchOutput
     from dnpo_cli.config.quench import load_config
     from dnpo_cli.runs.sweep import Sweep
 
     config = load_config(config_path, overrides, tau=tau, solver=solver)
-    delivery = Delivery(config, output or config.output, resume, not no_header, plot, proofs)
-    complete = delivery.deliver(
-        Sweep(config, skip=delivery.kept_keys(sweep_options["width"]), keep_proofs=proofs is not None, **sweep_options)
+    goal = config.goal.overridden(method, width, time_limit)
+    results = QuenchOutput(config, goal.width, output or config.output, resume, not no_header, plot, proofs)
+    sweep = Sweep(
+        config, goal, jobs=jobs, scheduler=scheduler, keep_proofs=proofs is not None, skip=results.kept_keys()
     )
-    sys.exit(0 if complete else 1)
+    sys.exit(0 if results.deliver(sweep) else 1)

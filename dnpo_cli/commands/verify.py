@@ -9,10 +9,16 @@ from dnpo_cli.commands import options
 from dnpo_cli.errors import InputError
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("proofs", metavar="PROOF...", type=options.FILE, nargs=-1, required=True)
-def verify(proofs: tuple[Path, ...]) -> None:
-    """Re-check proof files in exact and ball arithmetic.
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="SECONDS",
+    help="Refuse a recipe that looks longer than this. Default: an hour.",
+)
+def verify(proofs: tuple[Path, ...], time_limit: float | None) -> None:
+    """Re-check proof files, with code that the engines do not use.
 
     A folder stands for the proofs in it. The exit status is 0 if all hold, 1 if one does not, and 2 if one cannot
     be read.
@@ -23,17 +29,22 @@ def verify(proofs: tuple[Path, ...]) -> None:
       dnpo quench q.yaml --tau 1 --set hierarchy.n=4 --proofs proofs
       dnpo verify proofs
     """
-    from dnpo_cli.output.proof_file import verify_proof
-    from dnpo_cli.proof.exact_numbers import ProofError
+    from dnpo_cli.runs.verification import verify_proofs
 
     status = 0
-    for path in (found for given in proofs for found in (given.is_dir() and sorted(given.glob("*.json"))) or [given]):
-        try:
-            click.echo(f"{path}: proved: {verify_proof(path)}")
-        except ProofError as error:
-            click.echo(f"{path}: REJECTED: {error}")
-            status = max(status, 1)
-        except InputError as error:
-            click.echo(f"error: {error}", err=True)
+    for path, verdict in verify_proofs((file for given in proofs for file in _files_in(given)), time_limit):
+        if isinstance(verdict, str):
+            click.echo(f"{path}: proved: {verdict}")
+        elif isinstance(verdict, InputError):
+            click.echo(f"error: {verdict}", err=True)
             status = 2
+        else:
+            click.echo(f"{path}: REJECTED: {verdict}")
+            status = max(status, 1)
     sys.exit(status)
+
+
+def _files_in(path: Path) -> list[Path]:
+    """A folder without proofs is passed on as it is, and so reported as unreadable."""
+    files = sorted(path.glob("*.json")) if path.is_dir() else []
+    return files or [path]

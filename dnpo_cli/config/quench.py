@@ -8,11 +8,12 @@ from typing import Any
 from dnpo_cli.config.document import Document
 from dnpo_cli.config.quench_schema import HierarchySection, QuenchFile
 from dnpo_cli.config.read_lattice import MAX_LENGTH, per_axis
-from dnpo_cli.config.read_model import read_model
-from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.read_model import read_quench
+from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.config.text import plain
 from dnpo_cli.config.times import option_times, read_times
-from dnpo_cli.config.values import SolverSection, keyword
+from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scalar
+from dnpo_cli.engines.registry import METHODS
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice
 from dnpo_cli.model.quench import Level, Width
@@ -57,7 +58,8 @@ def _quench_config(document: Document, tau: str | None) -> QuenchConfig:
     if "operators" in document.tree:
         raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
     file = document.validated(QuenchFile)
-    quench, observables, parameters = read_model(document, file)
+    quench, reader = read_quench(document, file)
+    observables, parameters = reader.observables(file.observables), reader.parameters
     with document.at("tau"):
         if file.tau is None:
             raise InputError("this key is missing; give the times here or with --tau")
@@ -75,7 +77,21 @@ def _quench_config(document: Document, tau: str | None) -> QuenchConfig:
         hierarchy.symmetry,
         document.name,
         document.tree,
+        _read_goal(document, file, parameters),
     )
+
+
+def _read_goal(document: Document, file: QuenchFile, parameters: Parameters) -> Goal:
+    def positive(key: str, text: str | None) -> float | None:
+        with document.at(key):
+            value = None if text is None else float(real_scalar(text, parameters))
+            if value is not None and value <= 0:
+                raise InputError("must be above 0")
+        return value
+
+    with document.at("method"):
+        method = None if file.method is None else keyword(file.method, METHODS)
+    return Goal(method, positive("width", file.width), positive("time_limit", file.time_limit))
 
 
 def _read_level(document: Document, section: HierarchySection, lattice: Lattice) -> Level:

@@ -7,6 +7,9 @@ from pydantic import Field
 from dnpo_cli.config.document import Section
 from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, short_for
 
+MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "initial_state")
+"""Those that say what the system is."""
+
 
 class LatticeSection(Section):
     type: str
@@ -62,3 +65,6 @@ class QuenchFile(LindbladSection):
     hierarchy: HierarchySection | None = None
     solver: Annotated[SolverSection, short_for("name")] | None = None
     output: str | None = None
+    method: str | None = None
+    width: str | None = None
+    time_limit: str | None = None

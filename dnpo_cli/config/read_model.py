@@ -1,7 +1,6 @@
 """The physical model of a quench config, apart from how it is to be solved."""
 
 from math import prod
-from typing import NamedTuple
 
 from dnpo_cli.algebra.spin_names import OPERATOR_NAME
 from dnpo_cli.config.document import Document
@@ -9,22 +8,17 @@ from dnpo_cli.config.quench_schema import QuenchFile
 from dnpo_cli.config.read_lattice import read_lattice, read_spin
 from dnpo_cli.config.read_operators import OperatorReader
 from dnpo_cli.config.read_state import read_state
-from dnpo_cli.config.values import Parameters, read_parameters
+from dnpo_cli.config.values import read_parameters
 from dnpo_cli.model.operator_sum import common_period
-from dnpo_cli.model.quench import MAX_CELL_SITES, Observable, Quench
+from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 
 
-class Model(NamedTuple):
-    quench: Quench
-    observables: tuple[Observable, ...]
-    parameters: Parameters
-
-
-def read_model(document: Document, file: QuenchFile) -> Model:
+def read_quench(document: Document, file: QuenchFile) -> tuple[Quench, OperatorReader]:
+    """Return the quench, and the reader for its observables."""
     lattice, algebra = read_lattice(document, file.lattice), read_spin(document, file.lattice)
     reader = OperatorReader(document, lattice, algebra, read_parameters(document, file.parameters, OPERATOR_NAME))
     generator, state = reader.generator(file, ()), read_state(reader, file.initial_state)
     if lattice.site_count is None and prod(common_period([generator.period, state.period]) or ()) > MAX_CELL_SITES:
         cause = f"the patterns of this config share no unit cell of up to {MAX_CELL_SITES} sites"
         raise document.error(("lattice", "size"), cause)
-    return Model(Quench(lattice, algebra, generator, state), reader.observables(file.observables), reader.parameters)
+    return Quench(lattice, algebra, generator, state), reader

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -35,6 +35,9 @@ class OperatorReader:
     lattice: Lattice
     algebra: SpinAlgebra
     parameters: Parameters
+
+    def in_document(self, document: Document) -> OperatorReader:
+        return replace(self, document=document)
 
     def hermitian(self, text: Any, noun: str, path: KeyPath) -> Polynomial:
         """Read an expression with real site indices."""

@@ -1,12 +1,14 @@
 """Everything that a run is told."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
-from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from dnpo_cli.engines.registry import BEST, DEFAULT, METHODS
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.model.problem import Hierarchy, Problem
 from dnpo_cli.model.quench import Level, Observable, Quench
@@ -14,6 +16,40 @@ from dnpo_cli.solvers.settings import SolverSettings
 
 GENERAL_TOLERANCE = 1e-8
 """Tighter than for a quench, because dividing by norm bounds can make the objective small."""
+
+
+SECONDS_FOR_A_WIDTH, SECONDS_WITHOUT_A_WIDTH = 600.0, 30.0
+"""Without a limit, a width out of reach would keep a row running for days."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """How far to go with each row, as it was asked for."""
+
+    method: str | None = None
+    width: float | None = None
+    time_limit: float | None = None
+
+    def overridden(self, method: str | None, width: float | None, time_limit: float | None) -> Goal:
+        """Return the goal with whichever of the flags are given."""
+        for name, value in (("--width", width), ("--time-limit", time_limit)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a finite number above 0")
+        if method is not None and method.lower() not in METHODS:
+            raise InputError(f"unknown method '{method}'; {suggestion(method, METHODS)}")
+        return Goal(method.lower() if method else self.method, width or self.width, time_limit or self.time_limit)
+
+    @property
+    def engine(self) -> str:
+        return self.method or (DEFAULT if self.width is None else BEST)
+
+    @property
+    def at_stated_level(self) -> bool:
+        return self.engine == DEFAULT and self.width is None
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (SECONDS_WITHOUT_A_WIDTH if self.width is None else SECONDS_FOR_A_WIDTH)
 
 
 @dataclass(frozen=True)
@@ -31,6 +67,7 @@ class QuenchConfig:
     """Where it came from, for messages."""
     tree: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The keys as written, with overrides applied."""
+    goal: Goal = field(default_factory=Goal)
 
 
 @dataclass(frozen=True)
@@ -42,39 +79,3 @@ class ProblemConfig:
     solver: SolverSettings = field(default_factory=lambda: SolverSettings(tolerance=GENERAL_TOLERANCE))
     output: Path | None = None
     name: str = "problem"
-
-
-class Method(StrEnum):
-    SDP = "sdp"
-    PROPAGATION = "propagation"
-    CLUSTER = "cluster"
-    BEST = "best"
-
-
-@dataclass(frozen=True)
-class Goal:
-    """How far to go with each row."""
-
-    method: Method = Method.SDP
-    width: float | None = None
-    time_limit: float | None = None
-
-    @classmethod
-    def of(cls, method: str | None, width: float | None, time_limit: float | None) -> "Goal":
-        for name, value in (("--width", width), ("--time-limit", time_limit)):
-            if value is not None and not 0 < value < math.inf:
-                raise InputError(f"{name} must be a finite number above 0")
-        if method is not None and method.lower() not in list(Method):
-            raise InputError(f"unknown method '{method}'; {suggestion(method, map(str, Method))}")
-        return cls(
-            Method(method.lower()) if method else Method.SDP if width is None else Method.BEST, width, time_limit
-        )
-
-    @property
-    def refines(self) -> bool:
-        return self != Goal()
-
-    @property
-    def seconds(self) -> float:
-        """Without a limit, a width out of reach would keep a row running for days."""
-        return self.time_limit or (30.0 if self.width is None else 600.0)

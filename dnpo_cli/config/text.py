@@ -1,6 +1,7 @@
 """Reading text as editors and spreadsheets save it."""
 
 import codecs
+import os
 import re
 import sys
 from pathlib import Path
@@ -28,10 +29,11 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """The path `-` is standard input."""
     try:
         with open(sys.stdin.fileno() if str(path) == "-" else path, "rb", closefd=str(path) != "-") as stream:
-            data = stream.read(limit + 1)
+            size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
+            data = b"" if size > limit else stream.read(size or limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > limit:
+    if max(size, len(data)) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 10**6} MB")
     return data
 

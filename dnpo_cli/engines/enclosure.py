@@ -1,18 +1,13 @@
-"""What these engines deliver."""
-
-from __future__ import annotations
+"""What an engine that evolves outright delivers: a value, and a bound on its error."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dnpo_cli.proof.arguments import ClusterArgument, PropagationArgument
+from dnpo_cli.engines.findings import Finding
+from dnpo_cli.proof.arguments import Argument
 
-SLACK = 1 + 2.0**-16
-"""Errors are stated this much too large. It covers their own rounding, and lets an exact replay stay inside."""
-
-
-class NotCovered(Exception):
-    """The engine does not apply to this model. The message says why."""
+SLACK = 1 + Fraction(1, 2**16)
+"""Errors are stated this much too large. It covers their own rounding, and lets the checker's replay stay inside."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +16,10 @@ class Enclosure:
 
     value: float
     error: float
-    argument: PropagationArgument | ClusterArgument | None = None
 
     def bounds(self) -> tuple[Fraction, Fraction]:
-        centre, error = Fraction(self.value), Fraction(self.error) * Fraction(SLACK)
+        centre, error = Fraction(self.value), Fraction(self.error) * SLACK
         return centre - error, centre + error
+
+    def finding(self, method: str, argument: Argument | None) -> Finding:
+        return Finding(*self.bounds(), method, argument=argument)

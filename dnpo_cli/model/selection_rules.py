@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.spins import SpinAlgebra, spin_algebra
+from dnpo_cli.algebra.spins import Site, SpinAlgebra, spin_algebra
 from dnpo_cli.model.generator import Invariant, dissipator_invariant
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
@@ -40,6 +40,24 @@ def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomia
         ):
             return algebra.rewrite(Polynomial(ladder, neutral))
     return observable
+
+
+def conserved_modulus(hamiltonian: Polynomial, state: ProductState, sites: Iterable[Site]) -> int:
+    """Return m such that the sum of the levels of the sites keeps one value modulo m. 0 stands for no modulus.
+
+    So 0 is conserved Sz, 2 is its parity, and 1 says nothing.
+    """
+    algebra = hamiltonian.algebra
+    assert isinstance(algebra, SpinAlgebra)
+    changes = {row - column for site in sites for row, column in state.density(site)}
+    if not any(changes) and all(fits_ladder_basis(algebra, word) for word in hamiltonian.terms):
+        ladder = spin_algebra(algebra.dimension, ladder=True)
+        if not any(sz_change(ladder, word) for word in ladder.rewrite(hamiltonian).terms):
+            return 0
+    changes.update(
+        sz_change(algebra, word) for word in hamiltonian.terms
+    )  # X and Y count as 1, which is right modulo 2
+    return 1 if any(change % 2 for change in changes) else 2
 
 
 def joined_words(invariants: Iterable[Invariant]) -> Iterator[Word]:

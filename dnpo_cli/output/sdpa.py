@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from dnpo_cli.output.files import replacing
-from dnpo_cli.solvers.equalities import split_dependent_rows
 from dnpo_cli.solvers.real_form import lower_triangles, real_size
 from dnpo_cli.solvers.sdp import Cone, Sdp
 
@@ -23,7 +22,7 @@ def write_sdpa(path: Path, sdp: Sdp, scale: float, offset: float, comment: str) 
     """Write the program with the objective scale * c.x + offset. A last variable, fixed from below, is the offset."""
     count = len(sdp.objective) + 1
     sizes = [real_size(cone) for cone in sdp.cones]
-    rows = split_dependent_rows(sdp.equalities)[0]
+    rows = sdp.dependence.independent
     equalities = sparse.hstack([sdp.right_side[rows, None], sdp.equalities[rows], sparse.csr_array((len(rows), 1))])
     constant = sparse.csr_array(([offset, 1.0], ([0, 0], [0, count])), shape=(1, count + 1))
     diagonal = sparse.vstack([equalities, -equalities, constant]).tocoo()

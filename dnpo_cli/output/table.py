@@ -6,20 +6,44 @@ import csv
 import io
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import replacing
 
 if TYPE_CHECKING:
-    from dnpo_cli.runs.rows import Row
+    from dnpo_cli.runs.rows import Row, RowKey
 
 COLUMNS = ("tau", "observable", "lower", "upper", "width", "status", "method", "k_sigma", "k_t", "n", "solver")
 DIGITS = 14
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 log = logging.getLogger("dnpo")
+
+
+@dataclass(frozen=True)
+class Line:
+    """A row as it is written."""
+
+    key: RowKey
+    cells: list[str]
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+class Table(Protocol):
+    """Where rows go as they finish."""
+
+    def add(self, lines: Sequence[Line]) -> None: ...
+
+    def skip(self, key: RowKey) -> None:
+        """Take note that this row will not come."""
+
+    def close(self) -> None: ...
+
+    def rows(self) -> list[list[str]]:
+        """Return the cells of all rows, in order."""
 
 
 def rounded(value: float | Decimal, rounding: str, digits: int = DIGITS) -> Decimal:
@@ -58,10 +82,11 @@ def cell_label(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
-def row_cells(row: Row) -> list[str]:
+def line_of(row: Row) -> Line:
     details = (row.status.value, row.method, row.k_sigma, row.k_t, row.n, row.solver)
     cells = [time_text(row.tau), label_cell(row.observable), *interval_cells(row.lower, row.upper)]
-    return cells + ["" if detail is None else str(detail) for detail in details]
+    cells += ["" if detail is None else str(detail) for detail in details]
+    return Line((row.tau, row.observable), cells, {name: round(value, 3) for name, value in asdict(row.effort).items()})
 
 
 def csv_line(cells: Iterable[str]) -> str:
@@ -88,3 +113,24 @@ def write_table(path: Path | None, columns: Sequence[str], rows: Iterable[Sequen
         return
     with replacing(path) as stream:
         stream.write(text.encode())
+
+
+class PlainTable:
+    """A file that is rewritten after each row. Unlike a `TableStore` it has no record, and cannot be resumed."""
+
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self._path, self._columns = path, columns
+        self._cells: dict[RowKey, list[str]] = {}
+
+    def add(self, lines: Sequence[Line]) -> None:
+        self._cells |= {line.key: line.cells for line in lines}
+        write_table(self._path, self._columns, self.rows())
+
+    def skip(self, key: RowKey) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+    def rows(self) -> list[list[str]]:
+        return [self._cells[key] for key in sorted(self._cells)]

@@ -8,6 +8,7 @@ import io
 import json
 import platform
 import time
+from collections.abc import Sequence
 from dataclasses import asdict
 from decimal import Decimal, InvalidOperation
 from importlib import metadata
@@ -20,8 +21,8 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.lock import turn_at
-from dnpo_cli.output.table import COLUMNS, cell_label, csv_line, row_cells
-from dnpo_cli.runs.rows import Row, RowKey
+from dnpo_cli.output.table import COLUMNS, Line, cell_label, csv_line
+from dnpo_cli.runs.rows import RowKey
 
 RECORD_FORMAT = "dnpo-run"
 RECORD_VERSION = 1
@@ -106,32 +107,41 @@ class TableStore:
         self.cells[key], self._lines[key] = cells, csv_line(cells)
         self._seconds[_digest(self._lines[key])] = seconds
 
-    def ordered_keys(self) -> list[RowKey]:
+    def skip(self, key: RowKey) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+    def rows(self) -> list[list[str]]:
+        return [self.cells[key] for key in self._ordered_keys()]
+
+    def _ordered_keys(self) -> list[RowKey]:
         places = {label: place for place, label in enumerate(self._observables)}
         return sorted(self._lines, key=lambda key: (key[0], places[key[1]]))
 
-    def add(self, row: Row) -> None:
+    def add(self, lines: Sequence[Line]) -> None:
         self._is_adding = True
         with turn_at(self.path):
             if self._seen is not None:
                 self._take_in_stored_rows()
-            seconds = {name: round(value, 3) for name, value in asdict(row.effort).items()}
-            self._keep((row.tau, row.observable), row_cells(row), seconds)
+            for line in lines:
+                self._keep(line.key, line.cells, line.seconds)
             self._write()
 
     def _write(self) -> None:
         """The record goes first: a row that it does not know would not be resumed."""
-        self._seen = (self._header + "".join(self._lines[key] for key in self.ordered_keys())).encode()
+        self._seen = (self._header + "".join(self._lines[key] for key in self._ordered_keys())).encode()
         with replacing(self.path) as table:
             table.write(self._seen)
             table.flush()
             with replacing(record_path(self.path)) as stream:
-                stream.write(json.dumps(self._record(), indent=1).encode())
+                stream.write(json.dumps(self._record()).encode())
 
     def _record(self) -> dict[str, Any]:
         config = self._config
-        resolved = {"hierarchy": asdict(config.level) | {"symmetry": config.symmetric}, "solver": asdict(config.solver)}
-        del resolved["solver"]["deadline"]
+        solver = {name: getattr(config.solver, name) for name in ("name", "tolerance", "max_iterations")}
+        resolved = {"hierarchy": asdict(config.level) | {"symmetry": config.symmetric}, "solver": solver}
         written = {key.lower(): value for key, value in config.tree.items()}
         kept = {
             key: "too long to record" if len(str(value)) > MAX_RECORDED_CONFIG else value

@@ -3,33 +3,32 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
 from math import prod
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from dnpo_cli.algebra.exact import Exact, from_rational_text, rational_text
-from dnpo_cli.algebra.polynomial import Algebra, Polynomial
-from dnpo_cli.proof.exact_numbers import require
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.errors import bytes_text
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.exact_numbers import Interval, require
 
 FORMAT = "dnpo-proof"
 VERSIONS = (1, 2)
-MAX_CLUSTER_AMPLITUDES = 2**18
-MAX_PROPAGATED_WORDS = 500_000
-"""What exact arithmetic replays in minutes. With proofs asked for, the engines stay within both."""
 
 Site = Annotated[tuple[int, ...], Field(min_length=1, max_length=3)]
-Word = tuple[tuple[Site, int], ...]
 Rational = Annotated[str, Field(pattern=r"^-?[0-9]+(/[1-9][0-9]*)?$", max_length=200_000)]
-Flip = Literal["none", "x", "y", "z"]
 
 
-class _Record(BaseModel):
+class Record(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-class Array(_Record):
+class Array(Record):
     """Little-endian values, row after row, in base 64."""
 
     dtype: Literal["<f8", "<c16", "<u8"]
@@ -57,94 +56,46 @@ class Array(_Record):
         return values
 
 
-class Term(_Record):
-    word: Word
-    real: Rational
-    imag: Rational
+class Question(NamedTuple):
+    """An observable without a constant term, and a time."""
+
+    observable: Polynomial
+    tau: Fraction
 
 
-def terms_of(operator: Polynomial) -> list[Term]:
-    terms = operator.terms.items()
-    return [Term(word=word, real=rational_text(value.real), imag=rational_text(value.imag)) for word, value in terms]
+@dataclass(frozen=True)
+class Allowance:
+    """What one replay may take. A recipe that needs more is refused before any of it is done."""
+
+    seconds: float
+    memory: float
+    threads: int
+
+    def spend(self, operations: float, memory: float) -> None:
+        """`operations` counts products with a number from main memory, of which a core does about 1e9 a second."""
+        needed = bytes_text(memory)
+        require(
+            memory <= self.memory, f"its recipe is too large: it needs {needed} of {bytes_text(self.memory)} available"
+        )
+        seconds = operations / 1e9
+        require(seconds <= self.seconds, f"its recipe is too long: about {seconds:.2g} s, which is beyond --time-limit")
 
 
-def operator_of(algebra: Algebra, terms: list[Term]) -> Polynomial:
-    pairs = ((term.word, Exact(from_rational_text(term.real), from_rational_text(term.imag))) for term in terms)
-    return Polynomial.collect(algebra, pairs)
+class Argument(Record):
+    """Each method has a subclass, in the file of its name under `checker/methods`."""
+
+    method: str
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        """Follow the recipe once, and return what it proves for each question."""
+        raise NotImplementedError
+
+    def covers(self, other: Argument) -> bool:
+        """Say whether following this recipe does all that following `other` would, in the same way."""
+        return False
 
 
-class Motion(_Record):
-    """A `SiteMap`; on a graph the rotation and the shift are empty."""
-
-    rotation: tuple[tuple[int, int], ...]
-    shift: tuple[int, ...]
-    flip: Flip
-
-
-class SymmetryClaims(_Record):
-    """The fields of `Symmetries`. All words of a part, except those of its operator, are in the basis named here."""
-
-    ladder_basis: bool
-    period: tuple[int, ...] | None
-    conserves_sz: bool
-    strings: list[list[tuple[Site, Flip]]]
-    conjugation: list[tuple[Site, Flip]] | None
-    maps: list[Motion]
-
-
-class Identity(_Record):
-    """A `Certificate`. Each array of coefficients is for the words of the same name in its part."""
-
-    evolution: Array
-    """W(t) = sum over Legendre polynomials (rows) and words (columns), of which only the real part counts."""
-    squares: list[Array]
-    localized_squares: list[Array]
-    final_squares: list[Array]
-    initial_squares: list[Array]
-    measured: Array
-    stationary: Array
-
-
-class Part(_Record):
-    operator: list[Term]
-    shifts: list[Site]
-    """The observable holds the operator moved by each of these."""
-    scope: list[Site]
-    symmetries: SymmetryClaims
-    evolution: list[Word]
-    sectors: list[list[Word]]
-    state_sectors: list[list[Word]]
-    probe_sectors: list[list[Word]]
-    stationary: list[Word]
-    lower: Identity
-    upper: Identity
-
-
-class SdpArgument(_Record):
-    method: Literal["sdp"] = "sdp"
-    parts: list[Part]
-
-
-class PropagationArgument(_Record):
-    method: Literal["propagation"] = "propagation"
-    sites: list[Site]
-    words: Array
-    """One a row, as bit masks over `sites`, in the order of their activation."""
-    steps: list[tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=0, le=100)]]] = Field(
-        min_length=1, max_length=100_000
-    )
-    """For each of the equal steps: how many words are active, and the degree of the polynomial."""
-
-
-class ClusterArgument(_Record):
-    method: Literal["cluster"] = "cluster"
-    sites: list[Site]
-
-
-Argument = SdpArgument | PropagationArgument | ClusterArgument
-
-
-class Claim(_Record):
+class Claim(Record):
     """lower <= <observable> <= upper at time tau. Without bounds: no initial state meets the conditions."""
 
     label: str
@@ -154,7 +105,7 @@ class Claim(_Record):
     upper: str | None
 
 
-class Proof(_Record):
+class Proof(Record):
     format: Literal["dnpo-proof"] = "dnpo-proof"
     version: Literal[1, 2] = 2
     claim: Claim
@@ -162,4 +113,5 @@ class Proof(_Record):
     """The keys of the config that say what the system is."""
     scale: Rational = "1"
     """The arguments bound the observable less its constant term, divided by this."""
-    arguments: list[Annotated[Argument, Field(discriminator="method")]] = Field(max_length=8)
+    arguments: list[dict[str, Any]] = Field(max_length=8)
+    """Each is read by the `Argument` of its method."""

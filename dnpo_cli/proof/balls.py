@@ -17,11 +17,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-ROUNDOFF = 2.0**-53
-UNDERFLOW = 1e-290
-"""More than gradual underflow can lose in any one result."""
-_SAFETY = 1 + 2.0**-20
-"""Covers the rounding of the radii themselves, for sums of up to 2^30 terms."""
+from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
 
 @dataclass(frozen=True)
@@ -74,7 +70,7 @@ class Balls:
 
     def __add__(self, other: Balls) -> Balls:
         middle = self.middle + other.middle
-        return Balls(middle, (self.radius + other.radius + 2 * ROUNDOFF * abs(middle)) * _SAFETY)
+        return Balls(middle, (self.radius + other.radius + 2 * ROUNDOFF * abs(middle)) * SAFETY)
 
     def __sub__(self, other: Balls) -> Balls:
         return self + -other
@@ -94,7 +90,7 @@ class Balls:
         left, right = abs(self.middle), abs(other.middle)
         rounding = 3 * (length + 1) * ROUNDOFF
         radius = times(left, other.radius + rounding * right) + times(self.radius, right + other.radius)
-        return Balls(times(self.middle, other.middle), radius * _SAFETY + UNDERFLOW)
+        return Balls(times(self.middle, other.middle), radius * SAFETY + UNDERFLOW)
 
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.middle).all() and np.isfinite(self.radius).all())

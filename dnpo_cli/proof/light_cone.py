@@ -14,98 +14,114 @@ are valid, and the smaller result is used:
   picture of the one-site terms, and so does not suffer from strong fields.
 """
 
-from collections.abc import Collection
+from bisect import bisect_left
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
-from flint import acb, acb_mat, arb, arb_mat, ctx
 
+from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
+from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.generator import LocalGenerator
-from dnpo_cli.proof.exact_numbers import PRECISION, above, ball, real_ball
+from dnpo_cli.proof.rounding import SAFETY, UNDERFLOW
+from dnpo_cli.proof.spread import fail_to_commute, shape_and_spread
 
 Support = tuple[Site, ...]
-MAX_DENSE_TERM = 32
-SQUARINGS = 10
+USELESS = 1e100
+"""Stands for any larger error. It is one, as errors are fractions of the norm of the observable."""
 MAX_GROWTH = 1_000
 """Beyond this exponent the bound is useless, and is not computed."""
-USELESS = Fraction(10) ** 200
-"""Times the norm of the observable, this stands for any larger error. No expectation can change by that much."""
+LARGEST_RATE = 10**200
+NEGLIGIBLE = 1e-30
 
 
-def boundary_errors(generator: LocalGenerator, observable: Polynomial, tau: Fraction) -> dict[Support, Fraction]:
-    """Return the error from each term that crosses the boundary of the cluster `generator.region`."""
-    terms, cluster = generator.terms_by_support(), generator.region
-    if all(cluster.issuperset(support) for support in terms):
-        return {}
-    with ctx.workprec(PRECISION):
-        spreads = {support: spread(term) for support, term in terms.items()}
-        seen, norm = set(sites_of(observable.terms)), observable.one_norm()
-        plain = {support: spreads[support] * norm * (not seen.isdisjoint(support)) for support in terms}
-        sharp = {a: start and min(start, _commutator(terms[a], observable).one_norm()) for a, start in plain.items()}
-        overlapping = [(a, b) for a in terms for b in terms if cluster.issuperset(b) and not set(a).isdisjoint(b)]
-        clashing = [(a, b) for a, b in overlapping if _commutator(terms[a], terms[b]).terms]
-        coupled = [(a, b) for a, b in overlapping if len(a) > 1 and len(b) > 1]
-        kinds = ((sharp, clashing), (plain, coupled))
-        options = [_integrals(cluster, spreads, starts, links, tau, USELESS * norm) for starts, links in kinds]
-    return min(options, key=lambda errors: sum(errors.values()))
+class _Links(NamedTuple):
+    matrix: np.ndarray
+    """Shape (terms, inside terms): 1 where they are linked."""
+    starts: np.ndarray
+    """Shape (terms, observables): c_a(0) over the spread of a and the norm of the observable."""
 
 
-def _integrals(
-    cluster: Collection[Site],
-    spreads: dict[Support, Fraction],
-    starts: dict[Support, Fraction],
-    links: list[tuple[Support, Support]],
-    tau: Fraction,
-    ceiling: Fraction,
-) -> dict[Support, Fraction]:
-    """Integrate c(t) = exp(t A) c(0) by its series, all of whose terms are positive."""
-    places = {support: place for place, support in enumerate(spreads)}
-    crossing = [support for support in spreads if not all(site in cluster for site in support)]
-    rates, row_sums = arb_mat(len(places), len(places)), dict.fromkeys(spreads, Fraction(0))
-    for a, b in links:
-        rates[places[a], places[b]] = real_ball(spreads[a] * tau)
-        row_sums[a] += spreads[a] * tau
-    growth = max(row_sums.values())
-    if growth > MAX_GROWTH:
-        return dict.fromkeys(crossing, ceiling)
-    total = term = arb_mat([[real_ball(starts[support] * tau)] for support in spreads])
-    order = 1
-    while order < 2 * growth + 60:
-        order += 1
-        term = rates * term / order
-        total += term
-    tail = sum(term.entries(), arb(0))  # from here on each term is under half the last
-    return {support: min(ceiling, above(total[places[support], 0] + tail)) for support in crossing}
+class LightCone:
+    """The cluster is `generator.region`, and it holds each observable. Errors are fractions of their one-norms."""
 
+    def __init__(self, generator: LocalGenerator, observables: Sequence[Polynomial]) -> None:
+        terms = generator.terms_by_support()
+        self._inside = [support for support in terms if generator.region.issuperset(support)]
+        self.crossing = [support for support in terms if not generator.region.issuperset(support)]
+        self._observables = len(observables)
+        supports = [*self._inside, *self.crossing] if self.crossing else []
+        self._shapes = {support: shape_and_spread(terms[support], support) for support in supports}
+        clashing, coupled = self._link_matrices(supports)
+        sharp, plain = (np.zeros((len(supports), len(observables))) for _ in range(2))
+        for column, observable in enumerate(observables):
+            seen, norm = set(sites_of(observable.terms)), observable.one_norm()
+            for row, support in enumerate(supports):
+                if not seen.isdisjoint(support):
+                    commutator = terms[support] * observable - observable * terms[support]
+                    plain[row, column] = 1
+                    sharp[row, column] = float_above(
+                        min(Fraction(1), commutator.one_norm() / (norm * self._shapes[support][1]))
+                    )
+        self._kinds = (_Links(clashing, sharp), _Links(coupled, plain))
 
-@lru_cache(maxsize=100_000)
-def _commutator(first: Polynomial, second: Polynomial) -> Polynomial:
-    return first * second - second * first
+    def _link_matrices(self, supports: list[Support]) -> tuple[np.ndarray, np.ndarray]:
+        clashing, coupled = (np.zeros((len(supports), len(self._inside))) for _ in range(2))
+        inside_at: dict[Site, list[int]] = {}
+        for column, support in enumerate(self._inside):
+            for site in support:
+                inside_at.setdefault(site, []).append(column)
+        for row, a in enumerate(supports):
+            for column in {column for site in a for column in inside_at.get(site, ())}:
+                b = self._inside[column]
+                places = tuple(a.index(site) if site in a else -1 - own for own, site in enumerate(b))
+                clashing[row, column] = fail_to_commute(self._shapes[a][0], self._shapes[b][0], places)
+                coupled[row, column] = len(a) > 1 and len(b) > 1
+        return clashing, coupled
 
+    def errors(self, times: Sequence[Fraction]) -> np.ndarray:
+        """Return the bound for each of the sorted times (rows) and each observable (columns)."""
+        if not self.crossing:
+            return np.zeros((len(times), self._observables))
+        return np.minimum(*(self._errors(links, times) for links in self._kinds))
 
-def spread(term: Polynomial) -> Fraction:
-    """Return a bound on the largest eigenvalue less the smallest."""
-    sites = sites_of(term.terms)
-    return _spread(move_operator(term, lambda site: (sites.index(site),)), len(sites))
+    def leaks(self, tau: Fraction) -> np.ndarray | None:
+        """Return the error from each of the `crossing` terms, added over the observables, unless it is useless."""
+        options = [terms.sum(axis=(0, 2)) for links in self._kinds if (terms := self._series(links, tau)) is not None]
+        return min(options, key=np.sum, default=None)
 
+    def _errors(self, links: _Links, times: Sequence[Fraction]) -> np.ndarray:
+        """Term k of the series goes as tau^k, so the series at the latest time serves all."""
+        errors, count = np.full((len(times), self._observables), USELESS), len(times)
+        if (terms := self._series(links, times[-1])) is None:
+            count = bisect_left(times, True, key=lambda tau: self._series(links, tau) is None)
+            terms = self._series(links, times[count - 1]) if count else None
+        if terms is not None:
+            ratios = np.array([float_above(tau / (times[count - 1] or 1)) for tau in times[:count]])
+            powers = np.cumprod(np.tile(ratios[:, None], len(terms)), axis=1) + UNDERFLOW
+            errors[:count] = SAFETY * (powers @ terms.sum(axis=1))
+        return errors
 
-@lru_cache(maxsize=10_000)
-def _spread(term: Polynomial, sites: int) -> Fraction:
-    algebra = term.algebra
-    assert isinstance(algebra, SpinAlgebra)
-    size = algebra.dimension**sites
-    if size > MAX_DENSE_TERM:
-        return 2 * term.one_norm()
-    matrix = acb_mat(size, size)
-    for word, value in term.terms.items():
-        letters = reduce(np.kron, [algebra.matrices[dict(word).get((site,), 0)] for site in range(sites)])
-        matrix += acb_mat(letters.astype(complex).tolist()) * ball(value)
-    # Any centre gives a bound; the norm of (h - centre) is at most the n-th root of the trace of its n-th power.
-    energies = np.linalg.eigvalsh(np.array(matrix.tolist(), dtype=complex))
-    power = matrix - acb_mat(np.eye(size).tolist()) * acb(float(energies[0] + energies[-1]) / 2)
-    for _ in range(SQUARINGS):
-        power *= power
-    return min(2 * term.one_norm(), above(2 * power.trace().real.upper().root(2**SQUARINGS)))
+    def _series(self, links: _Links, tau: Fraction) -> np.ndarray | None:
+        """Return the terms of the integral of c(t) = exp(t A) c(0), with shape (orders, crossing, observables).
+
+        All numbers are positive, so rounding changes a result by the same fraction at most as it changes the inputs:
+        one ROUNDOFF for each inside term and order, which SAFETY covers. UNDERFLOW is added wherever it may be lost.
+        """
+        if any(spread * tau > LARGEST_RATE for _, spread in self._shapes.values()):
+            return None
+        rates = np.array([float_above(spread * tau) for _, spread in self._shapes.values()])
+        growth, inside = (rates * links.matrix.sum(axis=1)).max(), len(self._inside)
+        if growth > MAX_GROWTH:
+            return None
+        term = rates[:, None] * links.starts + UNDERFLOW
+        terms = [term[inside:]]
+        while len(terms) < 2 * growth + 1 or term.max() > NEGLIGIBLE:
+            if term.max() >= USELESS:
+                return None
+            term = rates[:, None] * (links.matrix @ term[:inside]) / (len(terms) + 1) + UNDERFLOW
+            terms.append(term[inside:])
+        tail = np.full_like(terms[-1], term.max())  # from here on the largest entry of each term is under half the last
+        return np.array([*terms, tail])

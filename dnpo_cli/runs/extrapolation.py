@@ -10,13 +10,13 @@ from fractions import Fraction
 from functools import partial
 
 from dnpo_cli.config.settings import GENERAL_TOLERANCE
-from dnpo_cli.engines.sdp.certified import certified_side
 from dnpo_cli.errors import InputError, RunFailed
 from dnpo_cli.model.extrapolation import FORMULATIONS, Sample, extrapolation_problem
-from dnpo_cli.runs.general import Prepared, combine, prepare
-from dnpo_cli.runs.rows import Bounds, ExtrapolatedRow, Status
-from dnpo_cli.runs.workers.local import Failure, run_locally
-from dnpo_cli.runs.workers.resources import share_machine, usable_bytes
+from dnpo_cli.runs.general import Prepared, combine, one_side, prepare
+from dnpo_cli.runs.rows import Bounds, ExtrapolatedRow, MissingRow, Status
+from dnpo_cli.runs.workers.local import run_locally
+from dnpo_cli.runs.workers.resources import share_machine, usable_bytes, usable_cores
+from dnpo_cli.runs.workers.tasks import Failure, Workplace
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.settings import SolverSettings
 
@@ -49,31 +49,31 @@ class Extrapolation:
             raise refusals[-1]
         return min(needs.items(), key=lambda item: item[1])
 
-    def bounds(self, tau: Fraction, formulation: str, memory: float) -> Bounds:
+    def bounds(self, tau: Fraction, formulation: str, memory: float, workplace: Workplace) -> Bounds:
         prepared = self.prepared(tau, formulation, memory)
-        sides = {sign: certified_side(prepared.relaxation, Fraction(0), sign, self.solver) for sign in (1, -1)}
+        sides = {sign: one_side(prepared, sign, self.solver, workplace) for sign in (1, -1)}
         return combine(prepared, sides, self.solver)
 
 
 def extrapolated_rows(
     task: Extrapolation, times: Sequence[Decimal], jobs: int | None = None
-) -> Generator[ExtrapolatedRow | Failure, None, None]:
+) -> Generator[ExtrapolatedRow | MissingRow, None, None]:
     """Return the rows as they are finished. Bad input is raised at once, before any is asked for."""
     SOLVERS[task.solver.name].require()
     memory = usable_bytes()
     formulation, bytes_needed = task.cheapest(memory)
     tasks = [partial(task.bounds, Fraction(tau), formulation, memory) for tau in times]
 
-    def rows() -> Generator[ExtrapolatedRow | Failure, None, None]:
+    def rows() -> Generator[ExtrapolatedRow | MissingRow, None, None]:
         # Contradictory samples are a fact about all times, so they are looked for first, on their own.
-        first = task.bounds(task.samples[0].tau, formulation, memory)
+        first = task.bounds(task.samples[0].tau, formulation, memory, Workplace(usable_cores(), lambda _: None))
         if first.status is Status.INFEASIBLE:
             yield from (ExtrapolatedRow(tau, first, formulation) for tau in times)
             return
         with closing(run_locally(tasks, *share_machine(jobs, len(tasks), bytes_needed, memory))) as results:
             for place, result in results:
                 if isinstance(result, Failure):
-                    yield Failure(f"no result at tau = {times[place]}: {result.reason}")
+                    yield MissingRow(times[place], "the observable", result.reason)
                 else:
                     yield ExtrapolatedRow(times[place], result, formulation)
 
@@ -95,7 +95,7 @@ def extrapolate(
         raise InputError(f"extrapolation needs samples, an e_max above 0, and auto or one of {', '.join(FORMULATIONS)}")
     task, rows = Extrapolation(exact, Fraction(str(e_max)), level, formulation), []
     for row in extrapolated_rows(task, sorted({Decimal(str(tau)) for tau in times}), jobs):
-        if isinstance(row, Failure):
-            raise RunFailed(row.reason)
+        if isinstance(row, MissingRow):
+            raise RunFailed(str(row))
         rows.append(row)
     return sorted(rows, key=lambda row: row.tau)

@@ -2,36 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.engines.findings import Effort, Finding
-from dnpo_cli.errors import RunFailed
 from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.runs.rows import Row, Status
+from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 
 
-class Contradiction(RunFailed):
-    """Two proved intervals for a state that exists do not meet. One of the proofs has a fault."""
+@dataclass(frozen=True)
+class Sides:
+    """The findings with the highest lower bound and the lowest upper bound."""
+
+    below: Finding
+    above: Finding
+
+    def narrowed(self, finding: Finding) -> Sides:
+        """The later finding wins a tie."""
+        below = finding if finding.lower >= self.below.lower else self.below
+        return Sides(below, finding if finding.upper <= self.above.upper else self.above)
+
+    @property
+    def width(self) -> float:
+        return float(self.above.upper - self.below.lower)
+
+    def bounds(self, observable: Observable) -> tuple[Fraction, Fraction]:
+        constant, scale = observable.constant, observable.scale
+        return constant + scale * self.below.lower, constant + scale * self.above.upper
 
 
-def best_sides(findings: Sequence[Finding]) -> tuple[Finding, Finding]:
-    """Return those with the highest lower bound and the lowest upper bound; the later one wins a tie."""
-    latest_first = findings[::-1]
-    return max(latest_first, key=lambda found: found.lower), min(latest_first, key=lambda found: found.upper)
-
-
-def row_of(quench: Quench, tau: Decimal, observable: Observable, findings: Sequence[Finding], tight: bool) -> Row:
-    below, above = best_sides(findings)
+def row_of(quench: Quench, tau: Decimal, observable: Observable, sides: Sides, tight: bool, effort: Effort) -> Outcome:
+    below, above = sides.below, sides.above
     sources = [below] if below is above else [below, above]
-    lower, upper = (observable.constant + observable.scale * side for side in (below.lower, above.upper))
+    lower, upper = sides.bounds(observable)
     empty = lower > upper
     if empty and isinstance(quench.state, ProductState):
-        raise Contradiction(
+        return MissingRow(  # the state exists, so one of the proofs has a fault
+            tau,
+            observable.label,
             f"INTERNAL ERROR: {below.method} proved a value above {float(lower)!r} and {above.method} one below "
-            f"{float(upper)!r}. Trust neither, and please report this with the config"
+            f"{float(upper)!r}. Trust neither, and please report this with the config",
         )
     by_sdp = next((found for found in sources if found.level is not None), None)
     level = by_sdp and by_sdp.level
@@ -46,6 +59,13 @@ def row_of(quench: Quench, tau: Decimal, observable: Observable, findings: Seque
         level.k_t if level else None,
         width_text(level.n) if level else None,
         by_sdp.solver if by_sdp else None,
-        sum((found.effort for found in findings), Effort()),
+        effort,
         tuple(found.argument for found in sources if found.argument is not None),
     )
+
+
+def known_value(quench: Quench, tau: Decimal, observable: Observable) -> Fraction | None:
+    """Return the value of the `unit` if it takes no work: at the start of a product state, or for a constant."""
+    if isinstance(quench.state, ProductState) and not (tau and observable.unit.terms):
+        return Fraction(quench.state.expectation(observable.unit).real)
+    return None

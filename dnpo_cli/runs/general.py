@@ -18,8 +18,9 @@ from dnpo_cli.errors import InputError, RunFailed, bytes_text
 from dnpo_cli.model.problem import Hierarchy, Problem
 from dnpo_cli.proof.check import least_expectation
 from dnpo_cli.runs.rows import Bounds, Status
-from dnpo_cli.runs.workers.local import Failure, run_locally
+from dnpo_cli.runs.workers.local import run_locally
 from dnpo_cli.runs.workers.resources import share_machine, usable_bytes
+from dnpo_cli.runs.workers.tasks import Failure, Workplace
 from dnpo_cli.solvers.footprint import GroupShape
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.sdp import Outcome
@@ -52,6 +53,10 @@ def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, me
     if needed > memory:
         raise InputError(f"{name} needs about {bytes_text(needed)}, and {bytes_text(memory)} of memory is available")
     return Prepared(relaxation, built.scale, built.level, built.unbounded, needed)
+
+
+def one_side(prepared: Prepared, sign: int, settings: SolverSettings, workplace: Workplace) -> OneSide:
+    return certified_side(prepared.relaxation, Fraction(0), sign, replace(settings, threads=workplace.threads))
 
 
 def combine(prepared: Prepared, sides: dict[int, OneSide], settings: SolverSettings) -> Bounds:
@@ -88,7 +93,7 @@ def solve_problem(config: ProblemConfig, *, jobs: int | None = None) -> Bounds:
             "no norm bound is known for %s, so the result is not certified; give a `norm` or a two-sided constraint",
             ", ".join(prepared.unbounded),
         )
-    tasks = [partial(certified_side, prepared.relaxation, Fraction(0), sign, config.solver) for sign in config.signs]
+    tasks = [partial(one_side, prepared, sign, config.solver) for sign in config.signs]
     results = dict(run_locally(tasks, *share_machine(jobs, len(tasks), prepared.bytes_needed, memory)))
     for result in results.values():
         if isinstance(result, Failure):

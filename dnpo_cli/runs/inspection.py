@@ -32,6 +32,8 @@ def report(config: QuenchConfig) -> Iterator[str]:
         yield from _family_lines("  of", generator.hamiltonian)
         yield from _family_lines("  with jumps", generator.jumps)
     yield _line("tau", f"{times[0]}" if len(times) == 1 else f"{len(times)} times from {times[0]} to {times[-1]}")
+    width = "" if config.goal.width is None else f", to a width of {config.goal.width:g}"
+    yield _line("method", config.goal.engine + width)
     yield _line("solver", config.solver.name)
     for observable in config.observables:
         yield ""

@@ -1,108 +1,201 @@
-"""Climbs whichever ladder promises most for its time, until the width is reached or nothing is left."""
+"""Refines a batch of rows with whichever engines pay, until each row is narrow enough or has no time left.
+
+Each row has the time limit as its account. The engine with the best outlook for a row is its favourite, and may spend
+all of that. The others may spend a small share to show what they can do. So whichever engine is best gets at least
+four fifths of the time, and a quick one is never held up for long by the others.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from decimal import Decimal
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from fractions import Fraction
+
+import numpy as np
 
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import float_above, float_below
-from dnpo_cli.config.settings import Goal, Method, QuenchConfig
-from dnpo_cli.engines.cluster.ladder import ClusterLadder
-from dnpo_cli.engines.enclosure import NotCovered
+from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.findings import Effort, Finding
-from dnpo_cli.engines.interface import Ladder, Request
-from dnpo_cli.engines.pauli.ladder import PauliLadder
-from dnpo_cli.engines.sdp.ladder import SdpLadder
+from dnpo_cli.engines.interface import Batch, Findings, Standing, Step
+from dnpo_cli.engines.registry import ENGINES
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.findings import best_sides, row_of
-from dnpo_cli.runs.rows import Row
+from dnpo_cli.runs.findings import Sides, row_of
+from dnpo_cli.runs.rows import MissingRow, Progress
+from dnpo_cli.runs.work import Wanted
+from dnpo_cli.runs.workers.tasks import Failure, Workplace
 
-LADDERS: dict[Method, Callable[[Request], Ladder]] = {
-    Method.CLUSTER: ClusterLadder,
-    Method.PROPAGATION: PauliLadder,
-    Method.SDP: SdpLadder,
-}
 DEFAULT_WIDTH = 1e-9
 """Relative to the size of the observable, where no width is asked for."""
-WORD_BYTES = 6e9
-"""Propagation fills any memory within minutes, for little gain. Under `best` it gets at most this."""
+NARROWEST, WIDEST = Fraction(1, 10**100), Fraction(10**100)
 PRINTING = 3e-13
 """Rounding the bounds outwards for the table can widen them by this fraction of their size."""
+CHALLENGERS_SHARE = 0.2
+"""Of the time that the favourite expects to need, for all other engines together."""
 
 
-def request_for(
-    config: QuenchConfig, observable: Observable, tau: Decimal, goal: Goal, memory: float, keep_proof: bool
-) -> Request:
-    width = DEFAULT_WIDTH * float(observable.unit.one_norm())
-    if goal.width is not None:
-        width = float(min(max(Fraction(goal.width) / observable.scale, Fraction(1, 10**100)), Fraction(10**100)))
-    return Request(config, observable.unit, Fraction(tau), width, memory, keep_proof)
+@dataclass(frozen=True)
+class Assignment:
+    config: QuenchConfig
+    goal: Goal
+    rows: tuple[Wanted, ...]
+    """In the order of their times."""
+    engines: tuple[str, ...]
+    memory: float
+    keep_proofs: bool
 
 
-def _is_reached(below: Finding, above: Finding, observable: Observable, request: Request, goal: Goal) -> bool:
-    """A width that was asked for has to hold as printed."""
+def refine(assignment: Assignment, workplace: Workplace) -> None:
+    """Report each row as soon as it is finished."""
+    _Refinement(assignment, workplace).run()
+
+
+def _target(observable: Observable, goal: Goal) -> float:
     if goal.width is None:
-        return above.upper - below.lower <= request.width
-    lower = float_below(observable.constant + observable.scale * below.lower)
-    upper = float_above(observable.constant + observable.scale * above.upper)
-    return upper - lower + PRINTING * max(upper, -lower) <= goal.width
+        return DEFAULT_WIDTH * float(observable.unit.one_norm())
+    return float(min(max(Fraction(goal.width) / observable.scale, NARROWEST), WIDEST))
 
 
-def objections(request: Request, method: Method) -> dict[Method, str]:
-    """Return why each engine that `method` stands for does not cover the request, if it does not."""
-    reasons = {}
-    for name in LADDERS if method is Method.BEST else [method]:
+def _batch(assignment: Assignment, threads: int) -> Batch:
+    rows, goal = assignment.rows, assignment.goal
+    observables = {observable.label: observable for _, observable in rows}
+    places = {label: place for place, label in enumerate(observables)}
+    operator_of = np.array([places[observable.label] for _, observable in rows])
+    return Batch(
+        assignment.config,
+        tuple(observable.unit for observable in observables.values()),
+        operator_of,
+        tuple(Fraction(tau) for tau, _ in rows),
+        np.array([_target(observable, goal) for observable in observables.values()])[operator_of],
+        assignment.memory,
+        threads,
+        assignment.keep_proofs,
+        goal.at_stated_level,
+    )
+
+
+class _Refinement:
+    """Arrays are by row, or by engine and row."""
+
+    def __init__(self, assignment: Assignment, workplace: Workplace) -> None:
+        self.assignment, self.report = assignment, workplace.report
+        self.batch = batch = _batch(assignment, workplace.threads)
+        self.ladders = [ENGINES[name].ladder()(batch) for name in assignment.engines]
+        norms = [operator.one_norm() for operator in batch.operators]
+        trivial = [Finding(-norm, norm, "norm", tight=False) for norm in norms]
+        self.sides = {row: Sides(trivial[place], trivial[place]) for row, place in enumerate(batch.operator_of)}
+        """Of the open rows."""
+        self.widths = 2 * batch.sizes
+        self.is_open = np.ones(len(batch.times), bool)
+        self.efforts = [Effort()] * len(batch.times)
+        self.spent = np.zeros((len(self.ladders), len(batch.times)))
+        self.is_out = np.zeros(self.spent.shape, bool)
+        """Where an engine has had its turn as the favourite, and found nothing more to do."""
+
+    def run(self) -> None:
+        self._close([row for row in self.sides if self._is_settled(row)])
+        while self.sides:
+            allowed, favourites = self._share_out()
+            proposals = {}
+            for engine, ladder in enumerate(self.ladders):
+                if allowed[engine].any():
+                    with self._charging(engine, allowed[engine]):
+                        step = ladder.propose(Standing(self.widths, allowed[engine]))
+                    if step is None:
+                        self.is_out[engine, favourites == engine] = True
+                    else:
+                        proposals[engine] = step
+            if proposals:
+                engine = min(proposals, key=lambda engine: self.spent[engine].sum() + proposals[engine].seconds)
+                self._take(engine, proposals[engine], np.minimum(allowed[engine], self._accounts()))
+            self._close(np.flatnonzero(self.is_open & ((self._accounts() <= 0) | self.is_out.all(axis=0))).tolist())
+
+    def _accounts(self) -> np.ndarray:
+        return np.maximum(0, self.assignment.goal.seconds - self.spent.sum(axis=0)) * self.is_open
+
+    def _share_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the seconds that each engine may spend on each row, and each row's favourite."""
+        offered = self._accounts() * ~self.is_out
+        if len(self.ladders) == 1:
+            return offered, np.zeros(len(self.widths), int)
+        outlooks = []
+        for engine, ladder in enumerate(self.ladders):
+            with self._charging(engine, offered[engine]):
+                outlooks.append(ladder.outlook(Standing(self.widths, offered[engine])))
+        widths = np.maximum([outlook.widths for outlook in outlooks], self.batch.targets)
+        seconds, rows = np.array([outlook.seconds for outlook in outlooks]), np.arange(len(self.widths))
+        favourites, limit = np.lexsort((seconds, widths, self.is_out), axis=0)[0], self.assignment.goal.seconds
+        needed = np.where(widths[favourites, rows] <= self.batch.targets, seconds[favourites, rows], limit)
+        allowed = CHALLENGERS_SHARE * np.minimum(needed, limit) / (len(self.ladders) - 1) - self.spent
+        allowed[favourites, rows] = limit
+        return np.clip(allowed, 0, self._accounts()) * ~self.is_out, favourites
+
+    @contextmanager
+    def _charging(self, engine: int, shares: np.ndarray) -> Iterator[None]:
+        started = clock.now()
         try:
-            LADDERS[name](request)
-        except NotCovered as reason:
-            reasons[name] = str(reason)
-    return reasons
+            yield
+        finally:
+            if shares.any():
+                self.spent[engine] += (clock.now() - started) * shares / shares.sum()
 
+    def _take(self, engine: int, step: Step, allowed: np.ndarray) -> None:
+        shares = np.zeros(len(allowed))
+        shares[step.rows] = allowed[step.rows]
+        if not shares.any():
+            return
+        stages = step.run(clock.now() + shares.sum())
+        while True:
+            try:
+                with self._charging(engine, shares * self.is_open):
+                    findings = next(stages, None)
+            except MemoryError:  # an estimate was too low; what is proved so far still stands
+                self.is_out[engine, step.rows] = True
+                return
+            except Exception as error:  # a fault is not hidden, and does not stop the other rows
+                self._fail(step.rows.tolist(), Failure.of(error))
+                return
+            if findings is None:
+                return
+            self._record(findings)
 
-def _ladders(request: Request, goal: Goal) -> list[Ladder]:
-    if goal.method is Method.SDP:
-        return [SdpLadder(request, climb=goal.width is not None)]
-    ladders = []
-    for name in LADDERS if goal.method is Method.BEST else [goal.method]:
-        capped = name is Method.PROPAGATION and goal.method is Method.BEST
-        with suppress(NotCovered):
-            ladders.append(
-                LADDERS[name](replace(request, memory=min(request.memory, WORD_BYTES)) if capped else request)
-            )
-    return ladders
+    def _record(self, findings: Findings) -> None:
+        findings = [(row, finding) for row, finding in findings if row in self.sides]
+        for row, finding in findings:
+            self.sides[row] = self.sides[row].narrowed(finding)
+            self.widths[row], self.efforts[row] = self.sides[row].width, self.efforts[row] + finding.effort
+        if self.batch.at_stated_level:
+            self._close((row for row, _ in findings), all(finding.tight for _, finding in findings))
+            return
+        self._close([row for row, _ in findings if self._is_settled(row)])
+        if unfinished := [row for row, _ in findings if row in self.sides]:
+            widest = max(unfinished, key=self.widths.__getitem__)
+            wanted = self.assignment.rows[widest]
+            self.report(Progress(wanted.key, float(wanted.observable.scale) * self.widths[widest]))
 
+    def _is_settled(self, row: int) -> bool:
+        return self.widths[row] <= 0 or self._is_narrow_enough(row)
 
-def refine_row(request: Request, observable: Observable, tau: Decimal, goal: Goal) -> Row:
-    started = clock.now()
-    deadline, norm = started + goal.seconds, request.observable.one_norm()
-    findings = [Finding(-norm, norm, "norm", tight=False)]
-    spent = dict.fromkeys(_ladders(request, goal), 0.0)
-    while True:
-        below, above = best_sides(findings)
-        width = float(above.upper - below.lower)
-        reached = _is_reached(below, above, observable, request, goal)
-        left = deadline - clock.now()
-        if reached or width <= 0 or left <= 0:
-            break
-        attempts = {ladder: attempt for ladder in spent if (attempt := ladder.propose(width, left)) is not None}
-        if not attempts:
-            break
-        # Where no gain is in sight, the engine that has had the least time goes on.
-        ranks = {
-            ladder: (attempt.gain_rate(width, spent[ladder], request.width), -spent[ladder] - attempt.seconds)
-            for ladder, attempt in attempts.items()
-        }
-        ladder = max(ranks, key=ranks.__getitem__)
-        before = clock.now()
-        try:
-            findings += filter(None, [attempts[ladder].run(deadline)])
-            spent[ladder] += clock.now() - before
-        except MemoryError:  # an estimate was too low; what is proved so far still stands
-            del spent[ladder]
-    at_fixed_level = goal.method is Method.SDP and goal.width is None
-    row = row_of(request.config.quench, tau, observable, findings, findings[-1].tight if at_fixed_level else reached)
-    return replace(row, effort=Effort(clock.now() - started, row.effort.building, row.effort.factoring))
+    def _is_narrow_enough(self, row: int) -> bool:
+        """A width that was asked for has to hold as printed."""
+        if (width := self.assignment.goal.width) is None:
+            return bool(self.widths[row] <= self.batch.targets[row])
+        lower, upper = self.sides[row].bounds(self.assignment.rows[row].observable)
+        low, high = float_below(lower), float_above(upper)
+        return high - low + PRINTING * max(high, -low) <= width
+
+    def _close(self, rows: Iterable[int], tight: bool | None = None) -> None:
+        outcomes = []
+        for row in rows:
+            is_tight = self._is_narrow_enough(row) if tight is None else tight
+            effort = replace(self.efforts[row], total=float(self.spent[:, row].sum()))
+            wanted, self.is_open[row] = self.assignment.rows[row], False
+            outcomes.append(row_of(self.batch.config.quench, *wanted, self.sides.pop(row), is_tight, effort))
+        if outcomes:
+            self.report(outcomes)
+
+    def _fail(self, rows: Iterable[int], failure: Failure) -> None:
+        rows = [row for row in rows if self.sides.pop(row, None) is not None]
+        self.is_open[rows] = False
+        self.report([MissingRow(*self.assignment.rows[row].key, failure.reason) for row in rows])

@@ -60,6 +60,17 @@ class MissingRow:
 
 
 @dataclass(frozen=True)
+class Progress:
+    """How narrow an unfinished row has become. It is for display, and not a proved number."""
+
+    key: RowKey
+    width: float
+
+
+Outcome = Row | MissingRow
+
+
+@dataclass(frozen=True)
 class Bounds:
     """The answer to a general problem. A side is None if it was not asked for, or if nothing is feasible."""
 

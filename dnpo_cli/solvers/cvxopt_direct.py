@@ -11,7 +11,6 @@ import numpy as np
 from cvxopt import misc, solvers
 from scipy import sparse
 
-from dnpo_cli.solvers.equalities import split_dependent_rows
 from dnpo_cli.solvers.real_form import dual_factor, lower_triangles, real_size
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
 from dnpo_cli.solvers.settings import Pace, SolverSettings
@@ -40,7 +39,7 @@ def _cone_rows(sdp: Sdp) -> sparse.csc_array:
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
-    rows = split_dependent_rows(sdp.equalities)[0]  # CVXOPT insists on full rank
+    rows = sdp.dependence.independent  # CVXOPT insists on full rank
     sizes, cone_rows = [real_size(cone) for cone in sdp.cones], _cone_rows(sdp)
     shapes, linear, equalities = (
         {"l": 0, "q": [], "s": sizes},

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -11,22 +12,29 @@ RANK_TOLERANCE = 1e-13
 """On the Gram matrix of unit rows, so a row counts as dependent within about 3e-7."""
 
 
-def split_dependent_rows(rows: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return independent row numbers, dependent ones, and C with rows[dependent] = C rows[independent]."""
+class Dependence(NamedTuple):
+    """Row numbers, and the matrix with rows[dependent] = combination rows[independent]."""
+
+    independent: np.ndarray
+    dependent: np.ndarray
+    combination: np.ndarray
+
+
+def split_dependent_rows(rows: sparse.csr_array) -> Dependence:
     norms = np.sqrt(rows.multiply(rows).sum(axis=1))
     if not norms.any():
-        return np.zeros(0, int), np.arange(len(norms)), np.zeros((len(norms), 0))
+        return Dependence(np.zeros(0, int), np.arange(len(norms)), np.zeros((len(norms), 0)))
     norms[norms == 0] = 1
     unit = sparse.diags_array(1 / norms) @ rows
     factor, order, rank, _ = linalg.lapack.dpstrf((unit @ unit.T).toarray(), tol=RANK_TOLERANCE)
     independent, dependent = order[:rank] - 1, order[rank:] - 1
     combination = linalg.solve_triangular(factor[:rank, :rank], factor[:rank, rank:], check_finite=False).T
-    return independent, dependent, combination * norms[dependent, None] / norms[independent]
+    return Dependence(independent, dependent, combination * norms[dependent, None] / norms[independent])
 
 
-def contradiction(equalities: sparse.csr_array, right_side: np.ndarray) -> np.ndarray | None:
+def contradiction(equalities: sparse.csr_array, right_side: np.ndarray, dependence: Dependence) -> np.ndarray | None:
     """Return multipliers m with A^T m = 0 and b . m = 1 if the equalities contradict each other."""
-    independent, dependent, combination = split_dependent_rows(equalities)
+    independent, dependent, combination = dependence
     mismatch = right_side[dependent] - combination @ right_side[independent]
     scale = 1 + np.abs(combination) @ np.abs(right_side[independent])
     if not (np.abs(mismatch) > 1e-9 * scale).any():
@@ -50,8 +58,8 @@ class Elimination:
     free_columns: sparse.csc_array
 
     @classmethod
-    def of(cls, equalities: sparse.csr_array) -> Elimination:
-        rows = np.sort(split_dependent_rows(equalities)[0])
+    def of(cls, equalities: sparse.csr_array, dependence: Dependence) -> Elimination:
+        rows = np.sort(dependence.independent)
         kept = equalities[rows].tocsc()
         touched = np.flatnonzero(np.diff(kept.indptr))
         if len(rows):

@@ -14,11 +14,9 @@ import mosek
 import numpy as np
 
 from dnpo_cli import clock
-from dnpo_cli.solvers.equalities import split_dependent_rows
 from dnpo_cli.solvers.real_form import dual_factor, lower_triangles, real_size
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
 from dnpo_cli.solvers.settings import SolverSettings
-from dnpo_cli.solvers.threads import BlasThreads
 
 DEFAULT_ITERATIONS = 100
 _OUTCOMES = {
@@ -29,7 +27,7 @@ _OUTCOMES = {
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
-    rows = split_dependent_rows(sdp.equalities)[0]
+    rows = sdp.dependence.independent
     with mosek.Task() as task:
         _pose(task, sdp, rows)
         _configure(task, settings)
@@ -62,7 +60,7 @@ def _configure(task: Any, settings: SolverSettings) -> None:
     task.putdouparam(mosek.dparam.intpnt_co_tol_pfeas, settings.tolerance / 10)
     task.putdouparam(mosek.dparam.intpnt_co_tol_dfeas, settings.tolerance / 10)
     task.putintparam(mosek.iparam.intpnt_max_iterations, settings.max_iterations or DEFAULT_ITERATIONS)
-    task.putintparam(mosek.iparam.num_threads, BlasThreads().allowed)  # by default each worker would take every core
+    task.putintparam(mosek.iparam.num_threads, settings.threads)  # by default each worker would take every core
     if settings.deadline is not None:
         task.putdouparam(mosek.dparam.optimizer_max_time, max(0.1, settings.deadline - clock.now()))
 

@@ -8,7 +8,6 @@ import picos
 from scipy import sparse
 
 from dnpo_cli import clock
-from dnpo_cli.solvers.equalities import split_dependent_rows
 from dnpo_cli.solvers.sdp import Cone, Outcome, Sdp, Solution, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
 
@@ -23,7 +22,7 @@ def compile_problem(sdp: Sdp) -> tuple[Any, np.ndarray]:
     problem.set_objective("min", picos.Constant(sdp.objective) | x)
     for cone in sdp.cones:
         problem.add_constraint(_cone_matrix(cone, x) >> 0)
-    rows = split_dependent_rows(sdp.equalities)[0]
+    rows = sdp.dependence.independent
     if len(rows):
         problem.add_constraint(_constant(sdp.equalities[rows]) * x == sdp.right_side[rows])
     return problem, rows

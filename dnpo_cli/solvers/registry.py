@@ -13,6 +13,7 @@ from dnpo_cli.solvers import footprint
 from dnpo_cli.solvers.equalities import contradiction
 from dnpo_cli.solvers.sdp import AffineMatrix, Outcome, Sdp, Solution, VariableGroup, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
+from dnpo_cli.solvers.threads import BlasThreads
 
 
 def _require_mosek() -> None:
@@ -72,11 +73,13 @@ def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
 
 def _solve(sdp: Sdp, settings: SolverSettings) -> Solution:
     # Solvers drop dependent equalities, so a contradiction among those is caught first.
-    if (multipliers := contradiction(sdp.equalities, sdp.right_side)) is not None:
+    if (multipliers := contradiction(sdp.equalities, sdp.right_side, sdp.dependence)) is not None:
         return replace(Solution.empty(sdp, Outcome.INFEASIBLE), multipliers=multipliers)
     if not len(sdp.objective):
         return _solve_constant(sdp)
-    solution = load_solver(settings.name)(sdp, settings)
+    solver = load_solver(settings.name)
+    with BlasThreads(settings.threads).for_size(len(sdp.objective)):
+        solution = solver(sdp, settings)
     if solution.outcome is Outcome.INFEASIBLE and not any(factor.size for factor in solution.factors):
         return load_solver("native")(sdp, settings)  # PICOS may pass on a verdict without its evidence
     return solution

@@ -23,6 +23,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from dnpo_cli.solvers.equalities import Dependence, split_dependent_rows
+
 ONE_NODE = (np.ones((1, 1)),)
 
 
@@ -89,6 +91,10 @@ class Sdp:
     objective: np.ndarray
     objective_limit: float = np.inf
     """A number that the optimum cannot exceed unless the program is infeasible, if one is known."""
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        return split_dependent_rows(self.equalities)
 
     def group_slices(self) -> Iterator[slice]:
         start = 0

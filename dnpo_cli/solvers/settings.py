@@ -1,5 +1,6 @@
 """What a user may choose about the solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from dnpo_cli import clock
@@ -14,6 +15,10 @@ class SolverSettings:
     """None leaves each solver at a limit that suits its method."""
     deadline: float | None = None
     """A reading of `clock.now()` by which the solver should be done."""
+    threads: int = 1
+    """How many it may use."""
+    on_bound: Callable[[float], None] | None = None
+    """A solver may call it with the lower bound that it has got to, which is not yet proved."""
 
 
 class Pace:

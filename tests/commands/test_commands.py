@@ -14,11 +14,11 @@ LAYERS = {
     "model": {"algebra"},
     "solvers": set(),
     "proof": {"algebra", "model"},
-    "config": {"algebra", "model", "solvers"},
+    "config": {"algebra", "model", "solvers", "proof"},
     "engines": {"algebra", "model", "solvers", "proof", "config"},
     "runs": {"algebra", "model", "solvers", "proof", "config", "engines"},
     "output": {"algebra", "model", "solvers", "proof", "config", "runs"},
-    "commands": {"solvers", "proof", "config", "runs", "output"},
+    "commands": {"solvers", "config", "runs", "output"},
 }
 
 
@@ -77,5 +77,6 @@ def test_imports_run_one_way_between_folders(folder):
     used = set()
     for path in (ROOT / "dnpo_cli" / folder).rglob("*.py"):
         modules = (node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom))
+        modules = (module for module in modules if module != "dnpo_cli.engines.registry")  # it holds only names
         used |= {module.split(".")[1] for module in modules if module.startswith("dnpo_cli.")}
     assert used - {folder, "errors", "compiled", "hard_stop"} <= LAYERS[folder]

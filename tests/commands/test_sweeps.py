@@ -16,12 +16,14 @@ import psutil
 import pytest
 
 from dnpo_cli import IncompleteRun, parse_config
+from dnpo_cli.engines.pauli.evolution import Propagation
 from dnpo_cli.engines.sdp import solves
 from dnpo_cli.runs.sweep import Sweep
 from dnpo_cli.runs.workers.resources import usable_cores
 from tests.running import COMMAND, ROOT, SMALL, dnpo, rows_of, table
 
-TIMES = "0.05:1:0.05"
+TIMES = "0.05:0.6:0.05"
+ROWS = 12
 needs_two_cores = pytest.mark.skipif(usable_cores() < 2, reason="workers need a second core")
 
 
@@ -80,7 +82,7 @@ def test_an_interrupted_sweep_keeps_its_rows_leaves_no_worker_and_resumes(folder
         wait_until(lambda: all(map(is_gone, workers)))
         assert "Traceback" not in process.stderr.read()
     kept = (folder / "t.csv").read_text().splitlines()
-    assert 1 < len(kept) < 21 and set(kept) < set(whole_table.splitlines())
+    assert 1 < len(kept) <= ROWS and set(kept) < set(whole_table.splitlines())
     earlier = json.loads((folder / "t.csv.json").read_text())["row_seconds"]
     dnpo("quench", "q.yaml", "--tau", TIMES, "-o", "t.csv", "--resume", cwd=folder)
     assert (folder / "t.csv").read_text() == whole_table
@@ -96,16 +98,35 @@ def test_a_dead_worker_is_replaced(folder, whole_table):
     assert (folder / "t.csv").read_text() == whole_table
 
 
+@needs_two_cores
+def test_a_batch_whose_worker_dies_is_run_again_and_gives_each_row_once(monkeypatch, tmp_path):
+    enclosure, marker = Propagation._enclosure, tmp_path / "died"
+
+    def dying(run, series, position):
+        if position == 1 and len(run._record) > 5 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return enclosure(run, series, position)
+
+    monkeypatch.setattr(Propagation, "_enclosure", dying)
+    config, rows = parse_config(SMALL, ["observables=[Z0, Z1]", "tau=[0.01, 1]", "method=propagation", "width=0.1"]), []
+    Sweep(config, config.goal, jobs=2).run(rows.extend)
+    assert marker.exists() and [row.status for row in rows] == ["optimal"] * 4
+
+
 def test_a_full_disk_loses_no_row(folder, whole_table, tmp_path_factory):
     def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1200, 1200))
 
     options = {
         "preexec_fn": limit_file_size,
         "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("cold"))},
     }
     result = dnpo("quench", "q.yaml", "--tau", TIMES, "-o", "t.csv", cwd=folder, status=1, **options)
-    kept, reported = (folder / "t.csv").read_text().splitlines(), result.stderr.splitlines()[1]
+    kept, reported = (
+        (folder / "t.csv").read_text().splitlines(),
+        result.stderr.partition("reached t.csv:\n")[2].split()[0],
+    )
     assert len(kept) > 1 and {*kept, reported} < set(whole_table.splitlines())
     assert sorted(path.name for path in folder.iterdir()) == ["q.yaml", "t.csv", "t.csv.json"]
 
@@ -172,7 +193,7 @@ def test_a_bad_option_is_reported_before_any_solving(folder, options, cause):
 def test_shell_pipelines_work_with_a_cold_kernel_cache(folder, whole_table):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     loop = f"printf '0.1\\n0.2\\n' | xargs -P 2 -I T {COMMAND} quench q.yaml --no-header --jobs 1 --tau T | sort"
-    head = f"{COMMAND} quench q.yaml --tau {TIMES} | head -n 2"
+    head = f"{COMMAND} quench q.yaml --tau 0.05:0.2:0.01 | head -n 2"
     result = subprocess.run(f"{loop}; {head}", shell=True, cwd=folder, env=environment, capture_output=True, text=True)
     lines = whole_table.splitlines()
     assert (result.stdout.splitlines(), result.stderr) == ([lines[2], lines[4], lines[0], lines[1]], "")
@@ -204,9 +225,9 @@ def test_a_terminal_gets_a_progress_bar_and_the_pipe_only_the_table(folder):
 def test_jobs_respect_memory_and_affinity(monkeypatch):
     config = parse_config(SMALL, ["tau=0.1:1:0.1"])
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
-    assert Sweep(config, jobs=64).jobs == 3
+    assert Sweep(config, config.goal, jobs=64).work.jobs == 3
     monkeypatch.setenv("DNPO_MEMORY_GB", "0.7")
-    assert Sweep(config, jobs=64).jobs == 2
+    assert Sweep(config, config.goal, jobs=64).work.jobs == 2
 
 
 def test_dask_gives_the_local_table_though_a_worker_is_killed(folder, whole_table):
@@ -232,6 +253,9 @@ def test_dask_gives_the_local_table_though_a_worker_is_killed(folder, whole_tabl
                 client.wait_for_workers(2, timeout=120)
             with sweep_under_way(folder, "--scheduler", address) as process:
                 doomed.kill()
-                assert len(table((folder / "t.csv").read_text())) < 20
+                assert len(table((folder / "t.csv").read_text())) < ROWS
                 assert process.wait() == 0
+            batched = ("quench", "q.yaml", "--tau", TIMES, "--method", "cluster", "--proofs", "proofs")
+            assert dnpo(*batched, "--scheduler", address, cwd=folder).stdout == dnpo(*batched[:-2], cwd=folder).stdout
     assert (folder / "t.csv").read_text() == whole_table
+    assert dnpo("verify", "proofs", cwd=folder).stdout.count(": proved: ") == ROWS

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from dnpo_cli import InputError, parse_problem, solve_problem, verify_proof
 from tests import exact
 from tests.running import ORACLE_ERROR, SMALL, dnpo, proofs_of, table
-from tests.systems import A, Family, Geometry, System, chains, systems
+from tests.systems import A, Family, Geometry, System, chains, is_pure, systems
 
 ENGINES = ["sdp", "propagation", "cluster"]
 SPIN = System(Geometry("chain", (1,)), Family(sites=[[(1.0, [("X", A)])]]), {A: "up"}, [(1.0, [("Z", A)])], 1.0, {})
-pure_systems = systems(chains(sizes=(2, 4)), widths=[2]).filter(lambda system: "bloch" not in str(system.state))
+pure_systems = systems(chains(sizes=(2, 4)), widths=[2]).filter(is_pure)
 
 
 def scaled(keys, factor):

@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from dnpo_cli import InputError, Row, Status, parse_config
+from dnpo_cli.output.table import line_of
 from dnpo_cli.output.table_store import TableStore
 from tests.running import COMMAND, SMALL, dnpo, table
 
@@ -16,7 +17,7 @@ def resumed(path, *overrides):
 
 
 def row(tau, label="Z3"):
-    return Row(Decimal(tau), label, 0.0, 1.0, Status.LOOSE, "norm")
+    return [line_of(Row(Decimal(tau), label, 0.0, 1.0, Status.LOOSE, "norm"))]
 
 
 def test_stores_that_share_a_table_keep_each_others_rows(tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, verify_proof
-from dnpo_cli.output import proof_file
+from dnpo_cli.runs.verification import verify_proofs
 from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
 
@@ -33,13 +33,15 @@ def proof(request, tmp_path_factory):
     ]
 
 
-@pytest.mark.parametrize("name", QUENCHES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.deep] * (name in ("spin_glass", "torus"))) for name in QUENCHES]
+)
 def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
     """A low level keeps this quick; `benchmarks/proofs.py` does the same at the shipped levels."""
     width = 2 if name in ("ising_square", "spin_one") else 3
     level = f"hierarchy={{n: {width}, k_t: 1, n_state: 4, k_state: 1}}"
     times = "tau=0" if name == "heisenberg_energy" else "tau=[0, 0.2]"
-    for path in proofs_of(tmp_path, (CONFIGS / f"{name}.yaml").read_text(), level, times):
+    for path in proofs_of(tmp_path, (CONFIGS / f"{name}.yaml").read_text(), level, times, "width=null"):
         assert "<=" in verify_proof(path)
 
 
@@ -137,7 +139,7 @@ def test_a_long_observable_is_stated_whole(tmp_path):
 def test_a_cut_or_oversized_file_is_refused(proof, tmp_path, monkeypatch):
     (cut := tmp_path / "cut.json").write_bytes(proof.read_bytes()[:-20])
     assert "cut short" in dnpo("verify", proof, cut, status=2).stderr
-    monkeypatch.setattr(proof_file, "MAX_PROOF_BYTES", 100)
+    monkeypatch.setattr("dnpo_cli.config.proof.MAX_PROOF_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         verify_proof(proof)
 
@@ -153,10 +155,45 @@ def test_the_checker_loads_no_relaxation_engine_or_solver(proof):
     script = f"import sys, dnpo_cli; dnpo_cli.verify_proof({str(proof)!r}); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "dnpo_cli.proof.checker.claims" in modules
-    forbidden = ("dnpo_cli.engines", "dnpo_cli.solvers", "numba", "picos", "scs", "scipy")
+    forbidden = ("dnpo_cli.engines", "dnpo_cli.solvers", "picos", "scs", "cvxopt")
     assert not [name for name in modules if name.startswith(forbidden)]
 
 
+def test_a_false_file_does_not_change_the_verdict_on_those_it_shares_a_replay_with(tmp_path):
+    early, late = proofs_of(tmp_path, SMALL, "tau=[0.5, 1]", method="cluster")
+    for change in ({"tau": "0.7"}, {"tau": "1e5"}, {"tau": "-1"}):
+        wrong = tampered(late, lambda content, change=change: content["claim"].update(change))
+        verdicts = [verdict for _, verdict in verify_proofs([early, wrong, late])]
+        assert [type(verdict) for verdict in verdicts] == [str, ProofError, str]
+
+
+@pytest.mark.parametrize(
+    ("method", "recipe", "tau", "cause"),
+    [
+        ("cluster", {"sites": [[site] for site in range(60)]}, "0.5", "too large"),
+        (
+            "cluster",
+            {"sites": [[site] for site in range(22)], "restarts": list(map(str, range(1, 10**5)))},
+            "1e5",
+            "too long",
+        ),
+        ("cluster", {}, "1e6", "too long"),
+        ("propagation", {"steps": [[10**9, 100]]}, "0.5", "wrong shape"),
+    ],
+)
+def test_an_oversized_recipe_is_refused_before_it_is_followed(tmp_path, method, recipe, tau, cause):
+    (path,) = proofs_of(tmp_path, SMALL, "lattice.size=100", method=method, width=0.1)
+
+    def enlarge(content):
+        content["arguments"][0].update(recipe)
+        content["claim"].update(tau=tau)
+
+    with pytest.raises(ProofError, match=cause):
+        verify_proof(tampered(path, enlarge))
+    with pytest.raises(ProofError, match="--time-limit"):
+        verify_proof(path, time_limit=1e-9)
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "tests" / "stored").glob("proof-*.json")), ids=lambda path: path.stem)
-def test_stored_proofs_of_format_1_still_hold(path):
+def test_stored_proofs_of_every_format_still_hold(path):
     assert "<=" in verify_proof(path)

@@ -1,60 +1,27 @@
-"""Propagation, clusters and their combination with the SDP."""
+"""Batches of rows, and how the engines share their time."""
 
 import json
-from fractions import Fraction
+import os
+import pty
+import subprocess
+from contextlib import suppress
 
+import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import j0
 
-from dnpo_cli import IncompleteRun, InputError, parse_config
-from dnpo_cli.engines.cluster import evolution as cluster
-from dnpo_cli.engines.pauli import evolution as pauli
-from dnpo_cli.engines.pauli import ladder as pauli_ladder
-from tests.running import CONFIGS, SMALL, dnpo, holds, reference, row_of, rows_of, table
+from dnpo_cli import IncompleteRun, InputError, clock, parse_config
+from dnpo_cli.engines import registry
+from dnpo_cli.engines.cluster.evolution import Evolution
+from dnpo_cli.engines.enclosure import Enclosure
+from dnpo_cli.engines.interface import Outlook, Step
+from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.runs.sweep import Sweep
+from tests.running import COMMAND, CONFIGS, SMALL, dnpo, holds, reference, row_of, rows_of, shipped, table
 from tests.systems import chains, graphs, ladders, systems
 
 GEOMETRIES = st.one_of(chains(sizes=(1, 8)), ladders(), graphs())
-MORE = settings(max_examples=5 * settings().max_examples)
-
-
-def shipped(name):
-    return (CONFIGS / f"{name}.yaml").read_text()
-
-
-def parts_of(system):
-    config = parse_config(json.dumps(system.config()))
-    operator = config.observables[0].operator
-    return config.quench, operator.without_constant(), Fraction(config.times[0]), Fraction(operator.constant().real)
-
-
-def is_pure(system):
-    return not any(isinstance(entry, dict) and "bloch" in entry for entry in system.state.values())
-
-
-@MORE
-@given(
-    systems(GEOMETRIES) | systems(chains(sizes=(2, 4)), open_dynamics=True), st.sampled_from([0.3, 1e-2, 1e-5, 1e-13])
-)
-def test_propagation_encloses_the_exact_value_at_any_threshold(system, threshold):
-    quench, operator, tau, constant = parts_of(system)
-    if operator.terms:
-        lower, upper = pauli.propagate(quench, operator, tau, threshold, 1e9).enclosure.bounds()
-        assert lower - 1e-12 <= system.exact_value() - constant <= upper + 1e-12
-        assert threshold > 1e-13 or upper - lower < 1e-7
-
-
-@MORE
-@given(systems(GEOMETRIES | chains(sizes=(2, 5), dimension=3)).filter(is_pure))
-def test_every_cluster_encloses_the_exact_value(system):
-    quench, operator, tau, constant = parts_of(system)
-    truth = system.exact_value()
-    if operator.terms:
-        for found in cluster.growing_clusters(quench, operator, tau, 1e6):
-            lower, upper = cluster.evolve_cluster(quench, found, operator, tau).bounds()
-            assert lower - 1e-12 <= truth - constant <= upper + 1e-12
-        assert upper - lower < 1e-8
 
 
 @given(systems(GEOMETRIES), st.sampled_from(["sdp", "propagation", "best"]), st.sampled_from([1e-1, 1e-7]))
@@ -72,32 +39,41 @@ def test_table1_to_a_width_of_1e_8():
         assert float(row["width"]) <= 1e-8
 
 
-def test_words_of_more_than_64_sites_follow_the_bessel_function():
-    row = row_of(shipped("xy_infinite"), "tau=20", method="propagation", width=1e-8)
-    assert holds(row, j0(80), slack=1e-14)
-    assert row.width <= 1e-8
+def test_the_torus_holds_the_published_values_and_each_row_has_its_proof(tmp_path):
+    rows = table(dnpo("quench", CONFIGS / "torus.yaml", "--width", "1e-6", "--proofs", tmp_path).stdout)
+    by_key = {(row["tau"], row["observable"]): row for row in rows}
+    assert len(by_key) == 303 and max(float(row["width"]) for row in rows) <= 1e-6
+    for known in reference("torus.csv"):
+        row, error = by_key[known["tau"], known["observable"]], float(known["error"])
+        assert float(row["lower"]) - error <= float(known["value"]) <= float(row["upper"]) + error
+    assert dnpo("verify", tmp_path).stdout.count(": proved: ") == 303
 
 
-def test_clusters_beat_both_engines_on_the_neel_chain():
+def test_one_evolution_serves_a_whole_table_and_rows_come_as_they_finish(monkeypatch):
+    events, measure = [], Evolution.measure
+
+    def measuring(evolution, snapshot, observable):
+        events.append(evolution)
+        return measure(evolution, snapshot, observable)
+
+    monkeypatch.setattr(Evolution, "measure", measuring)
+    config = parse_config(SMALL, ["lattice.size=8", "observables=[Z0, Z7]", "tau=1:3:1", "method=cluster"])
+    Sweep(config, config.goal, jobs=1).run(lambda rows: events.append([float(row.tau) for row in rows]))
+    evolution = events[0]
+    assert events == [evolution, evolution, [1, 1], evolution, evolution, [2, 2], evolution, evolution, [3, 3]]
+
+
+def test_clusters_beat_the_other_engines_on_the_neel_chain():
     row = row_of(shipped("neel_infinite"), "tau=2", width=0.05)
     assert holds(row, -0.18341917)
     assert (row.status, row.method) == ("optimal", "cluster")
 
 
 def test_a_width_out_of_reach_gives_the_best_so_far_and_exit_1():
-    result = dnpo(
-        "quench", CONFIGS / "ising_square.yaml", "--tau", "0.1", "--width", "1e-14", "--time-limit", "3", status=1
-    )
-    (row,) = table(result.stdout)
+    limits = ("--width", "1e-14", "--time-limit", "2")
+    (row,) = table(dnpo("quench", CONFIGS / "ising_square.yaml", "--tau", "0.1", *limits, status=1).stdout)
     assert row["status"] == "loose"
-    assert float(row["lower"]) <= 0.93131 and float(row["upper"]) >= 0.93129
-
-
-def test_full_memory_widens_the_interval_but_keeps_it_true():
-    config = parse_config(shipped("neel_infinite"))
-    found = pauli.propagate(config.quench, config.observables[0].operator, Fraction(1), 1e-12, memory=2e7)
-    assert not found.can_improve
-    assert abs(found.enclosure.value - 0.279243395) <= found.enclosure.error < 2
+    assert 0.9 < float(row["lower"]) <= 0.93131 and 0.93129 <= float(row["upper"]) < 0.95
 
 
 def test_an_engine_that_does_not_apply_says_so_and_best_uses_the_sdp(caplog):
@@ -110,9 +86,119 @@ def test_an_engine_that_does_not_apply_says_so_and_best_uses_the_sdp(caplog):
 
 
 def test_disjoint_intervals_are_a_loud_error(monkeypatch):
-    def faulty(*arguments):
-        return pauli.Pass(pauli.Enclosure(5.0, 1e-3), 1, True)
-
-    monkeypatch.setattr(pauli_ladder, "propagate", faulty)
+    monkeypatch.setattr(Propagation, "_enclosure", lambda *_: Enclosure(5.0, 1e-3))
     with pytest.raises(IncompleteRun, match="INTERNAL ERROR"):
         rows_of(SMALL, method="propagation", width=1e-6)
+
+
+def test_a_fault_in_one_step_keeps_the_rows_before_it(monkeypatch):
+    measure = Evolution.measure
+    monkeypatch.setattr(
+        Evolution, "measure", lambda own, at, found: measure(own, at, found) if at.tau < 2 else [].pop()
+    )
+    with pytest.raises(IncompleteRun, match="IndexError") as error:
+        rows_of(SMALL, "tau=[1, 2, 3]", method="cluster")
+    assert [row.tau for row in error.value.rows] == [1]
+
+
+def test_the_goal_may_stand_in_the_config_and_a_flag_wins():
+    assert row_of(SMALL, "width=1e-6").method != "sdp"
+    assert row_of(SMALL, "method=Propagation", "width=1e-3", "time_limit=20").method == "propagation"
+    row = row_of(SMALL, "method=propagation", "width=0.1", method="cluster", width=1e-9)
+    assert row.method == "cluster" and row.width < 1e-9
+    for override, cause in [("method=clutser", "did you mean 'cluster'"), ("width=0", "width .* must be above 0")]:
+        with pytest.raises(InputError, match=cause):
+            parse_config(SMALL, [override])
+
+
+class SimulatedEngines:
+    """Engines on a clock of their own. Each step takes all the time it is offered, or a tenth of the limit."""
+
+    def __init__(self, monkeypatch, **widths_after):
+        self.now = 0.0
+        monkeypatch.setattr(clock, "now", lambda: self.now)
+        for name in list(registry.ENGINES):
+            monkeypatch.delitem(registry.ENGINES, name)
+        for name, width_after in widths_after.items():
+            monkeypatch.setitem(registry.ENGINES, name, registry.Engine(name, "", registry.Sharing.ROW))
+            setattr(self, name, self.ladder(name, width_after))
+        monkeypatch.setattr(registry.Engine, "ladder", lambda engine: getattr(self, engine.folder))
+
+    def ladder(engines, name, width_after):
+        class Ladder:
+            objection = staticmethod(lambda *_: None)
+
+            def __init__(self, _):
+                self.spent = 0.0
+
+            def outlook(self, standing):
+                widths = width_after(self.spent + standing.seconds) if self.spent else np.full(1, np.inf)
+                return Outlook(widths, standing.seconds)
+
+            def propose(self, standing):
+                return Step(np.array([0]), 1.0, self.run) if standing.seconds[0] >= 1 else None
+
+            def run(self, _):
+                engines.now, self.spent = engines.now + 1, self.spent + 1
+                yield [(0, Enclosure(0.0, width_after(self.spent) / 2).finding(name, None))]
+
+        return Ladder
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_engine_that_ends_best_gets_three_quarters_of_the_time(monkeypatch, order):
+    curves = {"early": lambda t: 0.1 / t**0.1, "late": lambda t: 5 / t, "hopeless": lambda t: 3 + 0 * t}
+    engines = SimulatedEngines(monkeypatch, **dict(list(curves.items())[::order]))
+    row = row_of(SMALL, width=1e-9, time_limit=400)
+    assert row.width <= 5 / 300 and row.method == "late"
+    assert engines.now <= 400
+
+
+def test_propagation_is_not_crowded_out_by_engines_that_cannot_help():
+    pairs = [(j, k) for k in range(24) for j in range(k)]
+    terms = " + ".join(f"{(k - j) ** -1.5:.6f} (Sx{j} Sx{k} + Sy{j} Sy{k} + Sz{j} Sz{k})" for j, k in pairs)
+    config = {
+        "lattice": {"type": "chain", "size": 24},
+        "hamiltonian": {"terms": terms},
+        "observables": "Z12",
+        "tau": 0.25,
+    }
+    row = row_of(config | {"initial_state": {"product": "neel"}}, width=0.1, time_limit=60)
+    assert row.status == "optimal"
+
+
+def test_a_slow_or_wide_plain_run_names_the_flag_that_helps(caplog):
+    config = parse_config(SMALL, ["lattice.size=8", "hamiltonian={bonds: Z0 Z1, sites: X0 + 0.5 Z0}", "hierarchy={}"])
+    Sweep(config, config.goal, jobs=1)
+    assert "may take" in caplog.text and "--width" in caplog.text
+    caplog.clear()
+    rows_of(SMALL, "tau=[0.1, 0.2]")
+    assert not caplog.text
+    rows_of(SMALL, "tau=[2, 3]")
+    assert len(caplog.records) == 1 and "has a width of" in caplog.text and "--width" in caplog.text
+
+
+def test_a_terminal_is_shown_the_width_of_a_long_row():
+    ours, theirs = pty.openpty()
+    command = [COMMAND, "quench", CONFIGS / "ising_square.yaml", "--tau", "0.2", "--width", "1e-9", "--time-limit", "3"]
+    with subprocess.Popen(
+        command, stderr=theirs, stdout=subprocess.PIPE, env=os.environ | {"TERM": "xterm"}
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        assert len(table(process.stdout.read().decode())) == 1
+    os.close(ours)
+    assert b"width " in shown and b"for Z0_0 at tau = 0.2" in shown
+
+
+def test_a_batch_resumes_with_just_the_rows_that_are_missing(tmp_path):
+    options = ("--method", "cluster", "--set", "observables=[Z0, Z3]", "-o", "t.csv", "--resume")
+    dnpo("quench", "-", "--tau", "1", *options, input=SMALL, cwd=tmp_path)
+    before = json.loads((tmp_path / "t.csv.json").read_text())["row_seconds"]
+    dnpo("quench", "-", "--tau", "0.5:2:0.5", *options, input=SMALL, cwd=tmp_path)
+    after = json.loads((tmp_path / "t.csv.json").read_text())["row_seconds"]
+    assert len(table((tmp_path / "t.csv").read_text())) == len(after) == 8
+    assert before.items() <= after.items()

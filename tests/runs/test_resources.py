@@ -110,7 +110,7 @@ def test_the_clock_stands_still_while_a_kernel_compiles(monkeypatch):
 
 
 def test_a_function_that_never_ends_is_stopped():
-    assert finished_by(clock.now() + 0.1, threading.Event().wait) is None
-    assert finished_by(clock.now() + 60, lambda: 7) == 7
+    assert finished_by(clock.now() + 0.1, [threading.Event().wait]) == [None]
+    assert finished_by(clock.now() + 60, [lambda: 7, lambda: os._exit(1)]) == [7, None]
     with pytest.raises(IndexError):
-        finished_by(clock.now() + 60, [].pop)
+        finished_by(clock.now() + 60, [[].pop])

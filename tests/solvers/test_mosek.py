@@ -5,7 +5,6 @@ import os
 import cvxopt
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 from dnpo_cli.solvers.registry import SOLVERS, SolverEntry, solve
 from dnpo_cli.solvers.settings import SolverSettings
@@ -70,9 +69,8 @@ def test_any_tolerance_is_accepted_and_each_variable_is_one_constraint(monkeypat
 
     monkeypatch.setattr(mosek.Task, "optimize", look)
     sdp = small_sdp("complex")
-    with threadpool_limits(1):
-        solve(sdp, SolverSettings("mosek", tolerance))
-    assert handed == [(len(sdp.objective), tolerance, 1)]
+    solve(sdp, SolverSettings("mosek", tolerance, threads=3))
+    assert handed == [(len(sdp.objective), tolerance, 3)]
 
 
 def test_mosek_without_a_licence_gives_one_line(tmp_path):

@@ -29,7 +29,9 @@ def small_sdp(model):
 
 
 @pytest.mark.parametrize("model", ["complex", "real"])
-@pytest.mark.parametrize(("solver", "within"), [("qics", 1e-6), ("cvxopt", 1e-6), ("scs", 2e-3)])
+@pytest.mark.parametrize(
+    ("solver", "within"), [("qics", 1e-6), ("cvxopt", 1e-6), pytest.param("scs", 2e-3, marks=pytest.mark.deep)]
+)
 def test_solvers_agree(model, solver, within):
     native, other = row_of(SMALL, *MODELS[model]), row_of(SMALL, *MODELS[model], f"solver={solver}")
     assert (other.lower, other.upper) == pytest.approx((native.lower, native.upper), abs=within)
@@ -47,8 +49,8 @@ def test_kernels_solve_the_same_newton_system_as_plain_numpy(model):
         linear = scaled.cone.flattened(len(sdp.objective))[1].toarray().T.reshape(-1, *scaled.scaling.shape)
         images = (scaled.scaling.conj().T @ linear @ scaled.scaling).reshape(len(linear), -1)
         hessian += (images.conj() @ images.T).real
-    elimination = Elimination.of(sdp.equalities)
-    newton = NewtonSystem(sdp, cones, elimination, BlasThreads())
+    elimination = Elimination.of(sdp.equalities, sdp.dependence)
+    newton = NewtonSystem(sdp, cones, elimination, BlasThreads(1))
     newton.factor(0)
     gradient, kernel = random.normal(size=len(sdp.objective)), linalg.null_space(sdp.equalities.toarray())
     expected = kernel @ np.linalg.solve(kernel.T @ hessian @ kernel, kernel.T @ gradient)

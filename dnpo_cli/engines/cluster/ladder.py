@@ -1,69 +1,203 @@
-"""Ever larger clusters. Their widths are known beforehand, so none is evolved in vain."""
+"""Chooses the clusters to evolve. Their widths are known beforehand, so none is evolved in vain."""
 
-from contextlib import suppress
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
-from time import perf_counter
 
-from dnpo_cli.engines.cluster.evolution import BYTES_PER_AMPLITUDE, Cluster, evolve_cluster, growing_clusters
-from dnpo_cli.engines.enclosure import NotCovered
-from dnpo_cli.engines.findings import Finding
-from dnpo_cli.engines.interface import Attempt, Request
-from dnpo_cli.proof.arguments import MAX_CLUSTER_AMPLITUDES
+import numpy as np
 
-FIRST_SECONDS = 1.0
-GROWTH = 12
-"""Each attempt may take this many times as long as the last, so that one cut short loses little."""
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.compiled import kernel_threads
+from dnpo_cli.engines.cluster.cost import CostModel, most_sums
+from dnpo_cli.engines.cluster.evolution import Evolution, segments_of
+from dnpo_cli.engines.cluster.growth import Cluster, growing_clusters
+from dnpo_cli.engines.enclosure import Enclosure
+from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.checker.methods.cluster import ClusterArgument
+from dnpo_cli.proof.light_cone import LightCone
+
+MOST_OBSERVED_AMPLITUDES = 2**30
+USED_SHARE = 0.85
+"""Of the time at hand, as a step that is cut short may give nothing."""
+QUICK_SECONDS, GROWTH = 1.5, 12
+"""A longer step is preceded by one this many times cheaper, which times the machine and settles the easy rows."""
+LEAST_PLANNING_SECONDS, OUTLOOK_PLANNING, OWN_PLANNING = 0.3, 0.05, 0.3
+"""Growing the clusters may take this long, or these shares of the time: for an outlook, and when it is our turn."""
+TAIL_PER_ERROR, FINEST_TAIL = 1e-3, 1e-16
+MARGIN = 1.01
+"""Over the boundary error, for the tail of the series."""
+
+
+@dataclass
+class _Candidate:
+    cluster: Cluster
+    errors: np.ndarray
+    """By row, the boundary error; infinite where the cluster has nothing more to give."""
+
+
+@dataclass
+class _Family:
+    """Observables that lie together, and so share their clusters."""
+
+    operators: list[int]
+    rows: np.ndarray
+    source: Iterator[tuple[Cluster, LightCone]] | None
+    largest: _Candidate | None = None
+    planning_seconds: float = 0.0
+
+
+@dataclass
+class _Option:
+    candidate: _Candidate
+    rows: np.ndarray
+    seconds: float
+    widths: np.ndarray
+    gain: float = field(default=0.0)
+    """The e-folds by which it narrows its rows, and one more for each that it finishes."""
 
 
 class ClusterLadder:
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self._operator = request.observable
-        most = 2 * request.memory / BYTES_PER_AMPLITUDE
-        most = min(most, MAX_CLUSTER_AMPLITUDES) if request.keep_proof else most
-        self._source = growing_clusters(request.config.quench, self._operator, request.tau, most)
-        self._clusters = [next(self._source)]
-        self._seconds_per_operation = 1e-9
-        self._allowance = FIRST_SECONDS
-
-    def _seconds(self, cluster: Cluster) -> float:
-        return 0.01 + self._seconds_per_operation * cluster.operations(self.request.tau)
-
-    def propose(self, width: float, seconds: float) -> Attempt | None:
-        target = 0.49 * self.request.width
-        while self._allowance < GROWTH * seconds or self._allowance == FIRST_SECONDS:
-            allowed = min(self._allowance, 0.8 * seconds)
-            self._grow(allowed, target)
-            fitting = [
-                cluster
-                for cluster in self._clusters
-                if self._seconds(cluster) <= allowed and cluster.bytes_needed() <= self.request.memory
-            ]
-            best = min(fitting, key=lambda cluster: max(cluster.boundary_error, target), default=None)
-            if best is not None and 2 * best.boundary_error < 0.9 * width:
-                return Attempt(self._seconds(best), 2 * best.boundary_error, partial(self._run, best))
-            self._allowance *= GROWTH
+    @staticmethod
+    def objection(quench: Quench, operator: Polynomial) -> str | None:
+        state = quench.state
+        if not isinstance(state, ProductState) or quench.generator.jumps:
+            return "it covers pure product states without jumps only"
+        sites = sites_of(operator.terms)
+        if not all(state.pure_column(site) for site in sites):
+            return "it covers pure product states only"
+        if quench.algebra.dimension ** len(sites) > MOST_OBSERVED_AMPLITUDES:
+            return "the observable spans too many sites"
         return None
 
-    def _grow(self, seconds: float, target: float) -> None:
-        with suppress(StopIteration, NotCovered):
-            while (
-                self._clusters and self._seconds(last := self._clusters[-1]) < seconds and last.boundary_error > target
-            ):
-                self._clusters.append(next(self._source))
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self._costs = batch, CostModel(batch.threads)
+        self._times = sorted(set(batch.times))
+        self._time_of = np.searchsorted(np.array(self._times, object), np.array(batch.times, object))
+        self._taus = np.array([float(tau) for tau in batch.times])
+        self._supports = [set(sites_of(operator.terms)) for operator in batch.operators]
+        self._floors = np.zeros(len(batch.times))
+        """The width that rounding adds, where an evolution has shown it."""
+        self._candidates: list[_Candidate] = []
+        self._families = [self._family(operators) for operators in self._neighbouring_operators()]
 
-    def _run(self, cluster: Cluster, deadline: float) -> Finding | None:
-        request, started = self.request, perf_counter()
-        self._clusters = self._clusters[self._clusters.index(cluster) + 1 :]
-        with suppress(StopIteration, NotCovered):
-            self._clusters = self._clusters or [next(self._source)]
-        enclosure = evolve_cluster(request.config.quench, cluster, self._operator, request.tau, deadline)
-        if enclosure is None:
-            return None
-        if cluster.operations(request.tau) > 1e8 and self._allowance > FIRST_SECONDS:  # long enough to time
-            self._seconds_per_operation = (perf_counter() - started) / cluster.operations(request.tau)
-        if enclosure.error > 2 * cluster.boundary_error:  # rounding has taken over
-            self._clusters = []
-        self._allowance *= GROWTH
-        argument = enclosure.argument if request.keep_proof else None
-        return Finding(*enclosure.bounds(), "cluster", argument=argument)
+    def _neighbouring_operators(self) -> list[list[int]]:
+        quench = self.batch.config.quench
+        groups: list[tuple[set, list[int]]] = []
+        for number, support in enumerate(self._supports):
+            if self.objection(quench, self.batch.operators[number]) is None:
+                group = next((members for reach, members in groups if support <= reach), None)
+                if group is None:
+                    groups.append((support.union(*map(quench.lattice.neighbours, support)), [number]))
+                else:
+                    group.append(number)
+        return [members for _, members in groups]
+
+    def _family(self, operators: list[int]) -> _Family:
+        batch = self.batch
+        rows = np.flatnonzero(np.isin(batch.operator_of, operators))
+        observables = [batch.operators[number] for number in operators]
+        return _Family(operators, rows, growing_clusters(batch.config.quench, observables, batch.times[rows[-1]]))
+
+    def _candidate(self, family: _Family, cluster: Cluster, cone: LightCone) -> _Candidate:
+        """A cluster that is the whole system also serves the other families."""
+        batch, errors = self.batch, np.full(len(self._taus), np.inf)
+        if cone.crossing:
+            columns = np.searchsorted(family.operators, batch.operator_of[family.rows])
+            errors[family.rows] = cone.errors(self._times)[self._time_of[family.rows], columns]
+        else:
+            inside = np.array([support.issubset(cluster.sector.sites) for support in self._supports])
+            errors[inside[batch.operator_of]] = 0
+        return _Candidate(cluster, errors * batch.sizes)
+
+    def _plan(self, standing: Standing, share: float) -> None:
+        for family in self._families:
+            rows = family.rows[standing.seconds[family.rows] > 0]
+            seconds = standing.seconds[rows].sum()
+            while family.source is not None and family.planning_seconds < max(LEAST_PLANNING_SECONDS, share * seconds):
+                if not self._is_worth_growing(family, rows, standing):
+                    break
+                started, grown = clock.now(), next(family.source, None)
+                if grown is None or not most_sums(grown[0], self.batch.memory, 1):
+                    family.source = None
+                else:
+                    family.largest = self._candidate(family, *grown)
+                    self._candidates.append(family.largest)
+                family.planning_seconds += clock.now() - started
+
+    def _is_worth_growing(self, family: _Family, rows: np.ndarray, standing: Standing) -> bool:
+        least = np.min([candidate.errors[rows] for candidate in self._candidates], axis=0, initial=np.inf)
+        wanted = np.maximum(self.batch.targets[rows] - self._floors[rows], self._floors[rows] / 10)
+        if not np.any(2 * MARGIN * least > wanted):
+            return False
+        if family.largest is None:
+            return True
+        return self._costs.seconds(family.largest.cluster, self._taus[rows[:1]], 1) < standing.seconds.sum()
+
+    def _options(self, standing: Standing) -> Iterator[_Option]:
+        for candidate in self._candidates:
+            widths = 2 * MARGIN * candidate.errors + self._floors
+            finishes = widths <= self.batch.targets
+            rows = np.flatnonzero((standing.seconds > 0) & ((widths < 0.9 * standing.widths) | finishes))
+            if not len(rows):
+                continue
+            times = np.unique(self._taus[rows])
+            if not (sums := most_sums(candidate.cluster, self.batch.memory, len(times))):
+                rows, times, sums = rows[self._taus[rows] == times[-1]], times[-1:], 1
+            seconds = self._costs.seconds(candidate.cluster, times, sums)
+            if seconds <= USED_SHARE * standing.seconds[rows].sum():
+                reached = np.maximum(widths[rows], self.batch.targets[rows])
+                gain = np.log(np.maximum(1, standing.widths[rows] / reached)).sum() + finishes[rows].sum()
+                yield _Option(candidate, rows, seconds, reached, float(gain))
+
+    def outlook(self, standing: Standing) -> Outlook:
+        self._plan(standing, OUTLOOK_PLANNING)
+        widths, seconds = np.full(len(self._taus), np.inf), standing.seconds.copy()
+        for option in sorted(self._options(standing), key=lambda option: option.seconds):
+            better = option.widths < widths[option.rows]
+            widths[option.rows[better]] = option.widths[better]
+            seconds[option.rows[better]] = option.seconds / len(option.rows)
+        return Outlook(widths, seconds)
+
+    def propose(self, standing: Standing) -> Step | None:
+        self._plan(standing, OWN_PLANNING)
+        options, chosen = list(self._options(standing)), None
+        while options and (chosen is None or chosen.seconds > QUICK_SECONDS):
+            chosen = max(options, key=lambda option: (option.gain, -option.seconds))
+            options = [option for option in options if option.seconds <= chosen.seconds / GROWTH]
+        return None if chosen is None else Step(chosen.rows, chosen.seconds, partial(self._run, chosen))
+
+    def _run(self, option: _Option, deadline: float) -> Iterator[Findings]:
+        batch, cluster, errors = self.batch, option.candidate.cluster, option.candidate.errors.copy()
+        option.candidate.errors[option.rows] = np.inf
+        rows_at: dict = {}
+        for row in option.rows.tolist():
+            rows_at.setdefault(batch.times[row], []).append(row)
+        sums = most_sums(cluster, batch.memory, len(rows_at)) or 1
+        segments = segments_of(list(rows_at), cluster.norm, sums)
+        restarts = [rational_text(start) for start, _ in segments[1:]]
+        argument = ClusterArgument(sites=list(cluster.sector.sites), restarts=restarts) if batch.keep_proofs else None
+        accuracy = max(FINEST_TAIL, TAIL_PER_ERROR * min(1.0, (errors / batch.sizes)[option.rows].min()))
+        started = clock.now()
+        with kernel_threads(batch.threads if cluster.sector.size > 2**15 else 1) as each:
+            evolution = Evolution(cluster, each)
+            for snapshot in evolution.snapshots(segments, accuracy, deadline):
+                findings = []
+                for row in rows_at.get(snapshot.tau, ()):
+                    inside = evolution.measure(snapshot, batch.operators[batch.operator_of[row]])
+                    self._floors[row] = max(0.0, 2 * inside.error - 8 * accuracy * batch.sizes[row])
+                    findings.append(
+                        (row, Enclosure(inside.value, inside.error + errors[row]).finding("cluster", argument))
+                    )
+                del snapshot
+                yield findings
+        self._costs.learn(option.seconds, clock.now() - started)
+
+
+LADDER = ClusterLadder

@@ -1,31 +1,33 @@
 """Operator propagation in continuous time, on a set of Pauli words that grows where most leaks out.
 
-On each step the observable is a polynomial W(s) = sum_k c_k s^k, s in [0, 1],
-on the active words. Whatever W is, the true evolution is a contraction, so the
-error grows by at most the integral of |W' - h L W|, in the one-norm of the
-coefficients. That one quantity covers the leak, the cut-off Taylor series and
-rounding; there is no time grid whose error would need another argument.
+On each step the observable is a polynomial W(s) = sum_k c_k s^k, s in [0, 1], on the active words. Whatever W is, the
+true evolution is a contraction, so the error grows by at most the integral of |W' - h L W|, in the one-norm of the
+coefficients. That one quantity covers the leak, the cut-off Taylor series and rounding. It holds at every s, so one
+evolution serves every time.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from dnpo_cli import clock
+from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.compiled import kernel
-from dnpo_cli.engines.enclosure import Enclosure, NotCovered
+from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.engines.pauli.terms import PauliTerms
 from dnpo_cli.engines.pauli.word_graph import WordGraph, popcount
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.arguments import Array, PropagationArgument
-from dnpo_cli.proof.balls import ROUNDOFF, UNDERFLOW
+from dnpo_cli.proof.arguments import Array
+from dnpo_cli.proof.checker.methods.propagation import PropagationArgument
+from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
 
 FEWEST_STEPS = 6
 STEPS_PER_PERIOD = 1.5
@@ -37,40 +39,66 @@ SERIES_TO_LEAK = 0.03
 """The Taylor series stops once its remainder is this fraction of the leak."""
 REDO_ABOVE = 0.4
 """A step is taken again if the words about to be activated carry this share of its leak."""
+WORDS_BETWEEN_CHECKS = 100_000
+
+
+class Series(NamedTuple):
+    """What is kept of the polynomial of one step."""
+
+    end: np.ndarray
+    """W(1)."""
+    values: np.ndarray
+    """By order, the expectation of c_k in the initial state."""
+    lost: np.ndarray
+    """By order, the one-norm of the part of h L c_k that is not in (k + 1) c_(k+1), over k + 1."""
+    sizes: float
+    """The sum of the one-norms of the c_k."""
+    flow: float
+    """That of |h L| |c_k|."""
+    visible: float
+    """That of the terms of `values`."""
 
 
 @kernel
 def taylor_step(
     start: np.ndarray,
     graph: tuple[np.ndarray, ...],
+    expectations: np.ndarray,
     length: float,
     floor: float,
-    work: np.ndarray,
     leak: np.ndarray,
-) -> tuple[np.ndarray, int, float, float, float]:
-    """Return W(1), its degree K, |c_(K+1)|, and the sums of |c_k| and of |h L| |c_k|; fill in `leak` by word."""
-    starts, targets, values, places = graph
-    end, term = start.copy(), start.copy()
-    order, size, sizes, flow = 0, np.abs(start).sum(), 0.0, 0.0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float, float]:
+    """Return the fields of `Series`, and fill in `leak` by word."""
+    starts, targets, factors, places = graph
+    end, term, work = start.copy(), start.copy(), np.zeros(len(leak))
+    values, lost = np.zeros(MAX_ORDER + 1), np.zeros(MAX_ORDER + 1)
+    order, size, sizes, flow, visible = 0, np.abs(start).sum(), 0.0, 0.0, 0.0
     while True:
         sizes += size
+        value, dropped = 0.0, 0.0
         for column in range(len(term)):
             if term[column] != 0:
+                part = term[column] * expectations[column]
+                total = value + part  # what this addition drops is recovered exactly, after Neumaier
+                dropped += (value - total) + part if abs(value) >= abs(part) else (part - total) + value
+                value, visible = total, visible + abs(part)
                 weight = length * term[column]
                 for edge in range(starts[column], starts[column + 1]):
-                    work[targets[edge]] += weight * values[edge]
-                    flow += abs(weight * values[edge])
+                    work[targets[edge]] += weight * factors[edge]
+                    flow += abs(weight * factors[edge])
         size, leaked = 0.0, 0.0
         for word in range(len(work)):
-            value, work[word] = work[word] / (order + 1), 0.0
+            image, work[word] = work[word] / (order + 1), 0.0
             if places[word] >= 0:
-                term[places[word]] = value
-                size += abs(value)
+                term[places[word]] = image
+                size += abs(image)
             else:
-                leak[word] += abs(value)
-                leaked += leak[word]
-        if not size > max(floor, SERIES_TO_LEAK * leaked) or order == MAX_ORDER:
-            return end, order, size, sizes, flow
+                leak[word] += abs(image)
+                leaked += abs(image)
+        values[order], lost[order] = value + dropped, leaked
+        if not size > max(floor, SERIES_TO_LEAK * lost.sum()) or order == MAX_ORDER:
+            lost[order] += size
+            return end, values[: order + 1], lost[: order + 1], sizes, flow, visible
         end += term
         order += 1
 
@@ -91,69 +119,87 @@ def word_expectations(rows: np.ndarray, bloch: np.ndarray) -> np.ndarray:
     return products
 
 
-def require_coverage(quench: Quench) -> ProductState:
-    if quench.algebra.dimension != 2:
-        raise NotCovered("it covers spin 1/2 only")
-    if not isinstance(quench.state, ProductState):
-        raise NotCovered("it covers product states only")
-    return quench.state
+class Propagation:
+    """One run up to `horizon`. A word becomes active once it leaks more than `threshold` in a step."""
 
+    def __init__(
+        self, quench: Quench, observable: Polynomial, horizon: Fraction, threshold: float, memory: float
+    ) -> None:
+        assert isinstance(quench.state, ProductState)
+        self._state, self._threshold = quench.state, threshold
+        self._terms = terms = PauliTerms(quench, horizon)
+        terms.cover(sites_of(observable.terms))
+        terms.cover(list(terms.sites))
+        self.graph = WordGraph(terms, terms.encode(observable.terms), memory)
+        self._bloch: list[list[float]] = []
+        self._expectations = np.zeros(0)
+        self._activate(np.arange(self.graph.count))
+        self._steps = max(FEWEST_STEPS, math.ceil(min(STEPS_PER_PERIOD * terms.fastest_rate(), MAX_STEPS + 1)))
+        self._length = horizon / self._steps
+        self._coefficients = np.array([float(value.real) for value in observable.terms.values()])
+        self._record: list[tuple[int, int]] = []
+        self._truncation, self._rounding = 0.0, ROUNDOFF * float(np.abs(self._coefficients).sum())
+        self._argument: PropagationArgument | None = None
+        self.can_improve = self._steps <= MAX_STEPS and not self.graph.is_full
+        """False once something other than the threshold limits the width."""
 
-@dataclass(frozen=True)
-class Pass:
-    """One run at one threshold."""
+    def enclosures(self, times: Sequence[Fraction], deadline: float = math.inf) -> Iterator[Enclosure]:
+        """Yield one for each of the sorted times, as far as the deadline and the size of the numbers allow."""
+        graph, waiting = self.graph, list(times[::-1]) if self.can_improve else []
+        while waiting and clock.now() < deadline:
+            start, leak = (
+                np.pad(self._coefficients, (0, len(graph.active) - len(self._coefficients))),
+                np.zeros(graph.count),
+            )
+            matrix = (graph.starts, graph.targets, graph.values, graph.places)
+            series = Series(*taylor_step(start, matrix, self._expectations, 1 / self._steps, self._threshold / 4, leak))
+            if not series.lost.sum() + series.flow + series.sizes < USELESS_ERROR:
+                self.can_improve = False
+                return
+            chosen = np.zeros(0, int) if graph.is_full else np.flatnonzero(leak > self._threshold)
+            if leak[chosen].sum() <= REDO_ABOVE * leak.sum():
+                self._accept(series)
+                while waiting and (position := waiting[-1] / self._length - len(self._record) + 1) <= 1:
+                    waiting.pop()
+                    yield self._enclosure(series, float(position))
+                self._truncation += float(series.lost.sum())
+            for first in range(0, len(chosen) if waiting else 0, WORDS_BETWEEN_CHECKS):
+                if clock.now() < deadline:
+                    self._activate(chosen[first : first + WORDS_BETWEEN_CHECKS])
 
-    enclosure: Enclosure
-    words: int
-    can_improve: bool
-    """False once memory or rounding, and not the threshold, is what limits the width."""
+    def _activate(self, words: np.ndarray) -> None:
+        graph, algebra = self.graph, self._terms.quench.algebra
+        graph.activate(words)
+        for site in self._terms.sites[len(self._bloch) :]:
+            self._bloch.append([float(algebra.expectation(self._state.density(site), k).real) for k in (0, 1, 3, 2)])
+        added = word_expectations(graph.rows[graph.active[len(self._expectations) :]], np.array(self._bloch))
+        self._expectations = np.concatenate([self._expectations, added])
 
+    def _accept(self, series: Series) -> None:
+        """An entry of h L c_k passes 5 roundings (of L, of h, two products and a division) and one addition for each
+        edge into its word. Each addition that makes W(1) errs by at most u times all that is added. An operation that
+        underflows loses 2^-1074, which one factor or one coefficient may then multiply.
+        """
+        orders = len(series.values)
+        self._coefficients, self._argument = series.end, None
+        self._record.append((len(series.end), orders - 1))
+        self._rounding += ROUNDOFF * ((self.graph.most_edges_into_a_word() + 8) * series.flow + orders * series.sizes)
+        self._rounding += UNDERFLOW * (1 + self._terms.largest_factor()) * (1 + series.sizes)
 
-def propagate(
-    quench: Quench,
-    observable: Polynomial,
-    tau: Fraction,
-    threshold: float,
-    memory: float,
-    deadline: float = math.inf,
-    keep_proof: bool = False,
-) -> Pass | None:
-    """Activate each word that leaks more than `threshold` in a step. None means that time ran out."""
-    state, terms = require_coverage(quench), PauliTerms(quench, tau)
-    terms.cover(sites_of(observable.terms))
-    terms.cover(list(terms.sites))
-    graph = WordGraph(terms, terms.encode(observable.terms), memory)
-    graph.activate(np.arange(graph.count))
-    steps = max(FEWEST_STEPS, math.ceil(min(STEPS_PER_PERIOD * terms.fastest_rate(), 1e9)))
-    if steps > MAX_STEPS or graph.is_full:
-        raise NotCovered("it would take too many steps" if steps > MAX_STEPS else "the observable fills the memory")
-    coefficients = np.array([float(value.real) for value in observable.terms.values()])
-    truncation, rounding = 0.0, ROUNDOFF * float(np.abs(coefficients).sum())
-    record: list[tuple[int, int]] = []
-    while len(record) < steps:
-        if clock.now() > deadline:
-            return None
-        start, leak = np.pad(coefficients, (0, len(graph.active) - len(coefficients))), np.zeros(graph.count)
-        matrix = (graph.starts, graph.targets, graph.values, graph.places)
-        end, order, rest, sizes, flow = taylor_step(start, matrix, 1 / steps, threshold / 4, leak.copy(), leak)
-        chosen = np.zeros(0, int) if graph.is_full else np.flatnonzero(leak > threshold)
-        if not leak[chosen].sum() > REDO_ABOVE * leak.sum():
-            coefficients = end
-            record.append((len(end), order))
-            truncation += float(leak.sum()) + rest
-            rounding += ROUNDOFF * ((graph.most_edges_into_a_word() + 8) * flow + (order + 1) * sizes)
-            # An operation that underflows loses 2^-1074, which one factor or one coefficient may then multiply.
-            rounding += UNDERFLOW * (1 + terms.largest_factor()) * (1 + sizes)
-            if not truncation + rounding < USELESS_ERROR:
-                raise NotCovered("its numbers overflow")
-        if len(chosen) and len(record) < steps:
-            graph.activate(chosen)
-    rows = graph.rows[graph.active]
-    bloch = [
-        [complex(quench.algebra.expectation(state.density(site), k)).real for k in (0, 1, 3, 2)] for site in terms.sites
-    ]
-    contributions = coefficients * word_expectations(rows, np.array(bloch))
-    rounding += ROUNDOFF * (2 * len(terms.sites) + 4) * float(np.abs(contributions).sum())
-    argument = PropagationArgument(sites=terms.sites, words=Array.of(rows), steps=record) if keep_proof else None
-    enclosure = Enclosure(math.fsum(contributions), truncation + rounding, argument)
-    return Pass(enclosure, len(rows), not graph.is_full and truncation > rounding)
+    def _enclosure(self, series: Series, position: float) -> Enclosure:
+        """A word's expectation takes two roundings a site, its product with c_k one, and the compensated sum three.
+        The power of s takes two for each order, its product one, and the last sum one for each order.
+        """
+        powers = np.cumprod([1.0, *[position] * len(series.values)])
+        truncation = self._truncation + float(series.lost @ powers[1:])
+        measuring = ROUNDOFF * (2 * len(self._terms.sites) + 3 * len(series.values) + 8) * series.visible
+        self.can_improve = not self.graph.is_full and truncation > self._rounding
+        return Enclosure(float(series.values @ powers[:-1]), truncation + self._rounding + measuring)
+
+    def argument(self) -> PropagationArgument:
+        """Return the recipe for the enclosure that was yielded last."""
+        if self._argument is None:
+            words = Array.of(self.graph.rows[self.graph.active])
+            sites, step = list(self._terms.sites), rational_text(self._length)
+            self._argument = PropagationArgument(sites=sites, words=words, steps=list(self._record), step=step)
+        return self._argument

@@ -1,76 +1,154 @@
 """Operator propagation at ever lower thresholds. Width and time are extrapolated as powers of the threshold."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from time import perf_counter
-from typing import NamedTuple
 
-from dnpo_cli.engines.enclosure import NotCovered
-from dnpo_cli.engines.findings import Finding
-from dnpo_cli.engines.interface import Attempt, Request
-from dnpo_cli.engines.pauli.evolution import propagate, require_coverage
-from dnpo_cli.proof.arguments import MAX_PROPAGATED_WORDS
+import numpy as np
 
-FIRST_THRESHOLD = 1e-3
-LAST_THRESHOLD = 1e-22
-"""Both relative to the size of the observable."""
+from dnpo_cli import clock
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+
+FIRST_THRESHOLD, SECOND_THRESHOLD, LAST_THRESHOLD = 1e-3, 2.5e-4, 1e-22
+"""Relative to the size of the observable."""
+FIRST_SECONDS = 0.01
 MOST_GROWTH = 8
-LEAST_STEP = 1.5
+"""In time, from one run to the next."""
+LEAST_STEP = 1.3
+"""In the threshold."""
+USED_SHARE = 0.7
+"""Of the time at hand, as a run that is cut short gives nothing for its latest times."""
+RETRY_FACTOR = 3
+"""A run that was cut short is taken to need this many times as long."""
+SECONDS_PER_WORD = 2e-4
+"""More than a word takes. A short run that took longer was loading kernels."""
+HORIZONS = 12
 
 
-class _Rung(NamedTuple):
+@dataclass
+class _Record:
+    """What the last two runs have shown. Arrays are by row."""
+
+    runs: np.ndarray
+    threshold: np.ndarray
+    width: np.ndarray
+    words: np.ndarray
+    seconds: np.ndarray
+    """Until the row was reached."""
+    narrowing: np.ndarray
+    """The width goes as this power of the threshold."""
+    growth: np.ndarray
+    """The time goes as this power of its inverse."""
+    least_seconds: np.ndarray
+    """What a further run needs at least; infinite if none can help."""
+
+    def add(self, row: int, threshold: float, width: float, words: int, seconds: float) -> None:
+        if self.runs[row] and (step := math.log(self.threshold[row] / threshold)) > 0:
+            self.narrowing[row] = min(1.0, max(0.01, math.log(self.width[row] / width) / step))
+            self.growth[row] = max(0.3, math.log(words / self.words[row]) / step)
+        self.runs[row] += 1
+        self.threshold[row], self.width[row], self.words[row] = threshold, width, words
+        self.seconds[row] = FIRST_SECONDS + min(seconds, SECONDS_PER_WORD * words)
+
+
+@dataclass(frozen=True)
+class _Option:
+    rows: np.ndarray
     threshold: float
-    width: float
-    words: int
+    """That of the next run."""
     seconds: float
+    final_widths: np.ndarray
+    """After this run and those that should follow it."""
+    final_seconds: float
 
 
 class PauliLadder:
-    def __init__(self, request: Request) -> None:
-        require_coverage(request.config.quench)
-        self.request = request
-        self._operator = request.observable
-        self._size = float(self._operator.one_norm())
-        self._rungs: list[_Rung] = []
-        self._finished = False
+    @staticmethod
+    def objection(quench: Quench, operator: Polynomial) -> str | None:
+        if quench.algebra.dimension != 2:
+            return "it covers spin 1/2 only"
+        return None if isinstance(quench.state, ProductState) else "it covers product states only"
 
-    def propose(self, width: float, seconds: float) -> Attempt | None:
-        if self._finished:
-            return None
-        if len(self._rungs) < 2:
-            threshold = self._size * FIRST_THRESHOLD / 4 ** len(self._rungs)
-            return Attempt(0.02, width / 2, partial(self._run, threshold))
-        before, last = self._rungs[-2:]
-        step = math.log(before.threshold / last.threshold)
-        gain = min(1.0, max(0.01, math.log(before.width / last.width) / step))
-        growth = max(0.3, math.log(last.words / before.words) / step)
-        cost = 0.01 + min(last.seconds, 2e-4 * last.words + 0.2 * last.seconds)
-        room = min(
-            MOST_GROWTH, 0.7 * seconds / cost, MAX_PROPAGATED_WORDS / last.words if self.request.keep_proof else 99
-        )
-        wanted = math.exp(min(50, math.log(2 * last.width / self.request.width) / gain))
-        factor = min(room ** (1 / growth), max(wanted, LEAST_STEP))
-        if factor < LEAST_STEP or last.threshold < self._size * LAST_THRESHOLD:
-            return None
-        return Attempt(cost * factor**growth, last.width / factor**gain, partial(self._run, last.threshold / factor))
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self._record = _Record(*np.zeros((8, len(batch.times))))
 
-    def _run(self, threshold: float, deadline: float) -> Finding | None:
-        request, started = self.request, perf_counter()
-        self._finished = True
-        try:
-            found = propagate(
-                request.config.quench,
-                self._operator,
-                request.tau,
-                threshold,
-                request.memory,
-                deadline,
-                request.keep_proof,
-            )
-        except NotCovered:
+    def _best_options(self, standing: Standing) -> Iterator[_Option]:
+        """Yield one for each observable. A run up to an earlier time can afford a lower threshold."""
+        record, usable = self._record, (standing.seconds > 0) & np.isfinite(self._record.least_seconds)
+        for number in np.unique(self.batch.operator_of[usable]):
+            rows = np.flatnonzero(usable & (self.batch.operator_of == number))
+            rows = rows[record.least_seconds[rows] < standing.seconds[rows].sum()]
+            if len(new := rows[record.runs[rows] < 2]):
+                yield self._opening(new)
+            elif len(rows):
+                counts = np.unique(np.linspace(len(rows), 1, HORIZONS).astype(int))
+                options = [found for count in counts if (found := self._option(rows[:count], standing)) is not None]
+                if options:
+                    yield max(options, key=partial(self._gain, standing))
+
+    def _opening(self, rows: np.ndarray) -> _Option:
+        record, last = self._record, rows[-1]
+        threshold = self.batch.sizes[last] * (SECOND_THRESHOLD if record.runs[rows].min() else FIRST_THRESHOLD)
+        seconds = max(FIRST_SECONDS, 3 * record.seconds[last], record.least_seconds[last])
+        return _Option(rows, threshold, seconds, np.full(len(rows), np.inf), seconds)
+
+    def _option(self, rows: np.ndarray, standing: Standing) -> _Option | None:
+        """Plan the last run first, so that the one before it does not use up its time."""
+        record, last, targets = self._record, rows[-1], self.batch.targets[rows]
+        at_hand, growth = USED_SHARE * standing.seconds[rows].sum(), record.growth[last]
+        shortfall = np.log(2 * record.width[rows] / targets) / record.narrowing[rows]
+        wanted = max(math.log(LEAST_STEP), (shortfall + np.log(record.threshold[last] / record.threshold[rows])).max())
+        affordable = math.log(at_hand / record.seconds[last]) / growth
+        descent = min(wanted, affordable, math.log(record.threshold[last] / (LAST_THRESHOLD * self.batch.sizes[last])))
+        if descent < math.log(LEAST_STEP) or record.least_seconds[last] > at_hand:
             return None
-        if found is None or (request.keep_proof and found.words > MAX_PROPAGATED_WORDS):
-            return None
-        self._finished = not found.can_improve
-        self._rungs.append(_Rung(threshold, 2 * found.enclosure.error, found.words, perf_counter() - started))
-        return Finding(*found.enclosure.bounds(), "propagation", argument=found.enclosure.argument)
+        stride = math.log(MOST_GROWTH) / growth
+        first = descent % stride if descent == affordable else min(descent, stride)
+        first = first if first >= math.log(LEAST_STEP) else min(descent, first + stride)
+        threshold, final = (record.threshold[last] * math.exp(-down) for down in (first, descent))
+        widths = record.width[rows] * np.minimum(1, final / record.threshold[rows]) ** record.narrowing[rows]
+        seconds, final_seconds = (record.seconds[last] * math.exp(growth * down) for down in (first, descent))
+        return _Option(rows, threshold, seconds, np.maximum(widths, targets), final_seconds)
+
+    def _gain(self, standing: Standing, option: _Option) -> tuple[float, int]:
+        """Where no gain is in sight, the shortest run is the likeliest to find one."""
+        ratios = standing.widths[option.rows] / option.final_widths
+        gain = float(np.log(np.maximum(1, ratios)).sum())
+        return gain, len(option.rows) if gain else -len(option.rows)
+
+    def outlook(self, standing: Standing) -> Outlook:
+        widths, seconds = np.full(len(standing.widths), np.inf), standing.seconds.copy()
+        for option in self._best_options(standing):
+            widths[option.rows], seconds[option.rows] = option.final_widths, option.final_seconds / len(option.rows)
+        return Outlook(widths, seconds)
+
+    def propose(self, standing: Standing) -> Step | None:
+        option = min(self._best_options(standing), key=lambda option: option.seconds, default=None)
+        return None if option is None else Step(option.rows, option.seconds, partial(self._run, option))
+
+    def _run(self, option: _Option, deadline: float) -> Iterator[Findings]:
+        batch, record, started = self.batch, self._record, clock.now()
+        rows, times = option.rows.tolist(), [batch.times[row] for row in option.rows]
+        operator = batch.operators[batch.operator_of[rows[0]]]
+        run, reached = Propagation(batch.config.quench, operator, times[-1], option.threshold, batch.memory), 0
+        for row, enclosure in zip(rows, run.enclosures(times, deadline), strict=False):
+            reached += 1
+            record.add(row, option.threshold, 2 * enclosure.error, len(run.graph.active), clock.now() - started)
+            if not run.can_improve and (row == rows[-1] or run.graph.is_full):
+                record.least_seconds[row] = np.inf
+            yield [(row, enclosure.finding("propagation", run.argument() if batch.keep_proofs else None))]
+        if clock.now() >= deadline:
+            record.least_seconds[rows[reached:]] = RETRY_FACTOR * (clock.now() - started)
+        elif reached < len(rows):  # too many steps, or an overflow; a shorter run may still work
+            record.least_seconds[rows[(reached + len(rows)) // 2 :]] = np.inf
+
+
+LADDER = PauliLadder

@@ -1,6 +1,6 @@
 """One solve, and the check of its dual point. No number of a solver's gets past here unchecked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from time import perf_counter
 
@@ -33,6 +33,9 @@ def certified_side(relaxation: Relaxation, tau: Fraction, sign: int, settings: S
     building = perf_counter() - started
     # Symmetry alone may settle the value, but only a solve can show that a set of states is empty.
     settled = isinstance(tables.initial, KnownMoments) and not sdp.objective.any()
+    if (watch := settings.on_bound) is not None:
+        constant = sign * tables.observable.middle[0]
+        settings = replace(settings, on_bound=lambda value: watch(constant + relaxation.scale * value))
     solution = Solution.empty(sdp) if settled else solve(sdp, settings)
     # The empty dual point proves the bound by the norm, which a failed solve may not reach.
     converged = solution.outcome is Outcome.CONVERGED

@@ -52,12 +52,12 @@ def fits(sized: SizedPlan, memory: float) -> bool:
     return sized.plan is not None and sized.bytes_needed <= memory
 
 
-def fitting_plan(config: QuenchConfig, observable: Polynomial, memory: float) -> tuple[Plan, float]:
-    """Return the plan at the config's level and the bytes it needs, or raise the refusal."""
+def fitting_plan(config: QuenchConfig, observable: Polynomial, memory: float) -> tuple[Plan, SizedPlan]:
+    """Return the plan at the config's level and its size, or raise the refusal."""
     sized = size_up(config, observable, config.level)
     if sized.plan is None or not fits(sized, memory):
         raise refusal(config, observable, sized, memory)
-    return sized.plan, sized.bytes_needed
+    return sized.plan, sized
 
 
 def refusal(config: QuenchConfig, observable: Polynomial, sized: SizedPlan, memory: float) -> InputError:
@@ -98,3 +98,15 @@ def _fitting_levels(config: QuenchConfig, observable: Polynomial, memory: float)
             yield replace(level, n=width), sized.bytes_needed
         if found:
             return
+
+
+def solving_seconds(sized: SizedPlan) -> float:
+    """A rough cost of both solves of each part on one core: the factorization, the Schur complement and the cones."""
+    each_iteration = sum(
+        group.variables**3 / 1e11
+        + group.nodes**2 * sum(size**4 for size in group.matrix_sizes) / 5e9
+        + sum((size * length) ** 3 for size in group.matrix_sizes for length in group.lengths) / 1e8
+        + 0.005
+        for group in sized.shape
+    )
+    return 0.01 + 50 * each_iteration * (len(sized.plan.parts) if sized.plan else 1)

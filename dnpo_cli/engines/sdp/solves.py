@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -13,14 +13,34 @@ from dnpo_cli.engines.findings import Effort, Finding
 from dnpo_cli.engines.sdp.certified import OneSide, certified_side
 from dnpo_cli.engines.sdp.relaxation.evidence import part_argument
 from dnpo_cli.engines.sdp.relaxation.patch import Patch
-from dnpo_cli.engines.sdp.relaxation.plan import Plan
+from dnpo_cli.engines.sdp.relaxation.plan import Part, Plan
 from dnpo_cli.engines.sdp.relaxation.program import Relaxation
 from dnpo_cli.engines.sdp.relaxation.tables import Layout, build_tables
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.arguments import SdpArgument
+from dnpo_cli.proof.checker.methods.sdp import SdpArgument
 from dnpo_cli.solvers.settings import SolverSettings
 
-SideResult = tuple[OneSide, Layout | None]
+
+@dataclass(frozen=True)
+class SideResult:
+    side: OneSide
+    layout: Layout | None
+    """Only if a proof is to be written."""
+
+
+@dataclass(frozen=True)
+class _SolvedPart:
+    part: Part
+    below: SideResult
+    above: SideResult
+
+    @property
+    def lower(self) -> Fraction:
+        return len(self.part.copies) * self.below.side.value
+
+    @property
+    def upper(self) -> Fraction:
+        return -len(self.part.copies) * self.above.side.value
 
 
 @dataclass(frozen=True)
@@ -37,13 +57,13 @@ def relaxation_of(reference: PatchRef, static: bool, tolerance: float) -> tuple[
     return Relaxation(tables, reference.patch.level.k_t, tolerance), layout
 
 
-def _one_side(reference: PatchRef, tau: Fraction, sign: int, settings: SolverSettings, keep_proof: bool) -> SideResult:
+def _one_side(reference: PatchRef, tau: Fraction, sign: int, keep_proof: bool, settings: SolverSettings) -> SideResult:
     started = perf_counter()
     relaxation, layout = relaxation_of(reference, not tau, settings.tolerance)
     building = perf_counter() - started
     side = certified_side(relaxation, tau, sign, settings)
     side = replace(side, effort=side.effort + Effort(building, building))
-    return (side, layout) if keep_proof else (replace(side, certificate=None), None)
+    return SideResult(side, layout) if keep_proof else SideResult(replace(side, certificate=None), None)
 
 
 class SdpRuns:
@@ -53,32 +73,40 @@ class SdpRuns:
         self.quench, self.plan, self.keep_proof = quench, plan, keep_proof
         self._references = [PatchRef(part.patch) for part in plan.parts]
 
-    def task(self, place: int, tau: Fraction, settings: SolverSettings) -> Callable[[], SideResult]:
+    @property
+    def task_count(self) -> int:
+        return 2 * len(self._references)
+
+    def task(self, place: int, tau: Fraction) -> Callable[[SolverSettings], SideResult]:
         """Places count the parts in order, each with its lower bound and then its upper one."""
         sign = -1 if place % 2 else 1
-        return partial(_one_side, self._references[place // 2], tau, sign, settings, self.keep_proof)
+        return partial(_one_side, self._references[place // 2], tau, sign, self.keep_proof)
 
-    def tasks(self, tau: Fraction, settings: SolverSettings) -> list[Callable[[], SideResult]]:
-        return [self.task(place, tau, settings) for place in range(2 * len(self._references))]
+    def width_given(self, values: Mapping[int, float]) -> float:
+        """Return the width if the solves at these places have got to these values; the others count by their norm."""
+        width = 0.0
+        for place in range(self.task_count):
+            part = self.plan.parts[place // 2]
+            norm = float(part.copies[0][1].one_norm())
+            width -= len(part.copies) * max(-norm, values.get(place, -norm))
+        return width
 
     def finding(self, results: Sequence[SideResult], solver: str) -> Finding:
-        """Add up the results of `tasks`. If the bounds of one part cross, so do those returned."""
-        lower = upper = self.plan.constant
-        triples = list(zip(self.plan.parts, results[::2], results[1::2], strict=True))
-        crossed = [(part, below, above) for part, below, above in triples if below[0].value > -above[0].value]
-        parts = []
-        for part, (below, layout), (above, _) in crossed[:1] or triples:
-            lower += len(part.copies) * below.value
-            upper -= len(part.copies) * above.value
-            if layout is not None and below.certificate is not None and above.certificate is not None:
-                parts.append(part_argument(self.quench, part, layout, below.certificate, above.certificate))
+        """Add up the results of all tasks. If the bounds of one part cross, so do those returned."""
+        solved = [_SolvedPart(*found) for found in zip(self.plan.parts, results[::2], results[1::2], strict=True)]
+        solved = [found for found in solved if found.lower > found.upper][:1] or solved
+        arguments = []
+        for found in solved:
+            layout, below, above = found.below.layout, found.below.side.certificate, found.above.side.certificate
+            if layout is not None and below is not None and above is not None:
+                arguments.append(part_argument(self.quench, found.part, layout, below, above))
         return Finding(
-            lower,
-            upper,
+            self.plan.constant + sum(found.lower for found in solved),
+            self.plan.constant + sum(found.upper for found in solved),
             "sdp",
-            tight=all(side.tight for side, _ in results),
-            effort=sum((side.effort for side, _ in results), Effort()),
+            tight=all(result.side.tight for result in results),
+            effort=sum((result.side.effort for result in results), Effort()),
             level=self.plan.level,
             solver=solver,
-            argument=SdpArgument(parts=parts) if self.keep_proof else None,
+            argument=SdpArgument(parts=arguments) if self.keep_proof else None,
         )

@@ -1,5 +1,4 @@
-"""Re-checks a proof file in exact and ball arithmetic.
+"""Re-checks proof files. It trusts `algebra`, `model`, FLINT and IEEE arithmetic, and uses no engine and no solver.
 
-It trusts `algebra`, `model` and FLINT. It uses no relaxation, no solver and no
-floating-point result. Start reading at `claims`.
+Start reading at `claims`.
 """

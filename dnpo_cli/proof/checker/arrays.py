@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnpo_cli.proof.arguments import Array, Identity
+from dnpo_cli.proof.arguments import Array
+from dnpo_cli.proof.checker.sdp_records import Identity
 from dnpo_cli.proof.exact_numbers import require
 
 MAX_DEGREES = 1_001

@@ -19,7 +19,7 @@ from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 from dnpo_cli.model.selection_rules import sign_flips
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.symmetry import NEUTRAL, SignString, SiteMap, Symmetries, Translations, observable_invariant
-from dnpo_cli.proof.arguments import Motion, SymmetryClaims
+from dnpo_cli.proof.checker.sdp_records import Motion, SymmetryClaims
 from dnpo_cli.proof.exact_numbers import require
 
 Reduced = list[tuple[tuple[Word, bool], complex]]

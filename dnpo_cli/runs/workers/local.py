@@ -12,45 +12,46 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from dnpo_cli.hard_stop import die_with_parent
+from dnpo_cli.runs.workers.tasks import Failure, OnNote, Results, Task, Workplace, attempt, ignore_notes
 
-Task = Callable[[], Any]
 ATTEMPTS = 2
 """A task that takes this many workers down with it is given up."""
 
 
 @dataclass(frozen=True)
-class Failure:
-    reason: str
+class _Note:
+    content: Any
 
 
-Results = Generator[tuple[int, Any], None, None]
-"""Each task's number with its result or `Failure`, as they finish. Closing it stops the work."""
+class _ReceiverFailed(BaseException):
+    """Carries an error of whoever takes the notes past the task, which is not at fault."""
 
 
-def attempt(task: Task, threads: int) -> Any:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the limit to reach it)
+def _run_here(tasks: Sequence[Task], threads: int, on_note: OnNote) -> Results:
+    def report(number: int, note: Any) -> None:
+        try:
+            on_note(number, note)
+        except Exception as error:
+            raise _ReceiverFailed(error) from None
 
     try:
-        with threadpool_limits(threads):
-            return task()
-    except MemoryError as error:
-        return Failure(f"out of memory; {error}" if str(error) else "out of memory")
-    except Exception as error:  # one failing row must not stop the others
-        return Failure(f"{type(error).__name__}: {error}")
+        for number, task in enumerate(tasks):
+            yield number, attempt(task, Workplace(threads, partial(report, number)))
+    except _ReceiverFailed as carrier:
+        raise carrier.args[0] from None
 
 
-def run_locally(tasks: Sequence[Task], jobs: int, threads: int) -> Results:
+def run_locally(tasks: Sequence[Task], jobs: int, threads: int, on_note: OnNote = ignore_notes) -> Results:
     """With one job there is no worker: the tasks run in this process."""
     if jobs == 1:
-        yield from ((number, attempt(task, threads)) for number, task in enumerate(tasks))
+        yield from _run_here(tasks, threads, on_note)
         return
     waiting = deque((number, 1) for number in range(len(tasks)))
     idle: list[_Worker] = []
@@ -65,17 +66,19 @@ def run_locally(tasks: Sequence[Task], jobs: int, threads: int) -> Results:
                 assert isinstance(connection, Connection)
                 worker, number, attempts = busy[connection]
                 try:
-                    result = connection.recv()
-                    idle.append(worker)
+                    message = connection.recv()
                 except (EOFError, OSError):
-                    worker.stop()
-                    result = Failure("its worker died, most likely for lack of memory")
+                    busy.pop(connection)[0].stop()
                     if attempts < ATTEMPTS:
                         waiting.appendleft((number, attempts + 1))
-                        result = None
-                del busy[connection]
-                if result is not None:
-                    yield number, result
+                    else:
+                        yield number, Failure("its worker died, most likely for lack of memory")
+                    continue
+                if isinstance(message, _Note):
+                    on_note(number, message.content)
+                else:
+                    idle.append(busy.pop(connection)[0])
+                    yield number, message
     finally:
         for worker in (*idle, *(worker for worker, _, _ in busy.values())):
             worker.stop()
@@ -105,9 +108,10 @@ class _Worker:
 def _serve(connection: Connection, parent: int, threads: int) -> None:
     die_with_parent()
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
+    workplace = Workplace(threads, lambda content: connection.send(_Note(content)))
     try:
         while True:
-            connection.send(attempt(connection.recv(), threads))
+            connection.send(attempt(connection.recv(), workplace))
     except (EOFError, OSError):
         return
 

@@ -15,8 +15,6 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 UNTOUCHED_MAPPINGS = 400e6
 """Address space that libraries, thread stacks and BLAS buffers will take without using memory for it."""
-THREADED_FROM_BYTES = 400e6
-"""A smaller solve runs faster on one BLAS thread than on several."""
 
 
 def usable_cores() -> int:
@@ -36,10 +34,10 @@ def usable_bytes() -> float:
 
 
 def share_machine(jobs: int | None, tasks: int, bytes_each: float, memory: float) -> tuple[int, int]:
-    """Return how many workers to run, at most `jobs`, and how many BLAS threads each gets."""
+    """Return how many workers to run, at most `jobs`, and how many threads each may use."""
     cores = usable_cores()
     workers = max(1, min(jobs or cores, cores, tasks, int(memory // bytes_each)))
-    return workers, cores // workers if bytes_each > THREADED_FROM_BYTES else 1
+    return workers, cores // workers
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:

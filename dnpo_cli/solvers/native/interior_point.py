@@ -63,7 +63,7 @@ class _Direction:
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
-    threads = BlasThreads()
+    threads = BlasThreads(settings.threads)
     with threads.for_size(0):
         return _solve(sdp, settings, threads)
 
@@ -74,6 +74,8 @@ def _solve(sdp: Sdp, settings: SolverSettings, threads: BlasThreads) -> Solution
     for iteration in range(limit + 1):
         status = iterate.measure()
         record.update(status, iterate.cones)
+        if settings.on_bound is not None:
+            settings.on_bound(status.safe_value)
         outcome = _verdict(status, sdp, settings)
         if outcome is not Outcome.STOPPED or record.idle >= PATIENCE or iteration == limit:
             break
@@ -124,7 +126,7 @@ class _Iterate:
     def __init__(self, sdp: Sdp, tolerance: float, threads: BlasThreads) -> None:
         self.sdp = sdp
         self.tolerance = tolerance
-        self.elimination = Elimination.of(sdp.equalities)
+        self.elimination = Elimination.of(sdp.equalities, sdp.dependence)
         self.x = self.elimination.lift(np.zeros(len(self.elimination.free)), sdp.right_side)
         self.dimension = sum(cone.size for cone in sdp.cones)
         self.cones = [ScaledCone(cone, FIRST_SLACK, FIRST_DUAL_TRACE / self.dimension) for cone in sdp.cones]

@@ -1,5 +1,6 @@
 """Every interval holds the value that exact diagonalization gives."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -52,6 +53,7 @@ def test_spin_one(system):
     assert_sound(system, "hierarchy.k_t=1")
 
 
+@pytest.mark.deep
 @given(systems(chains(sizes=(2, 3), dimension=4), widths=[2]))
 def test_spin_three_halves(system):
     system.observable = [(coefficient, word[:1]) for coefficient, word in system.observable]
@@ -88,6 +90,7 @@ def test_symmetry_never_loosens_a_bound(system):
     assert reduced.upper <= plain.upper + 1e-5
 
 
+@pytest.mark.deep
 def test_observable_wider_than_a_window_is_bounded_tightly():
     chain = Geometry("chain", (10,))
     staggered = [((-1) ** site[0], [("Z", site)]) for site in chain.sites]

@@ -97,6 +97,7 @@ def ising_after_quench(tau, beta, before=2, after=1):
     return quad(integrand, 0, np.pi)[0]
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     ("name", "beta", "prototype_widths"),
     [("ising_ground", np.inf, (0.03757, 0.06507)), ("ising_gibbs", 0.25, (0.15407, 0.41554))],
@@ -109,6 +110,7 @@ def test_ising_quench_is_tighter_than_the_prototypes(name, beta, prototype_width
         assert row.width <= width + 1e-3
 
 
+@pytest.mark.deep
 def test_heisenberg_energy_is_bounded_from_below_within_one_percent():
     row, energy = row_of((CONFIGS / "heisenberg_energy.yaml").read_text(), jobs=2), 0.25 - np.log(2)
     assert 1.01 * energy <= row.lower <= energy <= row.upper

@@ -57,3 +57,8 @@ def test_size_is_estimated_well_without_listing_words(name):
     patch = plan(name).parts[0].patch
     actual = build_tables(patch)[0].generator.middle.shape[0]
     assert count_moments(patch, patch.window, 2)[0] == pytest.approx(actual, rel=0.35)
+
+
+def test_auto_takes_a_ring_whole_if_that_is_cheap():
+    assert plan("table1", "lattice={type: chain, size: 10, boundary: periodic}", "observables=Z0").level.n == 10
+    assert plan("table1", "lattice={type: chain, size: 100, boundary: periodic}").level.n == 6

@@ -12,16 +12,19 @@ from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.symmetry import Symmetries
-from dnpo_cli.proof import arguments
-from dnpo_cli.proof.arguments import Array, Identity, Motion, SymmetryClaims
+from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.certificate import Certificate
+from dnpo_cli.proof.checker import sdp_records
+from dnpo_cli.proof.checker.sdp_records import Identity, Motion, SymmetryClaims
 
 
-def part_argument(quench: Quench, part: Part, layout: Layout, lower: Certificate, upper: Certificate) -> arguments.Part:
+def part_argument(
+    quench: Quench, part: Part, layout: Layout, lower: Certificate, upper: Certificate
+) -> sdp_records.Part:
     patch, grid = part.patch, quench.lattice
     corners = [window[0] for window, _ in part.copies]
-    return arguments.Part(
-        operator=arguments.terms_of(part.copies[0][1]),
+    return sdp_records.Part(
+        operator=sdp_records.terms_of(part.copies[0][1]),
         shifts=[grid.shifted(corner, corners[0], -1) if isinstance(grid, Grid) else (0,) for corner in corners],
         scope=list(patch.scope),
         symmetries=_claims(patch.symmetries),

@@ -20,6 +20,8 @@ AUTO_MOMENTS = 2_000
 """`n: auto` narrows the window until it has at most this many moments: about a minute a row."""
 AUTO_STATE_MOMENTS = 5_000
 """The initial state has one time node instead of several, so it can afford more."""
+AUTO_RING_SITES, AUTO_RING_MATRIX = 32, 150
+"""A ring up to this long is taken whole if it has few enough moments, and no moment matrix larger than this."""
 MAX_MEASURED_SITES = 64
 
 
@@ -71,12 +73,26 @@ def _resolved_width(quench: Quench, observable: Polynomial, level: Level) -> Wid
         widest = max(widest, 4)  # a ladder
     width = max(side_lengths(lattice, max(widest, narrowest)))
     sample = Polynomial(observable.algebra, dict(list(observable.without_constant().terms.items())[:32]))
+    if _fits_as_whole_ring(quench, sample, level):
+        return max(side_lengths(lattice, "all"))
     while width > narrowest and (pieces := split_observable(quench, sample, width)):
         window, operator = pieces[len(pieces) // 2]
         if count_moments(make_patch(quench, window, window, operator, level), window, level.k_sigma)[0] <= AUTO_MOMENTS:
             break
         width -= 1
     return width
+
+
+def _fits_as_whole_ring(quench: Quench, sample: Polynomial, level: Level) -> bool:
+    """A window loses the equations at its two ends, and a whole ring has no ends."""
+    grid = quench.lattice
+    if not (isinstance(grid, Grid) and grid.periodic and grid.shape and sample.terms):
+        return False
+    if max(grid.shape) != grid.site_count or max(grid.shape) > AUTO_RING_SITES:
+        return False
+    ring = tuple(grid.sites())
+    moments, sizes = count_moments(make_patch(quench, ring, ring, sample, level), ring, level.k_sigma)
+    return moments <= AUTO_MOMENTS and max(sizes) <= AUTO_RING_MATRIX
 
 
 def _patch(quench: Quench, window: Window, operator: Polynomial, level: Level, symmetric: bool) -> Patch:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
+from typing import Literal
 
 import numpy as np
 from flint import acb, acb_mat, arb
@@ -18,19 +19,35 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import without_vanishing_terms
 from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
 from dnpo_cli.proof import legendre
-from dnpo_cli.proof.arguments import Identity, Part, SdpArgument, operator_of
+from dnpo_cli.proof.arguments import Allowance, Argument, Question
 from dnpo_cli.proof.checker.arrays import CheckedArrays, Sizes, checked_arrays
+from dnpo_cli.proof.checker.sdp_records import Identity, Part, operator_of
 from dnpo_cli.proof.checker.symmetry import checked_symmetries, reduce_word
 from dnpo_cli.proof.checker.words import check_sites, check_words
 from dnpo_cli.proof.exact_numbers import Interval, ball, below, real_ball, require
 
-MAX_ENTRIES = 10_000_000
-"""More than a file of the largest size could hold factors for."""
+OPERATIONS_PER_BALL = 5_000
+BYTES_PER_ENTRY = 1_000
 Sum = dict[Word, np.ndarray]
 """For each word, its coefficient as a vector of balls over the Legendre polynomials."""
 
 
-def sdp_interval(quench: Quench, observable: Polynomial, tau: Fraction, argument: SdpArgument) -> Interval:
+class SdpArgument(Argument):
+    method: Literal["sdp"] = "sdp"
+    parts: list[Part]
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        for part in self.parts:
+            entries = sum(len(sector) ** 2 for sector in (*part.sectors, *part.state_sectors, *part.probe_sectors))
+            degrees = max(part.lower.evolution.shape[0], part.upper.evolution.shape[0])
+            allowance.spend(OPERATIONS_PER_BALL * (entries * degrees + degrees**3), BYTES_PER_ENTRY * entries)
+        return [_interval(quench, observable, tau, self) for observable, tau in questions]
+
+
+ARGUMENT = SdpArgument
+
+
+def _interval(quench: Quench, observable: Polynomial, tau: Fraction, argument: SdpArgument) -> Interval:
     lower = upper = Fraction(0)
     pieces = [-observable]
     for part in argument.parts:
@@ -66,8 +83,6 @@ class _PartCheck:
     def __init__(self, quench: Quench, part: Part, tau: Fraction) -> None:
         check_sites(quench, part.scope)
         require(all(len(shift) == quench.lattice.axes for shift in part.shifts), "a shift does not fit the lattice")
-        sectors = [*part.sectors, *part.state_sectors, *part.probe_sectors]
-        require(sum(len(sector) ** 2 for sector in sectors) <= MAX_ENTRIES, "its matrices are too large")
         local = [*(term.word for term in part.operator), *part.evolution, *part.stationary]
         local += [word for sector in part.probe_sectors for word in sector]
         check_words(quench, [*local, *(word for sector in (*part.sectors, *part.state_sectors) for word in sector)])

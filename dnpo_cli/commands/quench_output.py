@@ -1,0 +1,101 @@
+"""Where the rows of a quench go: its table, its proofs and its plot."""
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import click
+
+from dnpo_cli.commands.delivery import Delivery, delivery, is_file
+from dnpo_cli.commands.options import table_path
+from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.errors import InputError
+from dnpo_cli.output.files import check_writable
+from dnpo_cli.output.plot import bands_of_cells, check_plot_path, draw
+from dnpo_cli.output.proof_file import proof_name, write_proof
+from dnpo_cli.output.table import COLUMNS, Table, line_of
+from dnpo_cli.output.table_store import TableStore
+from dnpo_cli.runs.rows import MissingRow, Outcome, Row, RowKey, Status
+from dnpo_cli.runs.sweep import Sweep
+
+log = logging.getLogger("dnpo")
+_STATUS, _WIDTH = COLUMNS.index("status"), COLUMNS.index("width")
+
+
+class QuenchOutput:
+    """Creating it checks every path, so that nothing is solved for a file that cannot be written."""
+
+    def __init__(
+        self,
+        config: QuenchConfig,
+        width: float | None,
+        output: Path | None,
+        resume: bool,
+        header: bool,
+        plot: Path | None,
+        proofs: Path | None,
+    ) -> None:
+        self._config, self._width, self._header, self._plot, self._proofs = config, width, header, plot, proofs
+        self._output = output = table_path(output)
+        self._observables = {observable.label: observable for observable in config.observables}
+        if plot is not None:
+            check_plot_path(plot, (Path(config.name),))
+            if output is not None and plot.resolve() == output.resolve():
+                raise InputError(f"{plot}: the table and the plot need different files")
+        self._store = TableStore(output, config, header) if output and is_file(output) else None
+        if resume:
+            if self._store is None:
+                raise InputError("--resume needs a file to resume; name it with -o")
+            self._store.resume()
+        if proofs is not None:
+            _make_folder(proofs)
+
+    def _is_short(self, cells: list[str]) -> bool:
+        return self._width is not None and float(cells[_WIDTH] or 0) > self._width
+
+    def kept_keys(self) -> set[RowKey]:
+        """Return the resumed rows that are done: narrow enough, and with a proof if proofs are asked for."""
+        return {
+            key
+            for key, cells in (self._store.cells if self._store else {}).items()
+            if not self._is_short(cells) and (self._proofs is None or (self._proofs / proof_name(*key)).exists())
+        }
+
+    def deliver(self, sweep: Sweep) -> bool:
+        """Run the sweep, and say whether every row is all that was asked for."""
+        with delivery(self._output, sweep.keys, COLUMNS, self._header, self._file_table) as target:
+            sweep.run(partial(self._take, target), target.show)
+        rows = target.table.rows()
+        if self._plot is not None and (bands := bands_of_cells(COLUMNS, rows)):
+            draw(bands, self._plot)
+        statuses = [cells[_STATUS] for cells in rows]
+        if Status.INFEASIBLE in statuses:
+            click.echo("error: it is proved that no initial state meets the conditions", err=True)
+        if loose := statuses.count(Status.LOOSE):
+            log.warning("%d of %d rows are loose: proved, but wider than asked for", loose, len(rows))
+        return not (target.missing or any(map(self._is_short, rows)) or Status.INFEASIBLE in statuses)
+
+    def _file_table(self, _: Path) -> Table:
+        assert self._store is not None
+        return self._store
+
+    def _take(self, target: Delivery, outcomes: Sequence[Outcome]) -> None:
+        for outcome in outcomes:
+            if isinstance(outcome, MissingRow):
+                target.lose((outcome.tau, outcome.observable), outcome)
+        if rows := [outcome for outcome in outcomes if isinstance(outcome, Row)]:
+            target.add(list(map(line_of, rows)))
+        for row in rows:
+            if self._proofs is not None:
+                write_proof(self._proofs, self._config.tree, self._observables[row.observable], row)
+
+
+def _make_folder(proofs: Path) -> None:
+    if str(proofs) == "-":
+        raise InputError("--proofs needs a folder, as there is one file for each row")
+    try:
+        proofs.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{proofs}: cannot make this folder: {error.strerror}") from None
+    check_writable(proofs / "proof.json")

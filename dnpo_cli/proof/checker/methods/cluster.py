@@ -1,0 +1,216 @@
+"""Evolves a cluster again by a Chebyshev series in doubles, and adds the bound of `proof.light_cone`.
+
+The *drift* is a bound on the distance from the computed vector to the true state. Below, u is ROUNDOFF. An operator
+of one-norm 1 with W words has a matrix of magnitudes of norm at most 1, because each word has at most one entry in each
+row and column. A product with it takes each entry through one rounding of the coefficient, at most W additions and one
+inexact multiplication. So it errs by at most (W + 4) u times the norm of all that is added.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from dnpo_cli.algebra.exact import ZERO, Exact, from_rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.compiled import kernel, kernel_threads
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.selection_rules import conserved_modulus
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Site
+from dnpo_cli.proof.chebyshev import MAX_PHASE, series
+from dnpo_cli.proof.checker.cluster_space import Space, add_row, row_site_count, sector_size
+from dnpo_cli.proof.checker.words import check_sites
+from dnpo_cli.proof.exact_numbers import Interval, ball, real_ball, require
+from dnpo_cli.proof.light_cone import LightCone
+from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+
+MAX_DRIFT = 0.01
+"""The bounds below take every computed vector to have a norm of at most 1.1, and this makes sure of it."""
+FINEST_TAIL = 1e-18
+TAIL_PER_BOUNDARY_ERROR = 1e-6
+
+
+class ClusterArgument(Argument):
+    method: Literal["cluster"] = "cluster"
+    sites: list[Site] = Field(max_length=64)
+    restarts: list[Rational] = Field(default_factory=list, max_length=100_000)
+    """The times at which a new series starts from the state reached."""
+
+    def covers(self, other: Argument) -> bool:
+        return self == other
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        check_sites(quench, self.sites)
+        observables = list(dict.fromkeys(question.observable for question in questions))
+        inside = all(set(self.sites).issuperset(sites_of(found.terms)) for found in observables)
+        require(inside, "the observable reaches outside the cluster")
+        times = sorted({question.tau for question in questions})
+        restarts = [time for time in map(from_rational_text, self.restarts) if time < times[-1]]
+        require(all(a < b for a, b in pairwise([Fraction(0), *restarts])), "its restarts are not in order")
+        segments = [
+            (start, sorted({stop, *(tau for tau in times if start < tau < stop or tau == start == 0)}))
+            for start, stop in pairwise([Fraction(0), *restarts, times[-1]])
+        ]
+        generator = quench.generator.near(self.sites, quench.algebra)
+        replay = _Replay(quench, self.sites, generator.inside(), segments, observables, allowance)
+        boundary = LightCone(generator, observables).errors(times)
+        with kernel_threads(allowance.threads) as each:
+            measured = replay.run(each, max(FINEST_TAIL, TAIL_PER_BOUNDARY_ERROR * min(1.0, boundary.min())))
+        intervals, rows = [], {tau: row for row, tau in enumerate(times)}
+        for observable, tau in questions:
+            column = observables.index(observable)
+            value, error = map(Fraction, measured[tau][column])
+            error += Fraction(boundary[rows[tau], column])
+            intervals.append(((value - error) * observable.one_norm(), (value + error) * observable.one_norm()))
+        return intervals
+
+
+ARGUMENT = ClusterArgument
+
+
+@kernel
+def recur(
+    moves: tuple,
+    offsets: np.ndarray,
+    needs: np.ndarray,
+    rows: tuple[int, int],
+    current: np.ndarray,
+    previous: np.ndarray,
+    half: float,
+    weights: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """On these rows, set previous = half (operator current - previous), and add weights[j] times that to sums[j]."""
+    for row in range(rows[0], rows[1]):
+        if needs[row] >= 0:
+            out = previous[offsets[row] : offsets[row + 1]]
+            out *= -1
+            add_row(moves, offsets, needs, row, current, out)
+            out *= half
+            for j in range(len(weights)):
+                total = sums[j, offsets[row] : offsets[row + 1]]
+                for column in range(len(out) if weights[j] != 0 else 0):
+                    total[column] += weights[j] * out[column]
+
+
+@kernel
+def expectation_by_row(moves: tuple, offsets: np.ndarray, needs: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    parts = np.zeros(len(needs))
+    for row in range(len(needs)):
+        if needs[row] >= 0:
+            image = np.zeros(offsets[row + 1] - offsets[row], np.complex128)
+            add_row(moves, offsets, needs, row, vector, image)
+            for column in range(len(image)):
+                parts[row] += (np.conj(vector[offsets[row] + column]) * image[column]).real
+    return parts
+
+
+def _unit(operator: Polynomial, size: int = 1) -> Polynomial:
+    return operator.scaled(Exact(size / (operator.one_norm() or Fraction(1))))
+
+
+class _Replay:
+    def __init__(
+        self,
+        quench: Quench,
+        sites: Sequence[Site],
+        hamiltonian: Polynomial,
+        segments: list[tuple[Fraction, list[Fraction]]],
+        observables: list[Polynomial],
+        allowance: Allowance,
+    ) -> None:
+        """Each segment is its start, and the times that it leads to."""
+        state, algebra = quench.state, quench.algebra
+        require(
+            isinstance(state, ProductState) and not quench.generator.jumps, "a cluster needs a product state, no jumps"
+        )
+        assert isinstance(state, ProductState)
+        self.amplitudes = [_site_vector(state, site, algebra.dimension) for site in sites]
+        self.segments, self.observables = segments, observables
+        self.norm, self.words = hamiltonian.one_norm(), len(hamiltonian.terms)
+        modulus = conserved_modulus(hamiltonian, state, sites) or algebra.dimension * len(sites) + 1
+        charge = sum(min(state.density(site))[0] for site in sites)
+
+        phases = [self.norm * (times[-1] - start) for start, times in segments]
+        require(max(phases) <= MAX_PHASE, "the series is too long")
+        size, most_times = sector_size(algebra, len(sites), modulus, charge), max(len(times) for _, times in segments)
+        words = self.words + sum(len(found.terms) for found in observables)
+        tables = 32.0 * (words + 1) * algebra.dimension ** row_site_count(algebra, len(sites))
+        operations = (size * (self.words / 4 + most_times) + 1e5) * (float(sum(phases)) + 10 * len(segments))
+        allowance.spend(operations / allowance.threads, tables + 16 * size * (1 + most_times))
+        self.space = Space(algebra, sites, modulus, charge)
+        self.doubled = self.space.moves(_unit(hamiltonian, 2))
+
+    def run(self, each: Callable, tail: float) -> dict[Fraction, list[tuple[float, float]]]:
+        """Return by time, for each observable over its one-norm, its value in the cluster and the error of that."""
+        space = self.space
+        measured: dict[Fraction, list[tuple[float, float]]] = {}
+        tables = [tuple(space.moves(_unit(found))) for found in self.observables]
+        longest_row = int(np.diff(space.offsets).max())
+        # A site's amplitude is rounded once, and then enters one complex product.
+        handed = [space.product_vector(self.amplitudes)]
+        drifts = [4 * ROUNDOFF * len(self.amplitudes)]
+        for start, times in self.segments:
+            sums, drifts = self._evolve(each, handed, drifts[-1], [tau - start for tau in times], tail)
+            for place, (tau, drift) in enumerate(zip(times, drifts, strict=True)):
+                measured[tau] = []
+                for observable, moves in zip(self.observables, tables, strict=True):
+                    value = math.fsum(expectation_by_row(moves, space.offsets, space.needs, sums[place]))
+                    # The product as above, then 3 u for each term of a row's sum, 1 for each addition and 1 for fsum.
+                    measuring = 1.1**2 * ROUNDOFF * (len(observable.terms) + 4 + longest_row + 4)
+                    measured[tau].append((value, SAFETY * (drift * (2 + drift) + measuring)))
+            handed = [sums[-1].copy()] if times is not self.segments[-1][1] else []
+            del sums
+        return measured
+
+    def _evolve(
+        self, each: Callable, handed: list[np.ndarray], drift: float, durations: list[Fraction], tail: float
+    ) -> tuple[np.ndarray, list[float]]:
+        """Take the vector out of `handed`, to reuse its memory. Return it at each time, with the drifts."""
+        expansions = [series(self.norm * duration, tail) for duration in durations]
+        weights = np.zeros((max(len(balls) for balls, _ in expansions), len(durations)), complex)
+        drifts = []
+        for place, (balls, rest) in enumerate(expansions):
+            values = np.array([float(found) for found in balls])
+            weights[: len(balls), place] = values * np.resize([1, -1j, -1, 1j], len(balls))
+            inexact = float(rest) + sum(float(found.rad()) for found in balls)
+            drifts.append(drift + self._rounding(np.abs(values)) + 1.1 * inexact + UNDERFLOW)
+        require(drifts[-1] + self._recurrence_error(len(weights)) < MAX_DRIFT, "the series is too inaccurate")
+        space, moves = self.space, tuple(self.doubled)
+        current = handed.pop()
+        current = current.astype(np.result_type(self.doubled.row_factors, current), copy=False)
+        previous, sums = np.zeros_like(current), np.outer(weights[0], current)
+        for order in range(1, len(weights)):
+            arrays = (current, previous, 0.5 if order == 1 else 1.0, weights[order], sums)
+            list(
+                each(lambda rows, arrays=arrays: recur(moves, space.offsets, space.needs, rows, *arrays), space.chunks)
+            )
+            previous, current = current, previous
+        return sums, drifts
+
+    def _recurrence_error(self, order: int | np.ndarray) -> float | np.ndarray:
+        """A step adds 2 H T_k and T_(k-1), of norm 3 times 1.1 together. Its error is at most j + 1 times as large j
+        steps later, because that bounds the Chebyshev polynomials of the second kind."""
+        return 3.3 * ROUNDOFF * (self.words + 5) * order * (order + 1) / 2
+
+    def _rounding(self, magnitudes: np.ndarray) -> float:
+        """Each coefficient is rounded, multiplies exactly one part at a time, and passes at most all the additions."""
+        summing = 1.1 * ROUNDOFF * (len(magnitudes) + 3)
+        return float(magnitudes @ (summing + self._recurrence_error(np.arange(len(magnitudes)))))
+
+
+def _site_vector(state: ProductState, site: Site, dimension: int) -> np.ndarray:
+    pure = state.pure_column(site)
+    require(pure is not None, "a cluster needs a pure state")
+    assert pure is not None
+    column, weight = pure
+    vector = np.array([complex(ball(column.get(level, ZERO)) / real_ball(weight).sqrt()) for level in range(dimension)])
+    return vector if vector.imag.any() else vector.real

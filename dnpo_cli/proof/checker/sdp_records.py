@@ -1,0 +1,75 @@
+"""The parts of an SDP argument, as a proof file holds them."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from dnpo_cli.algebra.exact import Exact, from_rational_text, rational_text
+from dnpo_cli.algebra.polynomial import Algebra, Polynomial
+from dnpo_cli.proof.arguments import Array, Rational, Record, Site
+
+Word = tuple[tuple[Site, int], ...]
+Flip = Literal["none", "x", "y", "z"]
+
+
+class Term(Record):
+    word: Word
+    real: Rational
+    imag: Rational
+
+
+def terms_of(operator: Polynomial) -> list[Term]:
+    terms = operator.terms.items()
+    return [Term(word=word, real=rational_text(value.real), imag=rational_text(value.imag)) for word, value in terms]
+
+
+def operator_of(algebra: Algebra, terms: list[Term]) -> Polynomial:
+    pairs = ((term.word, Exact(from_rational_text(term.real), from_rational_text(term.imag))) for term in terms)
+    return Polynomial.collect(algebra, pairs)
+
+
+class Motion(Record):
+    """A `SiteMap`; on a graph the rotation and the shift are empty."""
+
+    rotation: tuple[tuple[int, int], ...]
+    shift: tuple[int, ...]
+    flip: Flip
+
+
+class SymmetryClaims(Record):
+    """The fields of `Symmetries`. All words of a part, except those of its operator, are in the basis named here."""
+
+    ladder_basis: bool
+    period: tuple[int, ...] | None
+    conserves_sz: bool
+    strings: list[list[tuple[Site, Flip]]]
+    conjugation: list[tuple[Site, Flip]] | None
+    maps: list[Motion]
+
+
+class Identity(Record):
+    """A `Certificate`. Each array of coefficients is for the words of the same name in its part."""
+
+    evolution: Array
+    """W(t) = sum over Legendre polynomials (rows) and words (columns), of which only the real part counts."""
+    squares: list[Array]
+    localized_squares: list[Array]
+    final_squares: list[Array]
+    initial_squares: list[Array]
+    measured: Array
+    stationary: Array
+
+
+class Part(Record):
+    operator: list[Term]
+    shifts: list[Site]
+    """The observable holds the operator moved by each of these."""
+    scope: list[Site]
+    symmetries: SymmetryClaims
+    evolution: list[Word]
+    sectors: list[list[Word]]
+    state_sectors: list[list[Word]]
+    probe_sectors: list[list[Word]]
+    stationary: list[Word]
+    lower: Identity
+    upper: Identity

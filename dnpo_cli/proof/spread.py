@@ -1,0 +1,63 @@
+"""The largest eigenvalue of a term less its smallest, and which terms commute."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache, reduce
+
+import numpy as np
+from flint import acb, acb_mat, ctx
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
+from dnpo_cli.proof.exact_numbers import PRECISION, above, ball
+
+MAX_DENSE_TERM = 32
+SQUARINGS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A Hermitian term of one-norm 1 on the sites 0, 1, ... Most lattices have only a few."""
+
+    operator: Polynomial
+    sites: int
+
+    @cached_property
+    def spread(self) -> Fraction:
+        algebra = self.operator.algebra
+        assert isinstance(algebra, SpinAlgebra)
+        size = algebra.dimension**self.sites
+        if size > MAX_DENSE_TERM:
+            return Fraction(2)
+        with ctx.workprec(PRECISION):
+            matrix = acb_mat(size, size)
+            for word, value in self.operator.terms.items():
+                letters = [algebra.matrices[dict(word).get((site,), 0)] for site in range(self.sites)]
+                matrix += acb_mat(reduce(np.kron, letters).astype(complex).tolist()) * ball(value)
+            # For any centre, the norm of (h - centre) is at most the n-th root of the trace of its n-th power.
+            energies = np.linalg.eigvalsh(np.array(matrix.tolist(), dtype=complex))
+            power = matrix - acb_mat(np.eye(size).tolist()) * acb(float(energies[0] + energies[-1]) / 2)
+            for _ in range(SQUARINGS):
+                power *= power
+            return min(Fraction(2), above(2 * power.trace().real.upper().root(2**SQUARINGS)))
+
+
+_shared_shape = lru_cache(maxsize=10_000)(Shape)
+
+
+@lru_cache(maxsize=100_000)
+def shape_and_spread(term: Polynomial, support: tuple[Site, ...]) -> tuple[Shape, Fraction]:
+    size = term.one_norm()
+    relabelled = move_operator(term, lambda site: (support.index(site),))
+    shape = _shared_shape(relabelled.scaled(Exact(1 / size)), len(support))
+    return shape, size * shape.spread
+
+
+@lru_cache(maxsize=100_000)
+def fail_to_commute(first: Shape, second: Shape, places: tuple[int, ...]) -> bool:
+    """`places` gives for each site of `second` the site of `first` that it lies on, or a negative number of its own."""
+    moved = move_operator(second.operator, lambda site: (places[site[0]],))
+    return first.operator * moved != moved * first.operator

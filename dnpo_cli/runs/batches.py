@@ -1,0 +1,101 @@
+"""Groups the rows of a table into batches, each of which one worker refines."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from dnpo_cli.config.settings import Goal, QuenchConfig
+from dnpo_cli.engines.findings import Effort, Finding
+from dnpo_cli.engines.registry import BEST, DEFAULT, ENGINES, Sharing
+from dnpo_cli.engines.sdp.sizing import fitting_plan
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.quench import Observable
+from dnpo_cli.runs.findings import Sides, known_value, row_of
+from dnpo_cli.runs.refine import Assignment, refine
+from dnpo_cli.runs.rows import MissingRow, Outcome, Progress
+from dnpo_cli.runs.work import Machine, News, Wanted
+from dnpo_cli.runs.workers.resources import share_machine
+from dnpo_cli.runs.workers.tasks import Failure, Task
+
+REFINING_BYTES = 2e9
+"""Batches run side by side only if each can have this much."""
+USED_SHARE = 0.85
+"""Of the memory, as the engines' estimates leave out the interpreter."""
+log = logging.getLogger("dnpo")
+
+
+class Batches:
+    def __init__(
+        self, config: QuenchConfig, goal: Goal, wanted: Sequence[Wanted], machine: Machine, keep_proofs: bool
+    ) -> None:
+        self.known: list[Outcome] = []
+        unknown = []
+        for tau, observable in wanted:
+            if (value := known_value(config.quench, tau, observable)) is None:
+                unknown.append(Wanted(tau, observable))
+            else:
+                exact = Finding(value, value, "exact")
+                self.known.append(row_of(config.quench, tau, observable, Sides(exact, exact), True, Effort()))
+        observables = list({observable.label: observable for _, observable in unknown}.values())
+        engines = _engines_that_apply(config, goal, observables)
+        sharing = max((ENGINES[name].sharing for name in engines), default=Sharing.ROW)
+        batches = _grouped(unknown, sharing, machine.remote_threads or 1)
+        self.jobs, self.threads = share_machine(machine.jobs, len(batches), REFINING_BYTES, machine.memory)
+        memory = USED_SHARE * machine.memory / (1 if machine.remote_threads else self.jobs)
+        if goal.engine == DEFAULT:
+            for observable in observables:
+                fitting_plan(config, observable.unit, memory)
+        self.tasks: list[Task] = [
+            partial(refine, Assignment(config, goal, tuple(rows), engines, memory, keep_proofs)) for rows in batches
+        ]
+        self._open = [dict.fromkeys(row.key for row in rows) for rows in batches]
+
+    def noted(self, task: int, note: News) -> News:
+        """A batch that is run again, after its worker died, sends some rows twice."""
+        if isinstance(note, Progress):
+            return note
+        fresh = [row for row in note if (row.tau, row.observable) in self._open[task]]
+        for row in fresh:
+            del self._open[task][row.tau, row.observable]
+        return fresh
+
+    def finished(self, task: int, result: Any) -> News:
+        reason = result.reason if isinstance(result, Failure) else "its worker left it out"
+        return [MissingRow(*key, reason) for key in self._open[task]]
+
+
+def _engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
+    """An engine that was named has to cover every observable. Under `best`, one is enough."""
+    applying, objections = [], {}
+    for name in ENGINES if goal.engine == BEST else [goal.engine]:
+        reasons = [ENGINES[name].ladder().objection(config.quench, found.unit) for found in observables]
+        if goal.engine != BEST and (reason := next(filter(None, reasons), None)):
+            raise InputError(f"{config.name}: --method {name} does not apply: {reason}; use {DEFAULT} or {BEST}")
+        if all(reasons) and reasons:
+            objections[name] = reasons[0]
+        else:
+            applying.append(name)
+    if objections and (len(applying) == 1 or "propagation" in objections):
+        name, reason = next(iter(objections.items()))
+        log.warning("%s does not apply: %s; using %s", name, reason, " and ".join(applying))
+    return tuple(applying)
+
+
+def _grouped(rows: Sequence[Wanted], sharing: Sharing, least_count: int) -> list[list[Wanted]]:
+    """Keep together what one evolution can serve, but leave no remote worker idle. Each batch is in the rows' order."""
+    if sharing is Sharing.ROW:
+        return [[row] for row in rows]
+    if sharing is Sharing.TABLE and least_count == 1:
+        return [list(rows)] if rows else []
+    by_observable: dict[str, list[Wanted]] = {}
+    for row in rows:
+        by_observable.setdefault(row.observable.label, []).append(row)
+    batches = []
+    for own in by_observable.values():
+        pieces = min(len(own), max(1, least_count // len(by_observable)))
+        batches += [own[start:stop] for start, stop in pairwise(len(own) * k // pieces for k in range(pieces + 1))]
+    return batches
