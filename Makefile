@@ -4,9 +4,10 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DNPO := $(BIN)/dnpo
 
-BENCH ?= solvers scale levels states widths engines bell proofs whole_chain
+DEPTH ?= 5
+BENCH ?= solvers scale levels states widths tables best engines bell proofs whole_chain
 
-.PHONY: table1 test test-lowest thermodynamic_limit extrapolation bench
+.PHONY: table1 test test-deep test-lowest thermodynamic_limit extrapolation bench
 
 table1: $(VENV)/.run
 	@mkdir -p results
@@ -16,14 +17,18 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not deep'
+
+# Every test, the slow ones too, and DEPTH times the examples of each property test, from fresh seeds.
+test-deep: $(VENV)/.test
+	DNPO_TEST_DEPTH=$(DEPTH) $(BIN)/pytest -q -n 2 --dist worksteal
 
 # The tests again, in an environment of their own with the lowest version of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.test
 	$(PYTHON) -m venv $(VENV)/lowest
 	$(BIN)/python -m tests.lowest_versions > $(VENV)/lowest/constraints.txt
 	$(VENV)/lowest/bin/pip install -q -c $(VENV)/lowest/constraints.txt -e '.[test]'
-	$(VENV)/lowest/bin/pytest -q -n 2 --dist worksteal
+	$(VENV)/lowest/bin/pytest -q -n 2 --dist worksteal -m 'not deep'
 
 thermodynamic_limit extrapolation: $(VENV)/.run
 	$(BIN)/python -m benchmarks.figures $@

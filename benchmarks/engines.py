@@ -1,16 +1,19 @@
 """Width against time for each engine, beside pauli-prop and TeNPy. One process, one thread, warm kernels."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import CONFIGS, finish, header, row
 from benchmarks.peers import itebd_neel, pauli_prop_width
 from dnpo_cli import load_config, run_quench
-from dnpo_cli.engines.cluster.evolution import evolve_cluster, growing_clusters
-from dnpo_cli.engines.pauli.evolution import propagate
+from dnpo_cli.engines.cluster.evolution import Evolution, segments_of
+from dnpo_cli.engines.cluster.growth import growing_clusters
+from dnpo_cli.engines.pauli.evolution import Propagation
 
 CASES = [("neel_infinite", "1"), ("neel_infinite", "2"), ("ising_square", "0.2"), ("ising_square", "0.3")]
 EXACT = {"1": 0.279243395, "2": -0.18341917}
@@ -37,16 +40,23 @@ def curves(name: str, tau: str) -> dict[str, Curve]:
     levels = [
         load_config(path, [f"hierarchy={{k_sigma: {a}, k_t: {b}, n: {n}}}"], tau=tau) for a, b, n in SDP_LEVELS[name]
     ]
-    clusters = growing_clusters(quench, operator, length, 2**26)
+
+    def propagation_width(threshold: float) -> float:
+        (enclosure,) = Propagation(quench, operator, length, threshold, 7e9).enclosures([length])
+        return 2 * enclosure.error
+
+    def cluster_width(cluster, cone) -> float:
+        evolution, boundary = Evolution(cluster, map), cone.errors([length])[0, 0]
+        (snapshot,) = evolution.snapshots(segments_of([length], cluster.norm, 1), min(1, boundary) / 1000, math.inf)
+        return 2 * (evolution.measure(snapshot, operator).error + boundary)
+
     peer: Curve = []
     while not peer or peer[-1][1] < max(BUDGETS) / 3:
         peer.append(pauli_prop_width(name, float(length), 1e-4 / 3 ** len(peer)))
     return {
         "sdp": timed(lambda at=at: run_quench(at, jobs=1)[0].width for at in levels),
-        "propagation": timed(
-            lambda k=k: 2 * propagate(quench, operator, length, 1e-3 / 2**k, 7e9).enclosure.error for k in range(40)
-        ),
-        "cluster": timed(lambda at=at: 2 * evolve_cluster(quench, at, operator, length).error for at in clusters),
+        "propagation": timed(partial(propagation_width, 1e-3 / 2**k) for k in range(40)),
+        "cluster": timed(partial(cluster_width, *found) for found in growing_clusters(quench, [operator], length)),
         "pauli-prop": peer,
     }
 

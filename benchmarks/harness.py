@@ -13,6 +13,8 @@ from pathlib import Path
 
 import psutil
 
+from dnpo_cli.engines.registry import ENGINES
+
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
 COMMAND = str(Path(sys.executable).with_name("dnpo"))
 
@@ -31,6 +33,10 @@ class Run:
     def width(self) -> float:
         return float(self.rows[0]["width"])
 
+    @property
+    def widest(self) -> float:
+        return max(float(row["width"]) for row in self.rows)
+
     def holds(self, value: float, slack: float = 0) -> bool:
         return float(self.rows[0]["lower"]) - slack <= value <= float(self.rows[0]["upper"]) + slack
 
@@ -39,17 +45,22 @@ def level(k_sigma: int, k_t: int, n: int | str) -> list[str]:
     return ["--set", f"hierarchy={{k_sigma: {k_sigma}, k_t: {k_t}, n: {n}}}"]
 
 
-def quench(name: str, *options: object, stop_after: float = float("inf")) -> Run:
+def config_path(name: str | Path) -> Path:
+    """A name is that of a shipped config."""
+    return name if isinstance(name, Path) else CONFIGS / f"{name}.yaml"
+
+
+def quench(name: str | Path, *options: object, stop_after: float = float("inf")) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         table, started, peak = Path(folder) / "table.csv", time.perf_counter(), 0
-        command = [COMMAND, "quench", CONFIGS / f"{name}.yaml", "-o", table, *options]
+        command = [COMMAND, "quench", config_path(name), "-o", table, *options]
         process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             if time.perf_counter() - started > stop_after:
                 process.terminate()
             with suppress(psutil.Error):
-                peak = max(peak, sum(found.memory_info().rss for found in (process, *process.children())))
-            time.sleep(0.05)
+                peak = max(peak, sum(found.memory_info().rss for found in (process, *process.children(recursive=True))))
+            time.sleep(0.02)
         seconds = time.perf_counter() - started
         if not table.exists():
             if seconds < stop_after:
@@ -64,6 +75,17 @@ def warm_up() -> None:
     """Compile the kernels, real and complex, so that no timing includes that."""
     for name in ("table1", "xy_infinite"):
         quench(name, "--tau", 0.1, *level(2, 1, 3))
+        for method in ENGINES.keys() - {"sdp"}:
+            with tempfile.TemporaryDirectory() as folder:
+                quench(name, "--tau", "0.01:2:0.01", "--method", method, "--width", 0.1, "--proofs", folder)
+                verify(folder)
+
+
+def verify(folder: str) -> tuple[float, int]:
+    """Return the seconds that `dnpo verify` takes, and how many proofs it accepts."""
+    started = time.perf_counter()
+    output = subprocess.run([COMMAND, "verify", folder], capture_output=True, text=True).stdout
+    return time.perf_counter() - started, output.count(": proved: ")
 
 
 def header(*names: str) -> None:

@@ -1,21 +1,47 @@
-"""Writes and verifies the proof of every row of every shipped quench config."""
+"""What proofs cost: every shipped config at its own level, and each engine at full strength."""
 
-import subprocess
+import os
 import tempfile
-import time
 from pathlib import Path
 
-from benchmarks.harness import COMMAND, CONFIGS, finish, header, quench, row
+from benchmarks.harness import CONFIGS, Run, finish, header, quench, row, verify, warm_up
 
+MOST_VERIFYING = 3
+CASES = [
+    ("sdp", "ising_ground", "0.25", 2e-3),
+    ("propagation", "neel_infinite", "1", 2e-5),
+    ("propagation", "ising_square", "0.05:0.2:0.05", 2e-2),
+    ("propagation", "xy_infinite", "1:20:1", 1e-8),
+    ("cluster", "ising_square", "0.3", 0.04),
+    ("cluster", "neel_infinite", "3", 0.01),
+    ("cluster", "spin_one", "0.25", 1e-3),
+    ("cluster", "torus", "0:1:0.01", 1e-6),
+]
 checks = []
+
+
+def proved(name: str, *options: object) -> tuple[Run, float, float]:
+    """Return the run, the megabytes of its largest proof, and the time to verify over the time to solve."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = quench(name, *options, "--proofs", folder)
+        seconds, accepted = verify(folder)
+        largest = max(proof.stat().st_size for proof in Path(folder).iterdir())
+    checks.append((f"{name} {options}", accepted == len(run.rows) and seconds <= MOST_VERIFYING * run.seconds))
+    return run, largest / 1e6, seconds / run.seconds
+
+
+os.environ["DNPO_MEMORY_GB"] = "8"
+warm_up()
+header("Engine", "Model", "tau", "width without", "with proofs", "MB a proof", "seconds", "verifying / solving")
+for method, name, times, width in CASES:
+    options = ("--method", method, "--tau", times, "--width", width)
+    plain, (run, megabytes, ratio) = quench(name, *options), proved(name, *options)
+    row(method, f"`{name}`", times, plain.widest, run.widest, megabytes, run.seconds, ratio)
+    checks.append((f"{method} reaches its width on {name}", run.widest <= width))
+
 header("Config", "rows", "MB a proof", "seconds to solve", "verifying / solving")
 for path in sorted(CONFIGS.glob("*.yaml")):
-    if "lattice:" in path.read_text():
-        with tempfile.TemporaryDirectory() as folder:
-            run, started = quench(path.stem, "--proofs", folder), time.perf_counter()
-            output = subprocess.run([COMMAND, "verify", folder], capture_output=True, text=True).stdout
-            ratio = (time.perf_counter() - started) / run.seconds
-            largest = max(proof.stat().st_size for proof in Path(folder).iterdir())
-        row(f"`{path.stem}`", len(run.rows), largest / 1e6, run.seconds, ratio)
-        checks.append((path.stem, output.count(": proved: ") == len(run.rows)))
+    if "lattice:" in path.read_text() and "width:" not in path.read_text():
+        run, megabytes, ratio = proved(path.stem)
+        row(f"`{path.stem}`", len(run.rows), megabytes, run.seconds, ratio)
 finish(checks)
