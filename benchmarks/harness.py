@@ -77,7 +77,7 @@ def warm_up() -> None:
         quench(name, "--tau", 0.1, *level(2, 1, 3))
         for method in ENGINES.keys() - {"sdp"}:
             with tempfile.TemporaryDirectory() as folder:
-                quench(name, "--tau", "0.01:2:0.01", "--method", method, "--width", 0.1, "--proofs", folder)
+                quench(name, "--tau", "0.001:0.2:0.001", "--method", method, "--width", 0.1, "--proofs", folder)
                 verify(folder)
 
 

@@ -1,8 +1,7 @@
 """The one way in which kernels are compiled."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -41,16 +40,3 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
         compiled._cache.save_overload = save_if_possible
     return compiled
-
-
-@contextmanager
-def kernel_threads(count: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    """Yield a `map` that runs kernels side by side. Numba's own thread pools do not survive a fork."""
-    if count == 1:
-        yield map
-        return
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield pool.map
-    finally:
-        pool.shutdown(cancel_futures=True)

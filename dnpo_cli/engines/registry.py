@@ -37,6 +37,7 @@ ENGINES = {
     "sdp": Engine("sdp", "the hierarchy, for any model", Sharing.ROW),
     "propagation": Engine("pauli", "Pauli words, for spin 1/2", Sharing.OBSERVABLE),
     "cluster": Engine("cluster", "a state vector near the observable", Sharing.TABLE),
+    "mps": Engine("mps", "a matrix product state, for chains and ladders", Sharing.TABLE),
 }
 DEFAULT = "sdp"
 BEST = "best"

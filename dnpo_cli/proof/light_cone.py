@@ -12,34 +12,41 @@ are valid, and the smaller result is used:
 - b does not commute with a;
 - b overlaps a (or is a), and neither acts on one site alone. This is the interaction
   picture of the one-site terms, and so does not suffer from strong fields.
+
+The argument holds as well if terms inside are switched off, wholly or in part, from some time on. Such a term b then
+counts like one that crosses the boundary, with the integral of c_b over the time that it misses.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.proof.rounding import SAFETY, UNDERFLOW
-from dnpo_cli.proof.spread import fail_to_commute, shape_and_spread
+from dnpo_cli.proof.spread import Support, Term, overlapping_pairs, term_of
 
-Support = tuple[Site, ...]
 USELESS = 1e100
 """Stands for any larger error. It is one, as errors are fractions of the norm of the observable."""
 MAX_GROWTH = 1_000
-"""Beyond this exponent the bound is useless, and is not computed."""
-LARGEST_RATE = 10**200
+LARGEST = 1e200
+"""Beyond that exponent, or with a number beyond this, the bound is useless and is not computed."""
 NEGLIGIBLE = 1e-30
 
 
-class _Links(NamedTuple):
-    matrix: np.ndarray
-    """Shape (terms, inside terms): 1 where they are linked."""
+class _Kind(NamedTuple):
+    sources: np.ndarray
+    """The terms b linked to each term a in turn. Each list opens with one past the last term, which stands for 0."""
+    firsts: np.ndarray
+    """Where each list starts."""
     starts: np.ndarray
     """Shape (terms, observables): c_a(0) over the spread of a and the norm of the observable."""
 
@@ -47,81 +54,112 @@ class _Links(NamedTuple):
 class LightCone:
     """The cluster is `generator.region`, and it holds each observable. Errors are fractions of their one-norms."""
 
-    def __init__(self, generator: LocalGenerator, observables: Sequence[Polynomial]) -> None:
-        terms = generator.terms_by_support()
-        self._inside = [support for support in terms if generator.region.issuperset(support)]
-        self.crossing = [support for support in terms if not generator.region.issuperset(support)]
-        self._observables = len(observables)
-        supports = [*self._inside, *self.crossing] if self.crossing else []
-        self._shapes = {support: shape_and_spread(terms[support], support) for support in supports}
-        clashing, coupled = self._link_matrices(supports)
-        sharp, plain = (np.zeros((len(supports), len(observables))) for _ in range(2))
-        for column, observable in enumerate(observables):
-            seen, norm = set(sites_of(observable.terms)), observable.one_norm()
-            for row, support in enumerate(supports):
-                if not seen.isdisjoint(support):
-                    commutator = terms[support] * observable - observable * terms[support]
-                    plain[row, column] = 1
-                    sharp[row, column] = float_above(
-                        min(Fraction(1), commutator.one_norm() / (norm * self._shapes[support][1]))
-                    )
-        self._kinds = (_Links(clashing, sharp), _Links(coupled, plain))
+    def __init__(self, generator: LocalGenerator, observables: Sequence[Polynomial], merged: bool = False) -> None:
+        """If `merged`, there is one column of errors, which holds for all the observables."""
+        self._operators, self._observables, self._merged = generator.terms_by_support(), observables, merged
+        inside = [support for support in self._operators if generator.region.issuperset(support)]
+        self.crossing = [support for support in self._operators if not generator.region.issuperset(support)]
+        self.supports = [*inside, *self.crossing]
+        self._inside = len(inside)
 
-    def _link_matrices(self, supports: list[Support]) -> tuple[np.ndarray, np.ndarray]:
-        clashing, coupled = (np.zeros((len(supports), len(self._inside))) for _ in range(2))
-        inside_at: dict[Site, list[int]] = {}
-        for column, support in enumerate(self._inside):
+    @cached_property
+    def _terms(self) -> list[Term]:
+        return [term_of(self._operators[support], support) for support in self.supports]
+
+    @cached_property
+    def _kinds(self) -> tuple[_Kind, _Kind]:
+        terms, count = self._terms, len(self._terms)
+        clashing: list[list[int]] = [[count] for _ in terms]
+        coupled: list[list[int]] = [[count] for _ in terms]
+        for a, b, clash in overlapping_pairs(terms, self._inside):
+            if clash:
+                clashing[a].append(b)
+            if len(terms[a].support) > 1 and len(terms[b].support) > 1:
+                coupled[a].append(b)
+        sharp, plain = self._starts()
+        return _kind(clashing, sharp), _kind(coupled, plain)
+
+    def _starts(self) -> tuple[np.ndarray, np.ndarray]:
+        sharp, plain = np.zeros((2, len(self.supports), 1 if self._merged else len(self._observables)))
+        rows_at: dict[tuple[int, ...], list[int]] = {}
+        for row, support in enumerate(self.supports):
             for site in support:
-                inside_at.setdefault(site, []).append(column)
-        for row, a in enumerate(supports):
-            for column in {column for site in a for column in inside_at.get(site, ())}:
-                b = self._inside[column]
-                places = tuple(a.index(site) if site in a else -1 - own for own, site in enumerate(b))
-                clashing[row, column] = fail_to_commute(self._shapes[a][0], self._shapes[b][0], places)
-                coupled[row, column] = len(a) > 1 and len(b) > 1
-        return clashing, coupled
+                rows_at.setdefault(site, []).append(row)
+        for number, observable in enumerate(self._observables):
+            column, norm = 0 if self._merged else number, observable.one_norm()
+            for row in {row for site in sites_of(observable.terms) for row in rows_at.get(site, ())}:
+                term, operator = self._terms[row], self._operators[self.supports[row]]
+                share = Fraction(1)
+                if len(observable.terms) <= 64:  # else it would take long, and gain little
+                    share = min(
+                        share, (operator * observable - observable * operator).one_norm() / (norm * term.spread)
+                    )
+                plain[row, column], sharp[row, column] = 1, max(sharp[row, column], float_above(share))
+        return sharp, plain
 
-    def errors(self, times: Sequence[Fraction]) -> np.ndarray:
-        """Return the bound for each of the sorted times (rows) and each observable (columns)."""
-        if not self.crossing:
-            return np.zeros((len(times), self._observables))
-        return np.minimum(*(self._errors(links, times) for links in self._kinds))
+    def errors(self, times: Sequence[Fraction], switched_off: Mapping[Support, Fraction] | None = None) -> np.ndarray:
+        """Return the bound at each of the sorted times (rows) for each observable (columns).
 
-    def leaks(self, tau: Fraction) -> np.ndarray | None:
-        """Return the error from each of the `crossing` terms, added over the observables, unless it is useless."""
-        options = [terms.sum(axis=(0, 2)) for links in self._kinds if (terms := self._series(links, tau)) is not None]
-        return min(options, key=np.sum, default=None)
+        `switched_off` gives the time from which a term inside is left out.
+        """
+        missing_from = {**(switched_off or {}), **dict.fromkeys(self.crossing, Fraction(0))}
+        rows_by_time: dict[Fraction, list[int]] = {}
+        for row, support in enumerate(self.supports):
+            if missing_from.get(support, times[-1]) < times[-1]:
+                rows_by_time.setdefault(missing_from[support], []).append(row)
+        if not rows_by_time:
+            return np.zeros((len(times), 1 if self._merged else len(self._observables)))
+        return np.minimum(*(self._errors(kind, times, rows_by_time) for kind in self._kinds))
 
-    def _errors(self, links: _Links, times: Sequence[Fraction]) -> np.ndarray:
-        """Term k of the series goes as tau^k, so the series at the latest time serves all."""
-        errors, count = np.full((len(times), self._observables), USELESS), len(times)
-        if (terms := self._series(links, times[-1])) is None:
-            count = bisect_left(times, True, key=lambda tau: self._series(links, tau) is None)
-            terms = self._series(links, times[count - 1]) if count else None
+    def integrals(self, duration: Fraction) -> list[np.ndarray]:
+        """Return the series of each useful kind of link, added over the observables, with shape (orders, `supports`).
+
+        Its row k is the part of the integral of c that goes as duration^(k + 1).
+        """
+        return [terms.sum(axis=2) for kind in self._kinds if (terms := self._series(kind, duration)) is not None]
+
+    def _errors(self, kind: _Kind, times: Sequence[Fraction], rows_by_time: dict[Fraction, list[int]]) -> np.ndarray:
+        """One series, for the longest duration at which it is useful, serves all shorter ones."""
+        errors, count, first = np.full((len(times), kind.starts.shape[1]), USELESS), len(times), min(rows_by_time)
+
+        def series_at(tau: Fraction) -> np.ndarray | None:
+            return self._series(kind, max(tau - first, Fraction(0)))
+
+        if (terms := series_at(times[-1])) is None:
+            count = bisect_left(times, True, key=lambda tau: series_at(tau) is None)
+            terms = series_at(times[count - 1]) if count else None
         if terms is not None:
-            ratios = np.array([float_above(tau / (times[count - 1] or 1)) for tau in times[:count]])
-            powers = np.cumprod(np.tile(ratios[:, None], len(terms)), axis=1) + UNDERFLOW
-            errors[:count] = SAFETY * (powers @ terms.sum(axis=1))
+            total, longest = np.zeros(errors[:count].shape), times[count - 1] - first
+            for start, rows in rows_by_time.items():
+                ratios = [float_above((tau - start) / longest) if tau > start else 0.0 for tau in times[:count]]
+                powers = np.cumprod(np.tile(np.array(ratios)[:, None], len(terms)), axis=1) + UNDERFLOW
+                total += powers @ terms[:, rows].sum(axis=1)
+            errors[:count] = np.minimum(USELESS, SAFETY * total)
         return errors
 
-    def _series(self, links: _Links, tau: Fraction) -> np.ndarray | None:
-        """Return the terms of the integral of c(t) = exp(t A) c(0), with shape (orders, crossing, observables).
+    def _series(self, kind: _Kind, duration: Fraction) -> np.ndarray | None:
+        """Return the terms of the integral of c(t) = exp(t A) c(0), with shape (orders, supports, observables).
 
         All numbers are positive, so rounding changes a result by the same fraction at most as it changes the inputs:
-        one ROUNDOFF for each inside term and order, which SAFETY covers. UNDERFLOW is added wherever it may be lost.
+        one ROUNDOFF for each link and order, which SAFETY covers. UNDERFLOW is added wherever it may be lost.
         """
-        if any(spread * tau > LARGEST_RATE for _, spread in self._shapes.values()):
+        exact_rates = {spread: spread * duration for spread in {term.spread for term in self._terms}}
+        if max(exact_rates.values()) > LARGEST:
             return None
-        rates = np.array([float_above(spread * tau) for _, spread in self._shapes.values()])
-        growth, inside = (rates * links.matrix.sum(axis=1)).max(), len(self._inside)
+        rounded = {spread: float_above(rate) for spread, rate in exact_rates.items()}
+        rates = np.array([rounded[term.spread] for term in self._terms])[:, None]
+        growth = (rates[:, 0] * (np.diff(kind.firsts, append=len(kind.sources)) - 1)).max()
         if growth > MAX_GROWTH:
             return None
-        term = rates[:, None] * links.starts + UNDERFLOW
-        terms = [term[inside:]]
-        while len(terms) < 2 * growth + 1 or term.max() > NEGLIGIBLE:
-            if term.max() >= USELESS:
+        terms, zero = [rates * kind.starts + UNDERFLOW], np.zeros_like(kind.starts[:1])
+        while (largest := terms[-1].max()) > NEGLIGIBLE or len(terms) < 2 * growth + 1:
+            if largest >= LARGEST:
                 return None
-            term = rates[:, None] * (links.matrix @ term[:inside]) / (len(terms) + 1) + UNDERFLOW
-            terms.append(term[inside:])
-        tail = np.full_like(terms[-1], term.max())  # from here on the largest entry of each term is under half the last
-        return np.array([*terms, tail])
+            linked = np.add.reduceat(np.concatenate([terms[-1], zero])[kind.sources], kind.firsts)
+            terms.append(rates * linked / (len(terms) + 1) + UNDERFLOW)
+        # From here on, the largest entry of each term is under half that of the last.
+        return np.array([*terms, np.full_like(terms[-1], largest)])
+
+
+def _kind(links: list[list[int]], starts: np.ndarray) -> _Kind:
+    return _Kind(np.concatenate(links), np.cumsum([0, *map(len, links[:-1])]), starts)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 from flint import acb, acb_mat, ctx
@@ -14,6 +16,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.proof.exact_numbers import PRECISION, above, ball
 
+Support = tuple[Site, ...]
 MAX_DENSE_TERM = 32
 SQUARINGS = 10
 
@@ -48,16 +51,36 @@ class Shape:
 _shared_shape = lru_cache(maxsize=10_000)(Shape)
 
 
+class Term(NamedTuple):
+    support: Support
+    shape: Shape
+    spread: Fraction
+
+
 @lru_cache(maxsize=100_000)
-def shape_and_spread(term: Polynomial, support: tuple[Site, ...]) -> tuple[Shape, Fraction]:
-    size = term.one_norm()
-    relabelled = move_operator(term, lambda site: (support.index(site),))
+def term_of(operator: Polynomial, support: Support) -> Term:
+    size = operator.one_norm()
+    relabelled = move_operator(operator, lambda site: (support.index(site),))
     shape = _shared_shape(relabelled.scaled(Exact(1 / size)), len(support))
-    return shape, size * shape.spread
+    return Term(support, shape, size * shape.spread)
+
+
+def overlapping_pairs(terms: Sequence[Term], count: int) -> Iterator[tuple[int, int, bool]]:
+    """Yield (a, b, whether they fail to commute) for each term a and each overlapping b among the first `count`."""
+    numbers_at: dict[Site, list[int]] = {}
+    for number, term in enumerate(terms[:count]):
+        for site in term.support:
+            numbers_at.setdefault(site, []).append(number)
+    for a, (support, shape, _) in enumerate(terms):
+        for b in sorted({number for site in support for number in numbers_at.get(site, ())}):
+            places = tuple(
+                support.index(site) if site in support else -1 - k for k, site in enumerate(terms[b].support)
+            )
+            yield a, b, _fail_to_commute(shape, terms[b].shape, places)
 
 
 @lru_cache(maxsize=100_000)
-def fail_to_commute(first: Shape, second: Shape, places: tuple[int, ...]) -> bool:
+def _fail_to_commute(first: Shape, second: Shape, places: tuple[int, ...]) -> bool:
     """`places` gives for each site of `second` the site of `first` that it lies on, or a negative number of its own."""
     moved = move_operator(second.operator, lambda site: (places[site[0]],))
     return first.operator * moved != moved * first.operator

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from threadpoolctl import ThreadpoolController
 
 THREADED_FROM_SIZE = 2500
+THREADED_PRODUCTS_FROM_SIZE = 200
+"""Complex products pay for threads much sooner than a factorization among much other work."""
 
 
 class BlasThreads:
@@ -19,4 +21,9 @@ class BlasThreads:
     @contextmanager
     def for_size(self, size: int) -> Iterator[None]:
         with self._libraries.limit(limits=self._allowed if size >= THREADED_FROM_SIZE else 1):
+            yield
+
+    @contextmanager
+    def for_products(self, size: int) -> Iterator[None]:
+        with self._libraries.limit(limits=self._allowed if size >= THREADED_PRODUCTS_FROM_SIZE else 1):
             yield

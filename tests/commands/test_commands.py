@@ -79,4 +79,4 @@ def test_imports_run_one_way_between_folders(folder):
         modules = (node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom))
         modules = (module for module in modules if module != "dnpo_cli.engines.registry")  # it holds only names
         used |= {module.split(".")[1] for module in modules if module.startswith("dnpo_cli.")}
-    assert used - {folder, "errors", "compiled", "hard_stop"} <= LAYERS[folder]
+    assert used - {folder, "errors", "compiled", "hard_stop", "parallel"} <= LAYERS[folder]

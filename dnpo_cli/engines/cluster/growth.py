@@ -64,8 +64,9 @@ def growing_clusters(
         yield Cluster(Sector(quench.algebra, tuple(sorted(sites)), state, modulus), hamiltonian), cone
         if not cone.crossing:
             return
-        while (errors := cone.leaks(tau)) is None:  # an earlier time still shows where it leaks
+        while not (series := cone.integrals(tau)):  # an earlier time still shows where it leaks
             tau /= 4
+        errors = min((terms[:, -len(cone.crossing) :].sum(axis=0) for terms in series), key=np.sum)
         if errors.sum() < NO_LEAK:
             return
         leaks: dict[Site, float] = {}

@@ -12,7 +12,6 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.compiled import kernel_threads
 from dnpo_cli.engines.cluster.cost import CostModel, most_sums
 from dnpo_cli.engines.cluster.evolution import Evolution, segments_of
 from dnpo_cli.engines.cluster.growth import Cluster, growing_clusters
@@ -20,6 +19,7 @@ from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.checker.methods.cluster import ClusterArgument
 from dnpo_cli.proof.light_cone import LightCone
 

@@ -11,14 +11,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from dnpo_cli.algebra.exact import ZERO
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.compiled import kernel
@@ -126,9 +124,7 @@ class Sector:
         return vector
 
     def _site_vector(self, site: Site) -> np.ndarray:
-        column, weight = self.state.pure_column(site) or ({}, Fraction(1))
-        vector = np.array([complex(column.get(level, ZERO)) for level in range(self.algebra.dimension)])
-        return (vector if vector.imag.any() else vector.real) * (1 / math.sqrt(weight))
+        return self.state.amplitudes(site, self.algebra.dimension)
 
     def _matrix(self, word: Word, sites: Sequence[Site]) -> sparse.csr_array:
         """Return the product of the real forms of the word's letters on one half."""

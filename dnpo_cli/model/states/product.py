@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
 
 from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
@@ -34,6 +38,18 @@ class ProductState:
             return None
         weight, column = max((Fraction(value.real), k) for (j, k), value in density.items() if j == k)
         return {j: value for (j, k), value in density.items() if k == column}, weight
+
+    @cached_property
+    def is_pure(self) -> bool:
+        sites = {id(density): site for site, density in self.cell.items()}  # equal entries share one matrix
+        return all(map(self.pure_column, sites.values()))
+
+    def amplitudes(self, site: Site, dimension: int) -> np.ndarray:
+        """Return the vector of a pure site in floats, each amplitude within 4 roundings. It is real if it can be."""
+        pure = self.pure_column(site)
+        assert pure is not None
+        vector = np.array([complex(pure[0].get(level, ZERO)) for level in range(dimension)])
+        return (vector if vector.imag.any() else vector.real) * (1 / math.sqrt(pure[1]))
 
     def _letter_expectation(self, algebra: SpinAlgebra, site: Site, letter: int) -> Exact:
         key = (algebra, tuple(x % length for x, length in zip(site, self.period, strict=True)), letter)

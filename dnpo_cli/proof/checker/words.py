@@ -2,10 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from dnpo_cli.algebra.exact import ZERO
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.exact_numbers import require
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.exact_numbers import ball, real_ball, require
 
 
 def check_sites(quench: Quench, sites: Sequence[Site]) -> None:
@@ -18,3 +22,13 @@ def check_words(quench: Quench, words: Iterable[Word]) -> None:
         check_sites(quench, [site for site, _ in word])
         well_formed = list(word) == sorted(word) and all(letter in quench.algebra.letters for _, letter in word)
         require(well_formed, "a word is not in normal form")
+
+
+def site_vector(state: ProductState, site: Site, dimension: int) -> np.ndarray:
+    """Return the pure state of a site, each amplitude rounded once."""
+    pure = state.pure_column(site)
+    require(pure is not None, "its method needs a pure state")
+    assert pure is not None
+    column, weight = pure
+    vector = np.array([complex(ball(column.get(level, ZERO)) / real_ball(weight).sqrt()) for level in range(dimension)])
+    return vector if vector.imag.any() else vector.real

@@ -17,18 +17,19 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dnpo_cli.algebra.exact import ZERO, Exact, from_rational_text
+from dnpo_cli.algebra.exact import Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.compiled import kernel, kernel_threads
+from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Site
 from dnpo_cli.proof.chebyshev import MAX_PHASE, series
 from dnpo_cli.proof.checker.cluster_space import Space, add_row, row_site_count, sector_size
-from dnpo_cli.proof.checker.words import check_sites
-from dnpo_cli.proof.exact_numbers import Interval, ball, real_ball, require
+from dnpo_cli.proof.checker.words import check_sites, site_vector
+from dnpo_cli.proof.exact_numbers import Interval, require
 from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
@@ -133,7 +134,7 @@ class _Replay:
             isinstance(state, ProductState) and not quench.generator.jumps, "a cluster needs a product state, no jumps"
         )
         assert isinstance(state, ProductState)
-        self.amplitudes = [_site_vector(state, site, algebra.dimension) for site in sites]
+        self.amplitudes = [site_vector(state, site, algebra.dimension) for site in sites]
         self.segments, self.observables = segments, observables
         self.norm, self.words = hamiltonian.one_norm(), len(hamiltonian.terms)
         modulus = conserved_modulus(hamiltonian, state, sites) or algebra.dimension * len(sites) + 1
@@ -205,12 +206,3 @@ class _Replay:
         """Each coefficient is rounded, multiplies exactly one part at a time, and passes at most all the additions."""
         summing = 1.1 * ROUNDOFF * (len(magnitudes) + 3)
         return float(magnitudes @ (summing + self._recurrence_error(np.arange(len(magnitudes)))))
-
-
-def _site_vector(state: ProductState, site: Site, dimension: int) -> np.ndarray:
-    pure = state.pure_column(site)
-    require(pure is not None, "a cluster needs a pure state")
-    assert pure is not None
-    column, weight = pure
-    vector = np.array([complex(ball(column.get(level, ZERO)) / real_ball(weight).sqrt()) for level in range(dimension)])
-    return vector if vector.imag.any() else vector.real

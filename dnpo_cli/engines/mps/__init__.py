@@ -1,0 +1,1 @@
+"""A matrix product state, evolved by a circuit, with every error bounded."""

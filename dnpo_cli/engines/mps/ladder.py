@@ -1,0 +1,129 @@
+"""Matrix product states of ever larger bond dimension, each with a circuit as fine as that deserves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.mps.evolution import Evolution
+from dnpo_cli.engines.mps.forecast import Forecast, Option
+from dnpo_cli.engines.mps.layout import Layout, slice_sites
+from dnpo_cli.engines.mps.planning import (
+    CUTOFF_SHARE,
+    FORMULA_SHARE,
+    Plan,
+    Planner,
+    cell_states,
+    gate_seconds,
+    largest_bond,
+)
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.proof.chain import MAX_CELL_STATES
+
+LEAST_SECONDS = 0.3
+"""With less, even planning a circuit does not pay."""
+
+
+@dataclass(frozen=True)
+class _Served:
+    """The rows of a run, by the leg at whose end they are measured."""
+
+    times: list[Fraction]
+    rows: list[list[int]]
+
+
+class MpsLadder:
+    @staticmethod
+    def objection(quench: Quench, operator: Polynomial) -> str | None:
+        state, width = quench.state, slice_sites(quench)
+        if not isinstance(state, ProductState) or quench.generator.jumps:
+            return "it covers pure product states without jumps only"
+        if not state.is_pure:
+            return "it covers pure product states only"
+        if width is None or quench.algebra.dimension ** min(width, 8) > MAX_CELL_STATES:
+            return f"it covers chains, and ladders with up to {MAX_CELL_STATES} states on a rung"
+        if Layout(quench).cells(sites_of(operator.terms)[:1], 1) is None:
+            return f"its couplings reach too far: cells of over {MAX_CELL_STATES} states would be needed to hold them"
+        return None
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self._forecast = batch, Forecast(batch)
+        self._planners: dict[tuple[int, ...], Planner] = {}
+        self._last_planner: Planner | None = None
+
+    def outlook(self, standing: Standing) -> Outlook:
+        return self._forecast.outlook(standing)
+
+    def propose(self, standing: Standing) -> Step | None:
+        if standing.seconds.sum() < LEAST_SECONDS or (option := self._forecast.next_option(standing)) is None:
+            return None
+        return Step(option.rows, option.seconds, partial(self._run, option))
+
+    def _planner(self, rows: np.ndarray) -> Planner:
+        """Observables that are done no longer widen the window."""
+        numbers = tuple(np.unique(self.batch.operator_of[rows]).tolist())
+        if numbers not in self._planners:
+            self._planners[numbers] = Planner(self.batch.config.quench, [self.batch.operators[k] for k in numbers])
+        if self._last_planner is not None:
+            self._planners[numbers].corrections = self._last_planner.corrections
+        self._last_planner = self._planners[numbers]
+        return self._last_planner
+
+    def _served(self, rows: np.ndarray) -> _Served:
+        by_time: dict[Fraction, list[int]] = {}
+        for row in rows.tolist():
+            by_time.setdefault(self.batch.times[row], []).append(row)
+        return _Served(list(by_time), list(by_time.values()))
+
+    def _run(self, option: Option, deadline: float) -> Iterator[Findings]:
+        batch, planner, served = self.batch, self._planner(option.rows), self._served(option.rows)
+        plan = planner.plan(served.times, option.aim, option.likely_bond)
+        if plan is None:
+            self._forecast.give_up(option.rows[len(option.rows) // 2 :])
+            return
+        self._forecast.bond_limit = largest_bond(plan.window, batch.memory)
+        self._forecast.cell_states = cell_states(plan.window)
+        assert isinstance(batch.config.quench.state, ProductState)
+        with kernel_threads(batch.threads) as each:
+            run = Evolution(
+                plan.circuit, plan.window.cone, batch.config.quench.state, plan.truncation, each, batch.threads
+            )
+            started, legs = clock.now(), 0
+            for leg in run.legs(deadline):
+                rows, legs = served.rows[leg], leg + 1
+                readings = run.measure([batch.operators[batch.operator_of[row]] for row in rows])
+                errors, argument = run.errors(), run.argument() if batch.keep_proofs else None
+                findings = [Finding(*reading.bounds(errors), "mps", argument=argument) for reading in readings]
+                values, widths = [found.value for found in readings], [found.width for found in findings]
+                self._forecast.record(rows, option.aim, values, widths, run, clock.now() - started)
+                yield list(zip(rows, findings, strict=True))
+        unreached = [row for rows in served.rows[legs:] for row in rows]
+        if unreached:
+            self._forecast.record_miss(unreached, option.aim, run, clock.now() - started)
+        else:
+            _correct(planner, plan, run, clock.now() - started)
+
+
+def _correct(planner: Planner, plan: Plan, run: Evolution, seconds: float) -> None:
+    """A guess that was too cautious is trusted only in part, as a finer run may find more to lose."""
+    corrections, state, distance = planner.corrections, run.state, plan.aim.distance
+    to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
+    if state.lost_to_cap < to_cutoff:
+        corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / (CUTOFF_SHARE * distance)))
+    corrections.formula *= min(10.0, max(1.0, run.errors().formula / (FORMULA_SHARE * distance)))
+    corrections.seconds = seconds / max(1, run.gates) / gate_seconds(cell_states(plan.window), state.largest_bond)
+
+
+LADDER = MpsLadder

@@ -1,0 +1,92 @@
+"""From the accuracy that is wanted to a circuit, a truncation and a cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.engines.mps.splitting import Truncation
+from dnpo_cli.engines.mps.stepping import StepChooser, Stepping, circuit_of
+from dnpo_cli.engines.mps.window import Window, Windows
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.circuit import Circuit
+
+CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
+"""Of the width. What is left is for the bond dimension, and for the error of these guesses."""
+LOSS_PER_CUTOFF = 1.0
+"""What a gate loses, until a run has shown it."""
+GATE_SECONDS = 6e-4
+CUBE_SECONDS = 1.2e-9
+"""A gate costs the first, and the second times the cube of its matrix's size, before blocks and threads."""
+COMPLEX_BYTES = 16
+WORK_MATRICES = 12
+LARGEST_BOND = 20_000
+
+
+@dataclass(frozen=True)
+class Aim:
+    distance: float
+    """The distance of the state that would use up the whole width."""
+    width: float
+    """As a fraction of the one-norm of the observable."""
+    bond_dimension: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    aim: Aim
+    window: Window
+    circuit: Circuit
+    stepping: Stepping
+    truncation: Truncation
+
+
+@dataclass
+class Corrections:
+    """What the last run has shown: the true error or time over the one that was planned."""
+
+    cutoff: float = 1.0
+    formula: float = 1.0
+    seconds: float = 1.0
+
+
+class Planner:
+    def __init__(self, quench: Quench, observables: Sequence[Polynomial]) -> None:
+        self._windows = Windows(quench, observables)
+        self._choosers: dict[int, StepChooser] = {}
+        self.corrections = Corrections()
+
+    def plan(self, times: Sequence[Fraction], aim: Aim, likely_bond: float) -> Plan | None:
+        boundary = BOUNDARY_SHARE * aim.width / 2
+        if (window := self._windows.wide_enough(times[-1], boundary)) is None:
+            return None
+        if id(window) not in self._choosers:
+            self._choosers[id(window)] = StepChooser(window.chain)
+        shares, formula = (
+            window.shares_evolved(times[-1], boundary),
+            FORMULA_SHARE * aim.distance / self.corrections.formula,
+        )
+        gate = self.corrections.seconds * gate_seconds(cell_states(window), likely_bond)
+        if (stepping := self._choosers[id(window)].choose(times, shares, formula, gate)) is None:
+            return None
+        # Each sweep loses the root of the sum of the squares of what its gates lose.
+        losses = LOSS_PER_CUTOFF * self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
+        truncation = Truncation(min(0.1, CUTOFF_SHARE * aim.distance / losses), aim.bond_dimension)
+        return Plan(aim, window, circuit_of(window.chain, stepping, shares), stepping, truncation)
+
+
+def cell_states(window: Window) -> int:
+    return max(max(bond.states) for bond in window.chain.bonds)
+
+
+def gate_seconds(states: int, bond: float) -> float:
+    return GATE_SECONDS + CUBE_SECONDS * (states * bond) ** 3 / (1 + states * bond / 2000) + 8e-8 * (states * bond) ** 2
+
+
+def largest_bond(window: Window, memory: float) -> int:
+    states = cell_states(window)
+    each = COMPLEX_BYTES * (len(window.chain.cells) * states + WORK_MATRICES * states**2)
+    return max(1, min(LARGEST_BOND, math.isqrt(int(memory / each))))

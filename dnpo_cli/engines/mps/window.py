@@ -1,0 +1,87 @@
+"""The window of a run, and how long each of its bonds has to be evolved.
+
+A bond that lies outside the backward light cone of the observables can be left alone from then on. So the part that
+is evolved shrinks with time, just as its entanglement grows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.engines.mps.layout import Layout
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.chain import Chain
+from dnpo_cli.proof.light_cone import LightCone
+
+FIRST_RADIUS, LARGEST_RADIUS = 4, 2_000
+RADIUS_GROWTH = 1.3
+OUTSIDE_SHARE = 0.1
+"""Of the boundary error, for what lies beyond the window."""
+GRID = 256
+"""The times at which bonds may end are first found on a grid of this many."""
+
+
+@dataclass(frozen=True)
+class Window:
+    chain: Chain
+    cone: LightCone
+
+    def shares_evolved(self, tau: Fraction, error: float) -> np.ndarray:
+        """Return for each bond the share of tau after which it can end, if all that may cost this boundary error."""
+        options = [np.ones(len(self.chain.bonds))]
+        reach = tau
+        while self.chain.bonds_of and not (series := self.cone.integrals(reach)):  # late bonds may still end early
+            reach /= 2
+        for terms in series if self.chain.bonds_of else ():
+            by_bond = np.zeros((len(terms), len(self.chain.bonds)))
+            for column, support in enumerate(self.cone.supports):
+                by_bond[:, self.chain.bonds_of.get(support, [])] += terms[:, [column]]
+            costs = np.linspace(0, 1, GRID + 1)[:, None] ** np.arange(1, len(terms) + 1) @ by_bond
+            options.append(1 - float(reach / tau) * _affordable(costs, error) / GRID)
+        return min(options, key=np.sum)
+
+
+def _affordable(costs: np.ndarray, total: float) -> np.ndarray:
+    """`costs` has shape (durations, bonds). Return each bond's longest, under one limit that keeps to the total."""
+    limit, bonds = total, np.arange(costs.shape[1])
+    while True:
+        longest = np.maximum(0, (costs <= limit).sum(axis=0) - 1)
+        if costs[longest, bonds].sum() <= total:
+            return longest
+        limit /= 1.3
+
+
+class Windows:
+    """Those around some observables. Each is built once."""
+
+    def __init__(self, quench: Quench, observables: Sequence[Polynomial]) -> None:
+        self._quench, self._observables, self._layout = quench, observables, Layout(quench)
+        self._sites = sites_of(word for observable in observables for word in observable.terms)
+        self._known: dict[int, Window | None] = {}
+
+    def _of_radius(self, radius: int) -> Window | None:
+        if radius not in self._known:
+            self._known[radius] = None
+            if (cells := self._layout.cells(self._sites, radius)) is not None:
+                chain = Chain(self._quench, cells)
+                self._known[radius] = Window(chain, LightCone(chain.generator, self._observables, merged=True))
+        return self._known[radius]
+
+    def wide_enough(self, tau: Fraction, error: float) -> Window | None:
+        """Return the first window whose outside matters much less than `error`, or else the widest that is a chain."""
+        window, radius, fitting = None, FIRST_RADIUS, -1
+        while radius <= LARGEST_RADIUS:
+            if (wider := self._of_radius(radius)) is None:  # a ring has closed, and cannot be folded
+                return next(filter(None, map(self._of_radius, range(radius - 1, fitting, -1))), window)
+            window, fitting = wider, radius
+            if window.cone.errors([tau])[0, 0] <= OUTSIDE_SHARE * error or not window.cone.integrals(tau):
+                break
+            radius = math.ceil(RADIUS_GROWTH * radius)
+        return window

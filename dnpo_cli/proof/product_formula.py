@@ -1,0 +1,172 @@
+"""How far one step of a product formula is from the true evolution, in operator norm.
+
+A formula lists the shares of a step for which the even and the odd bonds evolve in turn. Let V_j be its circuit on the
+bonds up to j, and U_j the true evolution under them. The errors telescope:
+
+    |V - U| <= sum over j of |V_j dag(V_(j-1)) - U_j dag(U_(j-1))|.
+
+Each difference lives near bond j. It is computed as a dense matrix on a *patch*, the last few bonds up to j.
+
+What the patch leaves out is bounded for V and for U alike, as each is an evolution with weights w_a(t) on the terms.
+Call the terms of bond j X, those of the bond before the patch Y, and the rest of the patch P. By Duhamel's formula,
+leaving out Y changes the product by at most the double integral of |w_x| |w_y| |[h_y, h_x evolved under P]|. By the
+argument of `proof.light_cone`, that is at most the sum of g_y over Y at the end of the step, where
+
+    g_x' = |w_x| spread(h_x) / 2,    g_a' = |w_a| spread(h_a) * sum of g_b over the b in X or P linked to a.
+
+The formula reads the same backwards, so the direction of time in this does not matter.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from math import prod
+
+import numpy as np
+
+from dnpo_cli.algebra.exact import float_above
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import move_operator, sites_of
+from dnpo_cli.proof.chain import Bond, unit_matrix
+from dnpo_cli.proof.dense import Approximate, Spectrum, frobenius, norm_bound, product_rounding
+from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.spread import Term, overlapping_pairs, term_of
+
+MAX_PATCH_STATES = 1024
+LARGEST_ERROR = 2.0
+"""No two unitaries are further apart."""
+MAX_GROWTH = 50
+
+Formula = tuple[Fraction, ...]
+"""The even bonds take the first share, the odd ones the second, and so on."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    bonds: tuple[Bond, ...]
+    """It ends with the bond whose share of the error is asked for."""
+    before: Bond | None
+    """The bond that it leaves out, unless the run of bonds begins with the patch."""
+    last_is_odd: bool
+
+    @property
+    def states(self) -> int:
+        return self.bonds[0].states[0] * prod(bond.states[1] for bond in self.bonds)
+
+
+def patch_error(patch: Patch, formula: Formula, length: Fraction) -> float:
+    return min(LARGEST_ERROR, error_inside(patch, formula, length) + error_outside(patch, formula, length))
+
+
+def error_inside(patch: Patch, formula: Formula, length: Fraction) -> float:
+    return _error_inside(patch.bonds, patch.last_is_odd, formula, length)
+
+
+@lru_cache(maxsize=100_000)
+def _error_inside(bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction) -> float:
+    """Multiplied by dag(U_j) from the left and V_(j-1) from the right, the difference is one of two mismatches."""
+    whole = _mismatch(bonds, last_is_odd, formula, length)
+    rest = Approximate(np.eye(bonds[0].states[0]), 0.0)
+    if len(bonds) > 1:
+        rest = _mismatch(bonds[:-1], not last_is_odd, formula, length)
+    difference = whole.matrix - np.kron(rest.matrix, np.eye(bonds[-1].states[1]))
+    return SAFETY * (norm_bound(difference) + ROUNDOFF * frobenius(difference) + whole.error + rest.error)
+
+
+def _placed(bonds: tuple[Bond, ...]) -> list[Polynomial]:
+    """Return the operators of the bonds on one numbering of the sites."""
+    operators, first = [], 0
+    for bond in bonds:
+        operators.append(move_operator(bond.operator, lambda site, first=first: (first + site[0],)))  # type: ignore[misc]
+        first += bond.left_sites
+    return operators
+
+
+@lru_cache(maxsize=16)
+def _spectrum(bonds: tuple[Bond, ...]) -> tuple[Spectrum, Fraction]:
+    total = Polynomial.total(bonds[0].operator.algebra, _placed(bonds))
+    sites = bonds[0].left_sites + sum(bond.right_sites for bond in bonds)
+    return Spectrum(unit_matrix(total, sites)), total.one_norm()
+
+
+def _mismatch(bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction) -> Approximate:
+    """Return dag(U) V. If two factors are within a and b of unitaries, their product is within a + b + a b."""
+    spectrum, norm = _spectrum(bonds)
+    inverse = spectrum.evolution(-norm * length)
+    size = len(inverse.matrix)
+    circuit, error = np.eye(size, dtype=complex), 0.0
+    for stage, share in enumerate(formula):
+        for place in range((len(bonds) - 1 + last_is_odd + stage) % 2, len(bonds), 2):
+            gate, left = bonds[place].gate(share * length), prod(bond.states[0] for bond in bonds[:place])
+            rounding = product_rounding(len(gate.matrix)) * frobenius(gate.matrix) * size**0.5 * (1 + error)
+            circuit = np.matmul(gate.matrix, circuit.reshape(left, len(gate.matrix), -1)).reshape(size, size)
+            error += gate.error * (1 + error) + rounding
+            if error > LARGEST_ERROR:
+                return Approximate(np.eye(size), LARGEST_ERROR)
+    rounding = product_rounding(size) * frobenius(inverse.matrix) * frobenius(circuit)
+    return Approximate(inverse.matrix @ circuit, error + inverse.error * (1 + error) + rounding)
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """Those of the bond before a patch, and then of each of its bonds."""
+
+    spreads: list[Fraction]
+    places: np.ndarray
+    """The bond of each, counted from the one before the patch."""
+    links: tuple[np.ndarray, np.ndarray]
+    """For each kind of link, 1 at [a, b] if g_b feeds g_a."""
+
+
+@lru_cache(maxsize=4_000)
+def _terms(bonds: tuple[Bond, ...]) -> _Terms:
+    terms: list[Term] = []
+    places = []
+    for place, operator in enumerate(_placed(bonds)):
+        by_support: dict = {}
+        for word, value in operator.terms.items():
+            by_support.setdefault(sites_of([word]), {})[word] = value
+        terms += [term_of(Polynomial(operator.algebra, words), support) for support, words in by_support.items()]
+        places += [place] * len(by_support)
+    clashing, coupled = np.zeros((2, len(terms), len(terms)))
+    # The one-site terms of P only rotate the others. Those of X and Y are the two ends of a path, and stay.
+    stays = [len(term.support) > 1 or place in (0, len(bonds) - 1) for term, place in zip(terms, places, strict=True)]
+    for a, b, clash in overlapping_pairs(terms, len(terms)):
+        if places[a] < len(bonds) - 1 and places[b] > 0:
+            clashing[a, b], coupled[a, b] = clash, stays[a] and stays[b]
+    return _Terms([term.spread for term in terms], np.array(places, int), (clashing, coupled))
+
+
+@lru_cache(maxsize=100_000)
+def error_outside(patch: Patch, formula: Formula, length: Fraction) -> float:
+    if patch.before is None:
+        return 0.0
+    terms, last = _terms((patch.before, *patch.bonds)), len(patch.bonds)
+    if any(spread * length > MAX_GROWTH for spread in terms.spreads):
+        return LARGEST_ERROR
+    rates = np.array([float_above(spread * length) for spread in terms.spreads])
+    is_odd = (last - terms.places + patch.last_is_odd) % 2
+    circuit = [float_above(abs(share)) * rates * (is_odd == stage % 2) for stage, share in enumerate(formula)]
+    total = 0.0
+    for stages in ([rates], circuit):
+        total += min(_paths(stages, links, terms.places == last, terms.places == 0) for links in terms.links)
+    return SAFETY * total
+
+
+def _paths(stages: list[np.ndarray], links: np.ndarray, is_source: np.ndarray, is_sink: np.ndarray) -> float:
+    """Solve for g by its series, stage after stage. All numbers are positive, as in `proof.light_cone`."""
+    reached = np.zeros(len(links))
+    for rates in stages:
+        growth = (rates * links.sum(axis=1)).max(initial=0)
+        if growth > MAX_GROWTH or reached.sum() > 1e100:
+            return LARGEST_ERROR
+        term, order = rates * (links @ reached + is_source / 2) + UNDERFLOW, 1
+        reached = reached + term
+        while order < 2 * growth or term.max(initial=0) > 1e-24:
+            order += 1
+            term = rates * (links @ term) / order + UNDERFLOW
+            reached += term
+        reached += term.max(initial=0)  # from here on each term is under half the last
+    return float(reached[is_sink].sum())
