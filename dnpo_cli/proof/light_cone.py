@@ -10,11 +10,14 @@ where the spread is the largest eigenvalue less the smallest. Two kinds of link
 are valid, and the smaller result is used:
 
 - b does not commute with a;
-- b overlaps a (or is a), and neither acts on one site alone. This is the interaction
+- b overlaps a (or is a), and does not act on one site alone. This is the interaction
   picture of the one-site terms, and so does not suffer from strong fields.
 
 The argument holds as well if terms inside are switched off, wholly or in part, from some time on. Such a term b then
 counts like one that crosses the boundary, with the integral of c_b over the time that it misses.
+
+That takes the expectation of a commutator in the true state to be as large as its norm. For a term that crosses the
+boundary, `proof.departure` may know better.
 """
 
 from __future__ import annotations
@@ -31,6 +34,7 @@ from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.proof.departure import Departure, Departures
 from dnpo_cli.proof.rounding import SAFETY, UNDERFLOW
 from dnpo_cli.proof.spread import Support, Term, overlapping_pairs, term_of
 
@@ -51,16 +55,31 @@ class _Kind(NamedTuple):
     """Shape (terms, observables): c_a(0) over the spread of a and the norm of the observable."""
 
 
+_Missing = dict[tuple[Fraction, Departure | None], list[int]]
+"""The rows of the terms that are left out, by the time from which they are, and by what damps them."""
+
+
 class LightCone:
     """The cluster is `generator.region`, and it holds each observable. Errors are fractions of their one-norms."""
 
-    def __init__(self, generator: LocalGenerator, observables: Sequence[Polynomial], merged: bool = False) -> None:
-        """If `merged`, there is one column of errors, which holds for all the observables."""
-        self._operators, self._observables, self._merged = generator.terms_by_support(), observables, merged
+    def __init__(
+        self,
+        generator: LocalGenerator,
+        observables: Sequence[Polynomial],
+        for_circuit: bool = False,
+        departures: Departures | None = None,
+    ) -> None:
+        """For a circuit, terms may be switched off, and one column of errors holds for all observables."""
+        self._operators, self._observables, self._for_circuit = generator.terms_by_support(), observables, for_circuit
         inside = [support for support in self._operators if generator.region.issuperset(support)]
         self.crossing = [support for support in self._operators if not generator.region.issuperset(support)]
         self.supports = [*inside, *self.crossing]
         self._inside = len(inside)
+        self._dampings = {
+            support: departures.damping(self._operators[support], set(support) - generator.region)
+            for support in self.crossing
+            if departures is not None
+        }
 
     @cached_property
     def _terms(self) -> list[Term]:
@@ -74,19 +93,20 @@ class LightCone:
         for a, b, clash in overlapping_pairs(terms, self._inside):
             if clash:
                 clashing[a].append(b)
-            if len(terms[a].support) > 1 and len(terms[b].support) > 1:
+            # A one-site term matters only if it can be switched off.
+            if (self._for_circuit or len(terms[a].support) > 1) and len(terms[b].support) > 1:
                 coupled[a].append(b)
         sharp, plain = self._starts()
         return _kind(clashing, sharp), _kind(coupled, plain)
 
     def _starts(self) -> tuple[np.ndarray, np.ndarray]:
-        sharp, plain = np.zeros((2, len(self.supports), 1 if self._merged else len(self._observables)))
+        sharp, plain = np.zeros((2, len(self.supports), 1 if self._for_circuit else len(self._observables)))
         rows_at: dict[tuple[int, ...], list[int]] = {}
         for row, support in enumerate(self.supports):
             for site in support:
                 rows_at.setdefault(site, []).append(row)
         for number, observable in enumerate(self._observables):
-            column, norm = 0 if self._merged else number, observable.one_norm()
+            column, norm = 0 if self._for_circuit else number, observable.one_norm()
             for row in {row for site in sites_of(observable.terms) for row in rows_at.get(site, ())}:
                 term, operator = self._terms[row], self._operators[self.supports[row]]
                 share = Fraction(1)
@@ -102,14 +122,15 @@ class LightCone:
 
         `switched_off` gives the time from which a term inside is left out.
         """
+        assert self._for_circuit or not switched_off
         missing_from = {**(switched_off or {}), **dict.fromkeys(self.crossing, Fraction(0))}
-        rows_by_time: dict[Fraction, list[int]] = {}
+        missing: _Missing = {}
         for row, support in enumerate(self.supports):
             if missing_from.get(support, times[-1]) < times[-1]:
-                rows_by_time.setdefault(missing_from[support], []).append(row)
-        if not rows_by_time:
-            return np.zeros((len(times), 1 if self._merged else len(self._observables)))
-        return np.minimum(*(self._errors(kind, times, rows_by_time) for kind in self._kinds))
+                missing.setdefault((missing_from[support], self._dampings.get(support)), []).append(row)
+        if not missing:
+            return np.zeros((len(times), 1 if self._for_circuit else len(self._observables)))
+        return np.minimum(*(self._errors(kind, times, missing) for kind in self._kinds))
 
     def integrals(self, duration: Fraction) -> list[np.ndarray]:
         """Return the series of each useful kind of link, added over the observables, with shape (orders, `supports`).
@@ -118,9 +139,10 @@ class LightCone:
         """
         return [terms.sum(axis=2) for kind in self._kinds if (terms := self._series(kind, duration)) is not None]
 
-    def _errors(self, kind: _Kind, times: Sequence[Fraction], rows_by_time: dict[Fraction, list[int]]) -> np.ndarray:
+    def _errors(self, kind: _Kind, times: Sequence[Fraction], missing: _Missing) -> np.ndarray:
         """One series, for the longest duration at which it is useful, serves all shorter ones."""
-        errors, count, first = np.full((len(times), kind.starts.shape[1]), USELESS), len(times), min(rows_by_time)
+        errors, count = np.full((len(times), kind.starts.shape[1]), USELESS), len(times)
+        first = min(start for start, _ in missing)
 
         def series_at(tau: Fraction) -> np.ndarray | None:
             return self._series(kind, max(tau - first, Fraction(0)))
@@ -130,10 +152,12 @@ class LightCone:
             terms = series_at(times[count - 1]) if count else None
         if terms is not None:
             total, longest = np.zeros(errors[:count].shape), times[count - 1] - first
-            for start, rows in rows_by_time.items():
+            for (start, damping), rows in missing.items():
                 ratios = [float_above((tau - start) / longest) if tau > start else 0.0 for tau in times[:count]]
-                powers = np.cumprod(np.tile(np.array(ratios)[:, None], len(terms)), axis=1) + UNDERFLOW
-                total += powers @ terms[:, rows].sum(axis=1)
+                powers = np.cumprod(np.tile(np.array(ratios)[:, None], len(terms)), axis=1)
+                if damping is not None:
+                    powers *= damping.factors(times[:count], len(terms))
+                total += (powers + UNDERFLOW) @ terms[:, rows].sum(axis=1)
             errors[:count] = np.minimum(USELESS, SAFETY * total)
         return errors
 

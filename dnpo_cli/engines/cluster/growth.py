@@ -15,6 +15,7 @@ from dnpo_cli.engines.cluster.sector import Sector, real_coefficient
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.departure import Departures
 from dnpo_cli.proof.light_cone import LightCone
 
 MOST_SITES = 64
@@ -56,9 +57,10 @@ def growing_clusters(
     state = quench.state
     assert isinstance(state, ProductState)
     sites = list(sites_of(word for observable in observables for word in observable.terms))
+    departures = Departures(quench)
     while len(sites) <= MOST_SITES and all(state.pure_column(site) for site in sites):
         generator = quench.generator.near(sites, quench.algebra)
-        hamiltonian, cone = generator.inside(), LightCone(generator, observables)
+        hamiltonian, cone = generator.inside(), LightCone(generator, observables, departures=departures)
         modulus = conserved_modulus(hamiltonian, state, sites)
         # In order, neighbours fall into the same half, where their terms are added up.
         yield Cluster(Sector(quench.algebra, tuple(sorted(sites)), state, modulus), hamiltonian), cone

@@ -71,7 +71,7 @@ class Windows:
             self._known[radius] = None
             if (cells := self._layout.cells(self._sites, radius)) is not None:
                 chain = Chain(self._quench, cells)
-                self._known[radius] = Window(chain, LightCone(chain.generator, self._observables, merged=True))
+                self._known[radius] = Window(chain, LightCone(chain.generator, self._observables, for_circuit=True))
         return self._known[radius]
 
     def wide_enough(self, tau: Fraction, error: float) -> Window | None:

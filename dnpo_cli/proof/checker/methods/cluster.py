@@ -29,6 +29,7 @@ from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Si
 from dnpo_cli.proof.chebyshev import MAX_PHASE, series
 from dnpo_cli.proof.checker.cluster_space import Space, add_row, row_site_count, sector_size
 from dnpo_cli.proof.checker.words import check_sites, site_vector
+from dnpo_cli.proof.departure import Departures
 from dnpo_cli.proof.exact_numbers import Interval, require
 from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
@@ -62,7 +63,7 @@ class ClusterArgument(Argument):
         ]
         generator = quench.generator.near(self.sites, quench.algebra)
         replay = _Replay(quench, self.sites, generator.inside(), segments, observables, allowance)
-        boundary = LightCone(generator, observables).errors(times)
+        boundary = LightCone(generator, observables, departures=Departures(quench)).errors(times)
         with kernel_threads(allowance.threads) as each:
             measured = replay.run(each, max(FINEST_TAIL, TAIL_PER_BOUNDARY_ERROR * min(1.0, boundary.min())))
         intervals, rows = [], {tau: row for row, tau in enumerate(times)}

@@ -71,7 +71,7 @@ class MpsArgument(Argument):
         count = circuit.times.index(max(asked)) + 1
         self._pay(circuit, count, allowance)
 
-        boundary = circuit.boundary_errors(LightCone(circuit.chain.generator, observables, merged=True), count)
+        boundary = circuit.boundary_errors(LightCone(circuit.chain.generator, observables, for_circuit=True), count)
         proved, formula_error = {}, 0.0
         with threadpool_limits(1), kernel_threads(allowance.threads) as each:
             state = _initial_state(quench, circuit.chain, each)
@@ -91,7 +91,8 @@ class MpsArgument(Argument):
         """The bond dimension is a cap, so this is the least that a replay takes; the rest is limited by memory."""
         steps = np.minimum(circuit.lifetimes, circuit.firsts[legs])
         states = max(left * right for left, right in (bond.states for bond in circuit.chain.bonds))
-        largest = min(self.bond_dimension, states ** min(len(steps) / 4 + 1, 16))
+        half_of_sites = min(len(circuit.chain.cell_of) // 2, 20)
+        largest = min(self.bond_dimension, circuit.chain.algebra.dimension**half_of_sites)
         layers = circuit.firsts[legs] * len(self.formula)
         gates = float(steps.sum()) * len(self.formula) / 2 + layers / 10
         cubes = (largest * states**0.5) ** 3 / 100
