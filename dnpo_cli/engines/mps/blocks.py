@@ -1,5 +1,7 @@
 """Kernels for the blocks of one charge in a matrix. Each row and each column has a charge, and they meet if equal."""
 
+from functools import cache
+
 import numpy as np
 
 from dnpo_cli.compiled import kernel
@@ -115,3 +117,14 @@ def misfits(block: np.ndarray, projected: np.ndarray, basis: np.ndarray) -> tupl
     for k in range(len(gram)):
         gram[k, k] -= 1
     return _squared_norms(block - projected @ basis)[0].sum(), _squared_norms(gram)[0].sum()
+
+
+@cache
+def warm_up() -> None:
+    """Load every kernel, so that a first run shows what its gates cost."""
+    matrix, places = np.eye(2, dtype=complex), np.arange(2)
+    multiply(matrix, matrix, (places, places, places), matrix.copy(), places)
+    block = gated_block(gather(matrix, places, places, False), matrix, (2, 1), places, places)
+    scatter(all_rows(block), matrix, places, places, False)
+    basis = leading_rows(block, 0.0, 2)
+    misfits(block, project(block, basis)[0], basis)

@@ -1,7 +1,7 @@
 """Product formulas. No bound trusts their order: the error of a step is computed from its gates.
 
-The coefficients of order 4 and 6 are those of Blanes and Moan, J. Comput. Appl. Math. 142, 313 (2002), and of
-Omelyan, Mryglod and Folk, Comput. Phys. Commun. 146, 188 (2002).
+The coefficients are those known as PEFRL (Omelyan, Mryglod and Folk), and as S6 and S10 (Blanes and Moan). A test
+measures the order of each.
 """
 
 from dataclasses import dataclass

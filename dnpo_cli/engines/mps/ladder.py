@@ -15,6 +15,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.engines.findings import Finding
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.mps.blocks import warm_up
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.forecast import Forecast, Option
 from dnpo_cli.engines.mps.layout import Layout, slice_sites
@@ -23,15 +24,18 @@ from dnpo_cli.engines.mps.planning import (
     FORMULA_SHARE,
     Plan,
     Planner,
-    cell_states,
-    gate_seconds,
     largest_bond,
 )
+from dnpo_cli.engines.mps.schedule import Schedule
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.chain import MAX_CELL_STATES
 
+FIRST_MATRIX = 64
+"""The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
+FIRST_PHASE = 12
+"""It goes no further than this time, in units of one over the one-norm of the terms at an observable."""
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
 
@@ -59,17 +63,19 @@ class MpsLadder:
         return None
 
     def __init__(self, batch: Batch) -> None:
-        self.batch, self._forecast = batch, Forecast(batch)
+        self.batch = batch
+        self._forecast = Forecast(batch, max(4, FIRST_MATRIX // _cell_states(batch)), _first_horizon(batch))
+        self._schedule = Schedule(self._forecast)
         self._planners: dict[tuple[int, ...], Planner] = {}
         self._last_planner: Planner | None = None
 
     def outlook(self, standing: Standing) -> Outlook:
-        return self._forecast.outlook(standing)
+        return self._schedule.outlook(standing)
 
     def propose(self, standing: Standing) -> Step | None:
-        if standing.seconds.sum() < LEAST_SECONDS or (option := self._forecast.next_option(standing)) is None:
+        if standing.seconds.sum() < LEAST_SECONDS or (option := self._schedule.next_option(standing)) is None:
             return None
-        return Step(option.rows, option.seconds, partial(self._run, option))
+        return Step(option.payers, option.seconds, partial(self._run, option))
 
     def _planner(self, rows: np.ndarray) -> Planner:
         """Observables that are done no longer widen the window."""
@@ -88,13 +94,13 @@ class MpsLadder:
         return _Served(list(by_time), list(by_time.values()))
 
     def _run(self, option: Option, deadline: float) -> Iterator[Findings]:
+        warm_up()
         batch, planner, served = self.batch, self._planner(option.rows), self._served(option.rows)
-        plan = planner.plan(served.times, option.aim, option.likely_bond)
+        plan = planner.plan(served.times, option.aim, option.gate_seconds)
         if plan is None:
             self._forecast.give_up(option.rows[len(option.rows) // 2 :])
             return
         self._forecast.bond_limit = largest_bond(plan.window, batch.memory)
-        self._forecast.cell_states = cell_states(plan.window)
         assert isinstance(batch.config.quench.state, ProductState)
         with kernel_threads(batch.threads) as each:
             run = Evolution(
@@ -109,21 +115,32 @@ class MpsLadder:
                 values, widths = [found.value for found in readings], [found.width for found in findings]
                 self._forecast.record(rows, option.aim, values, widths, run, clock.now() - started)
                 yield list(zip(rows, findings, strict=True))
-        unreached = [row for rows in served.rows[legs:] for row in rows]
-        if unreached:
-            self._forecast.record_miss(unreached, option.aim, run, clock.now() - started)
+        if unreached := [row for rows in served.rows[legs:] for row in rows]:
+            self._forecast.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
         else:
-            _correct(planner, plan, run, clock.now() - started)
+            self._forecast.record_beyond(option, run, clock.now() - started)
+            _correct(planner, plan, run)
 
 
-def _correct(planner: Planner, plan: Plan, run: Evolution, seconds: float) -> None:
+def _cell_states(batch: Batch) -> int:
+    quench = batch.config.quench
+    cells = Layout(quench).cells(sites_of(batch.operators[0].terms)[:1], 1) or [[]]
+    return int(quench.algebra.dimension ** max(map(len, cells)))
+
+
+def _first_horizon(batch: Batch) -> float:
+    quench = batch.config.quench
+    rate = quench.generator.near(sites_of(batch.operators[0].terms)[:1], quench.algebra).hamiltonian.one_norm()
+    return float(FIRST_PHASE / max(Fraction(FIRST_PHASE), rate * batch.times[-1]))
+
+
+def _correct(planner: Planner, plan: Plan, run: Evolution) -> None:
     """A guess that was too cautious is trusted only in part, as a finer run may find more to lose."""
     corrections, state, distance = planner.corrections, run.state, plan.aim.distance
     to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
     if state.lost_to_cap < to_cutoff:
         corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / (CUTOFF_SHARE * distance)))
     corrections.formula *= min(10.0, max(1.0, run.errors().formula / (FORMULA_SHARE * distance)))
-    corrections.seconds = seconds / max(1, run.gates) / gate_seconds(cell_states(plan.window), state.largest_bond)
 
 
 LADDER = MpsLadder

@@ -18,9 +18,6 @@ CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
 """Of the width. What is left is for the bond dimension, and for the error of these guesses."""
 LOSS_PER_CUTOFF = 1.0
 """What a gate loses, until a run has shown it."""
-GATE_SECONDS = 6e-4
-CUBE_SECONDS = 1.2e-9
-"""A gate costs the first, and the second times the cube of its matrix's size, before blocks and threads."""
 COMPLEX_BYTES = 16
 WORK_MATRICES = 12
 LARGEST_BOND = 20_000
@@ -46,11 +43,10 @@ class Plan:
 
 @dataclass
 class Corrections:
-    """What the last run has shown: the true error or time over the one that was planned."""
+    """What the last run has shown: the true error over the one that was planned."""
 
     cutoff: float = 1.0
     formula: float = 1.0
-    seconds: float = 1.0
 
 
 class Planner:
@@ -59,7 +55,7 @@ class Planner:
         self._choosers: dict[int, StepChooser] = {}
         self.corrections = Corrections()
 
-    def plan(self, times: Sequence[Fraction], aim: Aim, likely_bond: float) -> Plan | None:
+    def plan(self, times: Sequence[Fraction], aim: Aim, gate_seconds: float) -> Plan | None:
         boundary = BOUNDARY_SHARE * aim.width / 2
         if (window := self._windows.wide_enough(times[-1], boundary)) is None:
             return None
@@ -69,8 +65,7 @@ class Planner:
             window.shares_evolved(times[-1], boundary),
             FORMULA_SHARE * aim.distance / self.corrections.formula,
         )
-        gate = self.corrections.seconds * gate_seconds(cell_states(window), likely_bond)
-        if (stepping := self._choosers[id(window)].choose(times, shares, formula, gate)) is None:
+        if (stepping := self._choosers[id(window)].choose(times, shares, formula, gate_seconds)) is None:
             return None
         # Each sweep loses the root of the sum of the squares of what its gates lose.
         losses = LOSS_PER_CUTOFF * self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
@@ -80,10 +75,6 @@ class Planner:
 
 def cell_states(window: Window) -> int:
     return max(max(bond.states) for bond in window.chain.bonds)
-
-
-def gate_seconds(states: int, bond: float) -> float:
-    return GATE_SECONDS + CUBE_SECONDS * (states * bond) ** 3 / (1 + states * bond / 2000) + 8e-8 * (states * bond) ** 2
 
 
 def largest_bond(window: Window, memory: float) -> int:
