@@ -15,7 +15,7 @@ from tests import exact
 from tests.running import ORACLE_ERROR, SMALL, dnpo, proofs_of, table
 from tests.systems import A, Family, Geometry, System, chains, is_pure, systems
 
-ENGINES = ["sdp", "propagation", "cluster"]
+ENGINES = ["sdp", "propagation", "cluster", "mps"]
 SPIN = System(Geometry("chain", (1,)), Family(sites=[[(1.0, [("X", A)])]]), {A: "up"}, [(1.0, [("Z", A)])], 1.0, {})
 pure_systems = systems(chains(sizes=(2, 4)), widths=[2]).filter(is_pure)
 
@@ -29,7 +29,9 @@ def scaled(keys, factor):
 
 def proved_interval(folder, config, method):
     """Return the interval as printed, once the checker has accepted it."""
-    (path,) = proofs_of(folder, config, method=method, time_limit=None if method == "sdp" else 20)
+    (path,) = proofs_of(
+        folder, config, method=method, **{"sdp": {}, "mps": {"time_limit": 1}}.get(method, {"time_limit": 20})
+    )
     assert "<=" in verify_proof(path)
     claim = json.loads(path.read_text())["claim"]
     return Fraction(claim["lower"]), Fraction(claim["upper"])
@@ -46,7 +48,7 @@ def test_rescaled_units_give_the_same_interval(tmp_path_factory, method, system,
         side / Fraction(10) ** size for side in proved_interval(tmp_path_factory.mktemp("p"), config, method)
     )
     assert lower - ORACLE_ERROR <= system.exact_value() <= upper + ORACLE_ERROR
-    assert method == "sdp" or upper - lower < 1e-7
+    assert method in ("sdp", "mps") or upper - lower < 1e-7
 
 
 @pytest.mark.parametrize("method", ENGINES)

@@ -22,6 +22,7 @@ HONEST = {
     "gibbs": ([*PAIR, "initial_state={gibbs_state_of: {sites: -Z0}, beta: 1}", "tau=0"], {}),
     "product": ([*PAIR, "hierarchy.k_sigma=2"], {}),
     "propagation": ([], {"method": "propagation", "width": 1e-3}),
+    "mps": ([], {"method": "mps", "width": 1e-2}),
     "cluster": ([], {"method": "cluster", "width": 1e-3}),
 }
 
