@@ -16,6 +16,7 @@ import psutil
 from dnpo_cli.engines.registry import ENGINES
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
+CHAINS = Path(__file__).resolve().parent / "chains"
 COMMAND = str(Path(sys.executable).with_name("dnpo"))
 
 

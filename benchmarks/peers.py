@@ -57,3 +57,21 @@ def itebd_neel(tau: float, step: float) -> tuple[float, float]:
     options = {"dt": step, "N_steps": round(tau / step), "order": 4, "trunc_params": {"chi_max": 64, "svd_min": 1e-12}}
     TEBDEngine(state, model, options).run()
     return 2 * float(state.expectation_value("Sz")[0]), time.perf_counter() - started
+
+
+def tebd_middle(
+    couplings: dict[str, float], pattern: list[str], sites: int, tau: float, gates: int, truncation: dict[str, float]
+) -> tuple[float, float]:
+    """Evolve a `SpinChain` at fourth order, with about so many gates. Return <Z> in the middle, and the seconds."""
+    from tenpy.algorithms.tebd import TEBDEngine
+    from tenpy.models.spins import SpinChain
+    from tenpy.networks.mps import MPS
+
+    logging.getLogger("tenpy").setLevel(logging.ERROR)
+    started = time.perf_counter()
+    model = SpinChain({"L": sites, "S": 0.5, "bc_MPS": "finite", "conserve": "best", **couplings})
+    levels = [[pattern[(site - sites // 2) % len(pattern)]] for site in range(sites)]
+    state = MPS.from_lat_product_state(model.lat, levels)
+    steps = round(gates / (5 * (sites - 1)))  # a step has five gates a bond
+    TEBDEngine(state, model, {"dt": tau / steps, "N_steps": steps, "order": 4, "trunc_params": truncation}).run()
+    return 2 * float(state.expectation_value("Sz")[sites // 2]), time.perf_counter() - started

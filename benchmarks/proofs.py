@@ -12,10 +12,11 @@ CASES = [
     ("propagation", "neel_infinite", "1", 2e-5),
     ("propagation", "ising_square", "0.05:0.2:0.05", 2e-2),
     ("propagation", "xy_infinite", "1:20:1", 1e-8),
-    ("cluster", "ising_square", "0.3", 0.04),
+    ("cluster", "ising_square", "0.3", 5e-3),
     ("cluster", "neel_infinite", "3", 0.01),
     ("cluster", "spin_one", "0.25", 1e-3),
     ("cluster", "torus", "0:1:0.01", 1e-6),
+    ("mps", "neel_infinite", "0.5:4:0.5", 1e-3),
 ]
 checks = []
 

@@ -11,6 +11,7 @@ CASES = [
     ("neel_infinite", 2, 0.05, -0.18341917),
     ("ising_square", 0.2, 5e-3, None),
     ("ising_square", 0.3, 0.05, None),
+    ("ising_square", 0.3, 5e-3, None),
 ]
 
 os.environ["DNPO_MEMORY_GB"] = "8"
