@@ -18,7 +18,7 @@ from dnpo_cli.errors import InputError
     help="Refuse a recipe that looks longer than this. Default: an hour.",
 )
 def verify(proofs: tuple[Path, ...], time_limit: float | None) -> None:
-    """Re-check proof files, with code that the engines do not use.
+    """Re-check proof files, without any engine or solver.
 
     A folder stands for the proofs in it. The exit status is 0 if all hold, 1 if one does not, and 2 if one cannot
     be read.

@@ -79,9 +79,9 @@ def _engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[
             objections[name] = reasons[0]
         else:
             applying.append(name)
-    if objections and (len(applying) == 1 or "propagation" in objections):
+    if objections and len(applying) == 1:
         name, reason = next(iter(objections.items()))
-        log.warning("%s does not apply: %s; using %s", name, reason, " and ".join(applying))
+        log.warning("%s does not apply: %s; using %s", name, reason, applying[0])
     return tuple(applying)
 
 
