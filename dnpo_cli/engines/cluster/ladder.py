@@ -26,8 +26,9 @@ from dnpo_cli.proof.light_cone import LightCone
 MOST_OBSERVED_AMPLITUDES = 2**30
 USED_SHARE = 0.85
 """Of the time at hand, as a step that is cut short may give nothing."""
-QUICK_SECONDS, GROWTH = 1.5, 12
-"""A longer step is preceded by one this many times cheaper, which times the machine and settles the easy rows."""
+QUICK_SECONDS, QUICK_SHARE, GROWTH = 1.5, 0.05, 12
+"""A step that takes longer, or a larger share of the time, is preceded by one this many times cheaper. That times the
+machine, settles the easy rows, and leaves something if the long step is cut short."""
 LEAST_PLANNING_SECONDS, OUTLOOK_PLANNING, OWN_PLANNING = 0.3, 0.05, 0.3
 """Growing the clusters may take this long, or these shares of the time: for an outlook, and when it is our turn."""
 TAIL_PER_ERROR, FINEST_TAIL = 1e-3, 1e-16
@@ -168,7 +169,8 @@ class ClusterLadder:
     def propose(self, standing: Standing) -> Step | None:
         self._plan(standing, OWN_PLANNING)
         options, chosen = list(self._options(standing)), None
-        while options and (chosen is None or chosen.seconds > QUICK_SECONDS):
+        quick = min(QUICK_SECONDS, QUICK_SHARE * standing.seconds.sum())
+        while options and (chosen is None or chosen.seconds > quick):
             chosen = max(options, key=lambda option: (option.gain, -option.seconds))
             options = [option for option in options if option.seconds <= chosen.seconds / GROWTH]
         return None if chosen is None else Step(chosen.rows, chosen.seconds, partial(self._run, chosen))

@@ -36,6 +36,8 @@ FIRST_MATRIX = 64
 """The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
 FIRST_PHASE = 12
 """It goes no further than this time, in units of one over the one-norm of the terms at an observable."""
+SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
+"""About how wide a window gets with that time, and what even the coarsest run on it costs."""
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
 
@@ -63,8 +65,10 @@ class MpsLadder:
         return None
 
     def __init__(self, batch: Batch) -> None:
-        self.batch = batch
-        self._forecast = Forecast(batch, max(4, FIRST_MATRIX // _cell_states(batch)), _first_horizon(batch))
+        quench, site = batch.config.quench, sites_of(batch.operators[0].terms)[:1]
+        self.batch, self._rate = batch, quench.generator.near(site, quench.algebra).hamiltonian.one_norm()
+        first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
+        self._forecast = Forecast(batch, max(4, FIRST_MATRIX // _cell_states(batch)), first_horizon)
         self._schedule = Schedule(self._forecast)
         self._planners: dict[tuple[int, ...], Planner] = {}
         self._last_planner: Planner | None = None
@@ -75,7 +79,13 @@ class MpsLadder:
     def propose(self, standing: Standing) -> Step | None:
         if standing.seconds.sum() < LEAST_SECONDS or (option := self._schedule.next_option(standing)) is None:
             return None
-        return Step(option.payers, option.seconds, partial(self._run, option))
+        phase = self._phase(self.batch.times[option.rows[-1]])
+        sites = min(SITES_PER_PHASE * phase, self.batch.config.quench.lattice.site_count or math.inf)
+        seconds = max(option.seconds, SECONDS_PER_SITE_AND_PHASE * sites * phase)
+        return Step(option.payers, seconds, partial(self._run, option))
+
+    def _phase(self, tau: Fraction) -> float:
+        return float(min(self._rate * tau, Fraction(10**100)))
 
     def _planner(self, rows: np.ndarray) -> Planner:
         """Observables that are done no longer widen the window."""
@@ -126,12 +136,6 @@ def _cell_states(batch: Batch) -> int:
     quench = batch.config.quench
     cells = Layout(quench).cells(sites_of(batch.operators[0].terms)[:1], 1) or [[]]
     return int(quench.algebra.dimension ** max(map(len, cells)))
-
-
-def _first_horizon(batch: Batch) -> float:
-    quench = batch.config.quench
-    rate = quench.generator.near(sites_of(batch.operators[0].terms)[:1], quench.algebra).hamiltonian.one_norm()
-    return float(FIRST_PHASE / max(Fraction(FIRST_PHASE), rate * batch.times[-1]))
 
 
 def _correct(planner: Planner, plan: Plan, run: Evolution) -> None:

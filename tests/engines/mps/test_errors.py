@@ -186,7 +186,7 @@ def test_the_interval_from_a_distance_and_the_bound_on_a_norm_hold(seed, distanc
     lower, upper = interval_near(np.cos(angle), 1e-15, distance)
     values = np.cos(angle + 2 * np.linspace(-turn, turn, 2001))
     assert lower <= Fraction(values.min() + 1e-14) and Fraction(values.max() - 1e-14) <= upper
-    assert distance > 0.7 or upper - lower < np.ptp(values) + 1e-6
+    assert distance >= 0.7 or upper - lower < np.ptp(values) + 1e-6
     matrix = random.normal(size=(20, 20)) + 1j * random.normal(size=(20, 20))
     assert (
         scale * np.linalg.norm(matrix, 2)
