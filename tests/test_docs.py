@@ -26,7 +26,11 @@ def run(command, folder):
     assert result.returncode == 0, f"{command[-1]}\n{result.stderr}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if FENCE.search(page.read_text())], ids=lambda page: page.stem)
+def page_case(page):
+    return pytest.param(page, id=page.stem, marks=[pytest.mark.deep] * (page.stem == "states"))
+
+
+@pytest.mark.parametrize("page", [page_case(page) for page in PAGES if FENCE.search(page.read_text())])
 def test_examples_of_the_manual_run(page, tmp_path):
     for language, code in FENCE.findall(page.read_text()):
         if language != "yaml":

@@ -31,6 +31,8 @@ DEFAULT_WIDTH = 1e-9
 NARROWEST, WIDEST = Fraction(1, 10**100), Fraction(10**100)
 PRINTING = 3e-13
 """Rounding the bounds outwards for the table can widen them by this fraction of their size."""
+STARTUP_SECONDS, STARTUP_SHARE = 1.0, 0.1
+"""About what the command takes before and after a batch. The rows pay for it, with at most this share of their time."""
 CHALLENGERS_SHARE = 0.2
 """Of the time that the favourite expects to need, for all other engines together."""
 
@@ -112,7 +114,9 @@ class _Refinement:
             self._close(np.flatnonzero(self.is_open & ((self._accounts() <= 0) | self.is_out.all(axis=0))).tolist())
 
     def _accounts(self) -> np.ndarray:
-        return np.maximum(0, self.assignment.goal.seconds - self.spent.sum(axis=0)) * self.is_open
+        limit = self.assignment.goal.seconds
+        startup = min(STARTUP_SECONDS / len(self.is_open), STARTUP_SHARE * limit)
+        return np.maximum(0, limit - startup - self.spent.sum(axis=0)) * self.is_open
 
     def _share_out(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the seconds that each engine may spend on each row, and each row's favourite."""

@@ -24,7 +24,7 @@ from dnpo_cli.runs.workers.resources import share_machine
 from dnpo_cli.runs.workers.tasks import Failure, Task, Workplace
 from dnpo_cli.solvers.settings import SolverSettings
 
-SLOW_SECONDS = 60
+SLOW_SECONDS = 30
 WIDE = 0.05
 """Of the range that the observable could have."""
 QUIET_SECONDS = 1.0
@@ -137,4 +137,4 @@ def _is_window_too_narrow(plan: Plan) -> bool:
 def _duration_text(seconds: float) -> str:
     if seconds > 2 * 3600:
         return f"about {seconds / 3600:.0f} hours"
-    return f"about {seconds / 60:.0f} minutes" if seconds > 90 else "a minute or two"
+    return f"about {seconds / 60:.0f} minutes" if seconds > 90 else "about a minute"

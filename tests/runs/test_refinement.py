@@ -169,7 +169,7 @@ def test_propagation_is_not_crowded_out_by_engines_that_cannot_help():
 
 def test_a_slow_or_wide_plain_run_names_the_flag_that_helps(caplog):
     config = parse_config(SMALL, ["lattice.size=8", "hamiltonian={bonds: Z0 Z1, sites: X0 + 0.5 Z0}", "hierarchy={}"])
-    Sweep(config, config.goal, jobs=1)
+    Sweep(config, config.goal)
     assert "may take" in caplog.text and "--width" in caplog.text
     caplog.clear()
     rows_of(SMALL, "tau=[0.1, 0.2]")
