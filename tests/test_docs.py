@@ -27,7 +27,7 @@ def run(command, folder):
 
 
 def page_case(page):
-    return pytest.param(page, id=page.stem, marks=[pytest.mark.deep] * (page.stem == "states"))
+    return pytest.param(page, id=page.stem, marks=[pytest.mark.deep] * (page.stem in ("states", "general")))
 
 
 @pytest.mark.parametrize("page", [page_case(page) for page in PAGES if FENCE.search(page.read_text())])

@@ -16,9 +16,9 @@ def plot(tables: tuple[Path, ...], output: Path) -> None:
     \b
     Example:
       dnpo example xy_infinite > q.yaml
-      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=3 -o narrow.csv
-      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=4 -o wide.csv
-      dnpo plot narrow.csv wide.csv -o levels.pdf
+      dnpo quench q.yaml --tau 0:1:0.2 --set hierarchy.n=3 -o sdp.csv
+      dnpo quench q.yaml --tau 0:1:0.2 --width 1e-3 -o best.csv
+      dnpo plot sdp.csv best.csv -o both.pdf
     """
     from dnpo_cli.output.plot import check_plot_path, draw, read_bands
 

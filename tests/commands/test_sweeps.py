@@ -71,7 +71,10 @@ def is_gone(process):
 
 
 @needs_two_cores
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("number", "status"),
+    [(signal.SIGINT, 130), pytest.param(signal.SIGTERM, 143, marks=pytest.mark.deep), (signal.SIGKILL, -9)],
+)
 def test_an_interrupted_sweep_keeps_its_rows_leaves_no_worker_and_resumes(folder, whole_table, number, status):
     with sweep_under_way(folder) as process:
         workers = psutil.Process(process.pid).children()
@@ -190,6 +193,7 @@ def test_a_bad_option_is_reported_before_any_solving(folder, options, cause):
     assert cause in result.stderr and not result.stdout
 
 
+@pytest.mark.deep
 def test_shell_pipelines_work_with_a_cold_kernel_cache(folder, whole_table):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     loop = f"printf '0.1\\n0.2\\n' | xargs -P 2 -I T {COMMAND} quench q.yaml --no-header --jobs 1 --tau T | sort"
@@ -230,6 +234,7 @@ def test_jobs_respect_memory_and_affinity(monkeypatch):
     assert Sweep(config, config.goal, jobs=64).work.jobs == 2
 
 
+@pytest.mark.deep
 def test_dask_gives_the_local_table_though_a_worker_is_killed(folder, whole_table):
     dask, contact = Path(sys.executable).with_name("dask"), folder / "scheduler.json"
     common = (

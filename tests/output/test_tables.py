@@ -63,6 +63,8 @@ def test_labels_stay_text_in_tables_and_plots(tmp_path):
         "-",
         "--tau",
         "0:0.5:0.1",
+        "--width",
+        "0.01",
         "--set",
         labels,
         "-o",

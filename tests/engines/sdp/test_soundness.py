@@ -45,6 +45,7 @@ def test_graphs(system):
     assert_sound(system)
 
 
+@pytest.mark.deep
 @given(systems(chains(sizes=(2, 4), dimension=3), widths=[2]))
 def test_spin_one(system):
     system.observable = [
@@ -81,6 +82,7 @@ def test_stopped_solver_is_reported_as_loose():
     assert stopped.lower < finished.lower < finished.upper < stopped.upper
 
 
+@pytest.mark.deep
 @given(systems(chains(sizes=(2, 6))) | systems(ladders(), widths=[[2, 1, 1]]))
 def test_symmetry_never_loosens_a_bound(system):
     if system.geometry.kind != "chain":
