@@ -45,6 +45,12 @@ class Batch:
         """The one-norm of each row's observable."""
         return np.array([float(operator.one_norm()) for operator in self.operators])[self.operator_of]
 
+    def rows_by_time(self, rows: np.ndarray) -> dict[Fraction, list[int]]:
+        grouped: dict[Fraction, list[int]] = {}
+        for row in rows.tolist():
+            grouped.setdefault(self.times[row], []).append(row)
+        return grouped
+
 
 @dataclass(frozen=True)
 class Standing:

@@ -178,9 +178,7 @@ class ClusterLadder:
     def _run(self, option: _Option, deadline: float) -> Iterator[Findings]:
         batch, cluster, errors = self.batch, option.candidate.cluster, option.candidate.errors.copy()
         option.candidate.errors[option.rows] = np.inf
-        rows_at: dict = {}
-        for row in option.rows.tolist():
-            rows_at.setdefault(batch.times[row], []).append(row)
+        rows_at = batch.rows_by_time(option.rows)
         sums = most_sums(cluster, batch.memory, len(rows_at)) or 1
         segments = segments_of(list(rows_at), cluster.norm, sums)
         restarts = [rational_text(start) for start, _ in segments[1:]]

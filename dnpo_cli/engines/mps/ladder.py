@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 
@@ -22,6 +21,7 @@ from dnpo_cli.engines.mps.layout import Layout, slice_sites
 from dnpo_cli.engines.mps.planning import (
     CUTOFF_SHARE,
     FORMULA_SHARE,
+    Corrections,
     Plan,
     Planner,
     largest_bond,
@@ -40,14 +40,6 @@ SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
 """About how wide a window gets with that time, and what even the coarsest run on it costs."""
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
-
-
-@dataclass(frozen=True)
-class _Served:
-    """The rows of a run, by the leg at whose end they are measured."""
-
-    times: list[Fraction]
-    rows: list[list[int]]
 
 
 class MpsLadder:
@@ -71,7 +63,7 @@ class MpsLadder:
         self._forecast = Forecast(batch, max(4, FIRST_MATRIX // _cell_states(batch)), first_horizon)
         self._schedule = Schedule(self._forecast)
         self._planners: dict[tuple[int, ...], Planner] = {}
-        self._last_planner: Planner | None = None
+        self._corrections = Corrections()
 
     def outlook(self, standing: Standing) -> Outlook:
         return self._schedule.outlook(standing)
@@ -91,22 +83,15 @@ class MpsLadder:
         """Observables that are done no longer widen the window."""
         numbers = tuple(np.unique(self.batch.operator_of[rows]).tolist())
         if numbers not in self._planners:
-            self._planners[numbers] = Planner(self.batch.config.quench, [self.batch.operators[k] for k in numbers])
-        if self._last_planner is not None:
-            self._planners[numbers].corrections = self._last_planner.corrections
-        self._last_planner = self._planners[numbers]
-        return self._last_planner
-
-    def _served(self, rows: np.ndarray) -> _Served:
-        by_time: dict[Fraction, list[int]] = {}
-        for row in rows.tolist():
-            by_time.setdefault(self.batch.times[row], []).append(row)
-        return _Served(list(by_time), list(by_time.values()))
+            observables = [self.batch.operators[number] for number in numbers]
+            self._planners[numbers] = Planner(self.batch.config.quench, observables, self._corrections)
+        return self._planners[numbers]
 
     def _run(self, option: Option, deadline: float) -> Iterator[Findings]:
         warm_up()
-        batch, planner, served = self.batch, self._planner(option.rows), self._served(option.rows)
-        plan = planner.plan(served.times, option.aim, option.gate_seconds)
+        batch, rows_at = self.batch, self.batch.rows_by_time(option.rows)
+        times = list(rows_at)
+        plan = self._planner(option.rows).plan(times, option.aim, option.gate_seconds)
         if plan is None:
             self._forecast.give_up(option.rows[len(option.rows) // 2 :])
             return
@@ -118,18 +103,18 @@ class MpsLadder:
             )
             started, legs = clock.now(), 0
             for leg in run.legs(deadline):
-                rows, legs = served.rows[leg], leg + 1
+                rows, legs = rows_at[times[leg]], leg + 1
                 readings = run.measure([batch.operators[batch.operator_of[row]] for row in rows])
                 errors, argument = run.errors(), run.argument() if batch.keep_proofs else None
                 findings = [Finding(*reading.bounds(errors), "mps", argument=argument) for reading in readings]
                 values, widths = [found.value for found in readings], [found.width for found in findings]
                 self._forecast.record(rows, option.aim, values, widths, run, clock.now() - started)
                 yield list(zip(rows, findings, strict=True))
-        if unreached := [row for rows in served.rows[legs:] for row in rows]:
+        if unreached := [row for tau in times[legs:] for row in rows_at[tau]]:
             self._forecast.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
         else:
             self._forecast.record_beyond(option, run, clock.now() - started)
-            _correct(planner, plan, run)
+            _correct(self._corrections, plan, run)
 
 
 def _cell_states(batch: Batch) -> int:
@@ -138,9 +123,9 @@ def _cell_states(batch: Batch) -> int:
     return int(quench.algebra.dimension ** max(map(len, cells)))
 
 
-def _correct(planner: Planner, plan: Plan, run: Evolution) -> None:
+def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
     """A guess that was too cautious is trusted only in part, as a finer run may find more to lose."""
-    corrections, state, distance = planner.corrections, run.state, plan.aim.distance
+    state, distance = run.state, plan.aim.distance
     to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
     if state.lost_to_cap < to_cutoff:
         corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / (CUTOFF_SHARE * distance)))

@@ -50,10 +50,10 @@ class Corrections:
 
 
 class Planner:
-    def __init__(self, quench: Quench, observables: Sequence[Polynomial]) -> None:
+    def __init__(self, quench: Quench, observables: Sequence[Polynomial], corrections: Corrections) -> None:
         self._windows = Windows(quench, observables)
         self._choosers: dict[int, StepChooser] = {}
-        self.corrections = Corrections()
+        self.corrections = corrections
 
     def plan(self, times: Sequence[Fraction], aim: Aim, gate_seconds: float) -> Plan | None:
         boundary = BOUNDARY_SHARE * aim.width / 2

@@ -14,13 +14,12 @@ import numpy as np
 
 from dnpo_cli.engines.mps import blocks
 from dnpo_cli.parallel import Map
+from dnpo_cli.proof.checker.matrix_product import TIE
 from dnpo_cli.proof.dense import product_rounding
 from dnpo_cli.proof.rounding import ROUNDOFF
 
 EXACT_UP_TO = 32
 """A matrix this small gets a true SVD. Where there are few choices, the checker has to make the very same."""
-TIE = 1e-6
-"""Weights this close to the first that the bond dimension excludes go with it."""
 THREADED_FROM = 96
 SPARE_ROWS = 1.125
 
