@@ -3,8 +3,11 @@
 import csv
 import io
 import json
+import os
+import pty
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -76,3 +79,28 @@ def table(text):
 
 def reference(name):
     return table((ROOT / "tests" / "reference" / name).read_text())
+
+
+@contextmanager
+def started(*command, **options):
+    process = subprocess.Popen(list(map(str, command)), text=True, **{"stderr": subprocess.PIPE} | options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def on_a_terminal(*arguments, cwd=None):
+    """Run the command with a terminal as its standard error. Return its standard output, and what the terminal got."""
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm"}
+    with started(COMMAND, *arguments, cwd=cwd, stderr=theirs, stdout=subprocess.PIPE, env=environment) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        output = process.stdout.read()
+    os.close(ours)
+    return output, shown

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import resource
 import shutil
 import signal
@@ -20,7 +19,7 @@ from dnpo_cli.engines.pauli.evolution import Propagation
 from dnpo_cli.engines.sdp import solves
 from dnpo_cli.runs.sweep import Sweep
 from dnpo_cli.runs.workers.resources import usable_cores
-from tests.running import COMMAND, ROOT, SMALL, dnpo, rows_of, table
+from tests.running import COMMAND, ROOT, SMALL, dnpo, on_a_terminal, rows_of, started, table
 
 TIMES = "0.05:0.6:0.05"
 ROWS = 12
@@ -44,16 +43,6 @@ def wait_until(condition):
             return
         time.sleep(0.01)
     raise TimeoutError
-
-
-@contextmanager
-def started(*command, **options):
-    process = subprocess.Popen(list(map(str, command)), text=True, **{"stderr": subprocess.PIPE} | options)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.communicate()
 
 
 @contextmanager
@@ -211,18 +200,8 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
 
 
 def test_a_terminal_gets_a_progress_bar_and_the_pipe_only_the_table(folder):
-    ours, theirs = pty.openpty()
-    environment = os.environ | {"TERM": "xterm"}
-    with started(
-        COMMAND, "quench", "q.yaml", cwd=folder, stderr=theirs, stdout=subprocess.PIPE, env=environment
-    ) as process:
-        os.close(theirs)
-        shown = b""
-        with suppress(OSError):
-            while chunk := os.read(ours, 4096):
-                shown += chunk
-        assert len(table(process.stdout.read())) == 1
-    os.close(ours)
+    output, shown = on_a_terminal("quench", "q.yaml", cwd=folder)
+    assert len(table(output)) == 1
     assert b"solving" in shown
 
 

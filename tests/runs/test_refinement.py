@@ -1,10 +1,6 @@
 """Batches of rows, and how the engines share their time."""
 
 import json
-import os
-import pty
-import subprocess
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -18,7 +14,18 @@ from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.engines.interface import Outlook, Step
 from dnpo_cli.engines.pauli.evolution import Propagation
 from dnpo_cli.runs.sweep import Sweep
-from tests.running import COMMAND, CONFIGS, SMALL, dnpo, holds, reference, row_of, rows_of, shipped, table
+from tests.running import (
+    CONFIGS,
+    SMALL,
+    dnpo,
+    holds,
+    on_a_terminal,
+    reference,
+    row_of,
+    rows_of,
+    shipped,
+    table,
+)
 from tests.systems import chains, graphs, ladders, systems
 
 GEOMETRIES = st.one_of(chains(sizes=(1, 8)), ladders(), graphs())
@@ -179,18 +186,9 @@ def test_a_slow_or_wide_plain_run_names_the_flag_that_helps(caplog):
 
 
 def test_a_terminal_is_shown_the_width_of_a_long_row():
-    ours, theirs = pty.openpty()
-    command = [COMMAND, "quench", CONFIGS / "ising_square.yaml", "--tau", "0.2", "--width", "1e-9", "--time-limit", "3"]
-    with subprocess.Popen(
-        command, stderr=theirs, stdout=subprocess.PIPE, env=os.environ | {"TERM": "xterm"}
-    ) as process:
-        os.close(theirs)
-        shown = b""
-        with suppress(OSError):
-            while chunk := os.read(ours, 4096):
-                shown += chunk
-        assert len(table(process.stdout.read().decode())) == 1
-    os.close(ours)
+    options = ("--tau", "0.2", "--width", "1e-9", "--time-limit", "3")
+    output, shown = on_a_terminal("quench", CONFIGS / "ising_square.yaml", *options)
+    assert len(table(output)) == 1
     assert b"width " in shown and b"for Z0_0 at tau = 0.2" in shown
 
 
