@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -25,10 +25,22 @@ from dnpo_cli.proof.spread import Support
 MAX_CELL_STATES = 32
 
 
+def _word_entries(algebra: SpinAlgebra, word: Word, sites: Sequence[Site]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the column and the value of the entry in each row. No letter has more than one in a row."""
+    letters, columns, values = dict(word), np.zeros(1, int), np.ones(1, complex)
+    for site in sites:
+        matrix = algebra.matrices[letters.get(site, 0)]
+        columns = np.add.outer(algebra.dimension * columns, np.abs(matrix).argmax(axis=1)).ravel()
+        values = np.multiply.outer(values, matrix.sum(axis=1)).ravel()
+    return columns, values
+
+
 def word_matrix(algebra: SpinAlgebra, word: Word, sites: Sequence[Site]) -> np.ndarray:
     """Return the part of the word on these sites, exactly. The first site is the slowest index."""
-    letters = dict(word)
-    return reduce(np.kron, [np.ones((1, 1), complex), *(algebra.matrices[letters.get(site, 0)] for site in sites)])
+    columns, values = _word_entries(algebra, word, sites)
+    matrix = np.zeros((len(columns),) * 2, complex)
+    matrix[np.arange(len(columns)), columns] = values
+    return matrix
 
 
 def unit_matrix(operator: Polynomial, sites: int) -> Approximate:
@@ -37,8 +49,8 @@ def unit_matrix(operator: Polynomial, sites: int) -> Approximate:
     assert isinstance(algebra, SpinAlgebra)
     matrix = np.zeros((algebra.dimension**sites,) * 2, complex)
     for word, value in operator.terms.items():
-        factor = word_matrix(algebra, word, [(site,) for site in range(sites)])
-        matrix += complex(value * Exact(1 / size)) * factor
+        columns, values = _word_entries(algebra, word, [(site,) for site in range(sites)])
+        matrix[np.arange(len(matrix)), columns] += complex(value * Exact(1 / size)) * values
     return Approximate(matrix if matrix.imag.any() else matrix.real, (len(operator.terms) + 2) * ROUNDOFF + UNDERFLOW)
 
 

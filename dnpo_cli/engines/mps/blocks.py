@@ -1,7 +1,5 @@
 """Kernels for the blocks of one charge in a matrix. Each row and each column has a charge, and they meet if equal."""
 
-from functools import cache
-
 import numpy as np
 
 from dnpo_cli.compiled import kernel
@@ -35,6 +33,26 @@ def scatter(block: np.ndarray, matrix: np.ndarray, rows: np.ndarray, columns: np
         else:
             for j in range(len(columns)):
                 line[columns[j]] = block[i, j]
+
+
+@kernel
+def joint_charges(slow: np.ndarray, fast: np.ndarray, modulus: int) -> np.ndarray:
+    """Return the charges of two indices taken as one. A modulus of 0 leaves the sums as they are."""
+    joint = np.empty(len(slow) * len(fast), np.int64)
+    for i in range(len(slow)):
+        for j in range(len(fast)):
+            joint[i * len(fast) + j] = (slow[i] + fast[j]) % modulus if modulus else slow[i] + fast[j]
+    return joint
+
+
+@kernel
+def shared_charges(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the charges that have a block, and the most entries that one of those has."""
+    lowest = rows.min()
+    sizes = np.zeros(rows.max() + 1 - lowest, np.int64)
+    for place in range(len(sizes)):
+        sizes[place] = np.count_nonzero(rows == lowest + place) * np.count_nonzero(columns == lowest + place)
+    return lowest + np.flatnonzero(sizes), sizes.max()
 
 
 @kernel
@@ -117,14 +135,3 @@ def misfits(block: np.ndarray, projected: np.ndarray, basis: np.ndarray) -> tupl
     for k in range(len(gram)):
         gram[k, k] -= 1
     return _squared_norms(block - projected @ basis)[0].sum(), _squared_norms(gram)[0].sum()
-
-
-@cache
-def warm_up() -> None:
-    """Load every kernel, so that a first run shows what its gates cost."""
-    matrix, places = np.eye(2, dtype=complex), np.arange(2)
-    multiply(matrix, matrix, (places, places, places), matrix.copy(), places)
-    block = gated_block(gather(matrix, places, places, False), matrix, (2, 1), places, places)
-    scatter(all_rows(block), matrix, places, places, False)
-    basis = leading_rows(block, 0.0, 2)
-    misfits(block, project(block, basis)[0], basis)

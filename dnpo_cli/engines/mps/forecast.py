@@ -16,7 +16,7 @@ from dnpo_cli.engines.mps.evolution import LOST_AT, Evolution
 from dnpo_cli.engines.mps.planning import Aim
 
 FIRST_DISTANCE, FIRST_SECONDS = 0.03, 0.3
-OVERHEAD_SECONDS = 4e-4
+OVERHEAD_SECONDS = 2.5e-4
 """About what a gate costs however small its matrices are."""
 ALGEBRA_POWERS = (1.7, 0.2)
 """The rest goes as these powers of the bond dimension and of one over the aim. Few gates reach the full dimension."""
@@ -33,6 +33,8 @@ BOND_POWER = 0.2
 BOND_FACTORS = 2 ** (np.arange(0, 25) / 6)
 OPENING_GROWTH = 4
 """A far time needs a wide window and fine steps, which would hold up the early ones. So times are opened in stages."""
+LAST_STAGE_GROWTH = 3
+"""Each stage starts again from 0, so one that would end this near the last time goes all the way."""
 WORTHWHILE_LOSS = 0.15
 """A run stops short of the times by which it would lose more."""
 LOST_AGAIN_AFTER = 1.5
@@ -129,7 +131,9 @@ class Forecast:
         return Aim(distance, 4 * distance * float(self._sensitivity[rows].min()), int(min(bond, self.bond_limit)))
 
     def opening(self, rows: np.ndarray) -> Option:
-        rows = rows[self.taus[rows] <= max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])]
+        horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])
+        if self.taus[rows[-1]] > LAST_STAGE_GROWTH * horizon:
+            rows = rows[self.taus[rows] <= horizon]
         distance = max(FIRST_DISTANCE, min(0.1, float(self._needed_distances(rows).min())))
         seconds = max(FIRST_SECONDS, float(self.seconds[rows].max()))
         aim = self._aim_at(rows, distance, self._first_bond)

@@ -14,7 +14,6 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.engines.findings import Finding
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
-from dnpo_cli.engines.mps.blocks import warm_up
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.forecast import Forecast, Option
 from dnpo_cli.engines.mps.layout import Layout, slice_sites
@@ -27,6 +26,7 @@ from dnpo_cli.engines.mps.planning import (
     largest_bond,
 )
 from dnpo_cli.engines.mps.schedule import Schedule
+from dnpo_cli.engines.mps.splitting import warm_up
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads

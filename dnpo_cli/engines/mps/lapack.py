@@ -19,6 +19,8 @@ def _routine(name: str, arguments: int) -> Any:
 
 
 _geqp3, _geqrf, _ungqr = _routine("zgeqp3", 10), _routine("zgeqrf", 8), _routine("zungqr", 9)
+_gesvd = _routine("zgesvd", 15)
+SOME_VECTORS, NO_VECTORS = ord("S"), ord("N")
 
 
 @kernel
@@ -61,6 +63,23 @@ def orthonormalize(vectors: np.ndarray) -> None:
         reflectors.ctypes, room.ctypes, n[2:].ctypes, n[3:].ctypes,
     )  # fmt: skip
     _keep(n, reflectors, room, vectors)
+
+
+@kernel
+def singular_rows(block: np.ndarray) -> np.ndarray:
+    """Return the right singular vectors, as rows. Fortran sees the transpose, whose left vectors they are."""
+    count, length = block.shape
+    work, rank = block.copy(), min(count, length)
+    vectors, values = np.empty((rank, length), np.complex128), np.empty(6 * rank)
+    room, jobs = np.empty(BLOCK * (count + length), np.complex128), np.array((SOME_VECTORS, NO_VECTORS), np.uint8)
+    n = _integers((length, count, len(room), 0))
+    _gesvd(
+        jobs[0:].ctypes, jobs[1:].ctypes, n[0:].ctypes, n[1:].ctypes, work.ctypes, n[0:].ctypes, values.ctypes,
+        vectors.ctypes, n[0:].ctypes, room.ctypes, n[0:].ctypes, room.ctypes, n[2:].ctypes, values[rank:].ctypes,
+        n[3:].ctypes,
+    )  # fmt: skip
+    _keep(n, jobs, room, work, values)
+    return vectors
 
 
 @kernel

@@ -14,7 +14,7 @@ from functools import partial, reduce
 import numpy as np
 
 from dnpo_cli.engines.mps import blocks
-from dnpo_cli.engines.mps.splitting import EXACT_UP_TO, THREADED_FROM, Split, Truncation, split
+from dnpo_cli.engines.mps.splitting import EXACT_UP_TO, THREADED_FROM, Source, Split, Truncation, split
 from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
@@ -52,8 +52,8 @@ class State:
 
     def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Return the tensors of a bond as matrices, and the charges of the three indices. The isometry gets used."""
-        rows = self._reduced(self._charges[bond][:, None] + self._levels[bond]).ravel()
-        columns = self._reduced(self._charges[bond + 2] - self._levels[bond + 1][:, None]).ravel()
+        rows = blocks.joint_charges(self._charges[bond], self._levels[bond], self.modulus)
+        columns = blocks.joint_charges(-self._levels[bond + 1], self._charges[bond + 2], self.modulus)
         self.rounding += self.defects[bond if self.centre > bond else bond + 1]
         left, right = self.tensors[bond].reshape(len(rows), -1), self.tensors[bond + 1].reshape(-1, len(columns))
         return left, right, (rows, self._charges[bond + 1], columns)
@@ -64,9 +64,10 @@ class State:
         self.rounding += product_rounding(inner) * math.sqrt(inner)
         if self.modulus == 1:
             return left @ right
-        out, wanted = np.zeros((len(left), right.shape[1]), complex), np.array(sorted(set(charges[1].tolist())))
+        out = np.zeros((len(left), right.shape[1]), complex)
+        wanted, largest = blocks.shared_charges(charges[1], charges[1])
         multiply = partial(blocks.multiply, left, right, charges, out)
-        if inner < THREADED_FROM:
+        if largest < THREADED_FROM:
             multiply(wanted)
         else:
             list(self._each(multiply, (wanted[::2].copy(), wanted[1::2].copy())))
@@ -84,8 +85,8 @@ class State:
             rightwards = cell > self.centre
             bond = self.centre - (not rightwards)
             left, right, (rows, inner, columns) = self._sides(bond)
-            centre, charges = (left, (rows, inner)) if rightwards else (right, (inner, columns))
-            found = split(partial(_block, centre, rightwards), charges, rightwards, None, 0.0, self._each)
+            centre = Source(left, rows, inner, True) if rightwards else Source(right, inner, columns, False)
+            found = split(centre, None, 0.0, self._each)
             if rightwards:
                 left, right = found.left, self._product(found.right, right, (found.charges, inner, columns))
             else:
@@ -103,12 +104,8 @@ class State:
         left, right, (rows, inner, columns) = self._sides(bond)
         pair, (matrix, error) = self._product(left, right, (rows, inner, columns)), self._prepared(bond, gate)
         states = (len(self._levels[bond]), len(self._levels[bond + 1]))
-
-        def gated(own_rows: np.ndarray, own_columns: np.ndarray) -> np.ndarray:
-            block = blocks.gated_block(pair, matrix, states, own_rows, own_columns)
-            return block.T.copy() if rightwards else block
-
-        found = split(gated, (rows, columns), rightwards, self.truncation, self._floors[bond], self._each)
+        source = Source(pair, rows, columns, rightwards, matrix, states)
+        found = split(source, self.truncation, self._floors[bond], self._each)
         self._store(bond, found.left, found.right, found, rightwards)
         self.rounding += error
         self._floors[bond], self.largest_bond = found.floor, max(self.largest_bond, len(found.charges))
@@ -154,7 +151,3 @@ class State:
         # The last product and the squared norm are sums over all entries.
         error += product_rounding(last.size) * len(last) ** (len(factors) > 1) + product_rounding(centre.size + 8)
         return complex(np.vdot(last, image)) / float(np.vdot(centre, centre).real), error
-
-
-def _block(matrix: np.ndarray, transposed: bool, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return blocks.gather(matrix, rows, columns, transposed)
