@@ -4,21 +4,31 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, Exact, from_decimal
-from dnpo_cli.algebra.functions import apply_function, pi
+from dnpo_cli.algebra.functions import (
+    FUNCTION_NAMES,
+    HIDEABLE_FUNCTION_NAMES,
+    MAX_BITS,
+    MAX_EXPONENT,
+    apply_function,
+    bits_of,
+    pi,
+    power_of,
+)
 from dnpo_cli.algebra.hints import notation_hint
+from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
-from dnpo_cli.algebra.syntax import CALLED_NAMES, Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
+from dnpo_cli.algebra.syntax import Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
 from dnpo_cli.errors import InputError, suggestion
 
-RESERVED_NAMES = ("i", "pi", *CALLED_NAMES)
-MAX_EXPONENT = 10_000
+RESERVED_NAMES = ("i", "pi", "dag", *FUNCTION_NAMES)
+GATHERING_NAMES = ("sum", "mean")
+DISTANCE_NAME = "r"
 MAX_COEFFICIENT = 10**100
-MAX_COEFFICIENT_BITS = 8_000
 FREE_EXPANSION = 200_000
 """The steps of multiplying out that any expression may take; a longer text gets more, in proportion."""
 log = logging.getLogger("dnpo")
@@ -62,29 +72,52 @@ class NoOperators:
         return None
 
 
-def evaluate(text: str, vocabulary: Vocabulary, parameters: Mapping[str, Exact]) -> Polynomial:
+@dataclass(frozen=True)
+class Setting:
+    """What an expression with real sites needs to know of its lattice."""
+
+    gather: Callable[[str, Node], Polynomial] | None = None
+    """Takes `sum` or `mean`, and its argument."""
+    repeats: tuple[bool, ...] = ()
+    """By coordinate of a site, whether lists repeat along it."""
+
+
+def evaluate(text: str, vocabulary: Vocabulary, parameters: Parameters, setting: Setting | None = None) -> Polynomial:
     """Return the polynomial that `text` denotes, or raise an `InputError` that points at the fault."""
-    if found := re.search(r"(?<![\w.])\.(nan|inf)\b", text, re.IGNORECASE):  # as YAML spells them
-        raise ExpressionError(f"'{found[0]}' is not a finite number", text, found.start())
-    try:
-        result = _Evaluator(text, vocabulary, parameters).value(parse(text, vocabulary.takes_arguments))
-    except ExpressionError as error:
-        if (hint := notation_hint(text, error.position)) is None:
-            raise
-        raise ExpressionError(f"{error.cause.partition(';')[0]}; {hint}", text, error.position) from None
-    if any(value.magnitude_bound() > MAX_COEFFICIENT for value in result.terms.values()):
+    return Evaluator(text, vocabulary, parameters, setting).whole()
+
+
+def check_size(operator: Polynomial) -> Polynomial:
+    if any(value.magnitude_bound() > MAX_COEFFICIENT for value in operator.terms.values()):
         raise InputError("a coefficient is larger than 1e100")
-    return result
+    return operator
 
 
-class _Evaluator:
-    def __init__(self, text: str, vocabulary: Vocabulary, parameters: Mapping[str, Exact]) -> None:
+class Evaluator:
+    def __init__(
+        self, text: str, vocabulary: Vocabulary, parameters: Parameters, setting: Setting | None = None
+    ) -> None:
         self.text = text
         self.vocabulary = vocabulary
         self.algebra = vocabulary.algebra
         self.parameters = parameters
+        self.setting = setting or Setting()
+        hideable, declared = (*HIDEABLE_FUNCTION_NAMES, *GATHERING_NAMES), vocabulary.names()
+        self.functions = {"dag", *FUNCTION_NAMES}
+        self.functions.update(name for name in hideable if name not in parameters and name not in declared)
         self.steps_left = FREE_EXPANSION + 4 * len(text)
         self.warnings: set[str] = set()
+
+    def whole(self) -> Polynomial:
+        text = self.text
+        if found := re.search(r"(?<![\w.])\.(nan|inf)\b", text, re.IGNORECASE):  # as YAML spells them
+            raise ExpressionError(f"'{found[0]}' is not a finite number", text, found.start())
+        try:
+            return check_size(self.value(parse(text, self.functions, self.vocabulary.takes_arguments)))
+        except ExpressionError as error:
+            if (hint := notation_hint(text, error.position)) is None:
+                raise
+            raise ExpressionError(f"{error.cause.partition(';')[0]}; {hint}", text, error.position) from None
 
     def warn(self, message: str, position: int) -> None:
         if message not in self.warnings:
@@ -118,11 +151,21 @@ class _Evaluator:
             self.warn("a j after a number is read as the imaginary unit; for the parameter write *j", node.position)
         return self.wrap(Exact(0, value))
 
-    def scalar(self, node: Node, role: str) -> Exact:
+    def is_number(self, value: Polynomial) -> bool:
+        return value.is_scalar()
+
+    def scalar(self, node: Node, role: str) -> Polynomial:
         value = self.value(node)
-        if not value.is_scalar():
+        if not self.is_number(value):
             raise ExpressionError(f"{role} must be a number, not an operator", self.text, node.position)
-        return value.constant()
+        return value
+
+    def raised(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
+        """Both are numbers."""
+        return self.wrap(power_of(base.constant(), exponent.constant()))
+
+    def applied(self, function: str, argument: Polynomial) -> Polynomial:
+        return self.wrap(apply_function(function, argument.constant()))
 
     def sum(self, node: Chain) -> Polynomial:
         parts = (self.value(part) if sign == "+" else -self.value(part) for sign, part in node.operands)
@@ -132,8 +175,11 @@ class _Evaluator:
         before = node.operands[0][1]
         result = factor = self.value(before)
         for sign, operand in node.operands[1:]:
-            follows_operator = not factor.is_scalar()
-            factor = self.value(operand) if sign == "*" else self.inverse(self.scalar(operand, "a divisor"))
+            follows_operator = not self.is_number(factor)
+            if sign == "*":
+                factor = self.value(operand)
+            else:
+                factor = self.raised(self.scalar(operand, "a divisor"), self.wrap(-ONE))
             if _looks_called(before) and follows_operator and factor.is_scalar():
                 self.warn(
                     "an operator followed by (number) is read as their product, not as the operator at a time; "
@@ -145,17 +191,12 @@ class _Evaluator:
             result, before = self.multiply(result, factor), operand
         return result
 
-    def inverse(self, value: Exact) -> Polynomial:
-        if not value:
-            raise InputError("division by zero")
-        return self.wrap(ONE / value)
-
     def multiply(self, left: Polynomial, right: Polynomial) -> Polynomial:
         self.spend(len(left.terms) * len(right.terms))
         result = left * right
         for word, value in result.terms.items():
-            bits = max(_bits(value.real), _bits(value.imag))
-            if bits > MAX_COEFFICIENT_BITS:
+            bits = bits_of(value)
+            if bits > MAX_BITS:
                 raise InputError("a coefficient grows too large or too long to hold exactly")
             self.spend(1 + len(word) // 16 + bits // 256)
         return result
@@ -169,46 +210,79 @@ class _Evaluator:
         base, exponent = self.value(node.base), self.scalar(node.exponent, "an exponent")
         if _looks_called(node.exponent):
             self.warn("a^b(c) is read as (a^b) * c; write that, or a^(b * c)", node.position)
-        if exponent.imag or exponent.real.denominator != 1 or exponent.magnitude_bound() > MAX_EXPONENT:
-            raise InputError(f"an exponent must be a whole number up to {MAX_EXPONENT}; for a root use sqrt")
-        if exponent.real < 0:
-            if not base.is_scalar():
-                raise InputError("an operator has no negative powers")
-            base = self.inverse(base.constant())
+        if self.is_number(base):
+            return self.raised(base, exponent)
+        count = exponent.constant()
+        if not exponent.is_scalar() or count.imag or count.real.denominator != 1 or count.real > MAX_EXPONENT:
+            raise InputError(f"the exponent of an operator must be a whole number up to {MAX_EXPONENT}")
+        if count.real < 0:
+            raise InputError("an operator has no negative powers")
         result = self.wrap(ONE)
-        for _ in range(abs(int(exponent.real))):
+        for _ in range(int(count.real)):
             self.spend(1)
             result = self.multiply(result, base)
         return result
 
     def named(self, node: Name) -> Polynomial:
         name, arguments = node.name, node.arguments or ()
-        if name in CALLED_NAMES:
-            if len(arguments) != 1 or node.site is not None:
+        if name in self.functions:
+            if len(arguments) != 1 or node.sites:
                 raise InputError(f"{name} takes one argument in parentheses, as in {name}(...)")
-            if name == "dag":
-                return self.value(arguments[0]).adjoint()
-            return self.wrap(apply_function(name, self.scalar(arguments[0], f"the argument of {name}")))
-        if node.site is None and not arguments:
-            if name in self.parameters:
-                return self.wrap(self.parameters[name])
-            if name in ("i", "pi"):
-                return self.wrap(IMAGINARY_UNIT if name == "i" else pi())
-        values = [self.scalar(argument, f"an argument of {name}") for argument in arguments]
-        operator = self.vocabulary.operator(name, values, node.site)
-        if operator is not None:
-            return operator
+            return self.called(name, arguments[0])
+        if name in self.parameters and not arguments:
+            return self.parameter(node)
+        if name in ("i", "pi") and not node.sites and not arguments:
+            return self.wrap(IMAGINARY_UNIT if name == "i" else pi())
+        values = [self.value(argument) for argument in arguments]
+        if not all(value.is_scalar() for value in values):
+            raise InputError(f"an argument of {name} must be a number, not an operator")
+        if len(node.sites) > 1:
+            raise InputError(f"{name} is no list among the parameters, so it takes one site at most")
+        operator = self.vocabulary.operator(name, [value.constant() for value in values], next(iter(node.sites), None))
+        return self.unknown(node) if operator is None else operator
+
+    def unknown(self, node: Name) -> Polynomial:
+        name = node.name
         if name.lower() in ("nan", "inf", "infinity"):
             raise InputError(f"'{name}' is not a finite number")
-        known = [*self.parameters, *self.vocabulary.names(), *RESERVED_NAMES]
+        if name == DISTANCE_NAME:
+            raise InputError("r is the distance between two sites, and has a meaning only under pairs")
+        known = [*self.parameters, *self.vocabulary.names(), *RESERVED_NAMES, *HIDEABLE_FUNCTION_NAMES]
         raise InputError(f"unknown name '{name[:40]}'; {suggestion(name[:40], known)}")
+
+    def called(self, name: str, argument: Node) -> Polynomial:
+        if name == "dag":
+            return self.value(argument).adjoint()
+        if name not in GATHERING_NAMES:
+            return self.applied(name, self.scalar(argument, f"the argument of {name}"))
+        if self.setting.gather is None:
+            raise InputError(f"{name}(...) runs over a whole lattice, so it belongs in an observable or under terms")
+        total = self.setting.gather(name, argument)
+        self.steps_left += 4 * len(total.terms)
+        return total
+
+    def parameter(self, node: Name) -> Polynomial:
+        name, value = node.name, self.parameters[node.name]
+        if isinstance(value, NumberList):
+            if not node.sites:
+                raise InputError(f"{name} is a list; name one entry, as in {name}[0]")
+            return self.entry(node, value)
+        if node.sites:
+            raise InputError(f"{name} is one number, not a list, so it has no entries")
+        return self.wrap(value)
+
+    def entry(self, node: Name, numbers: NumberList) -> Polynomial:
+        index, shape = sum(node.sites, ()), numbers.describe_shape()
+        if len(index) != len(numbers.shape):
+            raise InputError(f"{node.name} has the shape {shape}, so an entry needs {len(numbers.shape)} indices")
+        repeats = self.setting.repeats or (False,)
+        for axis, (place, length) in enumerate(zip(index, numbers.shape, strict=True)):
+            if not (0 <= place < length or repeats[axis % len(repeats)]):
+                raise InputError(f"the list {node.name} has no such entry: it has {shape}, counted from 0")
+        return self.wrap(numbers.repeated(index))
 
 
 def _looks_called(node: Node) -> bool:
     while isinstance(node, Chain) and len(node.operands) == 1:  # a minus sign
         node = node.operands[0][1]
     return isinstance(node, Name) and node.looks_called
-
-
-def _bits(part: Fraction | int) -> int:
-    return max(part.numerator.bit_length(), part.denominator.bit_length())

@@ -4,15 +4,21 @@ A value is rounded at the 40th digit of its modulus, or of 1 for a sine or cosin
 choice by the digest of their model. A real or imaginary part that is left with too few digits keeps 40 of its own.
 """
 
+from decimal import Context
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.exact import ONE, Exact
 from dnpo_cli.errors import InputError
 
 DIGITS = 40
 FUNCTION_NAMES = ("sqrt", "exp", "cos", "sin")
+HIDEABLE_FUNCTION_NAMES = ("log", "abs", "tanh")
+"""A parameter or a declared operator may have one of these names, and then hides the function."""
+MAX_EXPONENT = 10_000
+MAX_BITS = 8_000
+"""Of a numerator or a denominator."""
 MAX_EXPONENTIAL_ARGUMENT = 600
 MAX_ANGLE = 10**15
 NEAR_ZERO = 1e-10
@@ -44,7 +50,12 @@ def pi() -> Exact:
 
 
 def apply_function(name: str, argument: Exact) -> Exact:
-    """Return sqrt, exp, cos or sin of `argument`; short decimals such as sqrt(0.25) come out exact."""
+    """Short decimals, such as sqrt(0.25), come out exact."""
+    if name == "abs":
+        squared = argument * argument.conjugate()
+        return apply_function("sqrt", squared) if argument.imag else Exact(argument.magnitude_bound())
+    if name in ("log", "tanh"):
+        return _real_function(name, argument)
     if name != "sqrt":
         growth = argument.real if name == "exp" else argument.imag
         if abs(Fraction(growth)) > MAX_EXPONENTIAL_ARGUMENT or argument.magnitude_bound() > MAX_ANGLE:
@@ -56,6 +67,57 @@ def apply_function(name: str, argument: Exact) -> Exact:
     with context.extraprec(2 * max(argument.real.denominator, argument.imag.denominator).bit_length()):
         value = _value(name, _complex(argument))
         return Exact(_rounded_part(value.real, scale, places), _rounded_part(value.imag, scale, places))
+
+
+def _real_function(name: str, argument: Exact) -> Exact:
+    if argument.imag or (name == "log" and argument.real <= 0):
+        raise InputError(f"the argument of {name} must be {'above 0' if name == 'log' else 'real'}")
+    context = _context()
+    with context.extraprec(2 * argument.real.denominator.bit_length()):
+        value = getattr(context, name)(_complex(argument).real)
+        return Exact(_rounded_part(value, abs(value), _places(abs(value))) if value else 0)
+
+
+def power_of(base: Exact, exponent: Exact) -> Exact:
+    """A whole exponent gives an exact result. Any other needs a base that is not negative."""
+    if exponent.imag or exponent.magnitude_bound() > MAX_EXPONENT:
+        raise InputError(f"an exponent must be a real number up to {MAX_EXPONENT}")
+    if not base and exponent.real < 0:
+        raise InputError("division by zero")
+    if exponent.real.denominator == 1:
+        return _whole_power(base if exponent.real >= 0 else ONE / base, abs(int(exponent.real)))
+    if base.imag or base.real < 0:
+        raise InputError("only a positive number has a power that is not a whole number")
+    if not base:
+        return base
+    context = _context()
+    with context.extraprec(2 * max(base.real.denominator, exponent.real.denominator).bit_length()):
+        logarithm = _complex(exponent).real * context.log(_complex(base).real)
+        if abs(logarithm) > MAX_EXPONENTIAL_ARGUMENT:
+            raise InputError("the power is too large or too small")
+        value = context.exp(logarithm)
+        return Exact(_rounded_part(value, value, _places(value)))
+
+
+def _whole_power(base: Exact, exponent: int) -> Exact:
+    if exponent <= 1:
+        return base if exponent else ONE
+    root = _whole_power(base, exponent // 2)
+    result = root * root * base if exponent % 2 else root * root
+    if bits_of(result) > MAX_BITS:
+        raise InputError("a coefficient grows too large or too long to hold exactly")
+    return result
+
+
+def bits_of(value: Exact) -> int:
+    parts = (value.real, value.imag)
+    return max(max(part.numerator.bit_length(), part.denominator.bit_length()) for part in parts)
+
+
+def shortened(value: Exact) -> Exact:
+    """Round each part to `DIGITS` digits. Sums of many fractions with different denominators would grow without end."""
+    context, parts = Context(prec=DIGITS), (value.real, value.imag)
+    return Exact(*(Fraction(context.divide(part.numerator, part.denominator)) if part else 0 for part in parts))
 
 
 def _complex(number: Exact) -> Any:

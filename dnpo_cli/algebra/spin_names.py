@@ -9,6 +9,7 @@ from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, Exact
 from dnpo_cli.algebra.functions import apply_function
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
+from dnpo_cli.algebra.syntax import site_in, tokens_of
 from dnpo_cli.errors import InputError
 
 OPERATOR_NAME = re.compile(r"(X|Y|Z|Sx|Sy|Sz|Sp|Sm)([0-9]{1,12}(?:_[0-9]{1,12})*)?")
@@ -43,9 +44,12 @@ class SpinVocabulary:
             return None
         if site is None:
             raise InputError(f"{name} needs a site, as in {'E(0,1)[0]' if name == 'E' else name + '0'}")
+        self.name_site(site)
+        return move_operator(operator, {_ORIGIN: site}.__getitem__)
+
+    def name_site(self, site: Site) -> None:
         self.check_site(site)
         self.written_sites.add(site)
-        return move_operator(operator, {_ORIGIN: site}.__getitem__)
 
     def _transition(self, arguments: Sequence[Exact]) -> Polynomial:
         levels = {Exact(level): level for level in range(self.algebra.dimension)}
@@ -79,6 +83,39 @@ def _root(number: int) -> Exact:
     return ONE if number == 1 else apply_function("sqrt", Exact(number))
 
 
+def site_suffix(site: Site) -> str:
+    """What follows the name of an operator. A minus sign needs brackets."""
+    return "_".join(map(str, site)) if min(site) >= 0 else f"[{','.join(map(str, site))}]"
+
+
+def moved_text(text: str, move: Callable[[Site], Site]) -> str:
+    """Return an expression with other sites, written in the same way where they can be."""
+    pieces, done = [], 0
+    for token in tokens_of(text):
+        found = OPERATOR_NAME.fullmatch(token.text)
+        if token.kind == "site":
+            moved = f"[{','.join(map(str, move(site_in(token))))}]"
+        elif found and found[2]:
+            moved = found[1] + site_suffix(move(tuple(map(int, found[2].split("_")))))
+        else:
+            continue
+        pieces += [text[done : token.position], moved]
+        done = token.position + len(token.text)
+    return "".join([*pieces, text[done:]])
+
+
+def sites_in_text(text: str) -> list[Site]:
+    """Return the sites that an expression names, in the order written."""
+    sites: list[Site] = []
+
+    def noted(site: Site) -> Site:
+        sites.append(site)
+        return site
+
+    moved_text(text, noted)
+    return sites
+
+
 def operator_text(operator: Polynomial, most_terms: int = 8) -> str:
     """Return the operator for display, its coefficients rounded."""
     algebra = operator.algebra
@@ -97,7 +134,7 @@ def term_text(operator: Polynomial, word: Word) -> str:
 
 def _letter_text(algebra: SpinAlgebra, site: Site, letter: int) -> str:
     if not algebra.ladder:
-        return "1XYZ"[letter] + "_".join(map(str, site))
+        return "1XYZ"[letter] + site_suffix(site)
     matrix, place = algebra.matrices[letter].real, ",".join(map(str, site))
     parts = [f"{'-' if matrix[j, k] < 0 else '+'} E({j},{k})[{place}]" for j, k in zip(*matrix.nonzero(), strict=True)]
     return parts[0][2:] if len(parts) == 1 else f"({' '.join(parts)[2:]})"

@@ -4,7 +4,7 @@
     product = signed {("*" | "/") signed | power}
     signed  = {"+" | "-"} power
     power   = atom [("^" | "**") signed]
-    atom    = number | "(" sum ")" | "[" [product] "]" | name ["(" sum {"," sum} ")"] ["[" integers "]"]
+    atom    = number | "(" sum ")" | "[" [product] "]" | name ["(" sum {"," sum} ")"] {"[" integers "]"}
 
 Parentheses after a name are its arguments only if the name takes any. After any other name they are one more factor,
 so D(Sz0)^2 is D (Sz0)^2. A site, and the arguments of an operator, follow without a space.
@@ -13,21 +13,19 @@ so D(Sz0)^2 is D (Sz0)^2. A site, and the arguments of an operator, follow witho
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from dnpo_cli.algebra.exact import DECIMAL
-from dnpo_cli.algebra.functions import FUNCTION_NAMES
 from dnpo_cli.errors import InputError
 
-CALLED_NAMES = ("dag", *FUNCTION_NAMES)
 MAX_NESTING = 50
 _SHOWN_EITHER_SIDE = 35
 _INTEGER = r"\s*[+-]?[0-9]{1,12}\s*"
 _TOKEN = re.compile(
     rf"(?P<number>{DECIMAL}(?:j(?!\w))?)|(?P<name>[^\W\d]\w*)"
-    rf"|(?P<site>(?<=[\w)])\[{_INTEGER}(?:,{_INTEGER})*\])|(?P<symbol>\*\*|[-+*/^(),\[\]])|(?P<other>\S)"
+    rf"|(?P<site>(?<=[\w)\]])\[{_INTEGER}(?:,{_INTEGER})*\])|(?P<symbol>\*\*|[-+*/^(),\[\]])|(?P<other>\S)"
 )
 
 
@@ -65,7 +63,8 @@ class Name:
     position: int
     name: str
     arguments: tuple[Node, ...] | None
-    site: tuple[int, ...] | None
+    sites: tuple[tuple[int, ...], ...]
+    """What stands in each pair of brackets after it."""
     looks_called: bool
     """A parenthesis follows without a space, though it is a factor and no argument."""
 
@@ -89,20 +88,29 @@ class Power:
 Node = Number | Name | Chain | Power
 
 
-def parse(text: str, takes_arguments: Callable[[str], bool]) -> Node:
+def parse(text: str, functions: Collection[str], takes_arguments: Callable[[str], bool]) -> Node:
     """Return the tree of `text`, or raise an `ExpressionError`."""
-    parser = _Parser(text, takes_arguments)
+    parser = _Parser(text, functions, takes_arguments)
     tree = parser.sum()
     if parser.token.kind != "end":
         raise parser.unexpected("an operator or the end")
     return tree
 
 
+def tokens_of(text: str) -> Iterator[Token]:
+    return (Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(text))
+
+
+def site_in(token: Token) -> tuple[int, ...]:
+    return tuple(int(coordinate) for coordinate in token.text[1:-1].split(","))
+
+
 class _Parser:
-    def __init__(self, text: str, takes_arguments: Callable[[str], bool]) -> None:
+    def __init__(self, text: str, functions: Collection[str], takes_arguments: Callable[[str], bool]) -> None:
         self.text = text
+        self.functions = functions
         self.takes_arguments = takes_arguments
-        self.tokens = (Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(text))
+        self.tokens = tokens_of(text)
         self.depth = 0
         self.previous = self.token = Token("start", "", 0)
         self.take()
@@ -176,8 +184,8 @@ class _Parser:
         return self.token.text == "(" and self.token.position == self.previous.position + len(self.previous.text)
 
     def name(self) -> Name:
-        token, arguments, site = self.take(), None, None
-        is_function_call = token.text in CALLED_NAMES and self.token.text == "("
+        token, arguments, sites = self.take(), None, []
+        is_function_call = token.text in self.functions and self.token.text == "("
         if is_function_call or (self.parenthesis_touches() and self.takes_arguments(token.text)):
             self.take()
             arguments = [self.sum()]
@@ -185,7 +193,8 @@ class _Parser:
                 self.take()
                 arguments.append(self.sum())
             self.expect(")")
-        if self.token.kind == "site":
-            site = tuple(int(coordinate) for coordinate in self.take().text[1:-1].split(","))
+        while self.token.kind == "site":
+            sites.append(site_in(self.take()))
         looks_called = arguments is None and self.parenthesis_touches()
-        return Name(token.position, token.text, None if arguments is None else tuple(arguments), site, looks_called)
+        called = None if arguments is None else tuple(arguments)
+        return Name(token.position, token.text, called, tuple(sites), looks_called)

@@ -2,11 +2,12 @@
 
 from fractions import Fraction
 
-from flint import acb, arb, fmpq
+from flint import acb, arb
 
+from dnpo_cli.algebra import balls
+from dnpo_cli.algebra.balls import PRECISION as PRECISION
+from dnpo_cli.algebra.balls import real_ball as real_ball
 from dnpo_cli.algebra.exact import Exact
-
-PRECISION = 128
 
 Interval = tuple[Fraction, Fraction]
 """If lower > upper, no state meets the conditions."""
@@ -21,10 +22,6 @@ def require(condition: bool, failure: str) -> None:
         raise ProofError(failure)
 
 
-def real_ball(value: Fraction | int) -> arb:
-    return arb(fmpq(value.numerator, value.denominator))
-
-
 def ball(value: Exact) -> acb:
     return acb(real_ball(value.real), real_ball(value.imag))
 
@@ -32,8 +29,7 @@ def ball(value: Exact) -> acb:
 def below(value: arb) -> Fraction:
     """Return a rational that is at most every number in the ball."""
     require(value.is_finite(), "it holds numbers that are not finite")
-    mantissa, exponent = value.lower().man_exp()
-    return int(mantissa) * Fraction(2) ** int(exponent)
+    return balls.below(value)
 
 
 def above(value: arb) -> Fraction:

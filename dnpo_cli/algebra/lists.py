@@ -1,0 +1,31 @@
+"""Parameters that are lists of numbers, or lists of such lists."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from dnpo_cli.algebra.exact import Exact
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class NumberList:
+    shape: Index
+    entries: dict[Index, Exact]
+
+    @cached_property
+    def is_real(self) -> bool:
+        return not any(value.imag for value in self.entries.values())
+
+    def repeated(self, index: Index) -> Exact:
+        """Return an entry of the list, repeated without end along each axis."""
+        return self.entries[tuple(place % length for place, length in zip(index, self.shape, strict=True))]
+
+    def describe_shape(self) -> str:
+        return "x".join(map(str, self.shape))
+
+
+Parameters = Mapping[str, Exact | NumberList]
