@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import os
 import pty
 import subprocess
@@ -40,14 +39,13 @@ def shipped(name):
 
 def parts_of(system):
     """Return the quench, the observable without its constant, tau and that constant."""
-    config = parse_config(json.dumps(system.config()))
+    config = parse_config(system.config())
     operator = config.observables[0].operator
     return config.quench, operator.without_constant(), Fraction(config.times[0]), Fraction(operator.constant().real)
 
 
 def rows_of(config, *overrides, **options):
-    text = config if isinstance(config, str) else json.dumps(config)
-    return run_quench(parse_config(text, overrides), **{"jobs": 1} | options)
+    return run_quench(parse_config(config, overrides), **{"jobs": 1} | options)
 
 
 def row_of(config, *overrides, **options):
@@ -56,10 +54,17 @@ def row_of(config, *overrides, **options):
 
 
 def proofs_of(folder, config, *overrides, **options):
-    parsed = parse_config(config if isinstance(config, str) else json.dumps(config), overrides)
+    parsed = parse_config(config, overrides)
     observables = {observable.label: observable for observable in parsed.observables}
     rows = run_quench(parsed, jobs=1, keep_proofs=True, **options)
     return [write_proof(folder, parsed.tree, observables[row.observable], row) for row in rows]
+
+
+def proved_row(folder, config, *overrides, **options):
+    """Return the one row of a config, and its proof file."""
+    parsed = parse_config(config, overrides)
+    (row,) = run_quench(parsed, jobs=1, keep_proofs=True, **options)
+    return row, write_proof(folder, parsed.tree, parsed.observables[0], row)
 
 
 def holds(row, *values, slack=ORACLE_ERROR):

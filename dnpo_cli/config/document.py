@@ -91,13 +91,19 @@ class Document:
             self.replace(paths[-1], parse_yaml(text, f"--set {key}")[0], "--set")
         for section, name, *_ in (path for path in paths if len(path) > 1):
             # A misspelt parameter would be added, never used, and the whole sweep would be of one model.
-            if (
-                section.lower() == "parameters"
-                and len(re.findall(rf"(?<![A-Za-z_]){re.escape(name)}\b", _text_of(self.tree))) < 2
-            ):
-                known = [key for key in self.tree[_matching(self.tree, section, True)] if key != name]
+            if section.lower() == "parameters" and not self.uses(name):
+                known = [key for key in self.parameters if key != name]
                 hint = f"; {suggestion(name, known)}" if known else ""
                 raise self.error(("parameters", name), f"nothing uses the parameter '{name}'{hint}")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """As written."""
+        written = self.tree.get(_matching(self.tree, "parameters", True))
+        return written if isinstance(written, dict) else {}
+
+    def uses(self, parameter: str) -> bool:
+        return len(re.findall(rf"(?<![A-Za-z_]){re.escape(parameter)}\b", _text_of(self.tree))) > 1
 
     def replace(self, keys: Sequence[str], value: Any, option: str) -> None:
         self.options[folded(tuple(keys))] = option
@@ -145,8 +151,7 @@ class Document:
             raise self.error(path, str(error)) from None
 
     def _parameter_like(self, key: str) -> str | None:
-        parameters = self.tree.get(_matching(self.tree, "parameters", True))
-        if isinstance(parameters, dict) and (name := _matching(parameters, key, True)) in parameters:
+        if (name := _matching(self.parameters, key, True)) in self.parameters:
             return name
         return _matching(self.tree, key, True) if len(key) <= 2 else None
 
@@ -188,7 +193,7 @@ def _keys_at(schema: type[Section], path: KeyPath) -> list[str]:
     for key in path:
         if isinstance(key, str) and key in schema.model_fields:
             schema = next(_sections_in(schema.model_fields[key].annotation), schema)
-    return list(schema.model_fields)
+    return [found.alias or name for name, found in schema.model_fields.items()]
 
 
 def _sections_in(annotation: Any) -> Iterator[type[Section]]:

@@ -11,6 +11,7 @@ from dnpo_cli.algebra.exact import from_printed, from_rational_text
 from dnpo_cli.config.document import Document
 from dnpo_cli.config.quench_schema import MODEL_KEYS, QuenchFile
 from dnpo_cli.config.read_model import read_quench
+from dnpo_cli.config.read_observables import read_observables
 from dnpo_cli.config.read_operators import OperatorReader
 from dnpo_cli.config.text import read_bytes
 from dnpo_cli.errors import InputError
@@ -42,7 +43,7 @@ class ProofReader:
             raise InputError(f"{path}: its model has an unknown key, or its claim has only one side")
         quench, reader = self._model(path, proof)
         document = Document(str(path), {})
-        (observable,) = reader.in_document(document).observables([claim.observable])
+        (observable,) = read_observables(reader.in_document(document), [claim.observable]).values()
         with document.at("claim"):
             tau = from_printed(claim.tau)
             sides = [from_printed(text) for text in (claim.lower, claim.upper) if text is not None]

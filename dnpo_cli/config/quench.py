@@ -1,14 +1,18 @@
 """From a YAML file, and the options that override it, to a `QuenchConfig`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from dnpo_cli.config.document import Document
+from dnpo_cli.config.python_tree import document_of
 from dnpo_cli.config.quench_schema import HierarchySection, QuenchFile
 from dnpo_cli.config.read_lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.read_model import read_quench
+from dnpo_cli.config.read_observables import read_observables, read_profile
+from dnpo_cli.config.read_operators import OperatorReader
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.config.text import plain
 from dnpo_cli.config.times import option_times, read_times
@@ -16,7 +20,7 @@ from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scal
 from dnpo_cli.engines.registry import METHODS
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice
-from dnpo_cli.model.quench import Level, Width
+from dnpo_cli.model.quench import Level, Observable, Width
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.settings import SolverSettings
 
@@ -25,14 +29,18 @@ def load_config(
     path: str | Path, overrides: Sequence[str] = (), *, tau: str | None = None, solver: str | None = None
 ) -> QuenchConfig:
     """Read a quench config. `overrides`, `tau` and `solver` act as --set, --tau and --solver."""
-    return _quench_config(with_options(Document.read(Path(path)), overrides, solver), tau)
+    return quench_config(with_options(Document.read(Path(path)), overrides, solver), tau)
 
 
 def parse_config(
-    text: str, overrides: Sequence[str] = (), *, tau: str | None = None, solver: str | None = None
+    text: str | Mapping[str, Any], overrides: Sequence[str] = (), *, tau: str | None = None, solver: str | None = None
 ) -> QuenchConfig:
-    """Like `load_config`, for YAML held in a string."""
-    return _quench_config(with_options(Document.parse(plain(text), "config"), overrides, solver), tau)
+    """Like `load_config`, for YAML held in a string, or for a dict with the same keys.
+
+    In a dict, a list may be a NumPy array, and an expression an operator of Qiskit, OpenFermion or PennyLane.
+    """
+    document = Document.parse(plain(text), "config") if isinstance(text, str) else document_of(text, "config")
+    return quench_config(with_options(document, overrides, solver), tau)
 
 
 def with_options(document: Document, overrides: Sequence[str], solver: str | None) -> Document:
@@ -52,14 +60,15 @@ def read_solver(
     return replace(SolverSettings(tolerance=tolerance), **chosen)
 
 
-def _quench_config(document: Document, tau: str | None) -> QuenchConfig:
+def quench_config(document: Document, tau: str | None) -> QuenchConfig:
     if tau is not None:
         document.replace(["tau"], option_times(tau), "--tau")
     if "operators" in document.tree:
         raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
     file = document.validated(QuenchFile)
     quench, reader = read_quench(document, file)
-    observables, parameters = reader.observables(file.observables), reader.parameters
+    observables, profiles = _read_all_observables(reader, file)
+    parameters = reader.parameters
     with document.at("tau"):
         if file.tau is None:
             raise InputError("this key is missing; give the times here or with --tau")
@@ -78,7 +87,24 @@ def _quench_config(document: Document, tau: str | None) -> QuenchConfig:
         document.name,
         document.tree,
         _read_goal(document, file, parameters),
+        profiles,
     )
+
+
+def _read_all_observables(
+    reader: OperatorReader, file: QuenchFile
+) -> tuple[tuple[Observable, ...], tuple[tuple[str, ...], ...]]:
+    """Return them, and the labels of each profile. One that is both listed and in a profile gets one row."""
+    if file.observables is None and not file.profile:
+        raise reader.document.error(("observables",), "this key is missing; list them as in [Z0], or give a profile")
+    found = {} if file.observables is None else read_observables(reader, file.observables)
+    profiles = [read_profile(reader, section, index) for index, section in enumerate(file.profile)]
+    for observable in chain.from_iterable(profiles):
+        if found.setdefault(observable.label, observable).operator != observable.operator:
+            raise reader.document.error(("profile",), f"'{observable.label[:40]}' is the label of another observable")
+    if not found:
+        raise reader.document.error(("observables",), "list at least one, as in [Z0]")
+    return tuple(found.values()), tuple(tuple(dict.fromkeys(row.label for row in rows)) for rows in profiles)
 
 
 def _read_goal(document: Document, file: QuenchFile, parameters: Parameters) -> Goal:
@@ -110,5 +136,5 @@ def _read_width(value: Any, lattice: Lattice) -> Width:
         if lattice.site_count is None:
             raise InputError("'all' needs a finite lattice; on an infinite one give a width")
         return "all"
-    sides = per_axis(value, lattice.axes, MAX_LENGTH, ", 'auto' or 'all'")
+    sides = per_axis(value, lattice.dimensions, MAX_LENGTH, ", 'auto' or 'all'")
     return sides[0] if len(set(sides)) == 1 else sides

@@ -13,15 +13,27 @@ MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "initial_state")
 
 class LatticeSection(Section):
     type: str
-    size: Any
-    boundary: str = "open"
+    size: Any = None
+    boundary: OneOrMore[str] = Field(default_factory=lambda: ["open"])
     spin: str = "1/2"
     edges: Any = None
+    positions: list[Any] | None = None
 
 
 class TranslateSection(Section):
     term: str
     step: OneOrMore[str] = Field(default_factory=lambda: ["1"])
+
+
+class PairsSection(Section):
+    term: str
+    range: str | None = None
+
+
+class ProfileSection(Section):
+    term: str
+    first: OneOrMore[str] | None = Field(default=None, alias="from")
+    last: OneOrMore[str] | None = Field(default=None, alias="to")
 
 
 class OperatorsSection(Section):
@@ -30,6 +42,7 @@ class OperatorsSection(Section):
     bonds: OneOrMore[str] = Field(default_factory=list)
     translates: OneOrMore[Annotated[TranslateSection, short_for("term")]] = Field(default_factory=list)
     terms: OneOrMore[str] = Field(default_factory=list)
+    pairs: OneOrMore[Annotated[PairsSection, short_for("term")]] = Field(default_factory=list)
 
 
 class LindbladSection(Section):
@@ -57,10 +70,11 @@ class HierarchySection(Section):
 
 
 class QuenchFile(LindbladSection):
-    parameters: dict[str, str] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
     lattice: LatticeSection
     initial_state: StateSection
-    observables: Any
+    observables: Any = None
+    profile: OneOrMore[Annotated[ProfileSection, short_for("term")]] = Field(default_factory=list)
     tau: Any = None
     hierarchy: HierarchySection | None = None
     solver: Annotated[SolverSection, short_for("name")] | None = None

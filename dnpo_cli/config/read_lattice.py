@@ -2,53 +2,89 @@
 
 from fractions import Fraction
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
 
 from dnpo_cli.algebra.spins import SpinAlgebra, spin_algebra
 from dnpo_cli.config.document import Document
 from dnpo_cli.config.quench_schema import LatticeSection
-from dnpo_cli.config.values import as_list, keyword, real_scalar, whole_number
+from dnpo_cli.config.values import Parameters, as_list, keyword, real_scalar, whole_number
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.lattice import GRID_DIMENSIONS, Graph, Grid, Lattice
+from dnpo_cli.model.cell import CELLS
+from dnpo_cli.model.lattice import Graph, Grid, Lattice
 
 MAX_LENGTH = 10**9
 MAX_GRAPH_SITES = 100_000
 MAX_COMPLETE_GRAPH_SITES = 500
+MAX_POSITIONS = 2_000
 MAX_SPIN = Fraction(15, 2)
+Item = TypeVar("Item")
+Positions = tuple[tuple[Fraction, ...], ...]
 
 
-def read_lattice(document: Document, section: LatticeSection) -> Lattice:
+def read_lattice(document: Document, section: LatticeSection, parameters: Parameters) -> Lattice:
     with document.at("lattice", "type"):
-        kind = keyword(section.type, [*GRID_DIMENSIONS, "graph"])
+        kind = keyword(section.type, [*CELLS, "graph"])
+    if section.size is None and (kind != "graph" or section.positions is None):
+        raise document.error(("lattice", "size"), "this key is missing")
+    axes = CELLS[kind].dimensions if kind in CELLS else 1
     with document.at("lattice", "boundary"):
-        periodic = keyword(section.boundary, ("open", "periodic")) == "periodic"
-        if periodic and kind == "graph":
+        periodic = for_each_axis([keyword(word, ("open", "periodic")) == "periodic" for word in section.boundary], axes)
+        if any(periodic) and kind == "graph":
             raise InputError("a graph has no boundary; list the edge that closes it")
     if kind == "graph":
-        return _read_graph(document, section)
-    if section.edges is not None:
-        raise document.error(("lattice", "edges"), "only a lattice of type graph has edges")
-    axes = GRID_DIMENSIONS[kind]
-    if isinstance(section.size, str) and section.size.lower() == "infinite":
-        return Grid(axes, None)
+        return _read_graph(document, section, _read_positions(document, section, parameters))
+    for key in ("edges", "positions"):
+        if getattr(section, key) is not None:
+            raise document.error(("lattice", key), f"only a lattice of type graph has {key}")
     with document.at("lattice", "size"):
-        return Grid(axes, per_axis(section.size, axes, MAX_LENGTH, " or 'infinite'"), periodic)
+        size = for_each_axis(list(map(_length, as_list(section.size))), axes, "number")
+    return Grid(CELLS[kind], size, tuple(wraps and bool(length) for wraps, length in zip(periodic, size, strict=True)))
+
+
+def _length(value: Any) -> int | None:
+    is_infinite = isinstance(value, str) and value.lower() == "infinite"
+    return None if is_infinite else whole_number(value, 1, MAX_LENGTH, " or 'infinite'")
+
+
+def for_each_axis(items: list[Item], axes: int, noun: str = "entry") -> tuple[Item, ...]:
+    """One item stands for all axes."""
+    if len(items) not in (1, axes):
+        raise InputError(f"expected one {noun}{f' or {axes}' if axes > 1 else ''}, found {len(items)}")
+    return tuple(items) * (axes // len(items))
 
 
 def per_axis(value: Any, axes: int, most: int, otherwise: str = "") -> tuple[int, ...]:
     """Read one whole number for each axis, or one for all."""
-    numbers = tuple(whole_number(item, 1, most, otherwise) for item in as_list(value))
-    if len(numbers) not in (1, axes):
-        raise InputError(f"expected one number{f' or {axes}' if axes > 1 else ''}, found {len(numbers)}")
-    return numbers * (axes // len(numbers))
+    return for_each_axis([whole_number(item, 1, most, otherwise) for item in as_list(value)], axes, "number")
 
 
-def _read_graph(document: Document, section: LatticeSection) -> Graph:
+def _read_positions(document: Document, section: LatticeSection, parameters: Parameters) -> Positions | None:
+    if section.positions is None:
+        return None
+    if not 0 < len(section.positions) <= MAX_POSITIONS:
+        cause = f"expected from 1 to {MAX_POSITIONS:,} positions, found {len(section.positions):,}"
+        raise document.error(("lattice", "positions"), cause)
+    sites: dict[tuple[Fraction, ...], int] = {}
+    for site, written in enumerate(section.positions):
+        with document.at("lattice", "positions", site):
+            position = tuple(real_scalar(value, parameters) for value in as_list(written))
+            if not 1 <= len(position) <= 3 or len(position) != len(next(iter(sites), position)):
+                raise InputError("each position has the same number of coordinates, from 1 to 3, as in [0, 1.5]")
+            if position in sites:
+                raise InputError(f"sites {sites[position]} and {site} are at the same position")
+            sites[position] = site
+    return tuple(sites)
+
+
+def _read_graph(document: Document, section: LatticeSection, positions: Positions | None) -> Graph:
     complete = isinstance(section.edges, str) and section.edges.lower() == "all"
     with document.at("lattice", "size"):
-        count = whole_number(section.size, 1, MAX_COMPLETE_GRAPH_SITES if complete else MAX_GRAPH_SITES)
+        size = str(len(positions or ())) if section.size is None else section.size
+        count = whole_number(size, 1, MAX_COMPLETE_GRAPH_SITES if complete else MAX_GRAPH_SITES)
+        if positions is not None and count != len(positions):
+            raise InputError(f"it is {count}, but there are {len(positions)} positions; it may be left out")
     if complete:
-        return Graph(count, tuple(combinations(range(count), 2)))
+        return Graph(count, tuple(combinations(range(count), 2)), positions=positions)
     written = as_list([] if section.edges is None else section.edges)
     if len(written) == 2 and all(isinstance(end, str) for end in written):
         written = [written]
@@ -64,7 +100,7 @@ def _read_graph(document: Document, section: LatticeSection) -> Graph:
             if frozenset((start, end)) in edges:
                 raise InputError(f"sites {start} and {end} are joined twice; list each edge once")
             edges[frozenset((start, end))] = (start, end)
-    return Graph(count, tuple(edges.values()))
+    return Graph(count, tuple(edges.values()), positions=positions)
 
 
 def read_spin(document: Document, section: LatticeSection) -> SpinAlgebra:

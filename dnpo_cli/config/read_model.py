@@ -9,16 +9,19 @@ from dnpo_cli.config.read_lattice import read_lattice, read_spin
 from dnpo_cli.config.read_operators import OperatorReader
 from dnpo_cli.config.read_state import read_state
 from dnpo_cli.config.values import read_parameters
-from dnpo_cli.model.operator_sum import common_period
 from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 
 
 def read_quench(document: Document, file: QuenchFile) -> tuple[Quench, OperatorReader]:
     """Return the quench, and the reader for its observables."""
-    lattice, algebra = read_lattice(document, file.lattice), read_spin(document, file.lattice)
-    reader = OperatorReader(document, lattice, algebra, read_parameters(document, file.parameters, OPERATOR_NAME))
-    generator, state = reader.generator(file, ()), read_state(reader, file.initial_state)
-    if lattice.site_count is None and prod(common_period([generator.period, state.period]) or ()) > MAX_CELL_SITES:
+    parameters = read_parameters(document, file.parameters, OPERATOR_NAME)
+    lattice, algebra = read_lattice(document, file.lattice, parameters), read_spin(document, file.lattice)
+    reader = OperatorReader(lattice, algebra, parameters, document=document)
+    generator = reader.generator(file, ())
+    quench = Quench(
+        lattice, algebra, generator, read_state(reader.with_unit_cell(generator.period), file.initial_state)
+    )
+    if lattice.site_count is None and prod(quench.period or ()) > MAX_CELL_SITES:
         cause = f"the patterns of this config share no unit cell of up to {MAX_CELL_SITES} sites"
         raise document.error(("lattice", "size"), cause)
-    return Quench(lattice, algebra, generator, state), reader
+    return quench, reader.with_unit_cell(quench.period)

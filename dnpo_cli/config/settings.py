@@ -68,6 +68,8 @@ class QuenchConfig:
     tree: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The keys as written, with overrides applied."""
     goal: Goal = field(default_factory=Goal)
+    profiles: tuple[tuple[str, ...], ...] = ()
+    """For each entry of `profile`, the labels of its observables."""
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,15 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field
 
-from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.expression import RESERVED_NAMES, NoOperators, evaluate
+from dnpo_cli.algebra.exact import DECIMAL, Exact, from_decimal
+from dnpo_cli.algebra.expression import MAX_COEFFICIENT, RESERVED_NAMES, NoOperators, evaluate
+from dnpo_cli.algebra.lists import Index, NumberList
+from dnpo_cli.algebra.lists import Parameters as Parameters
 from dnpo_cli.config.document import Document, Section, describe_value
 from dnpo_cli.errors import InputError, suggestion
 
 Item = TypeVar("Item")
-Parameters = Mapping[str, Exact]
+MAX_LIST_ENTRIES = 250_000
 
 
 def as_list(value: Any) -> list[Any]:
@@ -68,6 +70,8 @@ def whole_number(value: Any, least: int, most: int, otherwise: str = "") -> int:
 def scalar(value: Any, parameters: Parameters) -> Exact:
     if re.fullmatch(r"[+-]?[0-9]+,[0-9]+", text_value(value)):
         raise InputError(f"write {value} with a decimal point, as {value.replace(',', '.')}")
+    if re.fullmatch(rf"[+-]?{DECIMAL}", value) and abs(number := from_decimal(value)) <= MAX_COEFFICIENT:
+        return Exact(number)  # long lists are made of these
     return evaluate(value, NoOperators(), parameters).constant()
 
 
@@ -78,14 +82,36 @@ def real_scalar(value: Any, parameters: Parameters) -> Fraction:
     return Fraction(number.real)
 
 
-def read_parameters(document: Document, written: Mapping[str, str], operator_name: re.Pattern[str]) -> Parameters:
+def _number_list(document: Document, name: str, written: list[Any], parameters: Parameters) -> NumberList:
+    items: dict[Index, Any] = {(): written}
+    shape: Index = ()
+    while isinstance(first := next(iter(items.values())), list):
+        if not first:
+            raise InputError("the list is empty")
+        if not all(isinstance(item, list) and len(item) == len(first) for item in items.values()):
+            raise InputError("the rows of the list differ in length")
+        if len(items) * len(first) > MAX_LIST_ENTRIES:
+            raise InputError(f"the list has more than {MAX_LIST_ENTRIES:,} entries, which is the limit")
+        shape = (*shape, len(first))
+        items = {(*index, place): part for index, item in items.items() for place, part in enumerate(item)}
+    entries = {}
+    for index, item in items.items():
+        with document.at("parameters", name, *index):
+            entries[index] = scalar(item, parameters)
+    return NumberList(shape, entries)
+
+
+def read_parameters(document: Document, written: Mapping[str, Any], operator_name: re.Pattern[str]) -> Parameters:
     """Each parameter may use those before it."""
-    parameters: dict[str, Exact] = {}
-    for name, text in written.items():
+    parameters: dict[str, Exact | NumberList] = {}
+    for name, value in written.items():
         with document.at("parameters", name):
             if not re.fullmatch(r"[^\W\d]\w*", name):
                 raise InputError("a name is made of letters, digits and _, and starts with a letter")
             if name in RESERVED_NAMES or operator_name.fullmatch(name):
                 raise InputError(f"'{name}' already has a meaning in expressions; choose another name")
-            parameters[name] = scalar(text, parameters)
+            if isinstance(value, list):
+                parameters[name] = _number_list(document, name, value, parameters)
+            else:
+                parameters[name] = scalar(value, parameters)
     return parameters

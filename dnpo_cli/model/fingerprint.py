@@ -1,6 +1,7 @@
 """A digest of a model or an operator that does not depend on how the config was laid out.
 
-Stored tables hold it, so renaming a class or field of the model needs a migration.
+Stored tables hold it, so renaming a class or field of the model needs a migration. A class whose fields are
+not what is to be digested has `canonical_text` or `canonical_parts`.
 """
 
 import hashlib
@@ -23,6 +24,10 @@ def _canonical(value: Any) -> str:
         return f"dimension {value.dimension}"
     if isinstance(value, Exact):
         return f"{rational_text(value.real)} {rational_text(value.imag)}i"
+    if hasattr(value, "canonical_text"):
+        return str(value.canonical_text())
+    if hasattr(value, "canonical_parts"):
+        return _canonical(value.canonical_parts())
     if is_dataclass(value):
         parts = []
         for part in fields(value):

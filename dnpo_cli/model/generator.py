@@ -6,12 +6,14 @@ L(o) = i[H, o] + sum over jumps J of (dag(J) o J - {dag(J) J, o} / 2)
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ZERO, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
 from dnpo_cli.model.operator_sum import OperatorSum, Period, common_period
+from dnpo_cli.model.tail import Tail
 
 Invariant = dict[tuple[Word, ...], Exact]
 """Coefficients that a symmetry must leave alone, keyed by the words that they multiply."""
@@ -35,6 +37,27 @@ def dissipator_invariant(jumps: Iterable[Polynomial]) -> Invariant:
 class Generator:
     hamiltonian: OperatorSum
     jumps: OperatorSum
+    _tails: dict[SpinAlgebra, Tail] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def has_pairs(self) -> bool:
+        return bool(self.hamiltonian.pairs or self.jumps.pairs)
+
+    def with_reach(self, reach: int) -> Generator:
+        """Return the same generator, with another cut between the pairs that are listed and its tail."""
+        if not self.has_pairs or reach == self.hamiltonian.reach:
+            return self
+        return Generator(replace(self.hamiltonian, reach=reach), replace(self.jumps, reach=reach))
+
+    def tail(self, algebra: SpinAlgebra) -> Tail:
+        if algebra not in self._tails:
+            strengths: dict[int, Fraction] = {}
+            for family in self.hamiltonian.pairs:
+                for letter, strength in family.strengths_beyond(self.hamiltonian.reach, algebra).items():
+                    strengths[letter] = strengths.get(letter, 0) + strength
+            rates = (family.squared_norms_beyond(self.jumps.reach) for family in self.jumps.pairs)
+            self._tails[algebra] = Tail(algebra, strengths, sum(rates, Fraction(0)))
+        return self._tails[algebra]
 
     @property
     def period(self) -> Period | None:
@@ -51,17 +74,26 @@ class Generator:
                 if any(site in region for site, _ in word)
             ),
         )
-        return LocalGenerator(region, terms, tuple(map(algebra.rewrite, self.jumps.touching(region))))
+        jumps = tuple(map(algebra.rewrite, self.jumps.touching(region)))
+        return LocalGenerator(region, terms, jumps, self.tail(algebra), self.has_pairs)
 
     def prototypes(self) -> list[Polynomial]:
         return self.hamiltonian.prototypes() + self.jumps.prototypes()
 
 
 class LocalGenerator:
-    """Every term of a generator that touches `region`: all that L(o) needs for o inside it."""
+    """Every listed term of a generator that touches `region`. With `tail`, that is all that L(o) needs for o inside."""
 
-    def __init__(self, region: frozenset[Site], hamiltonian: Polynomial, jumps: tuple[Polynomial, ...]) -> None:
+    def __init__(
+        self,
+        region: frozenset[Site],
+        hamiltonian: Polynomial,
+        jumps: tuple[Polynomial, ...],
+        tail: Tail,
+        has_pairs: bool,
+    ) -> None:
         self.region = region
+        self.tail, self.has_pairs = tail, has_pairs
         self.hamiltonian = hamiltonian
         self.jumps = jumps
         self._terms: dict[tuple[Site, ...], dict[Word, Exact]] = {}
@@ -79,8 +111,8 @@ class LocalGenerator:
 
     def terms_by_support(self) -> dict[tuple[Site, ...], Polynomial]:
         """Return the Hamiltonian, cut into one Hermitian term for each set of sites."""
-        algebra = self.hamiltonian.algebra
-        return {support: Polynomial(algebra, terms).scaled(-IMAGINARY_UNIT) for support, terms in self._terms.items()}
+        algebra, whole = self.hamiltonian.algebra, self.hamiltonian.terms
+        return {support: Polynomial(algebra, {w: whole[w] for w in terms}) for support, terms in self._terms.items()}
 
     def inside(self) -> Polynomial:
         """Return the terms of the Hamiltonian that lie wholly in the region."""
@@ -109,7 +141,7 @@ class LocalGenerator:
                 yield tuple(sorted(outside + image)), value, rounded
 
     def derivative(self, word: Word) -> Polynomial:
-        """Return L(word) exactly."""
+        """Return L(word) exactly, but for a part whose norm is at most `tail.leak(word)`."""
         terms = ((image, value) for image, value, _ in self.contributions(word))
         return Polynomial.collect(self.hamiltonian.algebra, terms)
 

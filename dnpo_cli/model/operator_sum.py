@@ -6,15 +6,18 @@ That is why a run costs the same on 18 sites, on 10,000 and on infinitely many.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from math import lcm
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, move_operator, sites_of
+from dnpo_cli.model.fingerprint import LATER_FIELD
 from dnpo_cli.model.lattice import Grid, Lattice
+from dnpo_cli.model.pairs import Pairs
 
 Period = tuple[int, ...]
+DEFAULT_REACH = 2
 
 
 def common_period(periods: Iterable[Period | None]) -> Period | None:
@@ -40,9 +43,12 @@ class OperatorSum:
     lattice: Lattice
     patterns: tuple[Pattern, ...] = ()
     placed: tuple[Polynomial, ...] = ()
+    pairs: tuple[Pairs, ...] = field(default=(), metadata=LATER_FIELD)
+    reach: int = field(default=DEFAULT_REACH, compare=False)
+    """Up to about this distance, `touching` lists the pairs. Whoever uses it has to pay for the `Tail` too."""
 
     def __bool__(self) -> bool:
-        return bool(self.patterns or self.placed)
+        return bool(self.patterns or self.placed or self.pairs)
 
     @cached_property
     def _placed_by_site(self) -> dict[Site, list[int]]:
@@ -55,14 +61,15 @@ class OperatorSum:
     @property
     def period(self) -> Period | None:
         steps = [(1,) * self.lattice.axes, *(pattern.step for pattern in self.patterns)]
-        return None if self.placed else common_period(steps)
+        return None if self.placed else common_period([*steps, *(family.period for family in self.pairs)])
 
     def prototypes(self) -> list[Polynomial]:
-        """Return each operator once, wherever it stands."""
-        return [*(pattern.operator for pattern in self.patterns), *self.placed]
+        """Return operators of which each one of the family is a translate, or on pairs a linear combination."""
+        parts = (part for family in self.pairs for part in family.template.parts.values())
+        return [*(pattern.operator for pattern in self.patterns), *self.placed, *parts]
 
     def touching(self, sites: Iterable[Site]) -> Iterator[Polynomial]:
-        """Yield each operator of the family that may act on any of the sites, once."""
+        """Yield each listed operator of the family that may act on any of the sites, once."""
         sites = tuple(sites)
         for index in sorted({index for site in sites for index in self._placed_by_site.get(site, ())}):
             yield self.placed[index]
@@ -74,3 +81,5 @@ class OperatorSum:
                 on_step = all(dx % step == 0 for dx, step in zip(shift, pattern.step, strict=True))
                 if on_step and all(move(own) in grid for own in pattern.footprint):
                     yield move_operator(pattern.operator, move)
+        for family in self.pairs:
+            yield from family.touching(sites, self.reach)

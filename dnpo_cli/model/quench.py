@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
 from dnpo_cli.algebra.exact import Exact, power_of_four_below
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import SpinAlgebra
+from dnpo_cli.algebra.spins import Site, SpinAlgebra
+from dnpo_cli.model.distances import span
 from dnpo_cli.model.generator import Generator
-from dnpo_cli.model.lattice import Lattice
-from dnpo_cli.model.operator_sum import common_period
+from dnpo_cli.model.lattice import Grid, Lattice
+from dnpo_cli.model.operator_sum import Period, common_period
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.states.product import ProductState
 
@@ -32,11 +34,50 @@ class Quench:
     generator: Generator
     state: InitialState
 
+    @cached_property
+    def period(self) -> Period | None:
+        """The shifts by multiples of this keep the system and its state. None if no such unit cell is known.
+
+        Along a coordinate that has no such shifts, it is the whole length. One of several ground states of a ring need
+        not be invariant, so a set of states has none around a periodic axis.
+        """
+        grid, shared = self.lattice, common_period([self.generator.period, self.state.period])
+        if not isinstance(grid, Grid) or shared is None:
+            return None
+        is_known = isinstance(self.state, ProductState)
+        closes = [
+            is_known and around and around % step == 0 for around, step in zip(grid.circumferences, shared, strict=True)
+        ]
+        if grid.shape is not None and not all(closes[: grid.dimensions]):
+            return None
+        return tuple(
+            step if length is None or fits else length
+            for step, length, fits in zip(shared, grid.lengths, closes, strict=True)
+        )
+
+    @property
+    def has_pairs(self) -> bool:
+        of_state = self.state.generators() if isinstance(self.state, StateSet) else []
+        return any(generator.has_pairs for generator in (self.generator, *of_state))
+
+    def with_reach(self, reach: int | None) -> Quench:
+        """Return the same quench, in which pairs are listed up to about this distance. None changes nothing."""
+        if reach is None or not self.has_pairs:
+            return self
+        state = self.state.with_reach(reach) if isinstance(self.state, StateSet) else self.state
+        return replace(self, generator=self.generator.with_reach(reach), state=state)
+
+    def reach_across(self, sites: Collection[Site]) -> int | None:
+        """Return a reach that lists the pairs among these sites, or None where the reach makes no difference."""
+        if not self.has_pairs or not isinstance(self.lattice, Grid):
+            return None
+        return max(1, span(self.lattice, [extent for _, extent in self.lattice.extents(sites)]))
+
     def describe_start(self) -> str:
         """Say which initial states the bounds hold for. On an infinite lattice a set has only those that repeat."""
         if not isinstance(self.state, StateSet) or self.lattice.site_count is not None:
             return self.state.describe()
-        period = "x".join(map(str, common_period([self.generator.period, self.state.period]) or ()))
+        period = "x".join(map(str, (self.period or ())[: self.lattice.dimensions]))
         return f"{self.state.describe()}, if it is invariant under translation by {period}"
 
 

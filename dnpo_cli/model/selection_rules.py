@@ -1,6 +1,7 @@
 """What rotations of all spins do to words, and which expectation values they hold at 0."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, spin_algebra
@@ -19,11 +20,14 @@ def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomia
         return observable
 
     def words_of_model(basis: SpinAlgebra) -> Iterator[Word]:
-        yield from joined_words(state.invariants(state.cell, basis))
+        yield from joined_words(state.samples.invariants(state.samples.cell, basis))
         for term in generator.hamiltonian.prototypes():
             yield from basis.rewrite(term).terms
-        for jump in generator.jumps.prototypes():
+        for jump in replace(generator.jumps, pairs=()).prototypes():
             yield from joined_words([dissipator_invariant([basis.rewrite(jump)])])
+        for family in generator.jumps.pairs:  # a jump is a combination of the parts, so any two words may meet
+            words = [word for part in family.template.parts.values() for word in basis.rewrite(part).terms]
+            yield from (basis.adjoint(left) + right for left in words for right in words)
 
     for flip in sign_flips(algebra):
         even = {word: value for word, value in observable.terms.items() if not _is_odd(algebra, flip, word)}

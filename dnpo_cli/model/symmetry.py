@@ -23,7 +23,7 @@ SignString = dict[Site, str]
 
 @dataclass(frozen=True)
 class Translations:
-    """The shifts by multiples of `period`, on an infinite or periodic grid."""
+    """The shifts by multiples of `period`, on an infinite or periodic grid. See `Quench.period`."""
 
     grid: Grid
     period: Period
@@ -31,18 +31,24 @@ class Translations:
     @cached_property
     def string_period(self) -> Period:
         """Sign strings may alternate from cell to cell, where the grid has room for that."""
-        lengths = self.grid.shape or (0,) * self.grid.axes
+        lengths = [length or 0 for length in self.grid.lengths]
         return tuple(p if length % (2 * p) else 2 * p for p, length in zip(self.period, lengths, strict=True))
 
     def canonical(self, words: tuple[Word, ...]) -> tuple[Word, ...]:
         """Shift the words together to a place that depends only on their class under translation."""
         sites = sites_of(words)
         candidates = []
-        for anchor in sites if self.grid.shape else sites[:1]:
+        for anchor in sites if any(self.grid.periodic) else sites[:1]:
             shift = tuple(x % length - x for x, length in zip(anchor, self.period, strict=True))
             move = partial(self.grid.shifted, shift=shift)
             candidates.append(tuple(move_word(word, move) for word in words))
         return min(candidates, default=words)
+
+    def moved_near(self, word: Word, corner: Site) -> Word:
+        """Return the copy of a word that starts in the unit cell with this corner."""
+        offsets = enumerate(zip(word[0][0], corner, self.period, strict=True))
+        shift = tuple(0 if self.grid.is_open(axis) else (x - c) % p + c - x for axis, (x, c, p) in offsets)
+        return move_word(word, partial(self.grid.shifted, shift=shift))
 
 
 @dataclass(frozen=True)
@@ -136,7 +142,8 @@ class Symmetries:
         if self.conjugation is not None:
             names.append("real evolution")
         if self.translations is not None:
-            names.append(f"translation by {'x'.join(map(str, self.translations.period))}")
+            period = self.translations.period[: self.translations.grid.dimensions]
+            names.append(f"translation by {'x'.join(map(str, period))}")
         return names + sorted({site_map.kind() for site_map in self.maps} - {""})
 
 

@@ -23,6 +23,9 @@ VERSIONS = (1, 2)
 Site = Annotated[tuple[int, ...], Field(min_length=1, max_length=3)]
 Rational = Annotated[str, Field(pattern=r"^-?[0-9]+(/[1-9][0-9]*)?$", max_length=200_000)]
 
+Reach = Annotated[int, Field(ge=1, le=10**11)] | None
+"""As for `Quench.with_reach`. Any is sound, and none lists more than a few hundred pairs at a site."""
+
 
 class Record(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)

@@ -59,6 +59,7 @@ class Departures:
     def __init__(self, quench: Quench) -> None:
         assert isinstance(quench.state, ProductState) and not quench.generator.jumps
         self._quench, self._state = quench, quench.state
+        self._tail = quench.generator.tail(quench.algebra)
         self._terms_at, self._deviation = cache(self._find_terms), cache(self._find_deviation)
         self._top_speed, self.of_site = cache(self._find_top_speed), cache(self._find_departure)
 
@@ -87,12 +88,14 @@ class Departures:
     def _find_top_speed(self, site: Site) -> Fraction:
         """Bound |K|. The other letters of a word have norm 1."""
         terms = self._terms_at(site).terms.items()
-        return sum((value.magnitude_bound() * self._deviation(_on(word, site)) for word, value in terms), Fraction(0))
+        weights = [(_on(word, site), Fraction(value.magnitude_bound())) for word, value in terms]
+        weights += [(((site, letter),), strength) for letter, strength in self._tail.strengths.items()]
+        return sum((weight * self._deviation(letter) for letter, weight in weights), Fraction(0))
 
     def _find_departure(self, site: Site) -> Departure:
         terms, top_speed = self._terms_at(site), self._top_speed(site)
         others = [other for other in sites_of(terms.terms) if other != site]
-        if len(terms.terms) > MOST_WORDS or not all(map(self._state.pure_column, others)):
+        if self._tail or len(terms.terms) > MOST_WORDS or not all(map(self._state.pure_column, others)):
             return Departure(top_speed, top_speed, Fraction(0))
         # |K phi|^2 = <H Q H> = <H H> - <H P H>.
         averaged = self._averaged(terms, site)

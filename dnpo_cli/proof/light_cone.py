@@ -18,6 +18,10 @@ counts like one that crosses the boundary, with the integral of c_b over the tim
 
 That takes the expectation of a commutator in the true state to be as large as its norm. For a term that crosses the
 boundary, `proof.departure` may know better.
+
+The tail of a coupling is left out too, and so are many weak pairs across the boundary. At a site they are a sum of
+letters s times operators B_s elsewhere, and add |B_s| |[s, O(t)]|. So each such letter counts like a term on one site
+that crosses the boundary. That also holds for a pair with both ends inside, which counts at each.
 """
 
 from __future__ import annotations
@@ -30,13 +34,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import float_above
+from dnpo_cli.algebra.exact import Exact, float_above
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.algebra.spins import Site, move_operator, sites_of
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.proof.departure import Departure, Departures
 from dnpo_cli.proof.rounding import SAFETY, UNDERFLOW
-from dnpo_cli.proof.spread import Support, Term, overlapping_pairs, term_of
+from dnpo_cli.proof.spread import Support, Term, letter_term, overlapping_pairs, term_of
 
 USELESS = 1e100
 """Stands for any larger error. It is one, as errors are fractions of the norm of the observable."""
@@ -44,6 +48,8 @@ MAX_GROWTH = 1_000
 LARGEST = 1e200
 """Beyond that exponent, or with a number beyond this, the bound is useless and is not computed."""
 NEGLIGIBLE = 1e-30
+SINGLE_PAIRS = 6
+"""Of the pairs that cross the boundary from one site, only the strongest so many are kept apart."""
 
 
 class _Kind(NamedTuple):
@@ -73,7 +79,9 @@ class LightCone:
         self._operators, self._observables, self._for_circuit = generator.terms_by_support(), observables, for_circuit
         inside = [support for support in self._operators if generator.region.issuperset(support)]
         self.crossing = [support for support in self._operators if not generator.region.issuperset(support)]
+        self._algebra, self._letters = generator.tail.algebra, self._bundled(generator)
         self.supports = [*inside, *self.crossing]
+        """Those of the terms. In every array by term, the letters of `_bundled` follow them."""
         self._inside = len(inside)
         self._dampings = {
             support: departures.damping(self._operators[support], set(support) - generator.region)
@@ -81,9 +89,39 @@ class LightCone:
             if departures is not None
         }
 
+    def _bundled(self, generator: LocalGenerator) -> dict[tuple[Site, int], Fraction]:
+        """Return |B_s| by site and letter, and take the pairs that this covers out of `crossing`."""
+        tail, region = generator.tail.strengths, generator.region
+        letters = {(site, letter): strength for site in sorted(region) for letter, strength in tail.items()}
+        pairs_at: dict[Site, list[Support]] = {}
+        for support in self.crossing if generator.has_pairs else ():
+            if len(support) == 2:
+                pairs_at.setdefault(support[support[1] in region], []).append(support)
+        weak: set[Support] = set()
+        for site, pairs in pairs_at.items():
+            for support in sorted(pairs, key=lambda pair: -self._operators[pair].one_norm())[SINGLE_PAIRS:]:
+                weak.add(support)
+                for word, value in self._operators[support].terms.items():
+                    letter = word[support.index(site)]
+                    letters[letter] = letters.get(letter, Fraction(0)) + value.magnitude_bound()
+        self.crossing = [support for support in self.crossing if support not in weak]
+        return letters
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether nothing is left out."""
+        return not self.crossing and not self._letters
+
     @cached_property
     def _terms(self) -> list[Term]:
-        return [term_of(self._operators[support], support) for support in self.supports]
+        terms = [term_of(self._operators[support], support) for support in self.supports]
+        return terms + [letter_term(self._algebra, *letter, strength) for letter, strength in self._letters.items()]
+
+    def _operator(self, row: int) -> Polynomial:
+        if row < len(self.supports):
+            return self._operators[self.supports[row]]
+        (site,), shape, spread = self._terms[row]
+        return move_operator(shape.operator, lambda _: site).scaled(Exact(spread / 2))
 
     @cached_property
     def _kinds(self) -> tuple[_Kind, _Kind]:
@@ -94,21 +132,21 @@ class LightCone:
             if clash:
                 clashing[a].append(b)
             # A one-site term matters only if it can be switched off.
-            if (self._for_circuit or len(terms[a].support) > 1) and len(terms[b].support) > 1:
+            if (self._for_circuit or a >= self._inside or len(terms[a].support) > 1) and len(terms[b].support) > 1:
                 coupled[a].append(b)
         sharp, plain = self._starts()
         return _kind(clashing, sharp), _kind(coupled, plain)
 
     def _starts(self) -> tuple[np.ndarray, np.ndarray]:
-        sharp, plain = np.zeros((2, len(self.supports), 1 if self._for_circuit else len(self._observables)))
+        sharp, plain = np.zeros((2, len(self._terms), 1 if self._for_circuit else len(self._observables)))
         rows_at: dict[tuple[int, ...], list[int]] = {}
-        for row, support in enumerate(self.supports):
-            for site in support:
+        for row, term in enumerate(self._terms):
+            for site in term.support:
                 rows_at.setdefault(site, []).append(row)
         for number, observable in enumerate(self._observables):
             column, norm = 0 if self._for_circuit else number, observable.one_norm()
             for row in {row for site in sites_of(observable.terms) for row in rows_at.get(site, ())}:
-                term, operator = self._terms[row], self._operators[self.supports[row]]
+                term, operator = self._terms[row], self._operator(row)
                 share = Fraction(1)
                 if len(observable.terms) <= 64:  # else it would take long, and gain little
                     share = min(
@@ -128,12 +166,14 @@ class LightCone:
         for row, support in enumerate(self.supports):
             if missing_from.get(support, times[-1]) < times[-1]:
                 missing.setdefault((missing_from[support], self._dampings.get(support)), []).append(row)
+        if self._letters and times[-1]:
+            missing.setdefault((Fraction(0), None), []).extend(range(len(self.supports), len(self._terms)))
         if not missing:
             return np.zeros((len(times), 1 if self._for_circuit else len(self._observables)))
         return np.minimum(*(self._errors(kind, times, missing) for kind in self._kinds))
 
     def integrals(self, duration: Fraction) -> list[np.ndarray]:
-        """Return the series of each useful kind of link, added over the observables, with shape (orders, `supports`).
+        """Return the series of each useful kind of link, added over the observables, with shape (orders, terms).
 
         Its row k is the part of the integral of c that goes as duration^(k + 1).
         """

@@ -65,6 +65,11 @@ def term_of(operator: Polynomial, support: Support) -> Term:
     return Term(support, shape, size * shape.spread)
 
 
+def letter_term(algebra: SpinAlgebra, site: Site, letter: int, strength: Fraction) -> Term:
+    """A letter need not be Hermitian. Its norm is 1, so 2 serves as its spread."""
+    return Term((site,), _shared_shape(Polynomial.of_word(algebra, (((0,), letter),)), 1), 2 * strength)
+
+
 def overlapping_pairs(terms: Sequence[Term], count: int) -> Iterator[tuple[int, int, bool]]:
     """Yield (a, b, whether they fail to commute) for each term a and each overlapping b among the first `count`."""
     numbers_at: dict[Site, list[int]] = {}

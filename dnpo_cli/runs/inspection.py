@@ -35,10 +35,17 @@ def report(config: QuenchConfig) -> Iterator[str]:
     width = "" if config.goal.width is None else f", to a width of {config.goal.width:g}"
     yield _line("method", config.goal.engine + width)
     yield _line("solver", config.solver.name)
+    hidden: set[str] = set()
+    for labels in config.profiles:
+        yield _line(
+            "profile", f"{len(labels):,} rows from {labels[0][:40]} to {labels[-1][:40]}; the middle one follows"
+        )
+        hidden.update(set(labels) - {labels[len(labels) // 2]})
     for observable in config.observables:
-        yield ""
-        yield _line("observable", observable.label[:80])
-        yield from _relaxation_lines(config, observable)
+        if observable.label not in hidden:
+            yield ""
+            yield _line("observable", observable.label[:80])
+            yield from _relaxation_lines(config, observable)
 
 
 def _line(name: str, text: str) -> str:
@@ -47,8 +54,14 @@ def _line(name: str, text: str) -> str:
 
 def _family_lines(name: str, family: OperatorSum) -> Iterator[str]:
     for pattern in family.patterns[:SHOWN]:
-        step = "x".join(map(str, pattern.step))
+        step = "x".join(map(str, pattern.step[: family.lattice.dimensions]))
         yield _line(name, f"{operator_text(pattern.operator)}, repeated in steps of {step}")
+    for pairs in family.pairs:
+        parts = [
+            " ".join([*map(str, factors), f"({operator_text(part)})"]) for factors, part in pairs.template.parts.items()
+        ]
+        within = "" if pairs.range is None else f" up to r = {float(pairs.range):g}"
+        yield _line(name, f"{' + '.join(parts)}, on every pair{within}")
     for operator in family.placed[:SHOWN]:
         yield _line(name, operator_text(operator))
     if hidden := len(family.patterns[SHOWN:]) + len(family.placed[SHOWN:]):

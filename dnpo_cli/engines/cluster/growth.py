@@ -20,6 +20,8 @@ from dnpo_cli.proof.light_cone import LightCone
 
 MOST_SITES = 64
 NO_LEAK = 1e-25
+REACH_BEYOND = 2
+"""Pairs are listed this much further than across the cluster."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Cluster:
     sector: Sector
     hamiltonian: Polynomial
     """The terms inside."""
+    reach: int | None = None
+    """As for `Quench.with_reach`."""
 
     @cached_property
     def norm(self) -> Fraction:
@@ -59,16 +63,18 @@ def growing_clusters(
     sites = list(sites_of(word for observable in observables for word in observable.terms))
     departures = Departures(quench)
     while len(sites) <= MOST_SITES and all(state.pure_column(site) for site in sites):
-        generator = quench.generator.near(sites, quench.algebra)
+        reach = (across := quench.reach_across(sites)) and across + REACH_BEYOND
+        generator = quench.with_reach(reach).generator.near(sites, quench.algebra)
         hamiltonian, cone = generator.inside(), LightCone(generator, observables, departures=departures)
         modulus = conserved_modulus(hamiltonian, state, sites)
         # In order, neighbours fall into the same half, where their terms are added up.
-        yield Cluster(Sector(quench.algebra, tuple(sorted(sites)), state, modulus), hamiltonian), cone
+        yield Cluster(Sector(quench.algebra, tuple(sorted(sites)), state, modulus), hamiltonian, reach), cone
         if not cone.crossing:
             return
         while not (series := cone.integrals(tau)):  # an earlier time still shows where it leaks
             tau /= 4
-        errors = min((terms[:, -len(cone.crossing) :].sum(axis=0) for terms in series), key=np.sum)
+        crossing = slice(len(cone.supports) - len(cone.crossing), len(cone.supports))
+        errors = min((terms[:, crossing].sum(axis=0) for terms in series), key=np.sum)
         if errors.sum() < NO_LEAK:
             return
         leaks: dict[Site, float] = {}

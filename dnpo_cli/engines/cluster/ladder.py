@@ -109,7 +109,7 @@ class ClusterLadder:
     def _candidate(self, family: _Family, cluster: Cluster, cone: LightCone) -> _Candidate:
         """A cluster that is the whole system also serves the other families."""
         batch, errors = self.batch, np.full(len(self._taus), np.inf)
-        if cone.crossing:
+        if not cone.is_closed:
             columns = np.searchsorted(family.operators, batch.operator_of[family.rows])
             errors[family.rows] = cone.errors(self._times)[self._time_of[family.rows], columns]
         else:
@@ -182,7 +182,8 @@ class ClusterLadder:
         sums = most_sums(cluster, batch.memory, len(rows_at)) or 1
         segments = segments_of(list(rows_at), cluster.norm, sums)
         restarts = [rational_text(start) for start, _ in segments[1:]]
-        argument = ClusterArgument(sites=list(cluster.sector.sites), restarts=restarts) if batch.keep_proofs else None
+        recipe = ClusterArgument(sites=list(cluster.sector.sites), restarts=restarts, reach=cluster.reach)
+        argument = recipe if batch.keep_proofs else None
         accuracy = max(FINEST_TAIL, TAIL_PER_ERROR * min(1.0, (errors / batch.sizes)[option.rows].min()))
         started = clock.now()
         with kernel_threads(batch.threads if cluster.sector.size > 2**15 else 1) as each:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import product
-from math import prod
+from math import inf, prod
 
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.lattice import Grid
@@ -25,20 +25,30 @@ def slice_sites(quench: Quench) -> int | None:
     grid = quench.lattice
     if not isinstance(grid, Grid) or grid.axes == 1:
         return 1
-    return None if grid.shape is None else prod(grid.shape) // max(grid.shape)
+    across = [length for axis, length in enumerate(grid.lengths) if axis != long_axis(grid)]
+    return None if None in across else prod(length or 0 for length in across)
+
+
+def long_axis(grid: Grid) -> int:
+    lengths = [length or inf for length in grid.size]
+    return lengths.index(max(lengths))
 
 
 class Layout:
+    has_far_terms = False
+
     def __init__(self, quench: Quench) -> None:
         self._quench = quench
         self._coupled = cache(self._coupled_slices)
 
     def _slice_of(self, site: Site) -> Slice:
         grid = self._quench.lattice
-        if not isinstance(grid, Grid) or grid.shape is None:
+        if not isinstance(grid, Grid):
             return (site,)
-        along = grid.shape.index(max(grid.shape))
-        return tuple(product(*([site[axis]] if axis == along else range(size) for axis, size in enumerate(grid.shape))))
+        along = long_axis(grid)
+        return tuple(
+            product(*([x] if axis == along else range(grid.lengths[axis] or 0) for axis, x in enumerate(site)))
+        )
 
     def _coupled_slices(self, own: Slice) -> list[frozenset[Slice]]:
         """Return, for each word of the Hamiltonian that touches the slice, the slices that it acts on."""

@@ -3,7 +3,7 @@
 On each step the observable is a polynomial W(s) = sum_k c_k s^k, s in [0, 1], on the active words. Whatever W is, the
 true evolution is a contraction, so the error grows by at most the integral of |W' - h L W|, in the one-norm of the
 coefficients. That one quantity covers the leak, the cut-off Taylor series and rounding. It holds at every s, so one
-evolution serves every time.
+evolution serves every time. The tail of a coupling is not in L as computed, so all that it can add to L W is lost too.
 """
 
 from __future__ import annotations
@@ -16,13 +16,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dnpo_cli import clock
-from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.algebra.exact import float_above, rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.engines.pauli.terms import PauliTerms
 from dnpo_cli.engines.pauli.word_graph import WordGraph, popcount
+from dnpo_cli.model.distances import most_within
+from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Array
@@ -40,6 +42,7 @@ SERIES_TO_LEAK = 0.03
 REDO_ABOVE = 0.4
 """A step is taken again if the words about to be activated carry this share of its leak."""
 WORDS_BETWEEN_CHECKS = 100_000
+LONGEST_REACH, REACH_GROWTH, TAIL_PER_THRESHOLD = 300, 1.25, 4
 
 
 class Series(NamedTuple):
@@ -64,18 +67,19 @@ def taylor_step(
     start: np.ndarray,
     graph: tuple[np.ndarray, ...],
     expectations: np.ndarray,
+    drains: np.ndarray,
     length: float,
     floor: float,
     leak: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float, float]:
-    """Return the fields of `Series`, and fill in `leak` by word."""
+    """Return the fields of `Series`, and fill in `leak` by word. `drains` has the tail's part of L, or is empty."""
     starts, targets, factors, places = graph
     end, term, work = start.copy(), start.copy(), np.zeros(len(leak))
     values, lost = np.zeros(MAX_ORDER + 1), np.zeros(MAX_ORDER + 1)
     order, size, sizes, flow, visible = 0, np.abs(start).sum(), 0.0, 0.0, 0.0
     while True:
         sizes += size
-        value, dropped = 0.0, 0.0
+        value, dropped, drained = 0.0, 0.0, 0.0
         for column in range(len(term)):
             if term[column] != 0:
                 part = term[column] * expectations[column]
@@ -83,10 +87,11 @@ def taylor_step(
                 dropped += (value - total) + part if abs(value) >= abs(part) else (part - total) + value
                 value, visible = total, visible + abs(part)
                 weight = length * term[column]
+                drained += abs(weight) * drains[column] if len(drains) else 0.0
                 for edge in range(starts[column], starts[column + 1]):
                     work[targets[edge]] += weight * factors[edge]
                     flow += abs(weight * factors[edge])
-        size, leaked = 0.0, 0.0
+        size, leaked = 0.0, drained / (order + 1)
         for word in range(len(work)):
             image, work[word] = work[word] / (order + 1), 0.0
             if places[word] >= 0:
@@ -119,6 +124,19 @@ def word_expectations(rows: np.ndarray, bloch: np.ndarray) -> np.ndarray:
     return products
 
 
+def _reach_for(quench: Quench, horizon: Fraction, threshold: float) -> int | None:
+    """A pair too weak ever to activate a word costs as much in the tail, and no time there."""
+    if not quench.has_pairs or not isinstance(quench.lattice, Grid):
+        return None
+    reach = 1
+    while reach < LONGEST_REACH:
+        leak = max(quench.generator.with_reach(reach).tail(quench.algebra).leaks.values())
+        if leak * horizon <= TAIL_PER_THRESHOLD * threshold * most_within(quench.lattice, reach):
+            break
+        reach = math.ceil(REACH_GROWTH * reach)
+    return reach
+
+
 class Propagation:
     """One run up to `horizon`. A word becomes active once it leaks more than `threshold` in a step."""
 
@@ -127,6 +145,11 @@ class Propagation:
     ) -> None:
         assert isinstance(quench.state, ProductState)
         self._state, self._threshold = quench.state, threshold
+        self._reach = _reach_for(quench, horizon, threshold)
+        quench = quench.with_reach(self._reach)
+        tail = quench.generator.tail(quench.algebra)
+        self._letter_drains = [float_above(tail.leaks[k] * horizon) for k in (1, 2, 3) if tail]
+        self._drains = np.zeros(0)
         self._terms = terms = PauliTerms(quench, horizon)
         terms.cover(sites_of(observable.terms))
         terms.cover(list(terms.sites))
@@ -152,7 +175,8 @@ class Propagation:
                 np.zeros(graph.count),
             )
             matrix = (graph.starts, graph.targets, graph.values, graph.places)
-            series = Series(*taylor_step(start, matrix, self._expectations, 1 / self._steps, self._threshold / 4, leak))
+            by_word = (self._expectations, self._drains)
+            series = Series(*taylor_step(start, matrix, *by_word, 1 / self._steps, self._threshold / 4, leak))
             if not series.lost.sum() + series.flow + series.sizes < USELESS_ERROR:
                 self.can_improve = False
                 return
@@ -172,8 +196,12 @@ class Propagation:
         graph.activate(words)
         for site in self._terms.sites[len(self._bloch) :]:
             self._bloch.append([float(algebra.expectation(self._state.density(site), k).real) for k in (0, 1, 3, 2)])
-        added = word_expectations(graph.rows[graph.active[len(self._expectations) :]], np.array(self._bloch))
-        self._expectations = np.concatenate([self._expectations, added])
+        rows = graph.rows[graph.active[len(self._expectations) :]]
+        self._expectations = np.concatenate([self._expectations, word_expectations(rows, np.array(self._bloch))])
+        if self._letter_drains:
+            x, z = rows[:, ::2], rows[:, 1::2]
+            counts = np.bitwise_count([x & ~z, x & z, z & ~x]).sum(axis=2)
+            self._drains = np.concatenate([self._drains, self._letter_drains @ counts])
 
     def _accept(self, series: Series) -> None:
         """An entry of h L c_k passes 5 roundings (of L, of h, two products and a division) and one addition for each
@@ -201,5 +229,7 @@ class Propagation:
         if self._argument is None:
             words = Array.of(self.graph.rows[self.graph.active])
             sites, step = list(self._terms.sites), rational_text(self._length)
-            self._argument = PropagationArgument(sites=sites, words=words, steps=list(self._record), step=step)
+            self._argument = PropagationArgument(
+                sites=sites, words=words, steps=list(self._record), step=step, reach=self._reach
+            )
         return self._argument

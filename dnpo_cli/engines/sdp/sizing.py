@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import prod
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.sdp.relaxation.plan import Plan, narrowest_useful_width, plan_observable
 from dnpo_cli.engines.sdp.relaxation.size import estimate_shape
-from dnpo_cli.engines.sdp.relaxation.windows import side_lengths
+from dnpo_cli.engines.sdp.relaxation.windows import side_lengths, window_size
 from dnpo_cli.errors import InputError, bytes_text
 from dnpo_cli.model.quench import Level, Width, width_text
 from dnpo_cli.model.states.base import StateSet
@@ -34,11 +33,11 @@ class SizedPlan:
 def size_up(config: QuenchConfig, observable: Polynomial, level: Level) -> SizedPlan:
     lattice = config.quench.lattice
     widths: list[Width] = [level.n, level.n_state] if isinstance(config.quench.state, StateSet) else [level.n]
-    sites = max((prod(side_lengths(lattice, width)) for width in widths if width != "auto"), default=0)
+    sites = max((window_size(lattice, width) for width in widths if width != "auto"), default=0)
     if sites > MAX_WINDOW_SITES:
-        narrow = {1: 16, 2: 4}.get(lattice.axes, 3)
+        narrow = {1: 16, 2: 4}.get(lattice.dimensions, 3)
         sample = size_up(config, _first_term(observable), replace(level, n=narrow, n_state="auto"))
-        growth = (sites / prod(side_lengths(lattice, narrow))) ** (4 if lattice.site_count else 2)
+        growth = (sites / window_size(lattice, narrow)) ** (4 if lattice.site_count else 2)
         return SizedPlan(None, (), BASE_BYTES + (sample.bytes_needed - BASE_BYTES) * growth)
     plan = plan_observable(config.quench, observable, level, config.symmetric)
     bytes_needed, static = SOLVERS[config.solver.name].bytes_needed, not any(config.times)

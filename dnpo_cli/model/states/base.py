@@ -35,6 +35,9 @@ class StateCondition:
         """Return a generator L with <L(o)> = 0 for every local o."""
         return None
 
+    def with_reach(self, reach: int) -> StateCondition:
+        return self
+
     def invariants(self, sites: Iterable[Site], algebra: SpinAlgebra) -> list[Invariant]:
         """Return what a symmetry must keep near `sites` to map the set onto itself, besides the two lists below."""
         return []
@@ -57,14 +60,21 @@ class StateCondition:
 
 
 @dataclass(frozen=True)
-class Equilibrium(StateCondition):
-    """What ground and Gibbs states share: they commute with a Hamiltonian H_0."""
-
+class Stationary(StateCondition):
     generator: Generator
-    uses_probes: ClassVar[bool] = True
 
     def stationary_under(self) -> Generator:
         return self.generator
+
+    def with_reach(self, reach: int) -> StateCondition:
+        return replace(self, generator=self.generator.with_reach(reach))
+
+
+@dataclass(frozen=True)
+class Equilibrium(Stationary):
+    """What ground and Gibbs states share: they commute with a Hamiltonian H_0."""
+
+    uses_probes: ClassVar[bool] = True
 
     def invariants(self, sites: Iterable[Site], algebra: SpinAlgebra) -> list[Invariant]:
         # Not i H_0, as for dynamics: a symmetry that reversed H_0 would swap low and high energies.
@@ -99,6 +109,9 @@ class StateSet:
 
     def invariants(self, sites: Collection[Site], algebra: SpinAlgebra) -> list[Invariant]:
         return [table for condition in self.conditions for table in condition.invariants(sites, algebra)]
+
+    def with_reach(self, reach: int) -> StateSet:
+        return replace(self, conditions=tuple(condition.with_reach(reach) for condition in self.conditions))
 
     def within(self, sites: Collection[Site]) -> StateSet:
         return replace(self, conditions=tuple(condition.within(sites) for condition in self.conditions))

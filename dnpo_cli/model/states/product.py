@@ -1,4 +1,4 @@
-"""A product state: one density matrix a site, repeated over the lattice."""
+"""A product state: one density matrix a site, from a pattern that is repeated over the lattice."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import ExactMatrix, Site, SpinAlgebra
 from dnpo_cli.errors import InputError
+from dnpo_cli.model.fingerprint import LATER_FIELD
 from dnpo_cli.model.generator import Invariant
 from dnpo_cli.model.operator_sum import Period
 
@@ -22,14 +23,43 @@ BLOCH_EXCESS = Fraction(1, 10**12)
 
 
 @dataclass(frozen=True)
+class Wall:
+    at: int
+    left: ProductState
+    """The pattern of the sites whose first coordinate is below `at`."""
+
+
+@dataclass(frozen=True)
 class ProductState:
-    period: Period
+    shape: Period
     cell: dict[Site, ExactMatrix]
-    """The density matrix at each site of the box of shape `period`."""
+    """The density matrix at each site of the box of that shape."""
+    wall: Wall | None = field(default=None, metadata=LATER_FIELD)
+    changed: dict[Site, ExactMatrix] | None = field(default=None, metadata=LATER_FIELD)
+    """Single sites that follow no pattern."""
     _known: dict[tuple[SpinAlgebra, Site, int], Exact] = field(default_factory=dict, compare=False, repr=False)
 
+    @property
+    def period(self) -> Period | None:
+        return None if self.wall or self.changed else self.shape
+
+    def _in_cell(self, site: Site) -> Site:
+        return tuple(x % length for x, length in zip(site, self.shape, strict=True))
+
     def density(self, site: Site) -> ExactMatrix:
-        return self.cell[tuple(x % length for x, length in zip(site, self.period, strict=True))]
+        if self.changed and site in self.changed:
+            return self.changed[site]
+        if self.wall and site[0] < self.wall.at:
+            return self.wall.left.density(site)
+        return self.cell[self._in_cell(site)]
+
+    @cached_property
+    def samples(self) -> ProductState:
+        """A chain with each of the densities that occur here."""
+        densities = [*self.cell.values(), *(self.changed or {}).values()]
+        densities += self.wall.left.cell.values() if self.wall else ()
+        distinct = {id(density): density for density in densities}.values()  # equal entries share one matrix
+        return ProductState((len(distinct),), {(place,): density for place, density in enumerate(distinct)})
 
     def pure_column(self, site: Site) -> tuple[dict[int, Exact], Fraction] | None:
         """Return a vector and its squared norm if the site is in that pure state, else None."""
@@ -41,8 +71,7 @@ class ProductState:
 
     @cached_property
     def is_pure(self) -> bool:
-        sites = {id(density): site for site, density in self.cell.items()}  # equal entries share one matrix
-        return all(map(self.pure_column, sites.values()))
+        return all(map(self.samples.pure_column, self.samples.cell))
 
     def amplitudes(self, site: Site, dimension: int) -> np.ndarray:
         """Return the vector of a pure site in floats, each amplitude within 4 roundings. It is real if it can be."""
@@ -52,9 +81,9 @@ class ProductState:
         return (vector if vector.imag.any() else vector.real) * (1 / math.sqrt(pure[1]))
 
     def _letter_expectation(self, algebra: SpinAlgebra, site: Site, letter: int) -> Exact:
-        key = (algebra, tuple(x % length for x, length in zip(site, self.period, strict=True)), letter)
+        key = (algebra, site if self.period is None else self._in_cell(site), letter)
         if key not in self._known:
-            self._known[key] = algebra.expectation(self.cell[key[1]], letter)
+            self._known[key] = algebra.expectation(self.density(site), letter)
         return self._known[key]
 
     def word_expectation(self, algebra: SpinAlgebra, word: Word) -> Exact:
@@ -73,7 +102,10 @@ class ProductState:
         return [{((at,),): value for at in letters if (value := self._letter_expectation(algebra, *at))}]
 
     def describe(self) -> str:
-        return f"product state with a unit cell of {'x'.join(map(str, self.period))}"
+        features = [f"a wall at {self.wall.at}"] if self.wall else [f"a unit cell of {'x'.join(map(str, self.shape))}"]
+        if self.changed:
+            features.append(f"{len(self.changed)} changed site{'s' * (len(self.changed) > 1)}")
+        return f"product state with {' and '.join(features)}"
 
 
 def pure_site(amplitudes: Sequence[Exact]) -> ExactMatrix:

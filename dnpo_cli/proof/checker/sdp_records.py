@@ -6,7 +6,7 @@ from typing import Literal
 
 from dnpo_cli.algebra.exact import Exact, from_rational_text, rational_text
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial
-from dnpo_cli.proof.arguments import Array, Rational, Record, Site
+from dnpo_cli.proof.arguments import Array, Rational, Reach, Record, Site
 
 Word = tuple[tuple[Site, int], ...]
 Flip = Literal["none", "x", "y", "z"]
@@ -65,6 +65,7 @@ class Part(Record):
     shifts: list[Site]
     """The observable holds the operator moved by each of these."""
     scope: list[Site]
+    reach: Reach = None
     symmetries: SymmetryClaims
     evolution: list[Word]
     sectors: list[list[Word]]

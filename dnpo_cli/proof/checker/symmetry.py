@@ -3,7 +3,8 @@
 The identity is applied to the true state averaged over the symmetries. That is
 allowed if each of them keeps the generator and the initial state on the scope,
 and if the average gives the observable its true value: either because each
-keeps the observable, or because the true state is symmetric itself.
+keeps the observable, or because the true state is symmetric itself. With a tail
+that is never known. The bound on a tail is the same for every image of a word.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,6 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, spin_algebra
 from dnpo_cli.model.generator import Invariant
 from dnpo_cli.model.lattice import Grid, box
-from dnpo_cli.model.operator_sum import common_period
 from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 from dnpo_cli.model.selection_rules import sign_flips
 from dnpo_cli.model.states.base import StateSet
@@ -43,7 +43,8 @@ def checked_symmetries(
     if isinstance(state, StateSet):
         kept = [operator, *state.named_operators()]
     else:
-        kept = [] if translations is not None or len(scope) == quench.lattice.site_count else [operator]
+        sees_whole_system = translations is not None or len(scope) == quench.lattice.site_count
+        kept = [] if sees_whole_system and not quench.generator.tail(algebra) else [operator]
     tables = [observable_invariant(algebra.rewrite(found), translations) for found in kept]
     for table in [*tables, *state.invariants(domain, algebra), *quench.generator.near(domain, algebra).invariants()]:
         _check_invariant(symmetries, table)
@@ -52,12 +53,8 @@ def checked_symmetries(
 
 def _checked_translations(quench: Quench, period: tuple[int, ...]) -> Translations:
     grid, failure = quench.lattice, "the model lacks a translation that is relied on"
-    require(period == common_period([quench.generator.period, quench.state.period]), failure)
-    require(isinstance(grid, Grid) and not grid.has_boundary and prod(period) <= MAX_CELL_SITES, failure)
+    require(period == quench.period and prod(period) <= MAX_CELL_SITES, failure)
     assert isinstance(grid, Grid)
-    if grid.shape is not None:
-        closes = all(length % step == 0 for length, step in zip(grid.shape, period, strict=True))
-        require(closes and not isinstance(quench.state, StateSet), failure)
     return Translations(grid, period)
 
 
@@ -76,6 +73,7 @@ def _checked_motion(
     else:
         period = translations.period
         require(tuple(period[axis] for axis, _ in motion.rotation) == period, "a map changes the unit cell")
+        require(grid.is_kept_by(motion.rotation, motion.shift), "a map is no motion of the lattice")
     return site_map
 
 

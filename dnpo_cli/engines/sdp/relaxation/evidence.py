@@ -27,6 +27,7 @@ def part_argument(
         operator=sdp_records.terms_of(part.copies[0][1]),
         shifts=[grid.shifted(corner, corners[0], -1) if isinstance(grid, Grid) else (0,) for corner in corners],
         scope=list(patch.scope),
+        reach=patch.reach,
         symmetries=_claims(patch.symmetries),
         evolution=[word for word, _ in layout.evolving],
         sectors=layout.sectors,

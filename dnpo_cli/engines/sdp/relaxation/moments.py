@@ -41,6 +41,11 @@ class MomentIndex:
             self._expansions[word] = self._expansions[canonical]
         return self._expansions[word]
 
+    def add_unknown(self) -> int:
+        """Return the number of a new moment that stands for some number from -1 to 1, and for no word."""
+        self.moments.append(Moment((), True))
+        return len(self) - 1
+
     def _add_orbit(self, word: Word) -> None:
         symmetries = self.symmetries
         neutral, reality = symmetries.charge(word) == NEUTRAL, symmetries.reality(word)
@@ -85,6 +90,13 @@ class MomentRows:
                 self._columns.append(column)
                 self._values.append(coefficient * unit * phase)
         self.count += 1
+
+    def add_unknown(self, size: float) -> None:
+        """Add to the last row a real number of at most this size."""
+        assert isinstance(self.index, MomentIndex)
+        self._rows.append(self.count - 1)
+        self._columns.append(self.index.add_unknown())
+        self._values.append(size)
 
     def positive_matrix(self) -> PositiveMatrix:
         """Read the rows as the entries of a square matrix."""

@@ -14,7 +14,6 @@ from dnpo_cli.engines.sdp.relaxation.symmetry_search import find_symmetries
 from dnpo_cli.engines.sdp.relaxation.windows import Window
 from dnpo_cli.model.generator import Invariant, LocalGenerator, invariant_of
 from dnpo_cli.model.lattice import Grid, box
-from dnpo_cli.model.operator_sum import common_period
 from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState, Level, Quench
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.symmetry import Symmetries, Translations, observable_invariant
@@ -34,6 +33,8 @@ class Patch:
     state_generators: tuple[LocalGenerator, ...]
     """Those under which the initial state is stationary."""
     symmetries: Symmetries
+    reach: int | None
+    """As for `Quench.with_reach`."""
 
     def interactions(self) -> list[Support]:
         return [support for generator in (self.generator, *self.state_generators) for support in generator.supports]
@@ -43,6 +44,8 @@ def make_patch(
     quench: Quench, window: Window, scope: Window, observable: Polynomial, level: Level, symmetric: bool = True
 ) -> Patch:
     """With `symmetric` off, only the translations that define an infinite system are used."""
+    reach = quench.reach_across(scope)
+    quench = quench.with_reach(reach)
     translations, state = _translations(quench), quench.state
     if isinstance(state, StateSet) and translations is None:
         state = state.within(set(scope))
@@ -55,21 +58,15 @@ def make_patch(
         tuple(found.near(scope, algebra) for found in state.generators()) if isinstance(state, StateSet) else ()
     )
     generator = quench.generator.near(scope, algebra)
-    return Patch(window, scope, level, algebra.rewrite(observable), generator, state, stationary, symmetries)
+    return Patch(window, scope, level, algebra.rewrite(observable), generator, state, stationary, symmetries, reach)
 
 
 def _translations(quench: Quench) -> Translations | None:
     """Return the translations under which the true state is invariant at all times."""
-    grid, period = quench.lattice, common_period([quench.generator.period, quench.state.period])
-    if not isinstance(grid, Grid) or grid.has_boundary or period is None:
+    if quench.period is None or prod(quench.period) > MAX_CELL_SITES:
         return None
-    if grid.shape is not None and (
-        isinstance(quench.state, StateSet)  # one of several ground states of a ring need not be invariant
-        or any(length % step for length, step in zip(grid.shape, period, strict=True))
-        or prod(period) > MAX_CELL_SITES
-    ):
-        return None
-    return Translations(grid, period)
+    assert isinstance(quench.lattice, Grid)
+    return Translations(quench.lattice, quench.period)
 
 
 def _model_invariants(quench: Quench, sites: Sequence[Site], algebra: SpinAlgebra) -> list[Invariant]:
@@ -82,7 +79,7 @@ def _symmetries(quench: Quench, scope: Window, observable: Polynomial, translati
         kept = [observable, *quench.state.named_operators()]
     else:
         sees_whole_system = translations is not None or len(scope) == quench.lattice.site_count
-        kept = [] if sees_whole_system else [observable]
+        kept = [] if sees_whole_system and not quench.generator.tail(quench.algebra) else [observable]
 
     def invariants_in(algebra: SpinAlgebra) -> list[Invariant]:
         values = [observable_invariant(algebra.rewrite(operator), translations) for operator in kept]
@@ -99,7 +96,7 @@ def likeness(quench: Quench, window: Window, observable: Polynomial) -> Hashable
     grid = quench.lattice
     if not isinstance(grid, Grid) or isinstance(quench.state, StateSet):
         return window, observable
-    move = partial(grid.shifted, shift=window[0], sign=-1)
+    move, quench = partial(grid.shifted, shift=window[0], sign=-1), quench.with_reach(quench.reach_across(window))
     tables = [invariant_of(observable), *_model_invariants(quench, window, quench.algebra)]
     shifted = tuple(
         frozenset((tuple(move_word(word, move) for word in key), value) for key, value in table.items())

@@ -56,8 +56,13 @@ def plan_observable(quench: Quench, observable: Polynomial, level: Level, symmet
 
 
 def narrowest_useful_width(quench: Quench) -> int:
-    """Below this, a site in the bulk lacks a neighbour and so has no equation of motion."""
-    return 3 if quench.lattice.site_count else 2
+    """Below this, a site in the bulk lacks a neighbour and so has no equation of motion.
+
+    Translations stand in for one of two neighbours, and so does a cell with several sites.
+    """
+    lattice = quench.lattice
+    has_no_ends = quench.period is not None and not any(lattice.lengths)
+    return 2 if has_no_ends or lattice.axes > lattice.dimensions else 3
 
 
 def _resolved_width(quench: Quench, observable: Polynomial, level: Level) -> Width:
@@ -67,7 +72,7 @@ def _resolved_width(quench: Quench, observable: Polynomial, level: Level) -> Wid
     if level.n != "auto":
         sides = side_lengths(lattice, level.n)
         return max(sides) if isinstance(level.n, int) else sides
-    widest = {1: min(2 * level.k_sigma + 2, 12), 2: min(level.k_sigma + 1, 5), 3: min(level.k_sigma, 3)}[lattice.axes]
+    widest = (min(2 * level.k_sigma + 2, 12), min(level.k_sigma + 1, 5), min(level.k_sigma, 3))[lattice.dimensions - 1]
     narrowest = narrowest_useful_width(quench)
     if isinstance(lattice, Grid) and sum(length > 2 for length in side_lengths(lattice, 3)) == 1:
         widest = max(widest, 4)  # a ladder
@@ -86,7 +91,7 @@ def _resolved_width(quench: Quench, observable: Polynomial, level: Level) -> Wid
 def _fits_as_whole_ring(quench: Quench, sample: Polynomial, level: Level) -> bool:
     """A window loses the equations at its two ends, and a whole ring has no ends."""
     grid = quench.lattice
-    if not (isinstance(grid, Grid) and grid.periodic and grid.shape and sample.terms):
+    if not (isinstance(grid, Grid) and all(grid.periodic) and grid.shape and sample.terms):
         return False
     if max(grid.shape) != grid.site_count or max(grid.shape) > AUTO_RING_SITES:
         return False

@@ -10,6 +10,8 @@ average has to obey the same equations and give the observable the same value.
 
 The caller adds the observable to the invariants, unless the true state is
 itself symmetric: a unique initial state, under a symmetry of the whole system.
+A tail is not tested, so with one no symmetry is known to be of the whole system.
+Its bound is the same for every image of a word, and so holds for the average.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -86,7 +88,8 @@ def _motions(lattice: Lattice, domain: Sequence[Site], translations: Translation
         period = translations.period
         for rotation in lattice.rotations():
             if tuple(period[axis] for axis, _ in rotation) == period:
-                yield from (SiteMap(lattice, rotation, shift) for shift in box(period))
+                shifts = (shift for shift in box(period) if lattice.is_kept_by(rotation, shift))
+                yield from (SiteMap(lattice, rotation, shift) for shift in shifts)
     else:
         members = set(domain)
         for rotation in lattice.rotations():

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
-from dnpo_cli.algebra.exact import Exact, from_binary
+from dnpo_cli.algebra.exact import Exact, float_above, from_binary
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.spins import move_word, sites_of
+from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.engines.sdp.relaxation.moments import Moment, MomentIndex, MomentRows, moment_matrix, phases
 from dnpo_cli.engines.sdp.relaxation.monomials import monomial_supports, monomials, sectors
 from dnpo_cli.engines.sdp.relaxation.patch import Patch
@@ -104,22 +103,20 @@ class _ConditionRows:
 
 
 def _probes(patch: Patch) -> dict[Word, Polynomial]:
-    """Return [H_0, a] for each probe a for which it stays inside the scope."""
+    """Return [H_0, a] for each probe a for which it is known exactly, and stays inside the scope."""
     (generator,) = patch.state_generators
     supports = monomial_supports(patch.scope, patch.interactions(), patch.level.k_state)
     words = (word for support in supports for word in patch.symmetries.algebra.words_on(support))
-    commutators = ((word, generator.derivative(word).scaled(Exact(0, -1))) for word in words)
+    commutators = (
+        (word, generator.derivative(word).scaled(Exact(0, -1))) for word in words if not generator.tail.leak(word)
+    )
     return {word: found for word, found in commutators if generator.region.issuperset(sites_of(found.terms))}
 
 
 def _into_scope(patch: Patch, word: Word) -> Word:
     """On an infinite lattice a word has the same expectation in every cell, so take the nearest copy."""
     translations = patch.symmetries.translations
-    if translations is None or not word:
-        return word
-    offsets = zip(word[0][0], patch.window[0], translations.period, strict=True)
-    shift = tuple((x - corner) % length + corner - x for x, corner, length in offsets)
-    return move_word(word, partial(translations.grid.shifted, shift=shift))
+    return word if translations is None or not word else translations.moved_near(word, patch.window[0])
 
 
 def _positive(matrices: Iterable[MomentRows]) -> tuple[PositiveMatrix, ...]:
@@ -141,4 +138,6 @@ def _add_rates(rows: MomentRows, generator: LocalGenerator, moments: Iterable[Mo
     """Add rows whose real parts are the rates of change of the moments."""
     for word, imaginary in moments:
         rows.add(((image, value) for image, _, value in generator.contributions(word)), -1j if imaginary else 1)
+        if leak := generator.tail.leak(word):
+            rows.add_unknown(float_above(leak))
     return rows

@@ -25,7 +25,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Site
+from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Reach, Site
 from dnpo_cli.proof.chebyshev import MAX_PHASE, series
 from dnpo_cli.proof.checker.cluster_space import Space, add_row, row_site_count, sector_size
 from dnpo_cli.proof.checker.words import check_sites, site_vector
@@ -45,6 +45,7 @@ class ClusterArgument(Argument):
     sites: list[Site] = Field(max_length=64)
     restarts: list[Rational] = Field(default_factory=list, max_length=100_000)
     """The times at which a new series starts from the state reached."""
+    reach: Reach = None
 
     def covers(self, other: Argument) -> bool:
         return self == other
@@ -61,7 +62,7 @@ class ClusterArgument(Argument):
             (start, sorted({stop, *(tau for tau in times if start < tau < stop or tau == start == 0)}))
             for start, stop in pairwise([Fraction(0), *restarts, times[-1]])
         ]
-        generator = quench.generator.near(self.sites, quench.algebra)
+        generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
         replay = _Replay(quench, self.sites, generator.inside(), segments, observables, allowance)
         boundary = LightCone(generator, observables, departures=Departures(quench)).errors(times)
         with kernel_threads(allowance.threads) as each:

@@ -3,7 +3,7 @@
 On a step of length h the observable is a polynomial W(s) = sum of c_k s^k, for s in [0, 1], on the words that are
 active. The true evolution is a contraction and each word has norm 1. So the error grows by at most the integral of the
 one-norm of W' - h L W, whatever W is. Here (k + 1) c_(k+1) is the active part of h L c_k, as computed, and all else
-that h L c_k holds is lost. Below, u is ROUNDOFF.
+that h L c_k holds is lost, as is all that a tail may add to it. Below, u is ROUNDOFF.
 """
 
 from __future__ import annotations
@@ -16,13 +16,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from dnpo_cli.algebra.exact import from_rational_text
+from dnpo_cli.algebra.exact import float_above, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Site
+from dnpo_cli.model.tail import Tail
+from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site
 from dnpo_cli.proof.checker.pauli_matrix import Matrix, generator_matrix, rows_of
 from dnpo_cli.proof.checker.words import check_sites
 from dnpo_cli.proof.exact_numbers import Interval, require
@@ -44,13 +45,16 @@ class PropagationArgument(Argument):
     """For each of the equal steps: how many words are active, and the degree of the polynomial."""
     step: Rational | None = None
     """Their length. Without it, the last one ends at the time of the claim."""
+    reach: Reach = None
 
     @cached_property
     def rows(self) -> np.ndarray:
         return self.words.values("words", self.steps[-1][0], 2 * (1 + len(self.sites) // 64), whole_numbers=True)
 
     def covers(self, other: Argument) -> bool:
-        if not isinstance(other, PropagationArgument) or self.step is None or other.step != self.step:
+        if not isinstance(other, PropagationArgument) or self.step is None:
+            return False
+        if (other.step, other.reach) != (self.step, self.reach):
             return False
         if self.steps[: len(other.steps)] != other.steps or self.sites[: len(other.sites)] != other.sites:
             return False
@@ -71,18 +75,27 @@ class PropagationArgument(Argument):
         length = latest / len(self.steps) if self.step is None else from_rational_text(self.step)
         require(length >= 0 and latest <= length * len(self.steps), "its steps end before the time of the claim")
 
-        generator = quench.generator.near(self.sites, quench.algebra)
+        generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
         passes = sum((degree + 1) * count for count, degree in self.steps) / max(1, counts[-1])
         matrix = generator_matrix(generator, self.sites, self.rows, length, passes, allowance)
         bloch = [[quench.algebra.expectation(state.density(site), k) for k in (0, 1, 3, 2)] for site in self.sites]
         table = np.array([[float(value.real) for value in row] for row in bloch]).reshape(-1, 4)
-        expectations = word_expectations(self.rows, table)
+        expectations, drains = word_expectations(self.rows, table), self._drains(generator.tail, length)
         proved: dict[Question, Interval] = {}
         for observable in dict.fromkeys(question.observable for question in questions):
             times = sorted(tau for found, tau in questions if found == observable)
-            intervals = self._replay(matrix, expectations, observable, [tau / (length or 1) for tau in times])
+            intervals = self._replay(matrix, expectations, drains, observable, [tau / (length or 1) for tau in times])
             proved |= {Question(observable, tau): found for tau, found in zip(times, intervals, strict=True)}
         return [proved[question] for question in questions]
+
+    def _drains(self, tail: Tail, length: Fraction) -> np.ndarray:
+        """Return for each word a bound on h times the norm of the tail's part of L(word)."""
+        drains = np.zeros(len(self.rows))
+        for limb in range(0, self.rows.shape[1] if tail else 0, 2):
+            x, z = self.rows[:, limb], self.rows[:, limb + 1]
+            for letter, mask in ((1, x & ~z), (2, x & z), (3, z & ~x)):
+                drains += float_above(length * tail.leaks[letter]) * np.bitwise_count(mask)
+        return drains
 
     def _start(self, observable: Polynomial) -> np.ndarray:
         require(set(self.sites).issuperset(sites_of(observable.terms)), "the observable is not active at the start")
@@ -94,7 +107,12 @@ class PropagationArgument(Argument):
         return coefficients
 
     def _replay(
-        self, matrix: Matrix, expectations: np.ndarray, observable: Polynomial, positions: list[Fraction]
+        self,
+        matrix: Matrix,
+        expectations: np.ndarray,
+        drains: np.ndarray,
+        observable: Polynomial,
+        positions: list[Fraction],
     ) -> list[Interval]:
         """`positions` are the sorted times, counted in steps."""
         coefficients, size = self._start(observable), observable.one_norm()
@@ -107,7 +125,7 @@ class PropagationArgument(Argument):
         for number, (count, degree) in enumerate(self.steps):
             added = matrix.targets[matrix.starts[counted] : matrix.starts[count]]
             most_arrivals, counted = max(most_arrivals, count_arrivals(added, arrivals)), count
-            sums = advance(tuple(matrix), coefficients[:count], degree, expectations, work)
+            sums = advance(tuple(matrix), coefficients[:count], degree, expectations, drains, work)
             # An entry of h L c_k passes one rounding of h L, a product, the additions and a division. An operation
             # that underflows loses 2^-1074, which an entry of h L or a coefficient may then multiply.
             rounding = ROUNDOFF * (most_arrivals + 3) * (sums[:, FLOW] / np.arange(1, degree + 2)).sum()
@@ -151,7 +169,7 @@ def count_arrivals(targets: np.ndarray, arrivals: np.ndarray) -> int:
 
 @kernel
 def advance(
-    matrix: tuple, coefficients: np.ndarray, degree: int, expectations: np.ndarray, work: np.ndarray
+    matrix: tuple, coefficients: np.ndarray, degree: int, expectations: np.ndarray, drains: np.ndarray, work: np.ndarray
 ) -> np.ndarray:
     """Turn W(0) into W(1), in place. Return the five sums for each order. `work` is 0 before and after."""
     starts, targets, kinds, values = matrix
@@ -162,6 +180,7 @@ def advance(
             if term[word] != 0:
                 part = term[word] * expectations[word]
                 size, visible, corrected = size + abs(term[word]), visible + abs(part), part - carry
+                lost += abs(term[word]) * drains[word]
                 value, carry = value + corrected, ((value + corrected) - value) - corrected  # Kahan's summation
                 for entry in range(starts[word], starts[word + 1]):
                     image = values[kinds[entry]] * term[word]

@@ -81,6 +81,7 @@ def _add(total: Sum, operator: Polynomial, coefficients: np.ndarray) -> None:
 
 class _PartCheck:
     def __init__(self, quench: Quench, part: Part, tau: Fraction) -> None:
+        quench = quench.with_reach(part.reach)
         check_sites(quench, part.scope)
         require(all(len(shift) == quench.lattice.axes for shift in part.shifts), "a shift does not fit the lattice")
         local = [*(term.word for term in part.operator), *part.evolution, *part.stationary]
@@ -94,7 +95,8 @@ class _PartCheck:
         self.symmetries = checked_symmetries(quench, part.scope, self.operator, part.symmetries)
         self.algebra = self.symmetries.algebra
         self.reduced = cache(partial(reduce_word, self.symmetries))
-        self.derivative = cache(quench.generator.near(part.scope, self.algebra).derivative)
+        generator = quench.generator.near(part.scope, self.algebra)
+        self.derivative, self.tail = cache(generator.derivative), generator.tail
         self.moment_matrices = list(map(self._moment_matrix, part.sectors))
         state = quench.state if isinstance(quench.state, StateSet) else StateSet((), quench.lattice.axes)
         self.state_matrices = list(self._state_matrices(state))
@@ -143,8 +145,9 @@ class _PartCheck:
         yield from map(self._moment_matrix, self.part.state_sectors)
         for condition in state.conditions:
             if condition.uses_probes and (found := condition.stationary_under()) is not None:
-                derivative = found.near(self.part.scope, self.algebra).derivative
+                derivative, tail = found.near(self.part.scope, self.algebra).derivative, found.tail(self.algebra)
                 for words in self.part.probe_sectors:
+                    require(not any(map(tail.leak, words)), "a probe does not commute with the tail")
                     yield condition.positive_matrix(
                         [Probe(self._word(w), derivative(w).scaled(Exact(0, -1))) for w in words]
                     )
@@ -161,15 +164,18 @@ class _PartCheck:
         ends = _product(evolution, _balls(np.array(legendre.end_values(degrees)).T))
         during: Sum = {}
         start: Sum = {}
+        leaked = arb(0)
         for word, values, slope, end in zip(self.part.evolution, evolution, slopes, ends, strict=True):
             _add(during, self._word(word), slope)
             _add(during, self.derivative(word), values * real_ball(self.tau))
             _add(start, self._word(word), end[:1])
             _add(final, self._word(word), -end[1:])
+            if leak := self.tail.leak(word):
+                leaked += real_ball(leak * self.tau) * _mean_magnitude(values)
         _subtract_squares(during, self.moment_matrices, identity.squares, degrees)
         _subtract_squares(during, self.moment_matrices, identity.localized_squares, degrees, localized=True)
         _subtract_squares(final, self.moment_matrices, identity.final_squares)
-        return below(self._initially(start, identity) + self._least(during) + self._least(final))
+        return below(self._initially(start, identity) + self._least(during) + self._least(final) - leaked)
 
     def _initially(self, operator: Sum, identity: CheckedArrays) -> arb:
         state = self.quench.state
@@ -179,11 +185,13 @@ class _PartCheck:
         _subtract_squares(operator, self.state_matrices, identity.initial_squares)
         for zero, multiplier in zip(self.zeros, _balls(identity.measured.T), strict=True):
             _add(operator, zero, -multiplier)
+        leaked = arb(0)
         for generator, multipliers in zip(self.state_generators, _balls(identity.stationary), strict=True):
-            derivative = generator.near(self.part.scope, self.algebra).derivative
+            local = generator.near(self.part.scope, self.algebra)
             for word, multiplier in zip(self.part.stationary, multipliers[:, None], strict=True):
-                _add(operator, derivative(word), -multiplier)
-        return self._least(operator)
+                _add(operator, local.derivative(word), -multiplier)
+                leaked += real_ball(local.tail.leak(word)) * abs(multiplier[0])
+        return self._least(operator) - leaked
 
     def _least(self, operator: Sum) -> arb:
         """Return a lower bound on the real part of the expectation, averaged over time."""
@@ -192,8 +200,12 @@ class _PartCheck:
             for moment, unit in self.reduced(word):
                 by_moment[moment] = by_moment.get(moment, 0) + coefficients * acb(unit)
         constant = by_moment.pop(((), False), [acb(0)])[0].real
-        sizes = (abs(value.real) / arb(2 * k + 1).sqrt() for row in by_moment.values() for k, value in enumerate(row))
-        return constant - sum(sizes, arb(0))
+        return constant - sum((_mean_magnitude(value.real for value in row) for row in by_moment.values()), arb(0))
+
+
+def _mean_magnitude(coefficients: Iterable[acb | arb]) -> arb:
+    """Bound the mean over time of the magnitude of a sum of Legendre polynomials."""
+    return sum((abs(value) / arb(2 * k + 1).sqrt() for k, value in enumerate(coefficients)), arb(0))
 
 
 def _subtract_squares(

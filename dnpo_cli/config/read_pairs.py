@@ -1,0 +1,112 @@
+"""The key `pairs` of a Hamiltonian or of jumps."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from dnpo_cli.algebra.hermitian import ADVICE
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.syntax import tokens_of
+from dnpo_cli.algebra.template import Template
+from dnpo_cli.config.document import Document
+from dnpo_cli.config.expressions import Expressions, check_placeholder
+from dnpo_cli.config.quench_schema import PairsSection
+from dnpo_cli.config.read_lattice import MAX_LENGTH, MAX_POSITIONS
+from dnpo_cli.config.values import real_scalar
+from dnpo_cli.config.yaml_tree import KeyPath
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.lattice import Graph, Grid
+from dnpo_cli.model.pairs import FIRST, MOST_PARTNERS, RANGE_WITHIN, SECOND, Pairs
+
+WRITTEN_OUT_SITES = 300
+"""Up to this size, a term that is Hermitian only by the values in its lists is accepted."""
+TRIED_SITES = 32
+NEAR_MISS = 1e-4
+
+
+def hamiltonian_pairs(
+    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath
+) -> tuple[list[Pairs], list[tuple[KeyPath, Polynomial]]]:
+    """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked."""
+    totals: dict[Fraction | None, tuple[KeyPath, Template]] = {}
+    for index, entry in enumerate(entries):
+        template, distance = _read(reader, document, entry, (*path, index))
+        place, total = totals.get(distance, ((*path, index), None))
+        totals[distance] = place, template if total is None else total + template
+    families, listed = [], []
+    for distance, (place, total) in totals.items():
+        family = Pairs(reader.lattice, total.without_constant(), distance)
+        with document.at(*place):
+            if total == total.adjoint():
+                families += _checked(family, document, place)
+            elif (reader.lattice.site_count or MAX_LENGTH) <= WRITTEN_OUT_SITES:
+                listed += [(place, operator) for operator in family.touching(reader.lattice.sites(), MAX_LENGTH)]
+            else:
+                raise InputError(f"the Hamiltonian is not Hermitian, because of this term; {ADVICE}")
+    return families, listed
+
+
+def jump_pairs(reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath) -> list[Pairs]:
+    families = []
+    for index, entry in enumerate(entries):
+        family = Pairs(reader.lattice, *_read(reader, document, entry, (*path, index)), are_jumps=True)
+        with document.at(*path, index):
+            families += _checked(family, document, (*path, index))
+    return families
+
+
+def _read(
+    reader: Expressions, document: Document, entry: PairsSection, path: KeyPath
+) -> tuple[Template, Fraction | None]:
+    lattice = reader.lattice
+    with document.at(*path, "range"):
+        distance = None if entry.range is None else real_scalar(entry.range, reader.parameters)
+        if distance is not None and distance <= 0:
+            raise InputError("must be above 0")
+    with document.at(*path):
+        rule = partial(check_placeholder, 2, "under pairs, 0 and 1 stand for the ends")
+        template = reader.template(entry.term, rule, has_distance=True)[0]
+        if isinstance(lattice, Graph) and lattice.site_count > MAX_POSITIONS:
+            raise InputError(f"pairs takes a graph of up to {MAX_POSITIONS:,} sites; list the edges, and use bonds")
+        if isinstance(lattice, Graph) and lattice.positions is None and (distance or template.uses_distance):
+            raise InputError("this graph has no distances; give lattice.positions")
+    if "r" in reader.parameters and any(token.text == "r" for token in tokens_of(entry.term)):
+        document.warn(path, "the parameter r hides the distance; for the distance, rename the parameter")
+    _warn_of_unread_entries(template, document, path)
+    return template, distance
+
+
+def _warn_of_unread_entries(template: Template, document: Document, path: KeyPath) -> None:
+    """Each pair comes once, so J[0][1] reads only the entries above the diagonal."""
+    read = {(entry.name, entry.sites) for entry in template.entries}
+    for name, numbers in template.lists.items():
+        if (
+            (name, (FIRST, SECOND)) in read
+            and (name, (SECOND, FIRST)) not in read
+            and numbers.shape == numbers.shape[:1] * 2
+        ):
+            sizes = np.abs([complex(value) for value in numbers.entries.values()]).reshape(numbers.shape)
+            lower = np.tril(sizes, -1)
+            if lower.any() and not np.allclose(lower, np.tril(sizes.T, -1), atol=0):
+                document.warn(path, f"{name} is not symmetric, and only its entries above the diagonal are used")
+
+
+def _checked(family: Pairs, document: Document, path: KeyPath) -> list[Pairs]:
+    """Raise now what would otherwise come up during a run: a tail without a bound, or a division by zero."""
+    lattice = family.lattice
+    if all(part.is_scalar() for part in family.template.parts.values()):
+        return []
+    if isinstance(lattice, Grid):
+        sites = list(lattice.cell.members)
+    else:
+        sites = list(lattice.sites())[: TRIED_SITES if (lattice.site_count or 0) <= MOST_PARTNERS else 1]
+    if not list(family.touching(sites, MAX_LENGTH)) and family.range is not None and len(sites) < TRIED_SITES:
+        document.warn(path, "no pair lies within this range, or each has a coupling of 0")
+    if isinstance(lattice, Graph) and lattice.positions is not None and family.range is not None:
+        points = np.array(lattice.positions, float)
+        ratios = np.linalg.norm(points[:, None] - points, axis=2) / float(family.range)
+        if ((ratios > float(RANGE_WITHIN)) & (ratios < 1 + NEAR_MISS)).any():
+            document.warn(path, "some pairs lie just beyond this range, and are left out; are the positions rounded?")
+    return [family]
