@@ -13,8 +13,10 @@ import numpy as np
 
 from dnpo_cli.proof.chain import Chain
 from dnpo_cli.proof.exact_numbers import Interval, require
+from dnpo_cli.proof.far_terms import FarTerms
 from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.product_formula import MAX_PATCH_STATES, Formula, Patch, patch_error
+from dnpo_cli.proof.sweeps import Move, Sweep
 
 Layer = list[tuple[int, Fraction]]
 """Gates that commute: each bond, in order, with the time for which it evolves."""
@@ -31,13 +33,20 @@ class Leg:
 
 class Circuit:
     def __init__(
-        self, chain: Chain, formula: Formula, legs: Sequence[Leg], lifetimes: Sequence[int], patch: int
+        self,
+        chain: Chain,
+        formula: Formula,
+        legs: Sequence[Leg],
+        lifetimes: Sequence[int],
+        patch: int,
+        far: FarTerms | None = None,
     ) -> None:
         """A bond takes part in as many steps as its lifetime says. A patch has up to `patch` bonds."""
         require(len(formula) % 2 == 1 and formula == formula[::-1], "its formula does not read the same backwards")
         require(len(lifetimes) == len(chain.bonds), "it does not have one lifetime for each bond")
         require(all(leg.length > 0 and leg.steps > 0 for leg in legs), "a leg is empty")
         self.chain, self.formula, self.legs, self.patch = chain, formula, legs, patch
+        self.far = far or FarTerms(chain, ())
         self.lifetimes = np.array(lifetimes) * [bool(bond.norm) for bond in chain.bonds]
         self.firsts = [0, *accumulate(leg.steps for leg in legs)]
         """The number of the first step of each leg."""
@@ -50,7 +59,32 @@ class Circuit:
             yield np.flatnonzero(self.lifetimes > first).tolist(), stop - first
             first = stop
 
-    def layers(self, leg: int) -> Iterator[Layer]:
+    @property
+    def sweeps_per_step(self) -> int:
+        return len(self.formula) + self.far.sweep_count - (not self.far.gates)
+
+    def sweeps(self, leg: int) -> Iterator[Sweep]:
+        """Far terms evolve for half a step before and after each step. Two such halves are applied as one."""
+        if not self.far.gates:
+            yield from map(self._gates, self._layers(leg))
+            return
+        length = self.legs[leg].length
+        duration = length / 2
+        for bonds, steps in self._stretches(leg):
+            for _ in range(steps):
+                yield from self.far.sweeps(duration)
+                duration = length
+                for stage, share in enumerate(self.formula):
+                    yield self._gates([(bond, share * length) for bond in bonds if bond % 2 == stage % 2])
+        yield from self.far.sweeps(length / 2)
+
+    def _gates(self, layer: Layer) -> Sweep:
+        return Sweep([Move(bond, self.chain.bonds[bond].gate(duration)) for bond, duration in layer])
+
+    def far_error(self, leg: int) -> float:
+        return self.legs[leg].steps * self.far.error(self.legs[leg].length)
+
+    def _layers(self, leg: int) -> Iterator[Layer]:
         """The last layer of one step and the first of the next are applied as one."""
         durations = [share * self.legs[leg].length for share in self.formula]
         joined = 2 * durations[0]

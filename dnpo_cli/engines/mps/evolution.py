@@ -16,10 +16,11 @@ from dnpo_cli.engines.mps.state import State
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.checker.methods.mps import MpsArgument
-from dnpo_cli.proof.circuit import Circuit, Layer, interval_near
+from dnpo_cli.proof.circuit import Circuit, interval_near
 from dnpo_cli.proof.exact_numbers import Interval
 from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.rounding import ROUNDOFF
+from dnpo_cli.proof.sweeps import Sweep
 from dnpo_cli.solvers.threads import BlasThreads
 
 LOST_AT = 0.6
@@ -81,9 +82,10 @@ class Evolution:
                 if clock.now() > deadline:
                     return
                 self._formula_error += count * circuit.formula_error(patch, leg)
-            progress = circuit.legs[leg].length / (len(circuit.formula) - 1)
-            for layer in circuit.layers(leg):
-                if not self._sweep(layer, deadline) or self.is_lost:
+            self._formula_error += circuit.far_error(leg)
+            progress = circuit.legs[leg].length / circuit.sweeps_per_step
+            for sweep in circuit.sweeps(leg):
+                if not self._sweep(sweep, deadline) or self.is_lost:
                     return
                 self.time_reached += progress
             self._legs_done, self.time_reached = leg + 1, circuit.times[leg]
@@ -93,18 +95,20 @@ class Evolution:
     def is_lost(self) -> bool:
         return not (self.errors().distance < LOST_AT and self.state.rounding < MAX_ROUNDING)
 
-    def _sweep(self, layer: Layer, deadline: float) -> bool:
-        if not layer:
+    def _sweep(self, sweep: Sweep, deadline: float) -> bool:
+        state, (moves, rightwards) = self.state, sweep
+        if not moves:
             return True
-        state, bonds = self.state, self.circuit.chain.bonds
-        rightwards = state.sweep_order([layer[0][0], layer[-1][0]])
-        with self._blas.for_products(state.largest_bond * bonds[layer[0][0]].states[1]):
-            for bond, duration in layer if rightwards else layer[::-1]:
+        if rightwards is None:
+            rightwards = state.sweep_order([moves[0].bond, moves[-1].bond])
+            moves = moves if rightwards else moves[::-1]
+        with self._blas.for_products(state.largest_bond * self.circuit.chain.bonds[moves[0].bond].states[1]):
+            for move in moves:
                 if clock.now() > deadline:
                     return False
-                state.apply(bond, bonds[bond].gate(duration), rightwards)
+                state.apply(move, rightwards)
         state.end_sweep()
-        self.gates += len(layer)
+        self.gates += len(moves)
         return True
 
     def errors(self) -> Errors:
@@ -140,4 +144,6 @@ class Evolution:
             patch=circuit.patch,
             cutoff=truncation.cutoff * (1 if self.state.is_exactly_split else CHECKER_CUTOFF),
             bond_dimension=truncation.bond_dimension,
+            last_partners=circuit.far.last_partners,
+            reach=circuit.chain.reach,
         )

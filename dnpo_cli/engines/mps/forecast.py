@@ -16,6 +16,8 @@ from dnpo_cli.engines.mps.evolution import LOST_AT, Evolution
 from dnpo_cli.engines.mps.planning import Aim
 
 FIRST_DISTANCE, FIRST_SECONDS = 0.03, 0.3
+FAR_FIRST_DISTANCE, FAR_STEP_POWER = 0.2, 0.6
+"""Far terms take many gates, at second order."""
 OVERHEAD_SECONDS = 2.5e-4
 """About what a gate costs however small its matrices are."""
 ALGEBRA_POWERS = (1.7, 0.2)
@@ -57,16 +59,18 @@ class Option:
 
 
 class Forecast:
-    def __init__(self, batch: Batch, first_bond: int, first_horizon: float) -> None:
+    def __init__(self, batch: Batch, first_bond: int, first_horizon: float, has_far_terms: bool) -> None:
         """The first run has this bond dimension, and may go to this share of the last time."""
         self._first_bond, self._first_horizon = first_bond, first_horizon
+        self._first_distance = FAR_FIRST_DISTANCE if has_far_terms else FIRST_DISTANCE
+        self._step_power = FAR_STEP_POWER if has_far_terms else STEP_POWER
         self.batch, count = batch, len(batch.times)
         self.taus = np.array([float(tau / batch.times[-1]) for tau in batch.times])
         self.bond_limit = 10**6
         self._gate_seconds = np.zeros(count)
         self.bond, self._used_bond = np.zeros(count), np.ones(count)
         """That of the last run, and as much of it as was used. 0 before the first."""
-        self.aim, self._cap_loss = np.full(count, FIRST_DISTANCE), np.zeros(count)
+        self.aim, self._cap_loss = np.full(count, self._first_distance), np.zeros(count)
         self._power, self.seconds = np.full(count, FIRST_POWER), np.zeros(count)
         self._sensitivity = np.ones(count)
         """A small distance d gives a width of 4 d times this and the one-norm."""
@@ -134,7 +138,7 @@ class Forecast:
         horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])
         if self.taus[rows[-1]] > LAST_STAGE_GROWTH * horizon:
             rows = rows[self.taus[rows] <= horizon]
-        distance = max(FIRST_DISTANCE, min(0.1, float(self._needed_distances(rows).min())))
+        distance = max(self._first_distance, min(0.1, float(self._needed_distances(rows).min())))
         seconds = max(FIRST_SECONDS, float(self.seconds[rows].max()))
         aim = self._aim_at(rows, distance, self._first_bond)
         return Option(rows, aim, 1.5 * OVERHEAD_SECONDS, seconds, np.full(len(rows), np.inf), rows[:0])
@@ -159,7 +163,7 @@ class Forecast:
         distances = AIM_SHARE * distance + cap_losses
         widths = 4 * distances * np.minimum(1, self._sensitivity[rows] + distances) * self.batch.sizes[rows]
         widths = np.where(distances <= needed, np.minimum(widths, self.batch.targets[rows]), widths)
-        seconds = self.seconds[last] * gate_seconds / self._gate_seconds[last] * finer**STEP_POWER
+        seconds = self.seconds[last] * gate_seconds / self._gate_seconds[last] * finer**self._step_power
         return Option(rows, self._aim_at(rows, distance, bond), gate_seconds, seconds, widths, beyond)
 
     def options(self, rows: np.ndarray) -> Iterator[Option]:

@@ -16,17 +16,11 @@ from dnpo_cli.engines.findings import Finding
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.forecast import Forecast, Option
-from dnpo_cli.engines.mps.layout import Layout, slice_sites
-from dnpo_cli.engines.mps.planning import (
-    CUTOFF_SHARE,
-    FORMULA_SHARE,
-    Corrections,
-    Plan,
-    Planner,
-    largest_bond,
-)
+from dnpo_cli.engines.mps.layout import Layout
+from dnpo_cli.engines.mps.planning import Corrections, Plan, Planner, largest_bond
 from dnpo_cli.engines.mps.schedule import Schedule
 from dnpo_cli.engines.mps.splitting import warm_up
+from dnpo_cli.engines.mps.window import Windows, chosen_layout, has_thin_slices
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
@@ -45,22 +39,27 @@ LEAST_SECONDS = 0.3
 class MpsLadder:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
-        state, width = quench.state, slice_sites(quench)
+        state = quench.state
         if not isinstance(state, ProductState) or quench.generator.jumps:
             return "it covers pure product states without jumps only"
         if not state.is_pure:
             return "it covers pure product states only"
-        if width is None or quench.algebra.dimension ** min(width, 8) > MAX_CELL_STATES:
+        if chosen_layout(quench, sites_of(operator.terms)[:1] or [(0,) * quench.lattice.axes]) is not None:
+            return None
+        if not has_thin_slices(quench):
             return f"it covers chains, and ladders with up to {MAX_CELL_STATES} states on a rung"
-        if Layout(quench).cells(sites_of(operator.terms)[:1], 1) is None:
-            return f"its couplings reach too far: cells of over {MAX_CELL_STATES} states would be needed to hold them"
-        return None
+        return (
+            "its couplings reach too far: only diagonal pairs may have any range, "
+            f"and the others would need cells of over {MAX_CELL_STATES} states"
+        )
 
     def __init__(self, batch: Batch) -> None:
         quench, site = batch.config.quench, sites_of(batch.operators[0].terms)[:1]
         self.batch, self._rate = batch, quench.generator.near(site, quench.algebra).hamiltonian.one_norm()
         first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
-        self._forecast = Forecast(batch, max(4, FIRST_MATRIX // _cell_states(batch)), first_horizon)
+        self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
+        first_bond = max(4, FIRST_MATRIX // quench.algebra.dimension ** max(map(len, cells)))
+        self._forecast = Forecast(batch, first_bond, first_horizon, self._layout.has_far_terms)
         self._schedule = Schedule(self._forecast)
         self._planners: dict[tuple[int, ...], Planner] = {}
         self._corrections = Corrections()
@@ -84,7 +83,9 @@ class MpsLadder:
         numbers = tuple(np.unique(self.batch.operator_of[rows]).tolist())
         if numbers not in self._planners:
             observables = [self.batch.operators[number] for number in numbers]
-            self._planners[numbers] = Planner(self.batch.config.quench, observables, self._corrections)
+            self._planners[numbers] = Planner(
+                Windows(self.batch.config.quench, observables, self._layout), self._corrections
+            )
         return self._planners[numbers]
 
     def _run(self, option: Option, deadline: float) -> Iterator[Findings]:
@@ -117,19 +118,13 @@ class MpsLadder:
             _correct(self._corrections, plan, run)
 
 
-def _cell_states(batch: Batch) -> int:
-    quench = batch.config.quench
-    cells = Layout(quench).cells(sites_of(batch.operators[0].terms)[:1], 1) or [[]]
-    return int(quench.algebra.dimension ** max(map(len, cells)))
-
-
 def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
     """A guess that was too cautious is trusted only in part, as a finer run may find more to lose."""
-    state, distance = run.state, plan.aim.distance
+    state = run.state
     to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
     if state.lost_to_cap < to_cutoff:
-        corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / (CUTOFF_SHARE * distance)))
-    corrections.formula *= min(10.0, max(1.0, run.errors().formula / (FORMULA_SHARE * distance)))
+        corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / plan.cutoff_loss))
+    corrections.formula *= min(10.0, max(1.0, run.errors().formula / plan.formula_error))
 
 
 LADDER = MpsLadder

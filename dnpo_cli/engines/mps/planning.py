@@ -7,15 +7,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.mps.splitting import Truncation
-from dnpo_cli.engines.mps.stepping import StepChooser, Stepping, circuit_of
+from dnpo_cli.engines.mps.stepping import StepChooser, Stepping, circuit_of, far_terms_within
 from dnpo_cli.engines.mps.window import Window, Windows
-from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.circuit import Circuit
 
 CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
 """Of the width. What is left is for the bond dimension, and for the error of these guesses."""
+FAR_CUTOFF_SHARE, FAR_FORMULA_SHARE = 0.25, 0.6
+"""With far terms a step is of second order, and a finer one is dear."""
+LEFT_OUT_SHARE = 0.2
+"""Of the formula's part, for the far terms that get no gates."""
 LOSS_PER_CUTOFF = 1.0
 """What a gate loses, until a run has shown it."""
 COMPLEX_BYTES = 16
@@ -39,6 +41,9 @@ class Plan:
     circuit: Circuit
     stepping: Stepping
     truncation: Truncation
+    cutoff_loss: float
+    formula_error: float
+    """These two are what was planned for."""
 
 
 @dataclass
@@ -50,8 +55,8 @@ class Corrections:
 
 
 class Planner:
-    def __init__(self, quench: Quench, observables: Sequence[Polynomial], corrections: Corrections) -> None:
-        self._windows = Windows(quench, observables)
+    def __init__(self, windows: Windows, corrections: Corrections) -> None:
+        self._windows = windows
         self._choosers: dict[int, StepChooser] = {}
         self.corrections = corrections
 
@@ -61,16 +66,19 @@ class Planner:
             return None
         if id(window) not in self._choosers:
             self._choosers[id(window)] = StepChooser(window.chain)
-        shares, formula = (
-            window.shares_evolved(times[-1], boundary),
-            FORMULA_SHARE * aim.distance / self.corrections.formula,
-        )
-        if (stepping := self._choosers[id(window)].choose(times, shares, formula, gate_seconds)) is None:
+        chain, shares = window.chain, window.shares_evolved(times[-1], boundary)
+        cutoff_loss = (FAR_CUTOFF_SHARE if chain.far else CUTOFF_SHARE) * aim.distance
+        formula_error = (FAR_FORMULA_SHARE if chain.far else FORMULA_SHARE) * aim.distance
+        left_out = LEFT_OUT_SHARE * formula_error * bool(chain.far)
+        far = far_terms_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
+        for_steps = (formula_error - left_out) / self.corrections.formula
+        if (stepping := self._choosers[id(window)].choose(times, shares, far, for_steps, gate_seconds)) is None:
             return None
         # Each sweep loses the root of the sum of the squares of what its gates lose.
         losses = LOSS_PER_CUTOFF * self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
-        truncation = Truncation(min(0.1, CUTOFF_SHARE * aim.distance / losses), aim.bond_dimension)
-        return Plan(aim, window, circuit_of(window.chain, stepping, shares), stepping, truncation)
+        truncation = Truncation(min(0.1, cutoff_loss / losses), aim.bond_dimension)
+        circuit = circuit_of(chain, stepping, shares, far)
+        return Plan(aim, window, circuit, stepping, truncation, cutoff_loss, formula_error)
 
 
 def cell_states(window: Window) -> int:

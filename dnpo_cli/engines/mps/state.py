@@ -14,13 +14,14 @@ from functools import partial, reduce
 import numpy as np
 
 from dnpo_cli.engines.mps import blocks
-from dnpo_cli.engines.mps.splitting import EXACT_UP_TO, THREADED_FROM, Source, Split, Truncation, split
+from dnpo_cli.engines.mps.splitting import EXACT_UP_TO, NO_GATE, THREADED_FROM, Source, Split, Truncation, split
 from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.chain import Chain
 from dnpo_cli.proof.dense import Approximate, product_rounding
 from dnpo_cli.proof.rounding import ROUNDOFF
+from dnpo_cli.proof.sweeps import Move
 
 
 class State:
@@ -50,10 +51,13 @@ class State:
     def _reduced(self, charges: np.ndarray) -> np.ndarray:
         return charges % self.modulus if self.modulus else charges
 
+    def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = blocks.joint_charges(self._charges[bond], self._levels[bond], self.modulus)
+        return rows, blocks.joint_charges(-self._levels[bond + 1], self._charges[bond + 2], self.modulus)
+
     def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Return the tensors of a bond as matrices, and the charges of the three indices. The isometry gets used."""
-        rows = blocks.joint_charges(self._charges[bond], self._levels[bond], self.modulus)
-        columns = blocks.joint_charges(-self._levels[bond + 1], self._charges[bond + 2], self.modulus)
+        rows, columns = self._outer_charges(bond)
         self.rounding += self.defects[bond if self.centre > bond else bond + 1]
         left, right = self.tensors[bond].reshape(len(rows), -1), self.tensors[bond + 1].reshape(-1, len(columns))
         return left, right, (rows, self._charges[bond + 1], columns)
@@ -98,11 +102,19 @@ class State:
         """Say whether a sweep over these sorted bonds had better go to the right."""
         return 2 * self.centre <= bonds[0] + bonds[-1] + 1
 
-    def apply(self, bond: int, gate: Approximate, rightwards: bool) -> None:
-        """The gates of one sweep must not touch, and must come in its direction."""
+    def apply(self, move: Move, rightwards: bool) -> None:
+        """The moves of one sweep must come in its direction."""
+        bond = move.bond
         self.move_centre(min(max(self.centre, bond), bond + 1))
         left, right, (rows, inner, columns) = self._sides(bond)
-        pair, (matrix, error) = self._product(left, right, (rows, inner, columns)), self._prepared(bond, gate)
+        pair = self._product(left, right, (rows, inner, columns))
+        if move.exchanges:
+            first, second = self._levels[bond : bond + 2]
+            self._levels[bond : bond + 2] = second, first
+            rows, columns = self._outer_charges(bond)
+            pair = pair.reshape(len(self._charges[bond]), len(first), len(second), -1).swapaxes(1, 2)
+            pair = np.ascontiguousarray(pair).reshape(len(rows), len(columns))
+        matrix, error = (NO_GATE, 0.0) if move.gate is None else self._prepared(bond, move.gate)
         states = (len(self._levels[bond]), len(self._levels[bond + 1]))
         source = Source(pair, rows, columns, rightwards, matrix, states)
         found = split(source, self.truncation, self._floors[bond], self._each)

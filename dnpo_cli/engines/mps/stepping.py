@@ -14,6 +14,7 @@ from dnpo_cli.engines.mps.formulas import SCHEMES, Scheme
 from dnpo_cli.proof.chain import Chain
 from dnpo_cli.proof.checker.methods.mps import MAX_STEPS
 from dnpo_cli.proof.circuit import Circuit, Leg, patch_of
+from dnpo_cli.proof.far_terms import FarTerms
 from dnpo_cli.proof.product_formula import Patch, error_inside, error_outside
 
 SAMPLES = 3
@@ -36,11 +37,7 @@ class Stepping:
     legs: list[Leg]
     patch: int
     gates: float
-    patch_seconds: float
-
-    @property
-    def sweeps(self) -> int:
-        return sum(leg.steps * self.scheme.sweeps + 1 for leg in self.legs)
+    sweeps: float
 
 
 class StepChooser:
@@ -83,34 +80,49 @@ class StepChooser:
         return self._errors[scheme, size]
 
     def choose(
-        self, times: Sequence[Fraction], shares: np.ndarray, error: float, gate_seconds: float
+        self, times: Sequence[Fraction], shares: np.ndarray, far: FarTerms, error: float, gate_seconds: float
     ) -> Stepping | None:
         """`shares` says for what part of the whole time each bond evolves. None means that it takes too many steps."""
         phase, bonds = float(min(self._rate * times[-1], Fraction(10**100))), float(shares.sum())
         gaps = [later - earlier for earlier, later in pairwise([Fraction(0), *times])]
         gap_phases = np.array([phase * float(gap / times[-1]) for gap in gaps])
         evolved = [bond for bond in self._runs if shares[bond]]
+        far_error_per_phase = float(min(far.splitting / self._rate**3, Fraction(10**100))) * PHASES**2
         options = []
         for size in self._sizes():
             patches = set(self._patches(evolved, size))
             for scheme in SCHEMES:
-                fitting = PHASES[self._error_per_phase(scheme, size) * phase * bonds <= error]
+                fitting = PHASES[(self._error_per_phase(scheme, size) * bonds + far_error_per_phase) * phase <= error]
                 steps = np.maximum(1, np.ceil(gap_phases / (fitting[0] if len(fitting) else PHASES[-1])))
                 if steps.sum() <= MAX_STEPS:
-                    gates = bonds * float((steps * scheme.sweeps + 1).sum()) / 2
+                    layers = float((steps * (scheme.sweeps + bool(far.gates)) + 1).sum())
+                    far_passes = float((steps + 1).sum())
+                    gates, sweeps = bonds * layers / 2 + far.gates * far_passes, layers + far.sweep_count * far_passes
                     lengths = len(np.unique(np.float32(gap_phases / steps)))
                     seconds = lengths * sum(patch_seconds(patch.states) for patch in patches)
-                    options.append((gates * gate_seconds + seconds, size, scheme, steps, gates, seconds))
+                    options.append((gates * gate_seconds + seconds, size, scheme, steps, gates, sweeps))
         if not options:
             return None
-        _, size, scheme, steps, gates, seconds = min(options, key=lambda option: option[0])
+        _, size, scheme, steps, gates, sweeps = min(options, key=lambda option: option[0])
         legs = [Leg(gap / int(count), int(count)) for gap, count in zip(gaps, steps, strict=True)]
-        return Stepping(scheme, legs, size, gates, seconds)
+        return Stepping(scheme, legs, size, gates, sweeps)
 
 
-def circuit_of(chain: Chain, stepping: Stepping, shares: np.ndarray) -> Circuit:
+def far_terms_within(chain: Chain, norm: float) -> FarTerms:
+    """Leave out the last partners of each cell, as far as its share of this norm allows."""
+    partners: dict[int, list[tuple[int, float]]] = {}
+    for (cell, partner), term in sorted(chain.far.items(), reverse=True):
+        partners.setdefault(cell, []).append((partner, float(term.one_norm())))
+    last_partners = [0] * len(chain.cells) if partners else []
+    for cell, own in partners.items():
+        dropped = np.searchsorted(np.cumsum([size for _, size in own]), norm / len(partners), side="right")
+        last_partners[cell] = own[dropped][0] if dropped < len(own) else 0
+    return FarTerms(chain, last_partners)
+
+
+def circuit_of(chain: Chain, stepping: Stepping, shares: np.ndarray, far: FarTerms) -> Circuit:
     """Each bond takes part in every step that starts before its share of the time is over."""
     total = sum(leg.length * leg.steps for leg in stepping.legs)
     lengths = np.repeat([float(leg.length / total) for leg in stepping.legs], [leg.steps for leg in stepping.legs])
     lifetimes = np.where(shares < 1, np.searchsorted(np.cumsum(lengths) - lengths, shares), len(lengths))
-    return Circuit(chain, stepping.scheme.formula, stepping.legs, lifetimes.tolist(), stepping.patch)
+    return Circuit(chain, stepping.scheme.formula, stepping.legs, lifetimes.tolist(), stepping.patch, far)

@@ -18,8 +18,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dnpo_cli.proof.dense import Approximate, frobenius, product_rounding
+from dnpo_cli.proof.dense import frobenius, product_rounding
 from dnpo_cli.proof.rounding import ROUNDOFF
+from dnpo_cli.proof.sweeps import Sweep
 
 NORM = 1.01
 TIE = 1e-6
@@ -126,20 +127,29 @@ class MatrixProduct:
             self.defects[self.centre], self.rounding = defect, self.rounding + loss
             self.centre += 1 if cell > self.centre else -1
 
-    def sweep(self, gates: Sequence[tuple[int, Approximate]], cutoff: float, most: int) -> None:
-        """Apply gates on sorted bonds that do not touch, from whichever end is nearer."""
-        if not gates:
+    def sweep(self, sweep: Sweep, cutoff: float, most: int) -> None:
+        """Moves that do not touch are made from whichever end is nearer."""
+        (moves, rightwards), squared_loss = sweep, 0.0
+        if not moves:
             return
-        rightwards, squared_loss = 2 * self.centre <= gates[0][0] + gates[-1][0] + 1, 0.0
-        for bond, gate in gates if rightwards else gates[::-1]:
+        if rightwards is None:
+            rightwards = 2 * self.centre <= moves[0].bond + moves[-1].bond + 1
+            moves = moves if rightwards else moves[::-1]
+        for bond, gate, exchanges in moves:
             self.move_centre(min(max(self.centre, bond), bond + 1))
             left, right, (rows, inner, columns) = self._sides(bond)
-            pair = self._product(left, right, (rows, inner, columns))
-            # The true gate keeps the charge, so dropping the entries that do not brings the computed one no further.
-            levels = np.add.outer(self.levels[bond], self.levels[bond + 1]).ravel() % self.modulus
-            matrix = gate.matrix * (levels[:, None] == levels)
-            pair = (matrix @ pair.reshape(len(self.charges[bond]), len(matrix), -1)).reshape(pair.shape)
-            self.rounding += NORM * (gate.error + product_rounding(len(matrix)) * frobenius(matrix))
+            pair, outer = self._product(left, right, (rows, inner, columns)), len(self.charges[bond])
+            if exchanges:
+                first, second = self.levels[bond : bond + 2]
+                pair = pair.reshape(outer, len(first), len(second), -1).swapaxes(1, 2).reshape(outer * len(second), -1)
+                self.levels[bond : bond + 2] = second, first
+                rows, columns = self._outer_charges(bond, bond + 1)
+            if gate is not None:
+                # The true gate keeps the charge, so dropping the entries that do not brings this one no further.
+                levels = np.add.outer(self.levels[bond], self.levels[bond + 1]).ravel() % self.modulus
+                matrix = gate.matrix * (levels[:, None] == levels)
+                pair = (matrix @ pair.reshape(outer, len(matrix), -1)).reshape(pair.shape)
+                self.rounding += NORM * (gate.error + product_rounding(len(matrix)) * frobenius(matrix))
             if rightwards:
                 rest, isometry, charges, self.defects[bond], loss = self._split(pair.T, columns, rows, cutoff, most)
                 self._place(bond, isometry.T, rest.T, charges)

@@ -1,7 +1,7 @@
 """Evolves a matrix product state again by the circuit of a recipe, and adds up every error on the way.
 
-The distance to the true state of the window is that of `checker.matrix_product` plus that of `proof.product_formula`.
-`proof.circuit` turns it into an interval, and adds the error at the boundary.
+The distance to the true state of the window is that of `checker.matrix_product` plus those of `proof.product_formula`
+and `proof.far_terms`. `proof.circuit` turns it into an interval, and adds the error at the boundary.
 """
 
 from __future__ import annotations
@@ -22,12 +22,13 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Site
+from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Reach, Site
 from dnpo_cli.proof.chain import Chain
 from dnpo_cli.proof.checker.matrix_product import MatrixProduct
 from dnpo_cli.proof.checker.words import check_sites, site_vector
 from dnpo_cli.proof.circuit import Circuit, Leg, interval_near
 from dnpo_cli.proof.exact_numbers import Interval, require
+from dnpo_cli.proof.far_terms import FarTerms
 from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY
 
@@ -49,6 +50,9 @@ class MpsArgument(Argument):
     cutoff: float = Field(ge=0, le=1)
     """Singular values up to this are dropped."""
     bond_dimension: int = Field(ge=1, le=100_000)
+    last_partners: list[int] = Field(default_factory=list)
+    """If there are far terms: for each cell, the last cell with which it gets gates."""
+    reach: Reach = None
 
     def covers(self, other: Argument) -> bool:
         return self == other
@@ -63,7 +67,8 @@ class MpsArgument(Argument):
         )
         legs = [Leg(from_rational_text(length), steps) for length, steps in self.legs]
         formula = tuple(map(from_rational_text, self.formula))
-        circuit = Circuit(Chain(quench, self.cells), formula, legs, self.lifetimes, self.patch)
+        chain = Chain(quench, self.cells, self.reach)
+        circuit = Circuit(chain, formula, legs, self.lifetimes, self.patch, FarTerms(chain, self.last_partners))
         asked: dict[Fraction, list[Polynomial]] = {}
         for observable, tau in questions:
             asked.setdefault(tau, []).append(observable)
@@ -76,11 +81,11 @@ class MpsArgument(Argument):
         with threadpool_limits(1), kernel_threads(allowance.threads) as each:
             state = _initial_state(quench, circuit.chain, each)
             for leg, tau in enumerate(circuit.times[:count]):
-                for layer in circuit.layers(leg):
-                    gates = [(bond, circuit.chain.bonds[bond].gate(duration)) for bond, duration in layer]
-                    state.sweep(gates, self.cutoff, self.bond_dimension)
+                for sweep in circuit.sweeps(leg):
+                    state.sweep(sweep, self.cutoff, self.bond_dimension)
                     require(state.distance < 1 and state.rounding < MAX_ROUNDING, "its state is lost on the way")
                 formula_error += sum(n * circuit.formula_error(patch, leg) for patch, n in circuit.patches(leg).items())
+                formula_error += circuit.far_error(leg)
                 words = _expectations(state, circuit.chain, asked.get(tau, []))
                 distance = SAFETY * (state.distance + formula_error)
                 for observable in asked.get(tau, []):
@@ -95,6 +100,7 @@ class MpsArgument(Argument):
         largest = min(self.bond_dimension, circuit.chain.algebra.dimension**half_of_sites)
         layers = circuit.firsts[legs] * len(self.formula)
         gates = float(steps.sum()) * len(self.formula) / 2 + layers / 10
+        gates += (circuit.firsts[legs] + legs) * circuit.far.gates
         cubes = (largest * states**0.5) ** 3 / 100
         allowance.spend(gates * (OPERATIONS_PER_GATE + cubes), 16.0 * largest**2 * (len(steps) / 4 + 8 * states))
         patches = {(patch, circuit.legs[leg].length) for leg in range(legs) for patch in circuit.patches(leg)}

@@ -1,0 +1,95 @@
+"""Lines the sites of a window up by their place on the lattice, and leaves diagonal pairs to be far terms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.engines.mps.layout import Cells, long_axis
+from dnpo_cli.model.lattice import Graph, Grid
+from dnpo_cli.model.pairs import FEW_PARTNERS
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.chain import MAX_CELL_STATES, may_be_far
+
+MOST_SITES = 200
+"""A step takes gates in proportion to the square of this."""
+
+
+class LineLayout:
+    has_far_terms = True
+
+    def __init__(self, quench: Quench) -> None:
+        self._quench = quench
+
+    @staticmethod
+    def suits(quench: Quench) -> bool:
+        """Without pairs, a wide lattice is better left to the other engines."""
+        lattice, families = quench.lattice, quench.generator.hamiltonian.pairs
+        parts = (
+            part
+            for family in families
+            if family.most_partners > FEW_PARTNERS
+            for part in family.template.parts.values()
+        )
+        if not all(len(word) == 1 or may_be_far(quench.algebra, word) for part in parts for word in part.terms):
+            return False
+        return lattice.lengths.count(None) <= 1 and (bool(families) or lattice.axes == 1)
+
+    def cells(self, sites: Iterable[Site], radius: int) -> Cells | None:
+        """Return the smallest cells in which only diagonal pairs reach beyond neighbours, or None if there are none."""
+        sites, algebra = list(sites), self._quench.algebra
+        if (window := self._window(sites, radius)) is None:
+            return None
+        words = self._quench.generator.near(window, algebra).inside().terms
+        supports = {sites_of([word]) for word in words if not may_be_far(algebra, word)}
+        size = 1
+        while algebra.dimension**size <= MAX_CELL_STATES:
+            for order in self._orders(window, sites[0]):
+                cell_of = {site: place // size for place, site in enumerate(order)}
+                if all(np.ptp([cell_of[site] for site in support]) <= 1 for support in supports):
+                    cells = [order[first : first + size] for first in range(0, len(order), size)]
+                    return cells if len(cells) > 1 else [*cells, []]
+            size += 1
+        return None
+
+    def _window(self, sites: list[Site], radius: int) -> set[Site] | None:
+        lattice, window = self._quench.lattice, set(sites)
+        if isinstance(lattice, Graph) and lattice.positions is not None:
+            points = np.array(lattice.positions, float)
+            for (site,) in sites:
+                nearest = np.argsort(np.linalg.norm(points - points[site], axis=1), kind="stable")[: 2 * radius + 1]
+                window.update((other,) for other in nearest.tolist())
+            return window if len(window) <= MOST_SITES else None
+        layer = set(window)
+        for _ in range(radius):
+            if len(window) > MOST_SITES or not layer:
+                break
+            layer = set(self._next_to(layer)) - window
+            window |= layer
+        return window if len(window) <= MOST_SITES else None
+
+    def _next_to(self, sites: set[Site]) -> Iterable[Site]:
+        quench = self._quench
+        if isinstance(quench.lattice, Grid):
+            return (other for site in sites for other in quench.lattice.neighbours(site))
+        return sites_of(quench.generator.near(sites, quench.algebra).hamiltonian.terms)
+
+    def _orders(self, window: set[Site], centre: Site) -> Iterator[list[Site]]:
+        """Yield the sites along the longest axis, and then the same folded in two, as a ring may need."""
+        lattice = self._quench.lattice
+        if isinstance(lattice, Grid):
+            axis = long_axis(lattice)
+            around = lattice.circumferences[axis]
+            order = sorted(
+                window, key=lambda s: ((s[axis] - centre[axis] + around // 2) % around if around else s[axis], s)
+            )
+        elif isinstance(lattice, Graph) and lattice.positions is not None:
+            points = np.array(lattice.positions, float)
+            along = points[:, np.ptp(points, axis=0).argmax()]
+            order = sorted(window, key=lambda site: (along[site[0]], site))
+        else:
+            order = sorted(window)
+        yield order
+        yield [order[place // 2 if place % 2 else -1 - place // 2] for place in range(len(order))]

@@ -1,0 +1,106 @@
+"""Diagonal terms between cells that are no neighbours: their gates, and the error of evolving them apart.
+
+Call their sum D, and that of the bonds S. A step of length h is exp(-i D h / 2) exp(-i S h) exp(-i D h / 2). Its
+derivative in h is -i (S + D + E(h)) times the step, and Taylor's theorem for the two conjugations in E gives
+|E| <= h^2 |[S, [S, D]]| / 4 + h^2 |[D, [D, S]]| / 8. So by Duhamel's formula the step errs by at most
+
+    h^3 (|[S, [S, D]]| / 12 + |[D, [D, S]]| / 24).
+
+Changing the level of site i changes D by at most w_i, twice the one-norm of its words on i. Changing that of j
+changes this change by at most w_ij, four times the one-norm of its words on both. A word u of S has one entry of at
+most 1 in each row, so [u, D] is u times a diagonal matrix of norm at most W_u, the sum of w_i over the sites that u
+moves. Then |[D, [D, u]]| <= W_u^2. Of [S, [u, D]], a term that overlaps u gives at most its spread times W_u, and any
+other word v gives at most the sum of w_ij over the sites i and j that u and v move. All this holds as well if some
+bonds have ended, as that only weakens terms.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+from dnpo_cli.algebra.exact import float_above
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.proof.chain import Bond, Chain, bond_between, moved_sites
+from dnpo_cli.proof.exact_numbers import require
+from dnpo_cli.proof.spread import Support, term_of
+from dnpo_cli.proof.sweeps import Move, Sweep
+
+LARGEST_ERROR = Fraction(2)
+
+
+class FarTerms:
+    def __init__(self, chain: Chain, last_partners: Sequence[int]) -> None:
+        """Each cell gets gates with the later ones up to its last partner. Other far terms are left out."""
+        cells = len(chain.cells)
+        require(len(last_partners) in (0, cells) and max(last_partners, default=0) < cells, "a partner does not exist")
+        self.chain, self.last_partners = chain, list(last_partners)
+        self._journeys = {cell: last for cell, last in enumerate(last_partners) if last > cell + 1}
+        self._kept = {pair: term for pair, term in chain.far.items() if pair[1] <= self._journeys.get(pair[0], 0)}
+        self._left_out = sum(
+            (term.one_norm() for pair, term in chain.far.items() if pair not in self._kept), Fraction(0)
+        )
+
+    @property
+    def gates(self) -> int:
+        """How many moves one evolution under D takes."""
+        return sum(2 * (last - cell) - 1 for cell, last in self._journeys.items())
+
+    @property
+    def sweep_count(self) -> int:
+        return 2 * len(self._journeys)
+
+    def error(self, length: Fraction) -> float:
+        """Return what a step of this length adds to the distance of the state. What is left out counts by its norm."""
+        return float_above(min(LARGEST_ERROR, self.splitting * length**3 + self._left_out * length))
+
+    @cached_property
+    def splitting(self) -> Fraction:
+        """The error of a step over h^3."""
+        algebra, near = self.chain.algebra, self.chain.near if self._kept else {}
+        moving: dict[Site, Fraction] = defaultdict(Fraction)
+        supports_at: dict[Site, set[Support]] = defaultdict(set)
+        for support, term in near.items():
+            for site in support:
+                supports_at[site].add(support)
+            for word, value in term.terms.items():
+                for site in moved_sites(algebra, word):
+                    moving[site] += value.magnitude_bound()
+        changes: dict[Site, Fraction] = defaultdict(Fraction)
+        second_changes: dict[Site, Fraction] = defaultdict(Fraction)
+        for term in self._kept.values():
+            for word, value in term.terms.items():
+                for (own, _), (other, _) in (word, word[::-1]):
+                    changes[own] += 2 * value.magnitude_bound()
+                    second_changes[own] += 4 * value.magnitude_bound() * moving[other]
+        total = Fraction(0)
+        for support, term in near.items():
+            overlapping = set().union(*(supports_at[site] for site in support))
+            spreads = sum(term_of(near[other], other).spread for other in overlapping)
+            for word, value in term.terms.items():
+                moved = moved_sites(algebra, word)
+                change = sum((changes[site] for site in moved), Fraction(0))
+                under_bonds = spreads * change + sum(second_changes[site] for site in moved)
+                total += value.magnitude_bound() * (under_bonds / 12 + change**2 / 24)
+        return total
+
+    @cached_property
+    def _bonds(self) -> dict[tuple[int, int], Bond]:
+        """A cell has passed each partner but its last when their gate acts."""
+        cells, bonds = self.chain.cells, {}
+        for (cell, partner), term in self._kept.items():
+            left, right = (cell, partner) if partner == self._journeys[cell] else (partner, cell)
+            bonds[cell, partner] = bond_between(cells[left], cells[right], term)
+        return bonds
+
+    def sweeps(self, duration: Fraction) -> Iterator[Sweep]:
+        """Evolve under D, whose terms commute. Each cell travels out to its last partner, and back again."""
+        gates = {pair: bond.gate(duration) for pair, bond in self._bonds.items()}
+        for cell, last in self._journeys.items():
+            passed = range(cell, last - 1)
+            yield Sweep([Move(bond, gates.get((cell, bond + 1)), True) for bond in passed], True)
+            yield Sweep(
+                [Move(last - 1, gates.get((cell, last))), *(Move(bond, None, True) for bond in passed[::-1])], False
+            )
