@@ -11,7 +11,7 @@ from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import is_stream
 from dnpo_cli.output.table import Line, Table, csv_line
 from dnpo_cli.output.table_stream import OrderedStream
-from dnpo_cli.runs.rows import MissingRow, Progress, RowKey
+from dnpo_cli.runs.rows import Progress, RowKey
 
 
 def is_file(output: Path | None) -> bool:
@@ -33,14 +33,14 @@ class Delivery:
             raise
         self._bar.advance(len(lines))
 
-    def lose(self, key: RowKey, row: MissingRow) -> None:
+    def lose(self, key: RowKey, message: str) -> None:
         self.missing += 1
-        click.echo(f"error: {row}", err=True)
+        click.echo(f"error: {message}", err=True)
         self.table.skip(key)
         self._bar.advance(1)
 
     def show(self, news: Progress) -> None:
-        tau, label = news.key
+        tau, label = news.key[:2]
         self._bar.say(f"width {news.width:.1e} for {label[:20]} at tau = {time_text(tau)[:12]}")
 
 
@@ -52,10 +52,12 @@ def delivery(
     header: bool,
     file_table: Callable[[Path], Table],
 ) -> Iterator[Delivery]:
-    """A stream gets the rows in order. A file is kept by `file_table`, and is shown up to its status at the end."""
+    """A stream gets the rows in order. A file is kept by `file_table`, and is shown in short at the end."""
     to_file = output is not None and is_file(output)
     table = file_table(output) if output and to_file else OrderedStream(output, keys, columns if header else None)
     with closing(table), progress(len(keys)) as bar:
         yield Delivery(table, output, bar)
     if to_file:
-        show_table(columns[: columns.index("status") + 1], table.rows())
+        swept = range(columns.index("solver") + 1, len(columns))
+        shown = [*swept, *range(columns.index("status") + 1)]
+        show_table([columns[place] for place in shown], ([cells[place] for place in shown] for cells in table.rows()))

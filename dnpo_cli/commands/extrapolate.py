@@ -59,8 +59,9 @@ def extrapolate(
     from dnpo_cli.config.settings import GENERAL_TOLERANCE
     from dnpo_cli.config.times import option_times, read_times
     from dnpo_cli.config.values import keyword, real_scalar
+    from dnpo_cli.output.bands import Mark, bands_of_cells
     from dnpo_cli.output.files import check_writable
-    from dnpo_cli.output.plot import bands_of_cells, check_plot_path, draw
+    from dnpo_cli.output.plot import check_plot_path, draw
     from dnpo_cli.runs.extrapolation import DEFAULT_LEVEL, Extrapolation
     from dnpo_cli.solvers.registry import SOLVERS
     from dnpo_cli.solvers.settings import SolverSettings
@@ -79,7 +80,8 @@ def extrapolate(
         check_plot_path(plot, (data,))
     rows = _deliver(Extrapolation(samples, energy, level or DEFAULT_LEVEL, formulation, settings), times, jobs, output)
     if plot is not None and (bands := bands_of_cells(COLUMNS, rows)):
-        draw(bands, plot, [(float(found.tau), float(found.value), float(found.error)) for found in samples])
+        bands[0].marks = [Mark(float(found.tau), float(found.value), float(found.error)) for found in samples]
+        draw(bands, plot)
     if infeasible := any("infeasible" in cells for cells in rows):
         click.echo(f"error: it is proved that no system with energies up to {e_max} gives these samples", err=True)
     sys.exit(1 if infeasible or len(rows) < len(times) else 0)
@@ -96,7 +98,7 @@ def _deliver(task: Extrapolation, times: tuple[Decimal, ...], jobs: int | None, 
     with delivery(output, keys, COLUMNS, True, lambda path: PlainTable(path, COLUMNS)) as target, closing(results):
         for row in results:
             if isinstance(row, MissingRow):
-                target.lose((row.tau, ""), row)
+                target.lose((row.tau, ""), str(row))
                 continue
             found = row.bounds
             details = [found.status.value, str(found.level), row.formulation, found.solver]

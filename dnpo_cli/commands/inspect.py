@@ -12,7 +12,10 @@ from dnpo_cli.commands import options
 @options.tau
 @options.overrides
 @options.solver
-def inspect(config_path: Path, tau: str | None, overrides: tuple[str, ...], solver: str | None) -> None:
+@click.option("--plot", type=options.FILE, metavar="FILE", help="Draw the lattice and the initial state.")
+def inspect(
+    config_path: Path, tau: str | None, overrides: tuple[str, ...], solver: str | None, plot: Path | None
+) -> None:
     """Show the model, its symmetries and what a run would need.
 
     Nothing is solved.
@@ -25,5 +28,12 @@ def inspect(config_path: Path, tau: str | None, overrides: tuple[str, ...], solv
     from dnpo_cli.config.quench import load_config
     from dnpo_cli.runs.inspection import report
 
-    for line in report(load_config(config_path, overrides, tau=tau, solver=solver)):
+    config = load_config(config_path, overrides, tau=tau, solver=solver)
+    if plot is not None:
+        from dnpo_cli.output.lattice_picture import draw_lattice
+        from dnpo_cli.output.plot import check_plot_path
+
+        check_plot_path(plot, (config_path,))
+        draw_lattice(config, plot)
+    for line in report(config):
         click.echo(line)

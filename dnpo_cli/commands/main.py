@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import click
 
+from dnpo_cli.commands.compare import compare
 from dnpo_cli.commands.example import example
 from dnpo_cli.commands.export import export
 from dnpo_cli.commands.extrapolate import extrapolate
@@ -36,8 +37,15 @@ def _stop(number: int, _: object) -> NoReturn:
 class _Warnings(logging.Handler):
     """Looks standard error up each time, so that a progress bar can make room for the line."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {record.getMessage()}", file=sys.stderr)
+        """A sweep reads its config once for each point, and each warning is worth one line."""
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            print(f"warning: {message}", file=sys.stderr)
 
 
 class _Group(click.Group):
@@ -77,5 +85,5 @@ def main() -> None:
     """
 
 
-for command in (quench, solve, extrapolate, inspect, export, verify, plot, example):
+for command in (quench, compare, solve, extrapolate, inspect, export, verify, plot, example):
     main.add_command(command)

@@ -20,7 +20,8 @@ def plot(tables: tuple[Path, ...], output: Path) -> None:
       dnpo quench q.yaml --tau 0:1:0.2 --width 1e-3 -o best.csv
       dnpo plot sdp.csv best.csv -o both.pdf
     """
-    from dnpo_cli.output.plot import check_plot_path, draw, read_bands
+    from dnpo_cli.output.bands import read_bands
+    from dnpo_cli.output.plot import check_plot_path, draw
 
     check_plot_path(output, tables)
     draw(read_bands(*tables), output)

@@ -14,6 +14,13 @@ from dnpo_cli.engines.registry import METHODS, methods_help
 @options.output
 @options.tau
 @options.overrides
+@click.option(
+    "--sweep",
+    "sweeps",
+    multiple=True,
+    metavar="NAME=VALUES",
+    help="Repeat the table for each value of a parameter, as in g=0.5:2:0.25. Repeatable.",
+)
 @options.solver
 @options.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -33,6 +40,7 @@ def quench(
     output: Path | None,
     tau: str | None,
     overrides: tuple[str, ...],
+    sweeps: tuple[str, ...],
     solver: str | None,
     resume: bool,
     no_header: bool,
@@ -53,13 +61,15 @@ def quench(
       dnpo quench q.yaml --tau 1 --width 1e-8
     """
     from dnpo_cli.commands.quench_output import QuenchOutput
-    from dnpo_cli.config.quench import load_config
+    from dnpo_cli.config.settings import Goal
+    from dnpo_cli.config.sweeps import load_sweep
+    from dnpo_cli.output.table import COLUMNS
     from dnpo_cli.runs.sweep import Sweep
 
-    config = load_config(config_path, overrides, tau=tau, solver=solver)
-    goal = config.goal.overridden(method, width, time_limit)
-    results = QuenchOutput(config, goal.width, output or config.output, resume, not no_header, plot, proofs)
+    swept = load_sweep(config_path, overrides, sweeps, COLUMNS, tau, solver)
+    flags = Goal().overridden(method, width, time_limit)
+    results = QuenchOutput(swept, width, output or swept.first.output, resume, not no_header, plot, proofs)
     sweep = Sweep(
-        config, goal, jobs=jobs, scheduler=scheduler, keep_proofs=proofs is not None, skip=results.kept_keys()
+        swept, flags, jobs=jobs, scheduler=scheduler, keep_proofs=proofs is not None, skip=results.kept_keys()
     )
     sys.exit(0 if results.deliver(sweep) else 1)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
@@ -9,10 +10,11 @@ import click
 
 from dnpo_cli.commands.delivery import Delivery, delivery, is_file
 from dnpo_cli.commands.options import table_path
-from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.sweeps import Point, SweptConfigs
 from dnpo_cli.errors import InputError
+from dnpo_cli.output.bands import bands_of_cells
 from dnpo_cli.output.files import check_writable
-from dnpo_cli.output.plot import bands_of_cells, check_plot_path, draw
+from dnpo_cli.output.plot import check_plot_path, draw
 from dnpo_cli.output.proof_file import proof_name, write_proof
 from dnpo_cli.output.table import COLUMNS, Table, line_of
 from dnpo_cli.output.table_store import TableStore
@@ -28,7 +30,7 @@ class QuenchOutput:
 
     def __init__(
         self,
-        config: QuenchConfig,
+        swept: SweptConfigs,
         width: float | None,
         output: Path | None,
         resume: bool,
@@ -36,14 +38,19 @@ class QuenchOutput:
         plot: Path | None,
         proofs: Path | None,
     ) -> None:
-        self._config, self._width, self._header, self._plot, self._proofs = config, width, header, plot, proofs
+        """`width` is that of the flag."""
+        self._swept, self._width, self._header, self._plot, self._proofs = swept, width, header, plot, proofs
+        self._columns = (*COLUMNS, *swept.names)
         self._output = output = table_path(output)
-        self._observables = {observable.label: observable for observable in config.observables}
+        self._observables = {
+            point: {observable.label: observable for observable in config.observables}
+            for point, config in swept.configs.items()
+        }
         if plot is not None:
-            check_plot_path(plot, (Path(config.name),))
+            check_plot_path(plot, (Path(swept.first.name),))
             if output is not None and plot.resolve() == output.resolve():
                 raise InputError(f"{plot}: the table and the plot need different files")
-        self._store = TableStore(output, config, header) if output and is_file(output) else None
+        self._store = TableStore(output, swept, header) if output and is_file(output) else None
         if resume:
             if self._store is None:
                 raise InputError("--resume needs a file to resume; name it with -o")
@@ -52,23 +59,30 @@ class QuenchOutput:
             _make_folder(proofs)
 
     def _is_short(self, cells: list[str]) -> bool:
-        return self._width is not None and float(cells[_WIDTH] or 0) > self._width
+        config = self._swept.configs.get(tuple(map(Decimal, cells[len(COLUMNS) :])), self._swept.first)
+        width = self._width or config.goal.width
+        return width is not None and float(cells[_WIDTH] or 0) > width
+
+    def _lacks_proof(self, key: RowKey) -> bool:
+        tau, label, *point = key
+        name = proof_name(tau, label, self._swept.describe(tuple(point)))
+        return self._proofs is not None and not (self._proofs / name).exists()
 
     def kept_keys(self) -> set[RowKey]:
         """Return the resumed rows that are done: narrow enough, and with a proof if proofs are asked for."""
         return {
             key
             for key, cells in (self._store.cells if self._store else {}).items()
-            if not self._is_short(cells) and (self._proofs is None or (self._proofs / proof_name(*key)).exists())
+            if not self._is_short(cells) and not self._lacks_proof(key)
         }
 
     def deliver(self, sweep: Sweep) -> bool:
         """Run the sweep, and say whether every row is all that was asked for."""
-        with delivery(self._output, sweep.keys, COLUMNS, self._header, self._file_table) as target:
+        with delivery(self._output, sweep.keys, self._columns, self._header, self._file_table) as target:
             sweep.run(partial(self._take, target), target.show)
         rows = target.table.rows()
-        if self._plot is not None and (bands := bands_of_cells(COLUMNS, rows)):
-            draw(bands, self._plot)
+        if self._plot is not None and (bands := bands_of_cells(self._columns, rows)):
+            draw(bands, self._plot, self._swept.first.profiles)
         statuses = [cells[_STATUS] for cells in rows]
         if Status.INFEASIBLE in statuses:
             click.echo("error: it is proved that no initial state meets the conditions", err=True)
@@ -80,15 +94,16 @@ class QuenchOutput:
         assert self._store is not None
         return self._store
 
-    def _take(self, target: Delivery, outcomes: Sequence[Outcome]) -> None:
+    def _take(self, target: Delivery, point: Point, outcomes: Sequence[Outcome]) -> None:
+        setting, tree = self._swept.describe(point), self._swept.configs[point].tree
         for outcome in outcomes:
             if isinstance(outcome, MissingRow):
-                target.lose((outcome.tau, outcome.observable), outcome)
+                target.lose((outcome.tau, outcome.observable, *point), f"{setting and f'with {setting}: '}{outcome}")
         if rows := [outcome for outcome in outcomes if isinstance(outcome, Row)]:
-            target.add(list(map(line_of, rows)))
+            target.add([line_of(row, point) for row in rows])
         for row in rows:
             if self._proofs is not None:
-                write_proof(self._proofs, self._config.tree, self._observables[row.observable], row)
+                write_proof(self._proofs, tree, self._observables[point][row.observable], row, setting)
 
 
 def _make_folder(proofs: Path) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
@@ -25,6 +25,11 @@ class Record:
     cells: dict[str, str]
     """By lower-case column name, with every column present. One without a name is called by its place, as #3."""
     has_header: bool = True
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """The names of the columns as written."""
+
+    def title(self, column: str) -> str:
+        return self.titles.get(column, column)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}:{self.line}: {cause}")
@@ -50,14 +55,16 @@ class Record:
 def read_records(path: Path, required: Sequence[str], default_header: Sequence[str] = ()) -> list[Record]:
     """Return the rows below the first line that names every required column.
 
-    A file without such a line is read by `default_header`, if its first row has just that many cells.
+    A file without such a line is read by `default_header`, if its first row has that many cells or more.
     """
     lines = read_text(path).split("\n")
     found = _find_header(path, lines, required) or _assume_header(lines, default_header)
     if found is None:
         raise InputError(f"{path}: found no header with the columns {', '.join(required)}")
-    start, delimiter, header = found
+    start, delimiter, written = found
+    header = [name.lower() for name in written]
     names = [name or f"#{place + 1}" for place, name in enumerate(header)]
+    titles = {name: title for name, title in zip(names, written, strict=True) if title}
     body = [line.strip() if delimiter == " " else line for line in lines[start + 1 :]]
     reader = csv.reader(io.StringIO("\n".join(body)), delimiter=delimiter, skipinitialspace=True)
     records = []
@@ -65,7 +72,7 @@ def read_records(path: Path, required: Sequence[str], default_header: Sequence[s
         for row in reader:
             cells = [cell.strip() for cell in row]
             named = dict.fromkeys(names, "") | dict(zip(names, cells, strict=False))
-            record = Record(path, start + 1 + reader.line_num, named, has_header=start >= 0)
+            record = Record(path, start + 1 + reader.line_num, named, start >= 0, titles)
             if not any(cells) or _is_comment(cells[0]) or [cell.lower() for cell in cells] == header:
                 continue
             if any(cell for place, cell in enumerate(cells) if place >= len(header)):
@@ -87,23 +94,24 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     for number, line in enumerate(lines[:MAX_LINES_ABOVE_HEADER]):
         for delimiter in DELIMITERS:
             text = (line.strip() if delimiter == " " else line).removeprefix("#").replace("τ", "tau")[:10_000]
-            header = [
-                name.strip().lower()
-                for name in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            written = [
+                name.strip() for name in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
             ]
+            header = [name.lower() for name in written]
             # A title may mention the columns too, but it has other words between its spaces.
             if set(required) <= set(header) and (delimiter != " " or header[0] in required):
                 if repeated := [name for name in header if name and header.count(name) > 1]:
                     raise InputError(f"{path}:{number + 1}: the column '{repeated[0]}' appears twice")
-                return number, delimiter, header
+                return number, delimiter, written
     return None
 
 
 def _assume_header(lines: list[str], header: Sequence[str]) -> tuple[int, str, list[str]] | None:
     first = next((line for line in lines if line.strip()), "")[:100_000]
     for delimiter in DELIMITERS if header else ():
-        if len(next(csv.reader([first], delimiter=delimiter), [])) == len(header):
-            return -1, delimiter, list(header)
+        cells = next(csv.reader([first], delimiter=delimiter), [])
+        if len(cells) >= len(header) and (delimiter != "," or ";" not in cells[0] + cells[1]):
+            return -1, delimiter, [*header, *[""] * (len(cells) - len(header))]
     return None
 
 

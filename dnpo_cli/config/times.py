@@ -24,17 +24,20 @@ _RANGE_KEYS = ("start", "stop", "step")
 log = logging.getLogger("dnpo")
 
 
-def read_times(value: Any, parameters: Parameters) -> tuple[Decimal, ...]:
-    """Read one number, `start:stop:step`, a mapping with those keys, or a list of any of them."""
+def read_times(value: Any, parameters: Parameters, name: str = "tau") -> tuple[Decimal, ...]:
+    """Read one number, `start:stop:step`, a mapping with those keys, or a list of any of them.
+
+    With the `name` of a parameter they are its values, which may be negative or large.
+    """
     times: set[Decimal] = set()
     generated = 0
     for item in as_list(value):
         for texts in [_mapped_range(item)] if isinstance(item, dict) else map(_range, _split(text_value(item))):
-            found = _times_of([text_value(text).strip() for text in texts], parameters)
+            found = _times_of([text_value(text).strip() for text in texts], parameters, name)
             times.update(found)
             generated += len(found)
             if len(times) > MAX_TIMES or generated > 10 * MAX_TIMES:
-                raise InputError(f"there are more than {MAX_TIMES:,} times")
+                raise InputError(f"there are more than {MAX_TIMES:,} {'times' if name == 'tau' else 'values'}")
     if not times:
         raise InputError("there are no times")
     return tuple(sorted(times))
@@ -56,7 +59,7 @@ def _split(text: str) -> list[str]:
 def _range(text: str) -> list[str]:
     parts = text.split(":")
     if len(parts) not in (1, 3) or re.fullmatch(rf"\s*{DECIMAL}-{DECIMAL}\s*", text):
-        raise InputError(f"'{text[:40]}' is not a time or a range; a range is start:stop:step, as in 0:2:0.1")
+        raise InputError(f"'{text[:40]}' is not a number or a range; a range is start:stop:step, as in 0:2:0.1")
     return parts
 
 
@@ -74,24 +77,25 @@ def _is_literal(text: str) -> bool:
     return re.fullmatch(rf"[+-]?{DECIMAL}", text) is not None
 
 
-def _times_of(texts: list[str], parameters: Parameters) -> list[Decimal]:
+def _times_of(texts: list[str], parameters: Parameters, name: str) -> list[Decimal]:
     """`texts` is one time, or the start, stop and step of a range."""
-    values = [_time(text, parameters) for text in texts]
+    values = [from_decimal(text) if _is_literal(text) else real_scalar(text, parameters) for text in texts]
+    for text, value in zip(texts, values, strict=True) if name == "tau" else ():
+        _check_time(text, value)
+    count = _count(values, texts, name)
     if all(map(_is_literal, texts)):
-        start, step = Decimal(texts[0]).copy_abs(), Decimal(texts[-1])
-        return [start, *(_EXACT.fma(index, step, start) for index in range(1, _count(values, texts)))]
-    return [_decimal(values[0] + index * values[-1]) for index in range(_count(values, texts))]
+        start, step = _EXACT.plus(Decimal(texts[0])), Decimal(texts[-1])  # this turns -0 into 0
+        return [start, *(_EXACT.fma(index, step, start) for index in range(1, count))]
+    return [_decimal(values[0] + index * values[-1]) for index in range(count)]
 
 
-def _time(text: str, parameters: Parameters) -> Fraction:
-    value = from_decimal(text) if _is_literal(text) else real_scalar(text, parameters)
+def _check_time(text: str, value: Fraction) -> None:
     if value < 0:
         raise InputError(f"{text} is negative; to run backwards, negate the Hamiltonian")
     if value > MAX_TAU:
         raise InputError(f"{text} is beyond the limit of {MAX_TAU:,}")
     if 0 < value < SHORTEST_TAU:
         raise InputError(f"{text} is below the limit of 1e-700")
-    return value
 
 
 def _decimal(value: Fraction) -> Decimal:
@@ -99,27 +103,27 @@ def _decimal(value: Fraction) -> Decimal:
     return short if short == value else _ROUNDED.normalize(short)
 
 
-def _count(values: list[Fraction], texts: list[str]) -> int:
+def _count(values: list[Fraction], texts: list[str], name: str) -> int:
     if len(values) == 1:
         return 1
     start, stop, step = values
-    if not step or stop < start:
+    if step <= 0 or stop < start:
         raise InputError("a range is start:stop:step, with a step above 0 and a stop that is not before its start")
     count = int((stop - start) / step + (0 if all(map(_is_literal, texts)) else _STOP_WITHIN)) + 1
     if count > MAX_TIMES:
-        raise InputError(f"the range has more than {MAX_TIMES:,} times")
+        raise InputError(f"the range has more than {MAX_TIMES:,} {'times' if name == 'tau' else 'values'}")
     if count == 1 and stop > start:
-        _warn_of_one_time(texts, stop - start, step)
+        _warn_of_one_time(texts, stop - start, step, name)
     return count
 
 
-def _warn_of_one_time(texts: list[str], length: Fraction, step: Fraction) -> None:
+def _warn_of_one_time(texts: list[str], length: Fraction, step: Fraction, name: str) -> None:
     """MATLAB writes start:step:stop, and NumPy's linspace ends with a count."""
     start, stop, last = texts
     advice = f"for steps of {stop} up to {last} write {start}:{last}:{stop}"
     if step.denominator == 1 and step > 1:
         advice += f", and for {step} times up to {stop} write {start}:{stop}:{length / (step - 1)}"
-    log.warning("%s is read as start:stop:step, which gives only tau = %s; %s", ":".join(texts), start, advice)
+    log.warning("%s is read as start:stop:step, which gives only %s = %s; %s", ":".join(texts), name, start, advice)
 
 
 def time_text(tau: Decimal) -> str:

@@ -19,13 +19,15 @@ from dnpo_cli.proof.arguments import Claim, Proof
 from dnpo_cli.runs.rows import Row
 
 
-def proof_name(tau: Decimal, label: str) -> str:
-    """The digest keeps apart labels that differ only in what a file name cannot hold."""
-    digest = hashlib.sha256(f"{time_text(tau)} {label}".encode()).hexdigest()[:8]
-    return f"tau-{time_text(tau)[:40]}_{re.sub(r'[^A-Za-z0-9]+', '-', label).strip('-')[:40]}_{digest}.json"
+def proof_name(tau: Decimal, label: str, setting: str = "") -> str:
+    """`setting` has the swept values. The digest keeps apart texts that differ in what a file name cannot hold."""
+    digest = hashlib.sha256(f"{time_text(tau)} {label}{setting and f' at {setting}'}".encode()).hexdigest()[:8]
+    swept = re.sub(r"[^A-Za-z0-9.=-]+", "_", setting.replace(" = ", "="))[:60]
+    short_label = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")[:40]
+    return f"{swept and f'{swept}_'}tau-{time_text(tau)[:40]}_{short_label}_{digest}.json"
 
 
-def write_proof(folder: Path, tree: Mapping[str, Any], observable: Observable, row: Row) -> Path:
+def write_proof(folder: Path, tree: Mapping[str, Any], observable: Observable, row: Row, setting: str = "") -> Path:
     """The claim is the row as printed."""
     lower, upper, _ = interval_cells(row.lower, row.upper)
     claim = Claim(
@@ -41,6 +43,6 @@ def write_proof(folder: Path, tree: Mapping[str, Any], observable: Observable, r
         scale=rational_text(observable.scale),
         arguments=[argument.model_dump() for argument in row.arguments],
     )
-    with replacing(path := folder / proof_name(row.tau, row.observable)) as stream:
+    with replacing(path := folder / proof_name(row.tau, row.observable, setting)) as stream:
         stream.write(proof.model_dump_json().encode())
     return path

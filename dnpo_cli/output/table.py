@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -15,6 +16,8 @@ from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import replacing
 
 if TYPE_CHECKING:
+    from dnpo_cli.config.spreadsheet import Record
+    from dnpo_cli.config.sweeps import Point
     from dnpo_cli.runs.rows import Row, RowKey
 
 COLUMNS = ("tau", "observable", "lower", "upper", "width", "status", "method", "k_sigma", "k_t", "n", "solver")
@@ -82,11 +85,21 @@ def cell_label(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
-def line_of(row: Row) -> Line:
+def swept_columns(records: Sequence[Record]) -> list[str]:
+    """Return the columns after the usual ones that hold a number in every row. A note in one is no parameter."""
+    names = list(records[0].cells)
+    later = names[len(COLUMNS) :] if tuple(names[: len(COLUMNS)]) == COLUMNS else []
+    return [name for name in later if all(re.fullmatch(r"'?[-+0-9.,eE]+", row.cells.get(name, "")) for row in records)]
+
+
+def line_of(row: Row, point: Point = ()) -> Line:
     details = (row.status.value, row.method, row.k_sigma, row.k_t, row.n, row.solver)
     cells = [time_text(row.tau), label_cell(row.observable), *interval_cells(row.lower, row.upper)]
     cells += ["" if detail is None else str(detail) for detail in details]
-    return Line((row.tau, row.observable), cells, {name: round(value, 3) for name, value in asdict(row.effort).items()})
+    cells += map(time_text, point)
+    return Line(
+        (row.tau, row.observable, *point), cells, {name: round(value, 3) for name, value in asdict(row.effort).items()}
+    )
 
 
 def csv_line(cells: Iterable[str]) -> str:

@@ -9,14 +9,16 @@ import json
 import platform
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from decimal import Decimal, InvalidOperation
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.sweeps import Point, SweptConfigs
 from dnpo_cli.config.text import read_bytes
+from dnpo_cli.config.times import time_text
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.output.files import check_writable, replacing
@@ -25,7 +27,7 @@ from dnpo_cli.output.table import COLUMNS, Line, cell_label, csv_line
 from dnpo_cli.runs.rows import RowKey
 
 RECORD_FORMAT = "dnpo-run"
-RECORD_VERSION = 1
+PLAIN_VERSION, SWEPT_VERSION = 1, 2
 MAX_STORED_BYTES = 500_000_000
 MAX_RECORDED_CONFIG = 100_000
 _LIBRARIES = ("dnpo", "numpy", "scipy", "numba", "picos", "qics", "scs")
@@ -35,24 +37,42 @@ def record_path(table: Path) -> Path:
     return Path(f"{table}.json")
 
 
+@dataclass
+class _Digests:
+    """What the rows of one point were computed for."""
+
+    model: str
+    observables: dict[str, str]
+    """By label, in the order of the table."""
+
+    @classmethod
+    def of(cls, config: QuenchConfig) -> _Digests:
+        return cls(
+            fingerprint(config.quench), {found.label: fingerprint(found.operator) for found in config.observables}
+        )
+
+
+def _point_text(point: Point) -> str:
+    return ",".join(map(time_text, point))
+
+
 class TableStore:
     """Holds the finished rows. Nothing on disk is touched until the first of them arrives.
 
     Several commands may add to one table: each takes in the others' rows before it writes.
     """
 
-    def __init__(self, path: Path, config: QuenchConfig, header: bool = True) -> None:
+    def __init__(self, path: Path, swept: SweptConfigs, header: bool = True) -> None:
         for target in (path, record_path(path)):
-            check_writable(target, inputs=(Path(config.name),))
+            check_writable(target, inputs=(Path(swept.first.name),))
         self.path = path
         self.cells: dict[RowKey, list[str]] = {}
         self._lines: dict[RowKey, str] = {}
         self._seconds: dict[str, dict[str, float]] = {}
         """By digest of the row, which ties each row of the table to this record."""
-        self._header = csv_line(COLUMNS) if header else ""
-        self._config = config
-        self._model = fingerprint(config.quench)
-        self._observables = {found.label: fingerprint(found.operator) for found in config.observables}
+        self._swept, self._columns = swept, (*COLUMNS, *swept.names)
+        self._header = csv_line(self._columns) if header else ""
+        self._digests = {point: _Digests.of(config) for point, config in swept.configs.items()}
         self._seen: bytes | None = None
         """The table as last read or written. None while whatever is on disk is to be replaced."""
         self._is_adding = False
@@ -71,30 +91,44 @@ class TableStore:
         self._seen = stored
         text = stored.decode("utf-8-sig", errors="replace")
         csv.field_size_limit(MAX_STORED_BYTES)
-        rows = [cells for cells in csv.reader(io.StringIO(text, newline="")) if cells and tuple(cells) != COLUMNS]
+        rows = [
+            cells
+            for cells in csv.reader(io.StringIO(text, newline=""))
+            if cells and tuple(cells[: len(COLUMNS)]) != COLUMNS
+        ]
         if not rows:
             return
-        model, observables, seconds = self._read_record()
-        if model != self._model:
-            raise self._refusal("it was made from a different model")
+        recorded, seconds = self._read_record()
         for cells in rows:
             digest = _digest(csv_line(cells))
-            if digest not in seconds:
+            if digest not in seconds or (stored_for := recorded.get(",".join(cells[len(COLUMNS) :]))) is None:
                 raise self._refusal(f"its row '{','.join(cells)[:40]}...' was edited or comes from another run")
-            label = cell_label(cells[1])
-            if self._observables.setdefault(label, observables.get(label, "")) != observables.get(label):
+            label, point = cell_label(cells[1]), tuple(map(Decimal, cells[len(COLUMNS) :]))
+            if point not in self._digests:
+                self._digests[point] = _Digests.of(self._swept.config_at(point))
+            if self._digests[point].model != stored_for.model:
+                raise self._refusal("it was made from a different model")
+            operator = stored_for.observables.get(label)
+            if self._digests[point].observables.setdefault(label, operator or "") != operator:
                 raise self._refusal(f"its observable '{label[:40]}' was a different operator")
-            self._keep((Decimal(cells[0]), label), cells, seconds[digest])
+            self._keep((Decimal(cells[0]), label, *point), cells, seconds[digest])
 
-    def _read_record(self) -> tuple[str, dict[str, str], dict[str, dict[str, float]]]:
+    def _read_record(self) -> tuple[dict[str, _Digests], dict[str, dict[str, float]]]:
+        """Return the digests by the text of their point, and the seconds by the digest of their row."""
         path = record_path(self.path)
         if not path.exists():
             raise self._refusal(f"{path.name}, which says what model it was made from, is missing")
         try:
             record = json.loads(read_bytes(path, MAX_STORED_BYTES))
-            if (record["format"], record["version"]) != (RECORD_FORMAT, RECORD_VERSION):
+            if record["format"] != RECORD_FORMAT or record["version"] not in (PLAIN_VERSION, SWEPT_VERSION):
                 raise self._refusal(f"{path.name} was written by a newer version of dnpo")
-            return record["model"], dict(record["observables"]), dict(record["row_seconds"])
+            names, points = (
+                (record["sweep"], record["points"]) if record["version"] == SWEPT_VERSION else ([], {"": record})
+            )
+            if tuple(names) != self._swept.names:
+                raise self._refusal(f"it sweeps {' and then '.join(names) or 'no parameter'}, unlike this command")
+            digests = {text: _Digests(own["model"], dict(own["observables"])) for text, own in dict(points).items()}
+            return digests, dict(record["row_seconds"])
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, InvalidOperation, RecursionError):
             raise self._refusal(f"{path.name} is damaged") from None
 
@@ -117,8 +151,11 @@ class TableStore:
         return [self.cells[key] for key in self._ordered_keys()]
 
     def _ordered_keys(self) -> list[RowKey]:
-        places = {label: place for place, label in enumerate(self._observables)}
-        return sorted(self._lines, key=lambda key: (key[0], places[key[1]]))
+        places = {
+            point: {label: place for place, label in enumerate(digests.observables)}
+            for point, digests in self._digests.items()
+        }
+        return sorted(self._lines, key=lambda key: (key[2:], key[0], places[key[2:]][key[1]]))
 
     def add(self, lines: Sequence[Line]) -> None:
         self._is_adding = True
@@ -139,7 +176,9 @@ class TableStore:
                 stream.write(json.dumps(self._record()).encode())
 
     def _record(self) -> dict[str, Any]:
-        config = self._config
+        config = self._swept.first
+        points = {_point_text(point): vars(digests) for point, digests in self._digests.items()}
+        digests = {"sweep": self._swept.names, "points": points} if self._swept.names else points[""]
         solver = {name: getattr(config.solver, name) for name in ("name", "tolerance", "max_iterations")}
         resolved = {"hierarchy": asdict(config.level) | {"symmetry": config.symmetric}, "solver": solver}
         written = {key.lower(): value for key, value in config.tree.items()}
@@ -149,10 +188,9 @@ class TableStore:
         }
         return {
             "format": RECORD_FORMAT,
-            "version": RECORD_VERSION,
+            "version": SWEPT_VERSION if self._swept.names else PLAIN_VERSION,
             "config": kept | resolved,
-            "model": self._model,
-            "observables": self._observables,
+            **digests,
             "versions": self._versions,
             "wall_seconds": round(time.time() - self._started, 3),
             "row_seconds": self._seconds,

@@ -18,7 +18,6 @@ from dnpo_cli.runs.findings import Sides, known_value, row_of
 from dnpo_cli.runs.refine import Assignment, refine
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress
 from dnpo_cli.runs.work import Machine, News, Wanted
-from dnpo_cli.runs.workers.resources import share_machine
 from dnpo_cli.runs.workers.tasks import Failure, Task
 
 REFINING_BYTES = 2e9
@@ -43,8 +42,8 @@ class Batches:
         observables = list({observable.label: observable for _, observable in unknown}.values())
         engines = _engines_that_apply(config, goal, observables)
         sharing = max((ENGINES[name].sharing for name in engines), default=Sharing.ROW)
-        batches = _grouped(unknown, sharing, machine.remote_threads or 1)
-        self.jobs, self.threads = share_machine(machine.jobs, len(batches), REFINING_BYTES, machine.memory)
+        batches = _grouped(unknown, sharing, max(1, (machine.remote_threads or 1) // machine.tables))
+        self.jobs, self.threads = machine.shared(len(batches), REFINING_BYTES)
         memory = USED_SHARE * machine.memory / (1 if machine.remote_threads else self.jobs)
         if goal.engine == DEFAULT:
             for observable in observables:

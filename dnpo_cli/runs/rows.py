@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
 
 from dnpo_cli.engines.findings import Effort
 from dnpo_cli.proof.arguments import Argument
 
-RowKey = tuple[Decimal, str]
-"""tau and the label of the observable."""
+RowKey = tuple[Decimal, str, *tuple[Decimal, ...]]
+"""tau, the label of the observable, and the value of each swept parameter."""
+
+_NO_EFFORT = Effort()
 
 
 class Status(StrEnum):
@@ -26,27 +28,36 @@ class Status(StrEnum):
     """The solver found that a relaxation has no finite optimum."""
 
 
+class _Background:
+    effort: Effort
+    arguments: tuple[Argument, ...]
+    """What a proof file needs, if proofs were asked for."""
+
+
 @dataclass(frozen=True)
-class Row:
-    """lower <= <observable> <= upper at time tau. The bounds are None if the status is `infeasible`."""
+class Row(_Background):
+    """lower <= <observable> <= upper at time tau. The bounds are None if the status is `infeasible`.
+
+    The fields are the columns of the table, and nothing else, so that `pandas.DataFrame(rows)` is that table.
+    """
 
     tau: Decimal
     observable: str
     lower: float | None
     upper: float | None
+    width: float | None = field(init=False, compare=False, repr=False)
     status: Status
     method: str
     k_sigma: int | None = None
     k_t: int | None = None
     n: str | None = None
     solver: str | None = None
-    effort: Effort = field(default=Effort(), compare=False, repr=False)
-    arguments: tuple[Argument, ...] = field(default=(), compare=False, repr=False)
-    """What a proof file needs, if proofs were asked for."""
+    effort: InitVar[Effort] = _NO_EFFORT
+    arguments: InitVar[tuple[Argument, ...]] = ()
 
-    @property
-    def width(self) -> float | None:
-        return None if self.lower is None or self.upper is None else self.upper - self.lower
+    def __post_init__(self, effort: Effort, arguments: tuple[Argument, ...]) -> None:
+        width = None if self.lower is None or self.upper is None else self.upper - self.lower
+        vars(self).update(width=width, effort=effort, arguments=arguments)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,6 @@ from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.runs.findings import Sides, known_value, row_of
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row
 from dnpo_cli.runs.work import Machine, News, Wanted
-from dnpo_cli.runs.workers.resources import share_machine
 from dnpo_cli.runs.workers.tasks import Failure, Task, Workplace
 from dnpo_cli.solvers.settings import SolverSettings
 
@@ -42,8 +41,10 @@ class _OpenRow:
 
 
 class StatedLevel:
-    def __init__(self, config: QuenchConfig, wanted: Sequence[Wanted], machine: Machine, keep_proofs: bool) -> None:
-        self._config, self._is_advised = config, False
+    def __init__(
+        self, config: QuenchConfig, wanted: Sequence[Wanted], machine: Machine, keep_proofs: bool, advises: bool
+    ) -> None:
+        self._config, self._is_advised = config, not advises
         self.known: list[Outcome] = []
         self.tasks: list[Task] = []
         self._places: list[tuple[_OpenRow, int]] = []
@@ -67,11 +68,11 @@ class StatedLevel:
                     self._places.append((row, place))
                     self.tasks.append(partial(_solve, row.runs.task(place, Fraction(tau)), config.solver))
         bytes_each = max((sized.bytes_needed for _, sized in plans.values()), default=1.0)
-        self.jobs, self.threads = share_machine(machine.jobs, len(self.tasks), bytes_each, machine.memory)
+        self.jobs, self.threads = machine.shared(len(self.tasks), bytes_each)
         for label, (plan, _) in plans.items():
             if any(config.times) and _is_window_too_narrow(plan):
                 self._advise(f"{label[:40]} is coupled to sites outside its window, so its bounds will be wide", "wide")
-        if (seconds := seconds / (machine.remote_threads or self.jobs)) > SLOW_SECONDS:
+        if (seconds := machine.tables * seconds / (machine.remote_threads or self.jobs)) > SLOW_SECONDS:
             self._advise(f"the SDP at this level may take {_duration_text(seconds)}", "slow")
 
     def _advise(self, finding: str, trouble: str) -> None:
@@ -127,7 +128,11 @@ def _solve(solve: Callable[[SolverSettings], SideResult], settings: SolverSettin
 
 
 def _is_window_too_narrow(plan: Plan) -> bool:
-    for patch in (part.patch for part in plan.parts if part.patch.symmetries.translations is None):
+    for patch in (part.patch for part in plan.parts):
+        if patch.generator.tail:
+            return True
+        if patch.symmetries.translations is not None:
+            continue
         reach = {site for word in patch.observable.terms for site in sites_of(patch.generator.derivative(word).terms)}
         if not reach.issubset(patch.window):
             return True

@@ -1,4 +1,4 @@
-"""A sweep over times and observables."""
+"""A sweep over times and observables, for each value of any swept parameters."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 
 from dnpo_cli.config.settings import Goal, QuenchConfig
+from dnpo_cli.config.sweeps import Point, SweptConfigs
 from dnpo_cli.errors import RunFailed
 from dnpo_cli.runs.batches import Batches
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row, RowKey
@@ -31,56 +32,76 @@ class Sweep:
 
     def __init__(
         self,
-        config: QuenchConfig,
-        goal: Goal,
+        swept: SweptConfigs,
+        flags: Goal | None = None,
         *,
         jobs: int | None = None,
         scheduler: str | None = None,
         keep_proofs: bool = False,
         skip: Collection[RowKey] = (),
     ) -> None:
-        self._solver = config.solver.name
+        """What `flags` states replaces the goal of each config."""
+        self._solver, flags = swept.first.solver.name, flags or Goal()
         SOLVERS[self._solver].require()
         self._dask = None if scheduler is None else DaskWorkers(scheduler)
+        wanted = {point: _wanted_rows(config, point, skip) for point, config in swept.configs.items()}
+        wanted = {point: rows for point, rows in wanted.items() if rows}
         if self._dask is None:
-            machine = Machine(usable_bytes(), jobs)
+            machine = Machine(usable_bytes(), jobs, tables=len(wanted))
         else:
-            machine = Machine(self._dask.bytes_for_a_task(), jobs, max(1, self._dask.thread_count()))
-        rows = (Wanted(tau, observable) for tau in config.times for observable in config.observables)
-        wanted = [row for row in rows if row.key not in skip]
-        self.keys = [row.key for row in wanted]
+            machine = Machine(self._dask.bytes_for_a_task(), jobs, max(1, self._dask.thread_count()), len(wanted))
+        self.keys: list[RowKey] = [
+            (row.tau, row.observable.label, *point) for point, rows in wanted.items() for row in rows
+        ]
         """The rows to come, in the order of the table."""
-        self.work: Work
-        if goal.at_stated_level and goal.time_limit is None:
-            self.work = StatedLevel(config, wanted, machine, keep_proofs)
-        else:
-            self.work = Batches(config, goal, wanted, machine, keep_proofs)
+        self._works: dict[Point, Work] = {}
+        for point, rows in wanted.items():
+            config = swept.configs[point]
+            goal = config.goal.overridden(flags.method, flags.width, flags.time_limit)
+            if goal.at_stated_level and goal.time_limit is None:
+                self._works[point] = StatedLevel(config, rows, machine, keep_proofs, advises=not self._works)
+            else:
+                self._works[point] = Batches(config, goal, rows, machine, keep_proofs)
+        # Each table has shared out the memory for its own number of workers, so the fewest suit all.
+        busy = [(work.jobs, work.threads) for work in self._works.values() if work.tasks]
+        self.jobs, self._threads = min(busy, default=(1, 1))
 
     def run(
-        self, on_rows: Callable[[Sequence[Outcome]], None], on_progress: Callable[[Progress], None] = lambda _: None
+        self,
+        on_rows: Callable[[Point, Sequence[Outcome]], None],
+        on_progress: Callable[[Progress], None] = lambda _: None,
     ) -> None:
         """Hand over each row as soon as it is finished, which may be out of order."""
+        places = [(point, task) for point, work in self._works.items() for task in range(len(work.tasks))]
+        tasks = [self._works[point].tasks[task] for point, task in places]
 
-        def tell(news: News) -> None:
+        def tell(point: Point, news: News) -> None:
             if isinstance(news, Progress):
                 on_progress(news)
             elif news:
-                on_rows(news)
+                on_rows(point, news)
 
-        def on_note(task: int, note: object) -> None:
-            tell(work.noted(task, note))
+        def on_note(number: int, note: object) -> None:
+            point, task = places[number]
+            tell(point, self._works[point].noted(task, note))
 
-        work = self.work
-        tell(work.known)
+        for point, work in self._works.items():
+            tell(point, work.known)
         if self._dask is not None:
-            results = self._dask.run(work.tasks, on_note)
+            results = self._dask.run(tasks, on_note)
         else:
-            if work.jobs > 1:
+            if self.jobs > 1:
                 load_solver(self._solver)  # once, before the workers fork
-            results = run_locally(work.tasks, work.jobs, work.threads, on_note)
+            results = run_locally(tasks, self.jobs, self._threads, on_note)
         with closing(results):
-            for task, result in results:
-                tell(work.finished(task, result))
+            for number, result in results:
+                point, task = places[number]
+                tell(point, self._works[point].finished(task, result))
+
+
+def _wanted_rows(config: QuenchConfig, point: Point, skip: Collection[RowKey]) -> list[Wanted]:
+    rows = (Wanted(tau, observable) for tau in config.times for observable in config.observables)
+    return [row for row in rows if (*row.key, *point) not in skip]
 
 
 def run_quench(
@@ -98,11 +119,11 @@ def run_quench(
 
     `method`, `width` and `time_limit` act as the flags of those names, and so win over the config's keys.
     """
-    goal = config.goal.overridden(method, width, time_limit)
-    sweep = Sweep(config, goal, jobs=jobs, scheduler=scheduler, keep_proofs=keep_proofs, skip=skip)
+    flags, swept = Goal().overridden(method, width, time_limit), SweptConfigs.single(config)
+    sweep = Sweep(swept, flags, jobs=jobs, scheduler=scheduler, keep_proofs=keep_proofs, skip=skip)
     outcomes: list[Outcome] = []
-    sweep.run(outcomes.extend)
-    finished = {(row.tau, row.observable): row for row in outcomes}
+    sweep.run(lambda _, found: outcomes.extend(found))
+    finished: dict[RowKey, Outcome] = {(row.tau, row.observable): row for row in outcomes}
     rows = [row for key in sweep.keys if isinstance(row := finished[key], Row)]
     if missing := [row for row in outcomes if isinstance(row, MissingRow)]:
         raise IncompleteRun(rows, missing)

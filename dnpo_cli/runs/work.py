@@ -8,7 +8,8 @@ from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.rows import Outcome, Progress, RowKey
+from dnpo_cli.runs.rows import Outcome, Progress
+from dnpo_cli.runs.workers.resources import share_machine
 from dnpo_cli.runs.workers.tasks import Task
 
 
@@ -17,7 +18,7 @@ class Wanted(NamedTuple):
     observable: Observable
 
     @property
-    def key(self) -> RowKey:
+    def key(self) -> tuple[Decimal, str]:
         return self.tau, self.observable.label
 
 
@@ -30,6 +31,12 @@ class Machine:
     """The most local workers."""
     remote_threads: int | None = None
     """On a Dask cluster, how many tasks can run at once. Each then has `memory` to itself."""
+    tables: int = 1
+    """So many like this one share the machine."""
+
+    def shared(self, tasks: int, bytes_each: float) -> tuple[int, int]:
+        """Return how many local workers to run, and how many threads each may use."""
+        return share_machine(self.jobs, self.tables * tasks, bytes_each, self.memory)
 
 
 News = Sequence[Outcome] | Progress

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 from dnpo_cli import IncompleteRun, parse_config
+from dnpo_cli.config.sweeps import SweptConfigs
 from dnpo_cli.engines.pauli.evolution import Propagation
 from dnpo_cli.engines.sdp import solves
 from dnpo_cli.runs.sweep import Sweep
@@ -102,7 +103,7 @@ def test_a_batch_whose_worker_dies_is_run_again_and_gives_each_row_once(monkeypa
 
     monkeypatch.setattr(Propagation, "_enclosure", dying)
     config, rows = parse_config(SMALL, ["observables=[Z0, Z1]", "tau=[0.01, 1]", "method=propagation", "width=0.1"]), []
-    Sweep(config, config.goal, jobs=2).run(rows.extend)
+    Sweep(SweptConfigs.single(config), jobs=2).run(lambda _, found: rows.extend(found))
     assert marker.exists() and [row.status for row in rows] == ["optimal"] * 4
 
 
@@ -208,9 +209,9 @@ def test_a_terminal_gets_a_progress_bar_and_the_pipe_only_the_table(folder):
 def test_jobs_respect_memory_and_affinity(monkeypatch):
     config = parse_config(SMALL, ["tau=0.1:1:0.1"])
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
-    assert Sweep(config, config.goal, jobs=64).work.jobs == 3
+    assert Sweep(SweptConfigs.single(config), jobs=64).jobs == 3
     monkeypatch.setenv("DNPO_MEMORY_GB", "0.7")
-    assert Sweep(config, config.goal, jobs=64).work.jobs == 2
+    assert Sweep(SweptConfigs.single(config), jobs=64).jobs == 2
 
 
 @pytest.mark.deep

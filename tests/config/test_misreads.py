@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from dnpo_cli import InputError, load_samples, parse_config, parse_problem
-from dnpo_cli.output.plot import read_bands
+from dnpo_cli.output.bands import read_bands
 from tests.config.test_config import meaning
 from tests.running import ROOT, SMALL, dnpo, holds, row_of, table
 

@@ -5,13 +5,14 @@ from decimal import Decimal
 import pytest
 
 from dnpo_cli import InputError, Row, Status, parse_config
+from dnpo_cli.config.sweeps import SweptConfigs
 from dnpo_cli.output.table import line_of
 from dnpo_cli.output.table_store import TableStore
 from tests.running import COMMAND, SMALL, dnpo, table
 
 
 def resumed(path, *overrides):
-    store = TableStore(path, parse_config(SMALL, overrides))
+    store = TableStore(path, SweptConfigs.single(parse_config(SMALL, overrides)))
     store.resume()
     return store
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, Sample, load_samples
-from dnpo_cli.output.plot import read_bands
+from dnpo_cli.output.bands import read_bands
 from dnpo_cli.output.table import interval_cells
 from tests.running import ROOT, SMALL, dnpo, table
 

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import IncompleteRun, InputError, clock, parse_config
+from dnpo_cli.config.sweeps import SweptConfigs
 from dnpo_cli.engines import registry
 from dnpo_cli.engines.cluster.evolution import Evolution
 from dnpo_cli.engines.enclosure import Enclosure
@@ -65,7 +66,7 @@ def test_one_evolution_serves_a_whole_table_and_rows_come_as_they_finish(monkeyp
 
     monkeypatch.setattr(Evolution, "measure", measuring)
     config = parse_config(SMALL, ["lattice.size=8", "observables=[Z0, Z7]", "tau=1:3:1", "method=cluster"])
-    Sweep(config, config.goal, jobs=1).run(lambda rows: events.append([float(row.tau) for row in rows]))
+    Sweep(SweptConfigs.single(config), jobs=1).run(lambda _, rows: events.append([float(row.tau) for row in rows]))
     evolution = events[0]
     assert events == [evolution, evolution, [1, 1], evolution, evolution, [2, 2], evolution, evolution, [3, 3]]
 
@@ -176,7 +177,7 @@ def test_propagation_is_not_crowded_out_by_engines_that_cannot_help():
 
 def test_a_slow_or_wide_plain_run_names_the_flag_that_helps(caplog):
     config = parse_config(SMALL, ["lattice.size=8", "hamiltonian={bonds: Z0 Z1, sites: X0 + 0.5 Z0}", "hierarchy={}"])
-    Sweep(config, config.goal)
+    Sweep(SweptConfigs.single(config))
     assert "may take" in caplog.text and "--width" in caplog.text
     caplog.clear()
     rows_of(SMALL, "tau=[0.1, 0.2]")

@@ -1,0 +1,66 @@
+"""dnpo compare"""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from dnpo_cli.commands import options
+
+if TYPE_CHECKING:
+    from dnpo_cli.output.comparison import Match
+
+MOST_EXPLAINED = 10
+
+
+@click.command(cls=options.Command)
+@click.argument("table", metavar="TABLE.csv", type=options.FILE)
+@click.argument("values", metavar="VALUES.csv", type=options.FILE)
+@click.option("--plot", type=options.FILE, metavar="FILE", help="Draw the bounds and the values, as PNG, SVG or PDF.")
+def compare(table: Path, values: Path, plot: Path | None) -> None:
+    """Test values from elsewhere against a table of proved bounds.
+
+    VALUES.csv has the columns tau, value and, optionally, observable and error. The exit status is 0 if every
+    value +- error meets its interval, 1 if one is excluded, and 2 if one has no row.
+
+    \b
+    Example:
+      dnpo example xy_infinite > q.yaml
+      dnpo quench q.yaml --tau 0.25 --set hierarchy.n=3 -o bounds.csv
+      printf 'tau,value,error\\n0.25,0.765,0.001\\n' > mine.csv
+      dnpo compare bounds.csv mine.csv
+    """
+    from dnpo_cli.commands.display import show_table
+    from dnpo_cli.output.comparison import Comparison, Verdict
+    from dnpo_cli.output.plot import check_plot_path, draw
+
+    if plot is not None:
+        check_plot_path(plot, (table, values))
+    comparison = Comparison(table, values)
+    columns = (*comparison.swept, "tau", "observable", "value", "error", "lower", "upper", "verdict")
+    show_table(columns, (_cells(match, comparison.swept) for match in comparison.matches))
+    verdicts = [match.verdict for match in comparison.matches]
+    excluded, lost = verdicts.count(Verdict.EXCLUDED), verdicts.count(Verdict.NO_ROW)
+    click.echo(f"{verdicts.count(Verdict.AGREES)} agree, {excluded} excluded, {lost} without a row")
+    for match in [match for match in comparison.matches if not match.rows][:MOST_EXPLAINED]:
+        click.echo(f"error: {match.record.error(comparison.advice(match))}", err=True)
+    if plot is not None and (bands := comparison.bands()):
+        draw(bands, plot)
+    sys.exit(2 if lost else 1 if excluded else 0)
+
+
+def _cells(match: Match, swept: list[str]) -> list[str]:
+    written = match.record.cells
+    bounds = ["" if side is None else f"{side:g}" for side in (match.lower, match.upper)]
+    verdict = f"{match.verdict} by {float(match.gap):.2g}" if match.gap else str(match.verdict)
+    return [
+        *(written[name] for name in (*swept, "tau")),
+        match.label,
+        written["value"],
+        written.get("error", ""),
+        *bounds,
+        verdict,
+    ]

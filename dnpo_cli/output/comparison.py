@@ -1,0 +1,126 @@
+"""Values from a simulation, a device or a publication, each held against its row of a table of bounds."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+from fractions import Fraction
+from pathlib import Path
+
+from dnpo_cli.config.samples import account_for_other_columns, sample_of
+from dnpo_cli.config.spreadsheet import Record, read_records
+from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.model.extrapolation import Sample
+from dnpo_cli.output.bands import Band, Mark, bands_of
+from dnpo_cli.output.table import COLUMNS, cell_label, swept_columns
+
+SAME_WITHIN = Decimal("1e-12")
+"""Times and swept values that agree to this fraction are the same, as 3 * 0.1 in doubles is 0.3."""
+
+
+class Verdict(StrEnum):
+    AGREES = "agrees"
+    EXCLUDED = "EXCLUDED"
+    NO_ROW = "NO ROW"
+
+
+@dataclass(frozen=True)
+class Match:
+    record: Record
+    sample: Sample
+    label: str
+    rows: tuple[int, ...]
+    """The places in the table of all rows for this value."""
+    lower: Decimal | None = None
+    upper: Decimal | None = None
+    """The intersection of those rows. Both are None if there is none, or if one is infeasible."""
+
+    @property
+    def gap(self) -> Fraction | None:
+        """How far value +- error is from the interval, or None if there is none."""
+        if self.lower is None or self.upper is None:
+            return None
+        value, error = self.sample.value, self.sample.error
+        return max(Fraction(0), Fraction(self.lower) - value - error, value - error - Fraction(self.upper))
+
+    @property
+    def verdict(self) -> Verdict:
+        if not self.rows:
+            return Verdict.NO_ROW
+        return Verdict.AGREES if self.gap == 0 else Verdict.EXCLUDED
+
+
+class Comparison:
+    def __init__(self, table: Path, values: Path) -> None:
+        self._rows = read_records(table, ("tau", "lower", "upper"), COLUMNS)
+        records = read_records(values, ("tau", "value"))
+        for path, found, noun in ((table, self._rows, "rows"), (values, records, "values")):
+            if not found:
+                raise InputError(f"{path}: it has no {noun}, so nothing would be tested")
+        swept = swept_columns(self._rows)
+        account_for_other_columns(records, ("observable", *swept))
+        self.swept = [name for name in swept if name in records[0].cells]
+        for name in ("observable", *swept):
+            choices = {row.number(name) if name in swept else _label(row) for row in self._rows}
+            if len(choices) > 1 and name not in records[0].cells:
+                raise InputError(f"{values}: it needs a column {name}, as {table} has rows for several")
+        self._labels = {_label(row) for row in self._rows}
+        self._known = {name: sorted({row.required_number(name) for row in self._rows}) for name in ("tau", *self.swept)}
+        self._places: dict[tuple, list[int]] = {}
+        for place, row in enumerate(self._rows):
+            self._places.setdefault((_label(row), *map(row.required_number, self._known)), []).append(place)
+        self.matches = list(map(self._match, records))
+
+    def _match(self, record: Record) -> Match:
+        sample, label = sample_of(record), _label(record)
+        if len(self._labels) == 1 and (not label or self._labels == {""}):
+            (label,) = self._labels
+        numbers = (_same_in(known, record.required_number(name)) for name, known in self._known.items())
+        places = tuple(self._places.get((label, *numbers), ()))
+        rows = [self._rows[place] for place in places]
+        if not rows or any(row.cells.get("status", "").lower() == "infeasible" for row in rows):
+            return Match(record, sample, label, places)
+        lower, upper = (
+            max(row.required_number("lower") for row in rows),
+            min(row.required_number("upper") for row in rows),
+        )
+        if lower > upper:
+            raise rows[-1].error("lower is above upper, here or between rows for the same time and observable")
+        return Match(record, sample, label, places, lower, upper)
+
+    def advice(self, match: Match) -> str:
+        """Say why a value has no row."""
+        if match.label not in self._labels:
+            return f"the table has no observable '{match.label[:40]}'; {suggestion(match.label, self._labels)}"
+        for name, known in self._known.items():
+            if _same_in(known, wanted := match.record.required_number(name)) is None:
+                nearest = min(known, key=lambda number: abs(number - wanted))
+                return (
+                    f"the table has no {name} = {wanted}; the nearest is {nearest}, and nothing is proved between rows"
+                )
+        return "the table lacks this row"
+
+    def bands(self) -> list[Band]:
+        """Those that have a value to show."""
+        marks: dict[int, list[Mark]] = {}
+        for match in self.matches:
+            value, error = float(match.sample.value), float(match.sample.error)
+            for place in match.rows[:1]:
+                marks.setdefault(place, []).append(Mark(0, value, error, match.verdict is Verdict.EXCLUDED))
+        bands = bands_of(self._rows, marks)
+        return [band for band in bands if band.marks] or bands
+
+
+def _label(record: Record) -> str:
+    return " ".join(cell_label(record.cells.get("observable", "")).split())
+
+
+def _same_in(known: Sequence[Decimal], number: Decimal) -> Decimal | None:
+    """Return the entry of a sorted list that is this number. Rounding near 0 is measured against the largest entry."""
+    place = bisect_left(known, number)
+    nearest = min(known[max(0, place - 1) : place + 1], key=lambda entry: abs(entry - number))
+    size = abs(nearest) or max(abs(known[0]), abs(known[-1]))
+    return nearest if abs(nearest - number) <= SAME_WITHIN * size else None
