@@ -5,9 +5,9 @@ BIN := $(VENV)/bin
 DNPO := $(BIN)/dnpo
 
 DEPTH ?= 5
-BENCH ?= solvers scale levels states widths tables best mps mps_tables engines bell proofs whole_chain
+BENCH ?= solvers scale levels states widths tables best mps mps_tables reach engines bell proofs whole_chain
 
-.PHONY: table1 test test-deep test-lowest thermodynamic_limit extrapolation bench
+.PHONY: table1 test test-deep test-foreign test-lowest thermodynamic_limit extrapolation bench
 
 table1: $(VENV)/.run
 	@mkdir -p results
@@ -17,18 +17,24 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not deep'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not deep and not foreign'
 
 # Every test, the slow ones too, and DEPTH times the examples of each property test, from fresh seeds.
-test-deep: $(VENV)/.test
+test-deep: $(VENV)/.test test-foreign
 	DNPO_TEST_DEPTH=$(DEPTH) $(BIN)/pytest -q -n 2 --dist worksteal
+
+# Qiskit, OpenFermion and PennyLane pin their own dependencies, so they get an environment of their own.
+test-foreign: | $(BIN)/pip
+	$(PYTHON) -m venv $(VENV)/foreign
+	$(VENV)/foreign/bin/pip install -q -e '.[foreign]'
+	$(VENV)/foreign/bin/pytest -q -m foreign tests/config/test_foreign_operators.py
 
 # The tests again, in an environment of their own with the lowest version of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.test
 	$(PYTHON) -m venv $(VENV)/lowest
 	$(BIN)/python -m tests.lowest_versions > $(VENV)/lowest/constraints.txt
 	$(VENV)/lowest/bin/pip install -q -c $(VENV)/lowest/constraints.txt -e '.[test]'
-	$(VENV)/lowest/bin/pytest -q -n 2 --dist worksteal -m 'not deep'
+	$(VENV)/lowest/bin/pytest -q -n 2 --dist worksteal -m 'not deep and not foreign'
 
 thermodynamic_limit extrapolation: $(VENV)/.run
 	$(BIN)/python -m benchmarks.figures $@

@@ -1,0 +1,71 @@
+"""Operators of the real Qiskit, OpenFermion and PennyLane, against the matrices that those packages give them."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from dnpo_cli import InputError, parse_config, verify_proof
+from tests.running import holds, proved_row
+
+pytestmark = pytest.mark.foreign
+STATE = ["up", "down", "down"]
+
+
+def config_of(hamiltonian, observable, **keys):
+    start = {"lattice": {"type": "chain", "size": 3}, "initial_state": {"product": STATE}, "tau": 0.8, "width": 1e-8}
+    return start | {"hamiltonian": hamiltonian, "observables": [observable]} | keys
+
+
+def check(folder, hamiltonian, observable, matrix_of, index):
+    """`index` is that of the state in the package's own order of qubits."""
+    vector = expm(-0.8j * matrix_of(hamiltonian))[:, index]
+    row, path = proved_row(folder, config_of(hamiltonian, observable))
+    assert holds(row, np.vdot(vector, matrix_of(observable) @ vector).real) and row.width < 1e-8
+    assert "<=" in verify_proof(path)
+    return row
+
+
+def test_qiskit_counts_qubits_from_the_right(tmp_path):
+    from qiskit.circuit import Parameter
+    from qiskit.quantum_info import Pauli, SparsePauliOp
+
+    hamiltonian = SparsePauliOp(["IXY", "ZZI", "IIX", "YIZ", "III"], [0.7, -0.4, 1.1, 0.3, 2])
+    assert check(tmp_path, hamiltonian, SparsePauliOp("IIZ"), lambda op: op.to_matrix(), 0b110).observable == "Z0"
+    check(tmp_path, hamiltonian, Pauli("-IZY"), lambda op: op.to_matrix(), 0b110)
+    symbolic = SparsePauliOp(["IXY"], np.array([2 * Parameter("g")], object))
+    config = parse_config(config_of({"bonds": symbolic}, symbolic, parameters={"g": 0.25}))
+    assert config.observables[0].operator == parse_config(config_of(None, "Y0 X1/2", tau=0)).observables[0].operator
+
+
+def test_openfermion(tmp_path):
+    from openfermion import FermionOperator, QubitOperator, get_sparse_operator, jordan_wigner
+
+    hopping = FermionOperator("0^ 2", 0.5 + 0.2j) + FermionOperator("2^ 0", 0.5 - 0.2j) + FermionOperator("1^ 1 2^ 2")
+    hamiltonian, observable = (
+        jordan_wigner(hopping) + QubitOperator("X1", 1e-3),
+        QubitOperator("Z0") - QubitOperator("Y0 X2"),
+    )
+    check(tmp_path, hamiltonian, observable, lambda op: get_sparse_operator(op, 3).toarray(), 0b011)
+    with pytest.raises(InputError, match="jordan_wigner"):
+        parse_config(config_of(hopping, observable))
+
+
+def test_pennylane(tmp_path):
+    import pennylane as qml
+
+    weights = qml.numpy.array([0.7, -0.4], requires_grad=True)
+    for hamiltonian in (
+        0.7 * qml.Y(0) @ qml.X(1) - 0.4 * qml.Z(2) @ qml.Z(1) + qml.X(2) + 2 * qml.Identity(0),
+        qml.Hamiltonian(weights, [qml.X(0) @ qml.X(1), qml.Y(2)]),
+    ):
+        check(
+            tmp_path,
+            hamiltonian,
+            qml.Z(0) @ qml.Z(2) + qml.Z(1),
+            lambda op: np.asarray(qml.matrix(op, wire_order=range(3))),
+            0b011,
+        )
+    with pytest.raises(InputError, match="is no site"):
+        parse_config(config_of(qml.X("a"), "Z0"))
+    with pytest.raises(InputError, match="pauli_decompose"):
+        parse_config(config_of(qml.Hermitian(np.eye(2), wires=0), "Z0"))
