@@ -17,6 +17,7 @@ from scipy import linalg
 
 from dnpo_cli.compiled import kernel
 from dnpo_cli.solvers.equalities import Elimination
+from dnpo_cli.solvers.native.cholesky import factor_in_place
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.schur import GroupSchur
 from dnpo_cli.solvers.sdp import Sdp
@@ -75,10 +76,7 @@ def _cholesky(matrix: np.ndarray, shift: float) -> np.ndarray:
     """Factor a lower triangle in place, its diagonal raised by the fraction `shift`; return U with U^T U."""
     diagonal = np.einsum("ii->i", matrix)
     diagonal += shift * np.abs(diagonal) + np.finfo(float).tiny ** 0.5
-    factor, failed = linalg.lapack.dpotrf(matrix.T, lower=False, overwrite_a=True, clean=False)
-    if failed:
-        raise np.linalg.LinAlgError("the Newton system is not positive definite")
-    return factor
+    return factor_in_place(matrix)
 
 
 def _solve_upper(factor: np.ndarray, vector: np.ndarray, transposed: bool) -> np.ndarray:
