@@ -110,7 +110,7 @@ def _assume_header(lines: list[str], header: Sequence[str]) -> tuple[int, str, l
     first = next((line for line in lines if line.strip()), "")[:100_000]
     for delimiter in DELIMITERS if header else ():
         cells = next(csv.reader([first], delimiter=delimiter), [])
-        if len(cells) >= len(header) and (delimiter != "," or ";" not in cells[0] + cells[1]):
+        if len(cells) == len(header) or (len(cells) > len(header) and re.fullmatch(r"[0-9.,]+", cells[0])):
             return -1, delimiter, [*header, *[""] * (len(cells) - len(header))]
     return None
 

@@ -80,6 +80,9 @@ def _sizes_text(sizes: Sequence[float]) -> str:
 
 
 def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[str]:
+    if not config.times[-1] and not isinstance(config.quench.state, StateSet):
+        yield _line("value", f"{float(config.quench.state.expectation(observable.operator).real):g} at tau = 0")
+        return
     sized, memory = size_up(config, observable.operator, config.level), usable_bytes()
     if (plan := sized.plan) is not None:
         yield _line("level", f"k_sigma {plan.level.k_sigma}, k_t {plan.level.k_t}, n {width_text(plan.level.n)}")

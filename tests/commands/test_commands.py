@@ -80,3 +80,7 @@ def test_imports_run_one_way_between_folders(folder):
         modules = (module for module in modules if module != "dnpo_cli.engines.registry")  # it holds only names
         used |= {module.split(".")[1] for module in modules if module.startswith("dnpo_cli.")}
     assert used - {folder, "errors", "compiled", "hard_stop", "parallel"} <= LAYERS[folder]
+
+
+def test_inspect_gives_the_value_of_a_product_state_at_the_start():
+    assert "1 at tau = 0" in dnpo("inspect", "-", "--tau", 0, input=SMALL).stdout

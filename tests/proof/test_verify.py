@@ -34,14 +34,20 @@ def proof(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.deep] * (name in ("spin_glass", "torus"))) for name in QUENCHES]
+    "name",
+    [
+        pytest.param(
+            name, marks=[pytest.mark.deep] * (name in ("spin_glass", "torus", "melting_wall", "rydberg_array"))
+        )
+        for name in QUENCHES
+    ],
 )
 def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
     """A low level keeps this quick; `benchmarks/proofs.py` does the same at the shipped levels."""
-    width = 2 if name in ("ising_square", "spin_one") else 3
-    level = f"hierarchy={{n: {width}, k_t: 1, n_state: 4, k_state: 1}}"
+    width = 2 if name in ("ising_square", "spin_one", "kagome", "rydberg_array") else 3
+    level = f"hierarchy={{n: {width}, k_sigma: {1 if name == 'kagome' else 2}, k_t: 1, n_state: 4, k_state: 1}}"
     times = "tau=0" if name == "heisenberg_energy" else "tau=[0, 0.2]"
-    for path in proofs_of(tmp_path, (CONFIGS / f"{name}.yaml").read_text(), level, times, "width=null"):
+    for path in proofs_of(tmp_path, (CONFIGS / f"{name}.yaml").read_text(), level, times, "width=null", "method=sdp"):
         assert "<=" in verify_proof(path)
 
 
