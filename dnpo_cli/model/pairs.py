@@ -91,7 +91,7 @@ class Pairs:
         can_list_all = self.most_partners <= MOST_PARTNERS
         if can_list_all and not self.template.uses_distance:
             return None
-        cause = "its form cannot be bounded at large r"
+        cause = "its form cannot be bounded at large r; write it with powers and exponentials of r"
         for reach in sorted({min(2**k, self.longest_reach) for k in range(10)}):
             try:
                 self._sums(self._summands(reach), reach)
@@ -102,7 +102,7 @@ class Pairs:
                 pass
         if can_list_all:
             return None
-        raise InputError(f"{cause}; write it with powers and exponentials of r, or give a range, as in range: 10")
+        raise InputError(f"{cause}; or give a range, as in {{term: ..., range: 10}}")
 
     def _summands(self, reach: int) -> list[Envelope]:
         """What a tail adds up: the number before each part of a term, or the pieces of the squared norm of a jump."""
@@ -121,7 +121,7 @@ class Pairs:
             if self._extent is None and not distances.converges(grid, found.power, found.rate):
                 axes = grid.size.count(None)
                 summand = "its square" if self.are_jumps else "it"
-                raise OverflowError(f"its tail does not converge: {summand} has to fall faster than 1/r^{axes}")
+                raise OverflowError(f"its tail does not converge; {summand} has to fall faster than 1/r^{axes}")
             stop = None if self.range is None else math.ceil(self.range * RANGE_WITHIN)
             sums.append(ROUNDED_UP * found.size * distances.sum_beyond(grid, reach, stop, found.power, found.rate))
         return sums
