@@ -15,11 +15,16 @@ def profile(name: str, sites: range, *options: object) -> Run:
 
 os.environ["DNPO_MEMORY_GB"] = "8"
 warm_up()
-whole = profile("confined", range(50), "--tau", "0.4:20:0.4")
-last, middle = profile("confined", range(49, 50)), profile("confined", range(25, 26))
-header("rows", "widest", "seconds", "table / last row", "table / last row of the middle site")
-row(len(whole.rows), whole.widest, whole.seconds, whole.seconds / last.seconds, whole.seconds / middle.seconds)
-checks = [("at most twice the last row", whole.widest <= WIDTH and whole.seconds <= 2 * last.seconds)]
+checks = []
+header("Chain", "widest", "seconds", "table / last row", "table / all rows of the last time")
+for name, sites, tau in [("confined", range(50), 20), ("neel", range(50), 5), ("domain_wall", range(15, 65), 20)]:
+    size = ["--set", "lattice.size=50"] if name == "neel" else []
+    whole = profile(name, sites, *size, "--tau", f"{tau / 50}:{tau}:{tau / 50}")
+    last, last_time = (profile(name, asked, *size, "--tau", tau) for asked in (sites[-1:], sites))
+    row(f"`{name}`", whole.widest, whole.seconds, whole.seconds / last.seconds, whole.seconds / last_time.seconds)
+    checks.append(
+        (f"at most twice the last row on {name}", whole.widest <= WIDTH and whole.seconds <= 2 * last.seconds)
+    )
 
 header("sites", "widest", "seconds", "time a site / that at 100")
 runs = {size: profile("neel", range(size), "--tau", 2, "--set", f"lattice.size={size}") for size in (100, 300, 1000)}
