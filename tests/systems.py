@@ -61,7 +61,7 @@ class Family:
         keys = {key: [exact.text(operator) for operator in getattr(self, key)] for key in ("sites", "bonds", "terms")}
         return keys | {"translates": [{"term": exact.text(term), "step": step} for term, step in self.translates]}
 
-    def matrices(self, geometry):
+    def placed(self, geometry):
         placed = list(self.terms)
         placed += [exact.moved(operator, {A: site}.get) for operator in self.sites for site in geometry.sites]
         placed += [exact.moved(operator, {A: a, B: b}.get) for operator in self.bonds for a, b in geometry.bonds()]
@@ -69,7 +69,10 @@ class Family:
             term = exact.moved(operator, lambda site, shift=shift: geometry.shifted(site, (shift,)))
             if shift % step == 0 and all(site in geometry.sites for _, word in term for _, site in word):
                 placed.append(term)
-        return [geometry.space.matrix(operator) for operator in placed]
+        return placed
+
+    def matrices(self, geometry):
+        return [geometry.space.matrix(operator) for operator in self.placed(geometry)]
 
     def total(self, geometry):
         return sum(self.matrices(geometry), geometry.space.matrix([]))

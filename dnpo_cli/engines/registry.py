@@ -28,6 +28,8 @@ class Engine:
     folder: str
     summary: str
     sharing: Sharing
+    part_of: str | None = None
+    """The method that includes it, if it is none of its own."""
 
     def ladder(self) -> type[Ladder]:
         return import_module(f"dnpo_cli.engines.{self.folder}.ladder").LADDER
@@ -36,14 +38,19 @@ class Engine:
 ENGINES = {
     "sdp": Engine("sdp", "the hierarchy, for any model", Sharing.ROW),
     "propagation": Engine("pauli", "Pauli words, for spin 1/2", Sharing.OBSERVABLE),
-    "cluster": Engine("cluster", "a state vector near the observable", Sharing.TABLE),
+    "cluster": Engine("cluster", "the sites near the observable, or a small system, whole", Sharing.TABLE),
+    "dense": Engine("dense", "for jumps, mixed states and sets of states", Sharing.OBSERVABLE, part_of="cluster"),
     "mps": Engine("mps", "a matrix product state, for chains and ladders", Sharing.TABLE),
 }
 DEFAULT = "sdp"
 BEST = "best"
-METHODS = (*ENGINES, BEST)
+METHODS = (*(name for name, engine in ENGINES.items() if engine.part_of is None), BEST)
+
+
+def engines_of(method: str) -> list[str]:
+    return [name for name, engine in ENGINES.items() if method in (BEST, name, engine.part_of)]
 
 
 def methods_help() -> str:
-    listed = "; ".join(f"{name}: {engine.summary}" for name, engine in ENGINES.items())
+    listed = "; ".join(f"{name}: {engine.summary}" for name, engine in ENGINES.items() if name in METHODS)
     return f"{listed}; {BEST}: all that apply. Default: {DEFAULT}, or {BEST} if a width is given."

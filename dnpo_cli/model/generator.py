@@ -119,6 +119,13 @@ class LocalGenerator:
         terms = self.hamiltonian.terms.items()
         return Polynomial(self.hamiltonian.algebra, {w: c for w, c in terms if self.region.issuperset(sites_of([w]))})
 
+    def jumps_inside(self) -> list[Polynomial]:
+        return [jump for jump in self.jumps if not jump.is_scalar() and self.region.issuperset(sites_of(jump.terms))]
+
+    def norm_inside(self) -> Fraction:
+        """Bound the norm of L, as a map on operators, for the terms and jumps that lie wholly in the region."""
+        return 2 * (self.inside().one_norm() + sum(jump.one_norm() ** 2 for jump in self.jumps_inside()))
+
     def invariants(self) -> list[Invariant]:
         """The Hamiltonian comes as i H, so that an antiunitary symmetry must reverse H."""
         pairs = dissipator_invariant(self.jumps)

@@ -56,6 +56,11 @@ class Quench:
         )
 
     @property
+    def stays_pure(self) -> bool:
+        """Whether it is one state vector at all times."""
+        return isinstance(self.state, ProductState) and self.state.is_pure and not self.generator.jumps
+
+    @property
     def has_pairs(self) -> bool:
         of_state = self.state.generators() if isinstance(self.state, StateSet) else []
         return any(generator.has_pairs for generator in (self.generator, *of_state))

@@ -15,45 +15,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import HALF, Exact
+from dnpo_cli.algebra.exact import HALF
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
+from dnpo_cli.model.lattice import box
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.dense import Approximate, Spectrum
 from dnpo_cli.proof.exact_numbers import require
-from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
 from dnpo_cli.proof.spread import Support
+from dnpo_cli.proof.word_matrices import unit_matrix, word_matrix
 
 MAX_CELL_STATES = 32
-
-
-def _word_entries(algebra: SpinAlgebra, word: Word, sites: Sequence[Site]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the column and the value of the entry in each row. No letter has more than one in a row."""
-    letters, columns, values = dict(word), np.zeros(1, int), np.ones(1, complex)
-    for site in sites:
-        matrix = algebra.matrices[letters.get(site, 0)]
-        columns = np.add.outer(algebra.dimension * columns, np.abs(matrix).argmax(axis=1)).ravel()
-        values = np.multiply.outer(values, matrix.sum(axis=1)).ravel()
-    return columns, values
-
-
-def word_matrix(algebra: SpinAlgebra, word: Word, sites: Sequence[Site]) -> np.ndarray:
-    """Return the part of the word on these sites, exactly. The first site is the slowest index."""
-    columns, values = _word_entries(algebra, word, sites)
-    matrix = np.zeros((len(columns),) * 2, complex)
-    matrix[np.arange(len(columns)), columns] = values
-    return matrix
-
-
-def unit_matrix(operator: Polynomial, sites: int) -> Approximate:
-    """Return an operator on the sites 0, 1, ... over its one-norm. An entry passes a rounding and the additions."""
-    algebra, size = operator.algebra, operator.one_norm()
-    assert isinstance(algebra, SpinAlgebra)
-    matrix = np.zeros((algebra.dimension**sites,) * 2, complex)
-    for word, value in operator.terms.items():
-        columns, values = _word_entries(algebra, word, [(site,) for site in range(sites)])
-        matrix[np.arange(len(matrix)), columns] += complex(value * Exact(1 / size)) * values
-    return Approximate(matrix if matrix.imag.any() else matrix.real, (len(operator.terms) + 2) * ROUNDOFF + UNDERFLOW)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +48,7 @@ class Bond:
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        return Spectrum(unit_matrix(self.operator, self.left_sites + self.right_sites))
+        return Spectrum(unit_matrix(self.operator, box([self.left_sites + self.right_sites])))
 
     def gate(self, duration: Fraction) -> Approximate:
         """Return exp(-i operator duration)."""

@@ -13,6 +13,10 @@ are valid, and the smaller result is used:
 - b overlaps a (or is a), and does not act on one site alone. This is the interaction
   picture of the one-site terms, and so does not suffer from strong fields.
 
+A jump J is one more term, with its dissipator in place of the commutator and 2 |J|^2 as its spread. The evolution is
+still a contraction, which is all that the argument needs. A jump is linked to every term that it overlaps, and on one
+site it does not just rotate the others.
+
 The argument holds as well if terms inside are switched off, wholly or in part, from some time on. Such a term b then
 counts like one that crosses the boundary, with the integral of c_b over the time that it misses.
 
@@ -39,8 +43,9 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, move_operator, sites_of
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.proof.departure import Departure, Departures
+from dnpo_cli.proof.exact_numbers import require
 from dnpo_cli.proof.rounding import SAFETY, UNDERFLOW
-from dnpo_cli.proof.spread import Support, Term, letter_term, overlapping_pairs, term_of
+from dnpo_cli.proof.spread import Support, Term, jump_term, letter_term, overlapping_pairs, term_of
 
 USELESS = 1e100
 """Stands for any larger error. It is one, as errors are fractions of the norm of the observable."""
@@ -61,6 +66,12 @@ class _Kind(NamedTuple):
     """Shape (terms, observables): c_a(0) over the spread of a and the norm of the observable."""
 
 
+class _Row(NamedTuple):
+    support: Support
+    operator: Polynomial
+    is_jump: bool
+
+
 _Missing = dict[tuple[Fraction, Departure | None], list[int]]
 """The rows of the terms that are left out, by the time from which they are, and by what damps them."""
 
@@ -76,36 +87,22 @@ class LightCone:
         departures: Departures | None = None,
     ) -> None:
         """For a circuit, terms may be switched off, and one column of errors holds for all observables."""
-        self._operators, self._observables, self._for_circuit = generator.terms_by_support(), observables, for_circuit
-        inside = [support for support in self._operators if generator.region.issuperset(support)]
-        self.crossing = [support for support in self._operators if not generator.region.issuperset(support)]
-        self._algebra, self._letters = generator.tail.algebra, self._bundled(generator)
-        self.supports = [*inside, *self.crossing]
-        """Those of the terms. In every array by term, the letters of `_bundled` follow them."""
-        self._inside = len(inside)
+        require(not generator.tail.jump_rate, "jumps on distant pairs have no light cone")
+        self._observables, self._for_circuit, region = observables, for_circuit, generator.region
+        operators = generator.terms_by_support()
+        self._algebra, self._letters = generator.tail.algebra, _bundled(generator, operators)
+        rows = [_Row(support, operator, False) for support, operator in operators.items()]
+        rows += [_Row(sites_of(jump.terms), jump, True) for jump in generator.jumps if not jump.is_scalar()]
+        self._rows = sorted(rows, key=lambda row: not region.issuperset(row.support))
+        self.supports = [row.support for row in self._rows]
+        """Those of the terms, the inside ones first. In every array by term, the bundled letters follow them."""
+        self.crossing = [support for support in self.supports if not region.issuperset(support)]
+        self._inside = len(rows) - len(self.crossing)
         self._dampings = {
-            support: departures.damping(self._operators[support], set(support) - generator.region)
+            support: departures.damping(operators[support], set(support) - region)
             for support in self.crossing
             if departures is not None
         }
-
-    def _bundled(self, generator: LocalGenerator) -> dict[tuple[Site, int], Fraction]:
-        """Return |B_s| by site and letter, and take the pairs that this covers out of `crossing`."""
-        tail, region = generator.tail.strengths, generator.region
-        letters = {(site, letter): strength for site in sorted(region) for letter, strength in tail.items()}
-        pairs_at: dict[Site, list[Support]] = {}
-        for support in self.crossing if generator.has_pairs else ():
-            if len(support) == 2:
-                pairs_at.setdefault(support[support[1] in region], []).append(support)
-        weak: set[Support] = set()
-        for site, pairs in pairs_at.items():
-            for support in sorted(pairs, key=lambda pair: -self._operators[pair].one_norm())[SINGLE_PAIRS:]:
-                weak.add(support)
-                for word, value in self._operators[support].terms.items():
-                    letter = word[support.index(site)]
-                    letters[letter] = letters.get(letter, Fraction(0)) + value.magnitude_bound()
-        self.crossing = [support for support in self.crossing if support not in weak]
-        return letters
 
     @property
     def is_closed(self) -> bool:
@@ -114,13 +111,14 @@ class LightCone:
 
     @cached_property
     def _terms(self) -> list[Term]:
-        terms = [term_of(self._operators[support], support) for support in self.supports]
+        terms = [jump_term(found) if is_jump else term_of(found, support) for support, found, is_jump in self._rows]
         return terms + [letter_term(self._algebra, *letter, strength) for letter, strength in self._letters.items()]
 
     def _operator(self, row: int) -> Polynomial:
         if row < len(self.supports):
-            return self._operators[self.supports[row]]
+            return self._rows[row].operator
         (site,), shape, spread = self._terms[row]
+        assert shape is not None
         return move_operator(shape.operator, lambda _: site).scaled(Exact(spread / 2))
 
     @cached_property
@@ -128,11 +126,12 @@ class LightCone:
         terms, count = self._terms, len(self._terms)
         clashing: list[list[int]] = [[count] for _ in terms]
         coupled: list[list[int]] = [[count] for _ in terms]
+        only_rotates = [len(term.support) == 1 and term.shape is not None for term in terms]
         for a, b, clash in overlapping_pairs(terms, self._inside):
             if clash:
                 clashing[a].append(b)
             # A one-site term matters only if it can be switched off.
-            if (self._for_circuit or a >= self._inside or len(terms[a].support) > 1) and len(terms[b].support) > 1:
+            if (self._for_circuit or a >= self._inside or not only_rotates[a]) and not only_rotates[b]:
                 coupled[a].append(b)
         sharp, plain = self._starts()
         return _kind(clashing, sharp), _kind(coupled, plain)
@@ -148,7 +147,7 @@ class LightCone:
             for row in {row for site in sites_of(observable.terms) for row in rows_at.get(site, ())}:
                 term, operator = self._terms[row], self._operator(row)
                 share = Fraction(1)
-                if len(observable.terms) <= 64:  # else it would take long, and gain little
+                if term.shape is not None and len(observable.terms) <= 64:  # else it would take long, and gain little
                     share = min(
                         share, (operator * observable - observable * operator).one_norm() / (norm * term.spread)
                     )
@@ -223,6 +222,22 @@ class LightCone:
             terms.append(rates * linked / (len(terms) + 1) + UNDERFLOW)
         # From here on, the largest entry of each term is under half that of the last.
         return np.array([*terms, np.full_like(terms[-1], largest)])
+
+
+def _bundled(generator: LocalGenerator, operators: dict[Support, Polynomial]) -> dict[tuple[Site, int], Fraction]:
+    """Return |B_s| by site and letter, and take the pairs that this covers out of `operators`."""
+    tail, region = generator.tail.strengths, generator.region
+    letters = {(site, letter): strength for site in sorted(region) for letter, strength in tail.items()}
+    pairs_at: dict[Site, list[Support]] = {}
+    for support in operators if generator.has_pairs else ():
+        if len(support) == 2 and not region.issuperset(support):
+            pairs_at.setdefault(support[support[1] in region], []).append(support)
+    for site, pairs in pairs_at.items():
+        for support in sorted(pairs, key=lambda pair: -operators[pair].one_norm())[SINGLE_PAIRS:]:
+            for word, value in operators.pop(support).terms.items():
+                letter = word[support.index(site)]
+                letters[letter] = letters.get(letter, Fraction(0)) + value.magnitude_bound()
+    return letters
 
 
 def _kind(links: list[list[int]], starts: np.ndarray) -> _Kind:

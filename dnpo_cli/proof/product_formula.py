@@ -29,10 +29,12 @@ import numpy as np
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import move_operator, sites_of
-from dnpo_cli.proof.chain import Bond, unit_matrix
+from dnpo_cli.model.lattice import box
+from dnpo_cli.proof.chain import Bond
 from dnpo_cli.proof.dense import Approximate, Spectrum, frobenius, norm_bound, product_rounding
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.spread import Term, overlapping_pairs, term_of
+from dnpo_cli.proof.word_matrices import unit_matrix
 
 MAX_PATCH_STATES = 1024
 LARGEST_ERROR = 2.0
@@ -88,7 +90,7 @@ def _placed(bonds: tuple[Bond, ...]) -> list[Polynomial]:
 def _spectrum(bonds: tuple[Bond, ...]) -> tuple[Spectrum, Fraction]:
     total = Polynomial.total(bonds[0].operator.algebra, _placed(bonds))
     sites = bonds[0].left_sites + sum(bond.right_sites for bond in bonds)
-    return Spectrum(unit_matrix(total, sites)), total.one_norm()
+    return Spectrum(unit_matrix(total, box([sites]))), total.one_norm()
 
 
 def _mismatch(bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction) -> Approximate:

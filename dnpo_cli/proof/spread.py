@@ -13,7 +13,7 @@ from flint import acb, acb_mat, ctx
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
+from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
 from dnpo_cli.proof.exact_numbers import PRECISION, above, ball
 
 Support = tuple[Site, ...]
@@ -53,8 +53,10 @@ _shared_shape = lru_cache(maxsize=10_000)(Shape)
 
 class Term(NamedTuple):
     support: Support
-    shape: Shape
+    shape: Shape | None
+    """None for a jump."""
     spread: Fraction
+    """It bounds the norm of the term's part of L, as a map on operators."""
 
 
 @lru_cache(maxsize=100_000)
@@ -63,6 +65,10 @@ def term_of(operator: Polynomial, support: Support) -> Term:
     relabelled = move_operator(operator, lambda site: (support.index(site),))
     shape = _shared_shape(relabelled.scaled(Exact(1 / size)), len(support))
     return Term(support, shape, size * shape.spread)
+
+
+def jump_term(jump: Polynomial) -> Term:
+    return Term(sites_of(jump.terms), None, 2 * jump.one_norm() ** 2)
 
 
 def letter_term(algebra: SpinAlgebra, site: Site, letter: int, strength: Fraction) -> Term:
@@ -81,7 +87,8 @@ def overlapping_pairs(terms: Sequence[Term], count: int) -> Iterator[tuple[int, 
             places = tuple(
                 support.index(site) if site in support else -1 - k for k, site in enumerate(terms[b].support)
             )
-            yield a, b, _fail_to_commute(shape, terms[b].shape, places)
+            other = terms[b].shape
+            yield a, b, a != b if shape is None or other is None else _fail_to_commute(shape, other, places)
 
 
 @lru_cache(maxsize=100_000)

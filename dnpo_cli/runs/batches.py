@@ -10,7 +10,7 @@ from typing import Any
 
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.findings import Effort, Finding
-from dnpo_cli.engines.registry import BEST, DEFAULT, ENGINES, Sharing
+from dnpo_cli.engines.registry import BEST, DEFAULT, ENGINES, Sharing, engines_of
 from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.quench import Observable
@@ -68,19 +68,19 @@ class Batches:
 
 
 def _engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
-    """An engine that was named has to cover every observable. Under `best`, one is enough."""
-    applying, objections = [], {}
-    for name in ENGINES if goal.engine == BEST else [goal.engine]:
-        reasons = [ENGINES[name].ladder().objection(config.quench, found.unit) for found in observables]
-        if goal.engine != BEST and (reason := next(filter(None, reasons), None)):
-            raise InputError(f"{config.name}: --method {name} does not apply: {reason}; use {DEFAULT} or {BEST}")
-        if all(reasons) and reasons:
-            objections[name] = reasons[0]
-        else:
-            applying.append(name)
-    if objections and len(applying) == 1:
-        name, reason = next(iter(objections.items()))
-        log.warning("%s does not apply: %s; using %s", name, reason, applying[0])
+    """A method that was named has to cover every observable. Under `best`, one is enough."""
+    reasons = {
+        name: [ENGINES[name].ladder().objection(config.quench, found.unit) for found in observables]
+        for name in engines_of(goal.engine)
+    }
+    for own in zip(*reasons.values(), strict=True):
+        if all(own):
+            reason = own[0] if config.quench.stays_pure else own[-1]
+            raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {DEFAULT} or {BEST}")
+    applying = [name for name, own in reasons.items() if not (own and all(own))]
+    if goal.engine == BEST and len(applying) == 1:
+        name = next(name for name in reasons if name not in applying)
+        log.warning("%s does not apply: %s; using %s", name, reasons[name][0], applying[0])
     return tuple(applying)
 
 

@@ -1,4 +1,4 @@
-"""Ever larger clusters around some observables. The boundary error of each is known before anything is evolved."""
+"""Ever larger clusters around some observables, each with the sector that its state stays in."""
 
 from __future__ import annotations
 
@@ -7,21 +7,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-import numpy as np
-
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.engines.cluster.sector import Sector, real_coefficient
+from dnpo_cli.engines.regions import growing_regions
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.departure import Departures
 from dnpo_cli.proof.light_cone import LightCone
-
-MOST_SITES = 64
-NO_LEAK = 1e-25
-REACH_BEYOND = 2
-"""Pairs are listed this much further than across the cluster."""
 
 
 @dataclass(frozen=True)
@@ -57,29 +50,12 @@ class Cluster:
 def growing_clusters(
     quench: Quench, observables: Sequence[Polynomial], tau: Fraction
 ) -> Iterator[tuple[Cluster, LightCone]]:
-    """Yield ever larger clusters, each with the one more site through which most leaks by the time tau."""
     state = quench.state
     assert isinstance(state, ProductState)
-    sites = list(sites_of(word for observable in observables for word in observable.terms))
-    departures = Departures(quench)
-    while len(sites) <= MOST_SITES and all(state.pure_column(site) for site in sites):
-        reach = (across := quench.reach_across(sites)) and across + REACH_BEYOND
-        generator = quench.with_reach(reach).generator.near(sites, quench.algebra)
-        hamiltonian, cone = generator.inside(), LightCone(generator, observables, departures=departures)
-        modulus = conserved_modulus(hamiltonian, state, sites)
+    for region in growing_regions(quench, observables, tau, Departures(quench)):
+        if not all(map(state.pure_column, region.sites)):
+            return
+        hamiltonian = region.generator.inside()
+        modulus = conserved_modulus(hamiltonian, state, region.sites)
         # In order, neighbours fall into the same half, where their terms are added up.
-        yield Cluster(Sector(quench.algebra, tuple(sorted(sites)), state, modulus), hamiltonian, reach), cone
-        if not cone.crossing:
-            return
-        while not (series := cone.integrals(tau)):  # an earlier time still shows where it leaks
-            tau /= 4
-        crossing = slice(len(cone.supports) - len(cone.crossing), len(cone.supports))
-        errors = min((terms[:, crossing].sum(axis=0) for terms in series), key=np.sum)
-        if errors.sum() < NO_LEAK:
-            return
-        leaks: dict[Site, float] = {}
-        for support, error in zip(cone.crossing, errors, strict=True):
-            for site in support:
-                if site not in generator.region:
-                    leaks[site] = leaks.get(site, 0) + error
-        sites.append(max(leaks, key=lambda site: np.float32(leaks[site] / errors.sum())))  # no tie is left to rounding
+        yield Cluster(Sector(quench.algebra, region.sites, state, modulus), hamiltonian, region.reach), region.cone

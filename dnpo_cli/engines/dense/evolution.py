@@ -1,0 +1,92 @@
+"""Taylor steps for an observable as a dense matrix. `proof.checker.methods.dense` has the argument."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import Exact, power_of_four_below
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.proof.checker.methods.dense import MAX_ORDER
+from dnpo_cli.proof.dense import Approximate, frobenius
+from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
+from dnpo_cli.proof.word_matrices import sparse_matrix
+
+PHASE = 4
+"""A step times the bound on the norm of L is at most this."""
+ROOM = 1.5
+"""Errors are stated this much too large, so that those of the checker fit inside."""
+
+
+def step_for(generator: LocalGenerator, tau: Fraction) -> Fraction:
+    return (tau or Fraction(1)) / max(1, math.ceil(tau * generator.norm_inside() / PHASE))
+
+
+class Lindblad:
+    """h L on Hermitian operators, as B + dag(B) with B = dag(K) O + the sum of dag(J) O J h / 2."""
+
+    def __init__(self, generator: LocalGenerator, sites: Sequence[Site], step: Fraction) -> None:
+        jumps, algebra = generator.jumps_inside(), generator.hamiltonian.algebra
+        rates = Polynomial.total(algebra, (jump.adjoint() * jump for jump in jumps))
+        drift = generator.inside().scaled(Exact(0, step)) - rates.scaled(Exact(step / 2))
+        self._drift = sparse_matrix(drift, sites)
+        self._jumps = []
+        for jump in jumps:
+            unit = power_of_four_below(jump.one_norm())
+            factors = (jump.adjoint().scaled(Exact(scale)) for scale in (1 / unit, step * unit / 2))
+            self._jumps.append([sparse_matrix(factor, sites) for factor in factors])
+        # As in the checker, with one more addition.
+        passes = 2 * len(drift.terms) + 4 * max((len(jump.terms) for jump in jumps), default=0) + len(jumps) + 13
+        weight = 2 * drift.one_norm() + step * sum(jump.one_norm() ** 2 for jump in jumps)
+        self.rounding = ROUNDOFF * passes * float(weight) + UNDERFLOW
+
+    def __call__(self, operator: np.ndarray) -> np.ndarray:
+        half = self._drift @ operator
+        for first, second in self._jumps:
+            half += second @ np.conjugate((first @ operator).T, order="C")
+        return half + half.conj().T
+
+    def as_matrix(self) -> sparse.csc_array:
+        """Return the map on operators that are laid out row after row."""
+        one = sparse.eye_array(self._drift.shape[0])
+        parts = [sparse.kron(self._drift, one), sparse.kron(one, self._drift.conj())]
+        return sparse.csc_array(sum(parts + [2 * sparse.kron(second, first.conj()) for first, second in self._jumps]))
+
+    def evolved(
+        self, start: Approximate, positions: Sequence[Fraction], tail: float, deadline: float
+    ) -> Iterator[Approximate]:
+        """Yield the operator at each of the sorted times, which are counted in steps, until the deadline."""
+        current, waiting, done = start.matrix.astype(complex), list(positions[::-1]), 0
+        current, error = (current + current.conj().T) / 2, ROOM * (start.error + ROUNDOFF * frobenius(current))
+        while waiting and not waiting[-1]:
+            yield Approximate(current, error)
+            waiting.pop()
+        while waiting and error < 1:
+            terms, sizes = [current], [frobenius(current)]
+            while len(terms) == 1 or (sizes[-1] > tail and len(terms) <= MAX_ORDER):
+                if clock.now() > deadline:
+                    return
+                terms.append(self(terms[-1]) / len(terms))
+                sizes.append(frobenius(terms[-1]))
+            # The last term is the one left out. Horner's rule gives c_k three roundings, at most k + 1 times.
+            orders = np.arange(1, len(terms))
+            rounding = float((self.rounding / orders + 3 * ROUNDOFF * orders) @ sizes[:-1])
+            error, done = error + ROOM * (rounding + max(sizes[-1], tail)), done + 1
+            while waiting and waiting[-1] <= done:
+                yield Approximate(_at(terms[:-1], float(waiting.pop() - done + 1)), error)
+            current = _at(terms[:-1], 1.0)
+
+
+def _at(terms: list[np.ndarray], position: float) -> np.ndarray:
+    total = terms[-1].copy()
+    for term in terms[-2::-1]:
+        total *= position
+        total += term
+    return total

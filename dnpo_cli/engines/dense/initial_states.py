@@ -1,0 +1,106 @@
+"""For each kind of initial state, the range of a dense operator, and what a proof needs to find it again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.engines.dense.evolution import ROOM, Lindblad
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.gibbs import GibbsStates
+from dnpo_cli.model.states.ground import GroundStates
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
+from dnpo_cli.proof import dense_states
+from dnpo_cli.proof.arguments import Array
+from dnpo_cli.proof.dense import Approximate, frobenius
+from dnpo_cli.proof.dense_states import Levels, Range
+from dnpo_cli.proof.eigenbasis import Eigenbasis
+from dnpo_cli.proof.rounding import ROUNDOFF
+
+Reading = tuple[Range, dict[str, Any]]
+"""With the fields that it adds to a `DenseArgument`."""
+CLEAR_GAPS = 6
+"""So many ways to cut off the lowest levels are tried."""
+SHIFT, ROUNDS = 1e-7, 40
+"""Of the norm of the generator; and how often the resolvent at that shift is applied, at most."""
+
+
+def reader_for(quench: Quench, sites: Sequence[Site]) -> Callable[[Approximate], Reading]:
+    state, condition = quench.state, dense_states.only_condition(quench)
+    if isinstance(state, ProductState):
+        density = dense_states.product_density(state, sites, quench.algebra.dimension)
+        return lambda operator: (_roomy(dense_states.in_product_state(density, len(sites), operator)), {})
+    if isinstance(condition, GibbsStates):
+        levels, beta = Levels(quench, condition), condition.beta
+        return lambda operator: (_roomy(levels.in_gibbs_state(beta, operator)), {})
+    if isinstance(condition, GroundStates):
+        return partial(_in_ground_states, Levels(quench, condition))
+    assert isinstance(condition, SteadyStates)
+    return _SteadyStates(quench, condition, sites).read
+
+
+def _roomy(found: Range) -> Range:
+    """The checker's centre may differ from ours by its own error."""
+    return found[0], 2 * ROOM * found[1]
+
+
+def _in_ground_states(levels: Levels, operator: Approximate) -> Reading:
+    """Taking in more levels lessens what can lie above them, and may widen the range among them."""
+    counts, least = [], 0.1
+    for count in range(1, len(levels.basis.energies) + 1):
+        if (leak := levels.leak_above(count)) < least:
+            counts.append(count)
+            least = leak / 10
+    best: Reading = (0.0, 1.0), {"levels": len(levels.basis.energies)}
+    for count in counts[:CLEAR_GAPS]:
+        centre, radius = levels.in_ground_states(count, operator)
+        errors = levels.errors_in_ground_states(count, operator)
+        if (radius := radius + ROOM * errors) < best[0][1]:
+            best = (centre, radius), {"levels": count}
+        if radius > 2 * (1 + ROOM) * errors:  # the range among these levels counts for more, and can only grow
+            break
+    return best
+
+
+class _SteadyStates:
+    """Applying e (e - L)^-1 again and again leaves the part of an operator that L keeps. The rest is some L(X)."""
+
+    def __init__(self, quench: Quench, condition: SteadyStates, sites: Sequence[Site]) -> None:
+        generator = condition.generator.with_reach(dense_states.whole_reach(quench) or 1).near(sites, quench.algebra)
+        self._lindblad = Lindblad(generator, sites, 1 / (generator.norm_inside() or Fraction(1)))
+        matrix = self._lindblad.as_matrix()
+        self._solve = splu(sparse.csc_array(SHIFT * sparse.eye_array(matrix.shape[0]) - matrix), "MMD_AT_PLUS_A").solve
+
+    def _kept(self, vector: np.ndarray) -> np.ndarray:
+        for _ in range(ROUNDS):
+            vector, before = SHIFT * self._solve(vector), vector
+            if np.abs(vector - before).max() < 1e-8:
+                break
+        return SHIFT * self._solve(vector)
+
+    def read(self, operator: Approximate) -> Reading:
+        """Each round solves for what the last left, so rounding in the solves is made up for."""
+        shape = operator.matrix.shape
+        potential, best = np.zeros(shape, complex), None
+        for _ in range(ROUNDS):
+            rest = operator.matrix - self._lindblad(potential)
+            error = operator.error + self._lindblad.rounding * frobenius(potential) + ROUNDOFF * frobenius(rest)
+            basis = Eigenbasis(Approximate(rest, error))
+            found = dense_states.between(*basis.range, ROOM * basis.error)
+            if best is not None and found[1] > best[0][1] - basis.error:
+                break
+            best = found, {"potential": Array.of(potential)}
+            # Moving it first takes out what L keeps exactly, and then solving twice undoes that move.
+            change = self._solve(self._solve(self._lindblad(rest).ravel())).reshape(shape)
+            change -= self._kept(change.ravel()).reshape(shape)
+            potential = potential + (change + change.conj().T) / 2
+        assert best is not None
+        return best

@@ -1,0 +1,177 @@
+"""Chooses the sites on which to evolve each observable as a dense matrix. Widths are known beforehand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.engines.dense.evolution import PHASE, Lindblad, step_for
+from dnpo_cli.engines.dense.initial_states import Reading, reader_for
+from dnpo_cli.engines.enclosure import Enclosure
+from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.regions import Region, growing_regions, whole_region
+from dnpo_cli.model.pairs import FEW_PARTNERS
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.base import StateSet, Stationary
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
+from dnpo_cli.proof.checker.methods.dense import DenseArgument
+from dnpo_cli.proof.dense import Approximate
+from dnpo_cli.proof.dense_states import only_condition
+from dnpo_cli.proof.eigenbasis import MAX_SIZE
+from dnpo_cli.proof.word_matrices import unit_matrix
+from dnpo_cli.solvers.threads import BlasThreads
+
+MOST_STEADY_STATES = 81
+MATRICES_HELD, COMPLEX_BYTES = 40, 16
+ORDERS, SECONDS_PER_ENTRY, SECONDS_PER_ORDER = 18, 2.5e-9, 1e-4
+SECONDS_PER_CUBE, SECONDS_PER_STEADY_CUBE = 1.5e-9, 1e-10
+USED_SHARE, QUICK_SECONDS, GROWTH = 0.85, 1.5, 12
+"""A step that takes longer than that is preceded by one this many times cheaper, if there is one."""
+FINEST_TAIL, TAIL_SHARE = 1e-14, 0.01
+ROUNDING = 1e-10
+"""About the width that it leaves."""
+
+
+@dataclass
+class _Candidate:
+    operator: int
+    region: Region
+    errors: np.ndarray
+    """By row, the boundary error over the norm of the observable; infinite where it has nothing more to give."""
+
+
+@dataclass(frozen=True)
+class _Option:
+    candidate: _Candidate
+    rows: np.ndarray
+    seconds: float
+    widths: np.ndarray
+    gain: float
+
+
+class DenseLadder:
+    @staticmethod
+    def objection(quench: Quench, operator: Polynomial) -> str | None:
+        state, dimension, condition = quench.state, quench.algebra.dimension, only_condition(quench)
+        if isinstance(state, ProductState):
+            if quench.stays_pure:
+                return "a state vector does better"
+            if any(family.most_partners > FEW_PARTNERS for family in quench.generator.jumps.pairs):
+                return "it does not cover jumps on distant pairs"
+            return (
+                "the observable spans too many sites" if dimension ** len(sites_of(operator.terms)) > MAX_SIZE else None
+            )
+        most = MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_SIZE
+        if not isinstance(condition, Stationary):
+            return "it does not cover measured states"
+        if dimension ** min(quench.lattice.site_count or 99, 99) > most:
+            return f"it covers this set of states only on a whole system of up to {most:,} states"
+        return None
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self._speed = batch, 1.0
+        self._candidates: list[_Candidate] = []
+        self._unplanned = {
+            number for number, found in enumerate(batch.operators) if not self.objection(batch.config.quench, found)
+        }
+        self._reader: tuple[tuple[Site, ...], Callable[[Approximate], Reading]] | None = None
+
+    def _states(self, region: Region) -> int:
+        return int(self.batch.config.quench.algebra.dimension ** len(region.sites))
+
+    def _plan(self, number: int) -> None:
+        batch, rows = self.batch, np.flatnonzero(self.batch.operator_of == number)
+        quench, observables, times = batch.config.quench, [batch.operators[number]], [batch.times[row] for row in rows]
+        if isinstance(quench.state, StateSet):
+            regions: Iterator[Region] = iter([whole_region(quench, observables)])
+        else:
+            regions = growing_regions(quench, observables, times[-1])
+        for region in regions:
+            states = self._states(region)
+            if states > MAX_SIZE or MATRICES_HELD * COMPLEX_BYTES * states**2 > batch.memory:
+                return
+            errors = np.full(len(batch.times), np.inf)
+            errors[rows] = region.cone.errors(times)[:, 0]
+            self._candidates.append(_Candidate(number, region, errors))
+            if (2.1 * errors * batch.sizes <= batch.targets)[rows].all():
+                return
+
+    def _seconds(self, region: Region, rows: np.ndarray) -> float:
+        quench, generator, states = self.batch.config.quench, region.generator, self._states(region)
+        steps = float(min(self.batch.times[rows[-1]] * generator.norm_inside() / PHASE, Fraction(10**30)))
+        entries = 4 + len(generator.inside().terms) / 2 + 4 * len(generator.jumps_inside())
+        seconds = np.ceil(steps) * ORDERS * (SECONDS_PER_ORDER + SECONDS_PER_ENTRY * entries * states**2)
+        if isinstance(quench.state, StateSet):
+            is_steady = isinstance(only_condition(quench), SteadyStates)
+            first = SECONDS_PER_STEADY_CUBE * states**6 if is_steady else SECONDS_PER_CUBE * states**3
+            seconds += first * (self._reader is None) + len(rows) * first / 10
+        return self._speed * (0.02 + float(seconds))
+
+    def _options(self, standing: Standing) -> Iterator[_Option]:
+        batch = self.batch
+        for number in sorted(self._unplanned.intersection(batch.operator_of[standing.seconds > 0].tolist())):
+            self._unplanned.remove(number)
+            self._plan(number)
+        for candidate in self._candidates:
+            widths = (2.05 * candidate.errors + ROUNDING) * batch.sizes
+            finishes = widths <= batch.targets
+            rows = np.flatnonzero((standing.seconds > 0) & ((widths < 0.9 * standing.widths) | finishes))
+            if (
+                len(rows)
+                and (seconds := self._seconds(candidate.region, rows)) <= USED_SHARE * standing.seconds[rows].sum()
+            ):
+                reached = np.maximum(widths[rows], batch.targets[rows])
+                gain = np.log(np.maximum(1, standing.widths[rows] / reached)).sum() + finishes[rows].sum()
+                yield _Option(candidate, rows, seconds, reached, float(gain))
+
+    def outlook(self, standing: Standing) -> Outlook:
+        widths, seconds = np.full(len(standing.widths), np.inf), standing.seconds.copy()
+        for option in sorted(self._options(standing), key=lambda option: option.seconds):
+            better = option.widths < widths[option.rows]
+            widths[option.rows[better]] = option.widths[better]
+            seconds[option.rows[better]] = option.seconds / len(option.rows)
+        return Outlook(widths, seconds)
+
+    def propose(self, standing: Standing) -> Step | None:
+        options, chosen = list(self._options(standing)), None
+        while options and (chosen is None or chosen.seconds > QUICK_SECONDS):
+            chosen = max(options, key=lambda option: (option.gain, -option.seconds))
+            options = [option for option in options if option.seconds <= chosen.seconds / GROWTH]
+        return None if chosen is None else Step(chosen.rows, chosen.seconds, partial(self._run, chosen))
+
+    def _run(self, option: _Option, deadline: float) -> Iterator[Findings]:
+        batch, region, errors = self.batch, option.candidate.region, option.candidate.errors.copy()
+        option.candidate.errors[option.rows] = np.inf
+        started, operator = clock.now(), batch.operators[option.candidate.operator]
+        times = [batch.times[row] for row in option.rows]
+        step = step_for(region.generator, times[-1])
+        allowed = float((batch.targets / batch.sizes)[option.rows].min()) if len(region.cone.crossing) else 0.0
+        tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, float(times[-1] / step)))
+        recipe = DenseArgument(sites=list(region.sites), reach=region.reach, step=rational_text(step), tail=tail)
+        if self._reader is None or self._reader[0] != region.sites:
+            with BlasThreads(batch.threads).for_products(self._states(region)):
+                self._reader = region.sites, reader_for(batch.config.quench, region.sites)
+        lindblad = Lindblad(region.generator, region.sites, step if times[-1] else Fraction(0))
+        evolution = lindblad.evolved(unit_matrix(operator, region.sites), [tau / step for tau in times], tail, deadline)
+        for row, evolved in zip(option.rows.tolist(), evolution, strict=False):
+            (centre, radius), fields = self._reader[1](evolved)
+            argument = recipe.model_copy(update=fields) if batch.keep_proofs else None
+            lower, upper = Enclosure(centre, radius + errors[row]).bounds()
+            yield [
+                (row, Finding(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))
+            ]
+        if option.seconds > QUICK_SECONDS / 2:
+            self._speed *= (clock.now() - started) / option.seconds
+
+
+LADDER = DenseLadder

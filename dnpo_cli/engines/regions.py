@@ -1,0 +1,67 @@
+"""Ever larger sets of sites around some observables. The boundary error of each is known before anything is evolved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.departure import Departures
+from dnpo_cli.proof.light_cone import LightCone
+
+MOST_SITES = 64
+NO_LEAK = 1e-25
+REACH_BEYOND = 2
+"""Pairs are listed this much further than across the region."""
+
+
+@dataclass(frozen=True)
+class Region:
+    sites: tuple[Site, ...]
+    """In order."""
+    reach: int | None
+    """As for `Quench.with_reach`."""
+    generator: LocalGenerator
+    cone: LightCone
+
+
+def _region(
+    quench: Quench, sites: Sequence[Site], observables: Sequence[Polynomial], departures: Departures | None
+) -> Region:
+    reach = (across := quench.reach_across(sites)) and across + REACH_BEYOND
+    generator = quench.with_reach(reach).generator.near(sites, quench.algebra)
+    return Region(tuple(sorted(sites)), reach, generator, LightCone(generator, observables, departures=departures))
+
+
+def whole_region(quench: Quench, observables: Sequence[Polynomial]) -> Region:
+    return _region(quench, list(quench.lattice.sites()), observables, None)
+
+
+def growing_regions(
+    quench: Quench, observables: Sequence[Polynomial], tau: Fraction, departures: Departures | None = None
+) -> Iterator[Region]:
+    """Yield ever larger regions, each with the one more site through which most leaks by the time tau."""
+    sites = list(sites_of(word for observable in observables for word in observable.terms))
+    while len(sites) <= MOST_SITES:
+        yield (region := _region(quench, sites, observables, departures))
+        cone = region.cone
+        if not cone.crossing:
+            return
+        while not (series := cone.integrals(tau)):  # an earlier time still shows where it leaks
+            tau /= 4
+        crossing = slice(len(cone.supports) - len(cone.crossing), len(cone.supports))
+        errors = min((terms[:, crossing].sum(axis=0) for terms in series), key=np.sum)
+        if errors.sum() < NO_LEAK:
+            return
+        leaks: dict[Site, float] = {}
+        for support, error in zip(cone.crossing, errors, strict=True):
+            for site in support:
+                if site not in region.generator.region:
+                    leaks[site] = leaks.get(site, 0) + error
+        sites.append(max(leaks, key=lambda site: np.float32(leaks[site] / errors.sum())))  # no tie is left to rounding

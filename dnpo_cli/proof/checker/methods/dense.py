@@ -1,0 +1,185 @@
+"""Evolves an observable on a few sites as a dense matrix, and takes its range over the initial states.
+
+On a step of length h it is a polynomial W(s) = sum of c_k s^k, for s in [0, 1], with (k + 1) c_(k+1) = h L c_k as
+computed. The true evolution is a contraction in operator norm, so the error grows by at most the integral of
+|W' - h L W|: the rounding of each h L c_k, and the first term that is left out. Frobenius norms bound both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import sparse
+
+from dnpo_cli.algebra.exact import Exact, from_rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import SpinAlgebra, sites_of
+from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.gibbs import GibbsStates
+from dnpo_cli.model.states.ground import GroundStates
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
+from dnpo_cli.proof import dense_states
+from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site
+from dnpo_cli.proof.checker.words import check_sites
+from dnpo_cli.proof.dense import Approximate, frobenius
+from dnpo_cli.proof.dense_states import Levels, Range
+from dnpo_cli.proof.eigenbasis import MAX_SIZE, Eigenbasis
+from dnpo_cli.proof.exact_numbers import Interval, require
+from dnpo_cli.proof.light_cone import LightCone
+from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+
+MAX_ORDER, MAX_PHASE = 60, 5
+"""The second is the most that h times a bound on the norm of L may be."""
+
+
+class DenseArgument(Argument):
+    method: Literal["dense"] = "dense"
+    sites: list[Site] = Field(max_length=12)
+    reach: Reach = None
+    step: Rational
+    tail: float = Field(gt=0, le=1)
+    """A series ends before its first term of at most this Frobenius norm."""
+    levels: int | None = None
+    """For ground states: so many of the lowest levels are taken to hold them."""
+    potential: Array | None = None
+    """For steady states: an operator X. They give L_0(X) / |L_0| the value 0, so that may be taken off."""
+
+    def covers(self, other: Argument) -> bool:
+        return self == other
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        check_sites(quench, self.sites)
+        observables = list(dict.fromkeys(question.observable for question in questions))
+        inside = all(set(self.sites).issuperset(sites_of(found.terms)) for found in observables)
+        require(inside, "the observable reaches outside the cluster")
+        size, step = quench.algebra.dimension ** len(self.sites), from_rational_text(self.step)
+        require(size <= MAX_SIZE and step > 0, "its cluster is too large, or its step is empty")
+        generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
+        times = sorted({question.tau for question in questions})
+        products = float(min(times[-1] / step, Fraction(10**30))) * len(observables) * 30 * (2 + len(generator.jumps))
+        allowance.spend((20.0 * size**2 + 1e5) * products + 2.0 * size**3 * len(questions), 16.0 * size**2 * 40)
+
+        lindblad, range_of = _Lindblad(generator, self.sites, step), self._initial_states(quench)
+        require(not times[-1] or lindblad.norm <= MAX_PHASE, "its step is too long")
+        boundary, proved = LightCone(generator, observables).errors(times), {}
+        for column, observable in enumerate(observables):
+            norm, own = observable.one_norm(), sorted({tau for found, tau in questions if found == observable})
+            start = _matrix(observable.scaled(Exact(1 / (norm or Fraction(1)))), self.sites).toarray()
+            first = Approximate(start, (len(observable.terms) + 2) * ROUNDOFF + UNDERFLOW)
+            for tau, evolved in zip(own, lindblad.evolved(first, [tau / step for tau in own], self.tail), strict=True):
+                centre, radius = map(Fraction, range_of(evolved))
+                radius += Fraction(boundary[times.index(tau), column])
+                proved[observable, tau] = (centre - radius) * norm, (centre + radius) * norm
+        return [proved[question] for question in questions]
+
+    def _initial_states(self, quench: Quench) -> Callable[[Approximate], Range]:
+        state, condition, count = quench.state, dense_states.only_condition(quench), len(self.sites)
+        if isinstance(state, ProductState):
+            density = dense_states.product_density(state, self.sites, quench.algebra.dimension)
+            return lambda operator: dense_states.in_product_state(density, count, operator)
+        is_whole = count == quench.lattice.site_count and self.sites == list(quench.lattice.sites())
+        require(is_whole, "a set of states needs the whole system, in order")
+        if isinstance(condition, GibbsStates):
+            levels, beta = Levels(quench, condition), condition.beta
+            return lambda operator: levels.in_gibbs_state(beta, operator)
+        if isinstance(condition, GroundStates):
+            levels = Levels(quench, condition)
+            return lambda operator: levels.in_ground_states(self.levels or 0, operator)
+        require(isinstance(condition, SteadyStates) and self.potential is not None, "it does not cover this set")
+        assert isinstance(condition, SteadyStates) and self.potential is not None
+        generator = condition.generator.with_reach(dense_states.whole_reach(quench) or 1).near(
+            self.sites, quench.algebra
+        )
+        require(not generator.tail, "its couplings cannot all be listed")
+        size = quench.algebra.dimension**count
+        written = self.potential.values("potential", size, size)
+        lindblad, potential = (
+            _Lindblad(generator, self.sites, 1 / (generator.norm_inside() or Fraction(1))),
+            written + written.conj().T,
+        )
+        change, rounding = lindblad(potential / 2), lindblad.rounding * frobenius(potential / 2)
+
+        def in_steady_states(operator: Approximate) -> Range:
+            rest = operator.matrix - change
+            error = operator.error + rounding + ROUNDOFF * frobenius(rest)
+            return dense_states.between(*Eigenbasis(Approximate(rest, SAFETY * error)).range, 0.0)
+
+        return in_steady_states
+
+
+ARGUMENT = DenseArgument
+
+
+def _matrix(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:
+    algebra = operator.algebra
+    assert isinstance(algebra, SpinAlgebra)
+    letters = [sparse.csr_array(matrix) for matrix in algebra.matrices]
+    total = sparse.csr_array((algebra.dimension ** len(sites),) * 2, dtype=complex)
+    for word, value in operator.terms.items():
+        factors = [sparse.csr_array([[complex(value)]]), *(letters[dict(word).get(site, 0)] for site in sites)]
+        total = total + reduce(lambda left, right: sparse.kron(left, right, "csr"), factors)
+    return total
+
+
+class _Lindblad:
+    """h L(O) = dag(K) O + O K + the sum of dag(J) O (h J), with K = -h (i H + the sum of dag(J) J / 2)."""
+
+    def __init__(self, generator: LocalGenerator, sites: Sequence[Site], step: Fraction) -> None:
+        jumps, algebra = generator.jumps_inside(), generator.hamiltonian.algebra
+        rates = Polynomial.total(algebra, (jump.adjoint() * jump for jump in jumps))
+        drift = generator.inside().scaled(Exact(0, -step)) - rates.scaled(Exact(step / 2))
+        self.norm = step * generator.norm_inside()
+        self._drift = _matrix(drift, sites)
+        # With a left factor of one-norm 1, no scale of time can make an entry overflow.
+        sizes = [jump.one_norm() for jump in jumps]
+        self._jumps = [
+            (_matrix(jump.adjoint().scaled(Exact(1 / size)), sites), _matrix(jump.scaled(Exact(step * size)), sites))
+            for jump, size in zip(jumps, sizes, strict=True)
+        ]
+        # The magnitudes of the entries of an operator have at most its one-norm as their norm. An entry of a matrix of
+        # W words passes W + 1 roundings, and a product with it 3 for a term and W for their sum. Then all is added up.
+        passes = 2 * len(drift.terms) + 4 * max((len(jump.terms) for jump in jumps), default=0) + len(jumps) + 12
+        weight = 2 * drift.one_norm() + step * sum(size**2 for size in sizes)
+        self.rounding = ROUNDOFF * passes * float(min(weight, Fraction(10**100))) + UNDERFLOW
+
+    def __call__(self, operator: np.ndarray) -> np.ndarray:
+        image = self._drift.conj().T @ operator + operator @ self._drift
+        for left, right in self._jumps:
+            image += (left @ operator) @ right
+        return image
+
+    def evolved(self, start: Approximate, positions: Sequence[Fraction], tail: float) -> Iterator[Approximate]:
+        """`positions` are sorted times, counted in steps."""
+        terms: list[np.ndarray] = []
+        current, done, lost = start, 0, 0.0
+        for position in positions:
+            while position > done:
+                if terms:
+                    current = _summed(terms, 1.0, current.error + lost)
+                terms, lost = self._series(current.matrix, tail)
+                done += 1
+            yield _summed(terms, float(position - done + 1), current.error + lost) if terms else current
+
+    def _series(self, first: np.ndarray, tail: float) -> tuple[list[np.ndarray], float]:
+        """Return the c_k, and what the step adds to the error."""
+        terms, lost = [first], 0.0
+        while True:
+            lost += self.rounding * frobenius(terms[-1]) / len(terms)
+            following = self(terms[-1]) / len(terms)
+            if (size := frobenius(following)) <= tail or len(terms) > MAX_ORDER:
+                return terms, SAFETY * (lost + size)
+            terms.append(following)
+
+
+def _summed(terms: list[np.ndarray], position: float, error: float) -> Approximate:
+    """By Horner's rule, c_k passes a product, an addition and the rounding of s, each at most k + 1 times."""
+    total = reduce(lambda later, term: later * position + term, terms[::-1])
+    rounding = 3 * ROUNDOFF * sum((order + 1) * frobenius(term) for order, term in enumerate(terms))
+    return Approximate(total, SAFETY * (error + rounding))
