@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, ctx
@@ -20,12 +21,30 @@ from dnpo_cli.model.states.base import Equilibrium, StateSet
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.dense import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.eigenbasis import Eigenbasis
-from dnpo_cli.proof.exact_numbers import PRECISION, real_ball, require
+from dnpo_cli.proof.exact_numbers import PRECISION, Interval, real_ball, require
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.word_matrices import unit_matrix
 
-Range = tuple[float, float]
-"""A centre and a radius."""
+
+class Range(NamedTuple):
+    """Every true value is within `error` of the computed range."""
+
+    low: float
+    high: float
+    error: float
+
+    @classmethod
+    def of_spectrum(cls, hermitian: Approximate, further_error: float = 0.0) -> Range:
+        basis = Eigenbasis(hermitian)
+        return cls(float(basis.energies[0]), float(basis.energies[-1]), SAFETY * (basis.error + further_error))
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low + 2 * self.error
+
+    def bounds(self, further_error: float) -> Interval:
+        error = Fraction(self.error) + Fraction(further_error)
+        return Fraction(self.low) - error, Fraction(self.high) + error
 
 
 def whole_reach(quench: Quench) -> int | None:
@@ -51,11 +70,7 @@ def in_product_state(density: np.ndarray, sites: int, operator: Approximate) -> 
     """The magnitudes of the terms add up to at most the Frobenius norm of M, as that of a state is at most 1."""
     value = math.fsum((density.T * operator.matrix).sum(axis=1).real)
     rounding = (4 * sites * ROUNDOFF + product_rounding(len(density) + 1)) * frobenius(operator.matrix)
-    return value, SAFETY * (operator.error + rounding + UNDERFLOW)
-
-
-def between(low: float, high: float, room: float) -> Range:
-    return (low + high) / 2, SAFETY * ((high - low) / 2 + room + 2 * ROUNDOFF * max(abs(low), abs(high)))
+    return Range(value, value, SAFETY * (operator.error + rounding + UNDERFLOW))
 
 
 class Levels:
@@ -86,8 +101,9 @@ class Levels:
             value = sum(terms, arb(0)) / sum(weights)
         moved = float_above(min(Fraction(2), beta * self.norm * Fraction(self.basis.error)))
         if not (value.is_finite() and moved < 2):
-            return 0.0, 1.0
-        return float(value.mid()), SAFETY * (float(value.rad()) + 2 * ROUNDOFF + self._basis_error(operator, 1) + moved)
+            return Range(-1.0, 1.0, 0.0)
+        error = float(value.rad()) + 2 * ROUNDOFF + self._basis_error(operator, 1) + moved
+        return Range(float(value.mid()), float(value.mid()), SAFETY * error)
 
     def leak_above(self, count: int) -> float:
         """Bound the part of any true ground state outside the lowest so many columns of Q.
@@ -101,13 +117,9 @@ class Levels:
         gap = Fraction(energies[count]) - Fraction(energies[0]) - Fraction(error)
         return float_above(Fraction(error) / gap) if gap > error else 1.0
 
-    def errors_in_ground_states(self, count: int, operator: Approximate) -> float:
-        """About how much of the radius of the next range is not the operator's own spread."""
-        return self._basis_error(operator, count) + 2 * self.leak_above(count) + 50 * count * ROUNDOFF
-
     def in_ground_states(self, count: int, operator: Approximate) -> Range:
         """A state at an angle x from those levels differs from one among them by 2 sin(x) in trace norm."""
         require(0 < count <= len(self.basis.energies), "there are not so many levels")
         lowest = self.basis.vectors[:, :count]
         block = Approximate(lowest.conj().T @ (operator.matrix @ lowest), self._basis_error(operator, count))
-        return between(*Eigenbasis(block).range, 2 * self.leak_above(count))
+        return Range.of_spectrum(block, 2 * self.leak_above(count))

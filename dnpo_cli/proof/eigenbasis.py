@@ -48,9 +48,3 @@ class Eigenbasis:
         self.error = SAFETY * (residual + 2 * self.defect * largest) / (1 - MAX_DEFECT)
         if not self.defect < MAX_DEFECT:
             raise ArithmeticError("an eigenbasis is not orthogonal")
-
-    @property
-    def range(self) -> tuple[float, float]:
-        """Holds the whole true spectrum."""
-        room = SAFETY * (self.error + ROUNDOFF * float(np.abs(self.energies).max()))
-        return float(self.energies[0]) - room, float(self.energies[-1]) + room

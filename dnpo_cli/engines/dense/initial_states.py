@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.engines.dense.evolution import ROOM, Lindblad
+from dnpo_cli.engines.dense.evolution import Lindblad
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
@@ -22,7 +22,6 @@ from dnpo_cli.proof import dense_states
 from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.dense import Approximate, frobenius
 from dnpo_cli.proof.dense_states import Levels, Range
-from dnpo_cli.proof.eigenbasis import Eigenbasis
 from dnpo_cli.proof.rounding import ROUNDOFF
 
 Reading = tuple[Range, dict[str, Any]]
@@ -37,19 +36,14 @@ def reader_for(quench: Quench, sites: Sequence[Site]) -> Callable[[Approximate],
     state, condition = quench.state, dense_states.only_condition(quench)
     if isinstance(state, ProductState):
         density = dense_states.product_density(state, sites, quench.algebra.dimension)
-        return lambda operator: (_roomy(dense_states.in_product_state(density, len(sites), operator)), {})
+        return lambda operator: (dense_states.in_product_state(density, len(sites), operator), {})
     if isinstance(condition, GibbsStates):
         levels, beta = Levels(quench, condition), condition.beta
-        return lambda operator: (_roomy(levels.in_gibbs_state(beta, operator)), {})
+        return lambda operator: (levels.in_gibbs_state(beta, operator), {})
     if isinstance(condition, GroundStates):
         return partial(_in_ground_states, Levels(quench, condition))
     assert isinstance(condition, SteadyStates)
     return _SteadyStates(quench, condition, sites).read
-
-
-def _roomy(found: Range) -> Range:
-    """The checker's centre may differ from ours by its own error."""
-    return found[0], 2 * ROOM * found[1]
 
 
 def _in_ground_states(levels: Levels, operator: Approximate) -> Reading:
@@ -59,15 +53,12 @@ def _in_ground_states(levels: Levels, operator: Approximate) -> Reading:
         if (leak := levels.leak_above(count)) < least:
             counts.append(count)
             least = leak / 10
-    best: Reading = (0.0, 1.0), {"levels": len(levels.basis.energies)}
+    readings: list[Reading] = []
     for count in counts[:CLEAR_GAPS]:
-        centre, radius = levels.in_ground_states(count, operator)
-        errors = levels.errors_in_ground_states(count, operator)
-        if (radius := radius + ROOM * errors) < best[0][1]:
-            best = (centre, radius), {"levels": count}
-        if radius > 2 * (1 + ROOM) * errors:  # the range among these levels counts for more, and can only grow
+        readings.append((found := levels.in_ground_states(count, operator), {"levels": count}))
+        if found.high - found.low > found.error or levels.leak_above(count) < found.error / 10:
             break
-    return best
+    return min(readings, key=lambda reading: reading[0].width)
 
 
 class _SteadyStates:
@@ -93,9 +84,8 @@ class _SteadyStates:
         for _ in range(ROUNDS):
             rest = operator.matrix - self._lindblad(potential)
             error = operator.error + self._lindblad.rounding * frobenius(potential) + ROUNDOFF * frobenius(rest)
-            basis = Eigenbasis(Approximate(rest, error))
-            found = dense_states.between(*basis.range, ROOM * basis.error)
-            if best is not None and found[1] > best[0][1] - basis.error:
+            found = Range.of_spectrum(Approximate(rest, error))
+            if best is not None and found.width > best[0].width - ROUNDOFF**0.8:
                 break
             best = found, {"potential": Array.of(potential)}
             # Moving it first takes out what L keeps exactly, and then solving twice undoes that move.

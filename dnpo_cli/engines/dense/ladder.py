@@ -15,7 +15,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.engines.dense.evolution import PHASE, Lindblad, step_for
 from dnpo_cli.engines.dense.initial_states import Reading, reader_for
-from dnpo_cli.engines.enclosure import Enclosure
+from dnpo_cli.engines.enclosure import SLACK
 from dnpo_cli.engines.findings import Finding
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
@@ -38,6 +38,8 @@ SECONDS_PER_CUBE, SECONDS_PER_STEADY_CUBE = 1.5e-9, 1e-10
 USED_SHARE, QUICK_SECONDS, GROWTH = 0.85, 1.5, 12
 """A step that takes longer than that is preceded by one this many times cheaper, if there is one."""
 FINEST_TAIL, TAIL_SHARE = 1e-14, 0.01
+CHECKER_ROOM = 0.5
+"""Of our error. The checker's last digits differ, by far less than the bounds on them."""
 ROUNDING = 1e-10
 """About the width that it leaves."""
 
@@ -164,9 +166,9 @@ class DenseLadder:
         lindblad = Lindblad(region.generator, region.sites, step if times[-1] else Fraction(0))
         evolution = lindblad.evolved(unit_matrix(operator, region.sites), [tau / step for tau in times], tail, deadline)
         for row, evolved in zip(option.rows.tolist(), evolution, strict=False):
-            (centre, radius), fields = self._reader[1](evolved)
+            found, fields = self._reader[1](evolved)
             argument = recipe.model_copy(update=fields) if batch.keep_proofs else None
-            lower, upper = Enclosure(centre, radius + errors[row]).bounds()
+            lower, upper = found.bounds(CHECKER_ROOM * found.error + float(SLACK) * errors[row])
             yield [
                 (row, Finding(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))
             ]

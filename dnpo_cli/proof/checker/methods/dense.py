@@ -30,7 +30,7 @@ from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Ratio
 from dnpo_cli.proof.checker.words import check_sites
 from dnpo_cli.proof.dense import Approximate, frobenius
 from dnpo_cli.proof.dense_states import Levels, Range
-from dnpo_cli.proof.eigenbasis import MAX_SIZE, Eigenbasis
+from dnpo_cli.proof.eigenbasis import MAX_SIZE
 from dnpo_cli.proof.exact_numbers import Interval, require
 from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
@@ -74,9 +74,8 @@ class DenseArgument(Argument):
             start = _matrix(observable.scaled(Exact(1 / (norm or Fraction(1)))), self.sites).toarray()
             first = Approximate(start, (len(observable.terms) + 2) * ROUNDOFF + UNDERFLOW)
             for tau, evolved in zip(own, lindblad.evolved(first, [tau / step for tau in own], self.tail), strict=True):
-                centre, radius = map(Fraction, range_of(evolved))
-                radius += Fraction(boundary[times.index(tau), column])
-                proved[observable, tau] = (centre - radius) * norm, (centre + radius) * norm
+                lower, upper = range_of(evolved).bounds(boundary[times.index(tau), column])
+                proved[observable, tau] = lower * norm, upper * norm
         return [proved[question] for question in questions]
 
     def _initial_states(self, quench: Quench) -> Callable[[Approximate], Range]:
@@ -109,7 +108,7 @@ class DenseArgument(Argument):
         def in_steady_states(operator: Approximate) -> Range:
             rest = operator.matrix - change
             error = operator.error + rounding + ROUNDOFF * frobenius(rest)
-            return dense_states.between(*Eigenbasis(Approximate(rest, SAFETY * error)).range, 0.0)
+            return Range.of_spectrum(Approximate(rest, SAFETY * error))
 
         return in_steady_states
 
