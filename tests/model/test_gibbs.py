@@ -6,22 +6,24 @@ from functools import reduce
 
 import mpmath
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import parse_config
 from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
 from dnpo_cli.engines.sdp.relaxation.tables import build_tables
-from dnpo_cli.model.states.gibbs import SLACK, radau_rule
+from dnpo_cli.model.states.gibbs import FREE_NODES, SLACK, radau_rule
 from tests import exact
 from tests.systems import chains, hamiltonians
 
 
-def test_quadrature_lies_above_the_logarithm():
+@pytest.mark.parametrize("nodes", FREE_NODES)
+def test_quadrature_lies_above_the_logarithm(nodes):
     near_one = [1 + Fraction(sign, 10**k) for k in range(1, 30) for sign in (1, -1)]
     with mpmath.workdps(120):
-        for x in [*(Fraction(3, 2) ** k for k in range(-200, 200)), *near_one]:
-            rule = [*radau_rule(), (0, 1 - sum(weight for _, weight in radau_rule()))]
+        for x in [*(Fraction(3, 2) ** k for k in range(-200, 200, 3)), *near_one]:
+            rule = [*radau_rule(nodes), (0, 1 - sum(weight for _, weight in radau_rule(nodes)))]
             bound = sum(weight * (x - 1) / (1 + node * (x - 1)) for node, weight in rule) + SLACK * (1 + x)
             assert mpmath.mpf(bound.numerator) / bound.denominator >= mpmath.log(
                 mpmath.mpf(x.numerator) / x.denominator

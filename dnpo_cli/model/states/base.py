@@ -38,6 +38,10 @@ class StateCondition:
     def with_reach(self, reach: int) -> StateCondition:
         return self
 
+    def with_fineness(self, fineness: int) -> StateCondition:
+        """Return the same condition, with any approximation in it so much finer."""
+        return self
+
     def invariants(self, sites: Iterable[Site], algebra: SpinAlgebra) -> list[Invariant]:
         """Return what a symmetry must keep near `sites` to map the set onto itself, besides the two lists below."""
         return []
@@ -112,6 +116,10 @@ class StateSet:
 
     def with_reach(self, reach: int) -> StateSet:
         return replace(self, conditions=tuple(condition.with_reach(reach) for condition in self.conditions))
+
+    def sharpened(self, fineness: int, implied: Sequence[StateCondition]) -> StateSet:
+        """Return the same set, with finer conditions and with others that follow from them."""
+        return replace(self, conditions=(*(found.with_fineness(fineness) for found in self.conditions), *implied))
 
     def within(self, sites: Collection[Site]) -> StateSet:
         return replace(self, conditions=tuple(condition.within(sites) for condition in self.conditions))

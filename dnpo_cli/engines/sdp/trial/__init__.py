@@ -1,0 +1,1 @@
+"""Finds trial states of low energy. Nothing here is trusted: `proof.trial_energy` bounds what each one has."""
