@@ -103,3 +103,13 @@ class Balls:
         """Return an exact ball that is at least the sum of the true magnitudes."""
         total = np.abs(self.middle).sum() + self.radius.sum()
         return Balls.exact(np.float64(total * (1 + 4 * ROUNDOFF * (self.radius.size + 2))))
+
+    def sum_of_row_norms(self) -> Balls:
+        """Return an exact ball that is at least the sum of the true Euclidean norms of the rows.
+
+        Each row is divided by its largest entry, so a square that underflows is lost beside 1, which SAFETY covers.
+        """
+        sizes = np.abs(self.middle) + self.radius
+        largest = sizes.max(axis=1, initial=UNDERFLOW, keepdims=True)
+        norms = largest * np.sqrt(np.square(sizes / largest).sum(axis=1, keepdims=True))
+        return Balls.exact(np.float64(SAFETY * norms.sum() + UNDERFLOW))

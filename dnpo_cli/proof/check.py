@@ -6,7 +6,8 @@ With time scaled to [0, 1], define the residuals
 
 where each S is a sum of squares. Then <O> at time tau is at least
 <r_0> + integral of <r(t)> + <r_1>, and each <r> is at least its constant part
-minus the sum of the magnitudes of its other coefficients. For a known initial
+minus the sum of the magnitudes of its other coefficients. Over time, the mean
+of a magnitude is at most the root of its mean square. For a known initial
 state S_0 = 0 and <r_0> is evaluated outright. At tau = 0, W is O itself.
 """
 
@@ -44,7 +45,7 @@ def _evolve(tables: MomentTables, certificate: Certificate, tau: Fraction, obser
     residual += Balls.rounded(tau) * (tables.generator.transposed() @ evolution)
     residual -= sum_of_squares(tables.sectors, certificate.squares, moments, degrees)
     residual -= sum_of_squares(tables.sectors, certificate.localized_squares, moments, degrees, localized=True)
-    during = residual[0, 0] - (residual[1:] * Balls.exact(legendre.mean_magnitudes(degrees))).magnitude_sum()
+    during = residual[0, 0] - (residual[1:] * Balls.exact(legendre.root_mean_squares(degrees))).sum_of_row_norms()
 
     final = observable - end - sum_of_squares(tables.sectors, certificate.final_squares, moments)[:, 0]
     return start, during + least_expectation(final)

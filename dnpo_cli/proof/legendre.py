@@ -41,6 +41,6 @@ def end_values(degrees: int) -> tuple[np.ndarray, np.ndarray]:
     return (-1.0) ** np.arange(degrees), np.ones(degrees)
 
 
-def mean_magnitudes(degrees: int) -> np.ndarray:
-    """Return bounds on the integral of |P_k|, which by Cauchy-Schwarz is at most 1 / sqrt(2 k + 1)."""
+def root_mean_squares(degrees: int) -> np.ndarray:
+    """Return bounds on the norms 1 / sqrt(2 k + 1) of the P_k, which are orthogonal."""
     return (1 + 1e-15) / np.sqrt(2 * np.arange(degrees) + 1)

@@ -18,7 +18,7 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import float_above, rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.engines.pauli.terms import PauliTerms
@@ -138,12 +138,14 @@ def _reach_for(quench: Quench, horizon: Fraction, threshold: float) -> int | Non
 
 
 class Propagation:
-    """One run up to `horizon`. A word becomes active once it leaks more than `threshold` in a step."""
+    """One run up to `horizon`. A word becomes active once it leaks more than `threshold` in a step.
+
+    For a set of initial states, the enclosures have no values, and only their errors say anything.
+    """
 
     def __init__(
         self, quench: Quench, observable: Polynomial, horizon: Fraction, threshold: float, memory: float
     ) -> None:
-        assert isinstance(quench.state, ProductState)
         self._state, self._threshold = quench.state, threshold
         self._reach = _reach_for(quench, horizon, threshold)
         quench = quench.with_reach(self._reach)
@@ -195,7 +197,8 @@ class Propagation:
         graph, algebra = self.graph, self._terms.quench.algebra
         graph.activate(words)
         for site in self._terms.sites[len(self._bloch) :]:
-            self._bloch.append([float(algebra.expectation(self._state.density(site), k).real) for k in (0, 1, 3, 2)])
+            density = self._state.density(site) if isinstance(self._state, ProductState) else {}
+            self._bloch.append([float(algebra.expectation(density, k).real) for k in (0, 1, 3, 2)])
         rows = graph.rows[graph.active[len(self._expectations) :]]
         self._expectations = np.concatenate([self._expectations, word_expectations(rows, np.array(self._bloch))])
         if self._letter_drains:
@@ -223,6 +226,10 @@ class Propagation:
         measuring = ROUNDOFF * (2 * len(self._terms.sites) + 3 * len(series.values) + 8) * series.visible
         self.can_improve = not self.graph.is_full and truncation > self._rounding
         return Enclosure(float(series.values @ powers[:-1]), truncation + self._rounding + measuring)
+
+    def words(self) -> tuple[list[Site], np.ndarray, np.ndarray]:
+        """Return the sites, the bit masks and the coefficients of the observable at the end of the last step."""
+        return self._terms.sites, self.graph.rows[self.graph.active], self._coefficients
 
     def argument(self) -> PropagationArgument:
         """Return the recipe for the enclosure that was yielded last."""

@@ -63,30 +63,48 @@ class PropagationArgument(Argument):
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         state = quench.state
-        covered = isinstance(state, ProductState) and not quench.algebra.ladder
-        require(covered, "propagation needs spin 1/2 and a product state")
+        require(isinstance(state, ProductState), "propagation needs a product state")
         assert isinstance(state, ProductState)
+        length, matrix, drains = self._generator(quench, max(question.tau for question in questions), allowance)
+        bloch = [[quench.algebra.expectation(state.density(site), k) for k in (0, 1, 3, 2)] for site in self.sites]
+        table = np.array([[float(value.real) for value in row] for row in bloch]).reshape(-1, 4)
+        expectations = word_expectations(self.rows, table)
+        proved: dict[Question, Interval] = {}
+        for observable in dict.fromkeys(question.observable for question in questions):
+            times = sorted(tau for found, tau in questions if found == observable)
+            intervals = self._replay(matrix, expectations, drains, observable, [tau / (length or 1) for tau in times])[
+                0
+            ]
+            proved |= {Question(observable, tau): found for tau, found in zip(times, intervals, strict=True)}
+        return [proved[question] for question in questions]
+
+    @property
+    def duration(self) -> Fraction:
+        return from_rational_text(self.step or "0") * len(self.steps)
+
+    def evolved(self, quench: Quench, observable: Polynomial, allowance: Allowance) -> tuple[np.ndarray, Fraction]:
+        """Return the coefficients of the observable over its one-norm after all steps, and their error in norm."""
+        _, matrix, drains = self._generator(quench, self.duration, allowance)
+        _, coefficients, error = self._replay(
+            matrix, np.zeros(len(self.rows)), drains, observable, [Fraction(len(self.steps))]
+        )
+        return coefficients, Fraction(SAFETY * error)
+
+    def _generator(self, quench: Quench, latest: Fraction, allowance: Allowance) -> tuple[Fraction, Matrix, np.ndarray]:
+        """Check the recipe. Return the length h of a step, h L on the words, and what the tail takes from each."""
+        require(not quench.algebra.ladder, "propagation needs spin 1/2")
         check_sites(quench, self.sites)
         counts = [count for count, _ in self.steps]
         require(counts == sorted(counts), "the active words do not grow")
         unlisted = self.rows[:, -2:] >> np.uint64(len(self.sites) % 64)
         require(not unlisted.any(), "a word acts on a site that is not listed")
-        latest = max(question.tau for question in questions)
         length = latest / len(self.steps) if self.step is None else from_rational_text(self.step)
         require(length >= 0 and latest <= length * len(self.steps), "its steps end before the time of the claim")
 
         generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
         passes = sum((degree + 1) * count for count, degree in self.steps) / max(1, counts[-1])
         matrix = generator_matrix(generator, self.sites, self.rows, length, passes, allowance)
-        bloch = [[quench.algebra.expectation(state.density(site), k) for k in (0, 1, 3, 2)] for site in self.sites]
-        table = np.array([[float(value.real) for value in row] for row in bloch]).reshape(-1, 4)
-        expectations, drains = word_expectations(self.rows, table), self._drains(generator.tail, length)
-        proved: dict[Question, Interval] = {}
-        for observable in dict.fromkeys(question.observable for question in questions):
-            times = sorted(tau for found, tau in questions if found == observable)
-            intervals = self._replay(matrix, expectations, drains, observable, [tau / (length or 1) for tau in times])
-            proved |= {Question(observable, tau): found for tau, found in zip(times, intervals, strict=True)}
-        return [proved[question] for question in questions]
+        return length, matrix, self._drains(generator.tail, length)
 
     def _drains(self, tail: Tail, length: Fraction) -> np.ndarray:
         """Return for each word a bound on h times the norm of the tail's part of L(word)."""
@@ -113,8 +131,8 @@ class PropagationArgument(Argument):
         drains: np.ndarray,
         observable: Polynomial,
         positions: list[Fraction],
-    ) -> list[Interval]:
-        """`positions` are the sorted times, counted in steps."""
+    ) -> tuple[list[Interval], np.ndarray, float]:
+        """`positions` are the sorted times, counted in steps. Also return W at the end of the last, with its error."""
         coefficients, size = self._start(observable), observable.one_norm()
         words = max(len(self.rows), int(matrix.targets.max(initial=0)) + 1)
         work, arrivals, counted, most_arrivals = np.zeros(words), np.zeros(words, np.int32), 0, 0
@@ -141,7 +159,7 @@ class PropagationArgument(Argument):
             error += sums[:, LOST].sum() + rounding + ROUNDOFF * degree * sums[:, SIZE].sum()
             if len(intervals) == len(positions):
                 break
-        return intervals
+        return intervals, coefficients, error
 
 
 ARGUMENT = PropagationArgument

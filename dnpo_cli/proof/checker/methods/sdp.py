@@ -10,21 +10,26 @@ from typing import Literal
 
 import numpy as np
 from flint import acb, acb_mat, arb
+from pydantic import Field
 
-from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.exact import Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, move_operator, move_word, sites_of
 from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import without_vanishing_terms
-from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
+from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateCondition, StateSet
+from dnpo_cli.model.states.gibbs import FREE_NODES
 from dnpo_cli.proof import legendre
-from dnpo_cli.proof.arguments import Allowance, Argument, Question
+from dnpo_cli.proof.arguments import Allowance, Argument, Question, Record
 from dnpo_cli.proof.checker.arrays import CheckedArrays, Sizes, checked_arrays
+from dnpo_cli.proof.checker.methods.propagation import PropagationArgument
 from dnpo_cli.proof.checker.sdp_records import Identity, Part, operator_of
 from dnpo_cli.proof.checker.symmetry import checked_symmetries, reduce_word
 from dnpo_cli.proof.checker.words import check_sites, check_words
+from dnpo_cli.proof.evolved_words import folded, heavy_part
 from dnpo_cli.proof.exact_numbers import Interval, ball, below, real_ball, require
+from dnpo_cli.proof.trial_energy import Trial, energy_condition, proved_energy
 
 OPERATIONS_PER_BALL = 5_000
 BYTES_PER_ENTRY = 1_000
@@ -32,16 +37,49 @@ Sum = dict[Word, np.ndarray]
 """For each word, its coefficient as a vector of balls over the Legendre polynomials."""
 
 
+class EvolvedFirst(Record):
+    """The observable is propagated for a part of the time, and the parts bound the result for the rest of it."""
+
+    propagation: PropagationArgument
+    least: float = Field(ge=0, allow_inf_nan=False)
+    """Smaller coefficients, relative to the one-norm of the observable, count only by their size."""
+
+
 class SdpArgument(Argument):
     method: Literal["sdp"] = "sdp"
     parts: list[Part]
+    fineness: int = Field(default=0, ge=0, lt=len(FREE_NODES))
+    trial: Trial | None = None
+    evolved: EvolvedFirst | None = None
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         for part in self.parts:
             entries = sum(len(sector) ** 2 for sector in (*part.sectors, *part.state_sectors, *part.probe_sectors))
             degrees = max(part.lower.evolution.shape[0], part.upper.evolution.shape[0])
             allowance.spend(OPERATIONS_PER_BALL * (entries * degrees + degrees**3), BYTES_PER_ENTRY * entries)
-        return [_interval(quench, observable, tau, self) for observable, tau in questions]
+        if isinstance(quench.state, StateSet):
+            quench = replace(quench, state=quench.state.sharpened(self.fineness, self._implied(quench)))
+        return [self._after_evolving(quench, question, allowance) for question in questions]
+
+    def _implied(self, quench: Quench) -> list[StateCondition]:
+        if (trial := self.trial) is None:
+            return []
+        isometry, claimed = trial.isometry.values("isometry", None, None), from_rational_text(trial.energy)
+        potential = trial.potential.values("potential", isometry.shape[1], isometry.shape[1])
+        require(
+            proved_energy(quench, trial.tile, isometry, potential) <= claimed, "the trial state has a higher energy"
+        )
+        return [energy_condition(quench, claimed)]
+
+    def _after_evolving(self, quench: Quench, question: Question, allowance: Allowance) -> Interval:
+        if self.evolved is None:
+            return _interval(quench, *question, self)
+        recipe, size = self.evolved.propagation, question.observable.one_norm()
+        require(0 < recipe.duration <= question.tau, "its propagation goes beyond the time of the claim")
+        coefficients, error = recipe.evolved(quench, question.observable, allowance)
+        heavy, rest = heavy_part(quench, recipe.sites, recipe.rows, coefficients, self.evolved.least)
+        lower, upper = _interval(quench, heavy.scaled(Exact(size)), question.tau - recipe.duration, self)
+        return (lower, upper) if lower > upper else (lower - size * (error + rest), upper + size * (error + rest))
 
 
 ARGUMENT = SdpArgument
@@ -59,8 +97,9 @@ def _interval(quench: Quench, observable: Polynomial, tau: Fraction, argument: S
         lower, upper = lower + len(part.shifts) * low, upper + len(part.shifts) * high
         pieces += [check.checked_copy(shift) for shift in part.shifts]
     # What the parts leave of the observable, and no symmetry holds at 0, is bounded by its norm.
-    rest = without_vanishing_terms(quench, Polynomial.total(quench.algebra, pieces))
-    return lower - rest.one_norm(), upper + rest.one_norm()
+    rest = folded(quench, without_vanishing_terms(quench, Polynomial.total(quench.algebra, pieces)))
+    known, unknown = -rest.constant().real, rest.without_constant().one_norm()
+    return lower + known - unknown, upper + known + unknown
 
 
 def _balls(values: np.ndarray) -> np.ndarray:
@@ -204,8 +243,8 @@ class _PartCheck:
 
 
 def _mean_magnitude(coefficients: Iterable[acb | arb]) -> arb:
-    """Bound the mean over time of the magnitude of a sum of Legendre polynomials."""
-    return sum((abs(value) / arb(2 * k + 1).sqrt() for k, value in enumerate(coefficients)), arb(0))
+    """Bound the mean over time of the magnitude of a sum of Legendre polynomials, by the root of its mean square."""
+    return sum((abs(value).upper() ** 2 / (2 * k + 1) for k, value in enumerate(coefficients)), arb(0)).upper().sqrt()
 
 
 def _subtract_squares(
