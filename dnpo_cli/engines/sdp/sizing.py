@@ -39,8 +39,13 @@ def size_up(config: QuenchConfig, observable: Polynomial, level: Level) -> Sized
         sample = size_up(config, _first_term(observable), replace(level, n=narrow, n_state="auto"))
         growth = (sites / window_size(lattice, narrow)) ** (4 if lattice.site_count else 2)
         return SizedPlan(None, (), BASE_BYTES + (sample.bytes_needed - BASE_BYTES) * growth)
-    plan = plan_observable(config.quench, observable, level, config.symmetric)
-    bytes_needed, static = SOLVERS[config.solver.name].bytes_needed, not any(config.times)
+    return sized_plan(
+        config, plan_observable(config.quench, observable, level, config.symmetric), not any(config.times)
+    )
+
+
+def sized_plan(config: QuenchConfig, plan: Plan, static: bool) -> SizedPlan:
+    bytes_needed = SOLVERS[config.solver.name].bytes_needed
     sampled = plan.parts[:: 1 + len(plan.parts) // SAMPLED_PARTS]
     shapes = [shape for part in sampled if (shape := estimate_shape(part.patch, static))]
     shape = max(shapes, key=bytes_needed, default=())

@@ -15,6 +15,7 @@ MARGIN_PER_TOLERANCE = 1e-3
 and pure states can leave no interior point, and solvers then stall. No proof depends on it."""
 
 NEGLIGIBLE_DIAGONAL = 1e-14
+SLACKS_PER_MATRIX = 12
 
 
 @dataclass(frozen=True)
@@ -43,5 +44,26 @@ class Block:
         return sparse.csr_array(sparse.kron(change, self.rows.T)) @ factor
 
 
-def affine_matrices(blocks: list[Block]) -> tuple[AffineMatrix, ...]:
-    return tuple(block.affine for block in blocks if block.affine.size)
+def affine_matrices(blocks: list[Block], moments: int, slacks: int = 0) -> tuple[AffineMatrix, ...]:
+    """The variables are the moments and then the slacks. Diagonal matrices keep each slack between -1 and 1."""
+    matrices = []
+    for size, entries in ((block.affine.size, block.affine.entries) for block in blocks if block.affine.size):
+        matrices.append(
+            AffineMatrix(
+                size, sparse.csr_array((entries.data, entries.indices, entries.indptr), (size**2, moments + slacks))
+            )
+        )
+    for first in range(moments, moments + slacks, SLACKS_PER_MATRIX):
+        size = 2 * min(SLACKS_PER_MATRIX, moments + slacks - first)
+        places = np.arange(size)
+        values, columns = (
+            np.concatenate([np.ones(size), (-1.0) ** places]),
+            np.concatenate([0 * places, first + places // 2]),
+        )
+        entries = sparse.csr_array((values, (np.tile(places * (size + 1), 2), columns)), (size**2, moments + slacks))
+        matrices.append(AffineMatrix(size, entries))
+    return tuple(matrices)
+
+
+def slack_matrices(slacks: int) -> int:
+    return -(-slacks // SLACKS_PER_MATRIX)

@@ -7,6 +7,8 @@ from dnpo_cli.proof.balls import Balls
 from dnpo_cli.solvers.equalities import split_dependent_rows
 
 NEGLIGIBLE = 1e-12
+WEAK, MOST_PRICED = 0.3, 250
+"""A leak is weak up to this fraction of the strongest coupling. Each priced equation costs a variable at each time."""
 
 
 def closed_combinations(rates: Balls, known: int) -> sparse.csr_array:
@@ -33,6 +35,26 @@ def closed_combinations(rates: Balls, known: int) -> sparse.csr_array:
     closed = sparse.csr_array(basis)
     closed = closed[np.flatnonzero(abs(closed @ leak).sum(axis=1) < 100 * NEGLIGIBLE)]
     return closed @ sparse.eye_array(rates.middle.shape[0], format="csr")[candidates]
+
+
+def priced_combinations(rates: Balls, known: int) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return the combinations that leave the known moments only by weak terms, and the one-norm of those.
+
+    Such an equation holds up to a slack of that size. The earliest rows come first, as theirs are the shortest words.
+    """
+    leak, nothing = rates.middle[:, known:], (sparse.csr_array((0, rates.middle.shape[0])), np.zeros(0))
+    if not leak.nnz:
+        return nothing
+    sizes = abs(leak).max(axis=0).toarray().ravel()
+    is_weak = sizes <= WEAK * abs(rates.middle).max()
+    if not (is_weak & (sizes > 0)).any():
+        return nothing
+    combinations = closed_combinations(rates[:, np.flatnonzero(np.concatenate([np.ones(known), ~is_weak]))], known)
+    prices = abs(combinations @ leak).sum(axis=1)
+    leaky = np.flatnonzero(prices > NEGLIGIBLE * abs(rates.middle).max())
+    lasts = [combinations.indices[combinations.indptr[row] : combinations.indptr[row + 1]].max() for row in leaky]
+    chosen = leaky[np.argsort(lasts, kind="stable")[:MOST_PRICED]]
+    return combinations[chosen], prices[chosen]
 
 
 def _without_lone_leakers(leak: sparse.csr_array) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 
-from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_word
 from dnpo_cli.engines.sdp.relaxation.monomials import Support
 from dnpo_cli.engines.sdp.relaxation.symmetry_search import find_symmetries
@@ -17,6 +17,16 @@ from dnpo_cli.model.lattice import Grid, box
 from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState, Level, Quench
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.symmetry import Symmetries, Translations, observable_invariant
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Monomials and probes that were chosen from an evolved observable, beside those of the level."""
+
+    state_window: Window
+    """The level's monomials for the initial state keep to this part of the scope."""
+    monomials: tuple[Word, ...]
+    probes: tuple[Word, ...]
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,12 @@ class Patch:
     symmetries: Symmetries
     reach: int | None
     """As for `Quench.with_reach`."""
+    prices_leaks: bool = False
+    choice: Choice | None = None
+
+    @property
+    def state_window(self) -> Window:
+        return self.choice.state_window if self.choice else self.scope
 
     def interactions(self) -> list[Support]:
         return [support for generator in (self.generator, *self.state_generators) for support in generator.supports]
@@ -58,7 +74,18 @@ def make_patch(
         tuple(found.near(scope, algebra) for found in state.generators()) if isinstance(state, StateSet) else ()
     )
     generator = quench.generator.near(scope, algebra)
-    return Patch(window, scope, level, algebra.rewrite(observable), generator, state, stationary, symmetries, reach)
+    return Patch(
+        window,
+        scope,
+        level,
+        algebra.rewrite(observable),
+        generator,
+        state,
+        stationary,
+        symmetries,
+        reach,
+        quench.has_pairs,
+    )
 
 
 def _translations(quench: Quench) -> Translations | None:

@@ -1,13 +1,14 @@
 """The size of a relaxation, counted over sets of sites without listing a single word."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from dnpo_cli.algebra.spins import Site, move_word
 from dnpo_cli.engines.sdp.relaxation.monomials import Support, monomial_supports
 from dnpo_cli.engines.sdp.relaxation.patch import Patch
 from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.symmetry import NEUTRAL, Charge, Symmetries
 from dnpo_cli.solvers.footprint import GroupShape, Shape
 
@@ -16,27 +17,48 @@ PAIRED_SUPPORTS = 200
 COUNTED_SUPPORTS = 5_000
 """Beyond this many the estimate is too low, but far too large for any machine already."""
 DISTINCT_CHARGES = 4096
+MOMENTS_PER_PAIR, MONOMIALS_PER_PROBE = 0.15, 2
+"""For words that were chosen from an evolved observable, as measured on Ising chains."""
 
 
 def estimate_shape(patch: Patch, static: bool) -> Shape:
     level, groups = patch.level, []
     if not static:
         moments, sizes = count_moments(patch, patch.window, level.k_sigma)
+        moments, sizes = _with_chosen_words(moments, sizes, len(patch.choice.monomials) if patch.choice else 0)
         nodes, lengths = 2 * level.k_t + 1, (level.k_t + 1, level.k_t)
         groups += [GroupShape(moments, sizes, nodes, lengths), GroupShape(moments, sizes)]
     if isinstance(patch.state, StateSet):
-        groups.append(GroupShape(*count_state_moments(patch)))
+        chosen = len(patch.choice.monomials) + MONOMIALS_PER_PROBE * len(patch.choice.probes) if patch.choice else 0
+        moments, sizes = _with_chosen_words(*count_state_moments(patch), chosen)
+        groups.append(GroupShape(moments, (*sizes, *_finer_gibbs_sizes(patch))))
     return tuple(groups)
+
+
+def _with_chosen_words(moments: float, sizes: tuple[float, ...], count: int) -> tuple[float, tuple[float, ...]]:
+    """Like the observable, they are all in one sector."""
+    largest, *others = sorted(sizes, reverse=True)
+    return moments + MOMENTS_PER_PAIR * count * (count + largest), (largest + count, *others) if count else sizes
+
+
+def _finer_gibbs_sizes(patch: Patch) -> Iterator[float]:
+    """At the usual level, the matrices of the Gibbs condition are no larger than the moment matrix."""
+    assert isinstance(patch.state, StateSet)
+    for condition in patch.state.conditions:
+        if isinstance(condition, GibbsStates) and (condition.fineness or patch.choice):
+            probes = count_moments(patch, patch.state_window, patch.level.k_state)[1]
+            chosen = len(patch.choice.probes) if patch.choice else 0
+            yield from ((1 + len(condition.rule)) * (size + chosen) / 2 for size in probes)
 
 
 def count_state_moments(patch: Patch) -> tuple[float, tuple[float, ...]]:
     """The commutators of the probes add words one site wider than k_state, typically half of them."""
     assert isinstance(patch.state, StateSet)
     level = patch.level
-    moments, sizes = count_moments(patch, patch.scope, level.k_sigma)
+    moments, sizes = count_moments(patch, patch.state_window, level.k_sigma)
     if level.k_state < level.k_sigma or not any(condition.uses_probes for condition in patch.state.conditions):
         return moments, sizes
-    wider_moments, wider_sizes = count_moments(patch, patch.scope, level.k_state + 1)
+    wider_moments, wider_sizes = count_moments(patch, patch.state_window, level.k_state + 1)
     return (moments + wider_moments) / 2, tuple(0.6 * size for size in wider_sizes)
 
 

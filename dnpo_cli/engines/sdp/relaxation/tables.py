@@ -37,7 +37,8 @@ def build_tables(patch: Patch, static: bool = False) -> tuple[MomentTables, Layo
     """
     symmetries, state, index = patch.symmetries, patch.state, MomentIndex(patch.symmetries)
     supports = list(monomial_supports(patch.window, patch.interactions(), patch.level.k_sigma))
-    words = monomials(symmetries, supports, patch.observable.terms)
+    words = monomials(symmetries, supports, () if patch.choice else patch.observable.terms)
+    words = list(dict.fromkeys([*words, *(patch.choice.monomials if patch.choice else ())]))
     blocks = [] if static else sectors(symmetries, words)
     matrices = [moment_matrix(index, block) for block in blocks]
     evolving = list(index.moments)
@@ -75,7 +76,7 @@ class _ConditionRows:
         symmetries, algebra = patch.symmetries, patch.symmetries.algebra
         probes = _probes(patch) if any(condition.uses_probes for condition in state.conditions) else {}
         named = [_into_scope(patch, word) for found in state.named_operators() for word in algebra.rewrite(found).terms]
-        supports = list(monomial_supports(patch.scope, patch.interactions(), patch.level.k_sigma))
+        supports = list(monomial_supports(patch.state_window, patch.interactions(), patch.level.k_sigma))
         # With the probes and their commutators among the monomials, every condition is on known moments.
         commuted = (word for commutator in probes.values() for word in commutator.terms)
         words = [*monomials(symmetries, supports, named), *dynamic_words, *probes, *commuted]
@@ -105,12 +106,17 @@ class _ConditionRows:
 def _probes(patch: Patch) -> dict[Word, Polynomial]:
     """Return [H_0, a] for each probe a for which it is known exactly, and stays inside the scope."""
     (generator,) = patch.state_generators
-    supports = monomial_supports(patch.scope, patch.interactions(), patch.level.k_state)
-    words = (word for support in supports for word in patch.symmetries.algebra.words_on(support))
+    supports = monomial_supports(patch.state_window, patch.interactions(), patch.level.k_state)
+    words = [word for support in supports for word in patch.symmetries.algebra.words_on(support)]
     commutators = (
         (word, generator.derivative(word).scaled(Exact(0, -1))) for word in words if not generator.tail.leak(word)
     )
-    return {word: found for word, found in commutators if generator.region.issuperset(sites_of(found.terms))}
+    inside = set(patch.state_window)
+    probes = {word: found for word, found in commutators if inside.issuperset(sites_of(found.terms))}
+    for word in patch.choice.probes if patch.choice else ():
+        if not generator.tail.leak(word):
+            probes[word] = generator.derivative(word).scaled(Exact(0, -1))
+    return probes
 
 
 def _into_scope(patch: Patch, word: Word) -> Word:
