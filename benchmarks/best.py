@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import finish, header, quench, row, warm_up
-from dnpo_cli.engines.registry import ENGINES
+from dnpo_cli.engines.registry import METHODS
 
 SECONDS = 15
 NOISE = 1.02
@@ -26,7 +26,7 @@ def long_range_chain(folder: str) -> Path:
 os.environ["DNPO_MEMORY_GB"] = "8"
 warm_up()
 checks = []
-header("Model", "tau", *ENGINES, "best", "longest run / its limit")
+header("Model", "tau", *METHODS, "longest run / its limit")
 with tempfile.TemporaryDirectory() as folder:
     for name, tau in [
         (long_range_chain(folder), 0.5),
@@ -34,7 +34,7 @@ with tempfile.TemporaryDirectory() as folder:
         ("ising_square", 0.6),
         ("neel_infinite", 3),
     ]:
-        limits = dict.fromkeys(ENGINES, SECONDS) | {"best": SECONDS * 4 / 3}
+        limits = dict.fromkeys(METHODS, SECONDS) | {"best": SECONDS * 4 / 3}
         runs = {}
         for method, limit in limits.items():
             try:

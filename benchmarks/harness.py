@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from dnpo_cli.engines.registry import ENGINES
+from dnpo_cli.engines.registry import BEST, METHODS
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
 CHAINS = Path(__file__).resolve().parent / "chains"
@@ -76,7 +76,7 @@ def warm_up() -> None:
     """Compile the kernels, real and complex, so that no timing includes that."""
     for name in ("table1", "xy_infinite"):
         quench(name, "--tau", 0.1, *level(2, 1, 3))
-        for method in ENGINES.keys() - {"sdp"}:
+        for method in set(METHODS) - {"sdp", BEST}:
             with tempfile.TemporaryDirectory() as folder:
                 quench(name, "--tau", "0.001:0.2:0.001", "--method", method, "--width", 0.1, "--proofs", folder)
                 verify(folder)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from dnpo_cli.engines.cluster.evolution import Evolution, segments_of
 from dnpo_cli.engines.cluster.growth import Cluster, growing_clusters
 from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.offers import Offer, next_step, offer, outlook_of, rows_helped
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
@@ -24,11 +25,6 @@ from dnpo_cli.proof.checker.methods.cluster import ClusterArgument
 from dnpo_cli.proof.light_cone import LightCone
 
 MOST_OBSERVED_AMPLITUDES = 2**30
-USED_SHARE = 0.85
-"""Of the time at hand, as a step that is cut short may give nothing."""
-QUICK_SECONDS, QUICK_SHARE, GROWTH = 1.5, 0.05, 12
-"""A step that takes longer, or a larger share of the time, is preceded by one this many times cheaper. That times the
-machine, settles the easy rows, and leaves something if the long step is cut short."""
 LEAST_PLANNING_SECONDS, OUTLOOK_PLANNING, OWN_PLANNING = 0.3, 0.05, 0.3
 """Growing the clusters may take this long, or these shares of the time: for an outlook, and when it is our turn."""
 TAIL_PER_ERROR, FINEST_TAIL = 1e-3, 1e-16
@@ -52,16 +48,6 @@ class _Family:
     source: Iterator[tuple[Cluster, LightCone]] | None
     largest: _Candidate | None = None
     planning_seconds: float = 0.0
-
-
-@dataclass
-class _Option:
-    candidate: _Candidate
-    rows: np.ndarray
-    seconds: float
-    widths: np.ndarray
-    gain: float = field(default=0.0)
-    """The e-folds by which it narrows its rows, and one more for each that it finishes."""
 
 
 class ClusterLadder:
@@ -141,50 +127,37 @@ class ClusterLadder:
             return True
         return self._costs.seconds(family.largest.cluster, self._taus[rows[:1]], 1) < standing.seconds.sum()
 
-    def _options(self, standing: Standing) -> Iterator[_Option]:
+    def _offers(self, standing: Standing) -> Iterator[Offer]:
         for candidate in self._candidates:
             widths = 2 * MARGIN * candidate.errors + self._floors
-            finishes = widths <= self.batch.targets
-            rows = np.flatnonzero((standing.seconds > 0) & ((widths < 0.9 * standing.widths) | finishes))
-            if not len(rows):
+            if not len(rows := rows_helped(self.batch, standing, widths)):
                 continue
             times = np.unique(self._taus[rows])
             if not (sums := most_sums(candidate.cluster, self.batch.memory, len(times))):
                 rows, times, sums = rows[self._taus[rows] == times[-1]], times[-1:], 1
             seconds = self._costs.seconds(candidate.cluster, times, sums)
-            if seconds <= USED_SHARE * standing.seconds[rows].sum():
-                reached = np.maximum(widths[rows], self.batch.targets[rows])
-                gain = np.log(np.maximum(1, standing.widths[rows] / reached)).sum() + finishes[rows].sum()
-                yield _Option(candidate, rows, seconds, reached, float(gain))
+            yield from offer(
+                self.batch, standing, widths, Step(rows, seconds, partial(self._run, candidate, rows, seconds))
+            )
 
     def outlook(self, standing: Standing) -> Outlook:
         self._plan(standing, OUTLOOK_PLANNING)
-        widths, seconds = np.full(len(self._taus), np.inf), standing.seconds.copy()
-        for option in sorted(self._options(standing), key=lambda option: option.seconds):
-            better = option.widths < widths[option.rows]
-            widths[option.rows[better]] = option.widths[better]
-            seconds[option.rows[better]] = option.seconds / len(option.rows)
-        return Outlook(widths, seconds)
+        return outlook_of(self._offers(standing), standing)
 
     def propose(self, standing: Standing) -> Step | None:
         self._plan(standing, OWN_PLANNING)
-        options, chosen = list(self._options(standing)), None
-        quick = min(QUICK_SECONDS, QUICK_SHARE * standing.seconds.sum())
-        while options and (chosen is None or chosen.seconds > quick):
-            chosen = max(options, key=lambda option: (option.gain, -option.seconds))
-            options = [option for option in options if option.seconds <= chosen.seconds / GROWTH]
-        return None if chosen is None else Step(chosen.rows, chosen.seconds, partial(self._run, chosen))
+        return next_step(self._offers(standing), standing)
 
-    def _run(self, option: _Option, deadline: float) -> Iterator[Findings]:
-        batch, cluster, errors = self.batch, option.candidate.cluster, option.candidate.errors.copy()
-        option.candidate.errors[option.rows] = np.inf
-        rows_at = batch.rows_by_time(option.rows)
+    def _run(self, candidate: _Candidate, rows: np.ndarray, expected: float, deadline: float) -> Iterator[Findings]:
+        batch, cluster, errors = self.batch, candidate.cluster, candidate.errors.copy()
+        candidate.errors[rows] = np.inf
+        rows_at = batch.rows_by_time(rows)
         sums = most_sums(cluster, batch.memory, len(rows_at)) or 1
         segments = segments_of(list(rows_at), cluster.norm, sums)
         restarts = [rational_text(start) for start, _ in segments[1:]]
         recipe = ClusterArgument(sites=list(cluster.sector.sites), restarts=restarts, reach=cluster.reach)
         argument = recipe if batch.keep_proofs else None
-        accuracy = max(FINEST_TAIL, TAIL_PER_ERROR * min(1.0, (errors / batch.sizes)[option.rows].min()))
+        accuracy = max(FINEST_TAIL, TAIL_PER_ERROR * min(1.0, (errors / batch.sizes)[rows].min()))
         started = clock.now()
         with kernel_threads(batch.threads if cluster.sector.size > 2**15 else 1) as each:
             evolution = Evolution(cluster, each)
@@ -198,7 +171,7 @@ class ClusterLadder:
                     )
                 del snapshot
                 yield findings
-        self._costs.learn(option.seconds, clock.now() - started)
+        self._costs.learn(expected, clock.now() - started)
 
 
 LADDER = ClusterLadder

@@ -18,6 +18,7 @@ from dnpo_cli.engines.dense.initial_states import Reading, reader_for
 from dnpo_cli.engines.enclosure import SLACK
 from dnpo_cli.engines.findings import Finding
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.offers import Offer, next_step, offer, outlook_of, rows_helped
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quench import Quench
@@ -35,8 +36,7 @@ MOST_STEADY_STATES = 81
 MATRICES_HELD, COMPLEX_BYTES = 40, 16
 ORDERS, SECONDS_PER_ENTRY, SECONDS_PER_ORDER = 18, 2.5e-9, 1e-4
 SECONDS_PER_CUBE, SECONDS_PER_STEADY_CUBE = 1.5e-9, 1e-10
-USED_SHARE, QUICK_SECONDS, GROWTH = 0.85, 1.5, 12
-"""A step that takes longer than that is preceded by one this many times cheaper, if there is one."""
+TIMED_FROM_SECONDS = 0.8
 FINEST_TAIL, TAIL_SHARE = 1e-14, 0.01
 CHECKER_ROOM = 0.5
 """Of our error. The checker's last digits differ, by far less than the bounds on them."""
@@ -50,15 +50,6 @@ class _Candidate:
     region: Region
     errors: np.ndarray
     """By row, the boundary error over the norm of the observable; infinite where it has nothing more to give."""
-
-
-@dataclass(frozen=True)
-class _Option:
-    candidate: _Candidate
-    rows: np.ndarray
-    seconds: float
-    widths: np.ndarray
-    gain: float
 
 
 class DenseLadder:
@@ -119,45 +110,31 @@ class DenseLadder:
             seconds += first * (self._reader is None) + len(rows) * first / 10
         return self._speed * (0.02 + float(seconds))
 
-    def _options(self, standing: Standing) -> Iterator[_Option]:
+    def _offers(self, standing: Standing) -> Iterator[Offer]:
         batch = self.batch
         for number in sorted(self._unplanned.intersection(batch.operator_of[standing.seconds > 0].tolist())):
             self._unplanned.remove(number)
             self._plan(number)
         for candidate in self._candidates:
             widths = (2.05 * candidate.errors + ROUNDING) * batch.sizes
-            finishes = widths <= batch.targets
-            rows = np.flatnonzero((standing.seconds > 0) & ((widths < 0.9 * standing.widths) | finishes))
-            if (
-                len(rows)
-                and (seconds := self._seconds(candidate.region, rows)) <= USED_SHARE * standing.seconds[rows].sum()
-            ):
-                reached = np.maximum(widths[rows], batch.targets[rows])
-                gain = np.log(np.maximum(1, standing.widths[rows] / reached)).sum() + finishes[rows].sum()
-                yield _Option(candidate, rows, seconds, reached, float(gain))
+            if len(rows := rows_helped(batch, standing, widths)):
+                seconds = self._seconds(candidate.region, rows)
+                yield from offer(
+                    batch, standing, widths, Step(rows, seconds, partial(self._run, candidate, rows, seconds))
+                )
 
     def outlook(self, standing: Standing) -> Outlook:
-        widths, seconds = np.full(len(standing.widths), np.inf), standing.seconds.copy()
-        for option in sorted(self._options(standing), key=lambda option: option.seconds):
-            better = option.widths < widths[option.rows]
-            widths[option.rows[better]] = option.widths[better]
-            seconds[option.rows[better]] = option.seconds / len(option.rows)
-        return Outlook(widths, seconds)
+        return outlook_of(self._offers(standing), standing)
 
     def propose(self, standing: Standing) -> Step | None:
-        options, chosen = list(self._options(standing)), None
-        while options and (chosen is None or chosen.seconds > QUICK_SECONDS):
-            chosen = max(options, key=lambda option: (option.gain, -option.seconds))
-            options = [option for option in options if option.seconds <= chosen.seconds / GROWTH]
-        return None if chosen is None else Step(chosen.rows, chosen.seconds, partial(self._run, chosen))
+        return next_step(self._offers(standing), standing)
 
-    def _run(self, option: _Option, deadline: float) -> Iterator[Findings]:
-        batch, region, errors = self.batch, option.candidate.region, option.candidate.errors.copy()
-        option.candidate.errors[option.rows] = np.inf
-        started, operator = clock.now(), batch.operators[option.candidate.operator]
-        times = [batch.times[row] for row in option.rows]
+    def _run(self, candidate: _Candidate, rows: np.ndarray, expected: float, deadline: float) -> Iterator[Findings]:
+        batch, region, errors = self.batch, candidate.region, candidate.errors.copy()
+        candidate.errors[rows] = np.inf
+        started, operator, times = clock.now(), batch.operators[candidate.operator], [batch.times[row] for row in rows]
         step = step_for(region.generator, times[-1])
-        allowed = float((batch.targets / batch.sizes)[option.rows].min()) if len(region.cone.crossing) else 0.0
+        allowed = float((batch.targets / batch.sizes)[rows].min()) if region.cone.crossing else 0.0
         tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, float(times[-1] / step)))
         recipe = DenseArgument(sites=list(region.sites), reach=region.reach, step=rational_text(step), tail=tail)
         if self._reader is None or self._reader[0] != region.sites:
@@ -165,15 +142,15 @@ class DenseLadder:
                 self._reader = region.sites, reader_for(batch.config.quench, region.sites)
         lindblad = Lindblad(region.generator, region.sites, step if times[-1] else Fraction(0))
         evolution = lindblad.evolved(unit_matrix(operator, region.sites), [tau / step for tau in times], tail, deadline)
-        for row, evolved in zip(option.rows.tolist(), evolution, strict=False):
+        for row, evolved in zip(rows.tolist(), evolution, strict=False):
             found, fields = self._reader[1](evolved)
             argument = recipe.model_copy(update=fields) if batch.keep_proofs else None
             lower, upper = found.bounds(CHECKER_ROOM * found.error + float(SLACK) * errors[row])
             yield [
                 (row, Finding(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))
             ]
-        if option.seconds > QUICK_SECONDS / 2:
-            self._speed *= (clock.now() - started) / option.seconds
+        if expected > TIMED_FROM_SECONDS:
+            self._speed *= (clock.now() - started) / expected
 
 
 LADDER = DenseLadder

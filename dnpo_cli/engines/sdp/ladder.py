@@ -124,27 +124,20 @@ class SdpLadder:
             (self._trial,) = finished_by(clock.now() + PREPARING_SHARE * seconds, [partial(best_trial, quench)])
             self._wants_trial = False
             self._sized.clear()
-        if (
-            isinstance(quench.state, StateSet)
-            and batch.times[row]
-            and quench.algebra.dimension == 2
-            and batch.sizes[row]
-        ):
+        can_evolve = isinstance(quench.state, StateSet) and quench.algebra.dimension == 2
+        if can_evolve and batch.times[row] and batch.sizes[row]:
             deadline = clock.now() + PREPARING_SHARE * seconds
             splits = useful_splits(
                 quench, direct.route.observable, batch.times[row], batch.targets[row], batch.memory, deadline
             )
             own.climbs[:0] = [_Climb(replace(direct.route, evolved=split), 2 * batch.sizes[row]) for split in splits]
 
-    def _rungs(self, row: int, climb: _Climb) -> Iterator[tuple[str, Rung]]:
-        if climb.rung is not None:
-            return iter(()) if self.batch.at_stated_level else climb.route.rungs_above(climb.rung)
-        firsts = (
-            [Rung(self.batch.config.level)]
-            if self.batch.at_stated_level
-            else climb.route.first_rungs(self.batch.targets[row])
-        )
-        return (("start", rung) for rung in firsts)
+    def _rungs(self, row: int, climb: _Climb) -> list[tuple[str, Rung]]:
+        if self.batch.at_stated_level:
+            return [] if climb.rung else [("start", Rung(self.batch.config.level))]
+        if climb.rung is None:
+            return [("start", rung) for rung in climb.route.first_rungs(self.batch.targets[row])]
+        return list(climb.route.rungs_above(climb.rung))
 
     def _best_option(self, row: int, seconds: float) -> _Option | None:
         """The route whose turn it is comes first. Any other is planned only if that has no step."""
@@ -152,8 +145,8 @@ class SdpLadder:
         narrowest = max(own.best.width, 1e-300)
 
         def handicap(climb: _Climb) -> float:
-            if climb.rung is None:  # as if it had spent a little, and were level with the best
-                return own.best.spent * (own.best.factors.get("last", 1) < FIRST_GUESS) * 2
+            if climb.rung is None:  # an untried route waits only while the best one gains quickly
+                return math.inf if own.best.factors.get("last", 1) < FIRST_GUESS else 0
             return (climb.spent + 1) * min(climb.width / narrowest, 1e6) ** BEHIND_POWER
 
         options = (self._option_on(row, climb, deadline) for climb in sorted(own.climbs, key=handicap))

@@ -39,7 +39,7 @@ def best_trial(quench: Quench) -> Trial | None:
         return None
     proved = []
     for candidate in (*_products(quench, generator), *_chains(quench, generator)):
-        with suppress(ProofError, ArithmeticError):
+        with suppress(ProofError, ArithmeticError, np.linalg.LinAlgError):
             proved.append((proved_energy(quench, *candidate), candidate))
     if not proved:
         return None
@@ -118,7 +118,7 @@ def _chains(quench: Quench, generator: Generator) -> Iterator[Candidate]:
         for row, value in zip(rows, energy.terms.values(), strict=True):
             bond = bond + complex(value) * np.kron(*(word_matrix(algebra, row.get(k, ()), sites) for k in (0, 1)))
         for dimension in BOND_DIMENSIONS:
-            with suppress(np.linalg.LinAlgError):
+            with suppress(ValueError):  # a degenerate model can make its equations singular
                 left, potential = uniform_state(np.real_if_close(bond).reshape((states,) * 4), dimension)
                 yield tile, left.transpose(1, 0, 2).reshape(-1, dimension), potential
         return
