@@ -5,6 +5,8 @@ dag(G) S G = diag(spectrum), and Z = G diag(spectrum) dag(G). Working in that
 frame keeps both positive, however ill conditioned they become.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import linalg
 
@@ -55,11 +57,15 @@ class ScaledCone:
         target = -(correction + correction.conj().T) / np.add.outer(self.spectrum, self.spectrum)
         return target + np.diag(centre / self.spectrum - self.spectrum)
 
-    def step_limit(self, step: np.ndarray) -> float:
-        """Return the largest multiple of a scaled step that stays inside the cone."""
+    def step_limit(self, step: np.ndarray, longest: float) -> float:
+        """Return the largest multiple of a scaled step, up to `longest`, that stays inside the cone."""
+        # Most cones do not shorten the step, which a factorization shows far sooner than an eigenvalue.
+        with suppress(np.linalg.LinAlgError):
+            linalg.cholesky((np.diag(self.spectrum) + longest * step).T, overwrite_a=True, check_finite=False)
+            return longest
         root = self.spectrum**-0.5
         lowest = linalg.eigvalsh(step * np.outer(root, root), subset_by_index=(0, 0), check_finite=False)[0]
-        return float(-1 / lowest) if lowest < 0 else np.inf
+        return min(longest, float(-1 / lowest)) if lowest < 0 else longest
 
     def advance(self, slack_step: np.ndarray, dual_step: np.ndarray) -> None:
         point = np.diag(self.spectrum)

@@ -31,6 +31,8 @@ DIVERGENCE = 1e9
 FIRST_SLACK = 4.0
 """Above the largest eigenvalue of a typical moment matrix; a smaller start takes short first steps."""
 FIRST_DUAL_TRACE = 10.0
+ROOM_FOR_A_FULL_STEP = 1.25
+"""A step goes at least 0.8 of the way to the boundary, so a boundary further than this does not matter."""
 
 
 @dataclass(frozen=True)
@@ -157,14 +159,14 @@ class _Iterate:
         accuracy = 0.02 * max(self.tolerance, min(status.complementarity, status.dual_residual))
         rough = max(accuracy, status.complementarity)
         predictor = self._direction([-np.diag(cone.spectrum) for cone in self.cones], rough)
-        primal, dual = (min(1.0, limit) for limit in self._step_limits(predictor))
+        primal, dual = (self._step_limit(steps, 1.0) for steps in (predictor.slacks, predictor.duals))
         centre = self._centring(predictor, primal, dual, status) * status.complementarity / self.dimension
         targets = [
             cone.complementarity_target(centre, slack @ dual_step)
             for cone, slack, dual_step in zip(self.cones, predictor.slacks, predictor.duals, strict=True)
         ]
         direction = self._direction(targets, accuracy)
-        limits = self._step_limits(direction)
+        limits = [self._step_limit(steps, ROOM_FOR_A_FULL_STEP) for steps in (direction.slacks, direction.duals)]
         fraction = 0.8 + 0.19 * min(1.0, *limits)  # keep further from the boundary after a short step
         primal, dual = (min(1.0, fraction * limit) for limit in limits)
         self.x = self.x + primal * direction.x
@@ -227,8 +229,7 @@ class _Iterate:
             raise np.linalg.LinAlgError("the Newton system is too ill conditioned to solve")
         return _Direction(x_step, slacks, [target - slack for target, slack in zip(targets, slacks, strict=True)])
 
-    def _step_limits(self, direction: _Direction) -> tuple[float, float]:
-        return (
-            min(cone.step_limit(step) for cone, step in zip(self.cones, direction.slacks, strict=True)),
-            min(cone.step_limit(step) for cone, step in zip(self.cones, direction.duals, strict=True)),
-        )
+    def _step_limit(self, steps: list[np.ndarray], longest: float) -> float:
+        for cone, step in zip(self.cones, steps, strict=True):
+            longest = cone.step_limit(step, longest)
+        return longest
