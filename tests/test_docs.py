@@ -17,6 +17,7 @@ from dnpo_cli.commands.main import main
 from tests.running import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = ("states", "general", "sharper", "commands")
 FENCE = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -27,7 +28,7 @@ def run(command, folder):
 
 
 def page_case(page):
-    return pytest.param(page, id=page.stem, marks=[pytest.mark.deep] * (page.stem in ("states", "general")))
+    return pytest.param(page, id=page.stem, marks=[pytest.mark.deep] * (page.stem in SLOW_PAGES))
 
 
 @pytest.mark.parametrize("page", [page_case(page) for page in PAGES if FENCE.search(page.read_text())])

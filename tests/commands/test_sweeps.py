@@ -63,7 +63,11 @@ def is_gone(process):
 @needs_two_cores
 @pytest.mark.parametrize(
     ("number", "status"),
-    [(signal.SIGINT, 130), pytest.param(signal.SIGTERM, 143, marks=pytest.mark.deep), (signal.SIGKILL, -9)],
+    [
+        (signal.SIGINT, 130),
+        pytest.param(signal.SIGTERM, 143, marks=pytest.mark.deep),
+        pytest.param(signal.SIGKILL, -9, marks=pytest.mark.deep),
+    ],
 )
 def test_an_interrupted_sweep_keeps_its_rows_leaves_no_worker_and_resumes(folder, whole_table, number, status):
     with sweep_under_way(folder) as process:
@@ -107,6 +111,7 @@ def test_a_batch_whose_worker_dies_is_run_again_and_gives_each_row_once(monkeypa
     assert marker.exists() and [row.status for row in rows] == ["optimal"] * 4
 
 
+@pytest.mark.deep
 def test_a_full_disk_loses_no_row(folder, whole_table, tmp_path_factory):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1200, 1200))

@@ -78,6 +78,7 @@ def test_a_huge_term_gives_a_wide_interval_and_no_failure(tmp_path, method, huge
     assert "<=" in verify_proof(path) and float(claim["lower"]) <= 1 <= float(claim["upper"])
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("method", ENGINES)
 def test_a_bound_below_the_normal_floats_is_printed_proved_and_plotted(tmp_path, method):
     config = json.dumps(SPIN.config(observables="1e-300 * 1e-20 Z0"))

@@ -12,7 +12,11 @@ def trajectory(tau):
 
 @pytest.mark.parametrize(
     ("name", "level", "formulation"),
-    [("three_samples", 3, "unitaries"), ("three_samples", 3, "boundaries"), ("seven_samples", 1, "auto")],
+    [
+        ("three_samples", 3, "unitaries"),
+        pytest.param("three_samples", 3, "boundaries", marks=pytest.mark.deep),
+        pytest.param("seven_samples", 1, "auto", marks=pytest.mark.deep),
+    ],
 )
 def test_band_holds_the_trajectory_and_closes_at_the_samples(name, level, formulation):
     rows = extrapolate(load_samples(CONFIGS / f"{name}.csv"), 5, [0.3, 1, 1.25], level=level, formulation=formulation)

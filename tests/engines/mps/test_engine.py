@@ -72,6 +72,7 @@ def test_a_correlator_of_far_sites_needs_only_their_surroundings(tmp_path):
     assert lower <= j0(2) ** 2 <= upper <= lower + 1e-3
 
 
+@pytest.mark.deep
 def test_the_infinite_neel_chain_at_tau_4_through_the_command(tmp_path):
     """iTEBD gives 0.0350099. The bond dimension is large enough for blocks, threads and the fast split."""
     options = ("--tau", "4", "--width", "5e-3", "--time-limit", "120", "--proofs", tmp_path)

@@ -99,6 +99,7 @@ def test_observable_wider_than_a_window_is_bounded_tightly():
     assert assert_sound(System(chain, HEISENBERG, NEEL, staggered, 0.3, {"n": 5})).width < 2e-2
 
 
+@pytest.mark.deep
 def test_distant_correlator_and_long_string_are_bounded_tightly():
     chain = Geometry("chain", (8,))
     for sites in ([0, 7], [1, 6], [1, 2, 3, 4, 5]):
