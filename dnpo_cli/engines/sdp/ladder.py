@@ -37,6 +37,8 @@ LEAST_SECONDS = 0.2
 PLANNING_SHARE = 0.5
 SOLVING_SHARE = 0.92
 """Of the time at hand. The rest is for checking the certificate."""
+QUICK_START_SECONDS = 30
+"""A first rung that takes longer gives way to a smaller one, which may already reach the width."""
 GRACE_SECONDS = 0.2
 TIMED_FROM_SECONDS = 3
 PREPARING_SHARE, LEAST_PREPARING_SECONDS = 0.15, 2.0
@@ -53,6 +55,7 @@ class _Climb:
     width: float
     rung: Rung | None = None
     factors: dict[str, float] = field(default_factory=dict)
+    solved: set[Rung] = field(default_factory=set)
     failed: set[Rung] = field(default_factory=set)
     spent: float = 0.0
 
@@ -137,7 +140,9 @@ class SdpLadder:
             return [] if climb.rung else [("start", Rung(self.batch.config.level))]
         if climb.rung is None:
             return [("start", rung) for rung in climb.route.first_rungs(self.batch.targets[row])]
-        return list(climb.route.rungs_above(climb.rung))
+        rungs, stated = list(climb.route.rungs_above(climb.rung)), Rung(self.batch.config.level)
+        was_passed_over = climb.route.evolved is None and stated not in climb.solved
+        return [*rungs, ("the stated level", stated)] if was_passed_over else rungs
 
     def _best_option(self, row: int, seconds: float) -> _Option | None:
         """The route whose turn it is comes first. Any other is planned only if that has no step."""
@@ -163,8 +168,8 @@ class SdpLadder:
             cost = self._speed * solving_seconds(sized) / self._processes(sized)
             if cost < deadline - clock.now() or self.batch.at_stated_level:
                 options.append(_Option(climb, knob, rung, sized, cost))
-                if knob == "start":
-                    break
+                if knob == "start" and cost < QUICK_START_SECONDS:
+                    return options[-1]
 
         def digits_per_second(option: _Option) -> float:
             """A cost below the time already spent hardly counts."""
@@ -223,6 +228,7 @@ class SdpLadder:
         if finding is None:
             climb.failed.add(option.rung)
             return
+        climb.solved.add(option.rung)
         finding = climb.route.completed(finding, option.rung, self._trial)
         width = max(finding.width, 1e-300)
         # A knob that gave nothing may give again once another has lifted what held it back.
