@@ -5,16 +5,26 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dnpo_cli.algebra.exact import ZERO
-from dnpo_cli.algebra.polynomial import Word
-from dnpo_cli.algebra.spins import Site
+from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.arguments import Question
 from dnpo_cli.proof.exact_numbers import ball, real_ball, require
 
 
 def check_sites(quench: Quench, sites: Sequence[Site]) -> None:
     require(len(set(sites)) == len(sites), "a site is listed twice")
     require(all(len(site) == quench.lattice.axes and site in quench.lattice for site in sites), "a site does not exist")
+
+
+def observables_within(quench: Quench, cluster: Sequence[Site], questions: Sequence[Question]) -> list[Polynomial]:
+    """Return each observable once, after checking that the cluster exists and holds them all."""
+    check_sites(quench, cluster)
+    observables = list(dict.fromkeys(question.observable for question in questions))
+    inside = all(set(cluster).issuperset(sites_of(found.terms)) for found in observables)
+    require(inside, "the observable reaches outside the cluster")
+    return observables
 
 
 def check_words(quench: Quench, words: Iterable[Word]) -> None:

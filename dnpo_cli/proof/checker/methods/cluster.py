@@ -19,7 +19,6 @@ from pydantic import Field
 
 from dnpo_cli.algebra.exact import Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import conserved_modulus
@@ -28,7 +27,7 @@ from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Reach, Site
 from dnpo_cli.proof.chebyshev import MAX_PHASE, series
 from dnpo_cli.proof.checker.cluster_space import Space, add_row, row_site_count, sector_size
-from dnpo_cli.proof.checker.words import check_sites, site_vector
+from dnpo_cli.proof.checker.words import observables_within, site_vector
 from dnpo_cli.proof.departure import Departures
 from dnpo_cli.proof.exact_numbers import Interval, require
 from dnpo_cli.proof.light_cone import LightCone
@@ -51,10 +50,7 @@ class ClusterArgument(Argument):
         return self == other
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
-        check_sites(quench, self.sites)
-        observables = list(dict.fromkeys(question.observable for question in questions))
-        inside = all(set(self.sites).issuperset(sites_of(found.terms)) for found in observables)
-        require(inside, "the observable reaches outside the cluster")
+        observables = observables_within(quench, self.sites, questions)
         times = sorted({question.tau for question in questions})
         restarts = [time for time in map(from_rational_text, self.restarts) if time < times[-1]]
         require(all(a < b for a, b in pairwise([Fraction(0), *restarts])), "its restarts are not in order")

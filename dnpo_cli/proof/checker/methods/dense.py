@@ -18,7 +18,7 @@ from scipy import sparse
 
 from dnpo_cli.algebra.exact import Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import SpinAlgebra, sites_of
+from dnpo_cli.algebra.spins import SpinAlgebra
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.gibbs import GibbsStates
@@ -27,7 +27,7 @@ from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof import dense_states
 from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site
-from dnpo_cli.proof.checker.words import check_sites
+from dnpo_cli.proof.checker.words import observables_within
 from dnpo_cli.proof.dense import Approximate, frobenius
 from dnpo_cli.proof.dense_states import Levels, Range
 from dnpo_cli.proof.eigenbasis import MAX_SIZE
@@ -55,10 +55,7 @@ class DenseArgument(Argument):
         return self == other
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
-        check_sites(quench, self.sites)
-        observables = list(dict.fromkeys(question.observable for question in questions))
-        inside = all(set(self.sites).issuperset(sites_of(found.terms)) for found in observables)
-        require(inside, "the observable reaches outside the cluster")
+        observables = observables_within(quench, self.sites, questions)
         size, step = quench.algebra.dimension ** len(self.sites), from_rational_text(self.step)
         require(size <= MAX_SIZE and step > 0, "its cluster is too large, or its step is empty")
         generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
