@@ -87,6 +87,14 @@ def test_all_steady_states_are_covered(tmp_path_factory, system, data):
     assert_exact(tmp_path_factory.mktemp("proof"), system, values, initial_state=state)
 
 
+@pytest.mark.parametrize(("jump", "largest"), [("Sm0 - Sm0", 1), ("Sm0", 0)])
+def test_a_real_generator_serves_a_complex_observable(jump, largest):
+    state = {"steady_state_of": {"jumps": {"sites": jump}}}
+    config = {"lattice": {"type": "chain", "size": 2}, "initial_state": state, "observables": "Y0", "tau": 0}
+    row = row_of(config, method="cluster", width=1e-9)
+    assert holds(row, -largest, largest) and row.width < 2 * largest + 1e-8
+
+
 @pytest.mark.parametrize(("field", "least"), [("1e-30", -1), ("1e-14", -1), ("1e-3", 1)])
 def test_a_splitting_too_small_to_resolve_leaves_the_whole_ground_space(field, least):
     state = {"ground_state_of": {"bonds": "-Z0 Z1", "terms": f"-{field} Z0"}}
