@@ -49,7 +49,7 @@ def far_run(system, steps, cell_sizes=(1,), partners=99, truncation=WHOLE):
 
 @given(far_systems(), st.sampled_from([(1,), (1, 2)]))
 def test_short_steps_give_the_exact_value_whatever_the_cells(system, cell_sizes):
-    run = far_run(system, 40, cell_sizes)
+    run = far_run(system, 64, cell_sizes)
     assert_sound_and_replayed(system, run)
     assert run is None or run.errors().distance < 0.01
 
