@@ -17,7 +17,7 @@ from dnpo_cli.commands.main import main
 from tests.running import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("states", "general", "sharper", "commands")
+SLOW_PAGES = ("states", "general", "sharper", "commands", "config")
 FENCE = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

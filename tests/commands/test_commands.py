@@ -38,6 +38,7 @@ def test_bad_input_exits_2_with_file_line_and_key(tmp_path):
     assert "cannot read" in dnpo("quench", "absent.yaml", cwd=tmp_path, status=2).stderr
 
 
+@pytest.mark.deep
 def test_inspect_reports_without_solving_even_a_level_that_is_too_large():
     report = dnpo("inspect", CONFIGS / "table1.yaml").stdout
     assert "conserved Sz" in report and "1,662" in report and "66 48 48" in report

@@ -87,6 +87,7 @@ def test_an_interrupted_sweep_keeps_its_rows_leaves_no_worker_and_resumes(folder
     assert sum(later[row] == seconds for row, seconds in earlier.items()) >= len(kept) - 1
 
 
+@pytest.mark.deep
 @needs_two_cores
 def test_a_dead_worker_is_replaced(folder, whole_table):
     with sweep_under_way(folder) as process:

@@ -37,7 +37,7 @@ def proved_interval(folder, config, method):
     return Fraction(claim["lower"]), Fraction(claim["upper"])
 
 
-@pytest.mark.parametrize("method", ENGINES)
+@pytest.mark.parametrize("method", [*ENGINES[:-1], pytest.param("mps", marks=pytest.mark.deep)])
 @given(pure_systems, st.sampled_from([-300, -250, -150, 0, 50, 99]), st.sampled_from([-6, 0, 50, 99]))
 @example(SPIN, -250, 100)
 def test_rescaled_units_give_the_same_interval(tmp_path_factory, method, system, size, energy):
@@ -89,6 +89,7 @@ def test_a_bound_below_the_normal_floats_is_printed_proved_and_plotted(tmp_path,
     assert "<=" in verify_proof(next((tmp_path / "proofs").iterdir()))
 
 
+@pytest.mark.deep
 def test_a_coefficient_of_thousands_of_digits_is_written_and_read(tmp_path):
     observable = " + ".join(f"({k}/{k + 1})^900 Z3" for k in (100, 102, 106))
     dnpo("quench", "-", "--set", f"observables={observable}", "--proofs", "p", "-o", "t.csv", input=SMALL, cwd=tmp_path)

@@ -115,7 +115,7 @@ def test_a_proof_with_a_shorter_reach_is_rejected_and_a_huge_one_does_no_harm(tm
         verify_proof(path)
 
 
-@pytest.mark.parametrize("engine", ["sdp", "propagation"])
+@pytest.mark.parametrize("engine", [pytest.param("sdp", marks=pytest.mark.deep), "propagation"])
 @given(SMALL_LAYOUTS["chain"].filter(lambda layout: layout.size[0] <= 5), st.booleans())
 def test_jumps_on_pairs_and_their_tail_enclose_the_exact_value(tmp_path_factory, engine, layout, has_tail):
     space = exact.Space(layout.sites)

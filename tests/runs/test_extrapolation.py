@@ -43,6 +43,7 @@ def test_samples_that_change_too_fast_are_infeasible():
     assert [row["status"] for row in table(result.stdout)] == ["infeasible"] * 2
 
 
+@pytest.mark.deep
 def test_the_command_writes_a_table_and_a_plot(tmp_path):
     arguments = ("--e-max", "5", "--tau", "0:1:0.5", "--level", "2", "-o", "out.csv", "--plot", "out.png")
     dnpo("extrapolate", CONFIGS / "three_samples.csv", *arguments, cwd=tmp_path)

@@ -162,6 +162,7 @@ def test_the_engine_that_ends_best_gets_three_quarters_of_the_time(monkeypatch, 
     assert engines.now <= 400
 
 
+@pytest.mark.deep
 def test_propagation_is_not_crowded_out_by_engines_that_cannot_help():
     pairs = [(j, k) for k in range(24) for j in range(k)]
     terms = " + ".join(f"{(k - j) ** -1.5:.6f} (Sx{j} Sx{k} + Sy{j} Sy{k} + Sz{j} Sz{k})" for j, k in pairs)

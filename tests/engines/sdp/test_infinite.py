@@ -1,6 +1,7 @@
 """Infinite lattices, against closed forms and against long rings at short times."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import j0
@@ -17,6 +18,7 @@ def test_the_papers_chain_follows_a_bessel_function(tau, n, k_t):
     assert holds(row, j0(4 * tau))
 
 
+@pytest.mark.deep
 @given(couplings, couplings, couplings, times)
 def test_dimerized_xx_chain_gives_each_sublattice_its_own_bounds(strong, weak, field, tau):
     """Free fermions with two sites to a cell; up is filled, and the second sublattice starts half filled."""

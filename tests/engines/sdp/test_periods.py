@@ -25,6 +25,7 @@ CLASSICAL = {
 """By period: a Hamiltonian, and a pattern each shift of which is a ground state."""
 
 
+@pytest.mark.deep
 def test_period_2_takes_in_the_neel_states_and_the_proof_says_so(tmp_path):
     assert row_of(ANTIFERROMAGNET).upper < 0.5
     assert holds(row_of(ANTIFERROMAGNET, "initial_state.period=2"), -1, 1, slack=0)

@@ -22,6 +22,7 @@ def test_chains_and_rings(system):
     assert_sound(system)
 
 
+@pytest.mark.deep
 @given(systems(chains(sizes=(6, 8)), widths=[4]))
 def test_wider_windows(system):
     system.observable = system.observable[:1]
