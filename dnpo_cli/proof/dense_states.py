@@ -16,8 +16,9 @@ from flint import arb, ctx
 
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.spins import Site
+from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.base import Equilibrium, StateSet
+from dnpo_cli.model.states.base import Equilibrium, StateSet, Stationary
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.dense import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.eigenbasis import Eigenbasis
@@ -47,8 +48,10 @@ class Range(NamedTuple):
         return Fraction(self.low) - error, Fraction(self.high) + error
 
 
-def whole_reach(quench: Quench) -> int | None:
-    return quench.reach_across(list(quench.lattice.sites()))
+def whole_generator(quench: Quench, condition: Stationary) -> LocalGenerator:
+    """Return the generator that defines a set of states, on all sites and with its pairs listed across them."""
+    sites = list(quench.lattice.sites())
+    return condition.generator.with_reach(quench.reach_across(sites) or 1).near(sites, quench.algebra)
 
 
 def only_condition(quench: Quench) -> object:
@@ -78,7 +81,7 @@ class Levels:
 
     def __init__(self, quench: Quench, condition: Equilibrium) -> None:
         sites = list(quench.lattice.sites())
-        generator = condition.generator.with_reach(whole_reach(quench) or 1).near(sites, quench.algebra)
+        generator = whole_generator(quench, condition)
         require(not generator.tail, "its couplings cannot all be listed")
         self.norm = generator.hamiltonian.one_norm()
         self.basis = Eigenbasis(unit_matrix(generator.hamiltonian, sites))

@@ -65,7 +65,7 @@ class _SteadyStates:
     """Applying e (e - L)^-1 again and again leaves the part of an operator that L keeps. The rest is some L(X)."""
 
     def __init__(self, quench: Quench, condition: SteadyStates, sites: Sequence[Site]) -> None:
-        generator = condition.generator.with_reach(dense_states.whole_reach(quench) or 1).near(sites, quench.algebra)
+        generator = dense_states.whole_generator(quench, condition)
         self._lindblad = Lindblad(generator, sites, 1 / (generator.norm_inside() or Fraction(1)))
         matrix = self._lindblad.as_matrix().astype(complex)
         self._solve = splu(sparse.csc_array(SHIFT * sparse.eye_array(matrix.shape[0]) - matrix), "MMD_AT_PLUS_A").solve

@@ -90,9 +90,7 @@ class DenseArgument(Argument):
             return lambda operator: levels.in_ground_states(self.levels or 0, operator)
         require(isinstance(condition, SteadyStates) and self.potential is not None, "it does not cover this set")
         assert isinstance(condition, SteadyStates) and self.potential is not None
-        generator = condition.generator.with_reach(dense_states.whole_reach(quench) or 1).near(
-            self.sites, quench.algebra
-        )
+        generator = dense_states.whole_generator(quench, condition)
         require(not generator.tail, "its couplings cannot all be listed")
         size = quench.algebra.dimension**count
         written = self.potential.values("potential", size, size)
