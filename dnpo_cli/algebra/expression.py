@@ -22,12 +22,13 @@ from dnpo_cli.algebra.functions import (
 from dnpo_cli.algebra.hints import notation_hint
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
+from dnpo_cli.algebra.ramps import Ramp, ramps_through, real_argument
 from dnpo_cli.algebra.syntax import Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
 from dnpo_cli.errors import InputError, suggestion
 
 RESERVED_NAMES = ("i", "pi", "dag", *FUNCTION_NAMES)
 GATHERING_NAMES = ("sum", "mean")
-DISTANCE_NAME = "r"
+DISTANCE_NAME, TIME_NAME, INTERPOLATION_NAME = "r", "t", "interp"
 MAX_COEFFICIENT = 10**100
 FREE_EXPANSION = 200_000
 """The steps of multiplying out that any expression may take; a longer text gets more, in proportion."""
@@ -102,7 +103,7 @@ class Evaluator:
         self.algebra = vocabulary.algebra
         self.parameters = parameters
         self.setting = setting or Setting()
-        hideable, declared = (*HIDEABLE_FUNCTION_NAMES, *GATHERING_NAMES), vocabulary.names()
+        hideable, declared = (*HIDEABLE_FUNCTION_NAMES, *GATHERING_NAMES, INTERPOLATION_NAME), vocabulary.names()
         self.functions = {"dag", *FUNCTION_NAMES}
         self.functions.update(name for name in hideable if name not in parameters and name not in declared)
         self.steps_left = FREE_EXPANSION + 4 * len(text)
@@ -167,6 +168,21 @@ class Evaluator:
     def applied(self, function: str, argument: Polynomial) -> Polynomial:
         return self.wrap(apply_function(function, argument.constant()))
 
+    def interpolated(self, ramp: Ramp, name: str, argument: Polynomial) -> Polynomial:
+        return self.wrap(Exact(ramp.value(real_argument(argument.constant()))))
+
+    def interpolation(self, arguments: Sequence[Node]) -> Polynomial:
+        names = [node.name for node in arguments[1:] if isinstance(node, Name) and not node.sites]
+        lists = [found for name in names if isinstance(found := self.parameters.get(name), NumberList)]
+        if len(arguments) != 3 or len(lists) != 2:
+            raise InputError("interp takes a time and the names of two list parameters, as in interp(t, times, values)")
+        argument, name = self.scalar(arguments[0], "the first argument of interp"), ", ".join(names)
+        real, imaginary = ramps_through((names[0], names[1]), *lists)
+        value = self.interpolated(real, name, argument)
+        if any(imaginary.values):
+            value += self.interpolated(imaginary, f"{name}.imag", argument).scaled(IMAGINARY_UNIT)
+        return value
+
     def sum(self, node: Chain) -> Polynomial:
         parts = (self.value(part) if sign == "+" else -self.value(part) for sign, part in node.operands)
         return Polynomial.total(self.algebra, parts)
@@ -226,6 +242,8 @@ class Evaluator:
     def named(self, node: Name) -> Polynomial:
         name, arguments = node.name, node.arguments or ()
         if name in self.functions:
+            if name == INTERPOLATION_NAME and not node.sites:
+                return self.interpolation(arguments)
             if len(arguments) != 1 or node.sites:
                 raise InputError(f"{name} takes one argument in parentheses, as in {name}(...)")
             return self.called(name, arguments[0])
@@ -247,6 +265,11 @@ class Evaluator:
             raise InputError(f"'{name}' is not a finite number")
         if name == DISTANCE_NAME:
             raise InputError("r is the distance between two sites, and has a meaning only under pairs")
+        if name == TIME_NAME:
+            raise InputError(
+                "t is the time, and has a meaning only in the hamiltonian and the jumps of the evolution: "
+                "not in an observable, an initial state or a parameter, nor inside sum(...) or mean(...)"
+            )
         known = [*self.parameters, *self.vocabulary.names(), *RESERVED_NAMES, *HIDEABLE_FUNCTION_NAMES]
         raise InputError(f"unknown name '{name[:40]}'; {suggestion(name[:40], known)}")
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.expression import DISTANCE_NAME, Evaluator, check_size
+from dnpo_cli.algebra.expression import DISTANCE_NAME, TIME_NAME, Evaluator, Setting, check_size
 from dnpo_cli.algebra.formula import (
     DISTANCE,
     Call,
@@ -24,9 +24,13 @@ from dnpo_cli.algebra.formula import (
 )
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
+from dnpo_cli.algebra.ramps import Ramp
+from dnpo_cli.algebra.signals import STEADY, Signal, Timed, Waveform, by_mode
 from dnpo_cli.algebra.spin_names import SpinVocabulary
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.algebra.syntax import Name, Node
+from dnpo_cli.algebra.time_factors import Interpolated, Time, holds_time, product_signal
+from dnpo_cli.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,10 @@ class Template:
     def uses_distance(self) -> bool:
         return Distance() in self._leaves
 
+    @cached_property
+    def uses_time(self) -> bool:
+        return Time() in self._leaves
+
     def at(self, place: Place) -> Polynomial:
         """Return the operator with the numbers of a place, but on its sites as written."""
         if self.parts.keys() == {()}:
@@ -58,6 +66,33 @@ class Template:
 
     def placed(self, site_of: Callable[[Site], Site]) -> Polynomial:
         return move_operator(self.at(Place(site_of, self.lists)), site_of)
+
+    def placed_in_time(self, site_of: Callable[[Site], Site]) -> Timed:
+        if not self.uses_time:
+            return {STEADY: self.placed(site_of)}
+        place = Place(site_of, self.lists)
+        timed = by_mode((product_signal(factors, place), operator) for factors, operator in self.parts.items())
+        return {waveform: move_operator(check_size(operator), site_of) for waveform, operator in timed.items()}
+
+    def by_waveform(self) -> dict[Waveform, Template]:
+        """Return what each waveform multiplies. It has to be the same waveform at every place."""
+        if not self.uses_time:
+            return {STEADY: self}
+        terms: dict[Factors, list[tuple[Signal, Polynomial]]] = {}
+        for factors, operator in self.parts.items():
+            in_time = tuple(filter(holds_time, factors))
+            if mixed := next((factor for factor in in_time if set(factor.leaves()) != {Time()}), None):
+                raise InputError(f"under pairs, t has to stand in factors apart from r and lists, unlike in {mixed}")
+            others = tuple(factor for factor in factors if factor not in in_time)
+            terms.setdefault(others, []).append((product_signal(in_time, Place(tuple, {})), operator))
+        parts: dict[Waveform, dict[Factors, Polynomial]] = {}
+        for factors, own in terms.items():
+            for waveform, operator in by_mode(own).items():
+                parts.setdefault(waveform, {})[factors] = operator
+        return {waveform: Template(self.algebra, own, self.lists) for waveform, own in parts.items()}
+
+    def scaled(self, factor: Exact) -> Template:
+        return Template(self.algebra, {key: part.scaled(factor) for key, part in self.parts.items()}, self.lists)
 
     def adjoint(self) -> Template:
         parts = {conjugated(factors): operator.adjoint() for factors, operator in self.parts.items()}
@@ -80,10 +115,18 @@ class Template:
 
 
 def template_of(
-    text: str, vocabulary: SpinVocabulary, parameters: Parameters, has_distance: bool = False, node: Node | None = None
+    text: str,
+    vocabulary: SpinVocabulary,
+    parameters: Parameters,
+    variables: Collection[str] = (),
+    node: Node | None = None,
+    setting: Setting | None = None,
 ) -> Template:
-    """Read `text`, or one node of it. The vocabulary takes note of the sites of list entries too."""
-    evaluator = _TemplateEvaluator(text, vocabulary, parameters, has_distance)
+    """Read `text`, or one node of it. The vocabulary takes note of the sites of list entries too.
+
+    `variables` says which of r and t have a meaning. With a `setting`, the sites are real ones.
+    """
+    evaluator = _TemplateEvaluator(text, vocabulary, parameters, variables, setting)
     whole = evaluator.whole() if node is None else evaluator.value(node)
     parts: dict[Factors, dict[Word, Exact]] = {}
     for key, value in whole.terms.items():
@@ -122,15 +165,25 @@ class _WithFactors:
         return _joined(conjugated(factors), self._spins.algebra.adjoint(letters))
 
     def operator(self, name: str, arguments: Sequence[Exact], site: Site | None) -> Polynomial | None:
-        if (found := self._spins.operator(name, arguments, site)) is None:
-            return None
-        return Polynomial(self, {_joined((), word): value for word, value in found.terms.items()})
+        found = self._spins.operator(name, arguments, site)
+        return None if found is None else _without_factors(self, found)
+
+
+def _without_factors(algebra: Algebra, operator: Polynomial) -> Polynomial:
+    return Polynomial(algebra, {_joined((), word): value for word, value in operator.terms.items()})
 
 
 class _TemplateEvaluator(Evaluator):
-    def __init__(self, text: str, spins: SpinVocabulary, parameters: Parameters, has_distance: bool) -> None:
-        super().__init__(text, _WithFactors(spins), parameters)
-        self._spins, self._has_distance = spins, has_distance
+    def __init__(
+        self,
+        text: str,
+        spins: SpinVocabulary,
+        parameters: Parameters,
+        variables: Collection[str],
+        setting: Setting | None,
+    ) -> None:
+        super().__init__(text, _WithFactors(spins), parameters, setting)
+        self._spins, self._variables, self._has_real_sites = spins, variables, setting is not None
         self.lists: dict[str, NumberList] = {}
 
     def _of_formula(self, formula: Formula) -> Polynomial:
@@ -149,15 +202,26 @@ class _TemplateEvaluator(Evaluator):
             return super().applied(function, argument)
         return self._of_formula(Formula.of_factor(Call(function, _formula(argument))))
 
+    def interpolated(self, ramp: Ramp, name: str, argument: Polynomial) -> Polynomial:
+        if argument.is_scalar():
+            return super().interpolated(ramp, name, argument)
+        return self._of_formula(Formula.of_factor(Interpolated(ramp, name, _formula(argument))))
+
+    def called(self, name: str, argument: Node) -> Polynomial:
+        found = super().called(name, argument)
+        return found if found.algebra is self.algebra else _without_factors(self.algebra, found)
+
     def entry(self, node: Name, numbers: NumberList) -> Polynomial:
+        if self._has_real_sites:
+            return super().entry(node, numbers)
         for site in node.sites:
             self._spins.name_site(site)
         self.lists[node.name] = numbers
         return self._of_formula(Formula.of_factor(Entry(node.name, node.sites, numbers.is_real)))
 
     def unknown(self, node: Name) -> Polynomial:
-        if node.name == DISTANCE_NAME and self._has_distance and not node.sites:
-            return self._of_formula(DISTANCE)
+        if node.name in self._variables and not node.sites:
+            return self._of_formula({DISTANCE_NAME: DISTANCE, TIME_NAME: Formula.of_factor(Time())}[node.name])
         return super().unknown(node)
 
 

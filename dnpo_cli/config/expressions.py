@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
 from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.expression import Setting, evaluate
+from dnpo_cli.algebra.expression import DISTANCE_NAME, TIME_NAME, Setting, evaluate
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.signals import STEADY, Timed
 from dnpo_cli.algebra.spin_names import SpinVocabulary
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
-from dnpo_cli.algebra.syntax import Node
+from dnpo_cli.algebra.syntax import Node, tokens_of
 from dnpo_cli.algebra.template import Template, template_of
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Grid, Lattice, check_coordinates
@@ -30,18 +31,32 @@ class Expressions:
     parameters: Parameters
     unit_cell: Period | None = None
     """What `mean` runs over on an infinite lattice, once that is known."""
+    has_time: bool = False
+    """Whether t has a meaning."""
+
+    def _with_real_sites(self, text: str) -> tuple[SpinVocabulary, Setting]:
+        gathered = partial(replace(self, has_time=False)._gathered, text)
+        setting = Setting(gathered, tuple(length is None for length in self.lattice.lengths))
+        return SpinVocabulary(self.algebra, self.lattice.check_site), setting
 
     def direct(self, text: str) -> Polynomial:
         """Read an expression with real sites."""
-        setting = Setting(partial(self._gathered, text), tuple(length is None for length in self.lattice.lengths))
-        return evaluate(text, SpinVocabulary(self.algebra, self.lattice.check_site), self.parameters, setting)
+        vocabulary, setting = self._with_real_sites(text)
+        return evaluate(text, vocabulary, self.parameters, setting)
+
+    def direct_in_time(self, text: str) -> Timed:
+        if not self.has_time or TIME_NAME not in text or all(token.text != TIME_NAME for token in tokens_of(text)):
+            return {STEADY: self.direct(text)}
+        vocabulary, setting = self._with_real_sites(text)
+        return template_of(text, vocabulary, self.parameters, [TIME_NAME], setting=setting).placed_in_time(tuple)
 
     def template(
         self, text: str, check_site: Callable[[Site], None], has_distance: bool = False, node: Node | None = None
     ) -> tuple[Template, list[Site]]:
         """Return an expression that is to be placed, and the sorted sites that it names."""
         vocabulary = SpinVocabulary(self.algebra, check_site)
-        template = template_of(text, vocabulary, self.parameters, has_distance, node)
+        variables = [DISTANCE_NAME] * has_distance + [TIME_NAME] * self.has_time
+        template = template_of(text, vocabulary, self.parameters, variables, node)
         for entry in template.entries:
             self._check_list(entry.name, template.lists[entry.name], len(entry.sites))
         return template, sorted(vocabulary.written_sites)

@@ -1,0 +1,66 @@
+"""The function `interp`: straight lines between points, and constant beyond them."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.lists import NumberList
+from dnpo_cli.errors import InputError
+
+
+@dataclass(frozen=True, order=True)
+class Ramp:
+    times: tuple[Fraction, ...]
+    """They increase."""
+    values: tuple[Fraction, ...]
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.times, self.values))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def line_at(self, time: Fraction) -> tuple[Fraction, Fraction]:
+        """Return the value at 0 and the slope of the line that holds at this time."""
+        after = bisect_right(self.times, time)
+        if after in (0, len(self.times)):
+            return self.values[-1 if after else 0], Fraction(0)
+        slope = (self.values[after] - self.values[after - 1]) / (self.times[after] - self.times[after - 1])
+        return self.values[after] - slope * self.times[after], slope
+
+    def value(self, time: Fraction) -> Fraction:
+        offset, slope = self.line_at(time)
+        return offset + slope * time
+
+    def of_line(self, offset: Fraction, slope: Fraction) -> Ramp:
+        """Return the ramp whose value at t is that of this one at offset + slope t. The slope is not 0."""
+        order = 1 if slope > 0 else -1
+        return Ramp(tuple((time - offset) / slope for time in self.times[::order]), self.values[::order])
+
+
+def ramps_through(names: tuple[str, str], times: NumberList, values: NumberList) -> tuple[Ramp, Ramp]:
+    """Return the real and the imaginary part."""
+    if len(times.shape) != 1 or times.shape != values.shape:
+        shapes = f"{names[0]} has {times.describe_shape()} entries and {names[1]} has {values.describe_shape()}"
+        raise InputError(f"interp needs two plain lists of one length, but {shapes}")
+    if not times.is_real:
+        raise InputError(f"the times of interp must be real, and those in {names[0]} are not")
+    knots = tuple(Fraction(entry.real) for entry in times.entries.values())
+    for place, (earlier, later) in enumerate(pairwise(knots)):
+        if later <= earlier:
+            cause = f"the times of interp must increase, but {names[0]}[{place + 1}] is not above {names[0]}[{place}]"
+            raise InputError(cause + "; for a sudden change use a schedule" * (later == earlier))
+    entries = values.entries.values()
+    return Ramp(knots, tuple(Fraction(v.real) for v in entries)), Ramp(knots, tuple(Fraction(v.imag) for v in entries))
+
+
+def real_argument(value: Exact) -> Fraction:
+    if value.imag:
+        raise InputError("the first argument of interp must be real")
+    return Fraction(value.real)
