@@ -7,7 +7,7 @@ from pydantic import Field
 from dnpo_cli.config.document import Section
 from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, short_for
 
-MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "initial_state")
+MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "schedule", "initial_state")
 """Those that say what the system is."""
 
 
@@ -50,6 +50,15 @@ class LindbladSection(Section):
     jumps: OperatorsSection | None = None
 
 
+class SegmentSection(LindbladSection):
+    duration: str
+
+
+class ScheduleSection(Section):
+    segments: OneOrMore[SegmentSection]
+    repeat: bool = False
+
+
 class StateSection(Section):
     product: Any = None
     ground_state_of: OperatorsSection | None = None
@@ -66,12 +75,14 @@ class HierarchySection(Section):
     n: Any = None
     k_state: Whole | None = Field(default=None, ge=1, le=50)
     n_state: Any = None
+    pieces: Whole | None = Field(default=None, ge=1, le=200)
     symmetry: bool = True
 
 
 class QuenchFile(LindbladSection):
     parameters: dict[str, Any] = Field(default_factory=dict)
     lattice: LatticeSection
+    schedule: ScheduleSection | None = None
     initial_state: StateSection
     observables: Any = None
     profile: OneOrMore[Annotated[ProfileSection, short_for("term")]] = Field(default_factory=list)

@@ -7,6 +7,7 @@ from dnpo_cli.config.document import Document
 from dnpo_cli.config.quench_schema import QuenchFile
 from dnpo_cli.config.read_lattice import read_lattice, read_spin
 from dnpo_cli.config.read_operators import OperatorReader
+from dnpo_cli.config.read_schedule import read_evolution
 from dnpo_cli.config.read_state import read_state
 from dnpo_cli.config.values import read_parameters
 from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
@@ -17,7 +18,7 @@ def read_quench(document: Document, file: QuenchFile) -> tuple[Quench, OperatorR
     parameters = read_parameters(document, file.parameters, OPERATOR_NAME)
     lattice, algebra = read_lattice(document, file.lattice, parameters), read_spin(document, file.lattice)
     reader = OperatorReader(lattice, algebra, parameters, document=document)
-    generator = reader.generator(file, ())
+    generator = read_evolution(reader, file)
     quench = Quench(
         lattice, algebra, generator, read_state(reader.with_unit_cell(generator.period), file.initial_state)
     )

@@ -1,13 +1,13 @@
 """The key `pairs` of a Hamiltonian or of jumps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
 from dnpo_cli.algebra.hermitian import ADVICE
-from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.signals import Timed, Waveform
 from dnpo_cli.algebra.syntax import tokens_of
 from dnpo_cli.algebra.template import Template
 from dnpo_cli.config.document import Document
@@ -19,6 +19,8 @@ from dnpo_cli.config.yaml_tree import KeyPath
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Graph, Grid
 from dnpo_cli.model.pairs import FIRST, MOST_PARTNERS, RANGE_WITHIN, SECOND, Pairs
+from dnpo_cli.model.schedule import Drive
+from dnpo_cli.model.timed_jumps import fixed_jumps
 
 WRITTEN_OUT_SITES = 300
 """Up to this size, a term that is Hermitian only by the values in its lists is accepted."""
@@ -28,38 +30,46 @@ NEAR_MISS = 1e-4
 
 def hamiltonian_pairs(
     reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath
-) -> tuple[list[Pairs], list[tuple[KeyPath, Polynomial]]]:
+) -> tuple[list[Drive[Pairs]], list[tuple[KeyPath, Timed]]]:
     """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked."""
-    totals: dict[Fraction | None, tuple[KeyPath, Template]] = {}
+    totals: dict[tuple[Fraction | None, Waveform], tuple[KeyPath, Template]] = {}
     for index, entry in enumerate(entries):
-        template, distance = _read(reader, document, entry, (*path, index))
-        place, total = totals.get(distance, ((*path, index), None))
-        totals[distance] = place, template if total is None else total + template
+        templates, distance = _read(reader, document, entry, (*path, index))
+        for waveform, template in templates.items():
+            place, total = totals.get((distance, waveform), ((*path, index), None))
+            totals[distance, waveform] = place, template if total is None else total + template
     families, listed = [], []
-    for distance, (place, total) in totals.items():
+    for (distance, waveform), (place, total) in totals.items():
         family = Pairs(reader.lattice, total.without_constant(), distance)
         with document.at(*place):
             if total == total.adjoint():
-                families += _checked(family, document, place)
+                families += [Drive(waveform, found) for found in _checked(family, document, place)]
             elif (reader.lattice.site_count or MAX_LENGTH) <= WRITTEN_OUT_SITES:
-                listed += [(place, operator) for operator in family.touching(reader.lattice.sites(), MAX_LENGTH)]
+                operators = family.touching(reader.lattice.sites(), MAX_LENGTH)
+                listed += [(place, {waveform: operator}) for operator in operators]
             else:
                 raise InputError(f"the Hamiltonian is not Hermitian, because of this term; {ADVICE}")
     return families, listed
 
 
-def jump_pairs(reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath) -> list[Pairs]:
-    families = []
+def jump_pairs(
+    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath
+) -> Iterator[list[Drive[Pairs]]]:
+    """Yield the parts of each jump."""
     for index, entry in enumerate(entries):
-        family = Pairs(reader.lattice, *_read(reader, document, entry, (*path, index)), are_jumps=True)
+        templates, distance = _read(reader, document, entry, (*path, index))
         with document.at(*path, index):
-            families += _checked(family, document, (*path, index))
-    return families
+            parts = [
+                Drive(waveform, family)
+                for waveform, template in fixed_jumps([(key.signal, found) for key, found in templates.items()])
+                for family in _checked(Pairs(reader.lattice, template, distance, True), document, (*path, index))
+            ]
+        yield parts
 
 
 def _read(
     reader: Expressions, document: Document, entry: PairsSection, path: KeyPath
-) -> tuple[Template, Fraction | None]:
+) -> tuple[dict[Waveform, Template], Fraction | None]:
     lattice = reader.lattice
     with document.at(*path, "range"):
         distance = None if entry.range is None else real_scalar(entry.range, reader.parameters)
@@ -68,6 +78,7 @@ def _read(
     with document.at(*path):
         rule = partial(check_placeholder, 2, "under pairs, 0 and 1 stand for the ends")
         template = reader.template(entry.term, rule, has_distance=True)[0]
+        templates = template.by_waveform()
         if isinstance(lattice, Graph) and lattice.site_count > MAX_POSITIONS:
             raise InputError(f"pairs takes a graph of up to {MAX_POSITIONS:,} sites; list the edges, and use bonds")
         if isinstance(lattice, Graph) and lattice.positions is None and (distance or template.uses_distance):
@@ -75,7 +86,7 @@ def _read(
     if "r" in reader.parameters and any(token.text == "r" for token in tokens_of(entry.term)):
         document.warn(path, "the parameter r hides the distance; for the distance, rename the parameter")
     _warn_of_unread_entries(template, document, path)
-    return template, distance
+    return templates, distance
 
 
 def _warn_of_unread_entries(template: Template, document: Document, path: KeyPath) -> None:

@@ -15,6 +15,7 @@ from dnpo_cli.model.distances import span
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import Grid, Lattice
 from dnpo_cli.model.operator_sum import Period, common_period
+from dnpo_cli.model.schedule import LocalSchedule, Schedule
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.states.product import ProductState
 
@@ -31,8 +32,26 @@ class Quench:
 
     lattice: Lattice
     algebra: SpinAlgebra
-    generator: Generator
+    generator: Generator | Schedule
     state: InitialState
+
+    @property
+    def is_driven(self) -> bool:
+        return isinstance(self.generator, Schedule)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return self.generator if isinstance(self.generator, Schedule) else Schedule.of(self.generator)
+
+    def near(self, sites: Collection[Site], reach: int | None) -> LocalSchedule:
+        return self.with_reach(reach).schedule.near(sites, self.algebra)
+
+    @property
+    def fixed_generator(self) -> Generator:
+        """For whatever takes the generator to be the same at all times."""
+        if isinstance(self.generator, Schedule):
+            raise ValueError("its method needs a generator that does not depend on time")
+        return self.generator
 
     @cached_property
     def period(self) -> Period | None:
@@ -58,12 +77,12 @@ class Quench:
     @property
     def stays_pure(self) -> bool:
         """Whether it is one state vector at all times."""
-        return isinstance(self.state, ProductState) and self.state.is_pure and not self.generator.jumps
+        return isinstance(self.state, ProductState) and self.state.is_pure and not self.schedule.has_jumps
 
     @property
     def has_pairs(self) -> bool:
         of_state = self.state.generators() if isinstance(self.state, StateSet) else []
-        return any(generator.has_pairs for generator in (self.generator, *of_state))
+        return self.generator.has_pairs or any(generator.has_pairs for generator in of_state)
 
     def with_reach(self, reach: int | None) -> Quench:
         """Return the same quench, in which pairs are listed up to about this distance. None changes nothing."""
@@ -123,6 +142,8 @@ class Level:
     """Like k_sigma, for the operators in the conditions on a ground or Gibbs state."""
     n_state: Width = "auto"
     """Like n, for the conditions on a set of initial states. It is never narrower than n."""
+    pieces: int = 1
+    """Each stretch of time is cut into so many, each with its own polynomials."""
 
 
 def width_text(width: Width) -> str:

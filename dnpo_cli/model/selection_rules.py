@@ -1,11 +1,12 @@
 """What rotations of all spins do to words, and which expectation values they hold at 0."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from math import gcd
 
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, spin_algebra
-from dnpo_cli.model.generator import Invariant, dissipator_invariant
+from dnpo_cli.model.generator import Generator, Invariant, dissipator_invariant
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 
@@ -15,19 +16,14 @@ MAX_LADDER_EXPANSION = 8
 
 def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomial:
     """Drop the terms that a rotation of all spins, a symmetry of the whole system, holds at 0 for ever."""
-    state, algebra, generator = quench.state, quench.algebra, quench.generator
+    state, algebra = quench.state, quench.algebra
     if not isinstance(state, ProductState):
         return observable
 
     def words_of_model(basis: SpinAlgebra) -> Iterator[Word]:
         yield from joined_words(state.samples.invariants(state.samples.cell, basis))
-        for term in generator.hamiltonian.prototypes():
-            yield from basis.rewrite(term).terms
-        for jump in replace(generator.jumps, pairs=()).prototypes():
-            yield from joined_words([dissipator_invariant([basis.rewrite(jump)])])
-        for family in generator.jumps.pairs:  # a jump is a combination of the parts, so any two words may meet
-            words = [word for part in family.template.parts.values() for word in basis.rewrite(part).terms]
-            yield from (basis.adjoint(left) + right for left in words for right in words)
+        for part in quench.schedule.parts:
+            yield from _words_of(part, basis)
 
     for flip in sign_flips(algebra):
         even = {word: value for word, value in observable.terms.items() if not _is_odd(algebra, flip, word)}
@@ -44,6 +40,21 @@ def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomia
         ):
             return algebra.rewrite(Polynomial(ladder, neutral))
     return observable
+
+
+def _words_of(generator: Generator, basis: SpinAlgebra) -> Iterator[Word]:
+    for term in generator.hamiltonian.prototypes():
+        yield from basis.rewrite(term).terms
+    for jump in replace(generator.jumps, pairs=()).prototypes():
+        yield from joined_words([dissipator_invariant([basis.rewrite(jump)])])
+    for family in generator.jumps.pairs:  # a jump is a combination of the parts, so any two words may meet
+        words = [word for part in family.template.parts.values() for word in basis.rewrite(part).terms]
+        yield from (basis.adjoint(left) + right for left in words for right in words)
+
+
+def shared_modulus(hamiltonians: Iterable[Polynomial], state: ProductState, sites: Collection[Site]) -> int:
+    """Return a `conserved_modulus` that holds for each of the Hamiltonians, and so for any combination of them."""
+    return gcd(*(conserved_modulus(hamiltonian, state, sites) for hamiltonian in hamiltonians))
 
 
 def conserved_modulus(hamiltonian: Polynomial, state: ProductState, sites: Iterable[Site]) -> int:
