@@ -27,6 +27,12 @@ Reach = Annotated[int, Field(ge=1, le=10**11)] | None
 """As for `Quench.with_reach`. Any is sound, and none lists more than a few hundred pairs at a site."""
 
 
+MAX_STEPS = 10**7
+Legs = Annotated[list[tuple[Rational, Annotated[int, Field(ge=1, le=MAX_STEPS)]]], Field(max_length=200_000)]
+"""For each leg, the length of a step and their number."""
+TailSize = Annotated[float, Field(gt=0, le=1)]
+
+
 class Record(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 

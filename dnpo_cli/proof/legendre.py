@@ -4,6 +4,7 @@ Certificates expand time in this basis: it is well conditioned, and unlike
 the Gauss nodes that the solver works on, it has rational structure constants.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 
@@ -19,14 +20,34 @@ def _times_t(coefficients: np.ndarray) -> np.ndarray:
     return result
 
 
-@cache
-def products(count: int, degrees: int, localized: bool) -> np.ndarray:
-    """Return T with P_a P_b = sum_k T[a, b, k] P_k for a, b < count, times t (1 - t) if `localized`."""
-    table = [np.eye(count, degrees, dtype=int).astype(object) * Fraction(1)]
+def of_centred_powers(coefficients: Sequence[float]) -> np.ndarray:
+    """Return the Legendre coefficients of the sum of coefficients[k] (2 t - 1)^k."""
+    result = np.full(len(coefficients), Fraction(0))
+    for value in reversed(coefficients):
+        result = 2 * _times_t(result) - result
+        result[0] += Fraction(value)
+    return result
+
+
+def _products(count: int, others: int, degrees: int) -> np.ndarray:
+    table = [np.eye(others, degrees, dtype=int).astype(object) * Fraction(1)]
     for a in range(count - 1):
         centred = 2 * _times_t(table[a]) - table[a]
         table.append(centred * Fraction(2 * a + 1, a + 1) - table[a - 1] * Fraction(a, a + 1))
-    stacked = np.array(table)
+    return np.array(table)
+
+
+def multiplication(coefficients: np.ndarray, count: int, degrees: int) -> np.ndarray:
+    """Return M with P_b f = sum_k M[b, k] P_k for b < count, where f has these Legendre coefficients."""
+    assert len(coefficients) - 1 + count <= degrees
+    tables = _products(len(coefficients), count, degrees)
+    return np.sum([table * Fraction(value) for table, value in zip(tables, coefficients.tolist(), strict=True)], axis=0)
+
+
+@cache
+def products(count: int, degrees: int, localized: bool) -> np.ndarray:
+    """Return T with P_a P_b = sum_k T[a, b, k] P_k for a, b < count, times t (1 - t) if `localized`."""
+    stacked = _products(count, count, degrees)
     return _times_t(stacked - _times_t(stacked)) if localized else stacked
 
 

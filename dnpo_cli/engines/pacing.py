@@ -1,0 +1,48 @@
+"""How many steps of `proof.taylor` each stage of a schedule takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from dnpo_cli.model.schedule import Schedule
+from dnpo_cli.proof.stages import STAGES, Leg, extents, stages_until
+
+STEP_TURNING = 2
+MOST_STEPS = 10**6
+STRONGEST = Fraction(10**100)
+Strengths = Sequence[Sequence[Fraction]]
+"""By segment and drive. A step times the strengths of its drives is at most 1."""
+
+
+class Pacing:
+    def __init__(
+        self, schedule: Schedule, times: Sequence[Fraction], count: int = STAGES, start: Fraction = Fraction(0)
+    ) -> None:
+        """The arguments are those of `stages_until`."""
+        self.stages = list(stages_until(schedule, times, count, start))
+        found = [extents(schedule, stage) for stage in self.stages]
+        self._areas = np.zeros((len(found), max(map(len, found), default=0)))
+        for areas, own in zip(self._areas, found, strict=True):
+            areas[: len(own)] = [min(extent.largest, 1e200) for extent in own]
+        self._turnings = np.array([max(extent.turning for extent in own) for own in found])
+        self._segments = np.array([stage.segment for stage in self.stages], int)
+        self.stops = np.array([float(stage.stop) for stage in self.stages])
+
+    def phases(self, strengths: Strengths) -> np.ndarray:
+        """Return for each stage the steps that it needs, before they are rounded up."""
+        table = np.zeros((len(strengths), max(self._areas.shape[1], *map(len, strengths))))
+        for row, own in zip(table, strengths, strict=True):
+            row[: len(own)] = [float(min(strength, STRONGEST)) for strength in own]
+        return (table[self._segments, : self._areas.shape[1]] * self._areas).sum(axis=1) + self._turnings / STEP_TURNING
+
+    def steps(self, strengths: Strengths) -> np.ndarray:
+        return np.maximum(1, np.ceil(self.phases(strengths)))
+
+    def legs(self, strengths: Strengths) -> list[Leg] | None:
+        """None means that the steps are too many."""
+        if not (steps := self.steps(strengths)).sum() <= MOST_STEPS:
+            return None
+        return [Leg(stage.length / int(count), int(count)) for stage, count in zip(self.stages, steps, strict=True)]
