@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnpo_cli.proof.balls import Balls
+from dnpo_cli.proof.pieces import Piece
 
 
 @dataclass(frozen=True)
@@ -44,18 +45,23 @@ class MomentTables:
     """Shape (moments,)."""
     sectors: tuple[PositiveMatrix, ...]
     """The diagonal blocks of the moment matrix, positive in every state."""
-    generator: Balls
-    """Sparse, (evolving, moments): the rate of change of each of the first `evolving` moments."""
+    rates: tuple[tuple[Balls, ...], ...]
+    """By segment and drive. Sparse, (evolving, moments): the rate of change of each of the first `evolving` moments."""
     initial: KnownMoments | MomentConditions
+
+    @property
+    def evolving(self) -> int:
+        return int(self.rates[0][0].middle.shape[0])
 
 
 @dataclass(frozen=True)
-class Certificate:
-    """An operator W(t) and sums of squares, the latter as factors F of positive matrices F dag(F).
+class PieceCertificate:
+    """An operator W(t) on one piece of time, and sums of squares as factors F of positive matrices F dag(F).
 
     A factor that depends on time has one block of rows for each Legendre polynomial.
     """
 
+    piece: Piece
     evolution: np.ndarray
     """Shape (degrees, evolving): the Legendre coefficients of W(t)."""
     squares: tuple[np.ndarray, ...]
@@ -63,6 +69,12 @@ class Certificate:
     localized_squares: tuple[np.ndarray, ...]
     """These are multiplied by t (1 - t)."""
     final_squares: tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True)
+class Certificate:
+    pieces: tuple[PieceCertificate, ...]
+    """They follow each other from time 0 on."""
     initial_squares: tuple[np.ndarray, ...]
     """For each matrix of the `MomentConditions`."""
     initial_multipliers: np.ndarray

@@ -9,6 +9,11 @@ where each S is a sum of squares. Then <O> at time tau is at least
 minus the sum of the magnitudes of its other coefficients. Over time, the mean
 of a magnitude is at most the root of its mean square. For a known initial
 state S_0 = 0 and <r_0> is evaluated outright. At tau = 0, W is O itself.
+
+Time may come in pieces, each with its own W and S. The W(0) of one piece then
+is the O of the piece before it. Under a schedule, L is a sum of waveforms f(t)
+times generators. Each f is taken as a polynomial, and its remainder costs
+itself times the magnitudes of the coefficients of that generator's L W.
 """
 
 from collections.abc import Sequence
@@ -18,34 +23,40 @@ import numpy as np
 
 from dnpo_cli.proof import legendre
 from dnpo_cli.proof.balls import Balls
-from dnpo_cli.proof.certificate import Certificate, KnownMoments, MomentTables, PositiveMatrix
+from dnpo_cli.proof.certificate import Certificate, KnownMoments, MomentTables, PieceCertificate, PositiveMatrix
 
 
-def lower_bound(tables: MomentTables, certificate: Certificate, tau: Fraction, weight: int) -> Fraction | None:
-    """Return a proved lower bound on weight * <O> at time tau, or None if the certificate is not finite."""
+def lower_bound(tables: MomentTables, certificate: Certificate, weight: int) -> Fraction | None:
+    """Return a proved lower bound on weight * <O> after the last piece, or None if the certificate is not finite."""
     with np.errstate(all="ignore"):
-        observable = Balls.rounded(weight) * tables.observable
-        if tau:
-            start, gained = _evolve(tables, certificate, tau, observable)
-            bound = _initially(tables, certificate, start) + gained
-        else:
-            bound = _initially(tables, certificate, observable)
+        operator, gains = Balls.rounded(weight) * tables.observable, []
+        for piece in reversed(certificate.pieces):
+            operator, gained = _evolve(tables, piece, operator)
+            gains.append(gained)
+        bound = sum(gains, _initially(tables, certificate, operator))
     return bound.lower() if bound.is_finite() else None
 
 
-def _evolve(tables: MomentTables, certificate: Certificate, tau: Fraction, observable: Balls) -> tuple[Balls, Balls]:
-    """Return W(0), and a lower bound on <O> at time tau minus <W(0)> at time 0."""
-    degrees, evolving = certificate.evolution.shape
-    moments = len(tables.observable.middle)
+def _mean_magnitudes(rows: Balls) -> Balls:
+    return (rows * Balls.exact(legendre.root_mean_squares(rows.middle.shape[1]))).sum_of_row_norms()
+
+
+def _evolve(tables: MomentTables, certificate: PieceCertificate, observable: Balls) -> tuple[Balls, Balls]:
+    """Return W(0), and a lower bound on <O> at the end of a piece minus <W(0)> at its start."""
+    (count, evolving), piece = certificate.evolution.shape, certificate.piece
+    moments, degrees = len(tables.observable.middle), count + piece.degree
     evolution = Balls.exact(certificate.evolution.T)
-    padded = evolution.arranged(lambda array: np.pad(array, ((0, moments - evolving), (0, 0))))
+    padded = evolution.arranged(lambda array: np.pad(array, ((0, moments - evolving), (0, piece.degree))))
     start, end = (padded @ Balls.exact(values) for values in legendre.end_values(degrees))
 
-    residual = padded @ Balls.exact(legendre.derivative(degrees))
-    residual += Balls.rounded(tau) * (tables.generator.transposed() @ evolution)
+    residual, inexact = padded @ Balls.exact(legendre.derivative(degrees)), Balls.exact(np.float64(0))
+    for rates, (coefficients, remainder) in zip(tables.rates[piece.segment], piece.waveforms, strict=True):
+        image = Balls.rounded(piece.length) * (rates.transposed() @ evolution)
+        residual += image @ Balls.rounded(legendre.multiplication(coefficients, count, degrees))
+        inexact += Balls.exact(np.float64(remainder)) * _mean_magnitudes(image)
     residual -= sum_of_squares(tables.sectors, certificate.squares, moments, degrees)
     residual -= sum_of_squares(tables.sectors, certificate.localized_squares, moments, degrees, localized=True)
-    during = residual[0, 0] - (residual[1:] * Balls.exact(legendre.root_mean_squares(degrees))).sum_of_row_norms()
+    during = residual[0, 0] - _mean_magnitudes(residual[1:]) - inexact
 
     final = observable - end - sum_of_squares(tables.sectors, certificate.final_squares, moments)[:, 0]
     return start, during + least_expectation(final)

@@ -47,7 +47,7 @@ def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, me
         built = build_general_tables(problem, hierarchy, memory)
     except TooManyMoments:
         raise InputError(f"{name} needs more than the {bytes_text(memory)} of memory available; lower it") from None
-    relaxation = Relaxation(built.tables, 1, settings.tolerance, bounded=not built.unbounded)
+    relaxation = Relaxation(built.tables, None, settings.tolerance, bounded=not built.unbounded)
     (group,) = relaxation.sdp(Fraction(0), 1).groups
     needed = SOLVERS[settings.name].bytes_needed((GroupShape(group.count, tuple(m.size for m in group.matrices)),))
     if needed > memory:

@@ -13,6 +13,7 @@ from dnpo_cli.errors import InputError, bytes_text, suggestion
 from dnpo_cli.model.lattice import site_name
 from dnpo_cli.model.operator_sum import OperatorSum
 from dnpo_cli.model.quench import Observable, width_text
+from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.runs.workers.resources import usable_bytes
 from dnpo_cli.solvers.sdp import Sdp
@@ -23,8 +24,7 @@ SHOWN = 6
 def report(config: QuenchConfig) -> Iterator[str]:
     quench, times = config.quench, config.times
     yield _line("lattice", f"{quench.lattice.describe()}, spin {Fraction(quench.algebra.dimension - 1, 2)}")
-    yield from _family_lines("hamiltonian", quench.generator.hamiltonian)
-    yield from _family_lines("jumps", quench.generator.jumps)
+    yield from _schedule_lines(quench.schedule)
     yield _line("initial state", quench.describe_start())
     if isinstance(quench.state, StateSet) and quench.lattice.site_count is None:
         yield _line("", "states with a longer period are left out; initial_state.period takes them in")
@@ -50,6 +50,24 @@ def report(config: QuenchConfig) -> Iterator[str]:
 
 def _line(name: str, text: str) -> str:
     return f"{name:14} {text}"
+
+
+def _schedule_lines(schedule: Schedule) -> Iterator[str]:
+    if schedule.duration is not None:
+        repeated = ", and then again" * schedule.repeats
+        yield _line("schedule", f"{len(schedule.segments):,} segments until {float(schedule.duration):g}{repeated}")
+    for number, segment in enumerate(schedule.segments[:SHOWN]):
+        if segment.duration is not None:
+            yield _line(f"segment {number}", f"lasts {float(segment.duration):g}")
+        for waveform, part in segment.drives[:SHOWN]:
+            if not segment.is_steady:
+                yield _line("with weight", str(waveform)[:100])
+            yield from _family_lines("hamiltonian", part.hamiltonian)
+            yield from _family_lines("jumps", part.jumps)
+        if hidden := len(segment.drives[SHOWN:]):
+            yield _line("with weight", f"and {hidden:,} more functions of t")
+    if hidden := len(schedule.segments[SHOWN:]):
+        yield _line("schedule", f"and {hidden:,} more segments")
 
 
 def _family_lines(name: str, family: OperatorSum) -> Iterator[str]:
@@ -103,7 +121,8 @@ def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[
             yield _line("blocks", f"{_sizes_text([cone.size for cone in sdp.cones])} ({field})")
         else:
             yield _line("variables", f"about {sum(group.variables for group in sized.shape):.3g}")
-    yield _line("memory", f"about {bytes_text(sized.bytes_needed)} for each worker, of {bytes_text(memory)} available")
+    if (needed := sized.bytes_needed) < float("inf"):
+        yield _line("memory", f"about {bytes_text(needed)} for each worker, of {bytes_text(memory)} available")
     if not fits(sized, memory):
         yield _line("refused", str(refusal(config, observable.operator, sized, memory)))
 

@@ -129,11 +129,12 @@ def _solve(solve: Callable[[SolverSettings], SideResult], settings: SolverSettin
 
 def _is_window_too_narrow(plan: Plan) -> bool:
     for patch in (part.patch for part in plan.parts):
-        if patch.generator.tail:
+        if any(own.tail for own in patch.local.parts):
             return True
         if patch.symmetries.translations is not None:
             continue
-        reach = {site for word in patch.observable.terms for site in sites_of(patch.generator.derivative(word).terms)}
+        images = (own.derivative(word) for own in patch.local.parts for word in patch.observable.terms)
+        reach = {site for image in images for site in sites_of(image.terms)}
         if not reach.issubset(patch.window):
             return True
     return False

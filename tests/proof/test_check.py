@@ -26,7 +26,7 @@ def solved(system):
     system.observable = [(1.0, [("Z", A)])]
     config = parse_config(json.dumps(system.config()))
     (part,) = plan_observable(config.quench, config.observables[0].operator, config.level, symmetric=False).parts
-    relaxation = Relaxation(build_tables(part.patch)[0], config.level.k_t, config.solver.tolerance)
+    relaxation = Relaxation(build_tables(part.patch)[0], part.patch.timeline, config.solver.tolerance)
     tau = Fraction(config.times[0])
     return relaxation, tau, solve(relaxation.sdp(tau, 1), config.solver)
 
@@ -42,20 +42,18 @@ def test_corrupted_dual_point_never_gives_a_false_bound(system, seed):
         for of_factors in (np.copy, corruptions[random.integers(len(corruptions))]):
             factors = tuple(map(of_factors, solution.factors))
             spoilt = replace(solution, multipliers=of_multipliers(solution.multipliers), factors=factors)
-            assert lower_bound(relaxation.tables, relaxation.certificate(tau, spoilt), tau, 1) <= truth + 1e-12
+            assert lower_bound(relaxation.tables, relaxation.certificate(tau, spoilt), 1) <= truth + 1e-12
 
 
 @given(systems(chains(sizes=(2, 3)), widths=[3]))
 def test_certificate_for_one_time_proves_nothing_false_at_another(system):
     relaxation, tau, solution = solved(system)
-    certificate = relaxation.certificate(tau, solution)
+    certificate = relaxation.certificate(2 * tau, solution)
     system.tau *= 2
-    assert lower_bound(relaxation.tables, certificate, 2 * tau, 1) <= system.exact_value() + 1e-12
+    assert lower_bound(relaxation.tables, certificate, 1) <= system.exact_value() + 1e-12
     for poison in (np.nan, np.inf):
-        assert (
-            lower_bound(relaxation.tables, replace(certificate, evolution=certificate.evolution + poison), tau, 1)
-            is None
-        )
+        pieces = tuple(replace(piece, evolution=piece.evolution + poison) for piece in certificate.pieces)
+        assert lower_bound(relaxation.tables, replace(certificate, pieces=pieces), 1) is None
 
 
 @given(seeds, st.booleans())

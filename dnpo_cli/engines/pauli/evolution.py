@@ -21,8 +21,9 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.enclosure import Enclosure
+from dnpo_cli.engines.pauli.bits import SiteBits, letter_counts, word_expectations
 from dnpo_cli.engines.pauli.terms import PauliTerms
-from dnpo_cli.engines.pauli.word_graph import WordGraph, popcount
+from dnpo_cli.engines.pauli.word_graph import WordGraph
 from dnpo_cli.model.distances import most_within
 from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
@@ -73,7 +74,7 @@ def taylor_step(
     leak: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float, float]:
     """Return the fields of `Series`, and fill in `leak` by word. `drains` has the tail's part of L, or is empty."""
-    starts, targets, factors, places = graph
+    starts, targets, kinds, factors, places = graph
     end, term, work = start.copy(), start.copy(), np.zeros(len(leak))
     values, lost = np.zeros(MAX_ORDER + 1), np.zeros(MAX_ORDER + 1)
     order, size, sizes, flow, visible = 0, np.abs(start).sum(), 0.0, 0.0, 0.0
@@ -89,8 +90,9 @@ def taylor_step(
                 weight = length * term[column]
                 drained += abs(weight) * drains[column] if len(drains) else 0.0
                 for edge in range(starts[column], starts[column + 1]):
-                    work[targets[edge]] += weight * factors[edge]
-                    flow += abs(weight * factors[edge])
+                    part = weight * factors[kinds[edge]]
+                    work[targets[edge]] += part
+                    flow += abs(part)
         size, leaked = 0.0, drained / (order + 1)
         for word in range(len(work)):
             image, work[word] = work[word] / (order + 1), 0.0
@@ -108,29 +110,13 @@ def taylor_step(
         order += 1
 
 
-@kernel
-def word_expectations(rows: np.ndarray, bloch: np.ndarray) -> np.ndarray:
-    """`bloch` has shape (sites, 4), indexed by x + 2 z."""
-    products = np.ones(len(rows))
-    for word in range(len(rows)):
-        for k in range(0, rows.shape[1], 2):
-            x, z = rows[word, k], rows[word, k + 1]
-            support = x | z
-            while support:
-                lowest = support & ~(support - np.uint64(1))
-                support ^= lowest
-                letter = int((x & lowest) != 0) + 2 * int((z & lowest) != 0)
-                products[word] *= bloch[32 * k + popcount(lowest - np.uint64(1)), letter]
-    return products
-
-
-def _reach_for(quench: Quench, horizon: Fraction, threshold: float) -> int | None:
+def reach_for(quench: Quench, horizon: Fraction, threshold: float) -> int | None:
     """A pair too weak ever to activate a word costs as much in the tail, and no time there."""
     if not quench.has_pairs or not isinstance(quench.lattice, Grid):
         return None
     reach = 1
     while reach < LONGEST_REACH:
-        leak = max(quench.generator.with_reach(reach).tail(quench.algebra).leaks.values())
+        leak = max(max(part.with_reach(reach).tail(quench.algebra).leaks.values()) for part in quench.schedule.parts)
         if leak * horizon <= TAIL_PER_THRESHOLD * threshold * most_within(quench.lattice, reach):
             break
         reach = math.ceil(REACH_GROWTH * reach)
@@ -147,15 +133,16 @@ class Propagation:
         self, quench: Quench, observable: Polynomial, horizon: Fraction, threshold: float, memory: float
     ) -> None:
         self._state, self._threshold = quench.state, threshold
-        self._reach = _reach_for(quench, horizon, threshold)
-        quench = quench.with_reach(self._reach)
-        tail = quench.generator.tail(quench.algebra)
+        self._reach = reach_for(quench, horizon, threshold)
+        generator, self._algebra = quench.with_reach(self._reach).fixed_generator, quench.algebra
+        tail = generator.tail(quench.algebra)
         self._letter_drains = [float_above(tail.leaks[k] * horizon) for k in (1, 2, 3) if tail]
         self._drains = np.zeros(0)
-        self._terms = terms = PauliTerms(quench, horizon)
+        self._bits = SiteBits()
+        self._terms = terms = PauliTerms([generator], horizon, self._bits)
         terms.cover(sites_of(observable.terms))
-        terms.cover(list(terms.sites))
-        self.graph = WordGraph(terms, terms.encode(observable.terms), memory)
+        terms.cover(list(self._bits.sites))
+        self.graph = WordGraph(terms, self._bits.encode(observable.terms), memory)
         self._bloch: list[list[float]] = []
         self._expectations = np.zeros(0)
         self._activate(np.arange(self.graph.count))
@@ -176,7 +163,7 @@ class Propagation:
                 np.pad(self._coefficients, (0, len(graph.active) - len(self._coefficients))),
                 np.zeros(graph.count),
             )
-            matrix = (graph.starts, graph.targets, graph.values, graph.places)
+            matrix = (graph.starts, graph.targets, graph.kinds, self._terms.arrays.factors.ravel(), graph.places)
             by_word = (self._expectations, self._drains)
             series = Series(*taylor_step(start, matrix, *by_word, 1 / self._steps, self._threshold / 4, leak))
             if not series.lost.sum() + series.flow + series.sizes < USELESS_ERROR:
@@ -194,17 +181,15 @@ class Propagation:
                     self._activate(chosen[first : first + WORDS_BETWEEN_CHECKS])
 
     def _activate(self, words: np.ndarray) -> None:
-        graph, algebra = self.graph, self._terms.quench.algebra
+        graph, algebra = self.graph, self._algebra
         graph.activate(words)
-        for site in self._terms.sites[len(self._bloch) :]:
+        for site in self._bits.sites[len(self._bloch) :]:
             density = self._state.density(site) if isinstance(self._state, ProductState) else {}
             self._bloch.append([float(algebra.expectation(density, k).real) for k in (0, 1, 3, 2)])
         rows = graph.rows[graph.active[len(self._expectations) :]]
         self._expectations = np.concatenate([self._expectations, word_expectations(rows, np.array(self._bloch))])
         if self._letter_drains:
-            x, z = rows[:, ::2], rows[:, 1::2]
-            counts = np.bitwise_count([x & ~z, x & z, z & ~x]).sum(axis=2)
-            self._drains = np.concatenate([self._drains, self._letter_drains @ counts])
+            self._drains = np.concatenate([self._drains, self._letter_drains @ letter_counts(rows)])
 
     def _accept(self, series: Series) -> None:
         """An entry of h L c_k passes 5 roundings (of L, of h, two products and a division) and one addition for each
@@ -223,19 +208,27 @@ class Propagation:
         """
         powers = np.cumprod([1.0, *[position] * len(series.values)])
         truncation = self._truncation + float(series.lost @ powers[1:])
-        measuring = ROUNDOFF * (2 * len(self._terms.sites) + 3 * len(series.values) + 8) * series.visible
+        measuring = ROUNDOFF * (2 * len(self._bits.sites) + 3 * len(series.values) + 8) * series.visible
         self.can_improve = not self.graph.is_full and truncation > self._rounding
         return Enclosure(float(series.values @ powers[:-1]), truncation + self._rounding + measuring)
 
+    @property
+    def word_count(self) -> int:
+        return len(self.graph.active)
+
+    @property
+    def is_full(self) -> bool:
+        return self.graph.is_full
+
     def words(self) -> tuple[list[Site], np.ndarray, np.ndarray]:
         """Return the sites, the bit masks and the coefficients of the observable at the end of the last step."""
-        return self._terms.sites, self.graph.rows[self.graph.active], self._coefficients
+        return self._bits.sites, self.graph.rows[self.graph.active], self._coefficients
 
     def argument(self) -> PropagationArgument:
         """Return the recipe for the enclosure that was yielded last."""
         if self._argument is None:
             words = Array.of(self.graph.rows[self.graph.active])
-            sites, step = list(self._terms.sites), rational_text(self._length)
+            sites, step = list(self._bits.sites), rational_text(self._length)
             self._argument = PropagationArgument(
                 sites=sites, words=words, steps=list(self._record), step=step, reach=self._reach
             )

@@ -12,7 +12,7 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
-from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.pauli.driven import propagation
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 
@@ -79,12 +79,14 @@ class PauliLadder:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self._record = _Record(*np.zeros((8, len(batch.times))))
+        self._run_of = np.arange(len(batch.times)) if batch.config.quench.is_driven else batch.operator_of
+        """Rows with the same entry can share a run. Under a schedule, each time needs its own."""
 
     def _best_options(self, standing: Standing) -> Iterator[_Option]:
         """Yield one for each observable. A run up to an earlier time can afford a lower threshold."""
         record, usable = self._record, (standing.seconds > 0) & np.isfinite(self._record.least_seconds)
-        for number in np.unique(self.batch.operator_of[usable]):
-            rows = np.flatnonzero(usable & (self.batch.operator_of == number))
+        for number in np.unique(self._run_of[usable]):
+            rows = np.flatnonzero(usable & (self._run_of == number))
             rows = rows[record.least_seconds[rows] < standing.seconds[rows].sum()]
             if len(new := rows[record.runs[rows] < 2]):
                 yield self._opening(new)
@@ -138,11 +140,14 @@ class PauliLadder:
         batch, record, started = self.batch, self._record, clock.now()
         rows, times = option.rows.tolist(), [batch.times[row] for row in option.rows]
         operator = batch.operators[batch.operator_of[rows[0]]]
-        run, reached = Propagation(batch.config.quench, operator, times[-1], option.threshold, batch.memory), 0
+        run, reached = (
+            propagation(batch.config.quench, operator, times[-1], times[-1], option.threshold, batch.memory),
+            0,
+        )
         for row, enclosure in zip(rows, run.enclosures(times, deadline), strict=False):
             reached += 1
-            record.add(row, option.threshold, 2 * enclosure.error, len(run.graph.active), clock.now() - started)
-            if not run.can_improve and (row == rows[-1] or run.graph.is_full):
+            record.add(row, option.threshold, 2 * enclosure.error, run.word_count, clock.now() - started)
+            if not run.can_improve and (row == rows[-1] or run.is_full):
                 record.least_seconds[row] = np.inf
             yield [(row, enclosure.finding("propagation", run.argument() if batch.keep_proofs else None))]
         if clock.now() >= deadline:

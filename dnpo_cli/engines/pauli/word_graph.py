@@ -7,21 +7,13 @@ columns reach without being active themselves are the frontier.
 import numpy as np
 
 from dnpo_cli.compiled import kernel
+from dnpo_cli.engines.pauli.bits import popcount
 from dnpo_cli.engines.pauli.terms import PauliTerms
 
 BYTES_PER_WORD = 44
 """Besides its row: hash slots, its place, and its entries in two work vectors."""
-BYTES_PER_EDGE = 12
+BYTES_PER_EDGE = 8
 GROWTH = 1.5
-
-
-@kernel
-def popcount(bits: np.uint64) -> int:
-    count = 0
-    while bits:
-        bits &= bits - np.uint64(1)
-        count += 1
-    return count
 
 
 @kernel
@@ -71,10 +63,10 @@ def add_columns(
     count: int,
     starts: np.ndarray,
     targets: np.ndarray,
-    values: np.ndarray,
+    kinds: np.ndarray,
 ) -> tuple[int, int]:
     """Store the columns of `words` from starts[0] on, while there is room. Return how many, and the new count."""
-    left, right, factors, term_starts, members = terms
+    left, right, _, term_starts, members = terms
     image, last_seen = np.empty(rows.shape[1], np.uint64), np.full(len(left), -1)
     for done in range(len(words)):
         edge, row = starts[done], rows[words[done]]
@@ -96,7 +88,7 @@ def add_columns(
                             for limb in range(len(image)):
                                 rows[count, limb] = image[limb]
                             slots[slot], count = count, count + 1
-                        targets[edge], values[edge] = slots[slot], factors[term, signs, power]
+                        targets[edge], kinds[edge] = slots[slot], 16 * term + 4 * signs + power
                         edge += 1
         starts[done + 1] = edge
     return len(words), count
@@ -113,14 +105,14 @@ class WordGraph:
         self.places = np.full(len(rows), -1, np.int32)
         """For each word, where it stands in `active`, or -1."""
         self.starts = np.zeros(1, np.int64)
-        self.targets, self.values = np.zeros(0, np.uint32), np.zeros(0)
+        self.targets, self.kinds = np.zeros((2, 0), np.uint32)
+        """By edge: its word, and the place of its factor among all those of the terms."""
         self._slots = np.zeros(0, np.int32)
 
     def activate(self, words: np.ndarray) -> None:
         """Activate as many of these frontier words as memory allows."""
         self.terms.cover_rows(self.rows[words])
-        if (missing := self.terms.row_length - self.rows.shape[1]) > 0:
-            self.rows = np.pad(self.rows, ((0, 0), (0, missing)))
+        self.rows = self.terms.bits.widened(self.rows)
         starts = np.concatenate([self.starts, np.zeros(len(words), np.int64)])
         first, done = len(self.active), 0
         while done < len(words) and self._make_room(int(starts[first + done])):
@@ -132,7 +124,7 @@ class WordGraph:
                 self.count,
                 starts[first + done :],
                 self.targets,
-                self.values,
+                self.kinds,
             )
             done += added
         self.places[words[:done]] = np.arange(first, first + done)
@@ -158,7 +150,7 @@ class WordGraph:
             fill_slots(self.rows, self.count, self._slots)
         if room > len(self.targets):
             self.targets = np.pad(self.targets, (0, room - len(self.targets)))
-            self.values = np.pad(self.values, (0, room - len(self.values)))
+            self.kinds = np.pad(self.kinds, (0, room - len(self.kinds)))
         return True
 
     def most_edges_into_a_word(self) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.enclosure import SLACK
-from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.pauli.driven import propagation
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.checker.methods.sdp import EvolvedFirst
 from dnpo_cli.proof.evolved_words import folded, heavy_part
@@ -52,26 +52,32 @@ def useful_splits(
     accuracy = min(COARSEST_ACCURACY, ACCURACY_SHARE * width / size)
     for share in SHARES:
         # A coarse run shows soon enough whether the words are too many.
-        evolved = evolve(quench, observable, share * tau, COARSEST_ACCURACY, memory, deadline)
+        evolved = evolve(quench, observable, tau, share * tau, COARSEST_ACCURACY, memory, deadline)
         if evolved is None or evolved.error + evolved.weights_from()[FEW_WORDS:][:1].sum() > LIGHT * size:
             continue
-        found.append(evolve(quench, observable, share * tau, accuracy, memory, deadline) or evolved)
+        found.append(evolve(quench, observable, tau, share * tau, accuracy, memory, deadline) or evolved)
         if share == 1 or len(found) == 2:
             break
     return found
 
 
 def evolve(
-    quench: Quench, observable: Polynomial, duration: Fraction, accuracy: float, memory: float, deadline: float
+    quench: Quench,
+    observable: Polynomial,
+    tau: Fraction,
+    duration: Fraction,
+    accuracy: float,
+    memory: float,
+    deadline: float,
 ) -> Evolved | None:
     """Aim at an error of `accuracy` times the one-norm. Return None if not even the coarsest run ends in time."""
     size, threshold, last = observable.one_norm(), FIRST_THRESHOLD, None
     while threshold >= LAST_THRESHOLD:
-        run = Propagation(quench, observable.scaled(Exact(1 / size)), duration, threshold, memory)
+        run = propagation(quench, observable.scaled(Exact(1 / size)), tau, duration, threshold, memory)
         if (enclosure := next(run.enclosures([duration], deadline), None)) is None:
             break
         last, threshold = (run, enclosure.error), threshold / THRESHOLD_STEP
-        if enclosure.error <= accuracy or len(run.graph.active) > MOST_ACTIVE_WORDS or not run.can_improve:
+        if enclosure.error <= accuracy or run.word_count > MOST_ACTIVE_WORDS or not run.can_improve:
             break
     if last is None:
         return None

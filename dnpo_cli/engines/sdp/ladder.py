@@ -179,7 +179,8 @@ class SdpLadder:
 
     def _size_up(self, row: int, route: Route, rung: Rung, seconds: float) -> SizedPlan | None:
         """With many couplings, even planning a level can take longer than a row may."""
-        key = (int(self.batch.operator_of[row]), route.evolved and (row, route.time_left), rung)
+        is_own = route.evolved is not None or self.batch.config.quench.is_driven
+        key = (int(self.batch.operator_of[row]), is_own and (row, route.time_left), rung)
         if key not in self._sized and seconds > self._planning_needs.get(key, 0):
             as_stated = partial(size_up, route.config, route.observable, rung.level)
             plan = as_stated if self.batch.at_stated_level else partial(route.sized, rung, self._trial)

@@ -106,11 +106,11 @@ class Route:
             implied = [] if trial is None else [energy_condition(quench, from_rational_text(trial.energy))]
             config = replace(config, quench=replace(quench, state=quench.state.sharpened(rung.fineness, implied)))
         if self.evolved is None:
-            sized = size_up(config, self.observable, rung.level)
+            sized = size_up(config, self.observable, rung.level, self.tau if quench.is_driven else None)
         else:
             centre, operator = sites_of(self.observable.terms), self.evolved.operator
             plan = plan_evolved(config.quench, centre, operator, rung.level, rung.words, config.symmetric)
-            sized = sized_plan(config, plan, static=not self.time_left)
+            sized = sized_plan(config, plan, self.time_left)
         if sized.plan is None:
             return sized
         parts = tuple(replace(part, patch=replace(part.patch, prices_leaks=True)) for part in sized.plan.parts)

@@ -1,17 +1,20 @@
 """Plans an observable, and refuses a level that would not fit in memory."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.sdp.relaxation.plan import Plan, narrowest_useful_width, plan_observable
 from dnpo_cli.engines.sdp.relaxation.size import estimate_shape
+from dnpo_cli.engines.sdp.relaxation.timeline import MOST_PIECES
 from dnpo_cli.engines.sdp.relaxation.windows import side_lengths, window_size
 from dnpo_cli.errors import InputError, bytes_text
 from dnpo_cli.model.quench import Level, Width, width_text
 from dnpo_cli.model.states.base import StateSet
-from dnpo_cli.solvers.footprint import BASE_BYTES, Shape
+from dnpo_cli.solvers.footprint import BASE_BYTES, Shape, joint_variables
 from dnpo_cli.solvers.registry import SOLVERS
 
 MAX_WINDOW_SITES = 256
@@ -22,7 +25,7 @@ WIDEST_SUGGESTION = 16
 
 @dataclass(frozen=True)
 class SizedPlan:
-    """`plan` is None if the window is too wide even to plan."""
+    """`plan` is None if the window is too wide even to plan, or if time has too many pieces."""
 
     plan: Plan | None
     shape: Shape
@@ -30,25 +33,26 @@ class SizedPlan:
     bytes_needed: float
 
 
-def size_up(config: QuenchConfig, observable: Polynomial, level: Level) -> SizedPlan:
-    lattice = config.quench.lattice
+def size_up(config: QuenchConfig, observable: Polynomial, level: Level, tau: Fraction | None = None) -> SizedPlan:
+    """Without `tau`, size it for the latest time of the config."""
+    lattice, tau = config.quench.lattice, Fraction(config.times[-1]) if tau is None else tau
     widths: list[Width] = [level.n, level.n_state] if isinstance(config.quench.state, StateSet) else [level.n]
     sites = max((window_size(lattice, width) for width in widths if width != "auto"), default=0)
     if sites > MAX_WINDOW_SITES:
         narrow = {1: 16, 2: 4}.get(lattice.dimensions, 3)
-        sample = size_up(config, _first_term(observable), replace(level, n=narrow, n_state="auto"))
+        sample = size_up(config, _first_term(observable), replace(level, n=narrow, n_state="auto"), tau)
         growth = (sites / window_size(lattice, narrow)) ** (4 if lattice.site_count else 2)
         return SizedPlan(None, (), BASE_BYTES + (sample.bytes_needed - BASE_BYTES) * growth)
-    return sized_plan(
-        config, plan_observable(config.quench, observable, level, config.symmetric), not any(config.times)
-    )
+    return sized_plan(config, plan_observable(config.quench, observable, level, config.symmetric), tau)
 
 
-def sized_plan(config: QuenchConfig, plan: Plan, static: bool) -> SizedPlan:
+def sized_plan(config: QuenchConfig, plan: Plan, tau: Fraction) -> SizedPlan:
     bytes_needed = SOLVERS[config.solver.name].bytes_needed
     sampled = plan.parts[:: 1 + len(plan.parts) // SAMPLED_PARTS]
-    shapes = [shape for part in sampled if (shape := estimate_shape(part.patch, static))]
-    shape = max(shapes, key=bytes_needed, default=())
+    shapes = [estimate_shape(part.patch, tau) for part in sampled]
+    if None in shapes:
+        return SizedPlan(None, (), math.inf)
+    shape = max(filter(None, shapes), key=bytes_needed, default=())
     return SizedPlan(plan, shape, bytes_needed(shape) if shape else BASE_BYTES)
 
 
@@ -66,6 +70,9 @@ def fitting_plan(config: QuenchConfig, observable: Polynomial, memory: float) ->
 
 def refusal(config: QuenchConfig, observable: Polynomial, sized: SizedPlan, memory: float) -> InputError:
     level = config.level
+    if sized.bytes_needed == math.inf:
+        cause = f"the SDP would cut time into more than {MOST_PIECES} pieces, which is the limit"
+        return InputError(f"{config.name}: tau: {cause}; --width brings in engines that have no such limit")
     if sized.bytes_needed > memory:
         cause = f"needs about {bytes_text(sized.bytes_needed)}, and {bytes_text(memory)} of memory is available"
     else:
@@ -113,4 +120,5 @@ def solving_seconds(sized: SizedPlan) -> float:
         + 0.005
         for group in sized.shape
     )
+    each_iteration += joint_variables(sized.shape) ** 3 / 1e11
     return 0.01 + 50 * each_iteration * (len(sized.plan.parts) if sized.plan else 1)

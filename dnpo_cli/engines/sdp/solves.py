@@ -54,7 +54,7 @@ class PatchRef:
 @lru_cache(maxsize=8)
 def relaxation_of(reference: PatchRef, static: bool, tolerance: float) -> tuple[Relaxation, Layout]:
     tables, layout = build_tables(reference.patch, static)
-    return Relaxation(tables, reference.patch.level.k_t, tolerance, prices_leaks=reference.patch.prices_leaks), layout
+    return Relaxation(tables, reference.patch.timeline, tolerance, prices_leaks=reference.patch.prices_leaks), layout
 
 
 def _one_side(reference: PatchRef, tau: Fraction, sign: int, keep_proof: bool, settings: SolverSettings) -> SideResult:

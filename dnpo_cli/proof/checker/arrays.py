@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnpo_cli.proof.arguments import Array
-from dnpo_cli.proof.checker.sdp_records import Identity
+from dnpo_cli.proof.checker.sdp_records import Identity, PieceIdentity
 from dnpo_cli.proof.exact_numbers import require
 
 MAX_DEGREES = 1_001
@@ -22,16 +22,23 @@ class Sizes:
     measured: int
     generators: int
     stationary: int
+    degrees: Sequence[int]
+    """Of the waveforms, for each piece of time."""
+
+
+@dataclass(frozen=True)
+class CheckedPiece:
+    evolution: np.ndarray
+    """Shape (degrees, evolving words)."""
+    squares: list[np.ndarray]
+    """For each sector a factor of shape (Legendre polynomials * size of the sector, rank); likewise the next two."""
+    localized_squares: list[np.ndarray]
+    final_squares: list[np.ndarray]
 
 
 @dataclass(frozen=True)
 class CheckedArrays:
-    evolution: np.ndarray
-    """Shape (degrees, evolving words)."""
-    squares: list[np.ndarray]
-    """For each sector a factor of shape (Legendre polynomials * size of the sector, rank); likewise the next three."""
-    localized_squares: list[np.ndarray]
-    final_squares: list[np.ndarray]
+    pieces: list[CheckedPiece]
     initial_squares: list[np.ndarray]
     measured: np.ndarray
     """Shape (1, exact measured values)."""
@@ -39,16 +46,24 @@ class CheckedArrays:
     """Shape (generators of the set, stationary words)."""
 
 
-def checked_arrays(identity: Identity, sizes: Sizes) -> CheckedArrays:
+def _checked_piece(identity: PieceIdentity, sizes: Sizes, degree: int) -> CheckedPiece:
     evolution = identity.evolution.values("evolution", None, sizes.evolving)
-    degrees = len(evolution)
-    require(0 < degrees <= MAX_DEGREES, "the array 'evolution' has the wrong shape")
-    # The square of a factor in c polynomials has degree 2 (c - 1), or 2 c with t (1 - t). It must not exceed W's.
-    return CheckedArrays(
+    require(0 < len(evolution) <= MAX_DEGREES, "the array 'evolution' has the wrong shape")
+    # The square of a factor in c polynomials has degree 2 (c - 1), or 2 c with t (1 - t). It must not exceed L W's.
+    degrees = len(evolution) + degree
+    return CheckedPiece(
         evolution,
         _factors("squares", identity.squares, sizes.sectors, (degrees + 1) // 2),
         _factors("localized_squares", identity.localized_squares, sizes.sectors, (degrees - 1) // 2),
         _factors("final_squares", identity.final_squares, sizes.sectors, 1),
+    )
+
+
+def checked_arrays(identity: Identity, sizes: Sizes) -> CheckedArrays:
+    pieces = [*identity.earlier, identity]
+    require(len(pieces) == len(sizes.degrees), "it does not have one identity for each piece of time")
+    return CheckedArrays(
+        [_checked_piece(piece, sizes, degree) for piece, degree in zip(pieces, sizes.degrees, strict=True)],
         _factors("initial_squares", identity.initial_squares, sizes.state_matrices, 1),
         identity.measured.values("measured", 1, sizes.measured),
         identity.stationary.values("stationary", sizes.generators, sizes.stationary),

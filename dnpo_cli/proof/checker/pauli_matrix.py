@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import IMAGINARY_UNIT, Exact, from_binary
+from dnpo_cli.algebra.exact import IMAGINARY_UNIT, Exact, float_above, from_binary
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.model.generator import LocalGenerator, dissipator_invariant
+from dnpo_cli.model.tail import Tail
 from dnpo_cli.proof.arguments import Allowance
 from dnpo_cli.proof.exact_numbers import require
 
@@ -30,6 +31,8 @@ class Matrix(NamedTuple):
     kinds: np.ndarray
     values: np.ndarray
     """By kind of entry, each rounded once."""
+    parts: np.ndarray
+    """By kind of entry, the number of its generator."""
 
 
 def rows_of(words: Sequence[Word], sites: Sequence[Site]) -> np.ndarray:
@@ -88,10 +91,24 @@ def number_of(rows: np.ndarray, fresh: int, table: np.ndarray) -> int:
 
 
 @kernel
+def multiply(terms: np.ndarray, term: int, rows: np.ndarray, word: int, target: int) -> int:
+    """Write the product of a term and a word to the row `target`, and return the power of i that goes with it."""
+    power = 0
+    for k in range(0, rows.shape[1], 2):
+        x, z = terms[term, k], terms[term, k + 1]
+        # Moving Z past X gives -1.
+        power += ones(x & z) + ones(rows[word, k] & rows[word, k + 1]) + 2 * ones(z & rows[word, k])
+        rows[target, k], rows[target, k + 1] = x ^ rows[word, k], z ^ rows[word, k + 1]
+        power += 3 * ones(rows[target, k] & rows[target, k + 1])
+    return power % 4
+
+
+@kernel
 def fill_entries(left: np.ndarray, right: np.ndarray, rows: np.ndarray, listed: int, matrix: tuple) -> bool:
     """`rows` has room for all words that may come up. Return False if one is listed twice."""
-    _, targets, kinds, _ = matrix
+    _, targets, kinds, _, _ = matrix
     table, count, entry = np.zeros(len(rows) * 5 // 4 + 1, np.int32), listed, 0
+    products = left ^ right
     for word in range(listed):
         if number_of(rows, word, table) != word:
             return False
@@ -99,29 +116,28 @@ def fill_entries(left: np.ndarray, right: np.ndarray, rows: np.ndarray, listed: 
         for term in range(len(left)):
             signs = 2 * anticommutes(left, term, rows, word) + anticommutes(right, term, rows, word)
             if signs:
-                power = 0  # of i in p o, for the word p of u v: moving Z past X gives -1
-                for k in range(0, rows.shape[1], 2):
-                    x, z = left[term, k] ^ right[term, k], left[term, k + 1] ^ right[term, k + 1]
-                    rows[count, k], rows[count, k + 1] = x ^ rows[word, k], z ^ rows[word, k + 1]
-                    power += ones(x & z) + ones(rows[word, k] & rows[word, k + 1]) + 2 * ones(z & rows[word, k])
-                    power += 3 * ones(rows[count, k] & rows[count, k + 1])
-                targets[entry], kinds[entry] = number_of(rows, count, table), 16 * term + 4 * signs + power % 4
+                power = multiply(products, term, rows, word, count)
+                targets[entry], kinds[entry] = number_of(rows, count, table), 16 * term + 4 * signs + power
                 count += targets[entry] == count
                 entry += 1
     return True
 
 
 def generator_matrix(
-    generator: LocalGenerator,
+    generators: Sequence[LocalGenerator],
     sites: Sequence[Site],
     rows: np.ndarray,
     length: Fraction,
     passes: float,
     allowance: Allowance,
 ) -> Matrix:
-    """Return `length` times the generator on the words `rows`. It will be multiplied with `passes` vectors."""
-    maps = [(word, (), value * Exact(0, 2)) for word, value in generator.hamiltonian.terms.items()]
-    maps += [(u, v, value) for (u, v), value in dissipator_invariant(generator.jumps).items()]
+    """Return `length` times the generators on the words `rows`. It will be multiplied with `passes` vectors."""
+    maps: list[tuple[Word, Word, Exact]] = []
+    parts: list[int] = []
+    for part, generator in enumerate(generators):
+        maps += [(word, (), value * Exact(0, 2)) for word, value in generator.hamiltonian.terms.items()]
+        maps += [(u, v, value) for (u, v), value in dissipator_invariant(generator.jumps).items()]
+        parts += [part] * (16 * len(maps) - len(parts))
     sites = list(dict.fromkeys([*sites, *sites_of(word for u, v, _ in maps for word in (u, v))]))
     left, right = rows_of([u for u, _, _ in maps], sites), rows_of([v for _, v, _ in maps], sites)
     allowance.spend(2.0 * len(rows) * left.size, 8.0 * len(rows) * left.shape[1])
@@ -133,14 +149,30 @@ def generator_matrix(
 
     values = []
     for u, v, coefficient in maps:
-        ((_, phase),) = generator.hamiltonian.algebra.multiply(u, v)
+        ((_, phase),) = generators[0].hamiltonian.algebra.multiply(u, v)
         for s_u, s_v in product((1, -1), repeat=2):
             value = coefficient * from_binary(phase) * Exact(length * (s_v - Fraction(1 + s_u * s_v, 2)))
             for _ in range(4):  # the whole generator keeps an operator Hermitian, so imaginary parts cancel
                 values.append(float(value.real))
                 value = value * IMAGINARY_UNIT
-    matrix = Matrix(starts, np.empty(entries, np.uint32), np.empty(entries, np.uint32), np.array(values))
+    matrix = Matrix(
+        starts, np.empty(entries, np.uint32), np.empty(entries, np.uint32), np.array(values), np.array(parts, np.uint32)
+    )
     room = np.empty((len(rows) + entries + 1, rows.shape[1]), np.uint64)  # most of it is never touched
     room[: len(rows)] = rows
     require(fill_entries(left, right, room, len(rows), tuple(matrix)), "a word is listed twice")
     return matrix
+
+
+def drains_of(rows: np.ndarray, tail: Tail, length: Fraction) -> np.ndarray:
+    """Return for each word a bound on `length` times the norm of the tail's part of L(word)."""
+    drains = np.zeros(len(rows))
+    for limb in range(0, rows.shape[1] if tail else 0, 2):
+        x, z = rows[:, limb], rows[:, limb + 1]
+        for letter, mask in ((1, x & ~z), (2, x & z), (3, z & ~x)):
+            drains += float_above(length * tail.leaks[letter]) * np.bitwise_count(mask)
+    return drains
+
+
+def check_rows(rows: np.ndarray, sites: int) -> None:
+    require(not (rows[:, -2:] >> np.uint64(sites % 64)).any(), "a word acts on a site that is not listed")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from dnpo_cli.algebra.exact import Exact, from_rational_text, rational_text
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial
@@ -47,14 +49,20 @@ class SymmetryClaims(Record):
     maps: list[Motion]
 
 
-class Identity(Record):
-    """A `Certificate`. Each array of coefficients is for the words of the same name in its part."""
+class PieceIdentity(Record):
+    """A `PieceCertificate`. Each array of coefficients is for the words of the same name in its part."""
 
     evolution: Array
     """W(t) = sum over Legendre polynomials (rows) and words (columns), of which only the real part counts."""
     squares: list[Array]
     localized_squares: list[Array]
     final_squares: list[Array]
+
+
+class Identity(PieceIdentity):
+    """A `Certificate`. What it inherits is for the last piece of time."""
+
+    earlier: list[PieceIdentity] = Field(default_factory=list)
     initial_squares: list[Array]
     measured: Array
     stationary: Array
@@ -72,5 +80,7 @@ class Part(Record):
     state_sectors: list[list[Word]]
     probe_sectors: list[list[Word]]
     stationary: list[Word]
+    pieces: list[tuple[Rational, Annotated[int, Field(ge=0, le=100)]]] = Field(default_factory=list, max_length=1_000)
+    """The length of each piece of time, and the degree of its waveforms. None stands for one piece of degree 0."""
     lower: Identity
     upper: Identity

@@ -32,7 +32,7 @@ def solved(config, rung=SMALL_RUNG, share=0, accuracy=1e-3, iterations=None, wit
     """Return the bounds of one rung, and a function that replays its argument with some fields changed."""
     config = parse_config(config)
     observable, tau = config.observables[0], Fraction(config.times[0])
-    evolved = evolve(config.quench, observable.unit, share * tau, accuracy, 1e9, np.inf) if share * tau else None
+    evolved = evolve(config.quench, observable.unit, tau, share * tau, accuracy, 1e9, np.inf) if share * tau else None
     route, trial = Route(config, observable.unit, tau, evolved), best_trial(config.quench) if with_trial else None
     runs = solves.SdpRuns(config.quench, route.sized(rung, trial).plan, True)
     settings = replace(config.solver, max_iterations=iterations)
@@ -123,9 +123,10 @@ def test_a_leak_that_is_priced_too_low_is_rejected(monkeypatch):
 
     def cheapened(patch, static):
         tables, layout = build_tables(patch, static)
-        rows, columns = tables.generator.middle.shape
+        ((rates,),) = tables.rates
+        rows, columns = rates.middle.shape
         factors = sparse.diags_array(np.where(np.arange(columns) < rows, 1, 0.1))
-        return replace(tables, generator=tables.generator.arranged(lambda matrix: (matrix @ factors).tocsr())), layout
+        return replace(tables, rates=((rates.arranged(lambda matrix: (matrix @ factors).tocsr()),),)), layout
 
     monkeypatch.setattr(solves, "build_tables", cheapened)
     with pytest.raises(ProofError):

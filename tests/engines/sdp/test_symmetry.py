@@ -55,7 +55,7 @@ def test_a_long_chain_has_the_relaxations_of_a_short_one():
 @pytest.mark.parametrize("name", ["table1", "xy_infinite", "neel_infinite", "ising_square", "spin_one", "spin_glass"])
 def test_size_is_estimated_well_without_listing_words(name):
     patch = plan(name).parts[0].patch
-    actual = build_tables(patch)[0].generator.middle.shape[0]
+    actual = build_tables(patch)[0].evolving
     assert count_moments(patch, patch.window, 2)[0] == pytest.approx(actual, rel=0.35)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.engines.sdp.relaxation.moments import Moment, phases
 from dnpo_cli.engines.sdp.relaxation.plan import Part
@@ -13,9 +14,9 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.symmetry import Symmetries
 from dnpo_cli.proof.arguments import Array
-from dnpo_cli.proof.certificate import Certificate
+from dnpo_cli.proof.certificate import Certificate, PieceCertificate
 from dnpo_cli.proof.checker import sdp_records
-from dnpo_cli.proof.checker.sdp_records import Identity, Motion, SymmetryClaims
+from dnpo_cli.proof.checker.sdp_records import Identity, Motion, PieceIdentity, SymmetryClaims
 
 
 def part_argument(
@@ -34,6 +35,7 @@ def part_argument(
         state_sectors=layout.state_sectors,
         probe_sectors=layout.probe_sectors,
         stationary=[word for word, _ in layout.stationary],
+        pieces=[(rational_text(own.piece.length), own.piece.degree) for own in lower.pieces],
         lower=_identity(part, layout, lower),
         upper=_identity(part, layout, upper),
     )
@@ -64,11 +66,21 @@ def _identity(part: Part, layout: Layout, certificate: Certificate) -> Identity:
         state_rows += layout.probe_sectors * condition.uses_probes + [[()]] * len(condition.nonnegative())
     generators, multipliers = len(part.patch.state_generators), certificate.initial_multipliers
     measured, stationary = np.split(multipliers, [len(multipliers) - generators * len(layout.stationary)])
+
+    def of_piece(piece: PieceCertificate) -> PieceIdentity:
+        return PieceIdentity(
+            evolution=_on_words(piece.evolution, layout.evolving),
+            squares=stored(piece.squares, layout.sectors),
+            localized_squares=stored(piece.localized_squares, layout.sectors),
+            final_squares=stored(piece.final_squares, layout.sectors),
+        )
+
+    nothing = _on_words(np.zeros((1, len(layout.evolving))), layout.evolving)
+    static = PieceIdentity(evolution=nothing, squares=[], localized_squares=[], final_squares=[])
+    *earlier, last = list(map(of_piece, certificate.pieces)) or [static]
     return Identity(
-        evolution=_on_words(certificate.evolution, layout.evolving),
-        squares=stored(certificate.squares, layout.sectors),
-        localized_squares=stored(certificate.localized_squares, layout.sectors),
-        final_squares=stored(certificate.final_squares, layout.sectors),
+        **dict(last),
+        earlier=earlier,
         initial_squares=stored(certificate.initial_squares, state_rows),
         measured=Array.of(measured[None]),
         stationary=_on_words(stationary.reshape(generators, len(layout.stationary)), layout.stationary),

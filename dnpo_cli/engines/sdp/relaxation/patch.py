@@ -11,10 +11,12 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_word
 from dnpo_cli.engines.sdp.relaxation.monomials import Support
 from dnpo_cli.engines.sdp.relaxation.symmetry_search import find_symmetries
+from dnpo_cli.engines.sdp.relaxation.timeline import Timeline
 from dnpo_cli.engines.sdp.relaxation.windows import Window
 from dnpo_cli.model.generator import Invariant, LocalGenerator, invariant_of
 from dnpo_cli.model.lattice import Grid, box
 from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState, Level, Quench
+from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.symmetry import Symmetries, Translations, observable_invariant
 
@@ -38,7 +40,7 @@ class Patch:
     """The sites on which a set of initial states is constrained; it contains `window`."""
     level: Level
     observable: Polynomial
-    generator: LocalGenerator
+    local: LocalSchedule
     state: InitialState
     state_generators: tuple[LocalGenerator, ...]
     """Those under which the initial state is stationary."""
@@ -52,8 +54,12 @@ class Patch:
     def state_window(self) -> Window:
         return self.choice.state_window if self.choice else self.scope
 
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline.of(self.local, self.level)
+
     def interactions(self) -> list[Support]:
-        return [support for generator in (self.generator, *self.state_generators) for support in generator.supports]
+        return [support for generator in (*self.local.parts, *self.state_generators) for support in generator.supports]
 
 
 def make_patch(
@@ -73,13 +79,12 @@ def make_patch(
     stationary = (
         tuple(found.near(scope, algebra) for found in state.generators()) if isinstance(state, StateSet) else ()
     )
-    generator = quench.generator.near(scope, algebra)
     return Patch(
         window,
         scope,
         level,
         algebra.rewrite(observable),
-        generator,
+        quench.schedule.near(scope, algebra),
         state,
         stationary,
         symmetries,
@@ -97,7 +102,7 @@ def _translations(quench: Quench) -> Translations | None:
 
 
 def _model_invariants(quench: Quench, sites: Sequence[Site], algebra: SpinAlgebra) -> list[Invariant]:
-    return quench.state.invariants(sites, algebra) + quench.generator.near(sites, algebra).invariants()
+    return quench.state.invariants(sites, algebra) + quench.schedule.near(sites, algebra).invariants()
 
 
 def _symmetries(quench: Quench, scope: Window, observable: Polynomial, translations: Translations | None) -> Symmetries:
@@ -106,7 +111,7 @@ def _symmetries(quench: Quench, scope: Window, observable: Polynomial, translati
         kept = [observable, *quench.state.named_operators()]
     else:
         sees_whole_system = translations is not None or len(scope) == quench.lattice.site_count
-        kept = [] if sees_whole_system and not quench.generator.tail(quench.algebra) else [observable]
+        kept = [] if sees_whole_system and not quench.schedule.has_tail(quench.algebra) else [observable]
 
     def invariants_in(algebra: SpinAlgebra) -> list[Invariant]:
         values = [observable_invariant(algebra.rewrite(operator), translations) for operator in kept]

@@ -1,17 +1,15 @@
 """The SDP that tables of moments pose, and the reading of its dual point as a certificate.
 
-The variables are the moments y_j at each time node, the final moments b_1 and,
-unless the initial state is known, the initial moments b_0. For each closed
-combination o and each Lagrange polynomial l on the nodes,
+For each piece of time, the variables are the moments y_j at each node and the moments b_1 at its end. Those are the
+b_0 of the next piece. Unless the initial state is known, the b_0 of the first piece come last. `motion` has the
+equations between them.
 
-    omega(l' o + tau l L(o)) = l(1) b_1(o) - l(0) b_0(o).
-
-A priced equation has one more variable at each node, from -1 to 1, which times its price stands for what leaks.
 At tau = 0 only b_0 is left. A general problem has that form too.
 """
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -19,9 +17,11 @@ from scipy import sparse
 
 from dnpo_cli.engines.sdp.relaxation.blocks import Block, affine_matrices, slack_matrices
 from dnpo_cli.engines.sdp.relaxation.closure import closed_combinations, known_part, priced_combinations
+from dnpo_cli.engines.sdp.relaxation.motion import Equations, Motion, last_rows
 from dnpo_cli.engines.sdp.relaxation.time_basis import TimeBasis
+from dnpo_cli.engines.sdp.relaxation.timeline import Timeline
 from dnpo_cli.proof.balls import Balls
-from dnpo_cli.proof.certificate import Certificate, KnownMoments, MomentConditions, MomentTables
+from dnpo_cli.proof.certificate import Certificate, KnownMoments, MomentConditions, MomentTables, PieceCertificate
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution, VariableGroup
 
 RAY_LENGTH = 100.0
@@ -32,21 +32,21 @@ class Relaxation:
     """Built once, it serves every tau and both signs."""
 
     def __init__(
-        self, tables: MomentTables, k_t: int, tolerance: float, bounded: bool = True, prices_leaks: bool = False
+        self,
+        tables: MomentTables,
+        timeline: Timeline | None,
+        tolerance: float,
+        bounded: bool = True,
+        prices_leaks: bool = False,
     ) -> None:
-        """`bounded` says that no moment can exceed 1."""
+        """`bounded` says that no moment can exceed 1. Without a timeline it serves only tau = 0."""
         self.bounded = bounded
         self.tables = tables
-        self.time = TimeBasis.of_level(k_t)
-        self.evolving = tables.generator.middle.shape[0]
+        self.evolving, self._timeline, self._prices_leaks = tables.evolving, timeline, prices_leaks
         self.scale = float(np.abs(tables.observable.middle[1:]).sum()) or 1.0
         """The SDP's objective is the observable divided by this, so that tolerances are relative."""
-        self._closed = closed_combinations(tables.generator[1:], self.evolving)
-        self._prices = self._state_prices = np.zeros(0)
-        if prices_leaks:
-            priced, self._prices = priced_combinations(tables.generator[1:], self.evolving)
-            self._closed = sparse.csr_array(sparse.vstack([self._closed, priced]))
-        self._rates = self._closed @ tables.generator.middle[1:, : self.evolving]
+        self._state_prices = np.zeros(0)
+        self._equations, self._motions = lru_cache(64)(self._equations_in), lru_cache(1)(self._motions_until)
         self._blocks = [Block.of(sector, self.evolving, tolerance) for sector in tables.sectors]
         self._state_blocks: list[Block] = []
         self._conditions = self._condition_mix = sparse.csr_array((0, 0))
@@ -63,72 +63,90 @@ class Relaxation:
         self._condition_mix = sparse.csr_array(sparse.vstack([self._condition_mix, mix]))
         self._conditions = sparse.csr_array(sparse.vstack([self._conditions, conditions]))
 
+    def _equations_in(self, segment: int, weights: tuple[float, ...]) -> Equations:
+        return Equations.of(self.tables.rates[segment], weights, self._prices_leaks)
+
+    def _motions_until(self, tau: Fraction) -> list[Motion]:
+        if not tau:
+            return []
+        assert self._timeline is not None
+        pieces, motions = self._timeline.pieces(tau), []
+        assert pieces is not None  # sizing has refused it otherwise
+        for piece in pieces:
+            sizes = [
+                [np.abs(found.coefficients).sum() for found in own.waveforms]
+                for own in pieces
+                if own.segment == piece.segment
+            ]
+            weights = (
+                np.max(sizes, axis=0) if self._prices_leaks and len(piece.waveforms) > 1 else np.ones(len(sizes[0]))
+            )
+            equations = self._equations(piece.segment, tuple(weights.tolist()))
+            motions.append(Motion(piece, equations, TimeBasis.of_level(self._timeline.order(piece))))
+        return motions
+
     def sdp(self, tau: Fraction, sign: int) -> Sdp:
         """Return the program whose minimum is sign * <O> / scale, less the constant part of O."""
-        observable = sign * self.tables.observable.middle[1:] / self.scale
+        count, initial, motions = self.evolving - 1, self.tables.initial, self._motions(tau)
         groups: list[VariableGroup] = []
-        rows, right_side, objective = [], np.zeros(0), np.zeros(0)
-        if tau:
-            count, slacks = self.evolving - 1, len(self._prices)
-            during, final = (affine_matrices(self._blocks, self.evolving, own) for own in (slacks, 0))
-            groups += [VariableGroup(count + slacks, during, self.time.node_vectors), VariableGroup(count, final)]
-            motion, right_side = self._equations_of_motion(float(tau))
-            rows.append(motion)
-            objective = np.concatenate([np.zeros(groups[0].variables), observable[:count]])
-        if isinstance(self.tables.initial, MomentConditions):
-            count, slacks = self.tables.initial.count - 1, len(self._state_prices)
-            groups.append(VariableGroup(count + slacks, affine_matrices(self._state_blocks, count + 1, slacks)))
-            earlier = sparse.csr_array((self._conditions.shape[0], len(objective)))
-            rows.append(
-                sparse.hstack([earlier, self._conditions[:, 1:], _last_rows(self._state_prices, earlier.shape[0])])
+        for motion in motions:
+            during, final = (affine_matrices(self._blocks, count + 1, own) for own in (motion.equations.slacks, 0))
+            groups.append(VariableGroup(count + motion.equations.slacks, during, motion.time.node_vectors))
+            groups.append(VariableGroup(count, final))
+        if isinstance(initial, MomentConditions):
+            slacks = len(self._state_prices)
+            groups.append(
+                VariableGroup(initial.count - 1 + slacks, affine_matrices(self._state_blocks, initial.count, slacks))
             )
-            right_side = np.concatenate([right_side, -self._conditions[:, [0]].toarray().ravel()])
-            objective = np.concatenate([objective, np.zeros(count) if tau else observable[:count], np.zeros(slacks)])
-        equalities = sparse.csr_array(sparse.vstack(rows))
-        equalities.eliminate_zeros()
+        firsts = np.cumsum([0, *(group.variables for group in groups)]).tolist()
+        equalities, right_side = self._equalities(motions, firsts)
+        objective, (first, length) = np.zeros(firsts[-1]), (firsts[2 * len(motions) - 1], count)
+        if not motions:
+            assert isinstance(initial, MomentConditions)
+            first, length = 0, initial.count - 1
+        objective[first : first + length] = sign * self.tables.observable.middle[1 : length + 1] / self.scale
         return Sdp(tuple(groups), equalities, right_side, objective, objective_limit=1.0 if self.bounded else np.inf)
 
-    def _equations_of_motion(self, tau: float) -> tuple[sparse.csr_array, np.ndarray]:
-        time, closed, rates, initial = self.time, self._closed, tau * self._rates, self.tables.initial
-        leaks = _last_rows(tau * self._prices, closed.shape[0])
-        during = sparse.kron(time.slopes, sparse.hstack([closed, sparse.csr_array(leaks.shape)]))
-        during += sparse.kron(sparse.diags_array(time.weights), sparse.hstack([rates[:, 1:], leaks]))
-        columns = [during, sparse.kron(-time.ends[:, None], closed)]
-        right_side = -np.kron(time.weights, rates[:, [0]].toarray().ravel())
-        if isinstance(initial, KnownMoments):
-            right_side -= np.kron(time.starts, closed @ initial.values.middle[1:])
-        else:
-            padding = sparse.csr_array((during.shape[0], initial.count - self.evolving + len(self._state_prices)))
-            columns += [sparse.kron(time.starts[:, None], closed), padding]
-        return sparse.hstack(columns, format="csr"), right_side
+    def _equalities(self, motions: list[Motion], firsts: list[int]) -> tuple[sparse.csr_array, np.ndarray]:
+        """`firsts` says where each group of variables starts, and where the last ends."""
+
+        def placed(rows: sparse.csr_array, group: int) -> sparse.csr_array:
+            rows = sparse.csr_array(rows)
+            return sparse.csr_array((rows.data, rows.indices + firsts[group], rows.indptr), (rows.shape[0], firsts[-1]))
+
+        initial, state_group, rows, right_sides = self.tables.initial, 2 * len(motions), [], []
+        for number, motion in enumerate(motions):
+            during, constant = motion.during()
+            total = placed(during, 2 * number) + placed(motion.at_end(), 2 * number + 1)
+            if number == 0 and isinstance(initial, KnownMoments):
+                constant += motion.at_start() @ initial.values.middle[1:]
+            else:
+                total += placed(motion.at_start(), 2 * number - 1 if number else state_group)
+            rows.append(total)
+            right_sides.append(-constant)
+        if isinstance(initial, MomentConditions):
+            leaks = last_rows(self._state_prices, self._conditions.shape[0])
+            rows.append(placed(sparse.hstack([self._conditions[:, 1:], leaks]), state_group))
+            right_sides.append(-self._conditions[:, [0]].toarray().ravel())
+        equalities = sparse.csr_array(sparse.vstack(rows))
+        equalities.eliminate_zeros()
+        return equalities, np.concatenate(right_sides)
 
     def certificate(self, tau: Fraction, solution: Solution) -> Certificate:
         scale = self.scale * (RAY_LENGTH if solution.outcome is Outcome.INFEASIBLE else 1)
-        factors = (factor * np.sqrt(scale) for factor in solution.factors)
-        motion, conditions = np.split(
-            scale * solution.multipliers, [len(solution.multipliers) - self._conditions.shape[0]]
+        factors, motions, pieces = (factor * np.sqrt(scale) for factor in solution.factors), self._motions(tau), []
+        *by_motion, conditions = np.split(
+            scale * solution.multipliers, np.cumsum([own.row_count for own in motions], dtype=int)
         )
-        evolution = np.zeros((1, self.evolving))
-        squares: list[tuple[np.ndarray, ...]] = [(), (), ()]
-        if tau:
-            at_nodes = -motion.reshape(len(self.time.weights), self._closed.shape[0]) @ self._closed
-            evolution = np.pad(self.time.lagrange @ at_nodes, ((0, 0), (1, 0)))
+        for motion, multipliers in zip(motions, by_motion, strict=True):
             squares = []
-            for change in self.time.to_legendre:
+            for change in motion.time.to_legendre:
                 squares.append(_restored(self._blocks, factors, change))
                 # The check finds the price of a leak by itself, so the slacks' own factors are passed over.
-                list(islice(factors, slack_matrices(len(self._prices))))
-            squares.append(_restored(self._blocks, factors))
-        initial_squares = _restored(self._state_blocks, factors)
-        return Certificate(
-            evolution, squares[0], squares[1], squares[2], initial_squares, conditions @ self._condition_mix
-        )
-
-
-def _last_rows(values: np.ndarray, rows: int) -> sparse.csr_array:
-    """Return a diagonal matrix with zeros above it."""
-    places = np.arange(len(values))
-    return sparse.csr_array((values, (rows - len(values) + places, places)), (rows, len(values)))
+                list(islice(factors, slack_matrices(motion.equations.slacks)))
+            final = _restored(self._blocks, factors)
+            pieces.append(PieceCertificate(motion.piece, motion.evolution(multipliers), squares[0], squares[1], final))
+        return Certificate(tuple(pieces), _restored(self._state_blocks, factors), conditions @ self._condition_mix)
 
 
 def _restored(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from itertools import islice
 
 from dnpo_cli.algebra.spins import Site, move_word
@@ -21,13 +22,16 @@ MOMENTS_PER_PAIR, MONOMIALS_PER_PROBE = 0.15, 2
 """For words that were chosen from an evolved observable, as measured on Ising chains."""
 
 
-def estimate_shape(patch: Patch, static: bool) -> Shape:
-    level, groups = patch.level, []
-    if not static:
+def estimate_shape(patch: Patch, tau: Fraction) -> Shape | None:
+    """None means that time has too many pieces."""
+    level, groups, timeline = patch.level, [], patch.timeline
+    if (pieces := timeline.pieces(tau)) is None:
+        return None
+    if pieces:
         moments, sizes = count_moments(patch, patch.window, level.k_sigma)
         moments, sizes = _with_chosen_words(moments, sizes, len(patch.choice.monomials) if patch.choice else 0)
-        nodes, lengths = 2 * level.k_t + 1, (level.k_t + 1, level.k_t)
-        groups += [GroupShape(moments, sizes, nodes, lengths), GroupShape(moments, sizes)]
+        for order in map(timeline.order, pieces):
+            groups += [GroupShape(moments, sizes, 2 * order + 1, (order + 1, order)), GroupShape(moments, sizes)]
     if isinstance(patch.state, StateSet):
         chosen = len(patch.choice.monomials) + MONOMIALS_PER_PROBE * len(patch.choice.probes) if patch.choice else 0
         moments, sizes = _with_chosen_words(*count_state_moments(patch), chosen)

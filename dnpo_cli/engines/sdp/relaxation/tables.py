@@ -47,11 +47,11 @@ def build_tables(patch: Patch, static: bool = False) -> tuple[MomentTables, Layo
     else:
         initial = _ConditionRows(patch, state, index, words)
     observable = _operator_rows(index, [patch.observable])
-    rates = _add_rates(MomentRows(index), patch.generator, evolving)
+    rates = [[_add_rates(MomentRows(index), part, evolving) for _, part in drives] for drives in patch.local.drives]
     tables = MomentTables(
         observable=observable.vector(),
         sectors=_positive(matrices),
-        generator=rates.balls(real_part=True),
+        rates=tuple(tuple(rows.balls(real_part=True) for rows in own) for own in rates),
         initial=initial.finish(),
     )
     return tables, Layout(index.moments, evolving, blocks, initial.sectors, initial.probe_sectors, initial.stationary)

@@ -16,6 +16,8 @@ from dnpo_cli.proof import legendre
 
 @dataclass(frozen=True)
 class TimeBasis:
+    points: np.ndarray
+    """The nodes, from -1 to 1."""
     weights: np.ndarray
     """Shape (nodes,)."""
     lagrange: np.ndarray
@@ -44,4 +46,4 @@ class TimeBasis:
             for measure, count in ((weights, k_t + 1), (weights * (1 - points**2) / 4, k_t))
         ]
         vectors, changes = tuple(q for q, _ in blocks), tuple(np.linalg.inv(r) for _, r in blocks)
-        return cls(weights, lagrange, slopes, starts, ends, vectors, changes)
+        return cls(points, weights, lagrange, slopes, starts, ends, vectors, changes)

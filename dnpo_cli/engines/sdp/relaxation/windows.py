@@ -63,7 +63,7 @@ def _by_distance(quench: Quench, sites: Sequence[Site]) -> Iterator[Site]:
         yield from layer
         nearby = {other for site in layer for other in lattice.neighbours(site)}
         if not isinstance(lattice, Grid):  # the couplings of a graph may all be explicit terms
-            nearby.update(*(sites_of(term.terms) for term in quench.generator.hamiltonian.touching(layer)))
+            nearby.update(sites_of(quench.schedule.words_touching(layer)))
         layer = sorted(nearby - seen)
         seen.update(layer)
     yield from (site for site in lattice.sites() if site not in seen)

@@ -11,20 +11,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from dnpo_cli.algebra.exact import float_above, from_rational_text
+from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.model.tail import Tail
 from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site
-from dnpo_cli.proof.checker.pauli_matrix import Matrix, generator_matrix, rows_of
+from dnpo_cli.proof.checker.pauli_matrix import Matrix, check_rows, drains_of, generator_matrix, rows_of
 from dnpo_cli.proof.checker.words import check_sites
 from dnpo_cli.proof.exact_numbers import Interval, require
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
@@ -32,6 +31,14 @@ from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 LOST, FLOW, SIZE, VALUE, VISIBLE = range(5)
 """For each order k: the one-norm of what is lost of h L c_k, over k + 1; that of |h L| |c_k|; that of c_k; the
 expectation of c_k in the initial state; and the sum of the magnitudes that make it up."""
+
+
+class EvolvedWords(NamedTuple):
+    sites: Sequence[Site]
+    rows: np.ndarray
+    coefficients: np.ndarray
+    error: Fraction
+    """In operator norm."""
 
 
 class PropagationArgument(Argument):
@@ -82,13 +89,13 @@ class PropagationArgument(Argument):
     def duration(self) -> Fraction:
         return from_rational_text(self.step or "0") * len(self.steps)
 
-    def evolved(self, quench: Quench, observable: Polynomial, allowance: Allowance) -> tuple[np.ndarray, Fraction]:
-        """Return the coefficients of the observable over its one-norm after all steps, and their error in norm."""
+    def evolved(self, quench: Quench, question: Question, allowance: Allowance) -> EvolvedWords:
+        """Return the observable over its one-norm after all steps."""
         _, matrix, drains = self._generator(quench, self.duration, allowance)
         _, coefficients, error = self._replay(
-            matrix, np.zeros(len(self.rows)), drains, observable, [Fraction(len(self.steps))]
+            matrix, np.zeros(len(self.rows)), drains, question.observable, [Fraction(len(self.steps))]
         )
-        return coefficients, Fraction(SAFETY * error)
+        return EvolvedWords(self.sites, self.rows, coefficients, Fraction(SAFETY * error))
 
     def _generator(self, quench: Quench, latest: Fraction, allowance: Allowance) -> tuple[Fraction, Matrix, np.ndarray]:
         """Check the recipe. Return the length h of a step, h L on the words, and what the tail takes from each."""
@@ -96,24 +103,14 @@ class PropagationArgument(Argument):
         check_sites(quench, self.sites)
         counts = [count for count, _ in self.steps]
         require(counts == sorted(counts), "the active words do not grow")
-        unlisted = self.rows[:, -2:] >> np.uint64(len(self.sites) % 64)
-        require(not unlisted.any(), "a word acts on a site that is not listed")
+        check_rows(self.rows, len(self.sites))
         length = latest / len(self.steps) if self.step is None else from_rational_text(self.step)
         require(length >= 0 and latest <= length * len(self.steps), "its steps end before the time of the claim")
 
-        generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
+        generator = quench.with_reach(self.reach).fixed_generator.near(self.sites, quench.algebra)
         passes = sum((degree + 1) * count for count, degree in self.steps) / max(1, counts[-1])
-        matrix = generator_matrix(generator, self.sites, self.rows, length, passes, allowance)
-        return length, matrix, self._drains(generator.tail, length)
-
-    def _drains(self, tail: Tail, length: Fraction) -> np.ndarray:
-        """Return for each word a bound on h times the norm of the tail's part of L(word)."""
-        drains = np.zeros(len(self.rows))
-        for limb in range(0, self.rows.shape[1] if tail else 0, 2):
-            x, z = self.rows[:, limb], self.rows[:, limb + 1]
-            for letter, mask in ((1, x & ~z), (2, x & z), (3, z & ~x)):
-                drains += float_above(length * tail.leaks[letter]) * np.bitwise_count(mask)
-        return drains
+        matrix = generator_matrix([generator], self.sites, self.rows, length, passes, allowance)
+        return length, matrix, drains_of(self.rows, generator.tail, length)
 
     def _start(self, observable: Polynomial) -> np.ndarray:
         require(set(self.sites).issuperset(sites_of(observable.terms)), "the observable is not active at the start")
@@ -190,7 +187,7 @@ def advance(
     matrix: tuple, coefficients: np.ndarray, degree: int, expectations: np.ndarray, drains: np.ndarray, work: np.ndarray
 ) -> np.ndarray:
     """Turn W(0) into W(1), in place. Return the five sums for each order. `work` is 0 before and after."""
-    starts, targets, kinds, values = matrix
+    starts, targets, kinds, values, _ = matrix
     sums, term = np.zeros((degree + 1, 5)), coefficients.copy()
     for k in range(degree + 1):
         flow, size, value, carry, visible, lost, reached = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, len(term)

@@ -17,18 +17,22 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, move_operator, move_word, sites_of
 from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.selection_rules import without_vanishing_terms
 from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateCondition, StateSet
 from dnpo_cli.model.states.gibbs import FREE_NODES
 from dnpo_cli.proof import legendre
 from dnpo_cli.proof.arguments import Allowance, Argument, Question, Record
-from dnpo_cli.proof.checker.arrays import CheckedArrays, Sizes, checked_arrays
+from dnpo_cli.proof.checker.arrays import CheckedArrays, CheckedPiece, Sizes, checked_arrays
+from dnpo_cli.proof.checker.methods.driven_propagation import DrivenPropagationArgument
 from dnpo_cli.proof.checker.methods.propagation import PropagationArgument
 from dnpo_cli.proof.checker.sdp_records import Identity, Part, operator_of
 from dnpo_cli.proof.checker.symmetry import checked_symmetries, reduce_word
 from dnpo_cli.proof.checker.words import check_sites, check_words
 from dnpo_cli.proof.evolved_words import folded, heavy_part
 from dnpo_cli.proof.exact_numbers import Interval, ball, below, real_ball, require
+from dnpo_cli.proof.pieces import Piece
+from dnpo_cli.proof.stages import Leg, stretches_of
 from dnpo_cli.proof.trial_energy import Trial, energy_condition, proved_energy
 
 OPERATIONS_PER_BALL = 5_000
@@ -40,7 +44,7 @@ Sum = dict[Word, np.ndarray]
 class EvolvedFirst(Record):
     """The observable is propagated for a part of the time, and the parts bound the result for the rest of it."""
 
-    propagation: PropagationArgument
+    propagation: PropagationArgument | DrivenPropagationArgument
     least: float = Field(ge=0, allow_inf_nan=False)
     """Smaller coefficients, relative to the one-norm of the observable, count only by their size."""
 
@@ -55,8 +59,10 @@ class SdpArgument(Argument):
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         for part in self.parts:
             entries = sum(len(sector) ** 2 for sector in (*part.sectors, *part.state_sectors, *part.probe_sectors))
-            degrees = max(part.lower.evolution.shape[0], part.upper.evolution.shape[0])
-            allowance.spend(OPERATIONS_PER_BALL * (entries * degrees + degrees**3), BYTES_PER_ENTRY * entries)
+            pieces = [piece for side in (part.lower, part.upper) for piece in (*side.earlier, side)]
+            degrees = max(piece.evolution.shape[0] for piece in pieces) + max((d for _, d in part.pieces), default=0)
+            operations = OPERATIONS_PER_BALL * (entries * degrees + degrees**3) * len(pieces) / 2
+            allowance.spend(operations, BYTES_PER_ENTRY * entries)
         if isinstance(quench.state, StateSet):
             quench = replace(quench, state=quench.state.sharpened(self.fineness, self._implied(quench)))
         return [self._after_evolving(quench, question, allowance) for question in questions]
@@ -76,8 +82,8 @@ class SdpArgument(Argument):
             return _interval(quench, *question, self)
         recipe, size = self.evolved.propagation, question.observable.one_norm()
         require(0 < recipe.duration <= question.tau, "its propagation goes beyond the time of the claim")
-        coefficients, error = recipe.evolved(quench, question.observable, allowance)
-        heavy, rest = heavy_part(quench, recipe.sites, recipe.rows, coefficients, self.evolved.least)
+        sites, rows, coefficients, error = recipe.evolved(quench, question, allowance)
+        heavy, rest = heavy_part(quench, sites, rows, coefficients, self.evolved.least)
         lower, upper = _interval(quench, heavy.scaled(Exact(size)), question.tau - recipe.duration, self)
         return (lower, upper) if lower > upper else (lower - size * (error + rest), upper + size * (error + rest))
 
@@ -134,8 +140,9 @@ class _PartCheck:
         self.symmetries = checked_symmetries(quench, part.scope, self.operator, part.symmetries)
         self.algebra = self.symmetries.algebra
         self.reduced = cache(partial(reduce_word, self.symmetries))
-        generator = quench.generator.near(part.scope, self.algebra)
-        self.derivative, self.tail = cache(generator.derivative), generator.tail
+        drives = quench.schedule.near(part.scope, self.algebra).drives
+        self.generators = [[(cache(own.derivative), own.tail) for _, own in segment] for segment in drives]
+        self.pieces = _pieces(quench.schedule, part, tau)
         self.moment_matrices = list(map(self._moment_matrix, part.sectors))
         state = quench.state if isinstance(quench.state, StateSet) else StateSet((), quench.lattice.axes)
         self.state_matrices = list(self._state_matrices(state))
@@ -150,6 +157,7 @@ class _PartCheck:
             measured=len(self.zeros),
             generators=len(self.state_generators),
             stationary=len(self.part.stationary),
+            degrees=[piece.degree for piece in self.pieces] or [0],
         )
         return checked_arrays(identity, sizes)
 
@@ -167,7 +175,7 @@ class _PartCheck:
             check_sites(quench, moved := list(map(move, self.part.scope)))
             here, there = (
                 quench.state.invariants(sites, quench.algebra)
-                + quench.generator.near(sites, quench.algebra).invariants()
+                + quench.schedule.near(sites, quench.algebra).invariants()
                 for sites in (self.part.scope, moved)
             )
             same = there == [{tuple(move_word(w, move) for w in key): c for key, c in t.items()} for t in here]
@@ -193,28 +201,47 @@ class _PartCheck:
             yield from ([[self.algebra.rewrite(side)]] for side in condition.nonnegative())
 
     def lower_bound(self, identity: CheckedArrays, sign: int) -> Fraction:
-        final: Sum = {}
-        _add(final, self.algebra.rewrite(self.operator), _balls(np.array([sign])))
-        if not self.tau:
-            return below(self._initially(final, identity))
+        operator: Sum = {}
+        _add(operator, self.algebra.rewrite(self.operator), _balls(np.array([sign])))
+        gained = arb(0)
+        for piece, arrays in zip(self.pieces[::-1], identity.pieces[::-1], strict=bool(self.pieces)):
+            operator, gain = self._through(piece, arrays, operator)
+            gained += gain
+        return below(self._initially(operator, identity) + gained)
+
+    def _through(self, piece: Piece, identity: CheckedPiece, final: Sum) -> tuple[Sum, arb]:
+        """Return W(0), and a lower bound on <final> at the end of a piece less <W(0)> at its start."""
         evolution = _balls(identity.evolution.T)
-        degrees = evolution.shape[1]
-        slopes = _product(evolution, _balls(legendre.derivative(degrees)))
-        ends = _product(evolution, _balls(np.array(legendre.end_values(degrees)).T))
+        count, degrees = evolution.shape[1], evolution.shape[1] + piece.degree
+        slopes = _product(evolution, _balls(legendre.derivative(degrees)[:count]))
+        ends = _product(evolution, _balls(np.array(legendre.end_values(count)).T))
         during: Sum = {}
         start: Sum = {}
-        leaked = arb(0)
-        for word, values, slope, end in zip(self.part.evolution, evolution, slopes, ends, strict=True):
+        for word, slope, end in zip(self.part.evolution, slopes, ends, strict=True):
             _add(during, self._word(word), slope)
-            _add(during, self.derivative(word), values * real_ball(self.tau))
             _add(start, self._word(word), end[:1])
             _add(final, self._word(word), -end[1:])
-            if leak := self.tail.leak(word):
-                leaked += real_ball(leak * self.tau) * _mean_magnitude(values)
+        leaked = self._add_derivatives(during, piece, evolution * real_ball(piece.length))
         _subtract_squares(during, self.moment_matrices, identity.squares, degrees)
         _subtract_squares(during, self.moment_matrices, identity.localized_squares, degrees, localized=True)
         _subtract_squares(final, self.moment_matrices, identity.final_squares)
-        return below(self._initially(start, identity) + self._least(during) + self._least(final) - leaked)
+        return start, self._least(during) + self._least(final) - leaked
+
+    def _add_derivatives(self, during: Sum, piece: Piece, evolution: np.ndarray) -> arb:
+        """Add L(t) of `evolution` as far as it is known, and return a bound on the mean of the rest."""
+        count, leaked = evolution.shape[1], arb(0)
+        for (derivative, tail), waveform in zip(self.generators[piece.segment], piece.waveforms, strict=True):
+            multiplication = legendre.multiplication(waveform.coefficients, count, count + piece.degree)
+            unweighted: Sum = {}
+            products, remainder = _product(evolution, _balls(multiplication)), arb(waveform.remainder)
+            for word, values, product in zip(self.part.evolution, evolution, products, strict=True):
+                _add(during, derivative(word), product)
+                if waveform.remainder:
+                    _add(unweighted, derivative(word), values)
+                if leak := tail.leak(word):
+                    leaked += real_ball(leak) * (_mean_magnitude(product) + remainder * _mean_magnitude(values))
+            leaked += remainder * _real_magnitudes(self._by_moment(unweighted).values())
+        return leaked
 
     def _initially(self, operator: Sum, identity: CheckedArrays) -> arb:
         state = self.quench.state
@@ -232,14 +259,29 @@ class _PartCheck:
                 leaked += real_ball(local.tail.leak(word)) * abs(multiplier[0])
         return self._least(operator) - leaked
 
-    def _least(self, operator: Sum) -> arb:
-        """Return a lower bound on the real part of the expectation, averaged over time."""
+    def _by_moment(self, operator: Sum) -> dict[tuple[Word, bool], np.ndarray]:
         by_moment: dict[tuple[Word, bool], np.ndarray] = {}
         for word, coefficients in operator.items():
             for moment, unit in self.reduced(word):
                 by_moment[moment] = by_moment.get(moment, 0) + coefficients * acb(unit)
+        return by_moment
+
+    def _least(self, operator: Sum) -> arb:
+        """Return a lower bound on the real part of the expectation, averaged over time."""
+        by_moment = self._by_moment(operator)
         constant = by_moment.pop(((), False), [acb(0)])[0].real
-        return constant - sum((_mean_magnitude(value.real for value in row) for row in by_moment.values()), arb(0))
+        return constant - _real_magnitudes(by_moment.values())
+
+
+def _pieces(schedule: Schedule, part: Part, tau: Fraction) -> list[Piece]:
+    listed = [(from_rational_text(length), degree) for length, degree in part.pieces] or [(tau, 0)] * bool(tau)
+    require(sum(length for length, _ in listed) == tau, "its pieces of time do not end at the time of the claim")
+    stretches = stretches_of(schedule, [Leg(length, 1) for length, _ in listed])
+    return [Piece.of(schedule, stretch, degree) for stretch, (_, degree) in zip(stretches, listed, strict=True)]
+
+
+def _real_magnitudes(rows: Iterable[np.ndarray]) -> arb:
+    return sum((_mean_magnitude(value.real for value in row) for row in rows), arb(0))
 
 
 def _mean_magnitude(coefficients: Iterable[acb | arb]) -> arb:

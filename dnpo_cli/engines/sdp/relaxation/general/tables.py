@@ -117,7 +117,7 @@ class _Builder:
             self._add_equations_of_motion(clique, known)
         matrices = tuple(rows.positive_matrix() for rows in self.matrices)
         conditions = MomentConditions(len(known), matrices, self.vanishing.balls(real_part=True))
-        tables = MomentTables(objective.vector(), (), MomentRows(self.index).balls(real_part=True), conditions)
+        tables = MomentTables(objective.vector(), (), ((MomentRows(self.index).balls(real_part=True),),), conditions)
         unbounded = self.timeline.unbounded()
         return GeneralTables(tables, scale, self.level, self.markovian, unbounded, self.timeline, self.index.moments)
 
