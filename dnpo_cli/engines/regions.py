@@ -10,9 +10,10 @@ import numpy as np
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
-from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.proof.departure import Departures
+from dnpo_cli.proof.driven_cone import Cone, DrivenCone
 from dnpo_cli.proof.light_cone import LightCone
 
 MOST_SITES = 64
@@ -27,20 +28,26 @@ class Region:
     """In order."""
     reach: int | None
     """As for `Quench.with_reach`."""
-    generator: LocalGenerator
-    cone: LightCone
+    local: LocalSchedule
+    cone: Cone
 
 
 def _region(
-    quench: Quench, sites: Sequence[Site], observables: Sequence[Polynomial], departures: Departures | None
+    quench: Quench,
+    sites: Sequence[Site],
+    observables: Sequence[Polynomial],
+    tau: Fraction,
+    departures: Departures | None,
 ) -> Region:
     reach = (across := quench.reach_across(sites)) and across + REACH_BEYOND
-    generator = quench.with_reach(reach).generator.near(sites, quench.algebra)
-    return Region(tuple(sorted(sites)), reach, generator, LightCone(generator, observables, departures=departures))
+    local = quench.near(sites, reach)
+    if quench.is_driven:
+        return Region(tuple(sorted(sites)), reach, local, DrivenCone(local, observables, tau))
+    return Region(tuple(sorted(sites)), reach, local, LightCone(local.parts[0], observables, departures=departures))
 
 
-def whole_region(quench: Quench, observables: Sequence[Polynomial]) -> Region:
-    return _region(quench, list(quench.lattice.sites()), observables, None)
+def whole_region(quench: Quench, observables: Sequence[Polynomial], tau: Fraction) -> Region:
+    return _region(quench, list(quench.lattice.sites()), observables, tau, None)
 
 
 def growing_regions(
@@ -48,20 +55,20 @@ def growing_regions(
 ) -> Iterator[Region]:
     """Yield ever larger regions, each with the one more site through which most leaks by the time tau."""
     sites = list(sites_of(word for observable in observables for word in observable.terms))
+    useful = tau
     while len(sites) <= MOST_SITES:
-        yield (region := _region(quench, sites, observables, departures))
+        yield (region := _region(quench, sites, observables, tau, departures))
         cone = region.cone
         if not cone.crossing:
             return
-        while not (series := cone.integrals(tau)):  # an earlier time still shows where it leaks
-            tau /= 4
+        useful, costs = cone.omission_costs(useful, 1)  # an earlier time still shows where it leaks
         crossing = slice(len(cone.supports) - len(cone.crossing), len(cone.supports))
-        errors = min((terms[:, crossing].sum(axis=0) for terms in series), key=np.sum)
+        errors = min((cost[1, crossing] for cost in costs), key=np.sum)
         if errors.sum() < NO_LEAK:
             return
         leaks: dict[Site, float] = {}
         for support, error in zip(cone.crossing, errors, strict=True):
             for site in support:
-                if site not in region.generator.region:
+                if site not in region.local.region:
                     leaks[site] = leaks.get(site, 0) + error
         sites.append(max(leaks, key=lambda site: np.float32(leaks[site] / errors.sum())))  # no tie is left to rounding

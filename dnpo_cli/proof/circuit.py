@@ -4,31 +4,32 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
 from math import isqrt
 
 import numpy as np
 
+from dnpo_cli.proof.bonds import Bond
 from dnpo_cli.proof.chain import Chain
+from dnpo_cli.proof.driven_cone import Cone
 from dnpo_cli.proof.exact_numbers import Interval, require
 from dnpo_cli.proof.far_terms import FarTerms
-from dnpo_cli.proof.light_cone import LightCone
-from dnpo_cli.proof.product_formula import MAX_PATCH_STATES, Formula, Patch, patch_error
+from dnpo_cli.proof.product_formula import (
+    MAX_PATCH_STATES,
+    Formula,
+    Patch,
+    patch_error,
+    shares_before,
+    stays_within_step,
+)
+from dnpo_cli.proof.stages import Leg, stretches_of
 from dnpo_cli.proof.sweeps import Move, Sweep
 
-Layer = list[tuple[int, Fraction]]
-"""Gates that commute: each bond, in order, with the time for which it evolves."""
+Layer = list[tuple[int, Fraction, Fraction]]
+"""Gates that commute: each bond, in order, with the time for which it evolves and the value of t at which it starts."""
 _ROOT_UNIT = 2**80
-
-
-@dataclass(frozen=True)
-class Leg:
-    """Equal steps that lead to the next time at which the state is looked at."""
-
-    length: Fraction
-    steps: int
 
 
 class Circuit:
@@ -39,84 +40,105 @@ class Circuit:
         legs: Sequence[Leg],
         lifetimes: Sequence[int],
         patch: int,
-        far: FarTerms | None = None,
+        last_partners: Sequence[int] = (),
     ) -> None:
-        """A bond takes part in as many steps as its lifetime says. A patch has up to `patch` bonds."""
+        """A bond takes part in as many steps as its lifetime says. A patch has up to `patch` bonds.
+
+        `last_partners` is as for `FarTerms`.
+        """
         require(len(formula) % 2 == 1 and formula == formula[::-1], "its formula does not read the same backwards")
-        require(len(lifetimes) == len(chain.bonds), "it does not have one lifetime for each bond")
-        require(all(leg.length > 0 and leg.steps > 0 for leg in legs), "a leg is empty")
+        require(len(lifetimes) == len(chain.bond_states), "it does not have one lifetime for each bond")
+        require(not chain.is_driven or stays_within_step(formula), "its formula runs beyond a step")
         self.chain, self.formula, self.legs, self.patch = chain, formula, legs, patch
-        self.far = far or FarTerms(chain, ())
-        self.lifetimes = np.array(lifetimes) * [bool(bond.norm) for bond in chain.bonds]
+        self.stretches, self.last_partners = stretches_of(chain.local.schedule, legs), list(last_partners)
+        self._far = [FarTerms(chain, last_partners, segment) for segment in range(len(chain.segments))]
+        acts = np.any([[bool(bond.drives) for bond in segment.bonds] for segment in chain.segments], axis=0)
+        self.lifetimes = np.array(lifetimes) * acts
         self.firsts = [0, *accumulate(leg.steps for leg in legs)]
         """The number of the first step of each leg."""
         self.times = list(accumulate(leg.length * leg.steps for leg in legs))
 
-    def _stretches(self, leg: int) -> Iterator[tuple[list[int], int]]:
+    def far(self, leg: int) -> FarTerms:
+        return self._far[self.stretches[leg].segment]
+
+    def is_layer(self, leg: int) -> bool:
+        return self.chain.is_layer(self.stretches[leg].segment)
+
+    def _steps(self, leg: int) -> Iterator[tuple[list[int], Fraction]]:
+        """Yield for each step of the leg the bonds that take part, and the value of t at its start."""
+        clock, length = self.stretches[leg].clock, self.legs[leg].length
+        for bonds, steps in self._runs(leg):
+            for _ in range(steps):
+                yield bonds, clock
+                clock += length
+
+    def _runs(self, leg: int) -> Iterator[tuple[list[int], int]]:
         """Yield the bonds that take part, and for how many steps of the leg they stay the same."""
         first, last = self.firsts[leg : leg + 2]
+        acts = [bool(bond.drives) for bond in self.chain.segments[self.stretches[leg].segment].bonds]
         for stop in sorted({last, *self.lifetimes[(self.lifetimes > first) & (self.lifetimes < last)].tolist()}):
-            yield np.flatnonzero(self.lifetimes > first).tolist(), stop - first
+            yield np.flatnonzero((self.lifetimes > first) & acts).tolist(), stop - first
             first = stop
 
-    @property
-    def sweeps_per_step(self) -> int:
-        return len(self.formula) + self.far.sweep_count - (not self.far.gates)
+    def sweeps_per_step(self, leg: int) -> int:
+        far = self.far(leg)
+        return (2 if self.is_layer(leg) else len(self.formula) - (not far.gates)) + far.sweep_count
 
     def sweeps(self, leg: int) -> Iterator[Sweep]:
         """Far terms evolve for half a step before and after each step. Two such halves are applied as one."""
-        if not self.far.gates:
-            yield from map(self._gates, self._layers(leg))
-            return
-        length = self.legs[leg].length
-        duration = length / 2
-        for bonds, steps in self._stretches(leg):
-            for _ in range(steps):
-                yield from self.far.sweeps(duration)
+        far, length = self.far(leg), self.legs[leg].length
+        if self.is_layer(leg):
+            for bonds, clock in self._steps(leg):
+                yield from far.sweeps(length)
+                yield from (self._gates(leg, layer) for layer in _stages((Fraction(1),) * 2, bonds, length, clock))
+        elif far.gates:
+            duration = length / 2
+            for bonds, clock in self._steps(leg):
+                yield from far.sweeps(duration)
                 duration = length
-                for stage, share in enumerate(self.formula):
-                    yield self._gates([(bond, share * length) for bond in bonds if bond % 2 == stage % 2])
-        yield from self.far.sweeps(length / 2)
+                yield from (self._gates(leg, layer) for layer in _stages(self.formula, bonds, length, clock))
+            yield from far.sweeps(length / 2)
+        else:
+            yield from (self._gates(leg, layer) for layer in self._joined_layers(leg))
 
-    def _gates(self, layer: Layer) -> Sweep:
-        return Sweep([Move(bond, self.chain.bonds[bond].gate(duration)) for bond, duration in layer])
+    def _gates(self, leg: int, layer: Layer) -> Sweep:
+        bonds = self.chain.segments[self.stretches[leg].segment].bonds
+        return Sweep([Move(bond, bonds[bond].gate(duration, clock)) for bond, duration, clock in layer])
 
     def far_error(self, leg: int) -> float:
-        return self.legs[leg].steps * self.far.error(self.legs[leg].length)
+        return self.legs[leg].steps * self.far(leg).error(self.legs[leg].length, self.stretches[leg])
 
-    def _layers(self, leg: int) -> Iterator[Layer]:
-        """The last layer of one step and the first of the next are applied as one."""
-        durations = [share * self.legs[leg].length for share in self.formula]
-        joined = 2 * durations[0]
-        waiting: list[int] = []
-        for bonds, steps in self._stretches(leg):
-            by_parity = [[bond for bond in bonds if bond % 2 == parity] for parity in (0, 1)]
-            for _ in range(steps):
-                both = set(waiting).intersection(by_parity[0])
-                yield [(bond, joined if bond in both else durations[0]) for bond in sorted({*waiting, *by_parity[0]})]
-                for stage in range(1, len(durations) - 1):
-                    yield [(bond, durations[stage]) for bond in by_parity[stage % 2]]
-                waiting = by_parity[0] if len(durations) > 1 else []
-        yield [(bond, durations[0]) for bond in waiting]
+    def _joined_layers(self, leg: int) -> Iterator[Layer]:
+        """The last layer of one step and the first of the next are applied as one. No bond joins in on the way."""
+        length, waiting = self.legs[leg].length, Layer()
+        joined = 2 * self.formula[0] * length
+        for bonds, clock in self._steps(leg):
+            layers = _stages(self.formula, bonds, length, clock)
+            if waiting:
+                going_on = {bond for bond, _, _ in layers[0]}
+                layers[0] = [(bond, joined if bond in going_on else own, start) for bond, own, start in waiting]
+            waiting = layers.pop() if len(layers) > 1 else []
+            yield from layers
+        yield waiting
 
     def patches(self, leg: int) -> Counter[Patch]:
         """Return how often each patch counts towards the error of the product formula on a leg."""
         counts: Counter[Patch] = Counter()
-        for bonds, steps in self._stretches(leg):
-            run = 0
-            for place, bond in enumerate(bonds):
-                run = run + 1 if place and bonds[place - 1] == bond - 1 else 1
-                counts[self.patch_at(bond, run)] += steps
+        segment, clock = self.chain.segments[self.stretches[leg].segment], self.stretches[leg].clock
+        for bonds, steps in () if self.is_layer(leg) else self._runs(leg):
+            patches = Counter(patch_of(segment.bonds, bond, run, self.patch) for bond, run in runs_of(bonds).items())
+            if segment.is_steady:
+                counts.update({patch: count * steps for patch, count in patches.items()})
+                continue
+            for _ in range(steps):
+                counts.update({replace(patch, clock=clock): count for patch, count in patches.items()})
+                clock += self.legs[leg].length
         return counts
-
-    def patch_at(self, bond: int, run: int) -> Patch:
-        """`run` is the number of bonds up to this one that take part, without a gap."""
-        return patch_of(self.chain, bond, run, self.patch)
 
     def formula_error(self, patch: Patch, leg: int) -> float:
         return patch_error(patch, self.formula, self.legs[leg].length)
 
-    def boundary_errors(self, cone: LightCone, legs: int) -> np.ndarray:
+    def boundary_errors(self, cone: Cone, legs: int) -> np.ndarray:
         """Return, at the end of each of the first legs, the error from outside the window and from ended bonds."""
         ends = {int(lifetime): self._time_of_step(int(lifetime)) for lifetime in set(self.lifetimes)}
         ended = {support: ends[int(self.lifetimes[bonds].min())] for support, bonds in self.chain.bonds_of.items()}
@@ -129,12 +151,26 @@ class Circuit:
         return self.times[leg] - (self.firsts[leg + 1] - step) * self.legs[leg].length
 
 
-def patch_of(chain: Chain, bond: int, run: int, most_bonds: int) -> Patch:
+def _stages(formula: Formula, bonds: Sequence[int], length: Fraction, clock: Fraction) -> list[Layer]:
+    layers = []
+    for stage, (share, before) in enumerate(zip(formula, shares_before(formula), strict=True)):
+        duration, start = share * length, clock + before * length
+        layers.append([(bond, duration, start) for bond in bonds if bond % 2 == stage % 2])
+    return layers
+
+
+def runs_of(bonds: Sequence[int]) -> dict[int, int]:
+    """Return for each of the sorted bonds how many of them lead up to it without a gap, itself included."""
+    runs: dict[int, int] = {}
+    for bond in bonds:
+        runs[bond] = runs.get(bond - 1, 0) + 1
+    return runs
+
+
+def patch_of(bonds: Sequence[Bond], bond: int, run: int, most_bonds: int) -> Patch:
     for count in range(min(run, most_bonds), 0, -1):
         first = bond + 1 - count
-        patch = Patch(
-            tuple(chain.bonds[first : bond + 1]), chain.bonds[first - 1] if count < run else None, bond % 2 == 1
-        )
+        patch = Patch(tuple(bonds[first : bond + 1]), bonds[first - 1] if count < run else None, bond % 2 == 1)
         if patch.states <= MAX_PATCH_STATES:
             break
     return patch

@@ -57,9 +57,9 @@ class Departures:
     """Those of the sites of a product state without jumps. Each is worked out once."""
 
     def __init__(self, quench: Quench) -> None:
-        assert isinstance(quench.state, ProductState) and not quench.generator.jumps
+        assert isinstance(quench.state, ProductState) and not quench.fixed_generator.jumps
         self._quench, self._state = quench, quench.state
-        self._tail = quench.generator.tail(quench.algebra)
+        self._tail = quench.fixed_generator.tail(quench.algebra)
         self._terms_at, self._deviation = cache(self._find_terms), cache(self._find_deviation)
         self._top_speed, self.of_site = cache(self._find_top_speed), cache(self._find_departure)
 
@@ -77,7 +77,7 @@ class Departures:
         return Polynomial.collect(algebra, parts)
 
     def _find_terms(self, site: Site) -> Polynomial:
-        return self._quench.generator.near([site], self._quench.algebra).hamiltonian
+        return self._quench.fixed_generator.near([site], self._quench.algebra).hamiltonian
 
     def _find_deviation(self, letter: Word) -> Fraction:
         """Bound |Q s P| for one letter s."""

@@ -15,10 +15,16 @@ argument of `proof.light_cone`, that is at most the sum of g_y over Y at the end
     g_x' = |w_x| spread(h_x) / 2,    g_a' = |w_a| spread(h_a) * sum of g_b over the b in X or P linked to a.
 
 The formula reads the same backwards, so the direction of time in this does not matter.
+
+Under a schedule, the even and the odd bonds each keep a clock, which their shares move on. Each gate is the true
+evolution of its bond by that clock, so the formula keeps its order. The clocks have to stay within the step, and the
+largest value of a waveform on the step is then one more factor of the weights.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -28,13 +34,14 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.signals import Waveform
 from dnpo_cli.algebra.spins import move_operator, sites_of
-from dnpo_cli.model.lattice import box
-from dnpo_cli.proof.chain import Bond
-from dnpo_cli.proof.dense import Approximate, Spectrum, frobenius, norm_bound, product_rounding
+from dnpo_cli.model.schedule import Drive
+from dnpo_cli.proof.bonds import Bond
+from dnpo_cli.proof.dense import Approximate, frobenius, norm_bound, product_rounding
+from dnpo_cli.proof.expansions import largest
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.spread import Term, overlapping_pairs, term_of
-from dnpo_cli.proof.word_matrices import unit_matrix
 
 MAX_PATCH_STATES = 1024
 LARGEST_ERROR = 2.0
@@ -52,10 +59,22 @@ class Patch:
     before: Bond | None
     """The bond that it leaves out, unless the run of bonds begins with the patch."""
     last_is_odd: bool
+    clock: Fraction = Fraction(0)
+    """The value of t at the start of the step."""
 
     @property
     def states(self) -> int:
         return self.bonds[0].states[0] * prod(bond.states[1] for bond in self.bonds)
+
+
+@lru_cache(maxsize=64)
+def shares_before(formula: Formula) -> Formula:
+    """Return for each stage how far its bonds have already evolved."""
+    return tuple(sum(formula[stage % 2 : stage : 2], Fraction(0)) for stage in range(len(formula)))
+
+
+def stays_within_step(formula: Formula) -> bool:
+    return all(0 <= before + share <= 1 for before, share in zip(shares_before(formula), formula, strict=True))
 
 
 def patch_error(patch: Patch, formula: Formula, length: Fraction) -> float:
@@ -63,45 +82,58 @@ def patch_error(patch: Patch, formula: Formula, length: Fraction) -> float:
 
 
 def error_inside(patch: Patch, formula: Formula, length: Fraction) -> float:
-    return _error_inside(patch.bonds, patch.last_is_odd, formula, length)
+    return _error_inside(patch.bonds, patch.last_is_odd, formula, length, patch.clock)
 
 
 @lru_cache(maxsize=100_000)
-def _error_inside(bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction) -> float:
+def _error_inside(
+    bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
+) -> float:
     """Multiplied by dag(U_j) from the left and V_(j-1) from the right, the difference is one of two mismatches."""
-    whole = _mismatch(bonds, last_is_odd, formula, length)
+    whole = _mismatch(bonds, last_is_odd, formula, length, clock)
     rest = Approximate(np.eye(bonds[0].states[0]), 0.0)
     if len(bonds) > 1:
-        rest = _mismatch(bonds[:-1], not last_is_odd, formula, length)
+        rest = _mismatch(bonds[:-1], not last_is_odd, formula, length, clock)
     difference = whole.matrix - np.kron(rest.matrix, np.eye(bonds[-1].states[1]))
     return SAFETY * (norm_bound(difference) + ROUNDOFF * frobenius(difference) + whole.error + rest.error)
 
 
-def _placed(bonds: tuple[Bond, ...]) -> list[Polynomial]:
-    """Return the operators of the bonds on one numbering of the sites."""
-    operators, first = [], 0
-    for bond in bonds:
-        operators.append(move_operator(bond.operator, lambda site, first=first: (first + site[0],)))  # type: ignore[misc]
+def _placed(bonds: tuple[Bond, ...]) -> Iterator[tuple[int, Waveform, Polynomial]]:
+    """Yield the drives of the bonds on one numbering of the sites, each with the place of its bond."""
+    first = 0
+    for place, bond in enumerate(bonds):
+        for waveform, operator in bond.drives:
+            yield place, waveform, move_operator(operator, lambda site, first=first: (first + site[0],))  # type: ignore[misc]
         first += bond.left_sites
-    return operators
 
 
 @lru_cache(maxsize=16)
-def _spectrum(bonds: tuple[Bond, ...]) -> tuple[Spectrum, Fraction]:
-    total = Polynomial.total(bonds[0].operator.algebra, _placed(bonds))
-    sites = bonds[0].left_sites + sum(bond.right_sites for bond in bonds)
-    return Spectrum(unit_matrix(total, box([sites]))), total.one_norm()
+def _whole(bonds: tuple[Bond, ...]) -> Bond:
+    """Return the bonds as one."""
+    algebra, totals = bonds[0].algebra, defaultdict(list)
+    for _, waveform, operator in _placed(bonds):
+        totals[waveform].append(operator)
+    drives = tuple(Drive(waveform, Polynomial.total(algebra, parts)) for waveform, parts in totals.items())
+    return Bond(algebra, drives, bonds[0].left_sites, sum(bond.right_sites for bond in bonds))
 
 
-def _mismatch(bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction) -> Approximate:
+@lru_cache(maxsize=8)
+def _inverse(bonds: tuple[Bond, ...], length: Fraction, clock: Fraction) -> Approximate:
+    return _whole(bonds).evolution(-length, clock + length)
+
+
+@lru_cache(maxsize=8)
+def _mismatch(
+    bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
+) -> Approximate:
     """Return dag(U) V. If two factors are within a and b of unitaries, their product is within a + b + a b."""
-    spectrum, norm = _spectrum(bonds)
-    inverse = spectrum.evolution(-norm * length)
+    inverse = _inverse(bonds, length, clock)
     size = len(inverse.matrix)
     circuit, error = np.eye(size, dtype=complex), 0.0
-    for stage, share in enumerate(formula):
+    for stage, (share, before) in enumerate(zip(formula, shares_before(formula), strict=True)):
+        duration, start = share * length, clock + before * length
         for place in range((len(bonds) - 1 + last_is_odd + stage) % 2, len(bonds), 2):
-            gate, left = bonds[place].gate(share * length), prod(bond.states[0] for bond in bonds[:place])
+            gate, left = bonds[place].gate(duration, start), prod(bond.states[0] for bond in bonds[:place])
             rounding = product_rounding(len(gate.matrix)) * frobenius(gate.matrix) * size**0.5 * (1 + error)
             circuit = np.matmul(gate.matrix, circuit.reshape(left, len(gate.matrix), -1)).reshape(size, size)
             error += gate.error * (1 + error) + rounding
@@ -116,6 +148,7 @@ class _Terms:
     """Those of the bond before a patch, and then of each of its bonds."""
 
     spreads: list[Fraction]
+    waveforms: list[Waveform]
     places: np.ndarray
     """The bond of each, counted from the one before the patch."""
     links: tuple[np.ndarray, np.ndarray]
@@ -125,20 +158,21 @@ class _Terms:
 @lru_cache(maxsize=4_000)
 def _terms(bonds: tuple[Bond, ...]) -> _Terms:
     terms: list[Term] = []
-    places = []
-    for place, operator in enumerate(_placed(bonds)):
+    places, waveforms = [], []
+    for place, waveform, operator in _placed(bonds):
         by_support: dict = {}
         for word, value in operator.terms.items():
             by_support.setdefault(sites_of([word]), {})[word] = value
         terms += [term_of(Polynomial(operator.algebra, words), support) for support, words in by_support.items()]
         places += [place] * len(by_support)
+        waveforms += [waveform] * len(by_support)
     clashing, coupled = np.zeros((2, len(terms), len(terms)))
     # The one-site terms of P only rotate the others. Those of X and Y are the two ends of a path, and stay.
     stays = [len(term.support) > 1 or place in (0, len(bonds) - 1) for term, place in zip(terms, places, strict=True)]
     for a, b, clash in overlapping_pairs(terms, len(terms)):
         if places[a] < len(bonds) - 1 and places[b] > 0:
             clashing[a, b], coupled[a, b] = clash, stays[a] and stays[b]
-    return _Terms([term.spread for term in terms], np.array(places, int), (clashing, coupled))
+    return _Terms([term.spread for term in terms], waveforms, np.array(places, int), (clashing, coupled))
 
 
 @lru_cache(maxsize=100_000)
@@ -146,9 +180,10 @@ def error_outside(patch: Patch, formula: Formula, length: Fraction) -> float:
     if patch.before is None:
         return 0.0
     terms, last = _terms((patch.before, *patch.bonds)), len(patch.bonds)
-    if any(spread * length > MAX_GROWTH for spread in terms.spreads):
+    pairs = zip(terms.waveforms, terms.spreads, strict=True)
+    rates = np.array([largest(waveform, patch.clock, length, spread * length) for waveform, spread in pairs])
+    if rates.max(initial=0) > MAX_GROWTH:
         return LARGEST_ERROR
-    rates = np.array([float_above(spread * length) for spread in terms.spreads])
     is_odd = (last - terms.places + patch.last_is_odd) % 2
     circuit = [float_above(abs(share)) * rates * (is_odd == stage % 2) for stage, share in enumerate(formula)]
     total = 0.0

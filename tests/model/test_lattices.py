@@ -10,7 +10,7 @@ from scipy.special import j0
 
 from dnpo_cli import InputError, parse_config, verify_proof
 from dnpo_cli.model import pairs
-from dnpo_cli.proof import light_cone
+from dnpo_cli.proof import links
 from dnpo_cli.runs.inspection import report
 from tests import exact
 from tests.layouts import SMALL_LAYOUTS, Crystal, crystals, nested, pairs_of
@@ -133,7 +133,7 @@ def test_each_engine_pays_for_the_pairs_that_it_does_not_list(tmp_path_factory, 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pairs, "FEW_PARTNERS", 0)
         patch.setattr(pairs.Pairs, "_reach", lambda own, _: own.shortest_reach and max(own.shortest_reach, most // 4))
-        patch.setattr(light_cone, "SINGLE_PAIRS", 1)
+        patch.setattr(links, "SINGLE_PAIRS", 1)
         check_engine(data, model, engine, tmp_path_factory.mktemp("proof"))
 
 

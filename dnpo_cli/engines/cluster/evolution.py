@@ -20,7 +20,7 @@ from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.cluster.growth import Cluster
-from dnpo_cli.engines.cluster.sector import ROW_STATES, multiply_row
+from dnpo_cli.engines.cluster.sector import ROW_STATES, Sector, multiply_row
 from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.proof.chebyshev import MAX_PHASE, series
 from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
@@ -109,22 +109,44 @@ class Snapshot:
     drift: float
 
 
-class Evolution:
-    def __init__(self, cluster: Cluster, each: Callable[..., Iterator]) -> None:
+class SectorWork:
+    """What every evolution in a sector needs: a start, chunks of rows for the threads, and measurements."""
+
+    def __init__(self, sector: Sector, each: Callable[..., Iterator]) -> None:
         """`each` is a `map` over threads."""
-        self.cluster, self._each = cluster, each
-        sector = cluster.sector
-        self._doubled = tuple(sector.tables(cluster.hamiltonian.scaled(Exact(2 / (cluster.norm or Fraction(1))))))
+        self._sector, self._each = sector, each
         self._observables: dict[Polynomial, tuple[np.ndarray, ...]] = {}
+        self._first_drift = ROOM * 7 * ROUNDOFF * len(sector.sites)  # as `initial_vector` says
         count = min(MOST_CHUNKS, 1 + int(sector.size) // CHUNK_AMPLITUDES)
         cuts = np.searchsorted(sector.offsets, np.linspace(0, sector.size, count, endpoint=False))
         self._chunks = list(pairwise([*cuts.tolist(), sector.row_count]))
+
+    def measure(self, snapshot: Snapshot, observable: Polynomial) -> Enclosure:
+        """Return the expectation value in the cluster.
+
+        The product with the observable errs by (W + 4) u for W words. Each term of a row's sum then passes 3 roundings
+        and at most one addition for each column, and `fsum` rounds once.
+        """
+        if observable not in self._observables:
+            self._observables[observable] = tuple(self._sector.tables(observable))
+        parts = self._each(partial(expectation_parts, self._observables[observable], snapshot.vector), self._chunks)
+        value = math.fsum(np.concatenate(list(parts)))
+        columns = min(ROW_STATES, self._sector.size)
+        measuring = ROOM * ROUNDOFF * (len(observable.terms) + 4 + columns + 4)
+        return Enclosure(value, float(observable.one_norm()) * (snapshot.drift * (2 + snapshot.drift) + measuring))
+
+
+class Evolution(SectorWork):
+    def __init__(self, cluster: Cluster, each: Callable[..., Iterator]) -> None:
+        super().__init__(cluster.sector, each)
+        self.cluster = cluster
+        self._doubled = tuple(self._sector.tables(cluster.hamiltonian.scaled(Exact(2 / (cluster.norm or Fraction(1))))))
 
     def snapshots(self, segments: Sequence[Segment], accuracy: float, deadline: float) -> Iterator[Snapshot]:
         """Yield the state at each time of each segment, until the deadline. The series' tails add up to `accuracy`."""
         current = self.cluster.sector.initial_vector()
         current = current if self.cluster.is_real else current.astype(complex, copy=False)
-        drift = ROOM * 7 * ROUNDOFF * len(self.cluster.sector.sites)  # as `initial_vector` says
+        drift = self._first_drift
         for start, times in segments:
             expansions = [self._expansion(tau - start, accuracy / len(segments)) for tau in times]
             lengths = np.maximum.accumulate([len(coefficients) for coefficients, _ in expansions])
@@ -162,17 +184,3 @@ class Evolution:
         rounding = ROUNDOFF * float(np.abs(values) @ (recurrence + len(balls) + 3)) + UNDERFLOW
         inexact = float(tail) + sum(float(ball.rad()) for ball in balls)
         return values * np.array([1, -1j, -1, 1j])[orders % 4], ROOM * (rounding + inexact)
-
-    def measure(self, snapshot: Snapshot, observable: Polynomial) -> Enclosure:
-        """Return the expectation value in the cluster.
-
-        The product with the observable errs by (W + 4) u, as above. Each term of a row's sum then passes 3 roundings
-        and at most one addition for each column, and `fsum` rounds once.
-        """
-        if observable not in self._observables:
-            self._observables[observable] = tuple(self.cluster.sector.tables(observable))
-        parts = self._each(partial(expectation_parts, self._observables[observable], snapshot.vector), self._chunks)
-        value = math.fsum(np.concatenate(list(parts)))
-        columns = min(ROW_STATES, self.cluster.sector.size)
-        measuring = ROOM * ROUNDOFF * (len(observable.terms) + 4 + columns + 4)
-        return Enclosure(value, float(observable.one_norm()) * (snapshot.drift * (2 + snapshot.drift) + measuring))

@@ -11,10 +11,11 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.cluster.sector import Sector, real_coefficient
 from dnpo_cli.engines.regions import growing_regions
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.selection_rules import conserved_modulus
+from dnpo_cli.model.schedule import Schedule
+from dnpo_cli.model.selection_rules import shared_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.departure import Departures
-from dnpo_cli.proof.light_cone import LightCone
+from dnpo_cli.proof.driven_cone import Cone
 
 
 @dataclass(frozen=True)
@@ -46,16 +47,38 @@ class Cluster:
         filled = 2 * (1 - 1 / levels) ** 2 if self.sector.modulus == 0 else min(levels - 1, 4)
         return 2 + filled * len(moved)
 
+    @property
+    def words(self) -> int:
+        return len(self.hamiltonian.terms)
+
+
+@dataclass(frozen=True)
+class DrivenCluster:
+    sector: Sector
+    schedule: Schedule
+    parts: list[list[Cluster]]
+    """By segment and drive."""
+    horizon: Fraction
+    """That of its light cone."""
+    reach: int | None
+
+    @property
+    def words(self) -> int:
+        return sum(part.words for own in self.parts for part in own)
+
 
 def growing_clusters(
     quench: Quench, observables: Sequence[Polynomial], tau: Fraction
-) -> Iterator[tuple[Cluster, LightCone]]:
+) -> Iterator[tuple[Cluster | DrivenCluster, Cone]]:
     state = quench.state
     assert isinstance(state, ProductState)
-    for region in growing_regions(quench, observables, tau, Departures(quench)):
+    for region in growing_regions(quench, observables, tau, None if quench.is_driven else Departures(quench)):
         if not all(map(state.pure_column, region.sites)):
             return
-        hamiltonian = region.generator.inside()
-        modulus = conserved_modulus(hamiltonian, state, region.sites)
+        inside = [[part.inside() for _, part in drives] for drives in region.local.drives]
+        modulus = shared_modulus((hamiltonian for own in inside for hamiltonian in own), state, region.sites)
         # In order, neighbours fall into the same half, where their terms are added up.
-        yield Cluster(Sector(quench.algebra, region.sites, state, modulus), hamiltonian, region.reach), region.cone
+        sector = Sector(quench.algebra, region.sites, state, modulus)
+        parts = [[Cluster(sector, hamiltonian, region.reach) for hamiltonian in own] for own in inside]
+        driven = DrivenCluster(sector, quench.schedule, parts, tau, region.reach)
+        yield driven if quench.is_driven else parts[0][0], region.cone

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -13,16 +14,21 @@ from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.engines.cluster.cost import CostModel, most_sums
-from dnpo_cli.engines.cluster.evolution import Evolution, segments_of
-from dnpo_cli.engines.cluster.growth import Cluster, growing_clusters
+from dnpo_cli.engines.cluster.driven import STAGES, DrivenEvolution, strengths_of
+from dnpo_cli.engines.cluster.evolution import Evolution, SectorWork, Snapshot, segments_of
+from dnpo_cli.engines.cluster.growth import Cluster, DrivenCluster, growing_clusters
 from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
 from dnpo_cli.engines.offers import Offer, next_step, offer, outlook_of, rows_helped
+from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.checker.methods.cluster import ClusterArgument
-from dnpo_cli.proof.light_cone import LightCone
+from dnpo_cli.proof.checker.methods.driven_cluster import DrivenClusterArgument
+from dnpo_cli.proof.driven_cone import Cone
+from dnpo_cli.proof.stages import written_legs
 
 MOST_OBSERVED_AMPLITUDES = 2**30
 LEAST_PLANNING_SECONDS, OUTLOOK_PLANNING, OWN_PLANNING = 0.3, 0.05, 0.3
@@ -34,7 +40,7 @@ MARGIN = 1.01
 
 @dataclass
 class _Candidate:
-    cluster: Cluster
+    cluster: Cluster | DrivenCluster
     errors: np.ndarray
     """By row, the boundary error; infinite where the cluster has nothing more to give."""
 
@@ -45,7 +51,7 @@ class _Family:
 
     operators: list[int]
     rows: np.ndarray
-    source: Iterator[tuple[Cluster, LightCone]] | None
+    source: Iterator[tuple[Cluster | DrivenCluster, Cone]] | None
     largest: _Candidate | None = None
     planning_seconds: float = 0.0
 
@@ -54,7 +60,7 @@ class ClusterLadder:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         state = quench.state
-        if not isinstance(state, ProductState) or quench.generator.jumps:
+        if not isinstance(state, ProductState) or quench.schedule.has_jumps:
             return "it covers pure product states without jumps only"
         sites = sites_of(operator.terms)
         if not all(state.pure_column(site) for site in sites):
@@ -64,7 +70,7 @@ class ClusterLadder:
         return None
 
     def __init__(self, batch: Batch) -> None:
-        self.batch, self._costs = batch, CostModel(batch.threads)
+        self.batch, self._costs = batch, CostModel(batch)
         self._times = sorted(set(batch.times))
         self._time_of = np.searchsorted(np.array(self._times, object), np.array(batch.times, object))
         self._taus = np.array([float(tau) for tau in batch.times])
@@ -92,12 +98,13 @@ class ClusterLadder:
         observables = [batch.operators[number] for number in operators]
         return _Family(operators, rows, growing_clusters(batch.config.quench, observables, batch.times[rows[-1]]))
 
-    def _candidate(self, family: _Family, cluster: Cluster, cone: LightCone) -> _Candidate:
+    def _candidate(self, family: _Family, cluster: Cluster | DrivenCluster, cone: Cone) -> _Candidate:
         """A cluster that is the whole system also serves the other families."""
         batch, errors = self.batch, np.full(len(self._taus), np.inf)
         if not cone.is_closed:
             columns = np.searchsorted(family.operators, batch.operator_of[family.rows])
-            errors[family.rows] = cone.errors(self._times)[self._time_of[family.rows], columns]
+            times = self._times[: self._time_of[family.rows[-1]] + 1]
+            errors[family.rows] = cone.errors(times)[self._time_of[family.rows], columns]
         else:
             inside = np.array([support.issubset(cluster.sector.sites) for support in self._supports])
             errors[inside[batch.operator_of]] = 0
@@ -152,16 +159,12 @@ class ClusterLadder:
         batch, cluster, errors = self.batch, candidate.cluster, candidate.errors.copy()
         candidate.errors[rows] = np.inf
         rows_at = batch.rows_by_time(rows)
-        sums = most_sums(cluster, batch.memory, len(rows_at)) or 1
-        segments = segments_of(list(rows_at), cluster.norm, sums)
-        restarts = [rational_text(start) for start, _ in segments[1:]]
-        recipe = ClusterArgument(sites=list(cluster.sector.sites), restarts=restarts, reach=cluster.reach)
-        argument = recipe if batch.keep_proofs else None
         accuracy = max(FINEST_TAIL, TAIL_PER_ERROR * min(1.0, (errors / batch.sizes)[rows].min()))
         started = clock.now()
         with kernel_threads(batch.threads if cluster.sector.size > 2**15 else 1) as each:
-            evolution = Evolution(cluster, each)
-            for snapshot in evolution.snapshots(segments, accuracy, deadline):
+            evolution, snapshots, recipe = self._evolution(cluster, list(rows_at), accuracy, deadline, each)
+            argument = recipe if batch.keep_proofs else None
+            for snapshot in snapshots:
                 findings = []
                 for row in rows_at.get(snapshot.tau, ()):
                     inside = evolution.measure(snapshot, batch.operators[batch.operator_of[row]])
@@ -172,6 +175,23 @@ class ClusterLadder:
                 del snapshot
                 yield findings
         self._costs.learn(expected, clock.now() - started)
+
+    def _evolution(
+        self, cluster: Cluster | DrivenCluster, times: list[Fraction], accuracy: float, deadline: float, each: Callable
+    ) -> tuple[SectorWork, Iterator[Snapshot], Argument]:
+        sites = list(cluster.sector.sites)
+        if isinstance(cluster, Cluster):
+            segments = segments_of(times, cluster.norm, most_sums(cluster, self.batch.memory, len(times)) or 1)
+            restarts, evolution = [rational_text(start) for start, _ in segments[1:]], Evolution(cluster, each)
+            snapshots = evolution.snapshots(segments, accuracy, deadline)
+            return evolution, snapshots, ClusterArgument(sites=sites, restarts=restarts, reach=cluster.reach)
+        legs = Pacing(cluster.schedule, times, STAGES).legs(strengths_of(cluster)) or []
+        tail, driven = accuracy / max(1, sum(leg.steps for leg in legs)), DrivenEvolution(cluster, each)
+        horizon = rational_text(max(cluster.horizon, times[-1]))
+        recipe = DrivenClusterArgument(
+            sites=sites, reach=cluster.reach, legs=written_legs(legs), tail=tail, horizon=horizon
+        )
+        return driven, driven.snapshots(legs, set(times), tail, deadline), recipe
 
 
 LADDER = ClusterLadder

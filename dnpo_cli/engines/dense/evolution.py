@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -14,15 +15,16 @@ from dnpo_cli.algebra.exact import Exact, power_of_four_below
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.proof.checker.methods.dense import MAX_ORDER
 from dnpo_cli.proof.dense import Approximate, frobenius
 from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
+from dnpo_cli.proof.stages import Leg, duration_of, steps_back
+from dnpo_cli.proof.taylor import ROOM, Action, Strength, advance
 from dnpo_cli.proof.word_matrices import sparse_matrix
 
 PHASE = 4
 """A step times the bound on the norm of L is at most this."""
-ROOM = 1.5
-"""Errors are stated this much too large, so that those of the checker fit inside."""
 
 
 def step_for(generator: LocalGenerator, tau: Fraction) -> Fraction:
@@ -63,8 +65,7 @@ class Lindblad:
         self, start: Approximate, positions: Sequence[Fraction], tail: float, deadline: float
     ) -> Iterator[Approximate]:
         """Yield the operator at each of the sorted times, which are counted in steps, until the deadline."""
-        current, waiting, done = start.matrix.astype(complex), list(positions[::-1]), 0
-        current, error = (current + current.conj().T) / 2, ROOM * (start.error + ROUNDOFF * frobenius(current))
+        (current, error), waiting, done = _hermitian(start), list(positions[::-1]), 0
         while waiting and not waiting[-1]:
             yield Approximate(current, error)
             waiting.pop()
@@ -82,6 +83,34 @@ class Lindblad:
             while waiting and waiting[-1] <= done:
                 yield Approximate(_at(terms[:-1], float(waiting.pop() - done + 1)), error)
             current = _at(terms[:-1], 1.0)
+
+
+def _hermitian(operator: Approximate) -> Approximate:
+    matrix = operator.matrix.astype(complex)
+    return Approximate((matrix + matrix.conj().T) / 2, ROOM * (operator.error + ROUNDOFF * frobenius(matrix)))
+
+
+class DrivenLindblad:
+    """Takes an operator back through a schedule, by the steps of `proof.taylor`."""
+
+    def __init__(self, local: LocalSchedule, sites: Sequence[Site]) -> None:
+        self._local, self._sites, self._action = local, sites, cache(self._action_in)
+
+    def _action_in(self, segment: int) -> Action:
+        drives = self._local.drives[segment]
+        strengths = [Strength(waveform, part.norm_inside()) for waveform, part in drives]
+        maps = [Lindblad(part, self._sites, 1 / (part.norm_inside() or Fraction(1))) for _, part in drives]
+        return Action.of_maps(strengths, maps, max(found.rounding for found in maps))
+
+    def evolved(self, start: Approximate, legs: Sequence[Leg], tail: float, deadline: float) -> Approximate | None:
+        """Return None at the deadline."""
+        matrix, error = _hermitian(start)
+        for step in steps_back(self._local.schedule, legs, duration_of(legs)):
+            if clock.now() > deadline or not error < 1:
+                return None
+            matrix, _, inexact = advance(self._action(step.segment), step, matrix, tail, backwards=True)
+            error += ROOM * inexact
+        return Approximate(matrix, error) if error < 1 else None
 
 
 def _at(terms: list[np.ndarray], position: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,26 +13,31 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
-from dnpo_cli.engines.dense.evolution import PHASE, Lindblad, step_for
+from dnpo_cli.engines.dense.evolution import PHASE, DrivenLindblad, Lindblad, step_for
 from dnpo_cli.engines.dense.initial_states import Reading, reader_for
 from dnpo_cli.engines.enclosure import SLACK
 from dnpo_cli.engines.findings import Finding
 from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
 from dnpo_cli.engines.offers import Offer, next_step, offer, outlook_of, rows_helped
+from dnpo_cli.engines.pacing import Pacing, Strengths
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import StateSet, Stationary
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
-from dnpo_cli.proof.checker.methods.dense import DenseArgument
+from dnpo_cli.proof.checker.methods.dense import DenseArgument, DenseRecipe
+from dnpo_cli.proof.checker.methods.driven_dense import DrivenDenseArgument
 from dnpo_cli.proof.dense import Approximate
 from dnpo_cli.proof.dense_states import only_condition
 from dnpo_cli.proof.eigenbasis import MAX_SIZE
+from dnpo_cli.proof.stages import written_legs
+from dnpo_cli.proof.taylor import vectors_held
 from dnpo_cli.proof.word_matrices import unit_matrix
 from dnpo_cli.solvers.threads import BlasThreads
 
 MOST_STEADY_STATES = 81
+STAGES = 4
 MATRICES_HELD, COMPLEX_BYTES = 40, 16
 ORDERS, SECONDS_PER_ENTRY, SECONDS_PER_ORDER = 18, 2.5e-9, 1e-4
 SECONDS_PER_CUBE, SECONDS_PER_STEADY_CUBE = 1.5e-9, 1e-10
@@ -50,24 +55,29 @@ class _Candidate:
     region: Region
     errors: np.ndarray
     """By row, the boundary error over the norm of the observable; infinite where it has nothing more to give."""
+    horizon: Fraction
 
 
 class DenseLadder:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         state, dimension, condition = quench.state, quench.algebra.dimension, only_condition(quench)
+        whole_states = dimension ** min(quench.lattice.site_count or 99, 99)
         if isinstance(state, ProductState):
             if quench.stays_pure:
                 return "a state vector does better"
-            if any(family.most_partners > FEW_PARTNERS for family in quench.generator.jumps.pairs):
+            families = (family for part in quench.schedule.parts for family in part.jumps.pairs)
+            if any(family.most_partners > FEW_PARTNERS for family in families):
                 return "it does not cover jumps on distant pairs"
+            if quench.schedule.splits_jumps and whole_states > MAX_SIZE:
+                return f"a jump whose sites change with t needs a whole system of up to {MAX_SIZE:,} states"
             return (
                 "the observable spans too many sites" if dimension ** len(sites_of(operator.terms)) > MAX_SIZE else None
             )
         most = MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_SIZE
         if not isinstance(condition, Stationary):
             return "it does not cover measured states"
-        if dimension ** min(quench.lattice.site_count or 99, 99) > most:
+        if whole_states > most:
             return f"it covers this set of states only on a whole system of up to {most:,} states"
         return None
 
@@ -85,8 +95,8 @@ class DenseLadder:
     def _plan(self, number: int) -> None:
         batch, rows = self.batch, np.flatnonzero(self.batch.operator_of == number)
         quench, observables, times = batch.config.quench, [batch.operators[number]], [batch.times[row] for row in rows]
-        if isinstance(quench.state, StateSet):
-            regions: Iterator[Region] = iter([whole_region(quench, observables)])
+        if isinstance(quench.state, StateSet) or quench.schedule.splits_jumps:
+            regions: Iterator[Region] = iter([whole_region(quench, observables, times[-1])])
         else:
             regions = growing_regions(quench, observables, times[-1])
         for region in regions:
@@ -95,14 +105,26 @@ class DenseLadder:
                 return
             errors = np.full(len(batch.times), np.inf)
             errors[rows] = region.cone.errors(times)[:, 0]
-            self._candidates.append(_Candidate(number, region, errors))
+            self._candidates.append(_Candidate(number, region, errors, times[-1]))
             if (2.1 * errors * batch.sizes <= batch.targets)[rows].all():
                 return
 
+    @cached_property
+    def _pacing(self) -> Pacing:
+        return Pacing(self.batch.config.quench.schedule, self.batch.times[-1:], STAGES)
+
+    def _steps(self, region: Region, rows: np.ndarray) -> float:
+        """Under a schedule, each row has an evolution of its own."""
+        times = [self.batch.times[row] for row in rows]
+        if not self.batch.config.quench.is_driven:
+            return float(min(times[-1] * region.local.parts[0].norm_inside() / PHASE, Fraction(10**30)))
+        totals = np.cumsum([0, *self._pacing.steps(_strengths(region))])
+        return float((STAGES / 2 + np.interp(list(map(float, times)), [0, *self._pacing.stops], totals)).sum())
+
     def _seconds(self, region: Region, rows: np.ndarray) -> float:
-        quench, generator, states = self.batch.config.quench, region.generator, self._states(region)
-        steps = float(min(self.batch.times[rows[-1]] * generator.norm_inside() / PHASE, Fraction(10**30)))
-        entries = 4 + len(generator.inside().terms) / 2 + 4 * len(generator.jumps_inside())
+        quench, states, steps = self.batch.config.quench, self._states(region), self._steps(region, rows)
+        entries = sum(4 + len(part.inside().terms) / 2 + 4 * len(part.jumps_inside()) for part in region.local.parts)
+        entries = entries / len(region.local.drives) + quench.is_driven * vectors_held(quench.schedule)
         seconds = np.ceil(steps) * ORDERS * (SECONDS_PER_ORDER + SECONDS_PER_ENTRY * entries * states**2)
         if isinstance(quench.state, StateSet):
             is_steady = isinstance(only_condition(quench), SteadyStates)
@@ -133,16 +155,14 @@ class DenseLadder:
         batch, region, errors = self.batch, candidate.region, candidate.errors.copy()
         candidate.errors[rows] = np.inf
         started, operator, times = clock.now(), batch.operators[candidate.operator], [batch.times[row] for row in rows]
-        step = step_for(region.generator, times[-1])
         allowed = float((batch.targets / batch.sizes)[rows].min()) if region.cone.crossing else 0.0
-        tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, float(times[-1] / step)))
-        recipe = DenseArgument(sites=list(region.sites), reach=region.reach, step=rational_text(step), tail=tail)
+        tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, self._steps(region, rows[-1:])))
         if self._reader is None or self._reader[0] != region.sites:
             with BlasThreads(batch.threads).for_products(self._states(region)):
                 self._reader = region.sites, reader_for(batch.config.quench, region.sites)
-        lindblad = Lindblad(region.generator, region.sites, step if times[-1] else Fraction(0))
-        evolution = lindblad.evolved(unit_matrix(operator, region.sites), [tau / step for tau in times], tail, deadline)
-        for row, evolved in zip(rows.tolist(), evolution, strict=False):
+        evolve = _driven_evolutions if batch.config.quench.is_driven else _evolution
+        evolutions = evolve(candidate, unit_matrix(operator, region.sites), times, tail, deadline)
+        for row, (evolved, recipe) in zip(rows.tolist(), evolutions, strict=False):
             found, fields = self._reader[1](evolved)
             argument = recipe.model_copy(update=fields) if batch.keep_proofs else None
             lower, upper = found.bounds(CHECKER_ROOM * found.error + float(SLACK) * errors[row])
@@ -151,6 +171,33 @@ class DenseLadder:
             ]
         if expected > TIMED_FROM_SECONDS:
             self._speed *= (clock.now() - started) / expected
+
+
+def _strengths(region: Region) -> Strengths:
+    return [[part.norm_inside() / PHASE for _, part in drives] for drives in region.local.drives]
+
+
+def _evolution(
+    candidate: _Candidate, start: Approximate, times: list[Fraction], tail: float, deadline: float
+) -> Iterator[tuple[Approximate, DenseRecipe]]:
+    region, (generator,) = candidate.region, candidate.region.local.parts
+    step = step_for(generator, times[-1])
+    recipe = DenseArgument(sites=list(region.sites), reach=region.reach, step=rational_text(step), tail=tail)
+    lindblad = Lindblad(generator, region.sites, step if times[-1] else Fraction(0))
+    return ((evolved, recipe) for evolved in lindblad.evolved(start, [tau / step for tau in times], tail, deadline))
+
+
+def _driven_evolutions(
+    candidate: _Candidate, start: Approximate, times: list[Fraction], tail: float, deadline: float
+) -> Iterator[tuple[Approximate, DenseRecipe]]:
+    region, horizon = candidate.region, rational_text(candidate.horizon)
+    lindblad = DrivenLindblad(region.local, region.sites)
+    for tau in times:
+        legs = Pacing(region.local.schedule, [tau], STAGES).legs(_strengths(region))
+        if legs is None or (evolved := lindblad.evolved(start, legs, tail, deadline)) is None:
+            return
+        sites, written = list(region.sites), written_legs(legs)
+        yield evolved, DrivenDenseArgument(sites=sites, reach=region.reach, tail=tail, legs=written, horizon=horizon)
 
 
 LADDER = DenseLadder

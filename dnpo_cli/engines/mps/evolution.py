@@ -17,9 +17,10 @@ from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.checker.methods.mps import MpsArgument
 from dnpo_cli.proof.circuit import Circuit, interval_near
+from dnpo_cli.proof.driven_cone import Cone
 from dnpo_cli.proof.exact_numbers import Interval
-from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.rounding import ROUNDOFF
+from dnpo_cli.proof.stages import written_legs
 from dnpo_cli.proof.sweeps import Sweep
 from dnpo_cli.solvers.threads import BlasThreads
 
@@ -64,7 +65,7 @@ class Reading:
 
 class Evolution:
     def __init__(
-        self, circuit: Circuit, cone: LightCone, initial: ProductState, truncation: Truncation, each: Map, threads: int
+        self, circuit: Circuit, cone: Cone, initial: ProductState, truncation: Truncation, each: Map, threads: int
     ) -> None:
         self.circuit, self.state = circuit, State(circuit.chain, initial, truncation, each)
         self._boundary = circuit.boundary_errors(cone, len(circuit.legs))
@@ -83,7 +84,7 @@ class Evolution:
                     return
                 self._formula_error += count * circuit.formula_error(patch, leg)
             self._formula_error += circuit.far_error(leg)
-            progress = circuit.legs[leg].length / circuit.sweeps_per_step
+            progress = circuit.legs[leg].length / circuit.sweeps_per_step(leg)
             for sweep in circuit.sweeps(leg):
                 if not self._sweep(sweep, deadline) or self.is_lost:
                     return
@@ -102,7 +103,7 @@ class Evolution:
         if rightwards is None:
             rightwards = state.sweep_order([moves[0].bond, moves[-1].bond])
             moves = moves if rightwards else moves[::-1]
-        with self._blas.for_products(state.largest_bond * self.circuit.chain.bonds[moves[0].bond].states[1]):
+        with self._blas.for_products(state.largest_bond * self.circuit.chain.bond_states[moves[0].bond][1]):
             for move in moves:
                 if clock.now() > deadline:
                     return False
@@ -139,11 +140,11 @@ class Evolution:
         return MpsArgument(
             cells=[list(cell) for cell in circuit.chain.cells],
             formula=list(map(rational_text, circuit.formula)),
-            legs=[(rational_text(leg.length), leg.steps) for leg in circuit.legs],
+            legs=written_legs(circuit.legs),
             lifetimes=circuit.lifetimes.tolist(),
             patch=circuit.patch,
             cutoff=truncation.cutoff * (1 if self.state.is_exactly_split else CHECKER_CUTOFF),
             bond_dimension=truncation.bond_dimension,
-            last_partners=circuit.far.last_partners,
+            last_partners=circuit.last_partners,
             reach=circuit.chain.reach,
         )

@@ -21,6 +21,7 @@ from dnpo_cli.engines.mps.planning import Corrections, Plan, Planner, largest_bo
 from dnpo_cli.engines.mps.schedule import Schedule
 from dnpo_cli.engines.mps.splitting import warm_up
 from dnpo_cli.engines.mps.window import Windows, chosen_layout, has_thin_slices
+from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
@@ -40,7 +41,7 @@ class MpsLadder:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         state = quench.state
-        if not isinstance(state, ProductState) or quench.generator.jumps:
+        if not isinstance(state, ProductState) or quench.schedule.has_jumps:
             return "it covers pure product states without jumps only"
         if not state.is_pure:
             return "it covers pure product states only"
@@ -49,13 +50,15 @@ class MpsLadder:
         if not has_thin_slices(quench):
             return f"it covers chains, and ladders with up to {MAX_CELL_STATES} states on a rung"
         return (
-            "its couplings reach too far: only diagonal pairs may have any range, "
+            "its couplings reach too far: only diagonal pairs without t may have any range, "
             f"and the others would need cells of over {MAX_CELL_STATES} states"
         )
 
     def __init__(self, batch: Batch) -> None:
         quench, site = batch.config.quench, sites_of(batch.operators[0].terms)[:1]
-        self.batch, self._rate = batch, quench.generator.near(site, quench.algebra).hamiltonian.one_norm()
+        self.batch, self._pacing = batch, Pacing(quench.schedule, batch.times[-1:])
+        norms = [[part.hamiltonian.one_norm() for _, part in drives] for drives in quench.near(site, None).drives]
+        self._phases = np.minimum(1e100, np.cumsum([0, *self._pacing.phases(norms)]))
         first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
         self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
         first_bond = max(4, FIRST_MATRIX // quench.algebra.dimension ** max(map(len, cells)))
@@ -76,7 +79,7 @@ class MpsLadder:
         return Step(option.payers, seconds, partial(self._run, option))
 
     def _phase(self, tau: Fraction) -> float:
-        return float(min(self._rate * tau, Fraction(10**100)))
+        return float(np.interp(float(tau), [0, *self._pacing.stops], self._phases))
 
     def _planner(self, rows: np.ndarray) -> Planner:
         """Observables that are done no longer widen the window."""
@@ -102,16 +105,18 @@ class MpsLadder:
             run = Evolution(
                 plan.circuit, plan.window.cone, batch.config.quench.state, plan.truncation, each, batch.threads
             )
-            started, legs = clock.now(), 0
+            started, reached = clock.now(), 0
             for leg in run.legs(deadline):
-                rows, legs = rows_at[times[leg]], leg + 1
+                if (rows := rows_at.get(plan.circuit.times[leg])) is None:
+                    continue
+                reached += 1
                 readings = run.measure([batch.operators[batch.operator_of[row]] for row in rows])
                 errors, argument = run.errors(), run.argument() if batch.keep_proofs else None
                 findings = [Finding(*reading.bounds(errors), "mps", argument=argument) for reading in readings]
                 values, widths = [found.value for found in readings], [found.width for found in findings]
                 self._forecast.record(rows, option.aim, values, widths, run, clock.now() - started)
                 yield list(zip(rows, findings, strict=True))
-        if unreached := [row for tau in times[legs:] for row in rows_at[tau]]:
+        if unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
             self._forecast.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
         else:
             self._forecast.record_beyond(option, run, clock.now() - started)

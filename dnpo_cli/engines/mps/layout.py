@@ -52,7 +52,7 @@ class Layout:
 
     def _coupled_slices(self, own: Slice) -> list[frozenset[Slice]]:
         """Return, for each word of the Hamiltonian that touches the slice, the slices that it acts on."""
-        words = (word for operator in self._quench.generator.hamiltonian.touching(own) for word in operator.terms)
+        words = self._quench.schedule.words_touching(own)
         supports = {frozenset(map(self._slice_of, sites_of([word]))) for word in words}
         return [support for support in supports if own in support]
 

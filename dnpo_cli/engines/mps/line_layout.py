@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from dnpo_cli.algebra.polynomial import Word
+from dnpo_cli.algebra.signals import STEADY, Waveform
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.engines.mps.layout import Cells, long_axis
 from dnpo_cli.model.lattice import Graph, Grid
@@ -17,6 +19,10 @@ MOST_SITES = 200
 """A step takes gates in proportion to the square of this."""
 
 
+def _may_be_far(quench: Quench, waveform: Waveform, word: Word) -> bool:
+    return waveform == STEADY and may_be_far(quench.algebra, word)
+
+
 class LineLayout:
     has_far_terms = True
 
@@ -26,15 +32,12 @@ class LineLayout:
     @staticmethod
     def suits(quench: Quench) -> bool:
         """Without pairs, a wide lattice is better left to the other engines."""
-        lattice, families = quench.lattice, quench.generator.hamiltonian.pairs
-        parts = (
-            part
-            for family in families
-            if family.most_partners > FEW_PARTNERS
-            for part in family.template.parts.values()
-        )
-        if not all(len(word) == 1 or may_be_far(quench.algebra, word) for part in parts for word in part.terms):
-            return False
+        lattice, drives = quench.lattice, [drive for segment in quench.schedule.segments for drive in segment.drives]
+        families = [(waveform, family) for waveform, part in drives for family in part.hamiltonian.pairs]
+        for waveform, family in families:
+            words = (word for part in family.template.parts.values() for word in part.terms if len(word) > 1)
+            if family.most_partners > FEW_PARTNERS and not all(_may_be_far(quench, waveform, word) for word in words):
+                return False
         return lattice.lengths.count(None) <= 1 and (bool(families) or lattice.axes == 1)
 
     def cells(self, sites: Iterable[Site], radius: int) -> Cells | None:
@@ -42,8 +45,9 @@ class LineLayout:
         sites, algebra = list(sites), self._quench.algebra
         if (window := self._window(sites, radius)) is None:
             return None
-        words = self._quench.generator.near(window, algebra).inside().terms
-        supports = {sites_of([word]) for word in words if not may_be_far(algebra, word)}
+        drives = (drive for own in self._quench.near(window, None).drives for drive in own)
+        words = ((waveform, word) for waveform, part in drives for word in part.inside().terms)
+        supports = {sites_of([word]) for waveform, word in words if not _may_be_far(self._quench, waveform, word)}
         size = 1
         while algebra.dimension**size <= MAX_CELL_STATES:
             for order in self._orders(window, sites[0]):
@@ -74,7 +78,7 @@ class LineLayout:
         quench = self._quench
         if isinstance(quench.lattice, Grid):
             return (other for site in sites for other in quench.lattice.neighbours(site))
-        return sites_of(quench.generator.near(sites, quench.algebra).hamiltonian.terms)
+        return sites_of(word for part in quench.near(sites, None).parts for word in part.hamiltonian.terms)
 
     def _orders(self, window: set[Site], centre: Site) -> Iterator[list[Site]]:
         """Yield the sites along the longest axis, and then the same folded in two, as a ring may need."""

@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 from dnpo_cli.engines.mps.splitting import Truncation
-from dnpo_cli.engines.mps.stepping import StepChooser, Stepping, circuit_of, far_terms_within
+from dnpo_cli.engines.mps.stepping import StepChooser, Stepping, circuit_of, last_partners_within
 from dnpo_cli.engines.mps.window import Window, Windows
 from dnpo_cli.proof.circuit import Circuit
 
@@ -57,32 +58,31 @@ class Corrections:
 class Planner:
     def __init__(self, windows: Windows, corrections: Corrections) -> None:
         self._windows = windows
-        self._choosers: dict[int, StepChooser] = {}
+        self._chooser = cache(StepChooser)
         self.corrections = corrections
 
     def plan(self, times: Sequence[Fraction], aim: Aim, gate_seconds: float) -> Plan | None:
         boundary = BOUNDARY_SHARE * aim.width / 2
         if (window := self._windows.wide_enough(times[-1], boundary)) is None:
             return None
-        if id(window) not in self._choosers:
-            self._choosers[id(window)] = StepChooser(window.chain)
         chain, shares = window.chain, window.shares_evolved(times[-1], boundary)
-        cutoff_loss = (FAR_CUTOFF_SHARE if chain.far else CUTOFF_SHARE) * aim.distance
-        formula_error = (FAR_FORMULA_SHARE if chain.far else FORMULA_SHARE) * aim.distance
-        left_out = LEFT_OUT_SHARE * formula_error * bool(chain.far)
-        far = far_terms_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
+        cutoff_loss = (FAR_CUTOFF_SHARE if chain.has_far_terms else CUTOFF_SHARE) * aim.distance
+        formula_error = (FAR_FORMULA_SHARE if chain.has_far_terms else FORMULA_SHARE) * aim.distance
+        left_out = LEFT_OUT_SHARE * formula_error * chain.has_far_terms
+        partners = last_partners_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
         for_steps = (formula_error - left_out) / self.corrections.formula
-        if (stepping := self._choosers[id(window)].choose(times, shares, far, for_steps, gate_seconds)) is None:
+        chooser = self._chooser(chain, times[-1] if chain.is_driven else Fraction(1))
+        if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds)) is None:
             return None
         # Each sweep loses the root of the sum of the squares of what its gates lose.
         losses = LOSS_PER_CUTOFF * self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
         truncation = Truncation(min(0.1, cutoff_loss / losses), aim.bond_dimension)
-        circuit = circuit_of(chain, stepping, shares, far)
+        circuit = circuit_of(chain, stepping, shares, partners)
         return Plan(aim, window, circuit, stepping, truncation, cutoff_loss, formula_error)
 
 
 def cell_states(window: Window) -> int:
-    return max(max(bond.states) for bond in window.chain.bonds)
+    return max(map(max, window.chain.bond_states))
 
 
 def largest_bond(window: Window, memory: float) -> int:

@@ -15,7 +15,6 @@ import numpy as np
 
 from dnpo_cli.engines.mps import blocks
 from dnpo_cli.engines.mps.splitting import EXACT_UP_TO, NO_GATE, THREADED_FROM, Source, Split, Truncation, split
-from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.chain import Chain
@@ -23,11 +22,13 @@ from dnpo_cli.proof.dense import Approximate, product_rounding
 from dnpo_cli.proof.rounding import ROUNDOFF
 from dnpo_cli.proof.sweeps import Move
 
+KEPT_GATES = 20_000
+
 
 class State:
     def __init__(self, chain: Chain, initial: ProductState, truncation: Truncation, each: Map) -> None:
         dimension, self.truncation, self._each = chain.algebra.dimension, truncation, each
-        self.modulus = conserved_modulus(chain.generator.inside(), initial, chain.cell_of)
+        self.modulus = chain.conserved_modulus(initial)
         self.tensors: list[np.ndarray] = []
         """With the axes (left bond, cell, right bond)."""
         self._levels: list[np.ndarray] = []
@@ -136,6 +137,8 @@ class State:
         The true gate has no such entries, so dropping them adds no error.
         """
         if id(gate) not in self._gates:
+            if len(self._gates) > KEPT_GATES:  # under a schedule, each step has its own
+                self._gates.clear()
             levels = self._reduced(self._levels[bond][:, None] + self._levels[bond + 1]).ravel()
             error = gate.error + product_rounding(len(levels)) * math.sqrt(len(levels)) * (1 + gate.error)
             self._gates[id(gate)] = gate, gate.matrix * (levels[:, None] == levels), error

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from dnpo_cli.engines.mps.formulas import SCHEMES, Scheme
+from dnpo_cli.model.schedule import Stretch
+from dnpo_cli.proof.arguments import MAX_STEPS
 from dnpo_cli.proof.chain import Chain
-from dnpo_cli.proof.checker.methods.mps import MAX_STEPS
-from dnpo_cli.proof.circuit import Circuit, Leg, patch_of
+from dnpo_cli.proof.circuit import Circuit, patch_of, runs_of
+from dnpo_cli.proof.expansions import extent
 from dnpo_cli.proof.far_terms import FarTerms
 from dnpo_cli.proof.product_formula import Patch, error_inside, error_outside
+from dnpo_cli.proof.stages import Leg, stages_until
 
 SAMPLES = 3
 PROBED_STATES = 64
@@ -25,6 +28,8 @@ PROBED_PHASE = Fraction(1, 2)
 PHASES = 2.0 ** np.linspace(2, -20, 220)
 """The lengths of step to choose from, likewise."""
 MOST_PATCH_BONDS = 9
+STAGES, DRIVEN_PATCH_FACTOR = 8, 2
+"""Under a schedule: about how many legs get a step of their own length, and how much dearer a patch is."""
 
 
 def patch_seconds(states: int) -> float:
@@ -40,89 +45,141 @@ class Stepping:
     sweeps: float
 
 
-class StepChooser:
-    """Power laws for the error of a bond in one step, fitted to a few bonds of a chain."""
+class _Probe(NamedTuple):
+    stage: Stretch
+    bond: int
+    rate: Fraction
 
-    def __init__(self, chain: Chain) -> None:
+
+class StepChooser:
+    """Power laws for the error of a bond in one step, fitted to a few bonds and times up to `horizon`."""
+
+    def __init__(self, chain: Chain, horizon: Fraction) -> None:
         self.chain = chain
-        bonds = [number for number, bond in enumerate(chain.bonds) if bond.norm]
-        self._runs: dict[int, int] = {}
-        for number in bonds:
-            self._runs[number] = self._runs.get(number - 1, 0) + 1
-        later = bonds[len(bonds) // 2 :]
-        self._samples = sorted({later[len(later) * k // SAMPLES] for k in range(SAMPLES)}) if bonds else []
-        self._rate = max((chain.bonds[number].norm for number in self._samples), default=Fraction(1))
+        self._runs = [runs_of([k for k, bond in enumerate(own.bonds) if bond.drives]) for own in chain.segments]
+        self._samples = [_middle_bonds(list(runs)) for runs in self._runs]
+        stages, self._probes = list(stages_until(chain.local.schedule, [horizon], STAGES)), []
+        totals = np.cumsum([0, *map(self._phase, stages)])
+        for sample in range(SAMPLES if totals[-1] else 0):
+            stage = stages[int(np.searchsorted(totals, totals[-1] * ((sample + 0.5) / SAMPLES), side="right")) - 1]
+            bonds = self._samples[stage.segment]
+            self._probes.append(_Probe(stage, bonds[sample % len(bonds)], self._rate(stage)))
         self._errors: dict[tuple[Scheme, int], np.ndarray] = {}
 
-    def _patches(self, bonds: Sequence[int], size: int) -> list[Patch]:
-        return [patch_of(self.chain, bond, self._runs[bond], size) for bond in bonds]
+    def _rate(self, stage: Stretch) -> Fraction:
+        """Return about the norm of a bond, and how fast that changes. It is 0 for a stage that needs no steps."""
+        bonds, rates = self.chain.segments[stage.segment].bonds, [Fraction(0)]
+        for bond in () if self.chain.is_layer(stage.segment) else (bonds[k] for k in self._samples[stage.segment]):
+            if bond.is_steady:
+                rates.append(bond.operator.one_norm())
+                continue
+            found = [
+                extent(own, stage.clock, stage.length, stage.length * part.one_norm()) for own, part in bond.drives
+            ]
+            phase = sum(part.largest for part in found) + max(part.turning for part in found) / 2
+            rates.append(Fraction(min(phase, 1e100)) / stage.length)
+        return max(rates)
 
-    def _sizes(self) -> Iterator[int]:
-        """Yield each number of bonds that makes a patch larger."""
-        for size in range(1, MOST_PATCH_BONDS + 1):
-            if size == 1 or self._patches(self._samples, size) != self._patches(self._samples, size - 1):
-                yield size
+    def _phase(self, stage: Stretch) -> float:
+        return float(min(self._rate(stage) * stage.length, Fraction(10**100)))
+
+    def _patch(self, segment: int, bond: int, size: int) -> Patch:
+        return patch_of(self.chain.segments[segment].bonds, bond, self._runs[segment][bond], size)
+
+    def _probed(self, size: int) -> list[Patch]:
+        return [replace(self._patch(stage.segment, bond, size), clock=stage.clock) for stage, bond, _ in self._probes]
+
+    def _sizes(self) -> list[int]:
+        """Return each number of bonds that makes a patch larger."""
+        return [k for k in range(1, MOST_PATCH_BONDS + 1) if k == 1 or self._probed(k) != self._probed(k - 1)]
 
     def _error_per_phase(self, scheme: Scheme, size: int) -> np.ndarray:
         """Return, for each of PHASES, the mean error of a bond in a step, over that phase."""
         if (scheme, size) not in self._errors:
-            length, ratios = PROBED_PHASE / self._rate, PHASES / float(PROBED_PHASE)
-            small = [
-                k for k in self._sizes() if all(p.states <= PROBED_STATES for p in self._patches(self._samples, k))
-            ]
-            total = np.zeros(len(PHASES))
-            for probe in self._patches(self._samples, min(size, max([2, *small]))):
-                total += error_inside(probe, scheme.formula, length) * ratios ** (scheme.order + 1)
-            for patch in self._patches(self._samples, size):
+            small = [k for k in self._sizes() if all(patch.states <= PROBED_STATES for patch in self._probed(k))]
+            patches = zip(self._probes, self._probed(min(size, max([2, *small]))), self._probed(size), strict=True)
+            total, ratios = np.zeros(len(PHASES)), PHASES / float(PROBED_PHASE)
+            for probe, smaller, patch in patches:
+                length = PROBED_PHASE / probe.rate
+                total += error_inside(smaller, scheme.formula, length) * ratios ** (scheme.order + 1)
                 whole, half = (error_outside(patch, scheme.formula, length / k) + 1e-300 for k in (1, 2))
                 total += whole * ratios ** max(2.0, math.log2(whole / half))
-            self._errors[scheme, size] = total / max(1, len(self._samples)) / PHASES
+            self._errors[scheme, size] = total / max(1, len(self._probes)) / PHASES
         return self._errors[scheme, size]
 
+    def _patch_seconds(self, stages: list[Stretch], shares: np.ndarray, size: int) -> dict[int, float]:
+        """Return by segment what the errors of one step take."""
+        seconds = {}
+        for segment in {stage.segment for stage in stages}:
+            evolved = [] if self.chain.is_layer(segment) else [bond for bond in self._runs[segment] if shares[bond]]
+            seconds[segment] = sum(patch_seconds(p.states) for p in {self._patch(segment, k, size) for k in evolved})
+        return seconds
+
+    def _checking_seconds(self, stages: list[Stretch], steps: np.ndarray, each_step: dict[int, float]) -> float:
+        """Steady steps of one length share their errors."""
+        seconds, steady = 0.0, set()
+        for stage, count in zip(stages, steps.tolist(), strict=True):
+            if self.chain.segments[stage.segment].is_steady:
+                steady.add((stage.segment, stage.length / int(count)))
+            else:
+                seconds += DRIVEN_PATCH_FACTOR * count * each_step[stage.segment]
+        return seconds + sum(each_step[segment] for segment, _ in steady)
+
     def choose(
-        self, times: Sequence[Fraction], shares: np.ndarray, far: FarTerms, error: float, gate_seconds: float
+        self, times: Sequence[Fraction], shares: np.ndarray, partners: list[int], error: float, gate_seconds: float
     ) -> Stepping | None:
         """`shares` says for what part of the whole time each bond evolves. None means that it takes too many steps."""
-        phase, bonds = float(min(self._rate * times[-1], Fraction(10**100))), float(shares.sum())
-        gaps = [later - earlier for earlier, later in pairwise([Fraction(0), *times])]
-        gap_phases = np.array([phase * float(gap / times[-1]) for gap in gaps])
-        evolved = [bond for bond in self._runs if shares[bond]]
-        far_error_per_phase = float(min(far.splitting / self._rate**3, Fraction(10**100))) * PHASES**2
+        chain, bonds = self.chain, float(shares.sum())
+        stages = list(stages_until(chain.local.schedule, times, STAGES))
+        phases, is_layer = (
+            np.array(list(map(self._phase, stages))),
+            np.array([chain.is_layer(s.segment) for s in stages]),
+        )
+        far = [FarTerms(chain, partners, segment) for segment in range(len(chain.segments))]
+        far_gates, far_sweeps = np.array([(far[s.segment].gates, far[s.segment].sweep_count) for s in stages]).T
+        splittings = [min(far[stage.segment].splitting(stage) / rate**3, 1e100) for stage, _, rate in self._probes]
+        far_error_per_phase = float(sum(splittings)) / max(1, len(splittings)) * PHASES**2
         options = []
         for size in self._sizes():
-            patches = set(self._patches(evolved, size))
+            each_step = self._patch_seconds(stages, shares, size)
             for scheme in SCHEMES:
-                fitting = PHASES[(self._error_per_phase(scheme, size) * bonds + far_error_per_phase) * phase <= error]
-                steps = np.maximum(1, np.ceil(gap_phases / (fitting[0] if len(fitting) else PHASES[-1])))
+                per_phase = self._error_per_phase(scheme, size) * bonds + far_error_per_phase
+                fitting = PHASES[per_phase * phases.sum() <= error]
+                steps = np.maximum(1, np.ceil(phases / (fitting[0] if len(fitting) else PHASES[-1])))
                 if steps.sum() <= MAX_STEPS:
-                    layers = float((steps * (scheme.sweeps + bool(far.gates)) + 1).sum())
-                    far_passes = float((steps + 1).sum())
-                    gates, sweeps = bonds * layers / 2 + far.gates * far_passes, layers + far.sweep_count * far_passes
-                    lengths = len(np.unique(np.float32(gap_phases / steps)))
-                    seconds = lengths * sum(patch_seconds(patch.states) for patch in patches)
-                    options.append((gates * gate_seconds + seconds, size, scheme, steps, gates, sweeps))
+                    layers = float(np.where(is_layer, 2, steps * (scheme.sweeps + (far_gates > 0)) + 1).sum())
+                    far_passes = steps + ~is_layer
+                    gates, sweeps = bonds * layers / 2 + far_gates @ far_passes, layers + far_sweeps @ far_passes
+                    seconds = gates * gate_seconds + self._checking_seconds(stages, steps, each_step)
+                    options.append((seconds, size, scheme, steps, float(gates), float(sweeps)))
         if not options:
             return None
         _, size, scheme, steps, gates, sweeps = min(options, key=lambda option: option[0])
-        legs = [Leg(gap / int(count), int(count)) for gap, count in zip(gaps, steps, strict=True)]
+        legs = [Leg(stage.length / int(count), int(count)) for stage, count in zip(stages, steps, strict=True)]
         return Stepping(scheme, legs, size, gates, sweeps)
 
 
-def far_terms_within(chain: Chain, norm: float) -> FarTerms:
+def _middle_bonds(bonds: list[int]) -> list[int]:
+    later = bonds[len(bonds) // 2 :]
+    return sorted({later[len(later) * k // SAMPLES] for k in range(SAMPLES)}) if bonds else []
+
+
+def last_partners_within(chain: Chain, norm: float) -> list[int]:
     """Leave out the last partners of each cell, as far as its share of this norm allows."""
-    partners: dict[int, list[tuple[int, float]]] = {}
-    for (cell, partner), term in sorted(chain.far.items(), reverse=True):
-        partners.setdefault(cell, []).append((partner, float(term.one_norm())))
-    last_partners = [0] * len(chain.cells) if partners else []
-    for cell, own in partners.items():
-        dropped = np.searchsorted(np.cumsum([size for _, size in own]), norm / len(partners), side="right")
-        last_partners[cell] = own[dropped][0] if dropped < len(own) else 0
-    return FarTerms(chain, last_partners)
+    last_partners = [0] * len(chain.cells) if chain.has_far_terms else []
+    for segment in chain.segments:
+        partners: dict[int, list[tuple[int, float]]] = {}
+        for (cell, partner), term in sorted(segment.far.items(), reverse=True):
+            partners.setdefault(cell, []).append((partner, float(term.one_norm())))
+        for cell, own in partners.items():
+            dropped = np.searchsorted(np.cumsum([size for _, size in own]), norm / len(partners), side="right")
+            last_partners[cell] = max(last_partners[cell], own[dropped][0] if dropped < len(own) else 0)
+    return last_partners
 
 
-def circuit_of(chain: Chain, stepping: Stepping, shares: np.ndarray, far: FarTerms) -> Circuit:
+def circuit_of(chain: Chain, stepping: Stepping, shares: np.ndarray, last_partners: list[int]) -> Circuit:
     """Each bond takes part in every step that starts before its share of the time is over."""
     total = sum(leg.length * leg.steps for leg in stepping.legs)
     lengths = np.repeat([float(leg.length / total) for leg in stepping.legs], [leg.steps for leg in stepping.legs])
     lifetimes = np.where(shares < 1, np.searchsorted(np.cumsum(lengths) - lengths, shares), len(lengths))
-    return Circuit(chain, stepping.scheme.formula, stepping.legs, lifetimes.tolist(), stepping.patch, far)
+    return Circuit(chain, stepping.scheme.formula, stepping.legs, lifetimes.tolist(), stepping.patch, last_partners)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from dnpo_cli.engines.mps.layout import Cells, Layout, slice_sites
 from dnpo_cli.engines.mps.line_layout import LineLayout
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.chain import MAX_CELL_STATES, Chain
-from dnpo_cli.proof.light_cone import LightCone
+from dnpo_cli.proof.driven_cone import Cone
 
 FIRST_RADIUS, LARGEST_RADIUS = 4, 2_000
 RADIUS_GROWTH = 1.3
@@ -38,7 +39,8 @@ def has_thin_slices(quench: Quench) -> bool:
 def chosen_layout(quench: Quench, site: Sequence[Site]) -> tuple[Layout | LineLayout, Cells] | None:
     """Return a layout, and its cells near the site. One without far terms allows steps of higher order."""
     options: list[tuple[Layout | LineLayout, int]] = []
-    is_short = all(family.most_partners <= SHORT_RANGE_PARTNERS for family in quench.generator.hamiltonian.pairs)
+    families = (family for part in quench.schedule.parts for family in part.hamiltonian.pairs)
+    is_short = all(family.most_partners <= SHORT_RANGE_PARTNERS for family in families)
     if has_thin_slices(quench) and is_short:
         options.append((Layout(quench), FIRST_RADIUS))
     if LineLayout.suits(quench):
@@ -51,22 +53,19 @@ def chosen_layout(quench: Quench, site: Sequence[Site]) -> tuple[Layout | LineLa
 @dataclass(frozen=True)
 class Window:
     chain: Chain
-    cone: LightCone
+    cone: Cone
 
     def shares_evolved(self, tau: Fraction, error: float) -> np.ndarray:
         """Return for each bond the share of tau after which it can end, if all that may cost this boundary error."""
-        options = [np.ones(len(self.chain.bonds))]
-        if self.chain.far:
+        options = [np.ones(len(self.chain.bond_states))]
+        if self.chain.has_far_terms or not self.chain.bonds_of:
             return options[0]
-        reach = tau
-        while self.chain.bonds_of and not (series := self.cone.integrals(reach)):  # late bonds may still end early
-            reach /= 2
-        for terms in series if self.chain.bonds_of else ():
-            by_bond = np.zeros((len(terms), len(self.chain.bonds)))
+        reach, costs = self.cone.omission_costs(tau, GRID)  # if that is short of tau, late bonds may still end early
+        for by_term in costs:
+            by_bond = np.zeros((GRID + 1, len(options[0])))
             for column, support in enumerate(self.cone.supports):
-                by_bond[:, self.chain.bonds_of.get(support, [])] += terms[:, [column]]
-            costs = np.linspace(0, 1, GRID + 1)[:, None] ** np.arange(1, len(terms) + 1) @ by_bond
-            options.append(1 - float(reach / tau) * _affordable(costs, error) / GRID)
+                by_bond[:, self.chain.bonds_of.get(support, [])] += by_term[:, [column]]
+            options.append(1 - float(reach / tau) * _affordable(by_bond, error) / GRID)
         return min(options, key=np.sum)
 
 
@@ -86,28 +85,29 @@ class Windows:
     def __init__(self, quench: Quench, observables: Sequence[Polynomial], layout: Layout | LineLayout) -> None:
         self._quench, self._observables, self._layout = quench, observables, layout
         self._sites = sites_of(word for observable in observables for word in observable.terms)
-        self._known: dict[int, Window | None] = {}
+        self._chain, self._window = cache(self._chain_of), cache(self._window_of)
 
-    def _of_radius(self, radius: int) -> Window | None:
-        if radius not in self._known:
-            self._known[radius] = None
-            if (cells := self._layout.cells(self._sites, radius)) is not None:
-                sites = [site for cell in cells for site in cell]
-                reach = self._quench.reach_across(sites) if self._layout.has_far_terms else None
-                chain = Chain(self._quench, cells, reach)
-                self._known[radius] = Window(chain, LightCone(chain.generator, self._observables, for_circuit=True))
-        return self._known[radius]
+    def _chain_of(self, radius: int) -> Chain | None:
+        if (cells := self._layout.cells(self._sites, radius)) is None:
+            return None
+        sites = [site for cell in cells for site in cell]
+        return Chain(self._quench, cells, self._quench.reach_across(sites) if self._layout.has_far_terms else None)
+
+    def _window_of(self, horizon: Fraction, radius: int) -> Window | None:
+        chain = self._chain(radius)
+        return None if chain is None else Window(chain, chain.cone(self._observables, horizon))
 
     def wide_enough(self, tau: Fraction, error: float) -> Window | None:
         """Return the first window whose outside matters much less than `error`, or else the widest that is a chain."""
         window, radius, fitting = None, FIRST_RADIUS, -1
         share = FAR_OUTSIDE_SHARE if self._layout.has_far_terms else OUTSIDE_SHARE
         can_be_whole = (self._quench.lattice.site_count or math.inf) <= LARGEST_RADIUS
+        of_radius = partial(self._window, tau if self._quench.is_driven else Fraction(0))  # else a cone has no horizon
         while radius <= LARGEST_RADIUS:
-            if (wider := self._of_radius(radius)) is None:  # a ring has closed, and cannot be folded
-                return next(filter(None, map(self._of_radius, range(radius - 1, fitting, -1))), window)
+            if (wider := of_radius(radius)) is None:  # a ring has closed, and cannot be folded
+                return next(filter(None, map(of_radius, range(radius - 1, fitting, -1))), window)
             window, fitting = wider, radius
-            if window.cone.errors([tau])[0, 0] <= share * error or not (can_be_whole or window.cone.integrals(tau)):
+            if window.cone.errors([tau])[0, 0] <= share * error or not (can_be_whole or window.cone.is_useful(tau)):
                 break
             radius = math.ceil(RADIUS_GROWTH * radius)
         return window

@@ -21,7 +21,6 @@ from dnpo_cli.proof.arguments import Allowance, Question
 from dnpo_cli.proof.chain import Chain
 from dnpo_cli.proof.circuit import Circuit, Leg, interval_near
 from dnpo_cli.proof.dense import norm_bound
-from dnpo_cli.proof.light_cone import LightCone
 from tests import exact
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, System, chains, graphs, is_pure, ladders, pair, systems
@@ -43,9 +42,11 @@ def evolution(system, formula=FINE, steps=8, truncation=WHOLE, patch=3, radius=9
     if cells is None:
         return None
     chain = Chain(quench, cells)
-    lives = [steps] * len(chain.bonds) if lifetimes is None else np.resize(lifetimes, len(chain.bonds)).tolist()
+    lives = (
+        [steps] * len(chain.bond_states) if lifetimes is None else np.resize(lifetimes, len(chain.bond_states)).tolist()
+    )
     circuit = Circuit(chain, formula, [Leg(tau / steps, steps)], lives, patch)
-    run = Evolution(circuit, LightCone(chain.generator, [operator], for_circuit=True), quench.state, truncation, map, 1)
+    run = Evolution(circuit, chain.cone([operator], tau), quench.state, truncation, map, 1)
     return run if list(run.legs()) else None
 
 
@@ -137,7 +138,7 @@ def test_a_field_that_ends_with_its_bond_is_paid_for():
 
 def dense_bonds(chain):
     algebra, sizes, matrices = chain.algebra, [len(cell) for cell in chain.cells], []
-    for number, bond in enumerate(chain.bonds):
+    for number, bond in enumerate(chain.segments[0].bonds):
         first, matrix = sum(sizes[:number]), np.zeros((algebra.dimension ** sum(sizes),) * 2, complex)
         for word, value in bond.operator.terms.items():
             letters = [algebra.matrices[dict(word).get((site - first,), 0)] for site in range(sum(sizes))]
@@ -153,7 +154,10 @@ def test_the_bound_on_a_step_exceeds_its_true_norm(system, scheme, steps, patch)
     if (cells := Layout(quench).cells([A], 9)) is None:
         return
     chain, length = Chain(quench, cells), tau / steps
-    circuit, bonds = Circuit(chain, scheme.formula, [Leg(length, 1)], [1] * len(chain.bonds), patch), dense_bonds(chain)
+    circuit, bonds = (
+        Circuit(chain, scheme.formula, [Leg(length, 1)], [1] * len(chain.bond_states), patch),
+        dense_bonds(chain),
+    )
     space = exact.Space([site for cell in cells for site in cell])
     if len(space.sites) == len(system.geometry.sites):
         levels = np.linalg.eigvalsh(system.hamiltonian.total(system.geometry))

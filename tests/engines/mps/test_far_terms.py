@@ -16,7 +16,6 @@ from dnpo_cli.proof.arguments import Allowance, Question
 from dnpo_cli.proof.chain import Chain
 from dnpo_cli.proof.circuit import Circuit, Leg
 from dnpo_cli.proof.far_terms import FarTerms
-from dnpo_cli.proof.light_cone import LightCone
 from tests.engines.mps.test_errors import FINE, ISING, WHOLE, assert_sound_and_replayed, chain_of, miss
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, axis_names, couplings, is_pure, pair, systems
@@ -41,9 +40,9 @@ def far_run(system, steps, cell_sizes=(1,), partners=99, truncation=WHOLE):
     cuts = np.cumsum(np.resize(cell_sizes, 9))
     cells = [list(map(tuple, cell.tolist())) for cell in np.split(np.array(system.geometry.sites), cuts) if len(cell)]
     chain = Chain(quench, cells)
-    far = FarTerms(chain, [min(cell + partners, len(cells) - 1) for cell in range(len(cells))])
-    circuit = Circuit(chain, FINE, [Leg(tau / steps, steps)], [steps] * len(chain.bonds), 3, far)
-    run = Evolution(circuit, LightCone(chain.generator, [operator], for_circuit=True), quench.state, truncation, map, 1)
+    far = [min(cell + partners, len(cells) - 1) for cell in range(len(cells))]
+    circuit = Circuit(chain, FINE, [Leg(tau / steps, steps)], [steps] * len(chain.bond_states), 3, far)
+    run = Evolution(circuit, chain.cone([operator], tau), quench.state, truncation, map, 1)
     return run if operator.terms and list(run.legs()) else None
 
 

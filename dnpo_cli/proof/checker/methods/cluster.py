@@ -8,7 +8,6 @@ inexact multiplication. So it errs by at most (W + 4) u times the norm of all th
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
@@ -17,24 +16,21 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dnpo_cli.algebra.exact import Exact, from_rational_text
+from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.selection_rules import conserved_modulus
-from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Reach, Site
 from dnpo_cli.proof.chebyshev import MAX_PHASE, series
-from dnpo_cli.proof.checker.cluster_space import Space, add_row, row_site_count, sector_size
-from dnpo_cli.proof.checker.words import observables_within, site_vector
+from dnpo_cli.proof.checker.cluster_space import add_row
+from dnpo_cli.proof.checker.cluster_states import MAX_DRIFT, ClusterStates, Measured, intervals_of, unit
+from dnpo_cli.proof.checker.words import observables_within
 from dnpo_cli.proof.departure import Departures
 from dnpo_cli.proof.exact_numbers import Interval, require
 from dnpo_cli.proof.light_cone import LightCone
-from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
 
-MAX_DRIFT = 0.01
-"""The bounds below take every computed vector to have a norm of at most 1.1, and this makes sure of it."""
 FINEST_TAIL = 1e-18
 TAIL_PER_BOUNDARY_ERROR = 1e-6
 
@@ -58,18 +54,12 @@ class ClusterArgument(Argument):
             (start, sorted({stop, *(tau for tau in times if start < tau < stop or tau == start == 0)}))
             for start, stop in pairwise([Fraction(0), *restarts, times[-1]])
         ]
-        generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
+        generator = quench.with_reach(self.reach).fixed_generator.near(self.sites, quench.algebra)
         replay = _Replay(quench, self.sites, generator.inside(), segments, observables, allowance)
         boundary = LightCone(generator, observables, departures=Departures(quench)).errors(times)
         with kernel_threads(allowance.threads) as each:
             measured = replay.run(each, max(FINEST_TAIL, TAIL_PER_BOUNDARY_ERROR * min(1.0, boundary.min())))
-        intervals, rows = [], {tau: row for row, tau in enumerate(times)}
-        for observable, tau in questions:
-            column = observables.index(observable)
-            value, error = map(Fraction, measured[tau][column])
-            error += Fraction(boundary[rows[tau], column])
-            intervals.append(((value - error) * observable.one_norm(), (value + error) * observable.one_norm()))
-        return intervals
+        return intervals_of(questions, observables, measured, dict(zip(times, boundary, strict=True)))
 
 
 ARGUMENT = ClusterArgument
@@ -100,22 +90,6 @@ def recur(
                     total[column] += weights[j] * out[column]
 
 
-@kernel
-def expectation_by_row(moves: tuple, offsets: np.ndarray, needs: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    parts = np.zeros(len(needs))
-    for row in range(len(needs)):
-        if needs[row] >= 0:
-            image = np.zeros(offsets[row + 1] - offsets[row], np.complex128)
-            add_row(moves, offsets, needs, row, vector, image)
-            for column in range(len(image)):
-                parts[row] += (np.conj(vector[offsets[row] + column]) * image[column]).real
-    return parts
-
-
-def _unit(operator: Polynomial, size: int = 1) -> Polynomial:
-    return operator.scaled(Exact(size / (operator.one_norm() or Fraction(1))))
-
-
 class _Replay:
     def __init__(
         self,
@@ -127,45 +101,23 @@ class _Replay:
         allowance: Allowance,
     ) -> None:
         """Each segment is its start, and the times that it leads to."""
-        state, algebra = quench.state, quench.algebra
-        require(
-            isinstance(state, ProductState) and not quench.generator.jumps, "a cluster needs a product state, no jumps"
-        )
-        assert isinstance(state, ProductState)
-        self.amplitudes = [site_vector(state, site, algebra.dimension) for site in sites]
-        self.segments, self.observables = segments, observables
+        self.segments, self.states = segments, ClusterStates(quench, sites, [hamiltonian], observables)
         self.norm, self.words = hamiltonian.one_norm(), len(hamiltonian.terms)
-        modulus = conserved_modulus(hamiltonian, state, sites) or algebra.dimension * len(sites) + 1
-        charge = sum(min(state.density(site))[0] for site in sites)
-
         phases = [self.norm * (times[-1] - start) for start, times in segments]
         require(max(phases) <= MAX_PHASE, "the series is too long")
-        size, most_times = sector_size(algebra, len(sites), modulus, charge), max(len(times) for _, times in segments)
-        words = self.words + sum(len(found.terms) for found in observables)
-        tables = 32.0 * (words + 1) * algebra.dimension ** row_site_count(algebra, len(sites))
+        size, most_times = self.states.size, max(len(times) for _, times in segments)
         operations = (size * (self.words / 4 + most_times) + 1e5) * (float(sum(phases)) + 10 * len(segments))
-        allowance.spend(operations / allowance.threads, tables + 16 * size * (1 + most_times))
-        self.space = Space(algebra, sites, modulus, charge)
-        self.doubled = self.space.moves(_unit(hamiltonian, 2))
+        allowance.spend(operations / allowance.threads, self.states.table_bytes + 16 * size * (1 + most_times))
+        self.space = self.states.space
+        self.doubled = self.space.moves(unit(hamiltonian, 2))
 
-    def run(self, each: Callable, tail: float) -> dict[Fraction, list[tuple[float, float]]]:
-        """Return by time, for each observable over its one-norm, its value in the cluster and the error of that."""
-        space = self.space
-        measured: dict[Fraction, list[tuple[float, float]]] = {}
-        tables = [tuple(space.moves(_unit(found))) for found in self.observables]
-        longest_row = int(np.diff(space.offsets).max())
-        # A site's amplitude is rounded once, and then enters one complex product.
-        handed = [space.product_vector(self.amplitudes)]
-        drifts = [4 * ROUNDOFF * len(self.amplitudes)]
+    def run(self, each: Callable, tail: float) -> dict[Fraction, Measured]:
+        measured: dict[Fraction, Measured] = {}
+        handed, drifts = [self.states.initial_vector()], [self.states.initial_drift]
         for start, times in self.segments:
             sums, drifts = self._evolve(each, handed, drifts[-1], [tau - start for tau in times], tail)
             for place, (tau, drift) in enumerate(zip(times, drifts, strict=True)):
-                measured[tau] = []
-                for observable, moves in zip(self.observables, tables, strict=True):
-                    value = math.fsum(expectation_by_row(moves, space.offsets, space.needs, sums[place]))
-                    # The product as above, then 3 u for each term of a row's sum, 1 for each addition and 1 for fsum.
-                    measuring = 1.1**2 * ROUNDOFF * (len(observable.terms) + 4 + longest_row + 4)
-                    measured[tau].append((value, SAFETY * (drift * (2 + drift) + measuring)))
+                measured[tau] = self.states.measure(sums[place], drift)
             handed = [sums[-1].copy()] if times is not self.segments[-1][1] else []
             del sums
         return measured

@@ -26,7 +26,7 @@ from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof import dense_states
-from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site
+from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site, TailSize
 from dnpo_cli.proof.checker.words import observables_within
 from dnpo_cli.proof.dense import Approximate, frobenius
 from dnpo_cli.proof.dense_states import Levels, Range
@@ -39,43 +39,24 @@ MAX_ORDER, MAX_PHASE = 60, 5
 """The second is the most that h times a bound on the norm of L may be."""
 
 
-class DenseArgument(Argument):
-    method: Literal["dense"] = "dense"
+class DenseRecipe(Argument):
+    """What a replay needs with a schedule and without."""
+
     sites: list[Site] = Field(max_length=12)
     reach: Reach = None
-    step: Rational
-    tail: float = Field(gt=0, le=1)
+    tail: TailSize
     """A series ends before its first term of at most this Frobenius norm."""
     levels: int | None = None
     """For ground states: so many of the lowest levels are taken to hold them."""
     potential: Array | None = None
     """For steady states: an operator X. They give L_0(X) / |L_0| the value 0, so that may be taken off."""
 
-    def covers(self, other: Argument) -> bool:
-        return self == other
+    def start(self, observable: Polynomial) -> Approximate:
+        """Return the observable over its one-norm."""
+        matrix = sparse_matrix_of(observable.scaled(Exact(1 / (observable.one_norm() or Fraction(1)))), self.sites)
+        return Approximate(matrix.toarray(), (len(observable.terms) + 2) * ROUNDOFF + UNDERFLOW)
 
-    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
-        observables = observables_within(quench, self.sites, questions)
-        size, step = quench.algebra.dimension ** len(self.sites), from_rational_text(self.step)
-        require(size <= MAX_SIZE and step > 0, "its cluster is too large, or its step is empty")
-        generator = quench.with_reach(self.reach).generator.near(self.sites, quench.algebra)
-        times = sorted({question.tau for question in questions})
-        products = float(min(times[-1] / step, Fraction(10**30))) * len(observables) * 30 * (2 + len(generator.jumps))
-        allowance.spend((20.0 * size**2 + 1e5) * products + 2.0 * size**3 * len(questions), 16.0 * size**2 * 40)
-
-        lindblad, range_of = _Lindblad(generator, self.sites, step), self._initial_states(quench)
-        require(not times[-1] or lindblad.norm <= MAX_PHASE, "its step is too long")
-        boundary, proved = LightCone(generator, observables).errors(times), {}
-        for column, observable in enumerate(observables):
-            norm, own = observable.one_norm(), sorted({tau for found, tau in questions if found == observable})
-            start = _matrix(observable.scaled(Exact(1 / (norm or Fraction(1)))), self.sites).toarray()
-            first = Approximate(start, (len(observable.terms) + 2) * ROUNDOFF + UNDERFLOW)
-            for tau, evolved in zip(own, lindblad.evolved(first, [tau / step for tau in own], self.tail), strict=True):
-                lower, upper = range_of(evolved).bounds(boundary[times.index(tau), column])
-                proved[observable, tau] = lower * norm, upper * norm
-        return [proved[question] for question in questions]
-
-    def _initial_states(self, quench: Quench) -> Callable[[Approximate], Range]:
+    def initial_range(self, quench: Quench) -> Callable[[Approximate], Range]:
         state, condition, count = quench.state, dense_states.only_condition(quench), len(self.sites)
         if isinstance(state, ProductState):
             density = dense_states.product_density(state, self.sites, quench.algebra.dimension)
@@ -95,7 +76,7 @@ class DenseArgument(Argument):
         size = quench.algebra.dimension**count
         written = self.potential.values("potential", size, size)
         lindblad, potential = (
-            _Lindblad(generator, self.sites, 1 / (generator.norm_inside() or Fraction(1))),
+            Lindblad(generator, self.sites, 1 / (generator.norm_inside() or Fraction(1))),
             written + written.conj().T,
         )
         change, rounding = lindblad(potential / 2), lindblad.rounding * frobenius(potential / 2)
@@ -108,10 +89,38 @@ class DenseArgument(Argument):
         return in_steady_states
 
 
+class DenseArgument(DenseRecipe):
+    method: Literal["dense"] = "dense"
+    step: Rational
+
+    def covers(self, other: Argument) -> bool:
+        return self == other
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        observables = observables_within(quench, self.sites, questions)
+        size, step = quench.algebra.dimension ** len(self.sites), from_rational_text(self.step)
+        require(size <= MAX_SIZE and step > 0, "its cluster is too large, or its step is empty")
+        generator = quench.with_reach(self.reach).fixed_generator.near(self.sites, quench.algebra)
+        times = sorted({question.tau for question in questions})
+        products = float(min(times[-1] / step, Fraction(10**30))) * len(observables) * 30 * (2 + len(generator.jumps))
+        allowance.spend((20.0 * size**2 + 1e5) * products + 2.0 * size**3 * len(questions), 16.0 * size**2 * 40)
+
+        lindblad, range_of = Lindblad(generator, self.sites, step), self.initial_range(quench)
+        require(not times[-1] or lindblad.norm <= MAX_PHASE, "its step is too long")
+        boundary, proved = LightCone(generator, observables).errors(times), {}
+        for column, observable in enumerate(observables):
+            norm, own = observable.one_norm(), sorted({tau for found, tau in questions if found == observable})
+            first = self.start(observable)
+            for tau, evolved in zip(own, lindblad.evolved(first, [tau / step for tau in own], self.tail), strict=True):
+                lower, upper = range_of(evolved).bounds(boundary[times.index(tau), column])
+                proved[observable, tau] = lower * norm, upper * norm
+        return [proved[question] for question in questions]
+
+
 ARGUMENT = DenseArgument
 
 
-def _matrix(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:
+def sparse_matrix_of(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:
     algebra = operator.algebra
     assert isinstance(algebra, SpinAlgebra)
     letters = [sparse.csr_array(matrix) for matrix in algebra.matrices]
@@ -122,7 +131,7 @@ def _matrix(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:
     return total
 
 
-class _Lindblad:
+class Lindblad:
     """h L(O) = dag(K) O + O K + the sum of dag(J) O (h J), with K = -h (i H + the sum of dag(J) J / 2)."""
 
     def __init__(self, generator: LocalGenerator, sites: Sequence[Site], step: Fraction) -> None:
@@ -130,11 +139,14 @@ class _Lindblad:
         rates = Polynomial.total(algebra, (jump.adjoint() * jump for jump in jumps))
         drift = generator.inside().scaled(Exact(0, -step)) - rates.scaled(Exact(step / 2))
         self.norm = step * generator.norm_inside()
-        self._drift = _matrix(drift, sites)
+        self._drift = sparse_matrix_of(drift, sites)
         # With a left factor of one-norm 1, no scale of time can make an entry overflow.
         sizes = [jump.one_norm() for jump in jumps]
         self._jumps = [
-            (_matrix(jump.adjoint().scaled(Exact(1 / size)), sites), _matrix(jump.scaled(Exact(step * size)), sites))
+            (
+                sparse_matrix_of(jump.adjoint().scaled(Exact(1 / size)), sites),
+                sparse_matrix_of(jump.scaled(Exact(step * size)), sites),
+            )
             for jump, size in zip(jumps, sizes, strict=True)
         ]
         # The magnitudes of the entries of an operator have at most its one-norm as their norm. An entry of a matrix of

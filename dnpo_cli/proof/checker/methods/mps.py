@@ -19,20 +19,17 @@ from dnpo_cli.algebra.exact import Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.selection_rules import conserved_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Reach, Site
+from dnpo_cli.proof.arguments import MAX_STEPS, Allowance, Argument, Legs, Question, Rational, Reach, Site
 from dnpo_cli.proof.chain import Chain
 from dnpo_cli.proof.checker.matrix_product import MatrixProduct
 from dnpo_cli.proof.checker.words import check_sites, site_vector
-from dnpo_cli.proof.circuit import Circuit, Leg, interval_near
+from dnpo_cli.proof.circuit import Circuit, interval_near
 from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.far_terms import FarTerms
-from dnpo_cli.proof.light_cone import LightCone
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.stages import read_legs
 
-MAX_STEPS = 10**7
 MAX_ROUNDING = 0.005
 """So the norm of the state stays below 1.01."""
 OPERATIONS_PER_GATE = 2e5
@@ -42,8 +39,8 @@ class MpsArgument(Argument):
     method: Literal["mps"] = "mps"
     cells: list[list[Site]]
     formula: list[Rational] = Field(max_length=101)
-    legs: list[tuple[Rational, Annotated[int, Field(ge=1, le=MAX_STEPS)]]] = Field(min_length=1, max_length=100_000)
-    """The length of a step, and their number. The time of the claim is the end of a leg."""
+    legs: Legs = Field(min_length=1)
+    """The time of the claim is the end of a leg."""
     lifetimes: list[Annotated[int, Field(ge=0, le=MAX_STEPS)]]
     """For each bond, the number of steps in which it takes part."""
     patch: int = Field(ge=1, le=64)
@@ -65,10 +62,9 @@ class MpsArgument(Argument):
             set(sites).issuperset(sites_of(w for found in observables for w in found.terms)),
             "the observable is outside",
         )
-        legs = [Leg(from_rational_text(length), steps) for length, steps in self.legs]
         formula = tuple(map(from_rational_text, self.formula))
         chain = Chain(quench, self.cells, self.reach)
-        circuit = Circuit(chain, formula, legs, self.lifetimes, self.patch, FarTerms(chain, self.last_partners))
+        circuit = Circuit(chain, formula, read_legs(self.legs), self.lifetimes, self.patch, self.last_partners)
         asked: dict[Fraction, list[Polynomial]] = {}
         for observable, tau in questions:
             asked.setdefault(tau, []).append(observable)
@@ -76,7 +72,7 @@ class MpsArgument(Argument):
         count = circuit.times.index(max(asked)) + 1
         self._pay(circuit, count, allowance)
 
-        boundary = circuit.boundary_errors(LightCone(circuit.chain.generator, observables, for_circuit=True), count)
+        boundary = circuit.boundary_errors(chain.cone(observables, circuit.times[-1]), count)
         proved, formula_error = {}, 0.0
         with threadpool_limits(1), kernel_threads(allowance.threads) as each:
             state = _initial_state(quench, circuit.chain, each)
@@ -95,12 +91,12 @@ class MpsArgument(Argument):
     def _pay(self, circuit: Circuit, legs: int, allowance: Allowance) -> None:
         """The bond dimension is a cap, so this is the least that a replay takes; the rest is limited by memory."""
         steps = np.minimum(circuit.lifetimes, circuit.firsts[legs])
-        states = max(left * right for left, right in (bond.states for bond in circuit.chain.bonds))
+        states = max(left * right for left, right in circuit.chain.bond_states)
         half_of_sites = min(len(circuit.chain.cell_of) // 2, 20)
         largest = min(self.bond_dimension, circuit.chain.algebra.dimension**half_of_sites)
         layers = circuit.firsts[legs] * len(self.formula)
         gates = float(steps.sum()) * len(self.formula) / 2 + layers / 10
-        gates += (circuit.firsts[legs] + legs) * circuit.far.gates
+        gates += sum((circuit.legs[leg].steps + 1) * circuit.far(leg).gates for leg in range(legs))
         cubes = (largest * states**0.5) ** 3 / 100
         allowance.spend(gates * (OPERATIONS_PER_GATE + cubes), 16.0 * largest**2 * (len(steps) / 4 + 8 * states))
         patches = {(patch, circuit.legs[leg].length) for leg in range(legs) for patch in circuit.patches(leg)}
@@ -112,7 +108,7 @@ ARGUMENT = MpsArgument
 
 def _initial_state(quench: Quench, chain: Chain, each: object) -> MatrixProduct:
     state, dimension = quench.state, quench.algebra.dimension
-    require(isinstance(state, ProductState) and not quench.generator.jumps, "an MPS needs a product state, no jumps")
+    require(isinstance(state, ProductState) and not quench.schedule.has_jumps, "an MPS needs a product state, no jumps")
     assert isinstance(state, ProductState) and callable(each)
     vectors = [
         reduce(np.kron, [np.ones(1), *(site_vector(state, site, dimension) for site in cell)]) for cell in chain.cells
@@ -120,7 +116,7 @@ def _initial_state(quench: Quench, chain: Chain, each: object) -> MatrixProduct:
     levels = [
         reduce(np.add.outer, [np.zeros(1, int), *[np.arange(dimension)] * len(cell)]).ravel() for cell in chain.cells
     ]
-    modulus = conserved_modulus(chain.generator.inside(), state, chain.cell_of) or dimension * (len(chain.cell_of) + 8)
+    modulus = chain.conserved_modulus(state) or dimension * (len(chain.cell_of) + 8)
     # A site's amplitude is rounded once, and then enters one complex product.
     return MatrixProduct(vectors, levels, modulus, 4 * ROUNDOFF * max(map(len, chain.cells)), each)
 
