@@ -34,9 +34,13 @@ class Block:
         size = len(kept)
         rows = sparse.csr_array((diagonal[kept] ** -0.5, (np.arange(size), kept)), shape=(size, matrix.size))
         entries = sparse.csr_array(sparse.kron(rows, rows)) @ entries
+        return cls(AffineMatrix(size, entries), rows).loosened(MARGIN_PER_TOLERANCE * tolerance)
+
+    def loosened(self, margin: float) -> Block:
+        size, entries = self.affine.size, self.affine.entries
         places = (np.arange(size) * (size + 1), np.zeros(size, int))
-        margin = sparse.csr_array((np.full(size, MARGIN_PER_TOLERANCE * tolerance), places), shape=entries.shape)
-        return cls(AffineMatrix(size, sparse.csr_array(entries + margin)), rows)
+        raised = sparse.csr_array((np.full(size, margin), places), shape=entries.shape)
+        return Block(AffineMatrix(size, sparse.csr_array(entries + raised)), self.rows)
 
     def restored(self, factor: np.ndarray, time_change: np.ndarray | None = None) -> np.ndarray:
         """Return a dual factor as one for M itself, its time basis changed by the given matrix."""

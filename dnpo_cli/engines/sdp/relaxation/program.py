@@ -24,6 +24,8 @@ from dnpo_cli.proof.balls import Balls
 from dnpo_cli.proof.certificate import Certificate, KnownMoments, MomentConditions, MomentTables, PieceCertificate
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution, VariableGroup
 
+MARGIN_PER_DRIFT = 0.3
+"""The check pays for remainders in proportion to W. A margin of their size makes the solver keep W small."""
 RAY_LENGTH = 100.0
 """A solver proves infeasibility by a direction of unit gain. This far along it, the bounds have crossed."""
 
@@ -89,8 +91,11 @@ class Relaxation:
         """Return the program whose minimum is sign * <O> / scale, less the constant part of O."""
         count, initial, motions = self.evolving - 1, self.tables.initial, self._motions(tau)
         groups: list[VariableGroup] = []
+        blocks = self._blocks
+        if self._timeline is not None and (drift := self._timeline.drift([motion.piece for motion in motions])):
+            blocks = [block.loosened(MARGIN_PER_DRIFT * drift) for block in blocks]
         for motion in motions:
-            during, final = (affine_matrices(self._blocks, count + 1, own) for own in (motion.equations.slacks, 0))
+            during, final = (affine_matrices(blocks, count + 1, own) for own in (motion.equations.slacks, 0))
             groups.append(VariableGroup(count + motion.equations.slacks, during, motion.time.node_vectors))
             groups.append(VariableGroup(count, final))
         if isinstance(initial, MomentConditions):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -16,10 +17,11 @@ from dnpo_cli.proof.pieces import Piece
 from dnpo_cli.proof.stages import turning
 
 MOST_PIECES = 200
+ROUNDING = 1e-12
 PIECE_TURNING, MOST_HALVINGS = 6, 8
 EXACT_UP_TO, MOST_DEGREE = 2, 16
 """A polynomial of up to the first degree is never cut off."""
-ACCURACY_PER_ORDER = 0.08
+ACCURACY_PER_ORDER = 0.05
 """Remainders may move a spin by this angle to the power k_t + 1, which is well below what that level resolves."""
 
 
@@ -48,6 +50,14 @@ class Timeline:
                     return None
         return [Piece.of(self.schedule, stretch, self._degree(stretch, len(stretches))) for stretch in stretches]
 
+    def drift(self, pieces: Sequence[Piece]) -> float:
+        """Return about how far the remainders can move a spin, beyond rounding."""
+        total = 0.0
+        for piece in pieces:
+            for found, strength in zip(piece.waveforms, self.strengths[piece.segment], strict=True):
+                total += found.remainder * _angle(strength, piece.length)
+        return min(1.0, total) if total > ROUNDING else 0.0
+
     def _halved(self, stretch: Stretch, halvings: int) -> list[Stretch]:
         if not halvings or turning(self.schedule, stretch) <= PIECE_TURNING:
             return [stretch]
@@ -58,9 +68,15 @@ class Timeline:
         drives = self.schedule.segments[stretch.segment].drives
         for (waveform, _), strength in zip(drives, self.strengths[stretch.segment], strict=True):
             sizes = np.abs(legendre_series(waveform, stretch.clock, stretch.length).coefficients)
-            angles = np.cumsum(sizes[:0:-1]) * float(min(strength * stretch.length, Fraction(10**100)))
-            degrees.append(len(angles) if len(angles) <= EXACT_UP_TO else int(np.count_nonzero(angles > allowed)))
+            angles = np.cumsum(sizes[:0:-1]) * _angle(strength, stretch.length)
+            needed = int(np.count_nonzero(angles > allowed))
+            needed += needed % 2  # an odd degree costs as much as the next
+            degrees.append(len(angles) if len(angles) <= EXACT_UP_TO else min(needed, len(angles)))
         return min(MOST_DEGREE, max(degrees))
+
+
+def _angle(strength: Fraction, length: Fraction) -> float:
+    return float(min(strength * length, Fraction(10**100)))
 
 
 def _strength(part: LocalGenerator) -> Fraction:
