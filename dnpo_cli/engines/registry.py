@@ -38,6 +38,7 @@ class Engine:
 ENGINES = {
     "sdp": Engine("sdp", "the hierarchy, for any model", Sharing.ROW),
     "propagation": Engine("pauli", "Pauli words, for spin 1/2", Sharing.OBSERVABLE),
+    "contraction": Engine("contraction", "for layers of gates", Sharing.ROW, part_of="propagation"),
     "cluster": Engine("cluster", "the sites near the observable, or a small system, whole", Sharing.TABLE),
     "dense": Engine("dense", "for jumps, mixed states and sets of states", Sharing.OBSERVABLE, part_of="cluster"),
     "mps": Engine("mps", "a matrix product state, for chains and ladders", Sharing.TABLE),

@@ -51,7 +51,9 @@ class _Mode(NamedTuple):
 
     @property
     def growth(self) -> arb:
-        return sum((abs(value.real) for value in self.exponent), arb(0)).exp()
+        """An even power of s is not negative."""
+        odd, even = (abs(value.real) for value in self.exponent[::2]), (value.real for value in self.exponent[1::2])
+        return (sum(odd, arb(0)) + sum(((value + abs(value)) / 2 for value in even), arb(0))).exp()
 
     @property
     def size(self) -> arb:
@@ -113,14 +115,15 @@ def _series(mode: _Mode) -> tuple[acb_poly, arb]:
     return acb_poly(terms) * acb_poly(mode.polynomial) * mode.amplitude, rest * mode.weight
 
 
-def _expanded(modes: list[_Mode]) -> Expansion:
+def _expanded(modes: list[_Mode], centred: list[_Mode] | None = None) -> Expansion:
+    """`centred` has the same modes about the middle of the stretch, where their sizes are bounded best."""
     total, rest = acb_poly([]), arb(0)
-    for mode in modes:
-        if mode.turning < MOST_TURNING and not mode.is_negligible:
+    for mode, same in zip(modes, centred or modes, strict=True):
+        if mode.turning < MOST_TURNING and not same.is_negligible:
             series, remainder = _series(mode)
             total, rest = total + series, rest + remainder
         else:
-            rest += mode.size
+            rest += same.size
     balls = [value.real for value in total.coeffs()] or [arb(0)]
     if not all(abs(value) < HUGE for value in balls):
         return Expansion(np.zeros(1), math.inf)
@@ -133,7 +136,9 @@ def _expanded(modes: list[_Mode]) -> Expansion:
 def taylor_series(waveform: Waveform, origin: Fraction, length: Fraction, scale: Fraction) -> Expansion:
     """Expand scale f(origin + length s) in powers of s, for s from 0 to 1. The length may be negative."""
     with ctx.workprec(PRECISION):
-        return _expanded(list(_modes(waveform, origin, length, origin + length / 2, scale)))
+        modes = list(_modes(waveform, origin, length, origin + length / 2, scale))
+        is_polynomial = not any(mode.exponent for mode in modes)
+        return _expanded(modes, None if is_polynomial else _about_middle(waveform, origin, length, scale))
 
 
 def _about_middle(waveform: Waveform, start: Fraction, length: Fraction, scale: Fraction) -> list[_Mode]:

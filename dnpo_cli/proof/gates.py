@@ -57,6 +57,10 @@ class Layers:
         rotations = {coefficient: _rotation(coefficient, spans) for coefficient in set(terms.values())}
         return [Gate(word, *rotations[terms[word]]) for word in sorted(terms)]
 
+    def are_all_layers(self, sites: Collection[Site]) -> bool:
+        segments = range(len(self._quench.schedule.segments))
+        return all(self._terms(segment, frozenset(sites)) is not None for segment in segments)
+
     def _commuting_terms(self, segment: int, sites: frozenset[Site]) -> dict[Word, Coefficient] | None:
         algebra, drives = self._quench.algebra, self._quench.schedule.segments[segment].drives
         if any(part.jumps or part.tail(algebra) for _, part in drives):

@@ -15,7 +15,7 @@ from dnpo_cli.proof.expansions import Extent, extent
 
 STAGES = 16
 """A schedule that changes all the time gets about so many."""
-STAGE_TURNING, MOST_HALVINGS = 32, 6
+STAGE_TURNING, MOST_HALVINGS = 32, 24
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,40 @@
 """Each engine under ramps, drives, kinks and schedules, against a solution of the differential equation."""
 
+from dataclasses import replace
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import expm
 
-from dnpo_cli import verify_proof
+from dnpo_cli import parse_config, verify_proof
+from dnpo_cli.engines.contraction.search import Search
 from dnpo_cli.engines.pauli.driven import DrivenPropagation
 from dnpo_cli.engines.regions import growing_regions
 from dnpo_cli.proof.arguments import Allowance, Question
+from dnpo_cli.proof.checker.methods.contraction import ContractionArgument
+from dnpo_cli.proof.gates import Layers
+from dnpo_cli.proof.networks import Network
 from tests import exact
-from tests.driven import ALL, FAST, KINKED, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems
-from tests.running import MORE, holds, parts_of, proved_row, reference, row_of, shipped
-from tests.systems import A, B, Family, Geometry, System, chains, graphs, hamiltonians, is_pure, pair
+from tests.driven import ALL, FAST, KINKED, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems, layers
+from tests.running import MORE, holds, parts_of, proved_row, reference, row_of, rows_of, shipped
+from tests.systems import (
+    A,
+    B,
+    Family,
+    Geometry,
+    System,
+    chains,
+    couplings,
+    graphs,
+    hamiltonians,
+    is_pure,
+    pair,
+    systems,
+    words,
+)
 
 SMALL = st.one_of(chains(sizes=(1, 4)), chains(sizes=(3, 4)))
 ANY_SPIN = st.one_of(SMALL, chains(sizes=(1, 2), dimension=3))
@@ -133,11 +155,51 @@ KICKED = {
 
 
 def test_a_layer_widens_the_light_cone_by_one_step_whatever_its_duration():
-    row = row_of(KICKED, method="cluster", width=1e-3)
-    quench, operator, tau, _ = parts_of(type("Written", (), {"config": lambda: KICKED}))
-    *_, before, last = growing_regions(quench, [operator], tau)
+    config = parse_config(KICKED)
+    operator, tau = config.observables[0].operator, Fraction(config.times[0])
+    *_, before, last = growing_regions(config.quench, [operator], tau)
     assert len(last.sites) == 7 and last.cone.errors([tau])[0, 0] < 1e-200 < 1 < before.cone.errors([tau])[0, 0]
-    assert row.method in ("cluster", "norm")
+
+
+@pytest.mark.parametrize("method", ["propagation", "mps"])
+def test_a_layer_takes_one_exact_step_whatever_its_duration(tmp_path, method):
+    space, state = exact.Space([(x,) for x in range(7)]), "+y"
+    bonds = space.matrix([(1e3, [("Z", (x,)), ("Z", (x + 1,))]) for x in range(6)])
+    step = expm(-1j * space.matrix([(0.4, [("X", site)]) for site in space.sites])) * np.exp(-1j * np.diag(bonds))
+    whole = np.linalg.matrix_power(step, 3)
+    value = exact.expectation(
+        space.product_state(lambda _: state), whole.conj().T @ space.matrix([(1, [("Y", (3,))])]) @ whole
+    )
+    row, path = proved_row(tmp_path, KICKED, method=method, width=1e-6)
+    assert holds(row, value) and row.status == "optimal" and "<=" in verify_proof(path)
+
+
+@st.composite
+def circuits(draw):
+    plain = draw(systems(st.one_of(chains(sizes=(1, 5)), graphs())))
+    single_words = st.tuples(couplings, words(plain.geometry, plain.geometry.sites)).map(
+        lambda term: Family(terms=[[term]])
+    )
+    terms = st.tuples(st.sampled_from([ONE, ONE, *ALL]), st.one_of(layers(plain.geometry), single_words))
+    segments = [
+        Segment(draw(st.sampled_from([0.25, 0.5])), [term]) for term in draw(st.lists(terms, min_size=2, max_size=4))
+    ]
+    return replace(driven(plain, *segments), tau=draw(st.sampled_from([0.9, 1.5])))
+
+
+@MORE
+@given(circuits())
+def test_layers_of_gates_are_contracted_and_propagated_to_the_exact_value(system):
+    quench, operator, tau, constant = parts_of(system)
+    networks = [Network(quench, Layers(quench), word, tau) for word in sorted(operator.terms)]
+    arguments = [ContractionArgument(orders=[Search(network).order for network in networks])]
+    run = DrivenPropagation(quench, operator, tau, tau, 1e-15, 1e9)
+    arguments += [run.argument() for _ in run.enclosures([tau])]
+    assert len(arguments) == 2 and not arguments[1].flows
+    truth = system.exact_value() - constant
+    for argument in arguments:
+        ((lower, upper),) = argument.intervals(quench, [Question(operator, tau)], Allowance(100, 1e9, 1))
+        assert lower - ODE_ERROR <= truth <= upper + ODE_ERROR and upper - lower < 1e-10
 
 
 @pytest.mark.parametrize("method", OPTIONS)
@@ -152,5 +214,18 @@ def test_a_constant_schedule_agrees_with_the_plain_config(method):
 
 @pytest.mark.parametrize("k", [3, 8, 13])
 def test_the_kicked_ising_experiment_has_its_published_magnetization(k):
-    row = row_of(shipped("kicked_ising"), f"parameters.k={k}")
-    assert holds(row, float(reference("kicked_ising.csv")[k]["magnetization"]), slack=1e-12) and row.width <= 1e-8
+    string = "observables.weight_10=X13 X29 X31 Y9 Y30 Z8 Z12 Z17 Z28 Z32"
+    rows, published = rows_of(shipped("kicked_ising"), f"parameters.k={k}", string), reference("kicked_ising.csv")[k]
+    assert len(rows) == 2
+    assert all(holds(row, float(published[row.observable]), slack=1e-12) and row.width <= 1e-8 for row in rows)
+
+
+@pytest.mark.parametrize(("method", "size"), [("mps", 3), *((method, "infinite") for method in list(OPTIONS)[:3])])
+def test_a_coupling_by_distance_that_is_ramped_pays_for_its_tail(tmp_path, method, size):
+    """Commuting couplings J(t) / r^3 take <X> to the product of cos(2 / r^3 times the integral of J)."""
+    distances = np.array([1, 1]) if size == 3 else np.repeat(np.arange(1.0, 10**5), 2)
+    config = {"lattice": {"type": "chain", "size": size}, "initial_state": {"product": "+x"}, "observables": "X1"}
+    config |= {"hamiltonian": {"pairs": "(t + cos(t)) Z0 Z1 / r^3"}, "tau": 0.3, "hierarchy": {"n": 3, "k_t": 1}}
+    row, path = proved_row(tmp_path, config, method=method, **({} if method == "sdp" else {"width": 0.1}))
+    assert holds(row, np.cos(2 * (0.045 + np.sin(0.3)) / distances**3).prod()) and row.width < 0.6
+    assert "<=" in verify_proof(path)

@@ -16,7 +16,20 @@ from tests.running import SMALL, proofs_of
 
 PAIR = ["lattice.size=2", "observables=Z0", "hierarchy={n: 2, k_t: 1, k_sigma: 1, k_state: 1}"]
 MEASURED = "initial_state={ground_state_of: {sites: -Z0}, measured: {Z0 - Z1: 0, X0: [-1, 1]}}"
+RAMP = "hamiltonian.sites=cos(3 t) X0"
+KICKS = [
+    "hamiltonian=null",
+    "schedule.repeat=true",
+    "schedule.segments=[{duration: 0.1, hamiltonian: {sites: 3 X0}}, {duration: 0.1, hamiltonian: {bonds: 5 Z0 Z1}}]",
+]
 HONEST = {
+    "driven sdp": ([*PAIR, "hamiltonian.sites=t X0", "hierarchy.pieces=2"], {}),
+    "driven propagation": ([RAMP], {"method": "propagation", "width": 1e-3}),
+    "driven mps": ([RAMP], {"method": "mps", "width": 1e-2}),
+    "driven cluster": ([RAMP], {"method": "cluster", "width": 1e-3}),
+    "driven dense": ([*PAIR, RAMP, "jumps={sites: t Sm0}"], {"method": "cluster", "width": 1e-3}),
+    "gates": (KICKS, {"method": "propagation", "width": 1e-3}),
+    "contraction": (KICKS, {"method": "propagation", "width": 1e-12}),
     "static set": ([*PAIR, MEASURED, "tau=0"], {}),
     "evolving set": ([*PAIR, MEASURED], {}),
     "gibbs": ([*PAIR, "initial_state={gibbs_state_of: {sites: -Z0}, beta: 1}", "tau=0"], {}),

@@ -59,12 +59,12 @@ def miss(system, run, **left_out):
     return max(lower - truth, truth - upper)
 
 
-def assert_sound_and_replayed(system, run):
+def assert_sound_and_replayed(system, run, slack=1e-12):
     if run is not None:
-        assert miss(system, run) <= 1e-12
+        assert miss(system, run) <= slack
         quench, operator, tau, constant = parts_of(system)
         ((lower, upper),) = run.argument().intervals(quench, [Question(operator, tau)], Allowance(100, 1e9, 1))
-        assert lower - 1e-12 <= system.exact_value() - constant <= upper + 1e-12
+        assert lower - slack <= system.exact_value() - constant <= upper + slack
 
 
 @MORE

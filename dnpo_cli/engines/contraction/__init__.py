@@ -1,0 +1,1 @@
+"""Layers of gates, contracted exactly as a tensor network."""

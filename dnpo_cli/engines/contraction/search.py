@@ -1,0 +1,36 @@
+"""Looks for a cheap order in which to contract a network."""
+
+from __future__ import annotations
+
+from opt_einsum import RandomGreedy
+from opt_einsum.paths import linear_to_ssa
+
+from dnpo_cli.proof.networks import Cost, Network
+
+PRODUCTS_PER_SECOND = 3e9
+"""Counting both contractions of a network."""
+REPEATS = 4
+
+
+class Search:
+    """It starts from the greedy order."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self._optimizer = network, RandomGreedy(max_repeats=1)
+        self.order: list[tuple[int, int]] = []
+        self.cost = Cost(float("inf"), float("inf"))
+        self.improve()
+        self._optimizer.max_repeats = REPEATS
+
+    def improve(self) -> None:
+        """Each call tries further random orders."""
+        network, order = self.network, []
+        if len(network.tensors) > 1:
+            path = self._optimizer([frozenset(wires) for _, wires in network.tensors], frozenset(), network.sizes)
+            order = [(int(first), int(second)) for first, second in linear_to_ssa(path)]
+        if (cost := network.cost(order)) < self.cost or not self.order:
+            self.order, self.cost = order, cost
+
+    @property
+    def seconds(self) -> float:
+        return self.cost.products / PRODUCTS_PER_SECOND

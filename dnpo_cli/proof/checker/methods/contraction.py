@@ -1,0 +1,37 @@
+"""Contracts the network of each word of an observable again. `proof.networks` has the argument."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Literal
+
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.arguments import Allowance, Argument, Question
+from dnpo_cli.proof.exact_numbers import Interval, require
+from dnpo_cli.proof.gates import Layers
+from dnpo_cli.proof.networks import Network
+
+
+class ContractionArgument(Argument):
+    method: Literal["contraction"] = "contraction"
+    orders: list[list[tuple[int, int]]]
+    """For each word of the observable, in sorted order."""
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        ((observable, tau),) = questions
+        require(isinstance(quench.state, ProductState) and not quench.algebra.ladder, "it needs a product of spins 1/2")
+        require(len(self.orders) == len(observable.terms), "it does not have one order for each word")
+        layers, products, total, radius = Layers(quench), 0.0, Fraction(0), Fraction(0)
+        for word, order in zip(sorted(observable.terms), self.orders, strict=True):
+            network, coefficient = Network(quench, layers, word, tau), Fraction(observable.terms[word].real)
+            cost = network.cost(order)
+            products += cost.products
+            allowance.spend(products / 3, 8 * cost.entries)
+            ((value, error),) = filter(None, network.contracted(order))
+            total, radius = total + coefficient * Fraction(value), radius + abs(coefficient) * Fraction(error)
+        return [(total - radius, total + radius)]
+
+
+ARGUMENT = ContractionArgument
