@@ -16,7 +16,7 @@ from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.model.generator import Generator, Invariant, LocalGenerator
 from dnpo_cli.model.operator_sum import Period, common_period
 
-MAX_SEGMENTS, MAX_SEGMENTS_RUN = 1_000, 100_000
+MAX_SEGMENTS, MAX_SEGMENTS_RUN = 1_000, 10_000
 """Those that are written, and segments times repeats up to the latest time."""
 Part = TypeVar("Part")
 

@@ -39,8 +39,12 @@ def draw(bands: Sequence[Band], path: Path, profiles: Sequence[Sequence[str]] | 
     curves, shown = [band for band in bands if id(band) not in mapped], list(maps.values())[:MOST_MAPS]
     if len(shown) < len(maps):
         log.warning("%s shows only the first %d of %d maps", path, MOST_MAPS, len(maps))
-    figure = new_figure(8.8 if maps else 5.6, 3.8 * bool(curves) + 3.4 * len(shown))
-    panels = list(figure.subfigures(bool(curves) + len(shown), 1, squeeze=False).flat)
+    if curves and len(shown) == 1:
+        figure = new_figure(13, 3.6)
+        panels = list(figure.subfigures(1, 2, width_ratios=(4.6, 8.4)))
+    else:
+        figure = new_figure(8.8 if maps else 5.6, 3.8 * bool(curves) + 3.4 * len(shown))
+        panels = list(figure.subfigures(bool(curves) + len(shown), 1, squeeze=False).flat)
     if curves:
         _draw_curves(panels.pop(0).add_subplot(), curves)
     for panel, own in zip(panels, shown, strict=True):
@@ -51,7 +55,7 @@ def draw(bands: Sequence[Band], path: Path, profiles: Sequence[Sequence[str]] | 
 def _legend(bands: Sequence[Band]) -> tuple[str | None, list[str]]:
     """Return a title, and labels made of whatever tells the bands apart."""
     several = len({band.observable for band in bands}) > 1
-    levels = len({band.level for band in bands}) > 1 or not several
+    levels = len({band.level for band in bands}) > 1 or (not several and bands[0].level.startswith("("))
     if any(band.setting for band in bands):
         levels = len({(band.observable, band.setting, band.source) for band in bands}) < len(bands)
     parts = [(band.observable[:40] * several, band.setting, band.level * levels) for band in bands]

@@ -121,19 +121,17 @@ class Circuit:
             yield from layers
         yield waiting
 
-    def patches(self, leg: int) -> Counter[Patch]:
-        """Return how often each patch counts towards the error of the product formula on a leg."""
-        counts: Counter[Patch] = Counter()
+    def patches(self, leg: int) -> Iterator[tuple[Patch, int]]:
+        """Yield each patch of a leg, with how often it counts towards the error of the product formula."""
         segment, clock = self.chain.segments[self.stretches[leg].segment], self.stretches[leg].clock
         for bonds, steps in () if self.is_layer(leg) else self._runs(leg):
             patches = Counter(patch_of(segment.bonds, bond, run, self.patch) for bond, run in runs_of(bonds).items())
             if segment.is_steady:
-                counts.update({patch: count * steps for patch, count in patches.items()})
+                yield from ((patch, count * steps) for patch, count in patches.items())
                 continue
             for _ in range(steps):
-                counts.update({replace(patch, clock=clock): count for patch, count in patches.items()})
+                yield from [(replace(patch, clock=clock), count) for patch, count in patches.items()]
                 clock += self.legs[leg].length
-        return counts
 
     def formula_error(self, patch: Patch, leg: int) -> float:
         return patch_error(patch, self.formula, self.legs[leg].length)

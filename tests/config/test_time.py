@@ -63,7 +63,7 @@ BAD = {
     "beside a Hamiltonian": (schedule(2) | FIELD, "schedule replaces hamiltonian"),
     "beside jumps": (schedule(2) | {"jumps": {"sites": "Z0"}}, "schedule replaces jumps"),
     "past the end": (schedule(1, 0.5), "past the end of the schedule at 1.5"),
-    "too many repeats": (schedule(1e-5, 1e-5, repeat=True), "segments times repeats come to over 100,000"),
+    "too many repeats": (schedule(1e-5, 1e-5, repeat=True), "segments times repeats come to over 10,000"),
 }
 
 

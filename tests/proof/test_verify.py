@@ -15,6 +15,7 @@ from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
 
 METHODS = {"sdp": {}, "propagation": {"width": 1e-4}, "cluster": {"width": 1e-4}}
+SLOW_QUENCHES = ("spin_glass", "torus", "melting_wall", "xxz_wall", "rydberg_array", "rydberg_ramp", "kicked_ising")
 QUENCHES = sorted(path.stem for path in CONFIGS.glob("*.yaml") if "lattice:" in path.read_text())
 
 
@@ -35,12 +36,7 @@ def proof(request, tmp_path_factory):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(
-            name, marks=[pytest.mark.deep] * (name in ("spin_glass", "torus", "melting_wall", "rydberg_array"))
-        )
-        for name in QUENCHES
-    ],
+    [pytest.param(name, marks=[pytest.mark.deep] * (name in SLOW_QUENCHES)) for name in QUENCHES],
 )
 def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
     """A low level keeps this quick; `benchmarks/proofs.py` does the same at the shipped levels."""

@@ -79,7 +79,7 @@ class Evolution:
         """Yield the number of each leg at its end, until the deadline or until the state is lost."""
         circuit = self.circuit
         for leg in range(len(circuit.legs)):
-            for patch, count in circuit.patches(leg).items():
+            for patch, count in circuit.patches(leg):
                 if clock.now() > deadline:
                     return
                 self._formula_error += count * circuit.formula_error(patch, leg)

@@ -72,7 +72,7 @@ def ramped(coefficient, tau, size=4, terms=ISING.bonds):
 def test_each_formula_keeps_its_order_under_a_drive(scheme):
     def error(tau):
         circuit = circuit_of(ramped(WAVES[0], tau, 3), scheme.formula, 1)
-        return sum(count * circuit.formula_error(patch, 0) for patch, count in circuit.patches(0).items())
+        return sum(count * circuit.formula_error(patch, 0) for patch, count in circuit.patches(0))
 
     assert np.log2(error(0.2) / error(0.1)) > scheme.order + 0.3
 

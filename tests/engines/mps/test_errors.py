@@ -166,7 +166,7 @@ def test_the_bound_on_a_step_exceeds_its_true_norm(system, scheme, steps, patch)
     for stage, share in enumerate(scheme.formula):
         product = expm(-1j * float(share * length) * sum(bonds[stage % 2 :: 2], 0 * bonds[0])) @ product
     truth = np.linalg.norm(product - expm(-1j * float(length) * sum(bonds)), 2)
-    bound = sum(count * circuit.formula_error(found, 0) for found, count in circuit.patches(0).items())
+    bound = sum(count * circuit.formula_error(found, 0) for found, count in circuit.patches(0))
     assert truth <= bound + 1e-13
     assert patch < len(bonds) or bound < 2 * len(bonds) * truth + 1e-7
 

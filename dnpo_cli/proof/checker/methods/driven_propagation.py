@@ -29,7 +29,7 @@ from dnpo_cli.proof.exact_numbers import Interval, ProofError, require
 from dnpo_cli.proof.gates import Gate, Layers, acts_on_single_sites, bloch_table, measured
 from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.stages import duration_of, read_legs, steps_back
-from dnpo_cli.proof.taylor import CHECKED_TAIL, Action, Strength, advance, vectors_held
+from dnpo_cli.proof.taylor import Action, Strength, advance, vectors_held
 
 LEAST_BOUND = 1e-200
 """Added to the bound on each part, its share of the rounding covers the entries that underflow."""
@@ -55,6 +55,7 @@ class DrivenPropagationArgument(Argument):
     threshold: float = Field(ge=0, allow_inf_nan=False)
     """Gates drop the words that are at most this large."""
     tail: TailSize
+    """It is used as it stands, so that later gates drop the same words as in the first run."""
     most_words: int = Field(ge=0, le=2**30)
     flows: list[FlowRecord]
     """Every other passage is a layer."""
@@ -123,7 +124,7 @@ class DrivenPropagationArgument(Argument):
         vector = total.coefficients
         for step, count in zip(steps_back(quench.schedule, legs, passage[-1].stop), counts, strict=True):
             start = np.pad(vector, (0, count - len(vector)))
-            vector, leaked, inexact = advance(on_words.action(count), step, start, CHECKED_TAIL * self.tail, True)
+            vector, leaked, inexact = advance(on_words.action(count), step, start, self.tail, True)
             total.error += leaked + inexact
         total.rows, total.coefficients = total.widened(listed.copy()), vector
 

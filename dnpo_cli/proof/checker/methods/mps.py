@@ -80,7 +80,7 @@ class MpsArgument(Argument):
                 for sweep in circuit.sweeps(leg):
                     state.sweep(sweep, self.cutoff, self.bond_dimension)
                     require(state.distance < 1 and state.rounding < MAX_ROUNDING, "its state is lost on the way")
-                formula_error += sum(n * circuit.formula_error(patch, leg) for patch, n in circuit.patches(leg).items())
+                formula_error += sum(n * circuit.formula_error(patch, leg) for patch, n in circuit.patches(leg))
                 formula_error += circuit.far_error(leg)
                 words = _expectations(state, circuit.chain, asked.get(tau, []))
                 distance = SAFETY * (state.distance + formula_error)
@@ -99,7 +99,7 @@ class MpsArgument(Argument):
         gates += sum((circuit.legs[leg].steps + 1) * circuit.far(leg).gates for leg in range(legs))
         cubes = (largest * states**0.5) ** 3 / 100
         allowance.spend(gates * (OPERATIONS_PER_GATE + cubes), 16.0 * largest**2 * (len(steps) / 4 + 8 * states))
-        patches = {(patch, circuit.legs[leg].length) for leg in range(legs) for patch in circuit.patches(leg)}
+        patches = {(patch, circuit.legs[leg].length) for leg in range(legs) for patch, _ in circuit.patches(leg)}
         allowance.spend(sum(3.0 * patch.states**3 for patch, _ in patches), 0)
 
 
