@@ -80,6 +80,12 @@ def warm_up() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 quench(name, "--tau", "0.001:0.2:0.001", "--method", method, "--width", 0.1, "--proofs", folder)
                 verify(folder)
+    for method in ("propagation", "cluster"):
+        for name in ("anneal", "kicked_ising"):
+            with tempfile.TemporaryDirectory() as folder:
+                options = ("--set", "observables=Z1", "--tau", 3, "--method", method, "--width", 0.1)
+                quench(name, *options, "--proofs", folder)
+                verify(folder)
 
 
 def verify(folder: str) -> tuple[float, int]:

@@ -17,7 +17,8 @@ from dnpo_cli.commands.main import main
 from tests.running import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("states", "general", "sharper", "commands", "config")
+SLOW_PAGES = ("states", "general", "sharper", "commands", "config", "tutorial", "python", "mps", "couplings")
+SLOW_COMMANDS = ("plot", "extrapolate", "verify", "compare")
 FENCE = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -40,7 +41,9 @@ def test_examples_of_the_manual_run(page, tmp_path):
             (tmp_path / name[1]).write_text(code)
 
 
-@pytest.mark.parametrize("name", main.commands)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.deep] * (name in SLOW_COMMANDS)) for name in main.commands]
+)
 def test_examples_of_the_help_run(name, tmp_path):
     run(["bash", "-ec", main.commands[name].help.partition("Example:")[2]], tmp_path)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from dnpo_cli.config.read_lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.read_model import read_quench
 from dnpo_cli.config.read_observables import read_observables, read_profile
 from dnpo_cli.config.read_operators import OperatorReader
-from dnpo_cli.config.read_schedule import check_within
+from dnpo_cli.config.read_schedule import times_within
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.config.text import plain
 from dnpo_cli.config.times import option_times, read_times
@@ -74,8 +73,7 @@ def quench_config(document: Document, tau: str | None) -> QuenchConfig:
     with document.at("tau"):
         if file.tau is None:
             raise InputError("this key is missing; give the times here or with --tau")
-        times = read_times(file.tau, parameters)
-        check_within(quench.schedule, Fraction(times[-1]))
+        times = times_within(quench.schedule, read_times(file.tau, parameters))
     if any(times) and file.hamiltonian is None and file.jumps is None and file.schedule is None:
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
     hierarchy = file.hierarchy or HierarchySection()

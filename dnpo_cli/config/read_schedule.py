@@ -1,6 +1,7 @@
 """How the system evolves: the keys `hamiltonian` and `jumps`, or `schedule`."""
 
 from dataclasses import replace
+from decimal import ROUND_DOWN, Context, Decimal
 from fractions import Fraction
 
 from dnpo_cli.config.quench_schema import QuenchFile, SegmentSection
@@ -9,6 +10,8 @@ from dnpo_cli.config.values import real_scalar
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.schedule import MAX_SEGMENTS, MAX_SEGMENTS_RUN, Schedule, Segment
+
+ROUNDED_UP = 1 + Fraction(1, 10**19)
 
 
 def read_evolution(reader: OperatorReader, file: QuenchFile) -> Generator | Schedule:
@@ -34,11 +37,17 @@ def _segment(reader: OperatorReader, section: SegmentSection, place: int) -> tup
     return Segment(duration, drives), splits_jumps
 
 
-def check_within(schedule: Schedule, tau: Fraction) -> None:
+def times_within(schedule: Schedule, times: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
+    """A time that only its rounding has taken past the end is rounded down instead."""
     if schedule.duration is None:
-        return
+        return times
+    if not schedule.repeats and schedule.duration < Fraction(times[-1]) <= schedule.duration * ROUNDED_UP:
+        end = Context(prec=20, rounding=ROUND_DOWN).divide(schedule.duration.numerator, schedule.duration.denominator)
+        times = tuple(sorted({min(tau, end) for tau in times}))
+    tau = Fraction(times[-1])
     if not schedule.repeats and tau > schedule.duration:
         end = f"{float(schedule.duration):.17g}"
         raise InputError(f"{float(tau):.17g} is past the end of the schedule at {end}; add a segment, or repeat: true")
     if schedule.segments_until(tau) > MAX_SEGMENTS_RUN:
         raise InputError(f"up to {float(tau):g}, segments times repeats come to over {MAX_SEGMENTS_RUN:,}, the limit")
+    return times

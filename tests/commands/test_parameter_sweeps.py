@@ -35,6 +35,7 @@ def assert_true_and_sorted(rows, count):
         assert float(row["lower"]) <= math.cos(2 * g * tau) * (coupling if is_scaled else 1) <= float(row["upper"])
 
 
+@pytest.mark.deep
 def test_a_sweep_is_sorted_proved_drawn_resumed_and_compared(folder):
     options = ("quench", "q.yaml", "-o", "t.csv", "--proofs", "proofs", "--resume", "--jobs", 2, "--plot", "t.svg")
     dnpo(*options, "--sweep", "g=-0.5:0.5:1", "--sweep", "J=10,2", cwd=folder)

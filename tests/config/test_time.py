@@ -2,6 +2,7 @@
 
 import json
 import math
+from fractions import Fraction
 
 import pytest
 
@@ -94,6 +95,12 @@ def test_bad_input_names_its_cause(keys, cause):
 def test_a_spin_turns_by_the_integral_of_its_field(keys, angle, method):
     row = row_of(SPIN | keys, method=method, width=1e-7)
     assert holds(row, math.cos(2 * angle)) and row.status == "optimal"
+
+
+@pytest.mark.parametrize("duration", ["pi", "2/3", "1/3", "sqrt(2)"])
+def test_the_end_of_a_schedule_can_be_asked_for_however_it_is_rounded(duration):
+    config = parse_config(SPIN | schedule(duration) | {"tau": f"0:{duration}:({duration})/2"})
+    assert len(config.times) == 3 and 0 <= config.quench.schedule.duration - Fraction(config.times[-1]) < 1e-18
 
 
 def test_the_digest_of_a_model_follows_all_that_depends_on_time():

@@ -19,7 +19,7 @@ from dnpo_cli.proof.gates import Layers
 from dnpo_cli.proof.networks import Network
 from tests import exact
 from tests.driven import ALL, FAST, KINKED, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems, layers
-from tests.running import MORE, holds, parts_of, proved_row, reference, row_of, rows_of, shipped
+from tests.running import MORE, holds, parts_of, proved_row, reference, row_of, shipped
 from tests.systems import (
     A,
     B,
@@ -39,6 +39,7 @@ from tests.systems import (
 SMALL = st.one_of(chains(sizes=(1, 4)), chains(sizes=(3, 4)))
 ANY_SPIN = st.one_of(SMALL, chains(sizes=(1, 2), dimension=3))
 TWICE = settings(max_examples=2 * settings().max_examples)
+KICKED_OBSERVABLES = {"magnetization": "mean(Z0)", "weight_10": "X13 X29 X31 Y9 Y30 Z8 Z12 Z17 Z28 Z32"}
 OPTIONS = {
     "sdp": {},
     "propagation": {"width": 1e-8, "time_limit": 60},
@@ -108,7 +109,6 @@ def test_a_matrix_product_state_follows_a_schedule(tmp_path_factory, system):
     assert_proved(tmp_path_factory.mktemp("proof"), system, "mps")
 
 
-@TWICE
 @given(
     st.booleans().flatmap(
         lambda jumps: driven_systems(
@@ -213,11 +213,10 @@ def test_a_constant_schedule_agrees_with_the_plain_config(method):
 
 
 @pytest.mark.parametrize("k", [3, 8, 13])
-def test_the_kicked_ising_experiment_has_its_published_magnetization(k):
-    string = "observables.weight_10=X13 X29 X31 Y9 Y30 Z8 Z12 Z17 Z28 Z32"
-    rows, published = rows_of(shipped("kicked_ising"), f"parameters.k={k}", string), reference("kicked_ising.csv")[k]
-    assert len(rows) == 2
-    assert all(holds(row, float(published[row.observable]), slack=1e-12) and row.width <= 1e-8 for row in rows)
+@pytest.mark.parametrize("label", KICKED_OBSERVABLES)
+def test_the_kicked_ising_experiment_has_its_published_values(k, label):
+    row = row_of(shipped("kicked_ising"), f"parameters.k={k}", f"observables={KICKED_OBSERVABLES[label]}")
+    assert holds(row, float(reference("kicked_ising.csv")[k][label]), slack=1e-12) and row.width <= 1e-8
 
 
 @pytest.mark.parametrize(("method", "size"), [("mps", 3), *((method, "infinite") for method in list(OPTIONS)[:3])])

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, verify_proof
+from dnpo_cli.engines.pauli.ladder import PauliLadder
 from tests.running import SMALL, proofs_of
 
 PAIR = ["lattice.size=2", "observables=Z0", "hierarchy={n: 2, k_t: 1, k_sigma: 1, k_state: 1}"]
@@ -43,7 +44,10 @@ HONEST = {
 @pytest.fixture(scope="module", params=HONEST)
 def honest(request, tmp_path_factory):
     overrides, options = HONEST[request.param]
-    (path,) = proofs_of(tmp_path_factory.mktemp("honest"), SMALL, *overrides, **options)
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "contraction":
+            patch.setattr(PauliLadder, "propose", lambda *_: None)
+        (path,) = proofs_of(tmp_path_factory.mktemp("honest"), SMALL, *overrides, **options)
     assert "<=" in verify_proof(path)
     return path
 

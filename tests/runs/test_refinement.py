@@ -47,6 +47,7 @@ def test_table1_to_a_width_of_1e_8():
         assert float(row["width"]) <= 1e-8
 
 
+@pytest.mark.deep
 def test_the_torus_holds_the_published_values_and_each_row_has_its_proof(tmp_path):
     rows = table(dnpo("quench", CONFIGS / "torus.yaml", "--width", "1e-6", "--proofs", tmp_path).stdout)
     by_key = {(row["tau"], row["observable"]): row for row in rows}
@@ -187,6 +188,7 @@ def test_a_slow_or_wide_plain_run_names_the_flag_that_helps(caplog):
     assert len(caplog.records) == 1 and "has a width of" in caplog.text and "--width" in caplog.text
 
 
+@pytest.mark.deep
 def test_a_terminal_is_shown_the_width_of_a_long_row():
     options = ("--tau", "0.2", "--width", "1e-9", "--time-limit", "3")
     output, shown = on_a_terminal("quench", CONFIGS / "ising_square.yaml", *options)
@@ -194,6 +196,7 @@ def test_a_terminal_is_shown_the_width_of_a_long_row():
     assert b"width " in shown and b"for Z0_0 at tau = 0.2" in shown
 
 
+@pytest.mark.deep
 def test_a_batch_resumes_with_just_the_rows_that_are_missing(tmp_path):
     options = ("--method", "cluster", "--set", "observables=[Z0, Z3]", "-o", "t.csv", "--resume")
     dnpo("quench", "-", "--tau", "1", *options, input=SMALL, cwd=tmp_path)

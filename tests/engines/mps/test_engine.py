@@ -94,6 +94,7 @@ def test_one_evolution_serves_a_whole_table(monkeypatch):
         assert holds(row, own.exact_value()) and row.status == "optimal"
 
 
+@pytest.mark.deep
 def test_a_time_out_of_reach_leaves_the_earlier_ones_their_intervals():
     early, late = rows_of(shipped("neel_infinite"), "tau=[2, 40]", method="mps", width=1e-2, time_limit=5)
     assert holds(early, -0.18341917) and early.status == "optimal"

@@ -46,6 +46,7 @@ def far_run(system, steps, cell_sizes=(1,), partners=99, truncation=WHOLE):
     return run if operator.terms and list(run.legs()) else None
 
 
+@pytest.mark.deep
 @given(far_systems(), st.sampled_from([(1,), (1, 2)]))
 def test_short_steps_give_the_exact_value_whatever_the_cells(system, cell_sizes):
     run = far_run(system, 64, cell_sizes)

@@ -12,9 +12,11 @@ observables: Z0
 """
 
 
-def bounds_beside_paper(name):
-    rows = table(dnpo("quench", CONFIGS / f"{name}.yaml").stdout)
-    published = reference(f"{name}.csv")
+def bounds_beside_paper(name, chosen=None):
+    """Without a slice of the published rows, the config runs as it is shipped."""
+    published = reference(f"{name}.csv")[chosen or slice(None)]
+    times = ["--tau", ",".join(row["tau"] for row in published)] * bool(chosen)
+    rows = table(dnpo("quench", CONFIGS / f"{name}.yaml", *times).stdout)
     assert [row["tau"] for row in rows] == [row["tau"] for row in published]
     for row, paper in zip(rows, published, strict=True):
         lower, upper = float(row["lower"]), float(row["upper"])
@@ -23,8 +25,9 @@ def bounds_beside_paper(name):
         yield lower, upper, float(paper["paper_lower"]), float(paper["paper_upper"])
 
 
-def test_table1_lies_inside_the_papers_intervals():
-    for lower, upper, paper_lower, paper_upper in bounds_beside_paper("table1"):
+@pytest.mark.parametrize("rows", [slice(4, None, 5), pytest.param(None, marks=pytest.mark.deep)], ids=["two", "all"])
+def test_table1_lies_inside_the_papers_intervals(rows):
+    for lower, upper, paper_lower, paper_upper in bounds_beside_paper("table1", rows):
         assert paper_lower - 5e-5 <= lower <= upper <= paper_upper + 5e-5
 
 

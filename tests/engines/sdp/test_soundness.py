@@ -41,6 +41,7 @@ def test_ladders(system):
     assert_sound(system, "hierarchy.k_t=1", *["hierarchy.k_sigma=1"] * (system.geometry.kind == "cubic"))
 
 
+@pytest.mark.deep
 @given(systems(graphs()))
 def test_graphs(system):
     assert_sound(system)
