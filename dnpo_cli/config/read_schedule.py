@@ -42,8 +42,8 @@ def times_within(schedule: Schedule, times: tuple[Decimal, ...]) -> tuple[Decima
     if schedule.duration is None:
         return times
     if not schedule.repeats and schedule.duration < Fraction(times[-1]) <= schedule.duration * ROUNDED_UP:
-        end = Context(prec=20, rounding=ROUND_DOWN).divide(schedule.duration.numerator, schedule.duration.denominator)
-        times = tuple(sorted({min(tau, end) for tau in times}))
+        last = Context(prec=20, rounding=ROUND_DOWN).divide(schedule.duration.numerator, schedule.duration.denominator)
+        times = tuple(sorted({min(tau, last) for tau in times}))
     tau = Fraction(times[-1])
     if not schedule.repeats and tau > schedule.duration:
         end = f"{float(schedule.duration):.17g}"

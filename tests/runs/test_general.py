@@ -133,3 +133,8 @@ def test_contradictory_constraints_are_infeasible():
 def test_bad_problems_name_their_fault(override, cause):
     with pytest.raises(InputError, match=cause):
         shipped("chsh", override)
+
+
+def test_both_sides_can_be_handed_to_workers():
+    bounds = solve_problem(parse_problem("{operators: {A: involution}, bound: A}"), jobs=2)
+    assert (bounds.lower, bounds.upper) == pytest.approx((-1, 1), abs=1e-6)

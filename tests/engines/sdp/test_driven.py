@@ -113,3 +113,8 @@ def test_too_many_pieces_are_refused_with_advice():
     system = driven(PLAIN, Segment(0.001, [(ONE, HOPPING)]))
     with pytest.raises(InputError, match=r"more than 200 pieces.*--width"):
         row_of(system.config())
+
+
+def test_a_schedule_can_be_handed_to_workers():
+    system = driven(PLAIN, Segment(0.3, [(POLYNOMIALS[0], HOPPING)]), Segment(1, [(ONE, field("Z"))]))
+    assert holds(row_of(system.config(), jobs=2), system.exact_value())

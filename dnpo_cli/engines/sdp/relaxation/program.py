@@ -9,7 +9,6 @@ At tau = 0 only b_0 is left. A general problem has that form too.
 
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -22,6 +21,7 @@ from dnpo_cli.engines.sdp.relaxation.time_basis import TimeBasis
 from dnpo_cli.engines.sdp.relaxation.timeline import Timeline
 from dnpo_cli.proof.balls import Balls
 from dnpo_cli.proof.certificate import Certificate, KnownMoments, MomentConditions, MomentTables, PieceCertificate
+from dnpo_cli.proof.pieces import Piece
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution, VariableGroup
 
 MARGIN_PER_DRIFT = 0.3
@@ -48,7 +48,8 @@ class Relaxation:
         self.scale = float(np.abs(tables.observable.middle[1:]).sum()) or 1.0
         """The SDP's objective is the observable divided by this, so that tolerances are relative."""
         self._state_prices = np.zeros(0)
-        self._equations, self._motions = lru_cache(64)(self._equations_in), lru_cache(1)(self._motions_until)
+        self._equations: dict[int, tuple[tuple[float, ...], Equations]] = {}
+        """By segment, the last that were found, with the weights that they are for."""
         self._blocks = [Block.of(sector, self.evolving, tolerance) for sector in tables.sectors]
         self._state_blocks: list[Block] = []
         self._conditions = self._condition_mix = sparse.csr_array((0, 0))
@@ -65,27 +66,25 @@ class Relaxation:
         self._condition_mix = sparse.csr_array(sparse.vstack([self._condition_mix, mix]))
         self._conditions = sparse.csr_array(sparse.vstack([self._conditions, conditions]))
 
-    def _equations_in(self, segment: int, weights: tuple[float, ...]) -> Equations:
-        return Equations.of(self.tables.rates[segment], weights, self._prices_leaks)
+    def _equations_of(self, segment: int, pieces: list[Piece]) -> Equations:
+        """Only whether a leak is weak depends on how large the waveforms are."""
+        rates = self.tables.rates[segment]
+        weights = (1.0,) * len(rates)
+        if self._prices_leaks and len(rates) > 1:
+            own = [piece.waveforms for piece in pieces if piece.segment == segment]
+            weights = tuple(np.max([[np.abs(found).sum() for found, _ in row] for row in own], axis=0).tolist())
+        if segment not in self._equations or self._equations[segment][0] != weights:
+            self._equations[segment] = weights, Equations.of(rates, weights, self._prices_leaks)
+        return self._equations[segment][1]
 
-    def _motions_until(self, tau: Fraction) -> list[Motion]:
+    def _motions(self, tau: Fraction) -> list[Motion]:
         if not tau:
             return []
         assert self._timeline is not None
-        pieces, motions = self._timeline.pieces(tau), []
+        pieces, order = self._timeline.pieces(tau), self._timeline.order
         assert pieces is not None  # sizing has refused it otherwise
-        for piece in pieces:
-            sizes = [
-                [np.abs(found.coefficients).sum() for found in own.waveforms]
-                for own in pieces
-                if own.segment == piece.segment
-            ]
-            weights = (
-                np.max(sizes, axis=0) if self._prices_leaks and len(piece.waveforms) > 1 else np.ones(len(sizes[0]))
-            )
-            equations = self._equations(piece.segment, tuple(weights.tolist()))
-            motions.append(Motion(piece, equations, TimeBasis.of_level(self._timeline.order(piece))))
-        return motions
+        equations = {segment: self._equations_of(segment, pieces) for segment in {piece.segment for piece in pieces}}
+        return [Motion(piece, equations[piece.segment], TimeBasis.of_level(order(piece))) for piece in pieces]
 
     def sdp(self, tau: Fraction, sign: int) -> Sdp:
         """Return the program whose minimum is sign * <O> / scale, less the constant part of O."""
