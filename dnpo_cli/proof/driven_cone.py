@@ -123,7 +123,7 @@ class DrivenCone(Links):
             costs[0], spent, done = 0, np.zeros(len(sizes)), 1
             for stage in stages:
                 rates = self._rates(stage)
-                if (series := _series(feeds, rates, rates * 0, sizes)) is None:
+                if (series := _series(feeds, rates, np.zeros(len(rates)), sizes)) is None:
                     break
                 while done <= points and (time := tau - tau * done / points) >= stage.start:
                     costs[done] = spent + float((stage.stop - time) / stage.length) ** np.arange(len(series)) @ series

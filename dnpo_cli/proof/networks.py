@@ -29,6 +29,7 @@ from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
 MAX_GATES = 1_500
 """Each multiplies the magnitudes by at most the root of 2, so an underflow stays below 1e-50."""
+MAX_GATE_ERROR = 1e-3
 PRODUCTS_PER_CALL = 1e5
 Order = Sequence[tuple[int, int]]
 """The pairs of tensors to contract. Each result gets the next free number."""
@@ -84,9 +85,8 @@ class Network:
             require(gates is not None, "it takes terms that do not commute for a layer of gates")
             for gate in filter(self._may_act, gates or ()):
                 self._add(gate)
-        for (wire, letters), bloch in zip(
-            self._ends.values(), bloch_table(quench, list(self._ends), ())[0], strict=True
-        ):
+        table, _ = bloch_table(quench, list(self._ends), ())
+        for (wire, letters), bloch in zip(self._ends.values(), table, strict=True):
             self.tensors.append(_squeezed(Tensor(bloch[[0, 1, 3, 2]][letters], (wire,))))
 
     def _open(self, site: Site, letter: int) -> None:
@@ -99,6 +99,7 @@ class Network:
         """Values that a wire cannot take are left out."""
         self._gate_errors.append(gate.error)
         require(len(self._gate_errors) <= MAX_GATES, "it has too many gates")
+        require(gate.error < MAX_GATE_ERROR, "the angle of a gate is too large to be known")
         tensors, links = [], [np.arange(1)]
         whole = _gate_tensors(tuple(letter for _, letter in gate.word), gate.cosine, gate.sine)
         for (site, _), entries in zip(gate.word, whole, strict=True):
@@ -151,7 +152,7 @@ class Network:
         (value, magnitude), exponent = results, SAFETY * roundings * ROUNDOFF
         # The computed magnitude is itself up to that many roundings too small.
         rounding = math.expm1(exponent) * math.exp(exponent) * magnitude if exponent < 1 else math.inf
-        of_gates = math.expm1(min(100.0, math.fsum(self._gate_errors)))
+        of_gates = math.expm1(math.fsum(self._gate_errors))
         yield value, SAFETY * (rounding + of_gates) + UNDERFLOW * 2 ** (len(self._gate_errors) / 2)
 
 
@@ -166,6 +167,5 @@ def _product(left: Tensor, right: Tensor) -> tuple[Tensor, int]:
     shared = [wire for wire in left.wires if wire in right.wires]
     axes = [left.wires.index(wire) for wire in shared], [right.wires.index(wire) for wire in shared]
     wires = tuple(wire for wire in left.wires + right.wires if wire not in shared)
-    return Tensor(np.tensordot(left.entries, right.entries, axes), wires), math.prod(
-        left.entries.shape[k] for k in axes[0]
-    )
+    length = math.prod(left.entries.shape[k] for k in axes[0])
+    return Tensor(np.tensordot(left.entries, right.entries, axes), wires), length

@@ -103,6 +103,13 @@ def test_the_end_of_a_schedule_can_be_asked_for_however_it_is_rounded(duration):
     assert len(config.times) == 3 and 0 <= config.quench.schedule.duration - Fraction(config.times[-1]) < 1e-18
 
 
+@pytest.mark.parametrize("method", ["propagation", "cluster", "mps"])
+@pytest.mark.parametrize("text", ["exp(200 + t) X0", "exp(700 + t) X0"])
+def test_an_angle_too_large_to_be_known_gives_the_trivial_bound(method, text):
+    row = row_of(SPIN | field(text), method=method, width=0.1, time_limit=1)
+    assert (row.lower, row.upper) == (-1, 1)
+
+
 def test_the_digest_of_a_model_follows_all_that_depends_on_time():
     first, second = ({"duration": 1} | field(text) for text in ("X0", "t Z0"))
     models = [field(text) for text in ("X0", "t X0", "t^2 X0", "cos(t) X0", "sin(t) X0", "interp(t, up, down) X0")]

@@ -101,7 +101,7 @@ class ContractionLadder:
         own.tried_with = max(deadline - clock.now(), 2 * own.tried_with, 1e-3)
         try:
             self._search(row, deadline)
-        except ProofError:  # too many gates, or terms further out that do not commute
+        except ProofError:  # too many gates, an angle that is not known, or terms further out that do not commute
             own.tried_with = math.inf
             return
         if not self._is_ready(row, deadline - clock.now()):

@@ -83,7 +83,8 @@ class DrivenPropagation:
             value, measuring = measured(self._coefficients, word_expectations(self._rows, table), self._rows, error)
         rounding = self._inexact + measuring - self._tails
         self.can_improve = not self.is_full and self._truncation + self._tails > rounding
-        yield Enclosure(value, self._truncation + ROOM * (self._inexact + measuring))
+        if measuring < USELESS:
+            yield Enclosure(value, self._truncation + ROOM * (self._inexact + measuring))
 
     def _layer(self, gates: list[Gate], deadline: float) -> bool:
         self._bits.add(sites_of(gate.word for gate in gates))
