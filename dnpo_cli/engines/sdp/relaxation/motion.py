@@ -83,6 +83,8 @@ class Motion:
             total += self._tested(np.diag(weights), sparse.hstack([length * rates[:, 1:], nothing]))
             constant += np.kron(self._tests @ weights, length * rates[:, [0]].toarray().ravel())
             prices += np.outer(np.abs(weights), length * own)
+        if not equations.slacks:
+            return total, constant
         moments = sparse.csr_array(equations.combinations.shape)
         leaks = sparse.block_diag([sparse.hstack([moments, last_rows(row, nothing.shape[0])]) for row in prices])
         return total + self._tested(np.eye(len(prices)), sparse.eye_array(nothing.shape[0])) @ leaks, constant
