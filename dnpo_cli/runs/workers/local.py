@@ -6,6 +6,7 @@ and it cannot stop a task that is running.
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -106,6 +107,7 @@ class _Worker:
 
 
 def _serve(connection: Connection, parent: int, threads: int) -> None:
+    gc.freeze()  # else the first full collection walks, and so copies, all that came with the fork
     die_with_parent()
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
     workplace = Workplace(threads, lambda content: connection.send(_Note(content)))
