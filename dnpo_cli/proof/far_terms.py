@@ -44,7 +44,7 @@ class FarTerms:
         """Each cell gets gates with the later ones up to its last partner. Other far terms are left out."""
         cells = len(chain.cells)
         require(len(last_partners) in (0, cells) and max(last_partners, default=0) < cells, "a partner does not exist")
-        self.chain, self.last_partners = chain, list(last_partners)
+        self.chain = chain
         self._segment, far = chain.segments[segment], chain.segments[segment].far
         self._journeys = {cell: last for cell, last in enumerate(last_partners) if last > cell + 1 and far}
         self._kept = {pair: term for pair, term in far.items() if pair[1] <= self._journeys.get(pair[0], 0)}

@@ -80,8 +80,8 @@ def stretches_of(schedule: Schedule, legs: Iterable[Leg], start: Fraction = Frac
     return found
 
 
-def steps_of(schedule: Schedule, legs: Sequence[Leg], start: Fraction = Fraction(0)) -> Iterator[Stretch]:
-    for leg, stretch in zip(legs, stretches_of(schedule, legs, start), strict=True):
+def steps_of(schedule: Schedule, legs: Sequence[Leg]) -> Iterator[Stretch]:
+    for leg, stretch in zip(legs, stretches_of(schedule, legs), strict=True):
         yield from stretch.pieces(leg.steps)
 
 

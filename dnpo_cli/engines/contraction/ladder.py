@@ -117,15 +117,9 @@ class ContractionLadder:
             coefficient = Fraction(operator.terms[word].real)
             total, radius = total + coefficient * Fraction(result[0]), radius + abs(coefficient) * Fraction(result[1])
         argument = ContractionArgument(orders=[search.order for search in own.searches])
-        self._rows[row], radius = _Row(tried_with=math.inf), ROOM * radius
-        yield [
-            (
-                row,
-                Finding(
-                    total - radius, total + radius, "propagation", argument=argument if self.batch.keep_proofs else None
-                ),
-            )
-        ]
+        self._rows[row] = _Row(tried_with=math.inf)
+        lower, upper = total - ROOM * radius, total + ROOM * radius
+        yield [(row, Finding(lower, upper, "propagation", argument=argument if self.batch.keep_proofs else None))]
 
 
 LADDER = ContractionLadder
