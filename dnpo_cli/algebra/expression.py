@@ -196,16 +196,25 @@ class Evaluator:
                 factor = self.value(operand)
             else:
                 factor = self.raised(self.scalar(operand, "a divisor"), self.wrap(-ONE))
-            if _looks_called(before) and follows_operator and factor.is_scalar():
-                self.warn(
-                    "an operator followed by (number) is read as their product, not as the operator at a time; "
-                    "times go under tau, and there are no two-time correlators. For the product write *",
-                    before.position,
-                )
+            if _looks_called(before):
+                self.warn_of_call(before, operand, follows_operator and factor.is_scalar())
             if _looks_called(operand) and sign == "/":
                 self.warn("a/b(c) is read as (a/b) * c; write that, or a/(b * c)", operand.position)
             result, before = self.multiply(result, factor), operand
         return result
+
+    def warn_of_call(self, called: Node, argument: Node, is_operator_at_number: bool) -> None:
+        if is_operator_at_number:
+            self.warn(
+                "an operator followed by (number) is read as their product, not as the operator at a time; "
+                "times go under tau, and there are no two-time correlators. For the product write *",
+                called.position,
+            )
+        elif isinstance(argument, Name) and argument.name == TIME_NAME and TIME_NAME not in self.parameters:
+            self.warn(
+                "a(t) is read as a * t, not as a function of time; write the function out, or * for the product",
+                called.position,
+            )
 
     def multiply(self, left: Polynomial, right: Polynomial) -> Polynomial:
         self.spend(len(left.terms) * len(right.terms))
@@ -270,8 +279,10 @@ class Evaluator:
                 "t is the time, and has a meaning only in the hamiltonian and the jumps of the evolution: "
                 "not in an observable, an initial state or a parameter, nor inside sum(...) or mean(...)"
             )
-        known = [*self.parameters, *self.vocabulary.names(), *RESERVED_NAMES, *HIDEABLE_FUNCTION_NAMES]
-        raise InputError(f"unknown name '{name[:40]}'; {suggestion(name[:40], known)}")
+        raise InputError(f"unknown name '{name[:40]}'; {suggestion(name[:40], self.known_names())}")
+
+    def known_names(self) -> list[str]:
+        return [*self.parameters, *self.vocabulary.names(), *RESERVED_NAMES, *HIDEABLE_FUNCTION_NAMES]
 
     def called(self, name: str, argument: Node) -> Polynomial:
         if name == "dag":
@@ -288,7 +299,8 @@ class Evaluator:
         name, value = node.name, self.parameters[node.name]
         if isinstance(value, NumberList):
             if not node.sites:
-                raise InputError(f"{name} is a list; name one entry, as in {name}[0]")
+                ramp = f", or follow it in time with interp(t, times, {name})" if node.looks_called else ""
+                raise InputError(f"{name} is a list; name one entry, as in {name}[0]{ramp}")
             return self.entry(node, value)
         if node.sites:
             raise InputError(f"{name} is one number, not a list, so it has no entries")

@@ -23,6 +23,7 @@ from dnpo_cli.errors import InputError
 MAX_NESTING = 50
 _SHOWN_EITHER_SIDE = 35
 _INTEGER = r"\s*[+-]?[0-9]{1,12}\s*"
+_LIST_START = re.compile(r"\[[^\[\]()]*,")
 _TOKEN = re.compile(
     rf"(?P<number>{DECIMAL}(?:j(?!\w))?)|(?P<name>[^\W\d]\w*)"
     rf"|(?P<site>(?<=[\w)\]])\[{_INTEGER}(?:,{_INTEGER})*\])|(?P<symbol>\*\*|[-+*/^(),\[\]])|(?P<other>\S)"
@@ -170,9 +171,16 @@ class _Parser:
             return self.name()
         if self.token.text not in ("(", "["):
             raise self.unexpected("a number, a name or '('")
+        if self.previous.text in ("", ",", "(") and _LIST_START.match(self.text, self.token.position):
+            cause = "a list cannot stand in an expression; put it under parameters, and write its name here"
+            raise ExpressionError(cause, self.text, self.token.position)
+        called = self.previous if self.previous.kind == "name" and self.parenthesis_touches() else None
         opening = self.take()
         if opening.text == "(":
             inner = self.sum()
+            if called and self.token.text == ",":
+                cause = f"'{called.text[:40]}' is no function, and of the functions only interp takes several arguments"
+                raise ExpressionError(cause, self.text, called.position)
         elif self.token.kind == "number":
             raise self.unexpected("an operator; a site follows its operator without a space, as in X[3]")
         else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.expression import DISTANCE_NAME, TIME_NAME, Evaluator, Setting, check_size
+from dnpo_cli.algebra.expression import DISTANCE_NAME, INTERPOLATION_NAME, TIME_NAME, Evaluator, Setting, check_size
 from dnpo_cli.algebra.formula import (
     DISTANCE,
     Call,
@@ -223,6 +223,10 @@ class _TemplateEvaluator(Evaluator):
         if node.name in self._variables and not node.sites:
             return self._of_formula({DISTANCE_NAME: DISTANCE, TIME_NAME: Formula.of_factor(Time())}[node.name])
         return super().unknown(node)
+
+    def known_names(self) -> list[str]:
+        ramps = [INTERPOLATION_NAME] if TIME_NAME in self._variables else []
+        return list(dict.fromkeys([*self._variables, *ramps, *super().known_names()]))
 
 
 def _formula(number: Polynomial) -> Formula:

@@ -57,6 +57,11 @@ BAD = {
     "a time twice": (field("interp(t, same, up) X0"), "sudden change"),
     "lengths": (field("interp(t, up, two) X0"), "one length"),
     "no list": (field("interp(t, up, 1) X0"), "two list parameters"),
+    "a list written out": (field("interp(t, [0, 2], [0, 1]) X0"), "put it under parameters"),
+    "a list of expressions": (field("interp(t, up, [-1, sqrt(2), 0]) X0"), "put it under parameters"),
+    "a list as a function": (field("up(t) X0"), r"interp\(t, times, up\)"),
+    "a misspelt interp": (field("intrp(t, up, down) X0"), "'intrp' is no function, .* only interp"),
+    "an unknown function": (field("heaviside(t - 1) X0"), "expected one of t, interp"),
     "a curved argument": (field("interp(t^2, up, down) X0"), "linear in t"),
     "no duration": (schedule(1, 0), r"segments\[1\].duration: a duration must be above 0"),
     "a negative duration": (schedule(-1), "must be above 0"),
@@ -72,6 +77,15 @@ BAD = {
 def test_bad_input_names_its_cause(keys, cause):
     with pytest.raises(InputError, match=cause):
         parse_config(SPIN | keys)
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [("g(t) X0", True), ("-g(t) X0", True), ("X0(t)", True), ("g (t) X0", False), ("g(1 - t) X0 + g cos(t) Z0", False)],
+)
+def test_a_product_that_looks_like_a_function_of_time_gets_a_warning(caplog, text, warns):
+    parse_config(SPIN | field(text) | {"parameters": {"g": 2}})
+    assert ("not as a function of time" in caplog.text) == warns
 
 
 @pytest.mark.parametrize(
