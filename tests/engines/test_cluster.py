@@ -17,6 +17,11 @@ from tests.systems import chains, graphs, is_pure, ladders, systems
 PURE = systems(st.one_of(chains(sizes=(1, 8)), ladders(), graphs(), chains(sizes=(2, 5), dimension=3))).filter(is_pure)
 
 
+def rounding_ceiling(cluster, tau):
+    """The bound on rounding grows with the words, and as the power 2.5 of the length of the series."""
+    return 1e-12 + 1e-15 * (len(cluster.hamiltonian.terms) + 5) * float(1 + cluster.norm * tau) ** 2.5
+
+
 @MORE
 @given(PURE, st.sampled_from([1, 2, 3]), st.sampled_from([4, 9, 2048]))
 def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, row_states):
@@ -33,7 +38,7 @@ def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, row_
             for snapshot, truth, error in zip(snapshots, truths, boundary, strict=True):
                 inside = evolution.measure(snapshot, operator)
                 assert abs(inside.value - truth) <= inside.error + error + 1e-12
-                assert inside.error < 1e-9
+                assert inside.error < rounding_ceiling(cluster, snapshot.tau) * float(operator.one_norm())
         assert not operator.terms or error < 1e-9
 
 
