@@ -27,8 +27,8 @@ def next_time(runs: dict[float, Run]) -> float:
     return round(last * min(dearer ** (1 / max(power, 1)), (last / earlier[-1]) ** 1.5), 1)
 
 
-def proved_runs(name: str) -> dict[float, Run]:
-    """Return the runs that reached the width, up to the first that missed it or came near the limit."""
+def proved_runs(name: str) -> tuple[dict[float, Run], str]:
+    """Go on until a run comes near the limit or misses the width. Return those that reached it, and the miss."""
     runs, tau = {}, FIRST_TIMES[name]
     while True:
         run = quench(
@@ -36,19 +36,20 @@ def proved_runs(name: str) -> dict[float, Run]:
         )
         print(f"{name} at {tau}: width {run.width:.3g} in {run.seconds:.0f} s", file=sys.stderr, flush=True)
         if run.width > WIDTH or run.seconds > SECONDS:
-            return runs
+            return runs, f"{run.width:.3g} at {tau:g}"
         runs[tau] = run
         if run.seconds > NEAR_ENOUGH or (tau := next_time(runs)) in runs:
-            return runs
+            return runs, ""
 
 
 os.environ["DNPO_MEMORY_GB"] = "8"
 warm_up()
 checks = []
-header("Chain", "proved up to tau", "seconds", "GB", "TeNPy converged up to tau", "with bond dimension")
+header("Chain", "proved up to tau", "seconds", "GB", "next width", "TeNPy converged up to tau", "with bond dimension")
 for name in sys.argv[1:] or FIRST_TIMES:
-    (curve, bond), runs = converged_curve(name, WIDTH, SECONDS), proved_runs(name)
+    curve, bond = converged_curve(name, WIDTH, SECONDS)
+    runs, miss = proved_runs(name)
     first, last = FIRST_TIMES[name], max(runs)
-    row(f"`{name}`", f"{last:g}", runs[last].seconds, runs[last].gigabytes, f"{GRID * len(curve):g}", bond)
+    row(f"`{name}`", f"{last:g}", runs[last].seconds, runs[last].gigabytes, miss, f"{GRID * len(curve):g}", bond)
     checks.append((f"TeNPy solves the same {name}", runs[first].holds(curve[round(first / GRID) - 1], WIDTH / 2)))
 finish(checks)
