@@ -35,8 +35,10 @@ def proved_runs(name: str) -> tuple[dict[float, Run], str]:
             CHAINS / f"{name}.yaml", "--tau", tau, "--method", "mps", "--width", WIDTH, "--time-limit", SECONDS
         )
         print(f"{name} at {tau}: width {run.width:.3g} in {run.seconds:.0f} s", file=sys.stderr, flush=True)
-        if run.width > WIDTH or run.seconds > SECONDS:
+        if run.width > WIDTH:
             return runs, f"{run.width:.3g} at {tau:g}"
+        if run.seconds > SECONDS:
+            return runs, f"{run.width:.3g} at {tau:g}, but in {run.seconds:.0f} s"
         runs[tau] = run
         if run.seconds > NEAR_ENOUGH or (tau := next_time(runs)) in runs:
             return runs, ""
