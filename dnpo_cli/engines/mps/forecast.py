@@ -41,6 +41,10 @@ WORTHWHILE_LOSS = 0.15
 """A run stops short of the times by which it would lose more."""
 LOST_AGAIN_AFTER = 1.5
 """A run with twice the bond dimension is taken to last at most this much longer before its state is lost."""
+MOST_FUTILE_RUNS = 2
+"""In a row. The first may only have misjudged its errors, which the next corrects."""
+LUCK = 4
+"""A run that ends within its aim by more than this factor counts as one with a finer aim."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,7 @@ class Forecast:
         self._sensitivity = np.ones(count)
         """A small distance d gives a width of 4 d times this and the one-norm."""
         self._width = np.full(count, np.inf)
+        self._futile_runs = np.zeros(count, int)
         self.is_hopeless = np.zeros(count, bool)
         self.lost_at = np.full(count, np.inf)
 
@@ -92,12 +97,26 @@ class Forecast:
         known = (before > 0) & (before < LOST_AT) & (grown > 0.1) & (state.lost_to_cap > 0)
         power = np.log(np.maximum(before, 1e-300) / max(state.lost_to_cap, 1e-300)) / np.maximum(grown, 0.1)
         self._power[rows] = np.where(known, np.clip(power, *POWERS), self._power[rows])
-        is_stuck = (np.array(widths) > 0.95 * self._width[rows]) & (state.lost_to_cap < 0.2 * run.errors().distance)
-        self.is_hopeless[rows] |= is_stuck & (aim.distance < self.aim[rows])  # rounding or the window is the limit
         sines = np.sqrt(np.maximum(0, 1 - np.square(values)))
         self._sensitivity[rows] = np.minimum(1, sines + 2 * min(run.errors().distance, 0.01))
+        self._count_futile(rows, aim, np.array(widths), run)
         self._width[rows], self.lost_at[rows] = np.minimum(widths, self._width[rows]), np.inf
         self._remember(rows, aim, run, state.lost_to_cap, seconds)
+        if run.time_reached == run.circuit.times[-1]:
+            reached = self._distances_for(np.array(rows), np.array(widths)).max()
+            self.aim[rows] = min(aim.distance, LUCK * reached)
+
+    def _count_futile(self, rows: list[int], aim: Aim, widths: np.ndarray, run: Evolution) -> None:
+        """Give up on rows that rounding or the window limits.
+
+        Steps and directions come in whole numbers, so a run can beat its aim by far, and a finer aim can then give the
+        same circuit. A run without gain is therefore futile only if it missed its aim, or if there is no finer one.
+        """
+        aimed = 4 * aim.distance * np.maximum(self._sensitivity[rows], aim.distance) * self.batch.sizes[rows]
+        is_futile = (widths > 0.95 * self._width[rows]) & ((widths > aimed) | (aim.distance <= FINEST_DISTANCE))
+        is_futile &= run.state.lost_to_cap < 0.2 * run.errors().distance
+        self._futile_runs[rows] = np.where(is_futile, self._futile_runs[rows] + 1, 0)
+        self.is_hopeless[rows] |= self._futile_runs[rows] >= MOST_FUTILE_RUNS
 
     def record_miss(self, rows: list[int], aim: Aim, run: Evolution, seconds: float) -> None:
         """The run ended before these rows: at its deadline, or because its state was lost."""
@@ -127,12 +146,16 @@ class Forecast:
         self.is_hopeless[rows] = True
 
     def _needed_distances(self, rows: np.ndarray) -> np.ndarray:
+        return self._distances_for(rows, self.batch.targets[rows])
+
+    def _distances_for(self, rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """Solve 4 d (sensitivity + d) = width over the one-norm for d, roughly."""
-        share = np.minimum(0.5, self.batch.targets[rows] / self.batch.sizes[rows] / 4)
+        share = np.minimum(0.5, widths / self.batch.sizes[rows] / 4)
         return np.maximum(FINEST_DISTANCE, np.minimum(share / self._sensitivity[rows], np.sqrt(share)))
 
     def _aim_at(self, rows: np.ndarray, distance: float, bond: float) -> Aim:
-        return Aim(distance, 4 * distance * float(self._sensitivity[rows].min()), int(min(bond, self.bond_limit)))
+        width = 4 * distance * max(distance, float(self._sensitivity[rows].min()))
+        return Aim(distance, width, int(min(bond, self.bond_limit)))
 
     def opening(self, rows: np.ndarray) -> Option:
         horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])
