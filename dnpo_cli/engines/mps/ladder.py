@@ -35,6 +35,8 @@ SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
 """About how wide a window gets with that time, and what even the coarsest run on it costs."""
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
+MISJUDGED = 10
+"""If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
 
 
 class MpsLadder:
@@ -129,7 +131,11 @@ def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
     to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
     if state.lost_to_cap < to_cutoff:
         corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / plan.cutoff_loss))
-    corrections.formula *= min(10.0, max(1.0, run.errors().formula / plan.formula_error))
+    excess = max(1.0, run.errors().formula / plan.formula_error)
+    if corrections.formula * excess > MISJUDGED and not corrections.is_thorough:
+        corrections.is_thorough = True
+    else:
+        corrections.formula *= min(10.0, excess)
 
 
 LADDER = MpsLadder

@@ -53,6 +53,8 @@ class Corrections:
 
     cutoff: float = 1.0
     formula: float = 1.0
+    is_thorough: bool = False
+    """The few bonds and times that were probed have misled, so more are."""
 
 
 class Planner:
@@ -71,7 +73,7 @@ class Planner:
         left_out = LEFT_OUT_SHARE * formula_error * chain.has_far_terms
         partners = last_partners_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
         for_steps = (formula_error - left_out) / self.corrections.formula
-        chooser = self._chooser(chain, times[-1] if chain.is_driven else Fraction(1))
+        chooser = self._chooser(chain, times[-1] if chain.is_driven else Fraction(1), self.corrections.is_thorough)
         if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds)) is None:
             return None
         # Each sweep loses the root of the sum of the squares of what its gates lose.

@@ -20,11 +20,13 @@ from dnpo_cli.proof.far_terms import FarTerms
 from dnpo_cli.proof.product_formula import Patch, error_inside, error_outside
 from dnpo_cli.proof.stages import Leg, stages_until
 
-SAMPLES = 3
+SAMPLES, THOROUGH_SAMPLES = 3, 12
 PROBED_STATES = 64
 """The error inside a patch hardly depends on its size, so it is estimated on one this small if that has two bonds."""
 PROBED_PHASE = Fraction(1, 2)
 """The length of a probing step, times the norm of a bond."""
+LEAST_PROBED_PHASE = 1e-6
+"""A shorter step shows only rounding, which must not be scaled up as if it were the formula's error."""
 PHASES = 2.0 ** np.linspace(2, -20, 220)
 """The lengths of step to choose from, likewise."""
 MOST_PATCH_BONDS = 9
@@ -54,14 +56,15 @@ class _Probe(NamedTuple):
 class StepChooser:
     """Power laws for the error of a bond in one step, fitted to a few bonds and times up to `horizon`."""
 
-    def __init__(self, chain: Chain, horizon: Fraction) -> None:
-        self.chain = chain
+    def __init__(self, chain: Chain, horizon: Fraction, is_thorough: bool = False) -> None:
+        self.chain, count = chain, THOROUGH_SAMPLES if is_thorough else SAMPLES
+        self._horizon = horizon
         self._runs = [runs_of([k for k, bond in enumerate(own.bonds) if bond.drives]) for own in chain.segments]
-        self._samples = [_middle_bonds(list(runs)) for runs in self._runs]
+        self._samples = [_sampled_bonds(list(runs), is_thorough) for runs in self._runs]
         stages, self._probes = list(stages_until(chain.local.schedule, [horizon], STAGES)), []
         totals = np.cumsum([0, *map(self._phase, stages)])
-        for sample in range(SAMPLES if totals[-1] else 0):
-            stage = stages[int(np.searchsorted(totals, totals[-1] * ((sample + 0.5) / SAMPLES), side="right")) - 1]
+        for sample in range(count if totals[-1] else 0):
+            stage = stages[int(np.searchsorted(totals, totals[-1] * ((sample + 0.5) / count), side="right")) - 1]
             bonds = self._samples[stage.segment]
             self._probes.append(_Probe(stage, bonds[sample % len(bonds)], self._rate(stage)))
         self._errors: dict[tuple[Scheme, int], np.ndarray] = {}
@@ -89,6 +92,11 @@ class StepChooser:
     def _probed(self, size: int) -> list[Patch]:
         return [replace(self._patch(stage.segment, bond, size), clock=stage.clock) for stage, bond, _ in self._probes]
 
+    def _probed_length(self, probe: _Probe) -> Fraction:
+        """A drive that is weak while it acts may be huge long after, so a probe is no longer than it can act."""
+        segment, length = self.chain.local.schedule.segments[probe.stage.segment], PROBED_PHASE / probe.rate
+        return length if segment.is_steady else min(length, self._horizon, segment.duration or length)
+
     def _sizes(self) -> list[int]:
         """Return each number of bonds that makes a patch larger."""
         return [k for k in range(1, MOST_PATCH_BONDS + 1) if k == 1 or self._probed(k) != self._probed(k - 1)]
@@ -98,9 +106,10 @@ class StepChooser:
         if (scheme, size) not in self._errors:
             small = [k for k in self._sizes() if all(patch.states <= PROBED_STATES for patch in self._probed(k))]
             patches = zip(self._probes, self._probed(min(size, max([2, *small]))), self._probed(size), strict=True)
-            total, ratios = np.zeros(len(PHASES)), PHASES / float(PROBED_PHASE)
+            total = np.zeros(len(PHASES))
             for probe, smaller, patch in patches:
-                length = PROBED_PHASE / probe.rate
+                length = self._probed_length(probe)
+                ratios = PHASES / max(LEAST_PROBED_PHASE, float(length * probe.rate))
                 total += error_inside(smaller, scheme.formula, length) * ratios ** (scheme.order + 1)
                 whole, half = (error_outside(patch, scheme.formula, length / k) + 1e-300 for k in (1, 2))
                 total += whole * ratios ** max(2.0, math.log2(whole / half))
@@ -159,9 +168,10 @@ class StepChooser:
         return Stepping(scheme, legs, size, gates, sweeps)
 
 
-def _middle_bonds(bonds: list[int]) -> list[int]:
-    later = bonds[len(bonds) // 2 :]
-    return sorted({later[len(later) * k // SAMPLES] for k in range(SAMPLES)}) if bonds else []
+def _sampled_bonds(bonds: list[int], is_thorough: bool) -> list[int]:
+    """The first bonds have short patches, so a small sample keeps to the later half."""
+    among, count = (bonds, THOROUGH_SAMPLES) if is_thorough else (bonds[len(bonds) // 2 :], SAMPLES)
+    return sorted({among[len(among) * k // count] for k in range(count)}) if bonds else []
 
 
 def last_partners_within(chain: Chain, norm: float) -> list[int]:
