@@ -112,7 +112,7 @@ class Forecast:
         Steps and directions come in whole numbers, so a run can beat its aim by far, and a finer aim can then give the
         same circuit. A run without gain is therefore futile only if it missed its aim, or if there is no finer one.
         """
-        aimed = 4 * aim.distance * np.maximum(self._sensitivity[rows], aim.distance) * self.batch.sizes[rows]
+        aimed = self._aimed_widths(rows, aim.distance) * self.batch.sizes[rows]
         is_futile = (widths > 0.95 * self._width[rows]) & ((widths > aimed) | (aim.distance <= FINEST_DISTANCE))
         is_futile &= run.state.lost_to_cap < 0.2 * run.errors().distance
         self._futile_runs[rows] = np.where(is_futile, self._futile_runs[rows] + 1, 0)
@@ -153,8 +153,12 @@ class Forecast:
         share = np.minimum(0.5, widths / self.batch.sizes[rows] / 4)
         return np.maximum(FINEST_DISTANCE, np.minimum(share / self._sensitivity[rows], np.sqrt(share)))
 
+    def _aimed_widths(self, rows: np.ndarray | list[int], distance: float) -> np.ndarray:
+        """As fractions of the one-norm."""
+        return 4 * distance * np.maximum(self._sensitivity[rows], distance)
+
     def _aim_at(self, rows: np.ndarray, distance: float, bond: float) -> Aim:
-        width = 4 * distance * max(distance, float(self._sensitivity[rows].min()))
+        width = float(self._aimed_widths(rows, distance).min())
         return Aim(distance, width, int(min(bond, self.bond_limit)))
 
     def opening(self, rows: np.ndarray) -> Option:

@@ -57,10 +57,10 @@ class StepChooser:
     """Power laws for the error of a bond in one step, fitted to a few bonds and times up to `horizon`."""
 
     def __init__(self, chain: Chain, horizon: Fraction, is_thorough: bool = False) -> None:
-        self.chain, count = chain, THOROUGH_SAMPLES if is_thorough else SAMPLES
-        self._horizon = horizon
+        self.chain, self._horizon = chain, horizon
+        count = THOROUGH_SAMPLES if is_thorough else SAMPLES
         self._runs = [runs_of([k for k, bond in enumerate(own.bonds) if bond.drives]) for own in chain.segments]
-        self._samples = [_sampled_bonds(list(runs), is_thorough) for runs in self._runs]
+        self._samples = [_sampled_bonds(list(runs), count) for runs in self._runs]
         stages, self._probes = list(stages_until(chain.local.schedule, [horizon], STAGES)), []
         totals = np.cumsum([0, *map(self._phase, stages)])
         for sample in range(count if totals[-1] else 0):
@@ -168,9 +168,9 @@ class StepChooser:
         return Stepping(scheme, legs, size, gates, sweeps)
 
 
-def _sampled_bonds(bonds: list[int], is_thorough: bool) -> list[int]:
+def _sampled_bonds(bonds: list[int], count: int) -> list[int]:
     """The first bonds have short patches, so a small sample keeps to the later half."""
-    among, count = (bonds, THOROUGH_SAMPLES) if is_thorough else (bonds[len(bonds) // 2 :], SAMPLES)
+    among = bonds if count > SAMPLES else bonds[len(bonds) // 2 :]
     return sorted({among[len(among) * k // count] for k in range(count)}) if bonds else []
 
 
