@@ -20,15 +20,17 @@ from dnpo_cli.proof.product_formula import (
     MAX_PATCH_STATES,
     Formula,
     Patch,
+    Stage,
     patch_error,
-    shares_before,
+    stages_of,
     stays_within_step,
 )
 from dnpo_cli.proof.stages import Leg, stretches_of
 from dnpo_cli.proof.sweeps import Move, Sweep
 
-Layer = list[tuple[int, Fraction, Fraction]]
-"""Gates that commute: each bond, in order, with the time for which it evolves and the value of t at which it starts."""
+Layer = dict[int, Stage]
+"""Gates that commute, by their bonds in order."""
+
 _ROOT_UNIT = 2**80
 
 
@@ -90,35 +92,31 @@ class Circuit:
         if self.is_layer(leg):
             for bonds, clock in self._steps(leg):
                 yield from far.sweeps(length)
-                yield from (self._gates(leg, layer) for layer in _stages((Fraction(1),) * 2, bonds, length, clock))
+                yield from (self._gates(leg, layer) for layer in _layers((Fraction(1),) * 2, bonds, length, clock))
         elif far.gates:
             duration = length / 2
             for bonds, clock in self._steps(leg):
                 yield from far.sweeps(duration)
                 duration = length
-                yield from (self._gates(leg, layer) for layer in _stages(self.formula, bonds, length, clock))
+                yield from (self._gates(leg, layer) for layer in _layers(self.formula, bonds, length, clock))
             yield from far.sweeps(length / 2)
         else:
             yield from (self._gates(leg, layer) for layer in self._joined_layers(leg))
 
     def _gates(self, leg: int, layer: Layer) -> Sweep:
         bonds = self.chain.segments[self.stretches[leg].segment].bonds
-        return Sweep([Move(bond, bonds[bond].gate(duration, clock)) for bond, duration, clock in layer])
+        return Sweep([Move(bond, bonds[bond].gate(own.duration, own.start)) for bond, own in layer.items()])
 
     def far_error(self, leg: int) -> float:
         return self.legs[leg].steps * self.far(leg).error(self.legs[leg].length, self.stretches[leg])
 
     def _joined_layers(self, leg: int) -> Iterator[Layer]:
-        """The last layer of one step and the first of the next are applied as one. No bond joins in on the way."""
-        length, waiting = self.legs[leg].length, Layer()
-        joined = 2 * self.formula[0] * length
+        """The last layer of one step and the first of the next are applied as one, where that is the same gates."""
+        waiting = Layer()
         for bonds, clock in self._steps(leg):
-            layers = _stages(self.formula, bonds, length, clock)
-            if waiting:
-                going_on = {bond for bond, _, _ in layers[0]}
-                layers[0] = [(bond, joined if bond in going_on else own, start) for bond, own, start in waiting]
-            waiting = layers.pop() if len(layers) > 1 else []
-            yield from layers
+            first, *others = _layers(self.formula, bonds, self.legs[leg].length, clock)
+            *done, waiting = *_joined(waiting, first), *others
+            yield from done
         yield waiting
 
     def patches(self, leg: int) -> Iterator[tuple[Patch, int]]:
@@ -149,12 +147,23 @@ class Circuit:
         return self.times[leg] - (self.firsts[leg + 1] - step) * self.legs[leg].length
 
 
-def _stages(formula: Formula, bonds: Sequence[int], length: Fraction, clock: Fraction) -> list[Layer]:
-    layers = []
-    for stage, (share, before) in enumerate(zip(formula, shares_before(formula), strict=True)):
-        duration, start = share * length, clock + before * length
-        layers.append([(bond, duration, start) for bond in bonds if bond % 2 == stage % 2])
-    return layers
+def _layers(formula: Formula, bonds: Sequence[int], length: Fraction, clock: Fraction) -> list[Layer]:
+    stages = stages_of(formula, length, clock)
+    return [{bond: stage for bond in bonds if bond % 2 == stage.is_odd} for stage in stages]
+
+
+def _joined(earlier: Layer, later: Layer) -> list[Layer]:
+    """Both are on the even bonds. Two evolutions of a bond are one only if the second starts where the first stops."""
+    joined, known = dict(earlier), {}
+    for bond, second in later.items():
+        if (first := earlier.get(bond)) is None:
+            return [earlier, later]
+        if (key := (id(first), id(second))) not in known:  # most bonds share theirs, and fractions are slow
+            if first.stop != second.start:
+                return [earlier, later]
+            known[key] = first._replace(duration=second.stop - first.start)
+        joined[bond] = known[key]
+    return [joined]
 
 
 def runs_of(bonds: Sequence[int]) -> dict[int, int]:
@@ -179,6 +188,11 @@ def interval_near(value: float, error: float, distance: float) -> Interval:
 
     The angle between the two has a sine of at most `distance`. Measuring (1 +- O) / 2 cannot increase an angle, and it
     gives a state the angle arccos(<O>) / 2. So arccos(<O>) changes by at most twice the angle between the states.
+
+    The words of O may each be measured in a vector of their own, as long as all are within `distance`. Write O as a
+    mean of Hermitian parts O_j of norm at most 1, with the weights p_j, and let v_j be the value found for each. Then
+    <O_j> <= highest(v_j). That function is linear plus the concave root of 1 - v^2, and goes over into the constant 1
+    with slope 0. So it is concave, and by Jensen's inequality <O> <= highest(sum of p_j v_j).
     """
     if not distance < 0.7:
         return Fraction(-1), Fraction(1)

@@ -29,6 +29,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,14 +68,30 @@ class Patch:
         return self.bonds[0].states[0] * prod(bond.states[1] for bond in self.bonds)
 
 
-@lru_cache(maxsize=64)
-def shares_before(formula: Formula) -> Formula:
-    """Return for each stage how far its bonds have already evolved."""
-    return tuple(sum(formula[stage % 2 : stage : 2], Fraction(0)) for stage in range(len(formula)))
+class Stage(NamedTuple):
+    """The even or the odd bonds evolve for `duration`, from t = `start` on."""
+
+    is_odd: bool
+    start: Fraction
+    duration: Fraction
+
+    @property
+    def stop(self) -> Fraction:
+        return self.start + self.duration
+
+
+@lru_cache(maxsize=256)
+def stages_of(formula: Formula, length: Fraction, clock: Fraction) -> tuple[Stage, ...]:
+    """Return the gates of one step. The circuit applies this list, and the error that is bounded is this list's."""
+    stages: list[Stage] = []
+    for place, share in enumerate(formula):
+        start = stages[-2].stop if place >= 2 else clock
+        stages.append(Stage(place % 2 == 1, start, share * length))
+    return tuple(stages)
 
 
 def stays_within_step(formula: Formula) -> bool:
-    return all(0 <= before + share <= 1 for before, share in zip(shares_before(formula), formula, strict=True))
+    return all(0 <= stage.stop <= 1 for stage in stages_of(formula, Fraction(1), Fraction(0)))
 
 
 def patch_error(patch: Patch, formula: Formula, length: Fraction) -> float:
@@ -130,9 +147,9 @@ def _mismatch(
     inverse = _inverse(bonds, length, clock)
     size = len(inverse.matrix)
     circuit, error = np.eye(size, dtype=complex), 0.0
-    for stage, (share, before) in enumerate(zip(formula, shares_before(formula), strict=True)):
-        duration, start = share * length, clock + before * length
-        for place in range((len(bonds) - 1 + last_is_odd + stage) % 2, len(bonds), 2):
+    for is_odd, start, duration in stages_of(formula, length, clock):
+        first = len(bonds) - 1 if is_odd == last_is_odd else len(bonds)
+        for place in range(first % 2, len(bonds), 2):
             gate, left = bonds[place].gate(duration, start), prod(bond.states[0] for bond in bonds[:place])
             rounding = product_rounding(len(gate.matrix)) * frobenius(gate.matrix) * size**0.5 * (1 + error)
             circuit = np.matmul(gate.matrix, circuit.reshape(left, len(gate.matrix), -1)).reshape(size, size)
@@ -185,7 +202,10 @@ def error_outside(patch: Patch, formula: Formula, length: Fraction) -> float:
     if rates.max(initial=0) > MAX_GROWTH:
         return LARGEST_ERROR
     is_odd = (last - terms.places + patch.last_is_odd) % 2
-    circuit = [float_above(abs(share)) * rates * (is_odd == stage % 2) for stage, share in enumerate(formula)]
+    circuit = [
+        np.where(is_odd == stage.is_odd, float_above(abs(stage.duration / length)) * rates, 0)
+        for stage in stages_of(formula, length, patch.clock)
+    ]
     total = 0.0
     for stages in ([rates], circuit):
         total += min(_paths(stages, links, terms.places == last, terms.places == 0) for links in terms.links)

@@ -1,6 +1,5 @@
 """Whatever is done to the arguments of an honest proof, they never come to prove a false claim."""
 
-import base64
 import copy
 import json
 from contextlib import suppress
@@ -13,6 +12,7 @@ from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, verify_proof
 from dnpo_cli.engines.pauli.ladder import PauliLadder
+from tests.proof.recipes import decoded, encoded
 from tests.running import SMALL, proofs_of
 
 PAIR = ["lattice.size=2", "observables=Z0", "hierarchy={n: 2, k_t: 1, k_sigma: 1, k_state: 1}"]
@@ -71,12 +71,8 @@ def is_array(node):
     return isinstance(node, dict) and "dtype" in node
 
 
-def encoded(values):
-    return {"dtype": values.dtype.str, "shape": values.shape, "data": base64.b64encode(values.tobytes()).decode()}
-
-
 def reshaped(array):
-    values = np.frombuffer(base64.b64decode(array["data"]), array["dtype"]).reshape(array["shape"])
+    values = decoded(array)
     rows, columns = values.shape
     shapes = {(r, c) for r in (0, 1, rows, 2 * rows, rows + 1) for c in (0, 1, columns, columns + 1)}
     return [encoded(np.resize(values, shape)) for shape in sorted(shapes - {values.shape})]

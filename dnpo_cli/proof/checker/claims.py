@@ -52,7 +52,7 @@ class Checker:
         intervals = [(-unit.one_norm(), unit.one_norm())]
         if not tau and isinstance(quench.state, ProductState):
             intervals.append((Fraction(quench.state.expectation(unit).real),) * 2)
-        intervals += [self._interval(statement, argument) for argument in statement.arguments]
+        intervals += [self.interval(statement, argument) for argument in statement.arguments]
         constant, claimed = statement.observable.constant().real, statement.claimed
         lower = constant + statement.scale * max(low for low, _ in intervals)
         upper = constant + statement.scale * min(high for _, high in intervals)
@@ -62,7 +62,8 @@ class Checker:
         else:
             require(claimed is None, "its arguments prove that there is no initial state, and it claims bounds")
 
-    def _interval(self, statement: Statement, argument: Argument) -> Interval:
+    def interval(self, statement: Statement, argument: Argument) -> Interval:
+        """Return what one argument of a statement proves of its `question`."""
         if id(argument) not in self._known:
             with suppress(ProofError):  # the fault may lie in another file
                 self._replay_with_others(statement.quench, argument)

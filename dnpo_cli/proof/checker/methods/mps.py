@@ -83,6 +83,7 @@ class MpsArgument(Argument):
                 formula_error += sum(n * circuit.formula_error(patch, leg) for patch, n in circuit.patches(leg))
                 formula_error += circuit.far_error(leg)
                 words = _expectations(state, circuit.chain, asked.get(tau, []))
+                # Measuring has moved the centre. The distance only grows, so it holds for each vector on the way.
                 distance = SAFETY * (state.distance + formula_error)
                 for observable in asked.get(tau, []):
                     proved[observable, tau] = _interval(observable, words, distance, Fraction(boundary[leg]))

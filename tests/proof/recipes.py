@@ -1,0 +1,211 @@
+"""Odd recipes for every kind of argument. Each is well typed, so most get as far as being followed."""
+
+import base64
+import json
+from fractions import Fraction
+from itertools import pairwise, product
+
+import numpy as np
+
+from dnpo_cli import parse_config, run_quench
+from dnpo_cli.output.proof_file import write_proof
+
+SHARES = [Fraction(k, 8) for k in (-2, 0, 1, 2, 2, 3, 4, 4, 6, 8, 8)]
+TAILS = [1, 0.3, 1e-3, 1e-9, 1e-15]
+
+
+def encoded(values):
+    return {"dtype": values.dtype.str, "shape": values.shape, "data": base64.b64encode(values.tobytes()).decode()}
+
+
+def decoded(array):
+    return np.frombuffer(base64.b64decode(array["data"]), array["dtype"]).reshape(array["shape"])
+
+
+class Recipes:
+    """Each method that is named after a kind of argument returns one, for the question of a case."""
+
+    def __init__(self, case, random, folder):
+        self.case, self.random, self.folder = case, random, folder
+        self.tau = Fraction(str(case.system.tau))
+
+    def one_of(self, *options):
+        return options[self.random.integers(len(options))]
+
+    def mostly(self, usual, *others):
+        return usual if self.random.random() < 0.8 else self.one_of(*others)
+
+    def sites(self):
+        """All sites or some, in any order."""
+        sites = [list(site) for site in self.case.system.geometry.sites]
+        shuffled = [sites[place] for place in self.random.permutation(len(sites))]
+        return self.one_of(sites, sites, sites, shuffled, sites[:-1], sites[:2], sites[:1], shuffled[1:])
+
+    def reach(self):
+        return self.one_of(None, 1, 5)
+
+    def legs(self, start=Fraction(0), stop=None, most_steps=12):
+        """They mostly respect the cuts of the schedule, and mostly end where they should."""
+        stop = self.mostly(self.tau if stop is None else stop, self.tau / 2, self.tau + Fraction(1, 4))
+        cuts = {start, stop, *self.mostly(self.case.cuts, []), *self.mostly([], [self.tau / 3])}
+        spans = pairwise(sorted(cut for cut in cuts if start <= cut <= stop))
+        counts = [self.one_of(1, 2, 2, 3, most_steps) for _ in cuts]
+        return [[str((last - first) / count), count] for (first, last), count in zip(spans, counts, strict=False)]
+
+    def horizon(self):
+        return str(self.mostly(self.tau, 0, self.tau / 2, 3 * self.tau))
+
+    def words(self, sites):
+        """Rows of bit masks: all words on the sites or a part of them, with the short ones first or not."""
+        masks = np.array(list(product(range(2 ** len(sites)), repeat=2)), np.uint64)
+        masks = masks[np.argsort(np.bitwise_count(masks[:, 0] | masks[:, 1]), kind="stable")]
+        masks = self.mostly(masks, self.random.permutation(masks), masks[1:], np.concatenate([masks, masks[-1:]]))
+        return np.ascontiguousarray(masks[: self.mostly(len(masks), len(masks) // 2, len(masks) - 1)])
+
+    def counts(self, steps, words):
+        least = self.one_of(words, words, words // 2)
+        return [*sorted(self.random.integers(least, words + 1, steps - 1).tolist()), words]
+
+    def mps(self):
+        sites = self.sites()
+        cuts = self.mostly(range(1, len(sites)), sorted(self.random.integers(0, len(sites) + 1, 2).tolist()))
+        cells = [sites[first:last] for first, last in pairwise([0, *cuts, len(sites)])]
+        half = [self.one_of(*SHARES) for _ in range(self.one_of(1, 2, 2, 2, 3))]
+        half = self.mostly(half, [Fraction(1, 2), 1])
+        legs = self.legs()
+        steps = sum(count for _, count in legs)
+        return {
+            "cells": cells,
+            "formula": list(map(str, half + half[-2::-1])),
+            "legs": legs,
+            "lifetimes": [self.mostly(steps, 0, 1, steps // 2, steps + 1) for _ in cells[1:]],
+            "patch": self.one_of(1, 2, 3),
+            "cutoff": self.mostly(0.0, 1e-3, 0.3, 1.0),
+            "bond_dimension": self.mostly(32, 1, 2),
+            "last_partners": self.one_of([], self.random.integers(-1, len(cells), len(cells)).tolist()),
+            "reach": self.reach(),
+        }
+
+    def cluster(self):
+        restarts = self.one_of([], [self.tau / 3], [self.tau / 2, self.tau, 2 * self.tau], [self.tau / 2, self.tau / 3])
+        return {"sites": self.sites(), "restarts": list(map(str, restarts)), "reach": self.reach()}
+
+    def driven_cluster(self):
+        recipe = {"sites": self.sites(), "reach": self.reach(), "tail": self.one_of(*TAILS)}
+        return recipe | {"legs": self.legs(), "horizon": self.horizon()}
+
+    def _for_sets(self):
+        size = self.case.system.geometry.space.size
+        potential = self.one_of(0, 1e-3, 1, 1e40) * self.random.normal(size=(size, size))
+        return {"levels": self.one_of(1, 1, 2, 3, size, size + 1), "potential": encoded(potential)}
+
+    def dense(self):
+        step = self.tau / self.one_of(Fraction(1, 3), 1, Fraction(7, 2), 10, 40)
+        recipe = {"sites": self.sites(), "reach": self.reach(), "tail": self.one_of(*TAILS)}
+        return recipe | self._for_sets() | {"step": str(step or 1)}
+
+    def driven_dense(self):
+        return self.driven_cluster() | self._for_sets()
+
+    def propagation(self, duration=None):
+        words, steps = self.words(sites := self.sites()), self.one_of(1, 2, 5, 20)
+        length = (duration or self.tau) / steps
+        return {
+            "sites": sites,
+            "words": encoded(words),
+            "steps": [[count, self.mostly(25, 0, 1, 4)] for count in self.counts(steps, len(words))],
+            "step": self.mostly(str(length), None, str(length * Fraction(3, 2)), str(length / 2), str(-length)),
+            "reach": self.reach(),
+        }
+
+    def driven_propagation(self, duration=None):
+        sites, span = self.sites(), self.mostly(duration or self.tau, self.tau / 2, 2 * self.tau)
+        ends = sorted({self.tau - span, self.tau, *(c for c in self.case.passages if self.tau - span < c < self.tau)})
+        flows = []
+        for number, (first, last) in enumerate(list(pairwise(ends))[::-1]):
+            legs, words = self.legs(first, last), self.words(sites)
+            counts = self.counts(max(1, sum(count for _, count in legs)), len(words))
+            flow = {"passage": self.mostly(number, 0, -1), "legs": legs, "counts": counts, "words": encoded(words)}
+            flows += self.one_of([flow], [flow], [flow], [])
+        recipe = {"sites": sites, "reach": self.reach(), "span": str(span), "tail": self.one_of(*TAILS)}
+        return recipe | {"threshold": self.mostly(0, 0.01, 0.5), "most_words": self.one_of(0, 1000), "flows": flows}
+
+    def _honest(self, **options):
+        """Return the arguments of a true proof."""
+        if (key := json.dumps(options)) not in self.case.honest:
+            config = parse_config(self.case.config)
+            (row,) = run_quench(config, jobs=1, keep_proofs=True, **options)
+            self.case.honest[key] = write_proof(self.folder, config.tree, config.observables[0], row).read_text()
+        return json.loads(self.case.honest[key])["arguments"]
+
+    def contraction(self):
+        """Any order of pairs, mostly of the right number of tensors."""
+        orders = []
+        for count in self.case.tensor_counts():
+            left, order = list(range(self.mostly(count, count + 1, count - 1))), []
+            while len(left) > 1:
+                pair = [left.pop(self.one_of(0, -1)), left.pop(self.one_of(0, 0, len(left) // 2))]
+                left.append(count + len(order))
+                order.append(pair)
+            orders.append(order)
+        return {"orders": orders}
+
+    def sdp(self):
+        """Random squares would prove nothing. So an honest identity is put to other uses."""
+        (argument,) = self._honest(method="sdp")
+        for part in argument["parts"]:
+            for _ in range(self.one_of(1, 1, 2)):
+                self.one_of(self._swap_sides, self._rescale, self._recut, self._relocate, self._claim_symmetry)(part)
+        if self.tau and self.random.random() < 0.2:
+            name = self.one_of("propagation", "driven_propagation")
+            evolving = {"method": name} | getattr(self, name)(self.tau * self.one_of(Fraction(1, 2), 1))
+            argument["evolved"] = {"propagation": evolving, "least": self.one_of(0, 0.1, 2)}
+        if self.random.random() < 0.2:
+            argument["trial"] = self._trial()
+        return argument | {"fineness": self.mostly(0, 0, 1)}
+
+    def _swap_sides(self, part):
+        part["lower"], part["upper"] = self.one_of((part["upper"], part["lower"]), (part["lower"], part["lower"]))
+
+    def _rescale(self, part):
+        side = part[self.one_of("lower", "upper")]
+        name = self.one_of(*(name for name in side if name != "earlier"))
+        factor = self.one_of(0, -1, 1j, 1.01, 2, 1e40)
+        if isinstance(side[name], list):
+            side[name] = [encoded(factor * decoded(array)) for array in side[name]]
+        else:
+            side[name] = encoded(factor * decoded(side[name]))
+
+    def _recut(self, part):
+        pieces = part["pieces"]
+        lengths = self.one_of(
+            [Fraction(length) for length, _ in pieces[::-1]],
+            [Fraction(length) / 2 for length, _ in pieces],
+            [self.tau / max(1, len(pieces))] * len(pieces),
+        )
+        degrees = [self.mostly(degree, 0, degree + 1) for _, degree in pieces]
+        part["pieces"] = [[str(length), degree] for length, degree in zip(lengths, degrees, strict=True)]
+
+    def _relocate(self, part):
+        change = self.one_of("shifts", "scope", "operator", "evolution")
+        if change == "shifts":
+            part["shifts"] = self.one_of([], [[1]], [[0], [0]], [[0], [-1]])
+        elif change == "scope":
+            part["scope"] = self.sites()
+        elif change == "operator":
+            part["operator"] = [term | {self.one_of("real", "imag"): "1/2"} for term in part["operator"]]
+        else:
+            part["evolution"] = part["evolution"][::-1]
+
+    def _claim_symmetry(self, part):
+        size, flip = len(self.case.system.geometry.sites), self.one_of("none", "x", "y", "z")
+        string = [[site, self.one_of("x", "y", "z")] for site in self.sites()]
+        motion = {"rotation": [[0, self.one_of(1, -1)]], "shift": [self.one_of(0, 1, size - 1)], "flip": flip}
+        claims = {"maps": [motion]}, {"strings": [string]}, {"conjugation": string}, {"conserves_sz": True}
+        part["symmetries"] |= self.one_of(*claims, {"period": [1]}, {"maps": [], "strings": []})
+
+    def _trial(self):
+        vector = self.random.normal(size=(self.case.system.geometry.space.size, 1))
+        vector *= self.mostly(1, 0.5, 2) / np.linalg.norm(vector)
+        tile, energy = list(self.case.system.geometry.shape), str(self.one_of(-9, -1, 0, 9))
+        return {"tile": tile, "isometry": encoded(vector), "potential": encoded(np.zeros((1, 1))), "energy": energy}

@@ -1,0 +1,200 @@
+"""Any recipe, however odd, is refused or gives an interval that holds the exact value.
+
+In most of these models the terms nearly commute. A product formula then has next to no error, and nor has a boundary,
+so no slack hides a slip.
+"""
+
+import json
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from pkgutil import iter_modules
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pydantic import ValidationError
+
+from dnpo_cli import ProofError, parse_config, verify_proof
+from dnpo_cli.proof.arguments import Allowance
+from dnpo_cli.proof.checker import methods
+from dnpo_cli.proof.checker.claims import Checker, Statement
+from dnpo_cli.proof.circuit import interval_near
+from dnpo_cli.proof.gates import Layers
+from dnpo_cli.proof.networks import Network
+from tests import exact
+from tests.conftest import DEPTH
+from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven
+from tests.proof.recipes import Recipes
+from tests.running import ROOT
+from tests.systems import A, B, C, Family, Geometry, System, pair
+
+KINDS = sorted(module.name for module in iter_modules(methods.__path__))
+ALLOWANCE = Allowance(seconds=2, memory=1e9, threads=1)
+ORACLE_ERROR = 1e-10
+
+
+@dataclass
+class Case:
+    system: System
+    ground_or_steady: dict | None = None
+    """An `initial_state` that replaces the product state, on the system's own generator at the start."""
+    honest: dict = field(default_factory=dict)
+
+    @cached_property
+    def config(self):
+        return self.system.config(**({"initial_state": self.ground_or_steady} if self.ground_or_steady else {}))
+
+    @cached_property
+    def parsed(self):
+        return parse_config(self.config)
+
+    @cached_property
+    def values(self):
+        """The least and the largest true value."""
+        if self.ground_or_steady is None:
+            return [self.system.exact_value()] * 2
+        geometry, evolved = self.system.geometry, self.system.evolved_observable()
+        if "ground_state_of" in self.ground_or_steady:
+            return exact.range_over_ground_space(BEFORE.total(geometry), evolved)
+        if "beta" in self.ground_or_steady:
+            return [exact.expectation(exact.gibbs_state(BEFORE.total(geometry), 1), evolved)] * 2
+        return exact.range_over_steady_states(BEFORE.total(geometry), DECAY.matrices(geometry), evolved)
+
+    @cached_property
+    def passages(self):
+        if not isinstance(self.system, DrivenSystem):
+            return []
+        return list(np.cumsum([Fraction(str(round(duration, 9))) for _, duration in self.system.passages()]))
+
+    @property
+    def cuts(self):
+        segments = getattr(self.system, "segments", [])
+        is_kinked = any(coefficient in KINKED for segment in segments for coefficient, _ in segment.terms)
+        return self.passages + ([Fraction(str(round(kink, 9))) for kink in KINKS] if is_kinked else [])
+
+    def tensor_counts(self):
+        quench, tau = self.parsed.quench, Fraction(self.parsed.times[0])
+        words = sorted(self.parsed.observables[0].unit.terms)
+        return [len(Network(quench, Layers(quench), word, tau).tensors) for word in words]
+
+
+def chain(size, hamiltonian, tau=1.0, state="up", observable=((1.0, [("Z", A)]),), **others):
+    level = {"n": 2, "k_t": 1, "k_sigma": 2 if size == 2 else 1, "k_state": 1}
+    return System(Geometry("chain", (size,)), hamiltonian, {A: state}, list(observable), tau, level, **others)
+
+
+FIELD = Family(sites=[[(1.0, [("X", A)])]])
+WEAK = Family(bonds=[[pair(1e-9, "Z", "Z")]])
+NEARLY_FREE = Family(sites=[[(0.8, [("X", A)])]], bonds=WEAK.bonds)
+FLIPS = Family(bonds=[[pair(0.7, "X", "X")]], sites=[[(1e-9, [("Z", A)])]])
+ISING = Family(bonds=[[pair(0.6, "Z", "Z")]])
+FAR = Family(bonds=ISING.bonds, terms=[[(0.9, [("Z", A), ("Z", C)])], [(1e-9, [("X", B)])]])
+MIXING = Family(bonds=[[pair(0.5, "X", "X"), pair(0.5, "Y", "Y")]], sites=[[(0.4, [("X", A)])]])
+DECAY = Family(sites=[[(0.7, [("Sm", A)])]])
+BEFORE = Family(bonds=[[pair(-1.0, "Z", "Z")]])
+WAVE = Coefficient("pi^2/2 cos(2 pi t)", lambda t: np.pi**2 / 2 * np.cos(2 * np.pi * t))
+SLOPE = Coefficient("3 t - 1", lambda t: 3 * t - 1)
+ALONG_X = [(1.0, [("X", A)]), (0.5, [("Y", A), ("X", B)])]
+SETS = [
+    {"ground_state_of": BEFORE.config()},
+    {"gibbs_state_of": BEFORE.config(), "beta": 1},
+    {"steady_state_of": {"hamiltonian": BEFORE.config(), "jumps": DECAY.config()}},
+]
+
+
+def drive(size, coefficient, **others):
+    return driven(chain(size, Family(), **others), Segment(9, [(coefficient, FIELD), (ONE, WEAK)]), as_schedule=False)
+
+
+CONSTANT = [
+    Case(chain(2, NEARLY_FREE)),
+    Case(chain(3, FLIPS, 0.5)),
+    Case(chain(3, FAR, 0.5, "+x", ALONG_X)),
+    Case(chain(3, MIXING, 0.25)),
+]
+KICKS = Case(driven(chain(3, Family()), Segment(0.25, [(SLOPE, FIELD)]), Segment(0.5, [(ONE, ISING)])))
+DRIVEN = [
+    Case(drive(2, WAVE, tau=2.0)),
+    Case(drive(2, SLOPE)),
+    Case(drive(3, KINKED[0], tau=0.5)),
+    Case(driven(chain(3, Family(), 0.5, "+x", ALONG_X), Segment(0.25, [(ONE, FAR)]), Segment(0.5, [(SLOPE, FLIPS)]))),
+    KICKS,
+]
+OPEN = [Case(chain(2, NEARLY_FREE, jumps=DECAY))]
+TIMED_DECAY = Segment(0.5, [(WAVE, FIELD)], [("sites", [(SLOPE, [(0.7, [("Sm", A)])])])])
+DRIVEN_OPEN = [Case(driven(chain(2, Family()), TIMED_DECAY))]
+OF_SETS = [Case(chain(2, NEARLY_FREE, tau), states) for states in SETS for tau in (0.0, 0.25)]
+DRIVEN_SETS = [Case(drive(2, SLOPE, tau=0.25), states) for states in SETS]
+IN_PIECES = Case(replace(drive(2, SLOPE, tau=0.5), hierarchy={"n": 2, "k_t": 1, "k_sigma": 1, "pieces": 2}))
+CASES = {
+    "cluster": CONSTANT,
+    "contraction": [KICKS, Case(chain(3, ISING, 0.5, "+x", ALONG_X))],
+    "dense": [*CONSTANT, *OPEN, *OF_SETS],
+    "driven_cluster": [*DRIVEN, *CONSTANT[:2]],
+    "driven_dense": [*DRIVEN, *DRIVEN_OPEN, *DRIVEN_SETS, *OPEN],
+    "driven_propagation": [*DRIVEN, *DRIVEN_OPEN, *CONSTANT[:2]],
+    "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT],
+    "propagation": [*CONSTANT, *OPEN],
+    "sdp": [CONSTANT[0], *OPEN, IN_PIECES, *OF_SETS[:3], OF_SETS[4]],
+}
+ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS]
+ROUNDS = {"mps": 600, "sdp": 60, "contraction": 30}
+
+
+def interval_of(case, recipe):
+    """Return what the checker makes of a recipe, or None if it refuses."""
+    observable = case.parsed.observables[0]
+    try:
+        argument = methods.read_argument(json.loads(json.dumps(recipe)))
+        tau = Fraction(case.parsed.times[0])
+        statement = Statement(case.parsed.quench, observable.operator, observable.scale, tau, None, [argument])
+        lower, upper = Checker([statement], ALLOWANCE).interval(statement, argument)
+    except (ProofError, ValidationError):
+        return None
+    return float(lower * observable.scale), float(upper * observable.scale)
+
+
+def test_every_kind_of_argument_has_odd_recipes():
+    assert sorted(CASES) == KINDS and all(hasattr(Recipes, kind) for kind in KINDS)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_odd_recipe_is_refused_or_holds_the_exact_value(kind, tmp_path):
+    seed = 0 if DEPTH == 1 else np.random.SeedSequence().entropy
+    random, sharp, rounds = np.random.default_rng(seed), 0, DEPTH * ROUNDS.get(kind, 150)
+    for _ in range(rounds):
+        # Now and then the recipe meets a model that its method does not cover.
+        is_misplaced = kind not in ("sdp", "contraction") and random.random() < 0.15
+        case = random.choice(ALL_CASES if is_misplaced else CASES[kind])
+        recipe = {"method": kind} | getattr(Recipes(case, random, tmp_path), kind)()
+        if (interval := interval_of(case, recipe)) is not None:
+            (lower, upper), (least, largest) = interval, case.values
+            assert lower - ORACLE_ERROR <= least and largest <= upper + ORACLE_ERROR, (seed, case.config, recipe)
+            sharp += upper - lower < largest - least + 0.1
+    assert sharp >= rounds / 100, "hardly any recipe proves anything, so this tests nothing"
+
+
+def test_layers_are_joined_only_where_one_starts_as_the_other_stops():
+    """The shares 1/4, 0, 1/4 leave a gap in each step. Joining across it once proved -1 where the truth is 1."""
+    with pytest.raises(ProofError, match="prove only"):
+        verify_proof(ROOT / "tests" / "stored" / "forged-joined-layers.json")
+
+
+@given(st.integers(0, 2**32 - 1), st.sampled_from([1e-6, 0.05, 0.4]))
+def test_words_may_be_measured_in_different_vectors_within_the_distance(seed, distance):
+    """Each vector is turned as far as the distance allows, in the plane in which its own word falls fastest."""
+    random, space = np.random.default_rng(seed), exact.Space([A, B])
+    for _ in range(50):
+        state = random.normal(size=4) + 1j * random.normal(size=4)
+        state, weights = state / np.linalg.norm(state), random.dirichlet(np.ones(3))
+        words = [space.matrix([pair(1, *random.choice(list("XYZ"), 2))]) for _ in weights]
+        true, found = 0, 0
+        for weight, word in zip(weights, words, strict=True):
+            value = np.vdot(state, word @ state).real
+            uphill = word @ state - value * state
+            vector = np.sqrt(1 - distance**2) * state - distance * uphill / np.linalg.norm(uphill)
+            true, found = true + weight * value, found + weight * np.vdot(vector, word @ vector).real
+        lower, upper = interval_near(found, 1e-14, distance)
+        assert lower <= true <= upper
