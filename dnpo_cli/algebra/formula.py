@@ -32,7 +32,16 @@ class Factor:
         return self
 
     def leaves(self) -> Iterator[Factor]:
+        return (factor for factor in self.nested() if not factor.arguments())
+
+    def arguments(self) -> tuple[Formula, ...]:
+        return ()
+
+    def nested(self) -> Iterator[Factor]:
+        """Yield itself, and every factor within it."""
         yield self
+        for argument in self.arguments():
+            yield from argument.nested()
 
 
 Factors = tuple[Factor, ...]
@@ -81,8 +90,8 @@ class Formula:
     def conjugate(self) -> Formula:
         return Formula.of((conjugated(factors), value.conjugate()) for factors, value in self.terms)
 
-    def leaves(self) -> Iterator[Factor]:
-        return (leaf for factors, _ in self.terms for factor in factors for leaf in factor.leaves())
+    def nested(self) -> Iterator[Factor]:
+        return (inner for factors, _ in self.terms for factor in factors for inner in factor.nested())
 
     def __str__(self) -> str:
         text = " + ".join(map(_term_text, self.terms)) or "0"
@@ -149,8 +158,8 @@ class Call(Factor):
     def conjugate(self) -> Factor:
         return self if self.function in ("abs", "sqrt", "log") else Call(self.function, self.argument.conjugate())
 
-    def leaves(self) -> Iterator[Factor]:
-        return self.argument.leaves()
+    def arguments(self) -> tuple[Formula, ...]:
+        return (self.argument,)
 
     def __str__(self) -> str:
         return f"{self.function}({self.argument})"
@@ -172,9 +181,8 @@ class Raised(Factor):
     def conjugate(self) -> Factor:
         return Raised(self.base.conjugate(), self.exponent)
 
-    def leaves(self) -> Iterator[Factor]:
-        yield from self.base.leaves()
-        yield from self.exponent.leaves()
+    def arguments(self) -> tuple[Formula, ...]:
+        return self.base, self.exponent
 
     def __str__(self) -> str:
         base = str(self.base)

@@ -42,20 +42,20 @@ class Template:
     """Those that the factors name."""
 
     @cached_property
-    def _leaves(self) -> list[Factor]:
-        return list(dict.fromkeys(leaf for factors in self.parts for factor in factors for leaf in factor.leaves()))
+    def _factors(self) -> list[Factor]:
+        return list(dict.fromkeys(inner for factors in self.parts for factor in factors for inner in factor.nested()))
 
     @cached_property
     def entries(self) -> list[Entry]:
-        return [leaf for leaf in self._leaves if isinstance(leaf, Entry)]
+        return [factor for factor in self._factors if isinstance(factor, Entry)]
 
     @cached_property
     def uses_distance(self) -> bool:
-        return Distance() in self._leaves
+        return Distance() in self._factors
 
     @cached_property
     def uses_time(self) -> bool:
-        return Time() in self._leaves
+        return Time() in self._factors
 
     def at(self, place: Place) -> Polynomial:
         """Return the operator with the numbers of a place, but on its sites as written."""
@@ -109,9 +109,10 @@ class Template:
         parts = {factors: part.without_constant() for factors, part in self.parts.items() if not part.is_scalar()}
         return Template(self.algebra, parts, self.lists)
 
-    def canonical_parts(self) -> object:
+    def canonical_parts(self) -> dict[str, object]:
         operators = {" ".join(map(str, factors)): operator for factors, operator in self.parts.items()}
-        return {"parts": operators, "lists": self.lists}
+        ramps = {factor.name: factor.ramp for factor in self._factors if isinstance(factor, Interpolated)}
+        return {"parts": operators, "lists": self.lists} | ({"ramps": ramps} if ramps else {})
 
 
 def template_of(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, ZERO, Exact
@@ -33,8 +32,8 @@ class Interpolated(Factor):
     def conjugate(self) -> Factor:
         return Interpolated(self.ramp, self.name, self.argument.conjugate())
 
-    def leaves(self) -> Iterator[Factor]:
-        return self.argument.leaves()
+    def arguments(self) -> tuple[Formula, ...]:
+        return (self.argument,)
 
     def value(self, place: Place) -> Exact:
         return Exact(self.ramp.value(real_argument(self.argument.value(place))))
@@ -44,7 +43,7 @@ class Interpolated(Factor):
 
 
 def holds_time(part: Factor | Formula) -> bool:
-    return Time() in part.leaves()
+    return Time() in part.nested()
 
 
 def product_signal(factors: Factors, place: Place) -> Signal:

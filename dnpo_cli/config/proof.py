@@ -34,7 +34,7 @@ class ProofReader:
     """Files with the same model get the very same `Quench`, so that they can share a replay."""
 
     def __init__(self) -> None:
-        self._models: dict[str, tuple[Quench, OperatorReader]] = {}
+        self._models: dict[tuple[str, bool], tuple[Quench, OperatorReader]] = {}
 
     def read(self, path: Path) -> ProofFile:
         proof, arguments = _validated(path)
@@ -56,12 +56,13 @@ class ProofReader:
         return ProofFile(statement, f"{bounds} at tau = {claim.tau} ({setting})")
 
     def _model(self, path: Path, proof: Proof) -> tuple[Quench, OperatorReader]:
+        neel_by_index = proof.version < 3
         try:
-            if (key := json.dumps(proof.model)) not in self._models:
+            if (key := (json.dumps(proof.model), neel_by_index)) not in self._models:
                 # As YAML, so that the limits on any config apply.
                 text = yaml.safe_dump(proof.model | {"observables": []}, sort_keys=False, width=2**30)
                 document = Document.parse(text, str(path))
-                self._models[key] = read_quench(document, document.validated(QuenchFile))
+                self._models[key] = read_quench(document, document.validated(QuenchFile), neel_by_index)
         except RecursionError:
             raise InputError(f"{path}: its model is nested too deep") from None
         return self._models[key]
@@ -78,8 +79,7 @@ def _validated(path: Path) -> tuple[Proof, list[Argument]]:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path}: this is not a proof file of dnpo")
     if content.get("version") not in VERSIONS:
-        versions = " or ".join(map(str, VERSIONS))
-        raise InputError(f"{path}: its format version is not {versions}; a newer dnpo may read it")
+        raise InputError(f"{path}: its format version is none of 1 to {VERSIONS[-1]}; a newer dnpo may read it")
     try:
         proof = Proof.model_validate(content)
         return proof, list(map(read_argument, proof.arguments))

@@ -13,11 +13,11 @@ from dnpo_cli.config.values import read_parameters
 from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 
 
-def read_quench(document: Document, file: QuenchFile) -> tuple[Quench, OperatorReader]:
+def read_quench(document: Document, file: QuenchFile, neel_by_index: bool = False) -> tuple[Quench, OperatorReader]:
     """Return the quench, and the reader for its observables."""
     parameters = read_parameters(document, file.parameters, OPERATOR_NAME)
     lattice, algebra = read_lattice(document, file.lattice, parameters), read_spin(document, file.lattice)
-    reader = OperatorReader(lattice, algebra, parameters, document=document)
+    reader = OperatorReader(lattice, algebra, parameters, document=document, neel_by_index=neel_by_index)
     generator = read_evolution(reader, file)
     quench = Quench(
         lattice, algebra, generator, read_state(reader.with_unit_cell(generator.period), file.initial_state)

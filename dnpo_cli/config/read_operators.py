@@ -32,6 +32,8 @@ Members = dict[Waveform, list[Pattern | Polynomial | Pairs]]
 @dataclass(frozen=True)
 class OperatorReader(Expressions):
     document: Document = field(kw_only=True)
+    neel_by_index: bool = field(default=False, kw_only=True)
+    """Whether `neel` on a graph ignores the edges, as it does in proof files before version 3."""
 
     def in_document(self, document: Document) -> OperatorReader:
         return replace(self, document=document)

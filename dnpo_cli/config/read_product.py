@@ -13,13 +13,14 @@ from dnpo_cli.config.read_operators import OperatorReader
 from dnpo_cli.config.values import as_list, keyword, real_scalar, scalar, text_value
 from dnpo_cli.config.yaml_tree import KeyPath
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.lattice import Grid, box, site_name
+from dnpo_cli.model.lattice import Graph, Grid, box, site_name
 from dnpo_cli.model.states.product import ProductState, Wall, bloch_site, pure_site
 
 _SITE_FORMS = ("bloch", "amplitudes")
 _PARTS = ("pattern", "left", "right", "at", "except")
 _EQUATOR = {"+x": ONE, "-x": -ONE, "+y": IMAGINARY_UNIT, "-y": -IMAGINARY_UNIT}
 _WHOLE = r"[+-]?[0-9]{1,12}"
+_BY_INDEX = "even sites up and odd sites down"
 log = logging.getLogger("dnpo")
 
 
@@ -75,7 +76,7 @@ def _pattern(reader: OperatorReader, written: Any, path: KeyPath) -> ProductStat
     lattice = reader.lattice
     with reader.document.at(*path):
         if isinstance(written, str) and written.lower() in ("neel", "néel"):
-            return _neel(reader)
+            return _neel_on_graph(reader, lattice, path) if isinstance(lattice, Graph) else _neel(reader)
         entries = _flattened(written, lattice.axes, reader.algebra.dimension)
         period = tuple(coordinate + 1 for coordinate in max(entries))
         if set(entries) != set(box(period)):
@@ -103,6 +104,21 @@ def _neel(reader: OperatorReader) -> ProductState:
         if all(state.density(start) != state.density(end) for start, end in bonds):
             return state
     raise InputError(f"the {lattice.describe()} has triangles, and so no Neel state; write the pattern out")
+
+
+def _neel_on_graph(reader: OperatorReader, graph: Graph, path: KeyPath) -> ProductState:
+    pair = [_site_state(reader, name) for name in ("up", "down")]
+    alternating = ProductState((2,), {(0,): pair[0], (1,): pair[1]})
+    colours = graph.two_colouring() if graph.edges else None
+    if colours == [index % 2 for index in range(graph.site_count)]:
+        return alternating
+    if colours is None and not reader.neel_by_index:
+        cause = "has a cycle of odd length" if graph.edges else "has no edges"
+        reader.document.warn(path, f"this graph {cause}, so neel is read as {_BY_INDEX}; for that write [up, down]")
+    if colours is None or reader.neel_by_index:
+        return replace(alternating, remark=f"neel as {_BY_INDEX}")
+    cell = {(index,): pair[colour] for index, colour in enumerate(colours)}
+    return ProductState((graph.site_count,), cell, remark="neel as opposite spins across each edge")
 
 
 def _flattened(written: Any, axes: int, levels: int) -> dict[Site, Any]:

@@ -42,16 +42,19 @@ class SweptConfigs:
     def describe(self, point: Point) -> str:
         return ", ".join(f"{name} = {time_text(value)}" for name, value in zip(self.names, point, strict=True))
 
+    def document_at(self, point: Point, document: Document) -> Document:
+        document = replace(document, options=dict(document.options))
+        for name, value in zip(self.names, point, strict=True):
+            document.replace(["parameters", name], time_text(value), "--sweep")
+        return document
+
     def config_at(self, point: Point) -> QuenchConfig:
         """The point need not be one of this sweep: a resumed table may hold others."""
         if point in self.configs:
             return self.configs[point]
         assert self.document is not None
-        document = replace(self.document, options=dict(self.document.options))
-        for name, value in zip(self.names, point, strict=True):
-            document.replace(["parameters", name], time_text(value), "--sweep")
         try:
-            return quench_config(document, self.tau)
+            return quench_config(self.document_at(point, self.document), self.tau)
         except InputError as error:
             raise InputError(f"with {self.describe(point)}: {error}") from None
 

@@ -264,6 +264,23 @@ class Graph:
     def neighbours(self, site: Site) -> Iterable[Site]:
         return self._adjacent.get(site, ())
 
+    def two_colouring(self) -> list[int] | None:
+        """Return 0 or 1 by site, unlike across each edge and 0 at each component's lowest; None with an odd cycle."""
+        colours: dict[Site, int] = {}
+        for lowest in self.sites():
+            if lowest in colours:
+                continue
+            colours[lowest], waiting = 0, [lowest]
+            while waiting:
+                site = waiting.pop()
+                for other in self.neighbours(site):
+                    if other not in colours:
+                        colours[other] = 1 - colours[site]
+                        waiting.append(other)
+                    elif colours[other] == colours[site]:
+                        return None
+        return [colours[site] for site in self.sites()]
+
     def check_site(self, site: Site) -> None:
         check_coordinates(site, 1)
         if site not in self:

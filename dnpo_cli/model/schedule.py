@@ -41,7 +41,7 @@ class Segment:
     def kinks(self) -> list[Fraction]:
         return sorted(frozenset().union(*(waveform.kinks for waveform, _ in self.drives)))
 
-    def canonical_parts(self) -> object:
+    def canonical_parts(self) -> dict[str, object]:
         return {"duration": self.duration, **{waveform.canonical_text(): part for waveform, part in self.drives}}
 
 
@@ -77,7 +77,7 @@ class Schedule:
     def of(cls, generator: Generator) -> Schedule:
         return cls((Segment(None, (Drive(STEADY, generator),)),))
 
-    def canonical_parts(self) -> object:
+    def canonical_parts(self) -> dict[str, object]:
         return {"repeats": self.repeats, **{str(place): segment for place, segment in enumerate(self.segments)}}
 
     @cached_property

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dnpo_cli.config.document import Document
+from dnpo_cli.config.quench_schema import MODEL_KEYS, QuenchFile
+from dnpo_cli.config.read_model import read_quench
 import csv
 import hashlib
 import io
@@ -89,16 +92,11 @@ class TableStore:
         if stored == self._seen:
             return
         self._seen = stored
-        text = stored.decode("utf-8-sig", errors="replace")
-        csv.field_size_limit(MAX_STORED_BYTES)
-        rows = [
-            cells
-            for cells in csv.reader(io.StringIO(text, newline=""))
-            if cells and tuple(cells[: len(COLUMNS)]) != COLUMNS
-        ]
+        rows = [cells for cells in _csv_rows(stored) if cells and tuple(cells[: len(COLUMNS)]) != COLUMNS]
         if not rows:
             return
-        recorded, seconds = self._read_record()
+        recorded, seconds, tree = self._read_record()
+        checked: set[Point] = set()
         for cells in rows:
             digest = _digest(csv_line(cells))
             if digest not in seconds or (stored_for := recorded.get(",".join(cells[len(COLUMNS) :]))) is None:
@@ -106,15 +104,26 @@ class TableStore:
             label, point = cell_label(cells[1]), tuple(map(Decimal, cells[len(COLUMNS) :]))
             if point not in self._digests:
                 self._digests[point] = _Digests.of(self._swept.config_at(point))
-            if self._digests[point].model != stored_for.model:
+            if point not in checked and not self._is_same_model(point, stored_for.model, tree):
                 raise self._refusal("it was made from a different model")
+            checked.add(point)
             operator = stored_for.observables.get(label)
             if self._digests[point].observables.setdefault(label, operator or "") != operator:
                 raise self._refusal(f"its observable '{label[:40]}' was a different operator")
             self._keep((Decimal(cells[0]), label, *point), cells, seconds[digest])
 
-    def _read_record(self) -> tuple[dict[str, _Digests], dict[str, dict[str, float]]]:
-        """Return the digests by the text of their point, and the seconds by the digest of their row."""
+    def _is_same_model(self, point: Point, stored: str, tree: dict[str, Any]) -> bool:
+        """A stored digest may lack the lists of an `interp` under `pairs`. The recorded config then tells."""
+        if stored == self._digests[point].model:
+            return True
+        if stored != fingerprint(self._swept.config_at(point).quench, without="ramps"):
+            return False
+        model = {key: value for key, value in tree.items() if key in MODEL_KEYS}
+        document = self._swept.document_at(point, Document(str(record_path(self.path)), model))
+        return fingerprint(read_quench(document, document.validated(QuenchFile))[0]) == self._digests[point].model
+
+    def _read_record(self) -> tuple[dict[str, _Digests], dict[str, dict[str, float]], dict[str, Any]]:
+        """Return the digests by the text of their point, the seconds by the digest of their row, and the config."""
         path = record_path(self.path)
         if not path.exists():
             raise self._refusal(f"{path.name}, which says what model it was made from, is missing")
@@ -128,7 +137,7 @@ class TableStore:
             if tuple(names) != self._swept.names:
                 raise self._refusal(f"it sweeps {' and then '.join(names) or 'no parameter'}, unlike this command")
             digests = {text: _Digests(own["model"], dict(own["observables"])) for text, own in dict(points).items()}
-            return digests, dict(record["row_seconds"])
+            return digests, dict(record["row_seconds"]), dict(record["config"])
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, InvalidOperation, RecursionError):
             raise self._refusal(f"{path.name} is damaged") from None
 
@@ -195,6 +204,15 @@ class TableStore:
             "wall_seconds": round(time.time() - self._started, 3),
             "row_seconds": self._seconds,
         }
+
+
+def _csv_rows(stored: bytes) -> list[list[str]]:
+    """A label may be longer than the limit on a field, which belongs to the whole process."""
+    limit = csv.field_size_limit(MAX_STORED_BYTES)
+    try:
+        return list(csv.reader(io.StringIO(stored.decode("utf-8-sig", errors="replace"), newline="")))
+    finally:
+        csv.field_size_limit(limit)
 
 
 def _digest(line: str) -> str:

@@ -37,6 +37,8 @@ class ProductState:
     wall: Wall | None = field(default=None, metadata=LATER_FIELD)
     changed: dict[Site, ExactMatrix] | None = field(default=None, metadata=LATER_FIELD)
     """Single sites that follow no pattern."""
+    remark: str = field(default="", compare=False)
+    """How a name with more than one meaning was read."""
     _known: dict[tuple[SpinAlgebra, Site, int], Exact] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -105,7 +107,8 @@ class ProductState:
         features = [f"a wall at {self.wall.at}"] if self.wall else [f"a unit cell of {'x'.join(map(str, self.shape))}"]
         if self.changed:
             features.append(f"{len(self.changed)} changed site{'s' * (len(self.changed) > 1)}")
-        return f"product state with {' and '.join(features)}"
+        remarks = dict.fromkeys([self.remark, self.wall.left.remark if self.wall else ""])
+        return ", ".join([f"product state with {' and '.join(features)}", *filter(None, remarks)])
 
 
 def pure_site(amplitudes: Sequence[Exact]) -> ExactMatrix:
