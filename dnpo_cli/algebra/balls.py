@@ -2,7 +2,10 @@
 
 from fractions import Fraction
 
-from flint import arb, fmpq
+from flint import acb, arb, fmpq
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.rounded import radius_of
 
 PRECISION = 128
 
@@ -19,3 +22,9 @@ def below(value: arb) -> Fraction:
 
 def above(value: arb) -> Fraction:
     return -below(-value)
+
+
+def enclosing_ball(value: Exact) -> acb:
+    """A number whose midpoint is real is taken to be real, so that a root stays on its side of the cut."""
+    spread = real_ball(Fraction(radius_of(value))) * arb(0, 1)
+    return acb(real_ball(value.real) + spread, real_ball(value.imag) + spread if value.imag else 0)

@@ -22,7 +22,8 @@ from dnpo_cli.algebra.functions import (
 from dnpo_cli.algebra.hints import notation_hint
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
-from dnpo_cli.algebra.ramps import Ramp, ramps_through, real_argument
+from dnpo_cli.algebra.ramps import Ramp, ramps_through
+from dnpo_cli.algebra.rounded import check_rounding, settled
 from dnpo_cli.algebra.syntax import Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
 from dnpo_cli.errors import InputError, suggestion
 
@@ -85,12 +86,13 @@ class Setting:
 
 def evaluate(text: str, vocabulary: Vocabulary, parameters: Parameters, setting: Setting | None = None) -> Polynomial:
     """Return the polynomial that `text` denotes, or raise an `InputError` that points at the fault."""
-    return Evaluator(text, vocabulary, parameters, setting).whole()
+    return settled(Evaluator(text, vocabulary, parameters, setting).whole())
 
 
 def check_size(operator: Polynomial) -> Polynomial:
     if any(value.magnitude_bound() > MAX_COEFFICIENT for value in operator.terms.values()):
         raise InputError("a coefficient is larger than 1e100")
+    check_rounding(operator)
     return operator
 
 
@@ -169,7 +171,7 @@ class Evaluator:
         return self.wrap(apply_function(function, argument.constant()))
 
     def interpolated(self, ramp: Ramp, name: str, argument: Polynomial) -> Polynomial:
-        return self.wrap(Exact(ramp.value(real_argument(argument.constant()))))
+        return self.wrap(ramp.at(argument.constant()))
 
     def interpolation(self, arguments: Sequence[Node]) -> Polynomial:
         names = [node.name for node in arguments[1:] if isinstance(node, Name) and not node.sites]

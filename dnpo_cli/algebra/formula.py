@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact, rational_text
-from dnpo_cli.algebra.functions import MAX_EXPONENTIAL_ARGUMENT, apply_function, power_of
+from dnpo_cli.algebra.functions import MAX_EXPONENTIAL_ARGUMENT, apply_function, power_of, scaled_exponential
 from dnpo_cli.algebra.lists import Index, NumberList
 from dnpo_cli.errors import InputError
 
@@ -19,7 +18,7 @@ class Place:
     site_of: Callable[[Index], Index]
     """From a site as written to the real one."""
     lists: dict[str, NumberList]
-    squared_distance: Fraction | int | None = None
+    squared_distance: Exact | None = None
 
 
 class Factor:
@@ -56,10 +55,23 @@ def conjugated(factors: Factors) -> Factors:
 
 
 def product_value(factors: Factors, place: Place) -> Exact:
-    value = ONE
+    scale, exponent = with_tiny_apart(factors, place)
+    return scale if exponent is None else scaled_exponential(scale, exponent)
+
+
+def with_tiny_apart(factors: Factors, place: Place) -> tuple[Exact, Exact | None]:
+    """Return the product as a number times the exp of another. That is None unless an exp is too small to hold."""
+    scale, exponents = ONE, []
     for factor in factors:
-        value = value * factor.value(place)
-    return value
+        if isinstance(factor, Call) and factor.function == "exp":
+            exponents.append(factor.argument.value(place))
+        else:
+            scale = scale * factor.value(place)
+    if any(exponent.real < -MAX_EXPONENTIAL_ARGUMENT for exponent in exponents):
+        return scale, sum(exponents, ZERO)
+    for exponent in exponents:
+        scale = scale * apply_function("exp", exponent)
+    return scale, None
 
 
 @dataclass(frozen=True)
@@ -114,7 +126,7 @@ class Distance(Factor):
     def to_the(self, exponent: Exact, place: Place) -> Exact:
         """Even powers are exact."""
         assert place.squared_distance is not None
-        return power_of(Exact(place.squared_distance), exponent * HALF)
+        return power_of(place.squared_distance, exponent * HALF)
 
     def __str__(self) -> str:
         return "r"
@@ -151,8 +163,6 @@ class Call(Factor):
         argument = self.argument.value(place)
         if self.function == "sqrt" and (argument.imag or argument.real < 0):
             raise InputError(f"the argument of {self} is negative or complex")
-        if self.function == "exp" and argument.real < -MAX_EXPONENTIAL_ARGUMENT:
-            return ZERO  # it is below 1e-260
         return apply_function(self.function, argument)
 
     def conjugate(self) -> Factor:

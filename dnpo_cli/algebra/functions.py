@@ -4,12 +4,17 @@ A value is rounded at the 40th digit of its modulus, or of 1 for a sine or cosin
 choice by the digest of their model. A real or imaginary part that is left with too few digits keeps 40 of its own.
 """
 
-from decimal import Context
+from collections.abc import Callable
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from dnpo_cli.algebra.exact import ONE, Exact
+from flint import acb, ctx
+
+from dnpo_cli.algebra.balls import above, enclosing_ball
+from dnpo_cli.algebra.exact import ONE, ZERO, Exact
+from dnpo_cli.algebra.rounded import TOO_ROUNDED, decimal_above, may_be_zero, midpoint, radius_of, widened
 from dnpo_cli.errors import InputError
 
 DIGITS = 40
@@ -46,14 +51,41 @@ def _rounded(number: Any, places: int) -> Fraction:
 
 def pi() -> Exact:
     """Return pi with digits to spare, so that cos(pi / 2) rounds to exactly 0."""
-    return Exact(_rounded(_context().pi, DIGITS + 20))
+    return widened(Exact(_rounded(_context().pi, DIGITS + 20)), Decimal(f"1e-{DIGITS + 20}"))
+
+
+def _enclosed(value: Exact, function: Callable[..., acb], *arguments: Exact) -> Exact:
+    """Give a rounded value of a function the radius that holds its true one."""
+    with ctx.workprec(8 * DIGITS + min(2 * max(map(bits_of, arguments)), 4 * MOST_PLACES_NEAR_ONE)):
+        distance = abs(function(*map(enclosing_ball, arguments)) - enclosing_ball(value))
+        if not distance.is_finite():
+            raise InputError(TOO_ROUNDED)
+        return widened(value, decimal_above(above(distance)))
 
 
 def apply_function(name: str, argument: Exact) -> Exact:
     """Short decimals, such as sqrt(0.25), come out exact."""
     if name == "abs":
-        squared = argument * argument.conjugate()
-        return apply_function("sqrt", squared) if argument.imag else Exact(argument.magnitude_bound())
+        plain = midpoint(argument)
+        size = apply_function("sqrt", plain * plain.conjugate()) if plain.imag else Exact(plain.magnitude_bound())
+        return widened(size, radius_of(argument))
+    value = _rounded_value(name, argument)
+    if name == "sqrt" and not radius_of(argument) and value * value == argument:
+        return value
+    if name in ("exp", "cos", "sin") and _is_at_right_angle(value, argument):
+        return value
+    return _enclosed(value, getattr(acb, name), argument)
+
+
+def _is_at_right_angle(value: Exact, argument: Exact) -> bool:
+    """Digits are kept near 0, 1 and i, so only a right angle gives those, or an argument too tiny to hold."""
+    if 0 < argument.magnitude_bound() < 1:
+        return False
+    is_sharp = Fraction(radius_of(argument)) <= RIGHT_ANGLE_WITHIN * argument.magnitude_bound()
+    return is_sharp and value.magnitude_bound() in (0, 1) and not (value.real and value.imag)
+
+
+def _rounded_value(name: str, argument: Exact) -> Exact:
     if name in ("log", "tanh"):
         return _real_function(name, argument)
     if name != "sqrt":
@@ -82,14 +114,32 @@ def power_of(base: Exact, exponent: Exact) -> Exact:
     """A whole exponent gives an exact result. Any other needs a base that is not negative."""
     if exponent.imag or exponent.magnitude_bound() > MAX_EXPONENT:
         raise InputError(f"an exponent must be a real number up to {MAX_EXPONENT}")
-    if not base and exponent.real < 0:
+    if exponent.real < 0 and may_be_zero(base):
         raise InputError("division by zero")
+    value = _rounded_power(base, exponent)
+    if exponent.real.denominator == 1 and not radius_of(exponent):
+        return value
+    if not radius_of(base) and not radius_of(exponent) and _is_exact_root(value, base, exponent):
+        return value
+    if may_be_zero(base) and exponent.real > Fraction(radius_of(exponent)):  # |x|^p is largest at the largest |x|
+        largest = Exact(3 * Fraction(radius_of(base)))
+        return _enclosed(ZERO, acb.__pow__, largest, exponent) if largest else ZERO
+    return _enclosed(midpoint(value), acb.__pow__, base, exponent)
+
+
+def _is_exact_root(value: Exact, base: Exact, exponent: Exact) -> bool:
+    numerator, denominator = exponent.real.numerator, exponent.real.denominator
+    is_short = max(abs(numerator), denominator) <= DIGITS
+    return is_short and Fraction(value.real) ** denominator == Fraction(base.real) ** numerator
+
+
+def _rounded_power(base: Exact, exponent: Exact) -> Exact:
     if exponent.real.denominator == 1:
         return _whole_power(base if exponent.real >= 0 else ONE / base, abs(int(exponent.real)))
     if base.imag or base.real < 0:
         raise InputError("only a positive number has a power that is not a whole number")
-    if not base:
-        return base
+    if not base.real:
+        return ZERO
     context = _context()
     with context.extraprec(2 * max(base.real.denominator, exponent.real.denominator).bit_length()):
         logarithm = _complex(exponent).real * context.log(_complex(base).real)
@@ -117,7 +167,22 @@ def bits_of(value: Exact) -> int:
 def shortened(value: Exact) -> Exact:
     """Round each part to `DIGITS` digits. Sums of many fractions with different denominators would grow without end."""
     context, parts = Context(prec=DIGITS), (value.real, value.imag)
-    return Exact(*(Fraction(context.divide(part.numerator, part.denominator)) if part else 0 for part in parts))
+    short = Exact(*(Fraction(context.divide(part.numerator, part.denominator)) if part else 0 for part in parts))
+    return widened(widened(short, radius_of(value)), decimal_above((midpoint(value) - short).magnitude_bound()))
+
+
+def scaled_exponential(scale: Exact, exponent: Exact) -> Exact:
+    """Return scale exp(exponent). Far below 1e-260, it is a ball around 0."""
+    size = Fraction(scale.magnitude_bound()) + Fraction(radius_of(scale))
+    doublings = max(0, size.numerator.bit_length() - size.denominator.bit_length() + 1) if size > 2 else 0
+    if doublings:
+        exponent += apply_function("log", Exact(2)) * Exact(doublings)
+        scale *= Exact(Fraction(1, 2**doublings))
+    if exponent.real >= -MAX_EXPONENTIAL_ARGUMENT:
+        return scale * apply_function("exp", exponent)
+    if radius_of(exponent) > 1:
+        raise InputError(TOO_ROUNDED)
+    return scale * widened(ZERO, Decimal("1e-260"))  # exp(1 - 600) is below it
 
 
 def _complex(number: Exact) -> Any:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.lists import NumberList
+from dnpo_cli.algebra.rounded import decimal_above, radius_of, total_radius, widened
 from dnpo_cli.errors import InputError
 
 
@@ -18,6 +19,8 @@ class Ramp:
     times: tuple[Fraction, ...]
     """They increase."""
     values: tuple[Fraction, ...]
+    rounding: tuple[Fraction, Fraction] = field(default=(Fraction(0), Fraction(0)), compare=False, repr=False)
+    """Of any time, and of any value."""
 
     @cached_property
     def _hash(self) -> int:
@@ -38,6 +41,16 @@ class Ramp:
         offset, slope = self.line_at(time)
         return offset + slope * time
 
+    def at(self, argument: Exact) -> Exact:
+        """Moving each knot by d moves the graph by at most d, along its axis."""
+        sideways = Fraction(radius_of(argument)) + self.rounding[0]
+        radius = self.rounding[1] + (sideways * self._steepest if sideways else 0)
+        return widened(Exact(self.value(real_argument(argument))), decimal_above(radius))
+
+    @cached_property
+    def _steepest(self) -> Fraction:
+        return max(abs(self.line_at(time)[1]) for time in self.times)
+
     def of_line(self, offset: Fraction, slope: Fraction) -> Ramp:
         """Return the ramp whose value at t is that of this one at offset + slope t. The slope is not 0."""
         order = 1 if slope > 0 else -1
@@ -57,7 +70,9 @@ def ramps_through(names: tuple[str, str], times: NumberList, values: NumberList)
             cause = f"the times of interp must increase, but {names[0]}[{place + 1}] is not above {names[0]}[{place}]"
             raise InputError(cause + "; for a sudden change use a schedule" * (later == earlier))
     entries = values.entries.values()
-    return Ramp(knots, tuple(Fraction(v.real) for v in entries)), Ramp(knots, tuple(Fraction(v.imag) for v in entries))
+    rounding = total_radius(times.entries.values()), total_radius(entries)
+    real, imaginary = tuple(Fraction(v.real) for v in entries), tuple(Fraction(v.imag) for v in entries)
+    return Ramp(knots, real, rounding), Ramp(knots, imaginary, rounding)
 
 
 def real_argument(value: Exact) -> Fraction:

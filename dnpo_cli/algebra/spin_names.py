@@ -60,7 +60,7 @@ class SpinVocabulary:
 
 @cache
 def spin_operator(algebra: SpinAlgebra, name: str) -> Polynomial:
-    """Return the named operator on site 0 of a chain. Level 0 has the largest Sz."""
+    """Return the named operator on site 0 of a chain. Level 0 has the largest Sz, and roots are `Rounded`."""
     dimension = algebra.dimension
     if name in ("X", "Y", "Z"):
         if dimension != 2:

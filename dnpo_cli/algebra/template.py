@@ -22,9 +22,11 @@ from dnpo_cli.algebra.formula import (
     product_value,
     raised,
 )
+from dnpo_cli.algebra.growth import settled_signal
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp
+from dnpo_cli.algebra.rounded import settled
 from dnpo_cli.algebra.signals import STEADY, Signal, Timed, Waveform, by_mode
 from dnpo_cli.algebra.spin_names import SpinVocabulary
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
@@ -37,7 +39,7 @@ from dnpo_cli.errors import InputError
 class Template:
     algebra: SpinAlgebra
     parts: dict[Factors, Polynomial]
-    """The operator that each product of factors multiplies."""
+    """The operator that each product of factors multiplies. Its numbers may be `Rounded`, until it is settled."""
     lists: dict[str, NumberList]
     """Those that the factors name."""
 
@@ -71,7 +73,8 @@ class Template:
         if not self.uses_time:
             return {STEADY: self.placed(site_of)}
         place = Place(site_of, self.lists)
-        timed = by_mode((product_signal(factors, place), operator) for factors, operator in self.parts.items())
+        signals = [(product_signal(factors, place), operator) for factors, operator in self.parts.items()]
+        timed = by_mode((settled_signal(signal, operator), settled(operator)) for signal, operator in signals)
         return {waveform: move_operator(check_size(operator), site_of) for waveform, operator in timed.items()}
 
     def by_waveform(self) -> dict[Waveform, Template]:
@@ -84,7 +87,8 @@ class Template:
             if mixed := next((factor for factor in in_time if set(factor.leaves()) != {Time()}), None):
                 raise InputError(f"under pairs, t has to stand in factors apart from r and lists, unlike in {mixed}")
             others = tuple(factor for factor in factors if factor not in in_time)
-            terms.setdefault(others, []).append((product_signal(in_time, Place(tuple, {})), operator))
+            signal = settled_signal(product_signal(in_time, Place(tuple, {})), operator)
+            terms.setdefault(others, []).append((signal, operator))
         parts: dict[Waveform, dict[Factors, Polynomial]] = {}
         for factors, own in terms.items():
             for waveform, operator in by_mode(own).items():
@@ -104,6 +108,10 @@ class Template:
         return Template(
             self.algebra, {key: part for key, part in parts.items() if part.terms}, self.lists | other.lists
         )
+
+    def settled(self) -> Template:
+        parts = {factors: settled(part) for factors, part in self.parts.items()}
+        return Template(self.algebra, {factors: part for factors, part in parts.items() if part.terms}, self.lists)
 
     def without_constant(self) -> Template:
         parts = {factors: part.without_constant() for factors, part in self.parts.items() if not part.is_scalar()}

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, ZERO, Exact
-from dnpo_cli.algebra.formula import Call, Factor, Factors, Formula, Place, Raised
-from dnpo_cli.algebra.functions import MAX_BITS, apply_function, bits_of
+from dnpo_cli.algebra.formula import Call, Factor, Factors, Formula, Place, Raised, with_tiny_apart
+from dnpo_cli.algebra.functions import MAX_BITS, apply_function, bits_of, scaled_exponential
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.ramps import Ramp, real_argument
+from dnpo_cli.algebra.rounded import check_rounding, midpoint
 from dnpo_cli.algebra.signals import MODES, Mode, Signal, mode_of, signal_of_mode
 from dnpo_cli.errors import InputError
 
@@ -36,7 +37,7 @@ class Interpolated(Factor):
         return (self.argument,)
 
     def value(self, place: Place) -> Exact:
-        return Exact(self.ramp.value(real_argument(self.argument.value(place))))
+        return self.ramp.at(self.argument.value(place))
 
     def __str__(self) -> str:
         return f"interp({self.argument}, {self.name})"
@@ -47,10 +48,21 @@ def holds_time(part: Factor | Formula) -> bool:
 
 
 def product_signal(factors: Factors, place: Place) -> Signal:
-    product = Polynomial.scalar(MODES, ONE)
-    for factor in factors:
+    scale, tiny = with_tiny_apart(tuple(factor for factor in factors if not holds_time(factor)), place)
+    product = Polynomial.scalar(MODES, scale)
+    for factor in filter(holds_time, factors):
         product = _limited(product * _signal(factor, place))
-    return product
+    if tiny is None:
+        return product
+    terms = (_times_tiny(mode_of(word), value, tiny) for word, value in product.terms.items())
+    return Polynomial.total(MODES, terms)
+
+
+def _times_tiny(mode: Mode, value: Exact, exponent: Exact) -> Signal:
+    """An exponential in t may make up for a tiny exp, so that joins its exponent."""
+    if not any(part.real for part in mode.exponent):
+        return signal_of_mode(mode).scaled(scaled_exponential(value, exponent))
+    return signal_of_mode(mode).scaled(value) * _exponential_mode(exponent, [])
 
 
 def _limited(signal: Signal) -> Signal:
@@ -67,8 +79,6 @@ def _sum_signal(formula: Formula, place: Place) -> Signal:
 
 
 def _signal(factor: Factor, place: Place) -> Signal:
-    if not holds_time(factor):
-        return Polynomial.scalar(MODES, factor.value(place))
     match factor:
         case Call(function, argument):
             return _called(function, _coefficients(argument, place, function))
@@ -91,7 +101,10 @@ def _coefficients(argument: Formula, place: Place, function: str) -> list[Exact]
         raise InputError(f"{function} of t is not supported; {ALLOWED}")
     if any(mode.ramps or mode.exponent for mode in modes):
         raise InputError(f"the argument of {function} is no polynomial in t; {ALLOWED}")
-    return [modes.get(Mode(power), ZERO) for power in range(1 + max([1, *(mode.power for mode in modes)]))]
+    coefficients = [modes.get(Mode(power), ZERO) for power in range(1 + max([1, *(mode.power for mode in modes)]))]
+    for value in coefficients:
+        check_rounding(Polynomial.scalar(MODES, value))
+    return [coefficients[0], *map(midpoint, coefficients[1:])]
 
 
 def _called(function: str, argument: list[Exact]) -> Signal:
@@ -110,6 +123,10 @@ def _exponential(argument: list[Exact], factor: Exact) -> Signal:
         others.pop()
     if not others:
         return Polynomial.scalar(MODES, apply_function("exp", constant))
+    return _exponential_mode(constant, others)
+
+
+def _exponential_mode(constant: Exact, others: list[Exact]) -> Signal:
     phase = apply_function("exp", Exact(0, constant.imag)) if constant.imag else ONE
     return signal_of_mode(Mode(exponent=(Exact(constant.real), *others))).scaled(phase)
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 
 from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.expression import DISTANCE_NAME, TIME_NAME, Setting, evaluate
+from dnpo_cli.algebra.expression import DISTANCE_NAME, TIME_NAME, Evaluator, Setting
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.signals import STEADY, Timed
@@ -40,9 +40,9 @@ class Expressions:
         return SpinVocabulary(self.algebra, self.lattice.check_site), setting
 
     def direct(self, text: str) -> Polynomial:
-        """Read an expression with real sites."""
+        """Read an expression with real sites. Like all that is read here, it is still to be settled."""
         vocabulary, setting = self._with_real_sites(text)
-        return evaluate(text, vocabulary, self.parameters, setting)
+        return Evaluator(text, vocabulary, self.parameters, setting).whole()
 
     def direct_in_time(self, text: str) -> Timed:
         if not self.has_time or TIME_NAME not in text or all(token.text != TIME_NAME for token in tokens_of(text)):

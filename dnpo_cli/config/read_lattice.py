@@ -1,5 +1,6 @@
 """The `lattice` key."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations
 from typing import Any, TypeVar
@@ -7,7 +8,7 @@ from typing import Any, TypeVar
 from dnpo_cli.algebra.spins import SpinAlgebra, spin_algebra
 from dnpo_cli.config.document import Document
 from dnpo_cli.config.quench_schema import LatticeSection
-from dnpo_cli.config.values import Parameters, as_list, keyword, real_scalar, whole_number
+from dnpo_cli.config.values import Parameters, as_list, keyword, real_scalar, real_with_rounding, whole_number
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.cell import CELLS
 from dnpo_cli.model.lattice import Graph, Grid, Lattice
@@ -32,7 +33,8 @@ def read_lattice(document: Document, section: LatticeSection, parameters: Parame
         if any(periodic) and kind == "graph":
             raise InputError("a graph has no boundary; list the edge that closes it")
     if kind == "graph":
-        return _read_graph(document, section, _read_positions(document, section, parameters))
+        positions, rounding = _read_positions(document, section, parameters)
+        return replace(_read_graph(document, section, positions), rounding=rounding)
     for key in ("edges", "positions"):
         if getattr(section, key) is not None:
             raise document.error(("lattice", key), f"only a lattice of type graph has {key}")
@@ -58,22 +60,28 @@ def per_axis(value: Any, axes: int, most: int, otherwise: str = "") -> tuple[int
     return for_each_axis([whole_number(item, 1, most, otherwise) for item in as_list(value)], axes, "number")
 
 
-def _read_positions(document: Document, section: LatticeSection, parameters: Parameters) -> Positions | None:
+def _read_positions(
+    document: Document, section: LatticeSection, parameters: Parameters
+) -> tuple[Positions | None, Fraction]:
+    """Return them, and the rounding of any coordinate."""
+    rounding = Fraction(0)
     if section.positions is None:
-        return None
+        return None, rounding
     if not 0 < len(section.positions) <= MAX_POSITIONS:
         cause = f"expected from 1 to {MAX_POSITIONS:,} positions, found {len(section.positions):,}"
         raise document.error(("lattice", "positions"), cause)
     sites: dict[tuple[Fraction, ...], int] = {}
     for site, written in enumerate(section.positions):
         with document.at("lattice", "positions", site):
-            position = tuple(real_scalar(value, parameters) for value in as_list(written))
+            coordinates = [real_with_rounding(value, parameters) for value in as_list(written)]
+            position = tuple(value for value, _ in coordinates)
+            rounding = max([rounding, *(radius for _, radius in coordinates)])
             if not 1 <= len(position) <= 3 or len(position) != len(next(iter(sites), position)):
                 raise InputError("each position has the same number of coordinates, from 1 to 3, as in [0, 1.5]")
             if position in sites:
                 raise InputError(f"sites {sites[position]} and {site} are at the same position")
             sites[position] = site
-    return tuple(sites)
+    return tuple(sites), rounding
 
 
 def _read_graph(document: Document, section: LatticeSection, positions: Positions | None) -> Graph:

@@ -6,8 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from dnpo_cli.algebra.growth import check_growth
 from dnpo_cli.algebra.hermitian import ADVICE
-from dnpo_cli.algebra.signals import Timed, Waveform
+from dnpo_cli.algebra.rounded import rounding_of
+from dnpo_cli.algebra.signals import STEADY, Timed, Waveform
+from dnpo_cli.algebra.spins import Site
 from dnpo_cli.algebra.syntax import tokens_of
 from dnpo_cli.algebra.template import Template
 from dnpo_cli.config.document import Document
@@ -17,7 +20,7 @@ from dnpo_cli.config.read_lattice import MAX_LENGTH, MAX_POSITIONS
 from dnpo_cli.config.values import real_scalar
 from dnpo_cli.config.yaml_tree import KeyPath
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.lattice import Graph, Grid
+from dnpo_cli.model.lattice import Graph, Grid, Lattice
 from dnpo_cli.model.pairs import FIRST, MOST_PARTNERS, RANGE_WITHIN, SECOND, Pairs
 from dnpo_cli.model.schedule import Drive
 from dnpo_cli.model.timed_jumps import fixed_jumps
@@ -29,9 +32,12 @@ NEAR_MISS = 1e-4
 
 
 def hamiltonian_pairs(
-    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath
+    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath, typed: list[Pairs]
 ) -> tuple[list[Drive[Pairs]], list[tuple[KeyPath, Timed]]]:
-    """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked."""
+    """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked.
+
+    Each family is also added to `typed`, before it is settled.
+    """
     totals: dict[tuple[Fraction | None, Waveform], tuple[KeyPath, Template]] = {}
     for index, entry in enumerate(entries):
         templates, distance = _read(reader, document, entry, (*path, index))
@@ -40,8 +46,10 @@ def hamiltonian_pairs(
             totals[distance, waveform] = place, template if total is None else total + template
     families, listed = [], []
     for (distance, waveform), (place, total) in totals.items():
-        family = Pairs(reader.lattice, total.without_constant(), distance)
         with document.at(*place):
+            typed.append(_as_typed(Pairs(reader.lattice, total.without_constant(), distance), waveform))
+            total = total.settled()
+            family = Pairs(reader.lattice, total.without_constant(), distance)
             if total == total.adjoint():
                 families += [Drive(waveform, found) for found in _checked(family, document, place)]
             elif (reader.lattice.site_count or MAX_LENGTH) <= WRITTEN_OUT_SITES:
@@ -53,15 +61,17 @@ def hamiltonian_pairs(
 
 
 def jump_pairs(
-    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath
+    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath, typed: list[Pairs]
 ) -> Iterator[list[Drive[Pairs]]]:
-    """Yield the parts of each jump."""
+    """Yield the parts of each jump, and add it to `typed` before it is settled."""
     for index, entry in enumerate(entries):
         templates, distance = _read(reader, document, entry, (*path, index))
         with document.at(*path, index):
+            typed += [_as_typed(Pairs(reader.lattice, own, distance, True), key) for key, own in templates.items()]
+            amplitudes = [(key.signal, own.settled()) for key, own in templates.items()]
             parts = [
                 Drive(waveform, family)
-                for waveform, template in fixed_jumps([(key.signal, found) for key, found in templates.items()])
+                for waveform, template in fixed_jumps(amplitudes)
                 for family in _checked(Pairs(reader.lattice, template, distance, True), document, (*path, index))
             ]
         yield parts
@@ -104,15 +114,29 @@ def _warn_of_unread_entries(template: Template, document: Document, path: KeyPat
                 document.warn(path, f"{name} is not symmetric, and only its entries above the diagonal are used")
 
 
+def _tried_sites(lattice: Lattice) -> list[Site]:
+    if isinstance(lattice, Grid):
+        return list(lattice.cell.members)
+    return list(lattice.sites())[: TRIED_SITES if (lattice.site_count or 0) <= MOST_PARTNERS else 1]
+
+
+def _as_typed(family: Pairs, waveform: Waveform) -> Pairs:
+    """Refuse it if a factor or the waveform blows up its rounding."""
+    is_rounded = any(map(rounding_of, family.template.parts.values()))
+    if is_rounded or waveform != STEADY:
+        sites = _tried_sites(family.lattice)
+        size = sum((operator.one_norm() for operator in family.touching(sites, MAX_LENGTH)), Fraction(0))
+        for mode, _ in waveform.modes:
+            check_growth(family.rate_rounding(sites, MAX_LENGTH), size**2 if family.are_jumps else size, mode)
+    return family
+
+
 def _checked(family: Pairs, document: Document, path: KeyPath) -> list[Pairs]:
     """Raise now what would otherwise come up during a run: a tail without a bound, or a division by zero."""
     lattice = family.lattice
     if all(part.is_scalar() for part in family.template.parts.values()):
         return []
-    if isinstance(lattice, Grid):
-        sites = list(lattice.cell.members)
-    else:
-        sites = list(lattice.sites())[: TRIED_SITES if (lattice.site_count or 0) <= MOST_PARTNERS else 1]
+    sites = _tried_sites(lattice)
     if not list(family.touching(sites, MAX_LENGTH)) and family.range is not None and len(sites) < TRIED_SITES:
         document.warn(path, "no pair lies within this range, or each has a coupling of 0")
     if isinstance(lattice, Graph) and lattice.positions is not None and family.range is not None:

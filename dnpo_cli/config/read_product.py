@@ -117,7 +117,7 @@ def _neel_on_graph(reader: OperatorReader, graph: Graph, path: KeyPath) -> Produ
         reader.document.warn(path, f"this graph {cause}, so neel is read as {_BY_INDEX}; for that write [up, down]")
     if colours is None or reader.neel_by_index:
         return replace(alternating, remark=f"neel as {_BY_INDEX}")
-    cell = {(index,): pair[colour] for index, colour in enumerate(colours)}
+    cell: dict[Site, ExactMatrix] = {(index,): pair[colour] for index, colour in enumerate(colours)}
     return ProductState((graph.site_count,), cell, remark="neel as opposite spins across each edge")
 
 

@@ -9,7 +9,7 @@ from dnpo_cli.config.quench_schema import StateSection
 from dnpo_cli.config.read_lattice import per_axis
 from dnpo_cli.config.read_operators import OperatorReader
 from dnpo_cli.config.read_product import read_product
-from dnpo_cli.config.values import real_scalar, text_value
+from dnpo_cli.config.values import real_scalar, real_with_rounding, text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.operator_sum import OperatorSum, Period, common_period
@@ -89,11 +89,13 @@ def _stated_period(reader: OperatorReader, section: StateSection) -> Period | No
 
 def _measurement(reader: OperatorReader, text: str, value: Any) -> Measurement:
     with reader.document.at(KEY, "measured", text):
-        operator = reader.hermitian(text, "the measured operator", (KEY, "measured", text))
+        operator, rounding = reader.hermitian_with_rounding(text, "the measured operator", (KEY, "measured", text))
         sides = value if isinstance(value, list) else [text_value(value)] * 2
         if len(sides) != 2 or sides == [None, None]:
             raise InputError("expected a value or [low, high], with null for a side that is open")
-        low, high = (None if side is None else real_scalar(side, reader.parameters) for side in sides)
+        ends = [(None, Fraction(0)) if side is None else real_with_rounding(side, reader.parameters) for side in sides]
+        (low, low_rounding), (high, high_rounding) = ends
+        rounding += max(low_rounding, high_rounding)
         if low is not None and high is not None and low > high:
             raise InputError("the range is [low, high], and here low is above high")
-        return Measurement(operator, low, high)
+        return Measurement(operator, low, high, rounding)

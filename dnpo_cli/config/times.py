@@ -7,12 +7,12 @@ from fractions import Fraction
 from typing import Any
 
 from dnpo_cli.algebra.exact import DECIMAL, from_decimal
+from dnpo_cli.algebra.growth import MAX_TAU as MAX_TAU
 from dnpo_cli.config.text import plain
 from dnpo_cli.config.values import Parameters, as_list, real_scalar, text_value
 from dnpo_cli.errors import InputError, suggestion
 
 MAX_TIMES = 100_000
-MAX_TAU = 10**6
 SHORTEST_TAU = Fraction(1, 10**700)
 _EXACT = Context(prec=2_000)
 _ROUNDED = Context(prec=20)

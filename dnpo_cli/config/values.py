@@ -8,9 +8,11 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BeforeValidator, Field
 
 from dnpo_cli.algebra.exact import DECIMAL, Exact, from_decimal
-from dnpo_cli.algebra.expression import MAX_COEFFICIENT, RESERVED_NAMES, NoOperators, evaluate
+from dnpo_cli.algebra.expression import MAX_COEFFICIENT, RESERVED_NAMES, Evaluator, NoOperators
 from dnpo_cli.algebra.lists import Index, NumberList
 from dnpo_cli.algebra.lists import Parameters as Parameters
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import rounding_of, settled
 from dnpo_cli.config.document import Document, Section, describe_value
 from dnpo_cli.errors import InputError, suggestion
 
@@ -72,14 +74,20 @@ def scalar(value: Any, parameters: Parameters) -> Exact:
         raise InputError(f"write {value} with a decimal point, as {value.replace(',', '.')}")
     if re.fullmatch(rf"[+-]?{DECIMAL}", value) and abs(number := from_decimal(value)) <= MAX_COEFFICIENT:
         return Exact(number)  # long lists are made of these
-    return evaluate(value, NoOperators(), parameters).constant()
+    return Evaluator(value, NoOperators(), parameters).whole().constant()
+
+
+def real_with_rounding(value: Any, parameters: Parameters) -> tuple[Fraction, Fraction]:
+    """Return the number, and how far the true one may be from it."""
+    typed = Polynomial.scalar(NoOperators(), scalar(value, parameters))
+    number = settled(typed).constant()
+    if number.imag:
+        raise InputError(f"expected a real number, found {describe_value(value)}")
+    return Fraction(number.real), rounding_of(typed)
 
 
 def real_scalar(value: Any, parameters: Parameters) -> Fraction:
-    number = scalar(value, parameters)
-    if number.imag:
-        raise InputError(f"expected a real number, found {describe_value(value)}")
-    return Fraction(number.real)
+    return real_with_rounding(value, parameters)[0]
 
 
 def _number_list(document: Document, name: str, written: list[Any], parameters: Parameters) -> NumberList:

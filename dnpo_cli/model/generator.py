@@ -5,7 +5,7 @@ L(o) = i[H, o] + sum over jumps J of (dag(J) o J - {dag(J) J, o} / 2)
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -76,6 +76,14 @@ class Generator:
         )
         jumps = tuple(map(algebra.rewrite, self.jumps.touching(region)))
         return LocalGenerator(region, terms, jumps, self.tail(algebra), self.has_pairs)
+
+    def rounding(self, sites: Collection[Site]) -> Fraction:
+        """Bound the norm of the true L(o) less the one that is held, for any o of norm 1 on these sites.
+
+        A set of states can jump when a coefficient moves however little, so each of its conditions gives way by this.
+        Half of it bounds the rounding of all terms of H that touch the sites.
+        """
+        return self.hamiltonian.rate_rounding(sites) + self.jumps.rate_rounding(sites)
 
     def prototypes(self) -> list[Polynomial]:
         return self.hamiltonian.prototypes() + self.jumps.prototypes()

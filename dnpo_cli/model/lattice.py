@@ -233,6 +233,8 @@ class Graph:
     edges: tuple[tuple[int, int], ...]
     axes: int = 1
     positions: tuple[tuple[Fraction, ...], ...] | None = field(default=None, metadata=LATER_FIELD)
+    rounding: Fraction = field(default=Fraction(0), compare=False)
+    """Of any coordinate of a position."""
 
     @property
     def dimensions(self) -> int:

@@ -5,8 +5,9 @@ That is why a run costs the same on 18 sites, on 10,000 and on infinitely many.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property, partial
 from math import lcm
 
@@ -47,6 +48,11 @@ class OperatorSum:
     reach: int = field(default=DEFAULT_REACH, compare=False)
     """Up to about this distance, `touching` lists the pairs. Whoever uses it has to pay for the `Tail` too."""
 
+    rounding: Fraction = field(default=Fraction(0), compare=False)
+    """Bounds what rounding the terms at any one site, but for pairs, changes in L(o) for |o| <= 1."""
+    typed_pairs: tuple[Pairs, ...] = field(default=(), compare=False)
+    """The pairs with the radii of their numbers, and with the terms that are held as 0."""
+
     def __bool__(self) -> bool:
         return bool(self.patterns or self.placed or self.pairs)
 
@@ -62,6 +68,10 @@ class OperatorSum:
     def period(self) -> Period | None:
         steps = [(1,) * self.lattice.axes, *(pattern.step for pattern in self.patterns)]
         return None if self.placed else common_period([*steps, *(family.period for family in self.pairs)])
+
+    def rate_rounding(self, sites: Collection[Site]) -> Fraction:
+        of_pairs = sum(family.rate_rounding(sites, self.reach) for family in self.typed_pairs)
+        return len(sites) * self.rounding + of_pairs
 
     def prototypes(self) -> list[Polynomial]:
         """Return operators of which each one of the family is a translate, or on pairs a linear combination."""

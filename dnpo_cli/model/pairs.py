@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
 
+from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.formula import Place
 from dnpo_cli.algebra.functions import shortened
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import decimal_above, radius_of, rate_rounding, rounding_of, settled, widened
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.algebra.template import Template
 from dnpo_cli.errors import InputError
@@ -36,7 +38,7 @@ class Pairs:
     """Site 0 stands for the earlier site of a pair, and 1 for the later."""
     range: Fraction | None
     are_jumps: bool = False
-    _known: dict[tuple, Polynomial] = field(default_factory=dict, compare=False, repr=False)
+    _known: dict[tuple, tuple[Polynomial, Fraction]] = field(default_factory=dict, compare=False, repr=False)
     _graph_partners: dict[Site, list] = field(default_factory=dict, compare=False, repr=False)
 
     @cached_property
@@ -150,25 +152,57 @@ class Pairs:
             self._graph_partners[site] = [(other, squared) for other, squared in measured if squared <= limit]
         return self._graph_partners[site]
 
-    def touching(self, sites: Iterable[Site], reach: int) -> Iterator[Polynomial]:
-        """Yield the operator of each listed pair with an end on any of the sites, once."""
+    def _listed(self, sites: Iterable[Site], reach: int) -> Iterator[tuple[Site, Site, Fraction | None]]:
         done: set[Site] = set()
         for site in sorted(set(sites)):
             for other, squared in self._partners(site, reach):
-                if other not in done and (operator := self._on(min(site, other), max(site, other), squared)).terms:
-                    yield operator
+                if other not in done:
+                    yield min(site, other), max(site, other), squared
             done.add(site)
 
-    def _on(self, first: Site, second: Site, squared: Fraction | None) -> Polynomial:
-        template, site_of = self.template, {FIRST: first, SECOND: second}.__getitem__
-        place = Place(site_of, template.lists, squared)
-        key = (squared if template.uses_distance else None, *(entry.value(place) for entry in template.entries))
+    def touching(self, sites: Iterable[Site], reach: int) -> Iterator[Polynomial]:
+        """Yield the operator of each listed pair with an end on any of the sites, once."""
+        for first, second, squared in self._listed(sites, reach):
+            if (operator := self._on(first, second, squared)[0]).terms:
+                yield move_operator(operator, {FIRST: first, SECOND: second}.__getitem__)
+
+    def rate_rounding(self, sites: Collection[Site], wanted: int) -> Fraction:
+        """Bound what rounding changes in L(o), for an o of norm 1 on these sites."""
+        total = sum((self._on(*pair)[1] for pair in self._listed(sites, wanted)), Fraction(0))
+        if (reach := self._reach(wanted)) is None:
+            return total
+        parts = self.template.parts.values()
+        if self.are_jumps:
+            return total + len(sites) * self._jump_rounding_beyond(reach)
+        sums = zip(parts, self._sums(self._summands(reach), reach), strict=True)
+        return total + len(sites) * sum(rate_rounding(part, False) * beyond for part, beyond in sums)
+
+    def _jump_rounding_beyond(self, reach: int) -> Fraction:
+        """As in `rounded.rate_rounding`, with a jump and its rounding each bounded by a sum over the parts."""
+        found = [(envelope_of(key, self.template.lists, reach), part) for key, part in self.template.parts.items()]
+        radii = [own * Envelope(Fraction(0), rounding_of(part)) for own, part in found if rounding_of(part)]
+        sizes = [own * Envelope(Fraction(0), 2 * part.one_norm() + 3 * rounding_of(part)) for own, part in found]
+        return 2 * sum(self._sums((radius * size for radius in radii for size in sizes), reach), Fraction(0))
+
+    def _on(self, first: Site, second: Site, squared: Fraction | None) -> tuple[Polynomial, Fraction]:
+        """Return the operator of a pair on its sites as written, and its `rate_rounding`."""
+        template = self.template
+        place = Place({FIRST: first, SECOND: second}.__getitem__, template.lists)
+        entries = [entry.value(place) for entry in template.entries]
+        key = (squared if template.uses_distance else None, *entries, *map(radius_of, entries))
         if key not in self._known:
-            operator = template.at(place)
-            if template.uses_distance:
-                operator = Polynomial(operator.algebra, {word: shortened(c) for word, c in operator.terms.items()})
-            self._known[key] = operator
-        return move_operator(self._known[key], site_of)
+            if squared is not None and template.uses_distance:
+                typed = template.at(replace(place, squared_distance=self._with_rounding(squared)))
+                typed = Polynomial(typed.algebra, {word: shortened(c) for word, c in typed.terms.items()})
+            else:
+                typed = template.at(place)
+            self._known[key] = settled(typed), rate_rounding(typed, self.are_jumps)
+        return self._known[key]
+
+    def _with_rounding(self, squared: Fraction) -> Exact:
+        """Each of up to three gaps g is off by at most 2 d, so its square by 4 d (|g| + d), and |g| <= 1 + g^2."""
+        moved = self.lattice.rounding if isinstance(self.lattice, Graph) else 0
+        return widened(Exact(squared), decimal_above(12 * moved * (1 + squared + moved)))
 
     def strengths_beyond(self, wanted: int, algebra: SpinAlgebra) -> dict[int, Fraction]:
         """Return the `Tail.strengths` of the pairs that are not listed. A site may be either end of each."""

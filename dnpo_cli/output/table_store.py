@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from dnpo_cli.config.document import Document
-from dnpo_cli.config.quench_schema import MODEL_KEYS, QuenchFile
-from dnpo_cli.config.read_model import read_quench
 import csv
 import hashlib
 import io
@@ -18,6 +15,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from dnpo_cli.config.document import Document
+from dnpo_cli.config.quench_schema import MODEL_KEYS, QuenchFile
+from dnpo_cli.config.read_model import read_quench
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.config.sweeps import Point, SweptConfigs
 from dnpo_cli.config.text import read_bytes

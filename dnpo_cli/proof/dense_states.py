@@ -54,6 +54,13 @@ def whole_generator(quench: Quench, condition: Stationary) -> LocalGenerator:
     return condition.generator.with_reach(quench.reach_across(sites) or 1).near(sites, quench.algebra)
 
 
+def relative_rounding(quench: Quench, condition: Stationary, norm: Fraction) -> float:
+    """Bound the rounding of the generator that defines a set, as a map on operators, over `norm` or else 1."""
+    sites = list(quench.lattice.sites())
+    rounding = condition.generator.with_reach(quench.reach_across(sites) or 1).rounding(sites)
+    return float_above(min(rounding / (norm or 1), Fraction(10**100)))
+
+
 def only_condition(quench: Quench) -> object:
     """Return the condition of a set that has one alone, and else None."""
     state = quench.state
@@ -83,8 +90,9 @@ class Levels:
         sites = list(quench.lattice.sites())
         generator = whole_generator(quench, condition)
         require(not generator.tail, "its couplings cannot all be listed")
-        self.norm = generator.hamiltonian.one_norm()
-        self.basis = Eigenbasis(unit_matrix(generator.hamiltonian, sites))
+        self.norm = generator.hamiltonian.one_norm() or Fraction(1)
+        matrix, error = unit_matrix(generator.hamiltonian, sites)
+        self.basis = Eigenbasis(Approximate(matrix, error + relative_rounding(quench, condition, self.norm)))
 
     def _basis_error(self, operator: Approximate, vectors: int) -> float:
         """Bound |dag(W) M W - dag(Q) O Q| on so many vectors, with the rounding of its two products."""

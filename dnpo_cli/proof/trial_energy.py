@@ -93,9 +93,10 @@ def parts_by_tile(lattice: Lattice, tile: Sequence[int], word: Word) -> dict[Sit
 
 
 def energy_condition(quench: Quench, energy: Fraction) -> Measurement:
-    generator = ground_generator(quench)
+    """Rounding may have moved the energy of the trial state, and that of the true ground state."""
+    generator, cell = ground_generator(quench), unit_cell(quench)
     assert generator is not None
-    return Measurement(energy_of_tile(quench, generator, unit_cell(quench)), None, energy)
+    return Measurement(energy_of_tile(quench, generator, cell), None, energy, generator.rounding(box(cell)))
 
 
 def proved_energy(quench: Quench, tile: Sequence[int], isometry: np.ndarray, potential: np.ndarray) -> Fraction:

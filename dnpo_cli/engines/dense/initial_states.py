@@ -67,6 +67,8 @@ class _SteadyStates:
     def __init__(self, quench: Quench, condition: SteadyStates, sites: Sequence[Site]) -> None:
         generator = dense_states.whole_generator(quench, condition)
         self._lindblad = Lindblad(generator, sites, 1 / (generator.norm_inside() or Fraction(1)))
+        self._rounding = self._lindblad.rounding
+        self._rounding += dense_states.relative_rounding(quench, condition, generator.norm_inside())
         matrix = self._lindblad.as_matrix().astype(complex)
         self._solve = splu(sparse.csc_array(SHIFT * sparse.eye_array(matrix.shape[0]) - matrix), "MMD_AT_PLUS_A").solve
 
@@ -83,7 +85,7 @@ class _SteadyStates:
         potential, best = np.zeros(shape, complex), None
         for _ in range(ROUNDS):
             rest = operator.matrix - self._lindblad(potential)
-            error = operator.error + self._lindblad.rounding * frobenius(potential) + ROUNDOFF * frobenius(rest)
+            error = operator.error + self._rounding * frobenius(potential) + ROUNDOFF * frobenius(rest)
             found = Range.of_spectrum(Approximate(rest, error))
             if best is not None and found.width > best[0].width - ROUNDOFF**0.8:
                 break

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
 from dnpo_cli.algebra.exact import HALF
@@ -58,6 +59,18 @@ class StateCondition:
         """Return Hermitian operators whose expectation is at least 0."""
         return []
 
+    def slack(self) -> Fraction:
+        """Say by how much rounding may make a true state miss either of the two lists."""
+        return Fraction(0)
+
+    def slack_per_probe(self, sites: Collection[Site]) -> Fraction:
+        """Bound what rounding changes in an entry of `positive_matrix`, for probes of norm 1 on these sites.
+
+        The change to the whole matrix has at most this norm times the number of probes. With that much added to its
+        diagonal, the matrix that is held is positive in every true state.
+        """
+        return Fraction(0)
+
     def within(self, sites: Collection[Site]) -> StateCondition:
         """Return a condition that follows from this one, and whose two lists act on `sites` alone."""
         return self
@@ -79,6 +92,9 @@ class Equilibrium(Stationary):
     """What ground and Gibbs states share: they commute with a Hamiltonian H_0."""
 
     uses_probes: ClassVar[bool] = True
+
+    def slack_per_probe(self, sites: Collection[Site]) -> Fraction:
+        return self.generator.rounding(sites)
 
     def invariants(self, sites: Iterable[Site], algebra: SpinAlgebra) -> list[Invariant]:
         # Not i H_0, as for dynamics: a symmetry that reversed H_0 would swap low and high energies.

@@ -17,13 +17,14 @@ complement, and one linear matrix inequality holds them all:
 With m free nodes the rule is good for Boltzmann factors x up to about m^2, so low temperatures need more.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.states.base import Equilibrium, OperatorMatrix, Probe, StateCondition, energy_cost
 
 FREE_NODES = (3, 5, 8, 12, 17, 24)
@@ -58,6 +59,9 @@ class GibbsStates(Equilibrium):
 
     def with_fineness(self, fineness: int) -> StateCondition:
         return replace(self, fineness=fineness)
+
+    def slack_per_probe(self, sites: Collection[Site]) -> Fraction:
+        return self.beta * super().slack_per_probe(sites)
 
     def describe(self) -> str:
         return f"Gibbs state at beta = {float(self.beta):g}"

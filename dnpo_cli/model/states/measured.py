@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from dnpo_cli.algebra.exact import Exact
@@ -19,9 +19,14 @@ class Measurement(StateCondition):
     operator: Polynomial
     low: Fraction | None
     high: Fraction | None
+    rounding: Fraction = field(default=Fraction(0), compare=False)
+    """Of the operator and of either end, together."""
 
     def describe(self) -> str:
         return "state that fits the measured data"
+
+    def slack(self) -> Fraction:
+        return self.rounding
 
     def _above(self, value: Fraction) -> Polynomial:
         return self.operator - Polynomial.scalar(self.operator.algebra, Exact(value))
@@ -40,5 +45,6 @@ class Measurement(StateCondition):
         terms = self.operator.terms.items()
         inside = Polynomial(self.operator.algebra, {w: value for w, value in terms if all(s in sites for s, _ in w)})
         unknown = (self.operator - inside).one_norm()
-        low, high = self.low, self.high
-        return Measurement(inside, None if low is None else low - unknown, None if high is None else high + unknown)
+        low = None if self.low is None else self.low - unknown
+        high = None if self.high is None else self.high + unknown
+        return Measurement(inside, low, high, self.rounding)

@@ -12,6 +12,7 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.rounded import MOST_ROUNDING, TOO_ROUNDED, may_be_zero, midpoint, total_radius
 from dnpo_cli.algebra.spins import ExactMatrix, Site, SpinAlgebra
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import LATER_FIELD
@@ -113,9 +114,12 @@ class ProductState:
 
 def pure_site(amplitudes: Sequence[Exact]) -> ExactMatrix:
     """Return the projector on a vector, which need not be normalized."""
-    norm = sum((value * value.conjugate() for value in amplitudes), ZERO)
-    if not norm:
+    if all(map(may_be_zero, amplitudes)):
         raise InputError("the amplitudes are all zero")
+    if total_radius(amplitudes) > MOST_ROUNDING * sum(value.magnitude_bound() for value in amplitudes):
+        raise InputError(TOO_ROUNDED)
+    amplitudes = list(map(midpoint, amplitudes))
+    norm = sum((value * value.conjugate() for value in amplitudes), ZERO)
     nonzero = [(level, value) for level, value in enumerate(amplitudes) if value]
     return {(j, k): left * right.conjugate() / norm for j, left in nonzero for k, right in nonzero}
 

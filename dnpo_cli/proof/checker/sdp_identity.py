@@ -68,7 +68,7 @@ class PartCheck:
         self.moment_matrices = list(map(self._moment_matrix, part.sectors))
         state = quench.state if isinstance(quench.state, StateSet) else StateSet((), quench.lattice.axes)
         self.state_matrices = list(self._state_matrices(state))
-        self.zeros = [self.algebra.rewrite(zero) for condition in state.conditions for zero in condition.vanishing()]
+        self.zeros = [(self.algebra.rewrite(zero), own.slack()) for own in state.conditions for zero in own.vanishing()]
         self.state_generators = state.generators()
 
     def arrays(self, identity: Identity) -> CheckedArrays:
@@ -117,10 +117,12 @@ class PartCheck:
                 derivative, tail = found.near(self.part.scope, self.algebra).derivative, found.tail(self.algebra)
                 for words in self.part.probe_sectors:
                     require(not any(map(tail.leak, words)), "a probe does not commute with the tail")
-                    yield condition.positive_matrix(
-                        [Probe(self._word(w), derivative(w).scaled(Exact(0, -1))) for w in words]
-                    )
-            yield from ([[self.algebra.rewrite(side)]] for side in condition.nonnegative())
+                    probes = [Probe(self._word(w), derivative(w).scaled(Exact(0, -1))) for w in words]
+                    slack = len(probes) * condition.slack_per_probe(self.part.scope)
+                    yield _loosened(condition.positive_matrix(probes), slack)
+            yield from (
+                _loosened([[self.algebra.rewrite(side)]], condition.slack()) for side in condition.nonnegative()
+            )
 
     def lower_bound(self, identity: CheckedArrays, sign: int) -> Fraction:
         operator: Sum = {}
@@ -171,14 +173,15 @@ class PartCheck:
             terms = (value[0] * ball(state.word_expectation(self.algebra, word)) for word, value in operator.items())
             return sum(terms, acb(0)).real
         _subtract_squares(operator, self.state_matrices, identity.initial_squares)
-        for zero, multiplier in zip(self.zeros, _balls(identity.measured.T), strict=True):
-            _add(operator, zero, -multiplier)
         leaked = arb(0)
+        for (zero, slack), multiplier in zip(self.zeros, _balls(identity.measured.T), strict=True):
+            _add(operator, zero, -multiplier)
+            leaked += real_ball(slack) * abs(multiplier[0])
         for generator, multipliers in zip(self.state_generators, _balls(identity.stationary), strict=True):
-            local = generator.near(self.part.scope, self.algebra)
+            local, rounding = generator.near(self.part.scope, self.algebra), generator.rounding(self.part.scope)
             for word, multiplier in zip(self.part.stationary, multipliers[:, None], strict=True):
                 _add(operator, local.derivative(word), -multiplier)
-                leaked += real_ball(local.tail.leak(word)) * abs(multiplier[0])
+                leaked += real_ball(local.tail.leak(word) + rounding) * abs(multiplier[0])
         return self._least(operator) - leaked
 
     def _by_moment(self, operator: Sum) -> dict[tuple[Word, bool], np.ndarray]:
@@ -193,6 +196,12 @@ class PartCheck:
         by_moment = self._by_moment(operator)
         constant = by_moment.pop(((), False), [acb(0)])[0].real
         return constant - _real_magnitudes(by_moment.values())
+
+
+def _loosened(matrix: OperatorMatrix, slack: Fraction) -> OperatorMatrix:
+    for place, row in enumerate(matrix):
+        row[place] += Polynomial.scalar(row[place].algebra, Exact(slack))
+    return matrix
 
 
 def _pieces(schedule: Schedule, part: Part, tau: Fraction) -> list[Piece]:

@@ -1,15 +1,19 @@
 """Real variables for the expectation values of words, as few as the symmetries allow."""
 
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from math import isqrt
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
+from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.model.symmetry import NEUTRAL, Symmetries
 from dnpo_cli.proof.balls import Balls
 from dnpo_cli.proof.certificate import PositiveMatrix
+from dnpo_cli.proof.rounding import SAFETY
 
 Expansion = tuple[tuple[int, complex], ...]
 """The expectation of a word as (moment number, coefficient) pairs, exact or correctly rounded."""
@@ -81,6 +85,7 @@ class MomentRows:
         self._rows: list[int] = []
         self._columns: list[int] = []
         self._values: list[complex] = []
+        self._slacks: dict[int, float] = {}
 
     def add(self, terms: Iterable[tuple[Word, complex]], phase: complex = 1) -> None:
         """Each coefficient must be exact or correctly rounded, and `phase` a power of i."""
@@ -98,6 +103,11 @@ class MomentRows:
         self._columns.append(self.index.add_unknown())
         self._values.append(size)
 
+    def add_slack(self, rows: Iterable[int], size: Fraction) -> None:
+        """Make the constant of these rows uncertain by so much. The check pays for it, and no solver sees it."""
+        if size:
+            self._slacks |= dict.fromkeys(rows, float_above(size))
+
     def positive_matrix(self) -> PositiveMatrix:
         """Read the rows as the entries of a square matrix."""
         return PositiveMatrix(isqrt(self.count), self.balls(real_part=False))
@@ -113,7 +123,12 @@ class MomentRows:
             values = values.real
         kept = values != 0
         rows, columns = (np.array(indices, dtype=int)[kept] for indices in (self._rows, self._columns))
-        return Balls.summed(values[kept], rows, columns, (self.count, len(self.index)))
+        found = Balls.summed(values[kept], rows, columns, (self.count, len(self.index)))
+        if not self._slacks:
+            return found
+        places = list(self._slacks), [0] * len(self._slacks)
+        slacks = sparse.csr_array((list(self._slacks.values()), places), shape=found.radius.shape)
+        return Balls(found.middle, (found.radius + slacks) * SAFETY)
 
 
 def phases(symmetries: Symmetries, words: Sequence[Word]) -> list[complex]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from dnpo_cli.algebra.exact import Exact, float_above, from_binary
 from dnpo_cli.algebra.polynomial import Polynomial, Word
@@ -84,20 +85,26 @@ class _ConditionRows:
         self.probe_sectors = sectors(symmetries, probes)
         self._matrices = [moment_matrix(index, sector) for sector in self.sectors]
         for condition in state.conditions:
+            per_probe = condition.slack_per_probe(patch.scope)
             for sector in self.probe_sectors if condition.uses_probes else ():
                 phased = zip(sector, map(from_binary, phases(symmetries, sector)), strict=True)
                 matrix = condition.positive_matrix(
                     [Probe(Polynomial(algebra, {word: phase}), probes[word].scaled(phase)) for word, phase in phased]
                 )
-                self._matrices.append(_matrix_rows(index, matrix))
-            self._matrices += [_matrix_rows(index, [[algebra.rewrite(side)]]) for side in condition.nonnegative()]
-        vanishing = [algebra.rewrite(found) for condition in state.conditions for found in condition.vanishing()]
-        self._vanishing = _operator_rows(index, vanishing)
+                self._matrices.append(_matrix_rows(index, matrix, len(sector) * per_probe))
+            for side in condition.nonnegative():
+                self._matrices.append(_matrix_rows(index, [[algebra.rewrite(side)]], condition.slack()))
+        zeros = [(found, condition.slack()) for condition in state.conditions for found in condition.vanishing()]
+        self._vanishing = _operator_rows(index, (algebra.rewrite(found) for found, _ in zeros))
+        for row, (_, slack) in enumerate(zeros):
+            self._vanishing.add_slack([row], slack)
         self._count = len(index)
         scope = set(patch.scope)
         self.stationary = [moment for moment in index.moments[1:] if scope.issuperset(sites_of([moment.word]))]
-        for generator in patch.state_generators:
-            _add_rates(self._vanishing, generator, self.stationary)
+        for whole, local in zip(state.generators(), patch.state_generators, strict=True):
+            first = self._vanishing.count
+            _add_rates(self._vanishing, local, self.stationary)
+            self._vanishing.add_slack(range(first, self._vanishing.count), whole.rounding(patch.scope))
 
     def finish(self) -> MomentConditions:
         return MomentConditions(self._count, _positive(self._matrices), self._vanishing.balls(real_part=True))
@@ -129,8 +136,10 @@ def _positive(matrices: Iterable[MomentRows]) -> tuple[PositiveMatrix, ...]:
     return tuple(rows.positive_matrix() for rows in matrices)
 
 
-def _matrix_rows(index: MomentIndex, matrix: OperatorMatrix) -> MomentRows:
-    return _operator_rows(index, (entry for row in matrix for entry in row))
+def _matrix_rows(index: MomentIndex, matrix: OperatorMatrix, diagonal_slack: Fraction) -> MomentRows:
+    rows = _operator_rows(index, (entry for row in matrix for entry in row))
+    rows.add_slack(range(0, rows.count, len(matrix) + 1), diagonal_slack)
+    return rows
 
 
 def _operator_rows(index: MomentIndex, operators: Iterable[Polynomial]) -> MomentRows:

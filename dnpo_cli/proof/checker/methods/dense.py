@@ -79,7 +79,8 @@ class DenseRecipe(Argument):
             Lindblad(generator, self.sites, 1 / (generator.norm_inside() or Fraction(1))),
             written + written.conj().T,
         )
-        change, rounding = lindblad(potential / 2), lindblad.rounding * frobenius(potential / 2)
+        relative = lindblad.rounding + dense_states.relative_rounding(quench, condition, generator.norm_inside())
+        change, rounding = lindblad(potential / 2), relative * frobenius(potential / 2)
 
         def in_steady_states(operator: Approximate) -> Range:
             rest = operator.matrix - change
