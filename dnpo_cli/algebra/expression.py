@@ -6,9 +6,10 @@ import logging
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
-from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, Exact, from_decimal
+from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, ZERO, Exact, from_decimal
 from dnpo_cli.algebra.functions import (
     FUNCTION_NAMES,
     HIDEABLE_FUNCTION_NAMES,
@@ -31,6 +32,10 @@ RESERVED_NAMES = ("i", "pi", "dag", *FUNCTION_NAMES)
 GATHERING_NAMES = ("sum", "mean")
 DISTANCE_NAME, TIME_NAME, INTERPOLATION_NAME = "r", "t", "interp"
 MAX_COEFFICIENT = 10**100
+PRODUCT_OF_MEANS = (
+    "on an infinite lattice, a mean times an operator pairs sites at every distance, so it is no local observable. "
+    "From a product state it tends to the product of the two values: bound each alone, or use a finite lattice"
+)
 FREE_EXPANSION = 200_000
 """The steps of multiplying out that any expression may take; a longer text gets more, in proportion."""
 log = logging.getLogger("dnpo")
@@ -110,13 +115,19 @@ class Evaluator:
         self.functions.update(name for name in hideable if name not in parameters and name not in declared)
         self.steps_left = FREE_EXPANSION + 4 * len(text)
         self.warnings: set[str] = set()
+        self.infinite_means = 0
+        """How many means over an infinite lattice have been read. Each is held as its mean over one unit cell."""
+
+    @cached_property
+    def tree(self) -> Node:
+        return parse(self.text, self.functions, self.vocabulary.takes_arguments)
 
     def whole(self) -> Polynomial:
         text = self.text
         if found := re.search(r"(?<![\w.])\.(nan|inf)\b", text, re.IGNORECASE):  # as YAML spells them
             raise ExpressionError(f"'{found[0]}' is not a finite number", text, found.start())
         try:
-            return check_size(self.value(parse(text, self.functions, self.vocabulary.takes_arguments)))
+            return check_size(self.value(self.tree))
         except ExpressionError as error:
             if (hint := notation_hint(text, error.position)) is None:
                 raise
@@ -143,6 +154,11 @@ class Evaluator:
         except InputError as error:
             raise ExpressionError(str(error), self.text, node.position) from None
 
+    def value_with_mean(self, node: Node) -> tuple[Polynomial, bool]:
+        """Return the value, and whether a mean over an infinite lattice went into it."""
+        before = self.infinite_means
+        return self.value(node), self.infinite_means > before
+
     def wrap(self, value: Exact) -> Polynomial:
         return Polynomial.scalar(self.algebra, value)
 
@@ -158,8 +174,8 @@ class Evaluator:
         return value.is_scalar()
 
     def scalar(self, node: Node, role: str) -> Polynomial:
-        value = self.value(node)
-        if not self.is_number(value):
+        value, has_mean = self.value_with_mean(node)
+        if has_mean or not self.is_number(value):
             raise ExpressionError(f"{role} must be a number, not an operator", self.text, node.position)
         return value
 
@@ -191,11 +207,15 @@ class Evaluator:
 
     def product(self, node: Chain) -> Polynomial:
         before = node.operands[0][1]
-        result = factor = self.value(before)
+        factor, has_mean = self.value_with_mean(before)
+        result = factor
         for sign, operand in node.operands[1:]:
             follows_operator = not self.is_number(factor)
             if sign == "*":
-                factor = self.value(operand)
+                factor, adds_mean = self.value_with_mean(operand)
+                is_fixed = [not has_mean and self.is_number(result), not adds_mean and self.is_number(factor)]
+                if (has_mean := has_mean or adds_mean) and not any(is_fixed):
+                    raise InputError(PRODUCT_OF_MEANS)
             else:
                 factor = self.raised(self.scalar(operand, "a divisor"), self.wrap(-ONE))
             if _looks_called(before):
@@ -234,7 +254,9 @@ class Evaluator:
             raise InputError("the expression expands to too many terms")
 
     def power(self, node: Power) -> Polynomial:
-        base, exponent = self.value(node.base), self.scalar(node.exponent, "an exponent")
+        (base, has_mean), exponent = self.value_with_mean(node.base), self.scalar(node.exponent, "an exponent")
+        if has_mean and exponent not in (self.wrap(ZERO), self.wrap(ONE)):
+            raise InputError(PRODUCT_OF_MEANS)
         if _looks_called(node.exponent):
             self.warn("a^b(c) is read as (a^b) * c; write that, or a^(b * c)", node.position)
         if self.is_number(base):
@@ -295,6 +317,8 @@ class Evaluator:
             raise InputError(f"{name}(...) runs over a whole lattice, so it belongs in an observable or under terms")
         total = self.setting.gather(name, argument)
         self.steps_left += 4 * len(total.terms)
+        if any(self.setting.repeats) and not total.is_scalar():
+            self.infinite_means += 1
         return total
 
     def parameter(self, node: Name) -> Polynomial:

@@ -17,6 +17,10 @@ _HINTS = (
         "a negative site goes in brackets, as in X[-1]; on a finite lattice, sites count from 0",
     ),
     (
+        r"\bS[0-9][0-9_]*(?: *[.*·]? *S[0-9][0-9_]*)?",
+        "there are no vectors of operators: for S0.S1 write Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1",
+    ),
+    (
         r"\b[IXYZ]{2,}\b",
         "give each letter of a Pauli string its site and leave out I: IIZZ is Z2 Z3, or Z0 Z1 in Qiskit's order",
     ),

@@ -24,6 +24,7 @@ from dnpo_cli.algebra.formula import (
 )
 from dnpo_cli.algebra.growth import settled_signal
 from dnpo_cli.algebra.lists import NumberList, Parameters
+from dnpo_cli.algebra.misreads import I_AS_SITE, T_AS_HOPPING, bare_t, doubtful_i, is_hopping
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp
 from dnpo_cli.algebra.rounded import settled
@@ -142,7 +143,18 @@ def template_of(
         factors, word = _apart(key)
         parts.setdefault(factors, {})[word] = value
     algebra = vocabulary.algebra
-    return Template(algebra, {factors: Polynomial(algebra, terms) for factors, terms in parts.items()}, evaluator.lists)
+    operators = {factors: Polynomial(algebra, terms) for factors, terms in parts.items()}
+    _warn_of_misreads(evaluator, node or evaluator.tree, operators, is_placed=setting is None)
+    return Template(algebra, operators, evaluator.lists)
+
+
+def _warn_of_misreads(evaluator: Evaluator, node: Node, parts: dict[Factors, Polynomial], is_placed: bool) -> None:
+    if is_placed and (name := doubtful_i(node)):
+        evaluator.warn(I_AS_SITE, name.position)
+    if (ramped := parts.get((Time(),))) and (name := bare_t(node)) and is_hopping(settled(ramped)):
+        others = [part for factors, part in parts.items() if factors != (Time(),)]
+        if all(ramped.terms.keys().isdisjoint(part.terms) for part in others):
+            evaluator.warn(T_AS_HOPPING, name.position)
 
 
 def _joined(factors: Factors, word: Word) -> Word:
@@ -224,7 +236,13 @@ class _TemplateEvaluator(Evaluator):
         if self._has_real_sites:
             return super().entry(node, numbers)
         for site in node.sites:
-            self._spins.name_site(site)
+            try:
+                self._spins.name_site(site)
+            except InputError as error:
+                if len(site) != 2 or len(numbers.shape) != 2 or len(node.sites) > 1:
+                    raise
+                two_sites = f"{node.name}[{site[0]}][{site[1]}]"
+                raise InputError(f"{str(error).partition(';')[0]}; for two sites write {two_sites}") from None
         self.lists[node.name] = numbers
         return self._of_formula(Formula.of_factor(Entry(node.name, node.sites, numbers.is_real)))
 

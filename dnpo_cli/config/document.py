@@ -19,6 +19,8 @@ from dnpo_cli.errors import InputError, suggestion
 _CASE_SENSITIVE = ("parameters", "observables", "measured", "operators")
 """The keys under these are the user's own names; all others are keywords, in any letter case."""
 log = logging.getLogger("dnpo")
+_INVERSE = "give the inverse temperature, as in initial_state: {gibbs_state_of: ..., beta: 1/T}"
+_OTHER_NAMES = dict.fromkeys([("temperature",), ("initial_state", "temperature"), ("initial_state", "t")], _INVERSE)
 _EXPECTED = {
     "string_type": "a single value",
     "int_parsing": "a whole number",
@@ -165,6 +167,8 @@ class Document:
         if kind == "extra_forbidden":
             if len(path) == 1 and (name := self._parameter_like(str(path[0]))):
                 raise self.error(path, f"unknown key; a parameter is set as parameters.{name}")
+            if advice := _OTHER_NAMES.get(tuple(map(str, path))):
+                raise self.error(path, f"unknown key; {advice}")
             raise self.error(path, f"unknown key; {suggestion(str(path[-1]), _keys_at(schema, path[:-1]))}")
         if kind == "missing":
             raise self.error(path, "this key is missing")

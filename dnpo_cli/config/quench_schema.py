@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from dnpo_cli.config.document import Section
 from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, short_for
@@ -54,9 +54,15 @@ class SegmentSection(LindbladSection):
     duration: str
 
 
+def _no_count(value: Any) -> Any:
+    if isinstance(value, str) and value.isdecimal() and value not in ("0", "1"):
+        raise ValueError(f"it is true or false; for {value[:20]} rounds write repeat: true, and end tau after those")
+    return value
+
+
 class ScheduleSection(Section):
     segments: OneOrMore[SegmentSection]
-    repeat: bool = False
+    repeat: Annotated[bool, BeforeValidator(_no_count)] = False
 
 
 class StateSection(Section):

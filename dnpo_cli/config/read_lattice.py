@@ -8,7 +8,15 @@ from typing import Any, TypeVar
 from dnpo_cli.algebra.spins import SpinAlgebra, spin_algebra
 from dnpo_cli.config.document import Document
 from dnpo_cli.config.quench_schema import LatticeSection
-from dnpo_cli.config.values import Parameters, as_list, keyword, real_scalar, real_with_rounding, whole_number
+from dnpo_cli.config.values import (
+    Parameters,
+    as_list,
+    keyword,
+    real_scalar,
+    real_with_rounding,
+    whole_number,
+    with_tuples,
+)
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.cell import CELLS
 from dnpo_cli.model.lattice import Graph, Grid, Lattice
@@ -67,11 +75,12 @@ def _read_positions(
     rounding = Fraction(0)
     if section.positions is None:
         return None, rounding
-    if not 0 < len(section.positions) <= MAX_POSITIONS:
-        cause = f"expected from 1 to {MAX_POSITIONS:,} positions, found {len(section.positions):,}"
+    positions = with_tuples(section.positions)
+    if not 0 < len(positions) <= MAX_POSITIONS:
+        cause = f"expected from 1 to {MAX_POSITIONS:,} positions, found {len(positions):,}"
         raise document.error(("lattice", "positions"), cause)
     sites: dict[tuple[Fraction, ...], int] = {}
-    for site, written in enumerate(section.positions):
+    for site, written in enumerate(positions):
         with document.at("lattice", "positions", site):
             coordinates = [real_with_rounding(value, parameters) for value in as_list(written)]
             position = tuple(value for value, _ in coordinates)
@@ -93,7 +102,7 @@ def _read_graph(document: Document, section: LatticeSection, positions: Position
             raise InputError(f"it is {count}, but there are {len(positions)} positions; it may be left out")
     if complete:
         return Graph(count, tuple(combinations(range(count), 2)), positions=positions)
-    written = as_list([] if section.edges is None else section.edges)
+    written = with_tuples(as_list([] if section.edges is None else section.edges))
     if len(written) == 2 and all(isinstance(end, str) for end in written):
         written = [written]
     sites, edges = Graph(count, ()), {}

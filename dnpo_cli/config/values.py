@@ -24,6 +24,25 @@ def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def with_tuples(items: list[Any]) -> list[Any]:
+    """Read (0, 1) as [0, 1]. YAML takes the first for text, and within square brackets cuts it at its comma."""
+    if not all(isinstance(item, str) for item in items):
+        return items
+    text, depth, start = ",".join(items), 0, 0
+    groups: list[list[str]] = []
+    for place, character in enumerate(text):
+        if not depth and character == "(":
+            groups.append([])
+            start = place + 1
+        elif not depth and character not in ", ":
+            return items
+        elif depth == 1 and character in ",)":
+            groups[-1].append(text[start:place].strip())
+            start = place + 1
+        depth += {"(": 1, ")": -1}.get(character, 0)
+    return groups if not depth and any(len(group) > 1 for group in groups) else items
+
+
 OneOrMore = Annotated[list[Item], BeforeValidator(as_list)]
 
 
