@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,11 +21,13 @@ MOST_EXPLAINED = 10
 @click.argument("table", metavar="TABLE.csv", type=options.FILE)
 @click.argument("values", metavar="VALUES.csv", type=options.FILE)
 @click.option("--plot", type=options.FILE, metavar="FILE", help="Draw the bounds and the values, as PNG, SVG or PDF.")
-def compare(table: Path, values: Path, plot: Path | None) -> None:
+@click.option("--tolerance", default="0", metavar="E", help="Add this to each value's error.")
+def compare(table: Path, values: Path, plot: Path | None, tolerance: str) -> None:
     """Test values from elsewhere against a table of proved bounds.
 
-    VALUES.csv has the columns tau, value and, optionally, observable and error. The exit status is 0 if every
-    value +- error meets its interval, 1 if one is excluded, and 2 if one has no row.
+    VALUES.csv has the columns tau, value and, optionally, observable and error; or tau and a column for each
+    observable. The exit status is 0 if every value +- error meets its interval, 1 if one is excluded, and 2 if one
+    has no row.
 
     \b
     Example:
@@ -34,17 +37,24 @@ def compare(table: Path, values: Path, plot: Path | None) -> None:
       dnpo compare bounds.csv mine.csv
     """
     from dnpo_cli.commands.display import show_table
+    from dnpo_cli.config.compared_values import read_tolerance
     from dnpo_cli.output.comparison import Comparison, Verdict
     from dnpo_cli.output.plot import check_plot_path, draw
 
     if plot is not None:
         check_plot_path(plot, (table, values))
-    comparison = Comparison(table, values)
+    comparison = Comparison(table, values, read_tolerance(tolerance))
     columns = (*comparison.swept, "tau", "observable", "value", "error", "lower", "upper", "verdict")
     show_table(columns, (_cells(match, comparison.swept) for match in comparison.matches))
     verdicts = [match.verdict for match in comparison.matches]
     excluded, lost = verdicts.count(Verdict.EXCLUDED), verdicts.count(Verdict.NO_ROW)
     click.echo(f"{verdicts.count(Verdict.AGREES)} agree, {excluded} excluded, {lost} without a row")
+    if roundings := list(filter(None, (match.explaining_rounding for match in comparison.matches))):
+        click.echo(
+            f"note: rounding to the decimals given would explain {len(roundings)} of the exclusions; "
+            f"to allow for it add --tolerance {max(roundings) + Decimal(tolerance):g}",
+            err=True,
+        )
     for match in [match for match in comparison.matches if not match.rows][:MOST_EXPLAINED]:
         click.echo(f"error: {match.record.error(comparison.advice(match))}", err=True)
     if plot is not None and (bands := comparison.bands()):

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Collection
 from fractions import Fraction
 from pathlib import Path
 
@@ -21,11 +20,11 @@ _LIKE_AN_ERROR = re.compile(
 log = logging.getLogger("dnpo")
 
 
-def account_for_other_columns(records: list[Record], also_used: Collection[str] = ()) -> None:
+def _account_for_other_columns(records: list[Record]) -> None:
     """Error bars under another name would be dropped, and the bounds would be too narrow."""
     path = records[0].path
     for name in records[0].cells:
-        if name in COLUMNS or name in also_used or not any(record.cells[name] for record in records):
+        if name in COLUMNS or not any(record.cells[name] for record in records):
             continue
         if _LIKE_AN_ERROR.search(name):
             raise InputError(
@@ -39,7 +38,7 @@ def load_samples(path: str | Path) -> list[Sample]:
     records = read_records(Path(path), COLUMNS[:2])
     if not 0 < len(records) <= MAX_SAMPLES:
         raise InputError(f"{path}: expected from 1 to {MAX_SAMPLES:,} samples, found {len(records):,}")
-    account_for_other_columns(records)
+    _account_for_other_columns(records)
     samples = list(map(sample_of, records))
     for record, sample in zip(records, samples, strict=True):
         if max(abs(sample.tau), abs(sample.value), sample.error) > MAX_TAU:

@@ -52,15 +52,24 @@ class Record:
         return number
 
 
+class NoHeader(InputError):
+    """No line of a file names the columns that are needed."""
+
+
 def read_records(path: Path, required: Sequence[str], default_header: Sequence[str] = ()) -> list[Record]:
     """Return the rows below the first line that names every required column.
 
     A file without such a line is read by `default_header`, if its first row has that many cells or more.
     """
-    lines = read_text(path).split("\n")
+    return records_in(path, read_text(path).split("\n"), required, default_header)
+
+
+def records_in(
+    path: Path, lines: list[str], required: Sequence[str], default_header: Sequence[str] = ()
+) -> list[Record]:
     found = _find_header(path, lines, required) or _assume_header(lines, default_header)
     if found is None:
-        raise InputError(f"{path}: found no header with the columns {', '.join(required)}")
+        raise NoHeader(f"{path}: found no header with the columns {', '.join(required)}")
     start, delimiter, written = found
     header = [name.lower() for name in written]
     names = [name or f"#{place + 1}" for place, name in enumerate(header)]
@@ -106,10 +115,14 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     return None
 
 
+def first_row(lines: list[str]) -> str:
+    return next((line for line in map(str.strip, lines) if line and not _is_comment(line)), "")[:100_000]
+
+
 def _assume_header(lines: list[str], header: Sequence[str]) -> tuple[int, str, list[str]] | None:
-    first = next((line for line in lines if line.strip()), "")[:100_000]
+    first = first_row(lines)
     for delimiter in DELIMITERS if header else ():
-        cells = next(csv.reader([first], delimiter=delimiter), [])
+        cells = next(csv.reader([first], delimiter=delimiter, skipinitialspace=True), [])
         if len(cells) == len(header) or (len(cells) > len(header) and re.fullmatch(r"[0-9.,]+", cells[0])):
             return -1, delimiter, [*header, *[""] * (len(cells) - len(header))]
     return None

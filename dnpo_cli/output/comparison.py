@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
 from pathlib import Path
 
-from dnpo_cli.config.samples import account_for_other_columns, sample_of
+from dnpo_cli.config.compared_values import read_values
+from dnpo_cli.config.samples import sample_of
 from dnpo_cli.config.spreadsheet import Record, read_records
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.model.extrapolation import Sample
@@ -47,6 +48,13 @@ class Match:
         return max(Fraction(0), Fraction(self.lower) - value - error, value - error - Fraction(self.upper))
 
     @property
+    def explaining_rounding(self) -> Decimal | None:
+        """Half a unit of the value's last decimal, if that alone would have let it agree."""
+        exponent = int(self.record.required_number("value").as_tuple().exponent)
+        half_unit = Decimal(5).scaleb(exponent - 1)
+        return half_unit if exponent < 0 and self.gap and self.gap <= Fraction(half_unit) else None
+
+    @property
     def verdict(self) -> Verdict:
         if not self.rows:
             return Verdict.NO_ROW
@@ -54,20 +62,19 @@ class Match:
 
 
 class Comparison:
-    def __init__(self, table: Path, values: Path) -> None:
-        self._rows = read_records(table, ("tau", "lower", "upper"), COLUMNS)
-        records = read_records(values, ("tau", "value"))
-        for path, found, noun in ((table, self._rows, "rows"), (values, records, "values")):
-            if not found:
-                raise InputError(f"{path}: it has no {noun}, so nothing would be tested")
-        swept = swept_columns(self._rows)
-        account_for_other_columns(records, ("observable", *swept))
+    def __init__(self, table: Path, values: Path, tolerance: Fraction = Fraction(0)) -> None:
+        """`tolerance` is added to each value's error."""
+        self._rows, self._tolerance = read_records(table, ("tau", "lower", "upper"), COLUMNS), tolerance
+        if not self._rows:
+            raise InputError(f"{table}: it has no rows, so nothing would be tested")
+        swept, self._labels = swept_columns(self._rows), {_label(row) for row in self._rows}
+        if not (records := read_values(values, self._labels, swept)):
+            raise InputError(f"{values}: it has no values, so nothing would be tested")
         self.swept = [name for name in swept if name in records[0].cells]
         for name in ("observable", *swept):
             choices = {row.number(name) if name in swept else _label(row) for row in self._rows}
             if len(choices) > 1 and name not in records[0].cells:
                 raise InputError(f"{values}: it needs a column {name}, as {table} has rows for several")
-        self._labels = {_label(row) for row in self._rows}
         self._known = {name: sorted({row.required_number(name) for row in self._rows}) for name in ("tau", *self.swept)}
         self._places: dict[tuple, list[int]] = {}
         for place, row in enumerate(self._rows):
@@ -76,6 +83,7 @@ class Comparison:
 
     def _match(self, record: Record) -> Match:
         sample, label = sample_of(record), _label(record)
+        sample = replace(sample, error=sample.error + self._tolerance)
         if len(self._labels) == 1 and (not label or self._labels == {""}):
             (label,) = self._labels
         numbers = (_same_in(known, record.required_number(name)) for name, known in self._known.items())

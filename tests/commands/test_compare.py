@@ -52,7 +52,8 @@ def test_values_are_read_as_spreadsheets_save_them(folder):
     [
         ("tau,value\n0.3,0.3\n", "needs a column observable"),
         ("tau,value,observable\n", "nothing would be tested"),
-        ("tau,value,observable,stderr\n0.3,0.6,Z0,0.2\n", "looks like error bars"),
+        ("tau,value,observable\n0.3,(0.3+0.1j),Z0\n", "imaginary part"),
+        ("tau,Z7\n0.3,0.3\n", "found no header"),
         ("tau,value,observable\n0.3,nan,Z0\n", "not a finite number"),
     ],
 )
@@ -69,3 +70,35 @@ def test_the_exit_status_is_the_worst_verdict(folder, rows, status, said):
     (folder / "v.csv").write_text(f"tau,observable,value\n{rows}")
     result = dnpo("compare", "t.csv", "v.csv", "--plot", "both.svg", cwd=folder, status=status)
     assert said in result.stdout + result.stderr and "excluded" in (folder / "both.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("tau,value,error,device,max_chi\n0.3,0.3,0,a,64\n0.3,0.6,0.01,a,64\n", "'max_chi' is not used"),
+        ("tau,value,stderr\n0.3,0.3,0.2\n0.3,0.6,0.2\n", "error bars go in a column called error"),
+        (",tau,value\n0,0.3,(0.3+0j)\n1,0.3,(0.6-1e-17j)\n", ""),
+        ("3.000e-01 3.000e-01\n3.000e-01 6.000e-01\n", "read as tau, value"),
+        ("# run 7\n0.3,0.2,0.1\n0.3,0.6,0.01\n", "read as tau, value, error"),
+        (" (3e-01+0e+00j)  (3e-01+0e+00j)\n (3e-01+0e+00j)  (6e-01+0e+00j)\n", "read as tau, value"),
+        ("# t value\n0.3 0.3\n0.3 0.6\n", ""),
+        ("Time;z0\n0,3;0,3\n0,3;0,6\n", ""),
+    ],
+)
+def test_files_as_programs_write_them_are_read(folder, text, warning, caplog):
+    (folder / "t.csv").write_text("".join(line for line in TABLE.splitlines(True) if "X0" not in line))
+    assert verdicts(folder, text) == ["agrees", "EXCLUDED"]
+    assert warning in caplog.text and bool(warning) == bool(caplog.records)
+
+
+def test_each_observable_may_have_its_own_column(folder):
+    assert verdicts(folder, "time,Z0,-X0 X1\n0.3,0.3,0.3\n0,1,\n") == ["agrees", "EXCLUDED", "agrees"]
+
+
+def test_an_exclusion_that_rounding_explains_names_the_tolerance(folder):
+    (folder / "t.csv").write_text("tau,lower,upper\n1,0.87758,0.87759\n")
+    (folder / "v.csv").write_text("tau,value\n1,0.8776\n1,0.8777\n")
+    said = dnpo("compare", "t.csv", "v.csv", cwd=folder, status=1).stderr
+    assert "explain 1 of the exclusions" in said and "--tolerance 0.00005" in said
+    assert "2 agree" in dnpo("compare", "t.csv", "v.csv", "--tolerance", "1.1e-4", cwd=folder).stdout
+    assert "--tolerance must be" in dnpo("compare", "t.csv", "v.csv", "--tolerance", "-1", cwd=folder, status=2).stderr
