@@ -84,13 +84,21 @@ class Document:
 
     def override(self, assignments: Sequence[str]) -> None:
         """Apply each `--set key.path=value`."""
-        paths = []
+        changes = []
         for assignment in assignments:
             key, equals, text = plain(assignment).partition("=")
-            paths.append(key.strip().split("."))
-            if not equals or not all(paths[-1]) or len(paths[-1]) > MAX_DEPTH:
+            if not equals:
                 raise InputError(f"--set {assignment}: expected KEY=VALUE, as in hierarchy.k_t=3")
-            self.replace(paths[-1], parse_yaml(text, f"--set {key}")[0], "--set")
+            changes.append((key, parse_yaml(text, f"--set {key}")[0]))
+        self.set_all(changes)
+
+    def set_all(self, changes: Sequence[tuple[str, Any]]) -> None:
+        """Give each dotted key its value."""
+        paths = [key.strip().split(".") for key, _ in changes]
+        for path, (key, value) in zip(paths, changes, strict=True):
+            if not all(path) or len(path) > MAX_DEPTH:
+                raise InputError(f"--set {key}: expected KEY=VALUE, as in hierarchy.k_t=3")
+            self.replace(path, value, "--set")
         for section, name, *_ in (path for path in paths if len(path) > 1):
             # A misspelt parameter would be added, never used, and the whole sweep would be of one model.
             if section.lower() == "parameters" and not self.uses(name):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations, product
 from pathlib import Path
@@ -17,9 +17,9 @@ from dnpo_cli.algebra.free_names import FreeVocabulary
 from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.document import Document, Section
+from dnpo_cli.config.python_tree import Overrides, document_of
 from dnpo_cli.config.quench import read_solver, with_options
 from dnpo_cli.config.settings import GENERAL_TOLERANCE, ProblemConfig
-from dnpo_cli.config.text import plain
 from dnpo_cli.config.values import (
     OneOrMore,
     Parameters,
@@ -67,14 +67,16 @@ class ProblemFile(Section):
     output: str | None = None
 
 
-def load_problem(path: str | Path, overrides: Sequence[str] = (), *, solver: str | None = None) -> ProblemConfig:
+def load_problem(path: str | Path, overrides: Overrides = (), *, solver: str | None = None) -> ProblemConfig:
     """Read a general problem. `overrides` and `solver` act as --set and --solver."""
     return _problem_config(with_options(Document.read(Path(path)), overrides, solver))
 
 
-def parse_problem(text: str, overrides: Sequence[str] = (), *, solver: str | None = None) -> ProblemConfig:
-    """Like `load_problem`, for YAML held in a string."""
-    return _problem_config(with_options(Document.parse(plain(text), "problem"), overrides, solver))
+def parse_problem(
+    text: str | Mapping[str, Any], overrides: Overrides = (), *, solver: str | None = None
+) -> ProblemConfig:
+    """Like `load_problem`, for YAML held in a string, or for a dict with the same keys."""
+    return _problem_config(with_options(document_of(text, "problem"), overrides, solver))
 
 
 def _problem_config(document: Document) -> ProblemConfig:

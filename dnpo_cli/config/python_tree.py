@@ -1,6 +1,6 @@
 """A config given as Python objects, turned into the tree of texts that its YAML would give."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Complex, Real
@@ -20,12 +20,34 @@ from dnpo_cli.errors import InputError
 _HAMILTONIANS = ("hamiltonian", "ground_state_of", "gibbs_state_of")
 
 
+Overrides = str | Sequence[str] | Mapping[str, Any]
+"""What --set takes, or the same as a dict, as in {"hierarchy.k_t": 3}."""
+
+
 def document_of(config: Any, name: str) -> Document:
+    if isinstance(config, str):
+        return Document.parse(plain(config), name)
     if not isinstance(config, Mapping):
-        raise InputError(f"{name}: expected YAML in a string, or a dict; to read a file use load_config")
+        raise InputError(f"{name}: expected YAML in a string, or a dict; to read a file use load_{name}")
     document = Document(name, {})
     document.tree = _Converter(document).node(config, ())
     return document
+
+
+def tree_of(value: Any, document: Document, path: KeyPath) -> Any:
+    """Return a value that is to stand at `path`."""
+    return _Converter(document).node(value, path)
+
+
+def apply_overrides(document: Document, overrides: Overrides) -> None:
+    if isinstance(overrides, Mapping):
+        paths = {str(key): value for key, value in overrides.items()}
+        document.set_all([(key, tree_of(value, document, tuple(key.split(".")))) for key, value in paths.items()])
+        return
+    texts = [overrides] if isinstance(overrides, str) or not isinstance(overrides, Iterable) else list(overrides)
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError('overrides: expected a dict, or texts such as "hierarchy.k_t=3"')
+    document.override(texts)
 
 
 class _Converter:

@@ -1,13 +1,13 @@
 """From a YAML file, and the options that override it, to a `QuenchConfig`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from dnpo_cli.config.document import Document
-from dnpo_cli.config.python_tree import document_of
+from dnpo_cli.config.python_tree import Overrides, apply_overrides, document_of, tree_of
 from dnpo_cli.config.quench_schema import HierarchySection, QuenchFile
 from dnpo_cli.config.read_lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.read_model import read_quench
@@ -15,7 +15,6 @@ from dnpo_cli.config.read_observables import read_observables, read_profile
 from dnpo_cli.config.read_operators import OperatorReader
 from dnpo_cli.config.read_schedule import times_within
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.config.text import plain
 from dnpo_cli.config.times import option_times, read_times
 from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scalar
 from dnpo_cli.engines.registry import METHODS
@@ -27,25 +26,29 @@ from dnpo_cli.solvers.settings import SolverSettings
 
 
 def load_config(
-    path: str | Path, overrides: Sequence[str] = (), *, tau: str | None = None, solver: str | None = None
+    path: str | Path | Mapping[str, Any], overrides: Overrides = (), *, tau: Any = None, solver: str | None = None
 ) -> QuenchConfig:
-    """Read a quench config. `overrides`, `tau` and `solver` act as --set, --tau and --solver."""
+    """Read a quench config. `overrides`, `tau` and `solver` act as --set, --tau and --solver.
+
+    `tau` may also be a number, or a list or an array of them.
+    """
+    if isinstance(path, Mapping):
+        return parse_config(path, overrides, tau=tau, solver=solver)
     return quench_config(with_options(Document.read(Path(path)), overrides, solver), tau)
 
 
 def parse_config(
-    text: str | Mapping[str, Any], overrides: Sequence[str] = (), *, tau: str | None = None, solver: str | None = None
+    text: str | Mapping[str, Any], overrides: Overrides = (), *, tau: Any = None, solver: str | None = None
 ) -> QuenchConfig:
     """Like `load_config`, for YAML held in a string, or for a dict with the same keys.
 
     In a dict, a list may be a NumPy array, and an expression an operator of Qiskit, OpenFermion or PennyLane.
     """
-    document = Document.parse(plain(text), "config") if isinstance(text, str) else document_of(text, "config")
-    return quench_config(with_options(document, overrides, solver), tau)
+    return quench_config(with_options(document_of(text, "config"), overrides, solver), tau)
 
 
-def with_options(document: Document, overrides: Sequence[str], solver: str | None) -> Document:
-    document.override(overrides)
+def with_options(document: Document, overrides: Overrides, solver: str | None) -> Document:
+    apply_overrides(document, overrides)
     if solver is not None:
         document.replace(["solver", "name"], solver, "--solver")
     return document
@@ -61,9 +64,10 @@ def read_solver(
     return replace(SolverSettings(tolerance=tolerance), **chosen)
 
 
-def quench_config(document: Document, tau: str | None) -> QuenchConfig:
+def quench_config(document: Document, tau: Any) -> QuenchConfig:
     if tau is not None:
-        document.replace(["tau"], option_times(tau), "--tau")
+        written = option_times(tau) if isinstance(tau, str) else tree_of(tau, document, ("tau",))
+        document.replace(["tau"], written, "--tau")
     if "operators" in document.tree:
         raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
     file = document.validated(QuenchFile)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -22,6 +23,16 @@ SECONDS_FOR_A_WIDTH, SECONDS_WITHOUT_A_WIDTH = 600.0, 30.0
 """Without a limit, a width out of reach would keep a row running for days."""
 
 
+def positive_float(name: str, value: Any) -> float | None:
+    """Take any kind of number."""
+    if value is None:
+        return None
+    with suppress(TypeError, ValueError, OverflowError):
+        if 0 < float(value) < math.inf:
+            return float(value)
+    raise InputError(f"{name} must be a finite number above 0")
+
+
 @dataclass(frozen=True)
 class Goal:
     """How far to go with each row, as it was asked for."""
@@ -32,11 +43,9 @@ class Goal:
 
     def overridden(self, method: str | None, width: float | None, time_limit: float | None) -> Goal:
         """Return the goal with whichever of the flags are given."""
-        for name, value in (("--width", width), ("--time-limit", time_limit)):
-            if value is not None and not 0 < value < math.inf:
-                raise InputError(f"{name} must be a finite number above 0")
-        if method is not None and method.lower() not in METHODS:
-            raise InputError(f"unknown method '{method}'; {suggestion(method, METHODS)}")
+        width, time_limit = positive_float("--width", width), positive_float("--time-limit", time_limit)
+        if method is not None and str(method).lower() not in METHODS:
+            raise InputError(f"unknown method '{method}'; {suggestion(str(method), METHODS)}")
         return Goal(method.lower() if method else self.method, width or self.width, time_limit or self.time_limit)
 
     @property

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 from dnpo_cli.algebra.exact import float_above, float_below
+from dnpo_cli.config.problem import parse_problem
 from dnpo_cli.config.settings import ProblemConfig
 from dnpo_cli.engines.sdp.certified import OneSide, certified_side
 from dnpo_cli.engines.sdp.relaxation.general.moments import TooManyMoments
@@ -80,8 +83,9 @@ def combine(prepared: Prepared, sides: dict[int, OneSide], settings: SolverSetti
     return Bounds(lower, upper, status, prepared.level, settings.name)
 
 
-def solve_problem(config: ProblemConfig, *, jobs: int | None = None) -> Bounds:
+def solve_problem(config: ProblemConfig | Mapping[str, Any], *, jobs: int | None = None) -> Bounds:
     """Return the bounds that the problem asks for."""
+    config = config if isinstance(config, ProblemConfig) else parse_problem(config)
     SOLVERS[config.solver.name].require()
     memory = usable_bytes()
     try:

@@ -21,7 +21,7 @@ Verdict = str | InputError | ProofError
 
 def verify_proofs(paths: Iterable[Path], time_limit: float | None = None) -> Iterator[tuple[Path, Verdict]]:
     """Yield the verdicts in the order of the paths."""
-    allowance = Allowance(time_limit or DEFAULT_SECONDS, usable_bytes(), usable_cores())
+    allowance = Allowance(float(time_limit or DEFAULT_SECONDS), usable_bytes(), usable_cores())
     reader, held_bytes = ProofReader(), 0
     held: list[tuple[Path, ProofFile | InputError]] = []
     for path in paths:

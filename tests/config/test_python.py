@@ -84,3 +84,14 @@ def test_a_row_keeps_its_effort_and_its_arguments():
     assert pickle.loads(pickle.dumps(row)).effort == replace(row, upper=0.5).effort == Effort(2.0)
     assert replace(row, upper=0.5).width == 0.5 and row.arguments == ()
     assert run_quench(parse_config(SMALL), jobs=1, keep_proofs=True)[0].arguments[0].method == "sdp"
+
+
+def test_options_may_be_numbers_and_dicts():
+    expected = parse_config(SMALL, ["hierarchy.k_t=2"], tau="0.25")
+    for tau in (0.25, [0.25], np.array([0.25]), np.float32(0.25), Fraction(1, 4)):
+        config = parse_config(SMALL, {"hierarchy.k_t": 2}, tau=tau)
+        assert (config.times, config.level) == (expected.times, expected.level)
+    rows = run_quench(AS_DICT, width=np.float32(1e-3), time_limit=np.int64(60), jobs=np.int64(1))
+    assert len(rows) == 3 and all(row.width <= 1e-3 for row in rows)
+    with pytest.raises(InputError, match="--width must be"):
+        run_quench(AS_DICT, width="narrow")
