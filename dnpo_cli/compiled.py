@@ -1,10 +1,16 @@
 """The one way in which kernels are compiled."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numba
+import numpy as np
+import scipy
 from numba.core import event
 
 from dnpo_cli import clock
@@ -24,6 +30,27 @@ class _CompileTimer(event.Listener):
 
 
 event.register("numba:compile", _CompileTimer())
+
+
+def lapack_integer() -> type[np.signedinteger]:
+    """Return the type of the integers in SciPy's `cython_blas` and `cython_lapack`, which a build may widen."""
+    blas = scipy.show_config(mode="dicts").get("Build Dependencies", {}).get("blas", {})
+    return np.int64 if blas.get("cython blas ilp64") in (True, "True", "true") else np.int32
+
+
+def import_with_kernels(name: str) -> None:
+    """Import a package whose kernels insist on a cache. Where none is writable, they get a temporary one."""
+    try:
+        import_module(name)
+    except RuntimeError:
+        settings: Any = numba.config
+        folder, usual = tempfile.mkdtemp(prefix="dnpo-"), settings.CACHE_DIR
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        settings.CACHE_DIR = folder
+        try:
+            import_module(name)
+        finally:
+            settings.CACHE_DIR = usual
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

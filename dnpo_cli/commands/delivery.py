@@ -1,5 +1,6 @@
 """The one loop that takes rows to their table, shows progress, and says which rows went missing."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,6 +13,9 @@ from dnpo_cli.output.files import is_stream
 from dnpo_cli.output.table import Line, Table, csv_line
 from dnpo_cli.output.table_stream import OrderedStream
 from dnpo_cli.runs.rows import Progress, RowKey
+
+MOST_SHOWN, WIDEST_SHOWN = 30, 3
+"""A table with more rows than the first is summed up, with so many of its rows."""
 
 
 def is_file(output: Path | None) -> bool:
@@ -58,6 +62,15 @@ def delivery(
     with closing(table), progress(len(keys)) as bar:
         yield Delivery(table, output, bar)
     if to_file:
-        swept = range(columns.index("solver") + 1, len(columns))
-        shown = [*swept, *range(columns.index("status") + 1)]
-        show_table([columns[place] for place in shown], ([cells[place] for place in shown] for cells in table.rows()))
+        _show_in_short(output, columns, table.rows())
+
+
+def _show_in_short(path: Path | None, columns: Sequence[str], rows: list[list[str]]) -> None:
+    status, width = columns.index("status"), columns.index("width")
+    if len(rows) > MOST_SHOWN:
+        counts = Counter(cells[status] for cells in rows)
+        listed = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
+        click.echo(f"{len(rows):,} rows are in {path}: {listed}. The widest:")
+        rows = sorted(rows, key=lambda cells: -float(cells[width] or 0))[:WIDEST_SHOWN]
+    shown = [*range(columns.index("solver") + 1, len(columns)), *range(status + 1)]
+    show_table([columns[place] for place in shown], ([cells[place] for place in shown] for cells in rows))

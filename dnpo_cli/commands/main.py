@@ -1,5 +1,6 @@
 """The `dnpo` command, and the one place where errors become messages and exit statuses."""
 
+import io
 import logging
 import os
 import signal
@@ -54,14 +55,17 @@ class _Group(click.Group):
         log.handlers, log.propagate = [_Warnings()], False
         for number in _STOP_SIGNALS:
             signal.signal(number, _stop)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A program reads what is piped, and dnpo's own files are UTF-8. A terminal shows what it can.
+            sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except InputError as error:
             _fail(str(error), 2)
         except RunFailed as error:
             _fail(str(error), 1)
-        except KeyboardInterrupt:
-            click.echo("interrupted", err=True)
+        except KeyboardInterrupt as interruption:
+            click.echo("; ".join(["interrupted", *getattr(interruption, "__notes__", ())]), err=True)
             sys.exit(130)
         except BrokenPipeError:  # the reader has seen enough, as with `| head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

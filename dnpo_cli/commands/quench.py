@@ -72,4 +72,8 @@ def quench(
     sweep = Sweep(
         swept, flags, jobs=jobs, scheduler=scheduler, keep_proofs=proofs is not None, skip=results.kept_keys()
     )
-    sys.exit(0 if results.deliver(sweep) else 1)
+    try:
+        sys.exit(0 if results.deliver(sweep) else 1)
+    except KeyboardInterrupt as interruption:
+        interruption.add_note(results.resume_advice())
+        raise

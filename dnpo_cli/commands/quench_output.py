@@ -87,8 +87,15 @@ class QuenchOutput:
         if Status.INFEASIBLE in statuses:
             click.echo("error: it is proved that no initial state meets the conditions", err=True)
         if loose := statuses.count(Status.LOOSE):
-            log.warning("%d of %d rows are loose: proved, but wider than asked for", loose, len(rows))
+            has_width = self._width or self._swept.first.goal.width
+            shortfall = "wider than asked for" if has_width else "more time or a higher level may narrow them"
+            log.warning("%d of %d rows are loose: proved, but %s", loose, len(rows), shortfall)
         return not (target.missing or any(map(self._is_short, rows)) or Status.INFEASIBLE in statuses)
+
+    def resume_advice(self) -> str:
+        if self._store is None:
+            return "with -o FILE, finished rows are kept, and --resume computes only the rest"
+        return f"to keep the finished rows in {self._output} and compute the rest, run it again with --resume"
 
     def _file_table(self, _: Path) -> Table:
         assert self._store is not None

@@ -1,40 +1,30 @@
 """Lets commands that share a file take turns."""
 
-import os
+from __future__ import annotations
+
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock
+
+POLL_SECONDS = 0.005
 
 
 @contextmanager
 def turn_at(path: Path) -> Iterator[None]:
     """Wait until no other command is at `path`.
 
-    The lock is the kernel's, so it ends with its process. Its file exists only during a turn, and one that a killed
-    command left is taken over. Where there are no locks, the turn starts at once.
+    The lock is the system's, so it ends with its process. Its file exists only during a turn: whoever locks a file that
+    was removed meanwhile tries again. Where there are no locks, as on some network drives, the turn starts at once.
     """
     target = path.resolve()
     marker = target.with_name(f".{target.name[:200]}.lock")
-    descriptor = _locked(marker)
-    try:
-        yield
-    finally:
-        if descriptor is not None:
-            with suppress(OSError):
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(marker).acquire(poll_interval=POLL_SECONDS))
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows removes no open file; there the library does it afterwards
                 marker.unlink()
-            os.close(descriptor)
-
-
-def _locked(marker: Path) -> int | None:
-    try:
-        import fcntl
-    except ImportError:
-        return None
-    while True:
-        descriptor = os.open(marker, os.O_RDWR | os.O_CREAT, 0o666)
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        with suppress(FileNotFoundError):  # whoever held it before has removed that file
-            if os.path.samestat(os.fstat(descriptor), marker.stat()):
-                return descriptor
-        os.close(descriptor)

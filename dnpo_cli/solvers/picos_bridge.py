@@ -8,11 +8,14 @@ import picos
 from scipy import sparse
 
 from dnpo_cli import clock
+from dnpo_cli.compiled import import_with_kernels
 from dnpo_cli.solvers.sdp import Cone, Outcome, Sdp, Solution, positive_factor
 from dnpo_cli.solvers.settings import SolverSettings
 
 _OUTCOMES = {"infeasible": Outcome.INFEASIBLE, "unbounded": Outcome.UNBOUNDED}
 DEFAULT_ITERATIONS = 100
+
+import_with_kernels("qics")
 
 
 def compile_problem(sdp: Sdp) -> tuple[Any, np.ndarray]:

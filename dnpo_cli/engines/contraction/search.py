@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import random
+
 from opt_einsum import RandomGreedy
 from opt_einsum.paths import linear_to_ssa
 
@@ -26,7 +28,11 @@ class Search:
         """Each call tries further random orders."""
         network, order = self.network, []
         if len(network.tensors) > 1:
-            path = self._optimizer([frozenset(wires) for _, wires in network.tensors], frozenset(), network.sizes)
+            callers_state = random.getstate()  # opt_einsum seeds the generator of the whole process
+            try:
+                path = self._optimizer([frozenset(wires) for _, wires in network.tensors], frozenset(), network.sizes)
+            finally:
+                random.setstate(callers_state)
             order = [(int(first), int(second)) for first, second in linear_to_ssa(path)]
         if (cost := network.cost(order)) < self.cost or not self.order:
             self.order, self.cost = order, cost

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import get_cython_function_address
 
-from dnpo_cli.compiled import kernel
+from dnpo_cli.compiled import kernel, lapack_integer
 
 BLOCK = 34
 """Workspace for each column, enough for LAPACK's blocked algorithms."""
@@ -20,20 +20,21 @@ def _routine(name: str, arguments: int) -> Any:
 
 _geqp3, _geqrf, _ungqr = _routine("zgeqp3", 10), _routine("zgeqrf", 8), _routine("zungqr", 9)
 _gesvd = _routine("zgesvd", 15)
+_INTEGER = lapack_integer()
 SOME_VECTORS, NO_VECTORS = ord("S"), ord("N")
 
 
 @kernel
 def _integers(values: tuple[int, ...]) -> np.ndarray:
     """Fortran takes each number by its address."""
-    return np.array(values).astype(np.int32)
+    return np.array(values).astype(_INTEGER)
 
 
 @kernel
 def pivoted_triangle(vectors: np.ndarray) -> np.ndarray:
     """Return R with vectors^T = Q R, for an isometry Q. Up to an order of its columns R is triangular, and graded."""
     count, length = vectors.shape
-    work, order, reflectors = vectors.copy(), np.zeros(count, np.int32), np.empty(count, np.complex128)
+    work, order, reflectors = vectors.copy(), np.zeros(count, _INTEGER), np.empty(count, np.complex128)
     room, norms = np.empty(BLOCK * (count + 1), np.complex128), np.empty(2 * count)
     n = _integers((length, count, len(room), 0))
     _geqp3(

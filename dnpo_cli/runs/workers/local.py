@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import Any, cast
 
 from dnpo_cli.hard_stop import die_with_parent
 from dnpo_cli.runs.workers.tasks import Failure, OnNote, Results, Task, Workplace, attempt, ignore_notes
@@ -63,8 +63,7 @@ def run_locally(tasks: Sequence[Task], jobs: int, threads: int, on_note: OnNote 
                 worker, (number, attempts) = idle.pop() if idle else _Worker(threads), waiting.popleft()
                 busy[worker.connection] = (worker, number, attempts)
                 worker.give(tasks[number])
-            for connection in wait(list(busy)):
-                assert isinstance(connection, Connection)
+            for connection in cast("list[Connection]", wait(list(busy))):  # on Windows a pipe has another class
                 worker, number, attempts = busy[connection]
                 try:
                     message = connection.recv()

@@ -1,6 +1,7 @@
 """The cores and the memory that this process may really use."""
 
 import math
+import multiprocessing
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -36,7 +37,9 @@ def usable_bytes() -> float:
 def share_machine(jobs: int | None, tasks: int, bytes_each: float, memory: float) -> tuple[int, int]:
     """Return how many workers to run, at most `jobs`, and how many threads each may use."""
     cores = usable_cores()
-    workers = max(1, min(jobs or cores, cores, tasks, int(memory // bytes_each)))
+    if multiprocessing.current_process().daemon:  # a worker of a Pool, which may have no children
+        jobs = 1
+    workers = max(1, min(int(jobs or cores), cores, tasks, int(memory // bytes_each)))
     return workers, cores // workers
 
 

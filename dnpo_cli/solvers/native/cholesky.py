@@ -11,7 +11,11 @@ from typing import Any
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from dnpo_cli.compiled import lapack_integer
+
 TILE = 4096
+_INTEGER = lapack_integer()
+_C_INTEGER = np.ctypeslib.as_ctypes_type(_INTEGER)
 
 
 @cache
@@ -30,7 +34,7 @@ def _call(name: str, *arguments: bytes | int | float | np.ndarray) -> None:
             addresses.append(ctypes.c_char_p(argument))
         else:
             addresses.append(
-                ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else ctypes.c_double(argument))
+                ctypes.byref(_C_INTEGER(argument) if isinstance(argument, int) else ctypes.c_double(argument))
             )
     _routine(name)(*addresses)
 
@@ -38,7 +42,7 @@ def _call(name: str, *arguments: bytes | int | float | np.ndarray) -> None:
 def factor_in_place(matrix: np.ndarray) -> np.ndarray:
     """Take the lower triangle of a C-ordered matrix. Return its transpose, whose upper triangle is U with U^T U."""
     assert matrix.flags.c_contiguous and matrix.dtype == np.float64
-    upper, size, failed = matrix.T, len(matrix), np.zeros(1, np.int32)
+    upper, size, failed = matrix.T, len(matrix), np.zeros(1, _INTEGER)
     for first in range(0, size, TILE):
         count = min(TILE, size - first)
         last = first + count
