@@ -114,3 +114,52 @@ def test_a_narrow_terminal_keeps_each_number_on_one_line(tmp_path):
     shown = dnpo("quench", "-", "--tau", "0", "-o", "t.csv", input=SMALL, cwd=tmp_path, env=environment).stdout
     assert max(map(len, shown.splitlines())) <= 40
     assert "lower 1.0000000000000" in shown and "upper 1.0000000000000" in shown
+
+
+@pytest.mark.parametrize(
+    ("entry", "warning"),
+    [
+        ("sites=2 cos(2 pi 0.618 i) Z0", "i is read as the imaginary unit"),
+        ("sites=i^2 Z0", "i is read as the imaginary unit"),
+        ("bonds=-t (Sp0 Sm1 + Sm0 Sp1)", "t is read as the time"),
+        ("bonds=t/2 (X0 X1 + Y0 Y1) + Z0 Z1", "t is read as the time"),
+        ("bonds=i (Sp0 Sm1 - Sm0 Sp1)", ""),
+        ("bonds=exp(i pi/3) Sp0 Sm1 + exp(-i pi/3) Sm0 Sp1", ""),
+        ("sites=cos(0.5j) Z0", ""),
+        ("sites=t X0", ""),
+        ("bonds=t Z0 Z1", ""),
+        ("bonds=0.1 t (X0 X1 + Y0 Y1)", ""),
+        ("bonds=(1 - t) (X0 X1 + Y0 Y1)", ""),
+        ("bonds=t^1 (X0 X1 + Y0 Y1)", ""),
+    ],
+)
+def test_i_as_a_site_and_t_as_a_hopping_get_a_warning_and_their_right_uses_none(entry, warning, caplog):
+    parse_config(SMALL, [f"hamiltonian.{entry}"])
+    assert warning in caplog.text and len(caplog.records) == bool(warning)
+
+
+def test_a_hopping_with_a_value_is_silent(caplog):
+    parse_config(SMALL, ["parameters={t: 1}", "hamiltonian.bonds=-t (Sp0 Sm1 + Sm0 Sp1)"])
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("overrides", "advice"),
+    [
+        (["hamiltonian=null", "schedule={repeat: 5, segments: [{duration: 1}]}"], "write repeat: true"),
+        (["parameters={J: [[0, 1], [1, 0]]}", "lattice.size=2", "hamiltonian.bonds=J[0,1] Z0 Z1"], "write J[0][1]"),
+        (["initial_state={gibbs_state_of: {sites: Z0}, temperature: 2}"], "beta: 1/T"),
+        (["hamiltonian.bonds=S0 S1"], "Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1"),
+        (["hamiltonian.bonds=S0.S1"], "Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1"),
+    ],
+)
+def test_a_foreign_habit_says_what_to_write(overrides, advice):
+    with pytest.raises(InputError) as error:
+        parse_config(SMALL, overrides)
+    assert advice in str(error.value)
+
+
+def test_positions_may_be_typed_in_round_brackets():
+    typed = "lattice={type: graph, positions: [(0, 0), (0, 1), (1, sqrt(2)), (2, 0)], edges: [(0, 1), (2, 3)]}"
+    usual = "lattice={type: graph, positions: [[0, 0], [0, 1], [1, sqrt(2)], [2, 0]], edges: [[0, 1], [2, 3]]}"
+    assert meaning(parse_config(SMALL, [typed])) == meaning(parse_config(SMALL, [usual]))

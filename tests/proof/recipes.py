@@ -130,11 +130,11 @@ class Recipes:
         recipe = {"sites": sites, "reach": self.reach(), "span": str(span), "tail": self.one_of(*TAILS)}
         return recipe | {"threshold": self.mostly(0, 0.01, 0.5), "most_words": self.one_of(0, 1000), "flows": flows}
 
-    def _honest(self, **options):
+    def _honest(self, *overrides):
         """Return the arguments of a true proof."""
-        if (key := json.dumps(options)) not in self.case.honest:
-            config = parse_config(self.case.config)
-            (row,) = run_quench(config, jobs=1, keep_proofs=True, **options)
+        if (key := overrides) not in self.case.honest:
+            config = parse_config(self.case.config, overrides)
+            (row,) = run_quench(config, jobs=1, keep_proofs=True, method="sdp")
             self.case.honest[key] = write_proof(self.folder, config.tree, config.observables[0], row).read_text()
         return json.loads(self.case.honest[key])["arguments"]
 
@@ -152,7 +152,9 @@ class Recipes:
 
     def sdp(self):
         """Random squares would prove nothing. So an honest identity is put to other uses."""
-        (argument,) = self._honest(method="sdp")
+        if self.tau and self.random.random() < 0.2:
+            return self._borrowed()
+        (argument,) = self._honest()
         for part in argument["parts"]:
             for _ in range(self.one_of(1, 1, 2)):
                 self.one_of(self._swap_sides, self._rescale, self._recut, self._relocate, self._claim_symmetry)(part)
@@ -163,6 +165,15 @@ class Recipes:
         if self.random.random() < 0.2:
             argument["trial"] = self._trial()
         return argument | {"fineness": self.mostly(0, 0, 1)}
+
+    def _borrowed(self):
+        """A true proof for an earlier time, or for a model with more symmetries."""
+        if self.random.random() < 0.5:
+            return self._honest("hamiltonian={bonds: Z0 Z1}")[0]
+        (argument,) = self._honest(f"tau={self.tau / 2}")
+        for part in argument["parts"]:
+            part["pieces"] = part["pieces"] or [[str(self.tau / 2), 0]]
+        return argument
 
     def _swap_sides(self, part):
         part["lower"], part["upper"] = self.one_of((part["upper"], part["lower"]), (part["lower"], part["lower"]))
