@@ -60,10 +60,17 @@ class SiteMap:
     shift: Site = ()
     flip: str = "none"
 
+    @cached_property
+    def _moved(self) -> dict[Site, Site]:
+        return {}
+
     def move(self, site: Site) -> Site:
         if self.grid is None:
             return site
-        return self.grid.shifted(tuple(sign * site[axis] for axis, sign in self.rotation), self.shift)
+        if (image := self._moved.get(site)) is None:
+            turned = tuple(sign * site[axis] for axis, sign in self.rotation)
+            image = self._moved[site] = self.grid.shifted(turned, self.shift)
+        return image
 
     def apply(self, algebra: SpinAlgebra, word: Word) -> tuple[Word, int]:
         """Return the image of a word, and its sign."""

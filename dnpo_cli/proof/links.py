@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from dnpo_cli.algebra.exact import Exact, float_above
-from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.proof.exact_numbers import require
@@ -100,13 +100,16 @@ class Links:
                 rows_at.setdefault(site, []).append(row)
         for number, observable in enumerate(self._observables):
             column, norm = 0 if self._for_circuit else number, observable.one_norm()
-            for row in {row for site in sites_of(observable.terms) for row in rows_at.get(site, ())}:
-                term, operator = self._terms[row], self._operator(row)
-                share = Fraction(1)
-                if term.shape is not None and len(observable.terms) <= 64:  # else it would take long, and gain little
-                    share = min(
-                        share, (operator * observable - observable * operator).one_norm() / (norm * term.spread)
-                    )
+            touching: dict[int, dict[Word, Exact]] = {}
+            for word, value in observable.terms.items():
+                for row in (row for site, _ in word for row in rows_at.get(site, ())):
+                    touching.setdefault(row, {})[word] = value
+            for row, words in touching.items():  # the other words commute with the term
+                term, near = self._terms[row], Polynomial(observable.algebra, words)
+                share = near.one_norm() / norm
+                if term.shape is not None:
+                    operator = self._operator(row)
+                    share = min(share, (operator * near - near * operator).one_norm() / (norm * term.spread))
                 plain[row, column], sharp[row, column] = 1, max(sharp[row, column], float_above(share))
         return sharp, plain
 

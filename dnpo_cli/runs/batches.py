@@ -8,11 +8,13 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
+from dnpo_cli import clock
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.findings import Effort, Finding
 from dnpo_cli.engines.registry import BEST, DEFAULT, ENGINES, Sharing, engines_of
 from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
+from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.findings import Sides, known_value, row_of
 from dnpo_cli.runs.refine import Assignment, refine
@@ -24,6 +26,8 @@ REFINING_BYTES = 2e9
 """Batches run side by side only if each can have this much."""
 USED_SHARE = 0.85
 """Of the memory, as the engines' estimates leave out the interpreter."""
+CHECKING_SHARE, LEAST_CHECKING_SECONDS = 0.1, 1.0
+"""Of the time limit, for refusing at once a level that cannot fit. Without a verdict by then, the rows go ahead."""
 log = logging.getLogger("dnpo")
 
 
@@ -46,8 +50,8 @@ class Batches:
         self.jobs, self.threads = machine.shared(len(batches), REFINING_BYTES)
         memory = USED_SHARE * machine.memory / (1 if machine.remote_threads else self.jobs)
         if goal.engine == DEFAULT:
-            for observable in observables:
-                fitting_plan(config, observable.unit, memory)
+            seconds = max(LEAST_CHECKING_SECONDS, CHECKING_SHARE * goal.seconds * len(observables))
+            finished_by(clock.now() + seconds, [partial(_check_level, config, observables, memory)])
         self.tasks: list[Task] = [
             partial(refine, Assignment(config, goal, tuple(rows), engines, memory, keep_proofs)) for rows in batches
         ]
@@ -65,6 +69,11 @@ class Batches:
     def finished(self, task: int, result: Any) -> News:
         reason = result.reason if isinstance(result, Failure) else "its worker left it out"
         return [MissingRow(*key, reason) for key in self._open[task]]
+
+
+def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory: float) -> None:
+    for observable in observables:
+        fitting_plan(config, observable.unit, memory)
 
 
 def _engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:

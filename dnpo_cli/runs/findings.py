@@ -7,10 +7,15 @@ from decimal import Decimal
 from fractions import Fraction
 
 from dnpo_cli.algebra.exact import float_above, float_below
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.findings import Effort, Finding
 from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.operator_range import operator_range
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
+
+TRIVIAL = "norm"
+"""The method of a bound that holds in every state."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,13 @@ class Sides:
         return constant + scale * self.below.lower, constant + scale * self.above.upper
 
 
-def row_of(quench: Quench, tau: Decimal, observable: Observable, sides: Sides, tight: bool, effort: Effort) -> Outcome:
+def trivial_finding(operator: Polynomial) -> Finding:
+    return Finding(*operator_range(operator, room=3), TRIVIAL, tight=False)
+
+
+def row_of(
+    quench: Quench, tau: Decimal, observable: Observable, sides: Sides, tight: bool, effort: Effort, remark: str = ""
+) -> Outcome:
     below, above = sides.below, sides.above
     sources = [below] if below is above else [below, above]
     lower, upper = sides.bounds(observable)
@@ -61,6 +72,7 @@ def row_of(quench: Quench, tau: Decimal, observable: Observable, sides: Sides, t
         by_sdp.solver if by_sdp else None,
         effort,
         tuple(found.argument for found in sources if found.argument is not None),
+        remark,
     )
 
 

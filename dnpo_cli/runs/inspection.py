@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 
+from dnpo_cli import clock
 from dnpo_cli.algebra.spin_names import operator_text
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.sdp.relaxation.plan import Part
@@ -10,6 +12,7 @@ from dnpo_cli.engines.sdp.relaxation.windows import Window
 from dnpo_cli.engines.sdp.sizing import fits, fitting_plan, refusal, size_up
 from dnpo_cli.engines.sdp.solves import PatchRef, relaxation_of
 from dnpo_cli.errors import InputError, bytes_text, suggestion
+from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.lattice import site_name
 from dnpo_cli.model.operator_sum import OperatorSum
 from dnpo_cli.model.quench import Observable, width_text
@@ -19,6 +22,7 @@ from dnpo_cli.runs.workers.resources import usable_bytes
 from dnpo_cli.solvers.sdp import Sdp
 
 SHOWN = 6
+PLANNING_SECONDS = 20.0
 
 
 def report(config: QuenchConfig) -> Iterator[str]:
@@ -101,7 +105,13 @@ def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[
     if not config.times[-1] and not isinstance(config.quench.state, StateSet):
         yield _line("value", f"{float(config.quench.state.expectation(observable.operator).real):g} at tau = 0")
         return
-    sized, memory = size_up(config, observable.operator, config.level), usable_bytes()
+    seconds, memory = config.goal.time_limit or PLANNING_SECONDS, usable_bytes()
+    (sized,) = finished_by(clock.now() + seconds, [partial(size_up, config, observable.operator, config.level)])
+    if sized is None:
+        yield _line(
+            "level", f"planning it takes over {seconds:g} s; lower it, or wait longer with --set time_limit=600"
+        )
+        return
     if (plan := sized.plan) is not None:
         yield _line("level", f"k_sigma {plan.level.k_sigma}, k_t {plan.level.k_t}, n {width_text(plan.level.n)}")
         if not plan.parts:

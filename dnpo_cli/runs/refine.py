@@ -17,11 +17,12 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.engines.findings import Effort, Finding
+from dnpo_cli.engines.findings import Effort
 from dnpo_cli.engines.interface import Batch, Findings, Standing, Step
-from dnpo_cli.engines.registry import ENGINES
+from dnpo_cli.engines.registry import ENGINES, engines_of
+from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.findings import Sides, row_of
+from dnpo_cli.runs.findings import TRIVIAL, Sides, row_of, trivial_finding
 from dnpo_cli.runs.rows import MissingRow, Progress
 from dnpo_cli.runs.work import Wanted
 from dnpo_cli.runs.workers.tasks import Failure, Workplace
@@ -35,6 +36,10 @@ STARTUP_SECONDS, STARTUP_SHARE = 1.0, 0.1
 """About what the command takes before and after a batch. The rows pay for it, with at most this share of their time."""
 CHALLENGERS_SHARE = 0.2
 """Of the time that the favourite expects to need, for all other engines together."""
+NO_STEP = "nothing that could narrow it fits in its share of {seconds:g} s, and in {memory}"
+UNFINISHED = "it did not get there within its share of {seconds:g} s"
+OUT_OF_MEMORY = "it needed more than {memory}"
+NO_NARROWER = "what it proved within {seconds:g} s and {memory} was no narrower"
 
 
 @dataclass(frozen=True)
@@ -84,16 +89,17 @@ class _Refinement:
         self.assignment, self.report = assignment, workplace.report
         self.batch = batch = _batch(assignment, workplace.threads)
         self.ladders = [ENGINES[name].ladder()(batch) for name in assignment.engines]
-        norms = [operator.one_norm() for operator in batch.operators]
-        trivial = [Finding(-norm, norm, "norm", tight=False) for norm in norms]
+        trivial = list(map(trivial_finding, batch.operators))
         self.sides = {row: Sides(trivial[place], trivial[place]) for row, place in enumerate(batch.operator_of)}
         """Of the open rows."""
-        self.widths = 2 * batch.sizes
+        self.widths = np.array([sides.width for sides in self.sides.values()])
         self.is_open = np.ones(len(batch.times), bool)
         self.efforts = [Effort()] * len(batch.times)
         self.spent = np.zeros((len(self.ladders), len(batch.times)))
         self.is_out = np.zeros(self.spent.shape, bool)
         """Where an engine has had its turn as the favourite, and found nothing more to do."""
+        self.setbacks = np.full(self.spent.shape, NO_STEP, object)
+        """What to say of an engine if the row stays trivial."""
 
     def run(self) -> None:
         self._close([row for row in self.sides if self._is_settled(row)])
@@ -149,6 +155,8 @@ class _Refinement:
         shares[step.rows] = allowed[step.rows]
         if not shares.any():
             return
+        untried = self.setbacks[engine, step.rows] == NO_STEP
+        self.setbacks[engine, step.rows[untried]] = UNFINISHED
         stages = step.run(clock.now() + shares.sum())
         while True:
             try:
@@ -156,12 +164,14 @@ class _Refinement:
                     findings = next(stages, None)
             except MemoryError:  # an estimate was too low; what is proved so far still stands
                 self.is_out[engine, step.rows] = True
+                self.setbacks[engine, step.rows] = OUT_OF_MEMORY
                 return
             except Exception as error:  # a fault is not hidden, and does not stop the other rows
                 self._fail(step.rows.tolist(), Failure.of(error))
                 return
             if findings is None:
                 return
+            self.setbacks[engine, [row for row, _ in findings]] = NO_NARROWER
             self._record(findings)
 
     def _record(self, findings: Findings) -> None:
@@ -195,9 +205,19 @@ class _Refinement:
             is_tight = self._is_narrow_enough(row) if tight is None else tight
             effort = replace(self.efforts[row], total=float(self.spent[:, row].sum()))
             wanted, self.is_open[row] = self.assignment.rows[row], False
-            outcomes.append(row_of(self.batch.config.quench, *wanted, self.sides.pop(row), is_tight, effort))
+            sides = self.sides.pop(row)
+            remark = self._remark(row) if not is_tight and sides.below.method == sides.above.method == TRIVIAL else ""
+            outcomes.append(row_of(self.batch.config.quench, *wanted, sides, is_tight, effort, remark))
         if outcomes:
             self.report(outcomes)
+
+    def _remark(self, row: int) -> str:
+        assignment, lines = self.assignment, []
+        limits = {"seconds": assignment.goal.seconds, "memory": bytes_text(assignment.memory)}
+        for name in engines_of(assignment.goal.engine):
+            reason = ENGINES[name].ladder().objection(assignment.config.quench, assignment.rows[row].observable.unit)
+            lines.append(f"  {name}: {reason or self.setbacks[assignment.engines.index(name), row].format(**limits)}")
+        return "\n".join(lines)
 
     def _fail(self, rows: Iterable[int], failure: Failure) -> None:
         rows = [row for row in rows if self.sides.pop(row, None) is not None]

@@ -32,6 +32,8 @@ class _Background:
     effort: Effort
     arguments: tuple[Argument, ...]
     """What a proof file needs, if proofs were asked for."""
+    remark: str
+    """For a row that has only the trivial bound, what stopped each engine."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,11 @@ class Row(_Background):
     solver: str | None = None
     effort: InitVar[Effort] = _NO_EFFORT
     arguments: InitVar[tuple[Argument, ...]] = ()
+    remark: InitVar[str] = ""
 
-    def __post_init__(self, effort: Effort, arguments: tuple[Argument, ...]) -> None:
+    def __post_init__(self, effort: Effort, arguments: tuple[Argument, ...], remark: str) -> None:
         width = None if self.lower is None or self.upper is None else self.upper - self.lower
-        vars(self).update(width=width, effort=effort, arguments=arguments)
+        vars(self).update(width=width, effort=effort, arguments=arguments, remark=remark)
 
 
 @dataclass(frozen=True)

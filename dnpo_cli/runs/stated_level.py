@@ -17,7 +17,7 @@ from dnpo_cli.engines.sdp.relaxation.plan import Plan
 from dnpo_cli.engines.sdp.sizing import fitting_plan, solving_seconds
 from dnpo_cli.engines.sdp.solves import SdpRuns, SideResult
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.runs.findings import Sides, known_value, row_of
+from dnpo_cli.runs.findings import Sides, known_value, row_of, trivial_finding
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row
 from dnpo_cli.runs.work import Machine, News, Wanted
 from dnpo_cli.runs.workers.tasks import Failure, Task, Workplace
@@ -26,6 +26,8 @@ from dnpo_cli.solvers.settings import SolverSettings
 SLOW_SECONDS = 30
 WIDE = 0.05
 """Of the range that the observable could have."""
+WORTH_A_METHOD = 1e-6
+"""The trivial bound replaces a side of the SDP's only if it gains more than a solver's tolerance."""
 QUIET_SECONDS = 1.0
 """A solve reports its progress only once it has run this long."""
 log = logging.getLogger("dnpo")
@@ -114,7 +116,10 @@ class StatedLevel:
         if failures := [result for result in results if isinstance(result, Failure)]:
             return MissingRow(*row.wanted.key, failures[0].reason)
         finding = row.runs.finding(results, self._config.solver.name)
-        return row_of(self._config.quench, *row.wanted, Sides(finding, finding), finding.tight, finding.effort)
+        sides, trivial = Sides(finding, finding), trivial_finding(row.wanted.observable.unit)
+        if sides.narrowed(trivial).width < sides.width - WORTH_A_METHOD:
+            sides = sides.narrowed(trivial)
+        return row_of(self._config.quench, *row.wanted, sides, finding.tight, finding.effort)
 
 
 def _solve(solve: Callable[[SolverSettings], SideResult], settings: SolverSettings, workplace: Workplace) -> SideResult:

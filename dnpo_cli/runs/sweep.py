@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing
+from itertools import islice
+from typing import Any
 
+from dnpo_cli.config.quench import parse_config
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.config.sweeps import Point, SweptConfigs
 from dnpo_cli.errors import RunFailed
@@ -16,6 +20,10 @@ from dnpo_cli.runs.workers.dask import DaskWorkers
 from dnpo_cli.runs.workers.local import run_locally
 from dnpo_cli.runs.workers.resources import usable_bytes
 from dnpo_cli.solvers.registry import SOLVERS, load_solver
+
+MOST_REMARKS = 3
+
+log = logging.getLogger("dnpo")
 
 
 class IncompleteRun(RunFailed):
@@ -75,11 +83,16 @@ class Sweep:
         places = [(point, task) for point, work in self._works.items() for task in range(len(work.tasks))]
         tasks = [self._works[point].tasks[task] for point, task in places]
 
+        trivial: dict[str, list[Row]] = {}
+
         def tell(point: Point, news: News) -> None:
             if isinstance(news, Progress):
                 on_progress(news)
             elif news:
                 on_rows(point, news)
+                for row in news:
+                    if isinstance(row, Row) and row.remark:
+                        trivial.setdefault(row.remark, []).append(row)
 
         def on_note(number: int, note: object) -> None:
             point, task = places[number]
@@ -97,6 +110,11 @@ class Sweep:
             for number, result in results:
                 point, task = places[number]
                 tell(point, self._works[point].finished(task, result))
+        for remark, (first, *others) in islice(trivial.items(), MOST_REMARKS):
+            subject = f"and {len(others):,} more rows have" if others else "has"
+            log.warning(
+                "%s at tau = %s %s only the trivial bound\n%s", first.observable[:40], first.tau, subject, remark
+            )
 
 
 def _wanted_rows(config: QuenchConfig, point: Point, skip: Collection[RowKey]) -> list[Wanted]:
@@ -105,7 +123,7 @@ def _wanted_rows(config: QuenchConfig, point: Point, skip: Collection[RowKey]) -
 
 
 def run_quench(
-    config: QuenchConfig,
+    config: QuenchConfig | Mapping[str, Any],
     *,
     method: str | None = None,
     width: float | None = None,
@@ -119,6 +137,7 @@ def run_quench(
 
     `method`, `width` and `time_limit` act as the flags of those names, and so win over the config's keys.
     """
+    config = config if isinstance(config, QuenchConfig) else parse_config(config)
     flags, swept = Goal().overridden(method, width, time_limit), SweptConfigs.single(config)
     sweep = Sweep(swept, flags, jobs=jobs, scheduler=scheduler, keep_proofs=keep_proofs, skip=skip)
     outcomes: list[Outcome] = []

@@ -1,15 +1,18 @@
 """The boundary error uses that an outside site takes time to leave its initial state."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dnpo_cli import parse_config
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.proof.departure import Departures
 from dnpo_cli.proof.light_cone import LightCone
 from tests import exact
-from tests.running import MORE, parts_of
+from tests.running import MORE, SMALL, parts_of
 from tests.systems import A, B, Family, Geometry, System, chains, graphs, ladders, pair, systems
 
 SYSTEMS = systems(st.one_of(chains(sizes=(2, 6)), ladders(), graphs(), chains(sizes=(2, 4), dimension=3)))
@@ -86,3 +89,14 @@ def test_the_bound_is_sharp_with_and_without_a_diagonal_part(system, error):
 def test_a_mixed_outside_site_gains_nothing():
     system = two_sites("X", {"bloch": [0, 0, 0.5]}, "Z")
     assert boundary_and_true_error(system, {A})[0] == pytest.approx(0.02, rel=1e-3)
+
+
+def test_a_sum_of_many_words_starts_its_light_cone_as_sharply_as_a_short_one():
+    """Each word of a mean meets the boundary only with its own share of the norm."""
+    errors = []
+    for size in (60, 70):
+        words = " + ".join(f"Z[{site}]" for site in range(size))
+        config = parse_config(SMALL, ["lattice.size=infinite", f'observables=["{words}"]'])
+        generator = config.quench.fixed_generator.near([(site,) for site in range(size)], config.quench.algebra)
+        errors.append(size * LightCone(generator, [config.observables[0].operator]).errors([Fraction(1, 10)])[0, 0])
+    assert errors[1] == pytest.approx(errors[0], rel=1e-6)

@@ -17,6 +17,7 @@ from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.forecast import Forecast, Option
 from dnpo_cli.engines.mps.layout import Layout
+from dnpo_cli.engines.mps.line_layout import MOST_SITES
 from dnpo_cli.engines.mps.planning import Corrections, Plan, Planner, largest_bond
 from dnpo_cli.engines.mps.schedule import Schedule
 from dnpo_cli.engines.mps.splitting import warm_up
@@ -50,7 +51,10 @@ class MpsLadder:
         if chosen_layout(quench, sites_of(operator.terms)[:1] or [(0,) * quench.lattice.axes]) is not None:
             return None
         if not has_thin_slices(quench):
-            return f"it covers chains, and ladders with up to {MAX_CELL_STATES} states on a rung"
+            return (
+                f"it covers chains, ladders with up to {MAX_CELL_STATES} states on a rung, "
+                f"and up to {MOST_SITES} sites whose couplings are diagonal and have no t"
+            )
         return (
             "its couplings reach too far: only diagonal pairs without t may have any range, "
             f"and the others would need cells of over {MAX_CELL_STATES} states"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -31,14 +32,15 @@ class LineLayout:
 
     @staticmethod
     def suits(quench: Quench) -> bool:
-        """Without pairs, a wide lattice is better left to the other engines."""
+        """Without pairs, a wide lattice is better left to the other engines, unless it fits whole."""
         lattice, drives = quench.lattice, [drive for segment in quench.schedule.segments for drive in segment.drives]
         families = [(waveform, family) for waveform, part in drives for family in part.hamiltonian.pairs]
         for waveform, family in families:
             words = (word for part in family.template.parts.values() for word in part.terms if len(word) > 1)
             if family.most_partners > FEW_PARTNERS and not all(_may_be_far(quench, waveform, word) for word in words):
                 return False
-        return lattice.lengths.count(None) <= 1 and (bool(families) or lattice.axes == 1)
+        fits_whole = (lattice.site_count or math.inf) <= MOST_SITES
+        return lattice.lengths.count(None) <= 1 and (bool(families) or lattice.axes == 1 or fits_whole)
 
     def cells(self, sites: Iterable[Site], radius: int) -> Cells | None:
         """Return the smallest cells in which only diagonal pairs reach beyond neighbours, or None if there are none."""

@@ -16,6 +16,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Allowance, Argument, Question
 from dnpo_cli.proof.exact_numbers import PRECISION, Interval, ProofError, require
+from dnpo_cli.proof.operator_range import operator_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Checker:
     def check(self, statement: Statement) -> None:
         """Raise a `ProofError` unless the claim follows."""
         quench, (unit, tau) = statement.quench, statement.question
-        intervals = [(-unit.one_norm(), unit.one_norm())]
+        intervals = [operator_range(unit)]
         if not tau and isinstance(quench.state, ProductState):
             intervals.append((Fraction(quench.state.expectation(unit).real),) * 2)
         intervals += [self.interval(statement, argument) for argument in statement.arguments]

@@ -103,9 +103,9 @@ def _fits_as_whole_ring(quench: Quench, sample: Polynomial, level: Level) -> boo
 def _patch(quench: Quench, window: Window, operator: Polynomial, level: Level, symmetric: bool) -> Patch:
     if not isinstance(quench.state, StateSet):
         return make_patch(quench, window, window, operator, level, symmetric)
-    for scope in _scopes(quench, quench.state, window, level):
+    for scope in dict.fromkeys(_scopes(quench, quench.state, window, level)):
         patch = make_patch(quench, window, scope, operator, level)
-        if count_state_moments(patch)[0] <= AUTO_STATE_MOMENTS:
+        if count_state_moments(patch, AUTO_STATE_MOMENTS)[0] <= AUTO_STATE_MOMENTS:
             break
     return patch if symmetric else make_patch(quench, window, patch.scope, operator, level, symmetric)
 

@@ -1,8 +1,10 @@
 """The size of a relaxation, counted over sets of sites without listing a single word."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import islice
 
 from dnpo_cli.algebra.spins import Site, move_word
@@ -55,34 +57,45 @@ def _finer_gibbs_sizes(patch: Patch) -> Iterator[float]:
             yield from ((1 + len(condition.rule)) * (size + chosen) / 2 for size in probes)
 
 
-def count_state_moments(patch: Patch) -> tuple[float, tuple[float, ...]]:
+def count_state_moments(patch: Patch, enough: float = math.inf) -> tuple[float, tuple[float, ...]]:
     """The commutators of the probes add words one site wider than k_state, typically half of them."""
     assert isinstance(patch.state, StateSet)
     level = patch.level
-    moments, sizes = count_moments(patch, patch.state_window, level.k_sigma)
+    moments, sizes = count_moments(patch, patch.state_window, level.k_sigma, 2 * enough)
     if level.k_state < level.k_sigma or not any(condition.uses_probes for condition in patch.state.conditions):
         return moments, sizes
-    wider_moments, wider_sizes = count_moments(patch, patch.state_window, level.k_state + 1)
+    wider_moments, wider_sizes = count_moments(patch, patch.state_window, level.k_state + 1, 2 * enough)
     return (moments + wider_moments) / 2, tuple(0.6 * size for size in wider_sizes)
 
 
-def count_moments(patch: Patch, sites: Sequence[Site], k: int) -> tuple[float, tuple[float, ...]]:
-    """Return about how many moments the monomials of level k on `sites` give, and the size of each sector."""
+def count_moments(
+    patch: Patch, sites: Sequence[Site], k: int, enough: float = math.inf
+) -> tuple[float, tuple[float, ...]]:
+    """Return about how many moments the monomials of level k on `sites` give, and the size of each sector.
+
+    The count stops once it is above `enough`.
+    """
     symmetries = patch.symmetries
     supports = list(islice(monomial_supports(sites, patch.interactions(), k), COUNTED_SUPPORTS))
     letters = len(symmetries.algebra.letters)
     paired = supports[:PAIRED_SUPPORTS]
     ratio = sum(letters ** len(support) for support in supports) / sum(letters ** len(support) for support in paired)
     sectors: Counter[Charge] = Counter()
+    charges = {site: _letter_charges(symmetries, site) for site in sites}
     for support in paired:
-        sectors.update(_words_by_charge(symmetries, support))
+        sectors.update(_words_by_charge(tuple(map(charges.__getitem__, support))))
     unions = {tuple(sorted({*first, *second})) for k, first in enumerate(paired) for second in paired[: k + 1]}
-    return _orbit_count(symmetries, unions) * ratio**2, tuple(size * ratio for size in sectors.values())
+    moments = ratio**2 * _orbit_count(symmetries, unions, charges, enough / ratio**2)
+    return moments, tuple(size * ratio for size in sectors.values())
 
 
-def _orbit_count(symmetries: Symmetries, supports: Iterable[Support]) -> float:
+def _orbit_count(
+    symmetries: Symmetries, supports: Iterable[Support], charges: dict[Site, tuple[Charge, ...]], enough: float
+) -> float:
     seen, total, ladder = set(), 0.0, symmetries.algebra.ladder
     for support in supports:
+        if total > 2 * enough:
+            break
         marked = symmetries.canonical(tuple((site, 0) for site in support))
         if marked not in seen:
             images = [image for image, _ in symmetries.images(marked)]
@@ -94,14 +107,18 @@ def _orbit_count(symmetries: Symmetries, supports: Iterable[Support]) -> float:
                 for site_map, image in zip(symmetries.maps, images, strict=True)
                 if image == marked
             }
-            total += _words_by_charge(symmetries, support)[NEUTRAL] / len(actions)
+            total += _words_by_charge(tuple(map(charges.__getitem__, support)))[NEUTRAL] / len(actions)
     return total if symmetries.conjugation is None else total / 2
 
 
-def _words_by_charge(symmetries: Symmetries, support: Support) -> Counter[Charge]:
+def _letter_charges(symmetries: Symmetries, site: Site) -> tuple[Charge, ...]:
+    return tuple(symmetries.charge(((site, letter),)) for letter in symmetries.algebra.letters)
+
+
+@lru_cache(maxsize=256)
+def _words_by_charge(charges_by_site: tuple[tuple[Charge, ...], ...]) -> Counter[Charge]:
     counts = Counter({NEUTRAL: 1})
-    for site in support:
-        steps = Counter(symmetries.charge(((site, letter),)) for letter in symmetries.algebra.letters)
+    for steps in map(Counter, charges_by_site):
         previous, counts = counts, Counter()
         for (sz, parity), count in previous.most_common(DISTINCT_CHARGES):
             for (sz_step, parity_step), ways in steps.items():
