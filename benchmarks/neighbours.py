@@ -1,30 +1,39 @@
-"""Two commands that share the machine, as in a shell sweep, against one alone."""
+"""Two commands that share the machine, as in a shell sweep, against one alone.
 
-import os
+The peer is the same command with its threads made blind to other processes.
+"""
+
 import statistics
-from concurrent.futures import ThreadPoolExecutor
+import subprocess
+import sys
+import time
 
-from benchmarks.harness import finish, header, level, quench, row
+from benchmarks.harness import COMMAND, config_path, finish, header, level, quench, row
 
-OPTIONS = ("--jobs", 1, "--tau", 1, *level(2, 2, 8))
+OPTIONS = ["quench", str(config_path("table1")), "--jobs", "1", "--tau", "1", *level(2, 2, 8)]
+BLIND = """
+import runpy
+from dnpo_cli.solvers import threads
+threads._Load.free_cores = lambda _: 10**6
+runpy.run_module("dnpo_cli", run_name="__main__")
+"""
 ROUNDS = 3
 
 
-def seconds_of(commands: int) -> float:
-    with ThreadPoolExecutor(commands) as pool:
-        return max(pool.map(lambda _: quench("table1", *OPTIONS).seconds, range(commands)))
-
-
-def seconds_on_one_core() -> float:
-    os.environ["SLURM_CPUS_PER_TASK"] = "1"
-    seconds = seconds_of(1)
-    del os.environ["SLURM_CPUS_PER_TASK"]
-    return seconds
+def seconds_of(command: list[str], count: int) -> float:
+    started = time.perf_counter()
+    runs = [subprocess.Popen([*command, *OPTIONS], stdout=subprocess.DEVNULL) for _ in range(count)]
+    if sum(run.wait() != 0 for run in runs):
+        raise RuntimeError(f"{command} failed")
+    return time.perf_counter() - started
 
 
 quench("table1", "--tau", 0.1, *level(2, 1, 3))
-timings = [(seconds_of(1), seconds_of(2), seconds_on_one_core()) for _ in range(ROUNDS)]
-alone, together, one_core = map(statistics.median, zip(*timings, strict=True))
-header("alone, s", "two together / alone", "alone / alone with one thread")
-row(alone, together / alone, alone / one_core)
-finish([("two take at most 1.5 times as long", together <= 1.5 * alone), ("one uses its cores", alone < one_core)])
+blind = [sys.executable, "-c", BLIND]
+timings = [(seconds_of([COMMAND], 1), seconds_of([COMMAND], 2), seconds_of(blind, 1)) for _ in range(ROUNDS)]
+alone, together, blind_alone = map(statistics.median, zip(*timings, strict=True))
+header("alone, s", "two together / alone", "alone / alone and blind", "two together and blind / alone")
+row(alone, together / alone, alone / blind_alone, seconds_of(blind, 2) / alone)
+finish(
+    [("two take at most 1.5 times as long", together <= 1.5 * alone), ("one is no slower", alone <= 1.05 * blind_alone)]
+)
