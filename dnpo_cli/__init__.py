@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from dnpo_cli.config.problem import load_problem as load_problem
     from dnpo_cli.config.problem import parse_problem as parse_problem
-    from dnpo_cli.config.quench import load_config as load_config
-    from dnpo_cli.config.quench import parse_config as parse_config
+    from dnpo_cli.config.quench.load import load_config as load_config
+    from dnpo_cli.config.quench.load import parse_config as parse_config
     from dnpo_cli.config.samples import load_samples as load_samples
     from dnpo_cli.config.settings import ProblemConfig as ProblemConfig
     from dnpo_cli.config.settings import QuenchConfig as QuenchConfig
     from dnpo_cli.errors import InputError as InputError
     from dnpo_cli.errors import RunFailed as RunFailed
     from dnpo_cli.model.extrapolation import Sample as Sample
-    from dnpo_cli.proof.exact_numbers import ProofError as ProofError
+    from dnpo_cli.proof.arithmetic.exact_numbers import ProofError as ProofError
     from dnpo_cli.runs.extrapolation import extrapolate as extrapolate
     from dnpo_cli.runs.general import solve_problem as solve_problem
     from dnpo_cli.runs.rows import Bounds as Bounds
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 # Imported on first use, so that `dnpo --help` and the proof checker load no solver.
 _MODULES = {
     "InputError": "errors",
-    "load_config": "config.quench",
-    "parse_config": "config.quench",
+    "load_config": "config.quench.load",
+    "parse_config": "config.quench.load",
     "QuenchConfig": "config.settings",
     "Row": "runs.rows",
     "Status": "runs.rows",
@@ -46,7 +46,7 @@ _MODULES = {
     "ExtrapolatedRow": "runs.rows",
     "RunFailed": "errors",
     "verify_proof": "runs.verification",
-    "ProofError": "proof.exact_numbers",
+    "ProofError": "proof.arithmetic.exact_numbers",
 }
 __all__ = list(_MODULES)
 

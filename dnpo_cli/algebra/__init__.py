@@ -1,1 +1,1 @@
-"""Words, polynomials, normal forms and the expression language. Knows no physical model."""
+"""Exact numbers, waveforms, words and polynomials. Knows no physical model."""

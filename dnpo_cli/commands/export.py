@@ -26,7 +26,7 @@ def export(
       dnpo example table1 > q.yaml
       dnpo export q.yaml --tau 1 --set hierarchy.n=4 -o q.dat-s
     """
-    from dnpo_cli.config.quench import load_config
+    from dnpo_cli.config.quench.load import load_config
     from dnpo_cli.output.files import check_writable
     from dnpo_cli.output.sdpa import write_sdpa
     from dnpo_cli.runs.inspection import single_sdp

@@ -25,7 +25,7 @@ def inspect(
       dnpo example table1 > q.yaml
       dnpo inspect q.yaml --set hierarchy.n=all
     """
-    from dnpo_cli.config.quench import load_config
+    from dnpo_cli.config.quench.load import load_config
     from dnpo_cli.runs.inspection import report
 
     config = load_config(config_path, overrides, tau=tau, solver=solver)

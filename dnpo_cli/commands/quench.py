@@ -61,8 +61,8 @@ def quench(
       dnpo quench q.yaml --tau 1 --width 1e-8
     """
     from dnpo_cli.commands.quench_output import QuenchOutput
+    from dnpo_cli.config.quench.sweeps import load_sweep
     from dnpo_cli.config.settings import Goal
-    from dnpo_cli.config.sweeps import load_sweep
     from dnpo_cli.output.table import COLUMNS
     from dnpo_cli.runs.sweep import Sweep
 

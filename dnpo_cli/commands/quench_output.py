@@ -10,7 +10,7 @@ import click
 
 from dnpo_cli.commands.delivery import Delivery, delivery, is_file
 from dnpo_cli.commands.options import table_path
-from dnpo_cli.config.sweeps import Point, SweptConfigs
+from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.errors import InputError
 from dnpo_cli.output.bands import bands_of_cells
 from dnpo_cli.output.files import check_writable

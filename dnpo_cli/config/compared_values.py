@@ -11,9 +11,9 @@ from fractions import Fraction
 from pathlib import Path
 
 from dnpo_cli.algebra.exact import DECIMAL, from_decimal
+from dnpo_cli.config.files.spreadsheet import NoHeader, Record, first_row, records_in
+from dnpo_cli.config.files.text import read_text
 from dnpo_cli.config.samples import COLUMNS
-from dnpo_cli.config.spreadsheet import NoHeader, Record, first_row, records_in
-from dnpo_cli.config.text import read_text
 from dnpo_cli.errors import InputError
 
 TIME_NAMES = ("tau", "t", "time")

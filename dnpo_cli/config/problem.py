@@ -11,14 +11,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from dnpo_cli.algebra.expression import RESERVED_NAMES, evaluate
 from dnpo_cli.algebra.free import TIME, FreeAlgebra, Kind
-from dnpo_cli.algebra.free_names import FreeVocabulary
 from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.config.document import Document, Section
-from dnpo_cli.config.python_tree import Overrides, document_of
-from dnpo_cli.config.quench import read_solver, with_options
+from dnpo_cli.config.files.document import Document, Section
+from dnpo_cli.config.files.python_tree import Overrides, document_of
+from dnpo_cli.config.quench.load import read_solver, with_options
 from dnpo_cli.config.settings import GENERAL_TOLERANCE, ProblemConfig
 from dnpo_cli.config.values import (
     OneOrMore,
@@ -33,6 +31,8 @@ from dnpo_cli.config.values import (
     text_value,
 )
 from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.language.expression import RESERVED_NAMES, evaluate
+from dnpo_cli.language.free_names import FreeVocabulary
 from dnpo_cli.model.problem import Hierarchy, Operator, Problem, Relation
 
 MAX_OPERATORS = 1_000

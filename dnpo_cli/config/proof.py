@@ -8,12 +8,12 @@ import yaml
 from pydantic import ValidationError
 
 from dnpo_cli.algebra.exact import from_printed, from_rational_text
-from dnpo_cli.config.document import Document
-from dnpo_cli.config.quench_schema import MODEL_KEYS, QuenchFile
-from dnpo_cli.config.read_model import read_quench
-from dnpo_cli.config.read_observables import read_observables
-from dnpo_cli.config.read_operators import OperatorReader
-from dnpo_cli.config.text import read_bytes
+from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.text import read_bytes
+from dnpo_cli.config.quench.model import read_quench
+from dnpo_cli.config.quench.observables import read_observables
+from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.quench.schema import MODEL_KEYS, QuenchFile
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import FORMAT, VERSIONS, Argument, Proof

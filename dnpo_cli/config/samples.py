@@ -5,10 +5,10 @@ import re
 from fractions import Fraction
 from pathlib import Path
 
-from dnpo_cli.algebra.expression import MAX_COEFFICIENT
-from dnpo_cli.config.spreadsheet import Record, read_records
+from dnpo_cli.config.files.spreadsheet import Record, read_records
 from dnpo_cli.config.times import MAX_TAU
 from dnpo_cli.errors import InputError
+from dnpo_cli.language.expression import MAX_COEFFICIENT
 from dnpo_cli.model.extrapolation import Sample
 
 COLUMNS = ("tau", "value", "error")

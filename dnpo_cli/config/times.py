@@ -7,10 +7,10 @@ from fractions import Fraction
 from typing import Any
 
 from dnpo_cli.algebra.exact import DECIMAL, from_decimal
-from dnpo_cli.algebra.growth import MAX_TAU as MAX_TAU
-from dnpo_cli.config.text import plain
+from dnpo_cli.config.files.text import plain
 from dnpo_cli.config.values import Parameters, as_list, real_scalar, text_value
 from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.language.growth import MAX_TAU as MAX_TAU
 
 MAX_TIMES = 100_000
 SHORTEST_TAU = Fraction(1, 10**700)

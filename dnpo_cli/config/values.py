@@ -8,13 +8,13 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BeforeValidator, Field
 
 from dnpo_cli.algebra.exact import DECIMAL, Exact, from_decimal
-from dnpo_cli.algebra.expression import MAX_COEFFICIENT, RESERVED_NAMES, Evaluator, NoOperators
 from dnpo_cli.algebra.lists import Index, NumberList
 from dnpo_cli.algebra.lists import Parameters as Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import rounding_of, settled
-from dnpo_cli.config.document import Document, Section, describe_value
+from dnpo_cli.config.files.document import Document, Section, describe_value
 from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.language.expression import MAX_COEFFICIENT, RESERVED_NAMES, Evaluator, NoOperators
 
 Item = TypeVar("Item")
 MAX_LIST_ENTRIES = 250_000

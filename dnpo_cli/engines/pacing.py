@@ -1,4 +1,4 @@
-"""How many steps of `proof.taylor` each stage of a schedule takes."""
+"""How many steps of `time.taylor` each stage of a schedule takes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from dnpo_cli.model.schedule import Schedule
-from dnpo_cli.proof.stages import STAGES, Leg, extents, stages_until
+from dnpo_cli.proof.time.steps import STAGES, Leg, extents, stages_until
 
 STEP_TURNING = 2
 MOST_STEPS = 10**6

@@ -12,9 +12,9 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
-from dnpo_cli.proof.departure import Departures
-from dnpo_cli.proof.driven_cone import Cone, DrivenCone
-from dnpo_cli.proof.light_cone import LightCone
+from dnpo_cli.proof.boundary.departure import Departures
+from dnpo_cli.proof.boundary.driven_cone import Cone, DrivenCone
+from dnpo_cli.proof.boundary.light_cone import LightCone
 
 MOST_SITES = 64
 NO_LEAK = 1e-25

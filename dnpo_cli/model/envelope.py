@@ -14,8 +14,8 @@ from flint import arb, ctx
 
 from dnpo_cli.algebra.balls import PRECISION, above, below, real_ball
 from dnpo_cli.algebra.exact import ONE, Exact
-from dnpo_cli.algebra.formula import Call, Distance, Entry, Factor, Factors, Formula, Raised
 from dnpo_cli.algebra.lists import NumberList
+from dnpo_cli.language.formula import Call, Distance, Entry, Factor, Factors, Formula, Raised
 
 LARGEST_LOGARITHM = 2_000
 ZERO = Fraction(0)

@@ -10,13 +10,13 @@ from functools import cached_property
 from itertools import count
 
 from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.formula import Place
 from dnpo_cli.algebra.functions import shortened
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import decimal_above, radius_of, rate_rounding, rounding_of, settled, widened
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
-from dnpo_cli.algebra.template import Template
 from dnpo_cli.errors import InputError
+from dnpo_cli.language.formula import Place
+from dnpo_cli.language.template import Template
 from dnpo_cli.model import distances
 from dnpo_cli.model.envelope import Envelope, NoEnvelope, envelope_of
 from dnpo_cli.model.lattice import Graph, Grid, Lattice

@@ -15,8 +15,8 @@ from typing import TypeVar
 from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.signals import STEADY, Signal, Timed, Waveform, leading_value, real_and_imaginary, signals_by_word
-from dnpo_cli.algebra.template import Template
 from dnpo_cli.errors import InputError
+from dnpo_cli.language.template import Template
 
 MAX_AMPLITUDES = 8
 Jump = TypeVar("Jump", Polynomial, Template)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from dnpo_cli.algebra.spin_names import moved_text, sites_in_text
-from dnpo_cli.config.spreadsheet import Record, read_records
+from dnpo_cli.config.files.spreadsheet import Record, read_records
 from dnpo_cli.errors import InputError
+from dnpo_cli.language.spin_names import moved_text, sites_in_text
 from dnpo_cli.output.table import COLUMNS, cell_label, swept_columns
 
 MOST_CURVES = 7

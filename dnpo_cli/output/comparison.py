@@ -11,8 +11,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from dnpo_cli.config.compared_values import read_values
+from dnpo_cli.config.files.spreadsheet import Record, read_records
 from dnpo_cli.config.samples import sample_of
-from dnpo_cli.config.spreadsheet import Record, read_records
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.model.extrapolation import Sample
 from dnpo_cli.output.bands import Band, Mark, bands_of

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from dnpo_cli.algebra.spin_names import spin_operator
 from dnpo_cli.algebra.spins import Site, move_operator, sites_of
 from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.language.spin_names import spin_operator
 from dnpo_cli.model.lattice import Graph, Grid, site_name
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState

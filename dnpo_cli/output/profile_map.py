@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dnpo_cli.algebra.spin_names import moved_text, sites_in_text
+from dnpo_cli.language.spin_names import moved_text, sites_in_text
 from dnpo_cli.model.lattice import site_name
 from dnpo_cli.output.bands import Band
 from dnpo_cli.output.figure import COLOURS, EXCLUDED_COLOUR, axis_title, draw_intervals, draw_marks

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dnpo_cli.algebra.exact import rational_text
-from dnpo_cli.config.quench_schema import MODEL_KEYS
+from dnpo_cli.config.quench.schema import MODEL_KEYS
 from dnpo_cli.config.times import time_text
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.output.files import replacing

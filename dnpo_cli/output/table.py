@@ -16,8 +16,8 @@ from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import replacing
 
 if TYPE_CHECKING:
-    from dnpo_cli.config.spreadsheet import Record
-    from dnpo_cli.config.sweeps import Point
+    from dnpo_cli.config.files.spreadsheet import Record
+    from dnpo_cli.config.quench.sweeps import Point
     from dnpo_cli.runs.rows import Row, RowKey
 
 COLUMNS = ("tau", "observable", "lower", "upper", "width", "status", "method", "k_sigma", "k_t", "n", "solver")

@@ -15,12 +15,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from dnpo_cli.config.document import Document
-from dnpo_cli.config.quench_schema import MODEL_KEYS, QuenchFile
-from dnpo_cli.config.read_model import read_quench
+from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.text import read_bytes
+from dnpo_cli.config.quench.model import read_quench
+from dnpo_cli.config.quench.schema import MODEL_KEYS, QuenchFile
+from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import QuenchConfig
-from dnpo_cli.config.sweeps import Point, SweptConfigs
-from dnpo_cli.config.text import read_bytes
 from dnpo_cli.config.times import time_text
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint

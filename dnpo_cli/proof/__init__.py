@@ -1,1 +1,1 @@
-"""Certificates, and the checks that turn them into proved numbers."""
+"""Error bounds by subject, and the checker that replays proof files with them."""

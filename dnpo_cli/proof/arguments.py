@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 
 FORMAT = "dnpo-proof"
 VERSIONS = (1, 2, 3)

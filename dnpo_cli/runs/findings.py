@@ -11,7 +11,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.findings import Effort, Finding
 from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.operator_range import operator_range
+from dnpo_cli.proof.states.operator_range import operator_range
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 
 TRIVIAL = "norm"

@@ -19,7 +19,7 @@ from dnpo_cli.engines.sdp.relaxation.general.tables import build_general_tables
 from dnpo_cli.engines.sdp.relaxation.program import Relaxation
 from dnpo_cli.errors import InputError, RunFailed, bytes_text
 from dnpo_cli.model.problem import Hierarchy, Problem
-from dnpo_cli.proof.check import least_expectation
+from dnpo_cli.proof.sdp.lower_bound import least_expectation
 from dnpo_cli.runs.rows import Bounds, Status
 from dnpo_cli.runs.workers.local import run_locally
 from dnpo_cli.runs.workers.resources import share_machine, usable_bytes

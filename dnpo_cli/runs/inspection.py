@@ -5,7 +5,6 @@ from fractions import Fraction
 from functools import partial
 
 from dnpo_cli import clock
-from dnpo_cli.algebra.spin_names import operator_text
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.sdp.relaxation.plan import Part
 from dnpo_cli.engines.sdp.relaxation.windows import Window
@@ -13,6 +12,7 @@ from dnpo_cli.engines.sdp.sizing import fits, fitting_plan, refusal, size_up
 from dnpo_cli.engines.sdp.solves import PatchRef, relaxation_of
 from dnpo_cli.errors import InputError, bytes_text, suggestion
 from dnpo_cli.hard_stop import finished_by
+from dnpo_cli.language.spin_names import operator_text
 from dnpo_cli.model.lattice import site_name
 from dnpo_cli.model.operator_sum import OperatorSum
 from dnpo_cli.model.quench import Observable, width_text

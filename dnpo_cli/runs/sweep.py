@@ -8,9 +8,9 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from dnpo_cli.config.quench import parse_config
+from dnpo_cli.config.quench.load import parse_config
+from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.config.sweeps import Point, SweptConfigs
 from dnpo_cli.errors import RunFailed
 from dnpo_cli.runs.batches import Batches
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row, RowKey

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from dnpo_cli import InputError
-from dnpo_cli.config.sweeps import load_sweep
+from dnpo_cli.config.quench.sweeps import load_sweep
 from dnpo_cli.output.bands import read_bands
 from dnpo_cli.output.table import COLUMNS
 from tests.running import dnpo, table

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from dnpo_cli import IncompleteRun, parse_config
-from dnpo_cli.config.sweeps import SweptConfigs
+from dnpo_cli.config.quench.sweeps import SweptConfigs
 from dnpo_cli.engines.pauli.evolution import Propagation
 from dnpo_cli.engines.sdp import solves
 from dnpo_cli.runs.sweep import Sweep

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from dnpo_cli import ProofError, verify_proof
 from dnpo_cli.engines.regions import growing_regions
-from dnpo_cli.proof.dense import Approximate
-from dnpo_cli.proof.dense_states import Levels
-from dnpo_cli.proof.eigenbasis import Eigenbasis
+from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
+from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.states.dense_states import Levels
 from tests import exact
 from tests.running import MORE, holds, parts_of, proved_row, row_of
 from tests.systems import Family, chains, graphs, hamiltonians, jump_families, ladders, systems

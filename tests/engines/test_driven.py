@@ -15,8 +15,8 @@ from dnpo_cli.engines.pauli.driven import DrivenPropagation
 from dnpo_cli.engines.regions import growing_regions
 from dnpo_cli.proof.arguments import Allowance, Question
 from dnpo_cli.proof.checker.methods.contraction import ContractionArgument
-from dnpo_cli.proof.gates import Layers
-from dnpo_cli.proof.networks import Network
+from dnpo_cli.proof.circuits.pauli_layers import Layers
+from dnpo_cli.proof.circuits.pauli_networks import Network
 from tests import exact
 from tests.driven import ALL, FAST, KINKED, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems, layers
 from tests.running import MORE, holds, parts_of, proved_row, reference, row_of, shipped

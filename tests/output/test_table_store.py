@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from dnpo_cli import InputError, Row, Status, parse_config
-from dnpo_cli.config.sweeps import SweptConfigs
+from dnpo_cli.config.quench.sweeps import SweptConfigs
 from dnpo_cli.output.table import line_of
 from dnpo_cli.output.table_store import TableStore
 from tests.running import COMMAND, SMALL, dnpo, table

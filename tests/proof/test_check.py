@@ -13,9 +13,9 @@ from dnpo_cli import parse_config
 from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
 from dnpo_cli.engines.sdp.relaxation.program import Relaxation
 from dnpo_cli.engines.sdp.relaxation.tables import build_tables
-from dnpo_cli.proof import legendre
-from dnpo_cli.proof.balls import Balls
-from dnpo_cli.proof.check import lower_bound
+from dnpo_cli.proof.arithmetic import legendre
+from dnpo_cli.proof.arithmetic.ball_arrays import Balls
+from dnpo_cli.proof.sdp.lower_bound import lower_bound
 from dnpo_cli.solvers.registry import solve
 from tests.systems import A, chains, systems
 

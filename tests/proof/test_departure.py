@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from dnpo_cli import parse_config
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.proof.departure import Departures
-from dnpo_cli.proof.light_cone import LightCone
+from dnpo_cli.proof.boundary.departure import Departures
+from dnpo_cli.proof.boundary.light_cone import LightCone
 from tests import exact
 from tests.running import MORE, SMALL, parts_of
 from tests.systems import A, B, Family, Geometry, System, chains, graphs, ladders, pair, systems

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre, polynomial
 from scipy.integrate import quad
 
 from dnpo_cli import parse_config
-from dnpo_cli.proof.expansions import cut_off, extent, integral, legendre_series, taylor_series
+from dnpo_cli.proof.time.expansions import cut_off, extent, integral, legendre_series, taylor_series
 from tests.driven import ALL, KNOTS, VALUES
 
 POINTS = np.linspace(0, 1, 201)

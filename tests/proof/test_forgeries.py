@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, verify_proof
-from dnpo_cli.engines.pauli.ladder import PauliLadder
+from dnpo_cli.engines.pauli.engine import PauliLadder
 from tests.proof.recipes import decoded, encoded
 from tests.running import SMALL, proofs_of
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import IncompleteRun, InputError, clock, parse_config
-from dnpo_cli.config.sweeps import SweptConfigs
+from dnpo_cli.config.quench.sweeps import SweptConfigs
 from dnpo_cli.engines import registry
 from dnpo_cli.engines.cluster.evolution import Evolution
 from dnpo_cli.engines.enclosure import Enclosure

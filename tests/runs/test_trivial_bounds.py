@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.proof.operator_range import operator_range
+from dnpo_cli.proof.states.operator_range import operator_range
 from tests.running import MORE, dnpo, holds, proved_row, row_of, table
 from tests.systems import chains, systems
 

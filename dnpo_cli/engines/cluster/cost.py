@@ -9,8 +9,8 @@ from dnpo_cli.engines.cluster.driven import STAGES, strengths_of
 from dnpo_cli.engines.cluster.growth import Cluster, DrivenCluster
 from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.pacing import MOST_STEPS, Pacing
-from dnpo_cli.proof.chebyshev import MAX_PHASE
-from dnpo_cli.proof.taylor import vectors_held
+from dnpo_cli.proof.arithmetic.chebyshev import MAX_PHASE
+from dnpo_cli.proof.time.taylor import vectors_held
 
 REAL_BYTES, COMPLEX_BYTES = 8, 16
 TABLE_BYTES = 40

@@ -1,4 +1,4 @@
-"""Evolves the state of a cluster under a schedule, by the steps of `proof.taylor`."""
+"""Evolves the state of a cluster under a schedule, by the steps of `time.taylor`."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from dnpo_cli.engines.cluster.evolution import MAX_DRIFT, SectorWork, Snapshot
 from dnpo_cli.engines.cluster.growth import DrivenCluster
 from dnpo_cli.engines.cluster.sector import multiply_row
 from dnpo_cli.engines.pacing import Strengths
-from dnpo_cli.proof.rounding import ROUNDOFF
-from dnpo_cli.proof.stages import Leg, steps_of
-from dnpo_cli.proof.taylor import ROOM, Action, Strength, advance
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.time.steps import Leg, steps_of
+from dnpo_cli.proof.time.taylor import ROOM, Action, Strength, advance
 
 PHASE = 6
 """A step times the one-norm of the Hamiltonian is at most this."""

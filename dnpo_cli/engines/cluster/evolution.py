@@ -22,8 +22,8 @@ from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.cluster.growth import Cluster
 from dnpo_cli.engines.cluster.sector import ROW_STATES, Sector, multiply_row
 from dnpo_cli.engines.enclosure import Enclosure
-from dnpo_cli.proof.chebyshev import MAX_PHASE, series
-from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
+from dnpo_cli.proof.arithmetic.chebyshev import MAX_PHASE, series
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
 
 CHUNK_AMPLITUDES = 2**15
 MOST_CHUNKS = 64

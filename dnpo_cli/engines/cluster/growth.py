@@ -14,8 +14,8 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.selection_rules import shared_modulus
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.departure import Departures
-from dnpo_cli.proof.driven_cone import Cone
+from dnpo_cli.proof.boundary.departure import Departures
+from dnpo_cli.proof.boundary.driven_cone import Cone
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import random
 from opt_einsum import RandomGreedy
 from opt_einsum.paths import linear_to_ssa
 
-from dnpo_cli.proof.networks import Cost, Network
+from dnpo_cli.proof.circuits.pauli_networks import Cost, Network
 
 PRODUCTS_PER_SECOND = 3e9
 """Counting both contractions of a network."""

@@ -1,4 +1,4 @@
-"""Taylor steps for an observable as a dense matrix. `proof.checker.methods.dense` has the argument."""
+"""Taylor steps for an observable as a dense matrix. `checker.methods.dense` has the argument."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.schedule import LocalSchedule
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
+from dnpo_cli.proof.arithmetic.word_matrices import sparse_matrix
 from dnpo_cli.proof.checker.methods.dense import MAX_ORDER
-from dnpo_cli.proof.dense import Approximate, frobenius
-from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
-from dnpo_cli.proof.stages import Leg, duration_of, steps_back
-from dnpo_cli.proof.taylor import ROOM, Action, Strength, advance
-from dnpo_cli.proof.word_matrices import sparse_matrix
+from dnpo_cli.proof.time.steps import Leg, duration_of, steps_back
+from dnpo_cli.proof.time.taylor import ROOM, Action, Strength, advance
 
 PHASE = 4
 """A step times the bound on the norm of L is at most this."""
@@ -91,7 +91,7 @@ def _hermitian(operator: Approximate) -> Approximate:
 
 
 class DrivenLindblad:
-    """Takes an operator back through a schedule, by the steps of `proof.taylor`."""
+    """Takes an operator back through a schedule, by the steps of `time.taylor`."""
 
     def __init__(self, local: LocalSchedule, sites: Sequence[Site]) -> None:
         self._local, self._sites, self._action = local, sites, cache(self._action_in)

@@ -18,11 +18,11 @@ from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
-from dnpo_cli.proof import dense_states
 from dnpo_cli.proof.arguments import Array
-from dnpo_cli.proof.dense import Approximate, frobenius
-from dnpo_cli.proof.dense_states import Levels, Range
-from dnpo_cli.proof.rounding import ROUNDOFF
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.states import dense_states
+from dnpo_cli.proof.states.dense_states import Levels, Range
 
 Reading = tuple[Range, dict[str, Any]]
 """With the fields that it adds to a `DenseArgument`."""

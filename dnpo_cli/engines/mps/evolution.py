@@ -11,17 +11,17 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import Exact, rational_text
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.engines.enclosure import SLACK
-from dnpo_cli.engines.mps.splitting import Truncation
-from dnpo_cli.engines.mps.state import State
+from dnpo_cli.engines.train.splitting import Truncation
+from dnpo_cli.engines.train.train import State
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.checker.methods.mps import MpsArgument
-from dnpo_cli.proof.circuit import Circuit, interval_near
-from dnpo_cli.proof.driven_cone import Cone
-from dnpo_cli.proof.exact_numbers import Interval
-from dnpo_cli.proof.rounding import ROUNDOFF
-from dnpo_cli.proof.stages import written_legs
-from dnpo_cli.proof.sweeps import Sweep
+from dnpo_cli.proof.circuits.circuit import Circuit, interval_near
+from dnpo_cli.proof.circuits.trains import Sweep
+from dnpo_cli.proof.time.steps import written_legs
 from dnpo_cli.solvers.threads import BlasThreads
 
 LOST_AT = 0.6

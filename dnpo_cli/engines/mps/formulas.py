@@ -7,7 +7,7 @@ measures the order of each.
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dnpo_cli.proof.product_formula import Formula
+from dnpo_cli.proof.circuits.product_formula import Formula
 
 
 @dataclass(frozen=True)

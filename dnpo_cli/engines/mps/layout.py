@@ -14,7 +14,7 @@ from math import inf, prod
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.chain import MAX_CELL_STATES
+from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES
 
 Slice = tuple[Site, ...]
 Cells = list[list[Site]]

@@ -14,7 +14,7 @@ from dnpo_cli.engines.mps.layout import Cells, long_axis
 from dnpo_cli.model.lattice import Graph, Grid
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.chain import MAX_CELL_STATES, may_be_far
+from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES, may_be_far
 
 MOST_SITES = 200
 """A step takes gates in proportion to the square of this."""

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
-from dnpo_cli.engines.mps.splitting import Truncation
 from dnpo_cli.engines.mps.stepping import StepChooser, Stepping, circuit_of, last_partners_within
 from dnpo_cli.engines.mps.window import Window, Windows
-from dnpo_cli.proof.circuit import Circuit
+from dnpo_cli.engines.train.splitting import Truncation
+from dnpo_cli.proof.circuits.circuit import Circuit
 
 CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
 """Of the width. What is left is for the bond dimension, and for the error of these guesses."""

@@ -13,12 +13,12 @@ import numpy as np
 from dnpo_cli.engines.mps.formulas import SCHEMES, Scheme
 from dnpo_cli.model.schedule import Stretch
 from dnpo_cli.proof.arguments import MAX_STEPS
-from dnpo_cli.proof.chain import Chain
-from dnpo_cli.proof.circuit import Circuit, patch_of, runs_of
-from dnpo_cli.proof.expansions import extent
-from dnpo_cli.proof.far_terms import FarTerms
-from dnpo_cli.proof.product_formula import Patch, error_inside, error_outside
-from dnpo_cli.proof.stages import Leg, stages_until
+from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.circuit import Circuit, patch_of, runs_of
+from dnpo_cli.proof.circuits.far_terms import FarTerms
+from dnpo_cli.proof.circuits.product_formula import Patch, error_inside, error_outside
+from dnpo_cli.proof.time.expansions import extent
+from dnpo_cli.proof.time.steps import Leg, stages_until
 
 SAMPLES, THOROUGH_SAMPLES = 3, 12
 PROBED_STATES = 64

@@ -19,8 +19,8 @@ from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.engines.mps.layout import Cells, Layout, slice_sites
 from dnpo_cli.engines.mps.line_layout import LineLayout
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.chain import MAX_CELL_STATES, Chain
-from dnpo_cli.proof.driven_cone import Cone
+from dnpo_cli.proof.boundary.driven_cone import Cone
+from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES, Chain
 
 FIRST_RADIUS, LARGEST_RADIUS = 4, 2_000
 RADIUS_GROWTH = 1.3

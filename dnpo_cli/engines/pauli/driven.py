@@ -24,11 +24,11 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Stretch
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Array
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.checker.methods.driven_propagation import DrivenPropagationArgument, FlowRecord
-from dnpo_cli.proof.gates import Gate, Layers, acts_on_single_sites, bloch_table, measured
-from dnpo_cli.proof.rounding import ROUNDOFF
-from dnpo_cli.proof.stages import Leg, steps_back, written_legs
-from dnpo_cli.proof.taylor import ROOM, USELESS, Strength, vectors_held
+from dnpo_cli.proof.circuits.pauli_layers import Gate, Layers, acts_on_single_sites, bloch_table, measured
+from dnpo_cli.proof.time.steps import Leg, steps_back, written_legs
+from dnpo_cli.proof.time.taylor import ROOM, USELESS, Strength, vectors_held
 
 TAIL_PER_THRESHOLD = 1 / 4
 GRAPH_BYTES_PER_WORD = 300

@@ -1,4 +1,4 @@
-"""Takes a sum of Pauli words back through one segment, by the steps of `proof.taylor`, on words that grow as needed."""
+"""Takes a sum of Pauli words back through one segment, by the steps of `time.taylor`, on words that grow as needed."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from dnpo_cli.engines.pauli.evolution import REDO_ABOVE, WORDS_BETWEEN_CHECKS
 from dnpo_cli.engines.pauli.terms import PauliTerms
 from dnpo_cli.engines.pauli.word_graph import WordGraph
 from dnpo_cli.model.schedule import Stretch
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.checker.methods.driven_propagation import LEAST_BOUND, one_norm
-from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.taylor import Action, Strength, advance
+from dnpo_cli.proof.time.taylor import Action, Strength, advance
 
 
 @kernel

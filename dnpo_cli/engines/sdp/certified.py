@@ -6,8 +6,8 @@ from time import perf_counter
 
 from dnpo_cli.engines.findings import Effort
 from dnpo_cli.engines.sdp.relaxation.program import Relaxation
-from dnpo_cli.proof.certificate import Certificate, KnownMoments
-from dnpo_cli.proof.check import lower_bound
+from dnpo_cli.proof.sdp.certificate import Certificate, KnownMoments
+from dnpo_cli.proof.sdp.lower_bound import lower_bound
 from dnpo_cli.solvers.registry import solve
 from dnpo_cli.solvers.sdp import Outcome, Solution
 from dnpo_cli.solvers.settings import SolverSettings

@@ -13,7 +13,7 @@ from dnpo_cli.engines.enclosure import SLACK
 from dnpo_cli.engines.pauli.driven import propagation
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.checker.methods.sdp import EvolvedFirst
-from dnpo_cli.proof.evolved_words import folded, heavy_part
+from dnpo_cli.proof.sdp.evolved_words import folded, heavy_part
 
 FIRST_THRESHOLD, LAST_THRESHOLD, THRESHOLD_STEP = 1e-3, 1e-12, 8
 MOST_ACTIVE_WORDS, MOST_HEAVY_WORDS, MOST_KEPT_WORDS = 30_000, 20_000, 4_000

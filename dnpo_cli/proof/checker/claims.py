@@ -15,8 +15,8 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Allowance, Argument, Question
-from dnpo_cli.proof.exact_numbers import PRECISION, Interval, ProofError, require
-from dnpo_cli.proof.operator_range import operator_range
+from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, ProofError, require
+from dnpo_cli.proof.states.operator_range import operator_range
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,10 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import shared_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Question
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.checker.cluster_space import Space, add_row, row_site_count, sector_size
 from dnpo_cli.proof.checker.words import site_vector
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY
 
 MAX_DRIFT = 0.01
 """The rounding bounds take every computed vector to have a norm of at most 1.1, and this makes sure of it."""

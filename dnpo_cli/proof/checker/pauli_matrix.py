@@ -20,7 +20,7 @@ from dnpo_cli.compiled import kernel
 from dnpo_cli.model.generator import LocalGenerator, dissipator_invariant
 from dnpo_cli.model.tail import Tail
 from dnpo_cli.proof.arguments import Allowance
-from dnpo_cli.proof.exact_numbers import require
+from dnpo_cli.proof.arithmetic.exact_numbers import require
 
 
 class Matrix(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.compiled import kernel
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.checker.pauli_matrix import anticommutes, multiply, number_of, rows_of
-from dnpo_cli.proof.exact_numbers import require
-from dnpo_cli.proof.gates import Gate
-from dnpo_cli.proof.rounding import ROUNDOFF
+from dnpo_cli.proof.circuits.pauli_layers import Gate
 
 
 @kernel

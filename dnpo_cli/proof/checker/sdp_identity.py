@@ -1,4 +1,4 @@
-"""Recomputes the sum-of-squares identity of one part of an SDP bound; `proof.check` states it."""
+"""Recomputes the sum-of-squares identity of one part of an SDP bound; `sdp.lower_bound` states it."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
-from dnpo_cli.proof import legendre
-from dnpo_cli.proof.checker.arrays import CheckedArrays, CheckedPiece, Sizes, checked_arrays
+from dnpo_cli.proof.arithmetic import legendre
+from dnpo_cli.proof.arithmetic.exact_numbers import ball, below, real_ball, require
+from dnpo_cli.proof.checker.sdp_arrays import CheckedArrays, CheckedPiece, Sizes, checked_arrays
 from dnpo_cli.proof.checker.sdp_records import Identity, Part, operator_of
-from dnpo_cli.proof.checker.symmetry import checked_symmetries, reduce_word
+from dnpo_cli.proof.checker.sdp_symmetry import checked_symmetries, reduce_word
 from dnpo_cli.proof.checker.words import check_sites, check_words
-from dnpo_cli.proof.exact_numbers import ball, below, real_ball, require
-from dnpo_cli.proof.pieces import Piece
-from dnpo_cli.proof.stages import Leg, stretches_of
+from dnpo_cli.proof.sdp.pieces import Piece
+from dnpo_cli.proof.time.steps import Leg, stretches_of
 
 Sum = dict[Word, np.ndarray]
 """For each word, its coefficient as a vector of balls over the Legendre polynomials."""

@@ -10,7 +10,7 @@ from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Question
-from dnpo_cli.proof.exact_numbers import ball, real_ball, require
+from dnpo_cli.proof.arithmetic.exact_numbers import ball, real_ball, require
 
 
 def check_sites(quench: Quench, sites: Sequence[Site]) -> None:

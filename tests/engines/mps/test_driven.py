@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from dnpo_cli import ProofError
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.formulas import SCHEMES
-from dnpo_cli.proof import far_terms
-from dnpo_cli.proof.chain import Chain
-from dnpo_cli.proof.circuit import Circuit
-from dnpo_cli.proof.stages import Leg
+from dnpo_cli.proof.circuits import far_terms
+from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.circuit import Circuit
+from dnpo_cli.proof.time.steps import Leg
 from tests.driven import FAST, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems
 from tests.engines.mps.test_errors import FINE, ISING, STRANG, WHOLE, assert_sound_and_replayed, chain_of, miss
 from tests.running import parts_of

@@ -11,16 +11,16 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.engines.mps import splitting
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.formulas import SCHEMES
 from dnpo_cli.engines.mps.layout import Layout
-from dnpo_cli.engines.mps.splitting import Truncation
-from dnpo_cli.proof import product_formula
+from dnpo_cli.engines.train import splitting
+from dnpo_cli.engines.train.splitting import Truncation
 from dnpo_cli.proof.arguments import Allowance, Question
-from dnpo_cli.proof.chain import Chain
-from dnpo_cli.proof.circuit import Circuit, Leg, interval_near
-from dnpo_cli.proof.dense import norm_bound
+from dnpo_cli.proof.arithmetic.matrices import norm_bound
+from dnpo_cli.proof.circuits import product_formula
+from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.circuit import Circuit, Leg, interval_near
 from tests import exact
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, System, chains, graphs, is_pure, ladders, pair, systems

@@ -11,11 +11,11 @@ from scipy.linalg import expm
 
 from dnpo_cli import ProofError
 from dnpo_cli.engines.mps.evolution import Evolution
-from dnpo_cli.engines.mps.splitting import Truncation
+from dnpo_cli.engines.train.splitting import Truncation
 from dnpo_cli.proof.arguments import Allowance, Question
-from dnpo_cli.proof.chain import Chain
-from dnpo_cli.proof.circuit import Circuit, Leg
-from dnpo_cli.proof.far_terms import FarTerms
+from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.circuit import Circuit, Leg
+from dnpo_cli.proof.circuits.far_terms import FarTerms
 from tests.engines.mps.test_errors import FINE, ISING, WHOLE, assert_sound_and_replayed, chain_of, miss
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, axis_names, couplings, is_pure, pair, systems

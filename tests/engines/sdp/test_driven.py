@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.engines.sdp.relaxation import timeline
 from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
-from dnpo_cli.engines.sdp.rungs import Rung
+from dnpo_cli.engines.sdp.routes import Rung
 from dnpo_cli.model.quench import Level
-from dnpo_cli.proof import pieces
+from dnpo_cli.proof.sdp import pieces
 from tests import exact
 from tests.driven import ONE, POLYNOMIALS, ROTATING, WAVES, Segment, driven, driven_systems
 from tests.engines.sdp.test_sharpening import assert_holds_and_replays

@@ -15,11 +15,11 @@ from scipy.integrate import quad
 from dnpo_cli import ProofError, parse_config, verify_proof
 from dnpo_cli.engines.sdp import solves
 from dnpo_cli.engines.sdp.evolved import evolve
-from dnpo_cli.engines.sdp.rungs import Route, Rung
+from dnpo_cli.engines.sdp.routes import Route, Rung
 from dnpo_cli.engines.sdp.trial.search import best_trial
 from dnpo_cli.model.quench import Level
 from dnpo_cli.proof.arguments import Allowance, Array, Question
-from dnpo_cli.proof.trial_energy import proved_energy
+from dnpo_cli.proof.states.trial_energy import proved_energy
 from tests import exact
 from tests.engines.sdp.test_state_sets import SPECTRAL_ERROR, ising_after_quench, quenches
 from tests.running import MORE, holds, proved_row, shipped

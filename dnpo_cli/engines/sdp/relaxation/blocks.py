@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dnpo_cli.proof.certificate import PositiveMatrix
+from dnpo_cli.proof.sdp.certificate import PositiveMatrix
 from dnpo_cli.solvers.sdp import AffineMatrix
 
 MARGIN_PER_TOLERANCE = 1e-3

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from dnpo_cli.proof.balls import Balls
+from dnpo_cli.proof.arithmetic.ball_arrays import Balls
 from dnpo_cli.solvers.equalities import split_dependent_rows
 
 NEGLIGIBLE = 1e-12

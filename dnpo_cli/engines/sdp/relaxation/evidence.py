@@ -14,9 +14,9 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.symmetry import Symmetries
 from dnpo_cli.proof.arguments import Array
-from dnpo_cli.proof.certificate import Certificate, PieceCertificate
 from dnpo_cli.proof.checker import sdp_records
 from dnpo_cli.proof.checker.sdp_records import Identity, Motion, PieceIdentity, SymmetryClaims
+from dnpo_cli.proof.sdp.certificate import Certificate, PieceCertificate
 
 
 def part_argument(

@@ -11,9 +11,9 @@ from scipy import sparse
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.model.symmetry import NEUTRAL, Symmetries
-from dnpo_cli.proof.balls import Balls
-from dnpo_cli.proof.certificate import PositiveMatrix
-from dnpo_cli.proof.rounding import SAFETY
+from dnpo_cli.proof.arithmetic.ball_arrays import Balls
+from dnpo_cli.proof.arithmetic.rounding import SAFETY
+from dnpo_cli.proof.sdp.certificate import PositiveMatrix
 
 Expansion = tuple[tuple[int, complex], ...]
 """The expectation of a word as (moment number, coefficient) pairs, exact or correctly rounded."""

@@ -15,8 +15,8 @@ from dnpo_cli.engines.sdp.relaxation.patch import Patch
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.balls import Balls
-from dnpo_cli.proof.certificate import KnownMoments, MomentConditions, MomentTables, PositiveMatrix
+from dnpo_cli.proof.arithmetic.ball_arrays import Balls
+from dnpo_cli.proof.sdp.certificate import KnownMoments, MomentConditions, MomentTables, PositiveMatrix
 
 
 @dataclass(frozen=True)

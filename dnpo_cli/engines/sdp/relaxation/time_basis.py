@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from dnpo_cli.proof import legendre
+from dnpo_cli.proof.arithmetic import legendre
 
 
 @dataclass(frozen=True)

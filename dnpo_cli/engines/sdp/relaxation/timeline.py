@@ -12,9 +12,9 @@ import numpy as np
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.quench import Level
 from dnpo_cli.model.schedule import LocalSchedule, Schedule, Stretch
-from dnpo_cli.proof.expansions import legendre_series
-from dnpo_cli.proof.pieces import Piece
-from dnpo_cli.proof.stages import turning
+from dnpo_cli.proof.sdp.pieces import Piece
+from dnpo_cli.proof.time.expansions import legendre_series
+from dnpo_cli.proof.time.steps import turning
 
 MOST_PIECES = 200
 ROUNDING = 1e-12

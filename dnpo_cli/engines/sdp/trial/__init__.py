@@ -1,1 +1,1 @@
-"""Finds trial states of low energy. Nothing here is trusted: `proof.trial_energy` bounds what each one has."""
+"""Finds trial states of low energy. Nothing here is trusted: `states.trial_energy` bounds what each one has."""

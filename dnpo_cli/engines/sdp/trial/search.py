@@ -19,9 +19,16 @@ from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import box
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Array
-from dnpo_cli.proof.exact_numbers import ProofError
-from dnpo_cli.proof.trial_energy import Trial, energy_of_tile, ground_generator, parts_by_tile, proved_energy, unit_cell
-from dnpo_cli.proof.word_matrices import sparse_matrix, word_matrix
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.arithmetic.word_matrices import sparse_matrix, word_matrix
+from dnpo_cli.proof.states.trial_energy import (
+    Trial,
+    energy_of_tile,
+    ground_generator,
+    parts_by_tile,
+    proved_energy,
+    unit_cell,
+)
 
 MOST_WHOLE_STATES, MOST_TILE_STATES, MOST_CELL_STATES = 2**16, 2**12, 16
 BOND_DIMENSIONS = (4, 16)

@@ -1,4 +1,4 @@
-"""Evolves a cluster again by a Chebyshev series in doubles, and adds the bound of `proof.light_cone`.
+"""Evolves a cluster again by a Chebyshev series in doubles, and adds the bound of `boundary.light_cone`.
 
 The *drift* is a bound on the distance from the computed vector to the true state. Below, u is ROUNDOFF. An operator
 of one-norm 1 with W words has a matrix of magnitudes of norm at most 1, because each word has at most one entry in each
@@ -22,14 +22,14 @@ from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Reach, Site
-from dnpo_cli.proof.chebyshev import MAX_PHASE, series
+from dnpo_cli.proof.arithmetic.chebyshev import MAX_PHASE, series
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
+from dnpo_cli.proof.boundary.departure import Departures
+from dnpo_cli.proof.boundary.light_cone import LightCone
 from dnpo_cli.proof.checker.cluster_space import add_row
 from dnpo_cli.proof.checker.cluster_states import MAX_DRIFT, ClusterStates, Measured, intervals_of, unit
 from dnpo_cli.proof.checker.words import observables_within
-from dnpo_cli.proof.departure import Departures
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.light_cone import LightCone
-from dnpo_cli.proof.rounding import ROUNDOFF, UNDERFLOW
 
 FINEST_TAIL = 1e-18
 TAIL_PER_BOUNDARY_ERROR = 1e-6

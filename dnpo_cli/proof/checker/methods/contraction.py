@@ -1,4 +1,4 @@
-"""Contracts the network of each word of an observable again. `proof.networks` has the argument."""
+"""Contracts the network of each word of an observable again. `circuits.pauli_networks` has the argument."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import Literal
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Allowance, Argument, Question
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.gates import Layers
-from dnpo_cli.proof.networks import Network
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.circuits.pauli_layers import Layers
+from dnpo_cli.proof.circuits.pauli_networks import Network
 
 
 class ContractionArgument(Argument):

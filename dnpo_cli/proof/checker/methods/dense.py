@@ -25,15 +25,15 @@ from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
-from dnpo_cli.proof import dense_states
 from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site, TailSize
+from dnpo_cli.proof.arithmetic.eigenbasis import MAX_SIZE
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.boundary.light_cone import LightCone
 from dnpo_cli.proof.checker.words import observables_within
-from dnpo_cli.proof.dense import Approximate, frobenius
-from dnpo_cli.proof.dense_states import Levels, Range
-from dnpo_cli.proof.eigenbasis import MAX_SIZE
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.light_cone import LightCone
-from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.states import dense_states
+from dnpo_cli.proof.states.dense_states import Levels, Range
 
 MAX_ORDER, MAX_PHASE = 60, 5
 """The second is the most that h times a bound on the norm of L may be."""

@@ -1,4 +1,4 @@
-"""Evolves a cluster again under a schedule, by `proof.taylor`, and adds the bound of `proof.driven_cone`."""
+"""Evolves a cluster again under a schedule, by `time.taylor`, and adds the bound of `boundary.driven_cone`."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import Allowance, Argument, Legs, Question, Rational, Reach, Site, TailSize
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.boundary.driven_cone import DrivenCone
 from dnpo_cli.proof.checker.cluster_space import Space, add_row
 from dnpo_cli.proof.checker.cluster_states import MAX_DRIFT, ClusterStates, intervals_of, unit
 from dnpo_cli.proof.checker.words import observables_within
-from dnpo_cli.proof.driven_cone import DrivenCone
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.rounding import ROUNDOFF
-from dnpo_cli.proof.stages import read_legs, steps_of
-from dnpo_cli.proof.taylor import CHECKED_TAIL, Action, Strength, advance, vectors_held
+from dnpo_cli.proof.time.steps import read_legs, steps_of
+from dnpo_cli.proof.time.taylor import CHECKED_TAIL, Action, Strength, advance, vectors_held
 
 ORDERS = 20
 

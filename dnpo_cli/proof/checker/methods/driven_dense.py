@@ -1,4 +1,4 @@
-"""Evolves an observable as a dense matrix back through a schedule, by the steps of `proof.taylor`."""
+"""Evolves an observable as a dense matrix back through a schedule, by the steps of `time.taylor`."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.proof.arguments import Allowance, Legs, Question, Rational
+from dnpo_cli.proof.arithmetic.eigenbasis import MAX_SIZE
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.arithmetic.rounding import SAFETY
+from dnpo_cli.proof.boundary.driven_cone import DrivenCone
 from dnpo_cli.proof.checker.methods.dense import DenseRecipe, Lindblad
 from dnpo_cli.proof.checker.words import observables_within
-from dnpo_cli.proof.dense import Approximate
-from dnpo_cli.proof.driven_cone import DrivenCone
-from dnpo_cli.proof.eigenbasis import MAX_SIZE
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.rounding import SAFETY
-from dnpo_cli.proof.stages import duration_of, read_legs, steps_back
-from dnpo_cli.proof.taylor import CHECKED_TAIL, Action, Strength, advance, vectors_held
+from dnpo_cli.proof.time.steps import duration_of, read_legs, steps_back
+from dnpo_cli.proof.time.taylor import CHECKED_TAIL, Action, Strength, advance, vectors_held
 
 
 class DrivenDenseArgument(DenseRecipe):

@@ -1,7 +1,7 @@
 """Replays an operator propagation back through a schedule.
 
-A passage through a segment is a layer of `proof.gates` if its terms commute. Any other takes the steps of
-`proof.taylor` on a list of words. The true evolution is a contraction and each word has norm 1, so whatever is dropped
+A passage through a segment is a layer of `circuits.pauli_layers` if its terms commute. Any other takes the steps of
+`time.taylor` on a list of words. The true evolution is a contraction and each word has norm 1, so whatever is dropped
 costs its one-norm.
 """
 
@@ -21,15 +21,15 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Stretch
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Allowance, Argument, Array, Legs, Question, Rational, Reach, Record, Site, TailSize
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError, require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.checker.methods.propagation import EvolvedWords, count_arrivals, word_expectations
 from dnpo_cli.proof.checker.pauli_matrix import Matrix, check_rows, drains_of, generator_matrix
 from dnpo_cli.proof.checker.pauli_sum import PauliSum
 from dnpo_cli.proof.checker.words import check_sites
-from dnpo_cli.proof.exact_numbers import Interval, ProofError, require
-from dnpo_cli.proof.gates import Gate, Layers, acts_on_single_sites, bloch_table, measured
-from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.stages import duration_of, read_legs, steps_back
-from dnpo_cli.proof.taylor import Action, Strength, advance, vectors_held
+from dnpo_cli.proof.circuits.pauli_layers import Gate, Layers, acts_on_single_sites, bloch_table, measured
+from dnpo_cli.proof.time.steps import duration_of, read_legs, steps_back
+from dnpo_cli.proof.time.taylor import Action, Strength, advance, vectors_held
 
 LEAST_BOUND = 1e-200
 """Added to the bound on each part, its share of the rounding covers the entries that underflow."""

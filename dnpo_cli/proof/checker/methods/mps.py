@@ -1,7 +1,7 @@
 """Evolves a matrix product state again by the circuit of a recipe, and adds up every error on the way.
 
-The distance to the true state of the window is that of `checker.matrix_product` plus those of `proof.product_formula`
-and `proof.far_terms`. `proof.circuit` turns it into an interval, and adds the error at the boundary.
+The distance to the true state of the window is that of `checker.matrix_product` plus those of `circuits.product_formula`
+and `circuits.far_terms`. `circuits.circuit` turns it into an interval, and adds the error at the boundary.
 """
 
 from __future__ import annotations
@@ -22,13 +22,13 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import MAX_STEPS, Allowance, Argument, Legs, Question, Rational, Reach, Site
-from dnpo_cli.proof.chain import Chain
-from dnpo_cli.proof.checker.matrix_product import MatrixProduct
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.checker.train import MatrixProduct
 from dnpo_cli.proof.checker.words import check_sites, site_vector
-from dnpo_cli.proof.circuit import Circuit, interval_near
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.stages import read_legs
+from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.circuit import Circuit, interval_near
+from dnpo_cli.proof.time.steps import read_legs
 
 MAX_ROUNDING = 0.005
 """So the norm of the state stays below 1.01."""

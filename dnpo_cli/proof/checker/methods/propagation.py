@@ -23,10 +23,10 @@ from dnpo_cli.compiled import kernel
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Allowance, Argument, Array, Question, Rational, Reach, Site
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.checker.pauli_matrix import Matrix, check_rows, drains_of, generator_matrix, rows_of
 from dnpo_cli.proof.checker.words import check_sites
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
 LOST, FLOW, SIZE, VALUE, VISIBLE = range(5)
 """For each order k: the one-norm of what is lost of h L c_k, over k + 1; that of |h L| |c_k|; that of c_k; the

@@ -16,13 +16,13 @@ from dnpo_cli.model.selection_rules import without_vanishing_terms
 from dnpo_cli.model.states.base import StateCondition, StateSet
 from dnpo_cli.model.states.gibbs import FREE_NODES
 from dnpo_cli.proof.arguments import Allowance, Argument, Question, Record
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.checker.methods.driven_propagation import DrivenPropagationArgument
 from dnpo_cli.proof.checker.methods.propagation import PropagationArgument
 from dnpo_cli.proof.checker.sdp_identity import PartCheck
 from dnpo_cli.proof.checker.sdp_records import Part
-from dnpo_cli.proof.evolved_words import folded, heavy_part
-from dnpo_cli.proof.exact_numbers import Interval, require
-from dnpo_cli.proof.trial_energy import Trial, energy_condition, proved_energy
+from dnpo_cli.proof.sdp.evolved_words import folded, heavy_part
+from dnpo_cli.proof.states.trial_energy import Trial, energy_condition, proved_energy
 
 OPERATIONS_PER_BALL = 5_000
 BYTES_PER_ENTRY = 1_000

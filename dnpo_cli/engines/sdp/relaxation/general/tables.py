@@ -23,7 +23,7 @@ from dnpo_cli.engines.sdp.relaxation.general.timeline import Timeline
 from dnpo_cli.engines.sdp.relaxation.moments import Moment, MomentRows
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.problem import Hierarchy, Problem, Relation
-from dnpo_cli.proof.certificate import MomentConditions, MomentTables
+from dnpo_cli.proof.sdp.certificate import MomentConditions, MomentTables
 
 DEFAULT_LEVEL = 2
 MAX_OBJECTIVE = 10**300

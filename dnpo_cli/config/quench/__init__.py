@@ -1,0 +1,1 @@
+"""The keys of a quench config, one file for each, read into the model."""

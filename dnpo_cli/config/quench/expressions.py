@@ -1,0 +1,144 @@
+"""Expressions on one lattice: with real sites, or to be placed on it again and again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.lists import NumberList, Parameters
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.signals import STEADY, Timed
+from dnpo_cli.algebra.spins import Site, SpinAlgebra
+from dnpo_cli.errors import InputError
+from dnpo_cli.language.expression import DISTANCE_NAME, TIME_NAME, Evaluator, Setting
+from dnpo_cli.language.spin_names import SpinVocabulary
+from dnpo_cli.language.syntax import Node, tokens_of
+from dnpo_cli.language.template import Template, template_of
+from dnpo_cli.model.lattice import Grid, Lattice, check_coordinates
+from dnpo_cli.model.operator_sum import Period, common_period
+from dnpo_cli.model.stencil import Placing, Stencil, graph_placings, placeholder_stencils, unit_step
+
+MAX_GATHERED = 100_000
+
+
+@dataclass(frozen=True)
+class Expressions:
+    lattice: Lattice
+    algebra: SpinAlgebra
+    parameters: Parameters
+    unit_cell: Period | None = None
+    """What `mean` runs over on an infinite lattice, once that is known."""
+    has_time: bool = False
+    """Whether t has a meaning."""
+
+    def _with_real_sites(self, text: str) -> tuple[SpinVocabulary, Setting]:
+        gathered = partial(replace(self, has_time=False)._gathered, text)
+        setting = Setting(gathered, tuple(length is None for length in self.lattice.lengths))
+        return SpinVocabulary(self.algebra, self.lattice.check_site), setting
+
+    def direct(self, text: str) -> Polynomial:
+        """Read an expression with real sites. Like all that is read here, it is still to be settled."""
+        vocabulary, setting = self._with_real_sites(text)
+        return Evaluator(text, vocabulary, self.parameters, setting).whole()
+
+    def direct_in_time(self, text: str) -> Timed:
+        if not self.has_time or TIME_NAME not in text or all(token.text != TIME_NAME for token in tokens_of(text)):
+            return {STEADY: self.direct(text)}
+        vocabulary, setting = self._with_real_sites(text)
+        return template_of(text, vocabulary, self.parameters, [TIME_NAME], setting=setting).placed_in_time(tuple)
+
+    def template(
+        self, text: str, check_site: Callable[[Site], None], has_distance: bool = False, node: Node | None = None
+    ) -> tuple[Template, list[Site]]:
+        """Return an expression that is to be placed, and the sorted sites that it names."""
+        vocabulary = SpinVocabulary(self.algebra, check_site)
+        variables = [DISTANCE_NAME] * has_distance + [TIME_NAME] * self.has_time
+        template = template_of(text, vocabulary, self.parameters, variables, node)
+        for entry in template.entries:
+            self._check_list(entry.name, template.lists[entry.name], len(entry.sites))
+        return template, sorted(vocabulary.written_sites)
+
+    def _check_list(self, name: str, numbers: NumberList, sites: int) -> None:
+        wanted = self.lattice.lengths * sites
+        if len(numbers.shape) == len(wanted) and all(
+            n in (None, own) for n, own in zip(wanted, numbers.shape, strict=True)
+        ):
+            return
+        needed = "x".join(str(length or "any") for length in wanted)
+        cause = f"the list {name} has {numbers.describe_shape()} entries, but on the {self.lattice.describe()} it needs"
+        advice = ""
+        if len(wanted) == 1 and numbers.shape == ((wanted[0] or 0) - 1,):
+            advice = "; for a list of bonds add a last entry, which is not used"
+        raise InputError(f"{cause} {needed}, one for each {'site' if sites == 1 else 'pair of sites'}{advice}")
+
+    def list_cell(self, template: Template) -> Period:
+        """Return the cell with which the lists of a template repeat."""
+        axes = self.lattice.axes
+        shapes = [
+            found.shape[k : k + axes] for found in template.lists.values() for k in range(0, len(found.shape), axes)
+        ]
+        return common_period([(1,) * axes, *shapes]) or ()
+
+    def check_translatable(self, site: Site) -> None:
+        """A translate may start anywhere, but it keeps the number of each site in its cell."""
+        check_coordinates(site, self.lattice.axes)
+        self.lattice.check_site((0,) * self.lattice.dimensions + site[self.lattice.dimensions :])
+
+    def translate_stencil(self, sites: list[Site], step: Period) -> Stencil:
+        grid = self.lattice
+        assert isinstance(grid, Grid)
+        if len({grid.shifted(site, sites[0], -1) for site in sites}) < len(sites):
+            raise InputError(f"on the {grid.describe()} the term wraps around onto itself")
+        return Stencil(grid, {site: site for site in sites}, step)
+
+    def repeated(self, text: str, node: Node | None = None) -> tuple[Template, list[Stencil] | list[Placing]]:
+        """Read the argument of `sum`, `mean` or `profile`. Return its stencils on a grid, or its places on a graph."""
+        lattice = self.lattice
+        template, sites = self.template(text, self._check_repeated, node=node)
+        if not sites:
+            raise InputError("it names no site, so there is nothing to place")
+        if isinstance(lattice, Grid) and all(len(site) == lattice.axes for site in sites):
+            return template, [self.translate_stencil(sites, unit_step(lattice))]
+        if not set(sites) <= {(0,), (1,)}:
+            others = (
+                "or give each site all its coordinates" if isinstance(lattice, Grid) else "a graph has no translates"
+            )
+            raise InputError(f"here 0 alone stands for every site, and 0 and 1 for the ends of every bond; {others}")
+        ends = 1 + sites[-1][0]
+        if isinstance(lattice, Grid):
+            return template, placeholder_stencils(lattice, ends)
+        return template, list(graph_placings(lattice, ends))
+
+    def _check_repeated(self, site: Site) -> None:
+        if len(site) != 1:
+            self.check_translatable(site)
+
+    def _gathered(self, text: str, name: str, argument: Node) -> Polynomial:
+        template, places = self.repeated(text, argument)
+        cell = self.list_cell(template)
+        if self.lattice.site_count is None:
+            if name == "sum":
+                raise InputError("a sum over an infinite lattice has no finite value; use mean")
+            if self.unit_cell is None:
+                raise InputError("mean needs a unit cell, and a wall or a changed site leaves none; use profile")
+            cell = common_period([cell, self.unit_cell]) or ()
+        count = sum(place.count(cell) if isinstance(place, Stencil) else 1 for place in places)
+        if not count:
+            raise InputError(f"it fits nowhere on the {self.lattice.describe()}")
+        if count > MAX_GATHERED:
+            raise InputError(f"it has {count:,} terms, and the limit is {MAX_GATHERED:,}; try an infinite lattice")
+        total = Polynomial.total(self.algebra, (template.placed(found.__getitem__) for found in _all(places, cell)))
+        return total if name == "sum" else total.scaled(Exact(Fraction(1, count)))
+
+
+def _all(places: list[Stencil] | list[Placing], cell: Period) -> Iterator[Placing]:
+    for place in places:
+        yield from place.placings(place.shifts(cell)) if isinstance(place, Stencil) else [place]
+
+
+def check_placeholder(count: int, rule: str, site: Site) -> None:
+    if len(site) != 1 or not 0 <= site[0] < count:
+        raise InputError(f"{rule}; for other sites use translates or terms")

@@ -1,0 +1,101 @@
+"""The `initial_state` key."""
+
+import logging
+from fractions import Fraction
+from typing import Any
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.config.quench.lattice import per_axis
+from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.quench.product_state import read_product
+from dnpo_cli.config.quench.schema import StateSection
+from dnpo_cli.config.values import real_scalar, real_with_rounding, text_value
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.generator import Generator
+from dnpo_cli.model.operator_sum import OperatorSum, Period, common_period
+from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState
+from dnpo_cli.model.states.base import StateCondition, StateSet
+from dnpo_cli.model.states.gibbs import GibbsStates
+from dnpo_cli.model.states.ground import GroundStates
+from dnpo_cli.model.states.measured import Measurement
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
+
+KEY = "initial_state"
+log = logging.getLogger("dnpo")
+
+
+def _closed_generator(reader: OperatorReader, section: StateSection, key: str) -> Generator:
+    return Generator(reader.hamiltonian(getattr(section, key), (KEY, key)), OperatorSum(reader.lattice))
+
+
+def _ground(reader: OperatorReader, section: StateSection) -> StateCondition:
+    return GroundStates(_closed_generator(reader, section, "ground_state_of"))
+
+
+def _gibbs(reader: OperatorReader, section: StateSection) -> StateCondition:
+    with reader.document.at(KEY, "beta"):
+        if section.beta is None:
+            raise InputError("gibbs_state_of needs the inverse temperature beta")
+        beta = real_scalar(section.beta, reader.parameters)
+        if beta < 0:
+            raise InputError(f"beta is negative ({section.beta}); for an inverted population negate the Hamiltonian")
+    return GibbsStates(_closed_generator(reader, section, "gibbs_state_of"), beta)
+
+
+def _steady(reader: OperatorReader, section: StateSection) -> StateCondition:
+    assert section.steady_state_of is not None
+    return SteadyStates(reader.generator(section.steady_state_of, (KEY, "steady_state_of")))
+
+
+SET_READERS = {"ground_state_of": _ground, "gibbs_state_of": _gibbs, "steady_state_of": _steady}
+
+
+def read_state(reader: OperatorReader, section: StateSection) -> InitialState:
+    document, axes = reader.document, reader.lattice.axes
+    kinds = [key for key in ("product", *SET_READERS) if getattr(section, key) is not None]
+    if len(kinds) > 1 or (kinds == ["product"] and section.measured is not None):
+        other = [*kinds, "measured"][1]
+        raise document.error((KEY, other), f"{kinds[0]} and {other} are two kinds of state; keep one")
+    if section.beta is not None and section.gibbs_state_of is None:
+        raise document.error((KEY, "beta"), "beta belongs with gibbs_state_of")
+    if kinds == ["product"]:
+        if section.period is not None:
+            raise document.error((KEY, "period"), "a product state has the period of its pattern; leave this key out")
+        return read_product(reader, section.product, (KEY, "product"))
+    conditions = [SET_READERS[kind](reader, section) for kind in kinds]
+    period = _stated_period(reader, section)
+    reader = reader.with_unit_cell(common_period([reader.unit_cell, StateSet(tuple(conditions), axes, period).period]))
+    conditions += [_measurement(reader, text, value) for text, value in (section.measured or {}).items()]
+    match conditions:
+        case []:
+            raise document.error((KEY,), f"give one of product, {', '.join(SET_READERS)} or measured")
+        case [GibbsStates(beta=0)]:
+            levels = range(reader.algebra.dimension)
+            return ProductState((1,) * axes, {(0,) * axes: {(j, j): Exact(Fraction(1, len(levels))) for j in levels}})
+    return StateSet(tuple(conditions), axes, period)
+
+
+def _stated_period(reader: OperatorReader, section: StateSection) -> Period | None:
+    if section.period is None:
+        return None
+    with reader.document.at(KEY, "period"):
+        period = per_axis(section.period, reader.lattice.dimensions, MAX_CELL_SITES)
+    if reader.lattice.site_count is not None:
+        log.warning("initial_state.period has no effect: on a finite lattice a set holds states of every period")
+        return None
+    return (*period, *[1] * (reader.lattice.axes - len(period))) if max(period) > 1 else None
+
+
+def _measurement(reader: OperatorReader, text: str, value: Any) -> Measurement:
+    with reader.document.at(KEY, "measured", text):
+        operator, rounding = reader.hermitian_with_rounding(text, "the measured operator", (KEY, "measured", text))
+        sides = value if isinstance(value, list) else [text_value(value)] * 2
+        if len(sides) != 2 or sides == [None, None]:
+            raise InputError("expected a value or [low, high], with null for a side that is open")
+        ends = [(None, Fraction(0)) if side is None else real_with_rounding(side, reader.parameters) for side in sides]
+        (low, low_rounding), (high, high_rounding) = ends
+        rounding += max(low_rounding, high_rounding)
+        if low is not None and high is not None and low > high:
+            raise InputError("the range is [low, high], and here low is above high")
+        return Measurement(operator, low, high, rounding)

@@ -1,0 +1,145 @@
+"""From a YAML file, and the options that override it, to a `QuenchConfig`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
+from dnpo_cli.config.quench.lattice import MAX_LENGTH, per_axis
+from dnpo_cli.config.quench.model import read_quench
+from dnpo_cli.config.quench.observables import read_observables, read_profile
+from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.quench.schedule import times_within
+from dnpo_cli.config.quench.schema import HierarchySection, QuenchFile
+from dnpo_cli.config.settings import Goal, QuenchConfig
+from dnpo_cli.config.times import option_times, read_times
+from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scalar
+from dnpo_cli.engines.registry import METHODS
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.lattice import Lattice
+from dnpo_cli.model.quench import Level, Observable, Width
+from dnpo_cli.solvers.registry import SOLVERS
+from dnpo_cli.solvers.settings import SolverSettings
+
+
+def load_config(
+    path: str | Path | Mapping[str, Any], overrides: Overrides = (), *, tau: Any = None, solver: str | None = None
+) -> QuenchConfig:
+    """Read a quench config. `overrides`, `tau` and `solver` act as --set, --tau and --solver.
+
+    `tau` may also be a number, or a list or an array of them.
+    """
+    if isinstance(path, Mapping):
+        return parse_config(path, overrides, tau=tau, solver=solver)
+    return quench_config(with_options(Document.read(Path(path)), overrides, solver), tau)
+
+
+def parse_config(
+    text: str | Mapping[str, Any], overrides: Overrides = (), *, tau: Any = None, solver: str | None = None
+) -> QuenchConfig:
+    """Like `load_config`, for YAML held in a string, or for a dict with the same keys.
+
+    In a dict, a list may be a NumPy array, and an expression an operator of Qiskit, OpenFermion or PennyLane.
+    """
+    return quench_config(with_options(document_of(text, "config"), overrides, solver), tau)
+
+
+def with_options(document: Document, overrides: Overrides, solver: str | None) -> Document:
+    apply_overrides(document, overrides)
+    if solver is not None:
+        document.replace(["solver", "name"], solver, "--solver")
+    return document
+
+
+def read_solver(
+    document: Document, section: SolverSection | None, tolerance: float = SolverSettings.tolerance
+) -> SolverSettings:
+    chosen = section.model_dump(exclude_none=True) if section else {}
+    if "name" in chosen:
+        with document.at("solver", "name"):
+            chosen["name"] = keyword(chosen["name"], SOLVERS)
+    return replace(SolverSettings(tolerance=tolerance), **chosen)
+
+
+def quench_config(document: Document, tau: Any) -> QuenchConfig:
+    if tau is not None:
+        written = option_times(tau) if isinstance(tau, str) else tree_of(tau, document, ("tau",))
+        document.replace(["tau"], written, "--tau")
+    if "operators" in document.tree:
+        raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
+    file = document.validated(QuenchFile)
+    quench, reader = read_quench(document, file)
+    observables, profiles = _read_all_observables(reader, file)
+    parameters = reader.parameters
+    with document.at("tau"):
+        if file.tau is None:
+            raise InputError("this key is missing; give the times here or with --tau")
+        times = times_within(quench.schedule, read_times(file.tau, parameters))
+    if any(times) and file.hamiltonian is None and file.jumps is None and file.schedule is None:
+        raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
+    hierarchy = file.hierarchy or HierarchySection()
+    return QuenchConfig(
+        quench,
+        observables,
+        times,
+        _read_level(document, hierarchy, quench.lattice),
+        read_solver(document, file.solver),
+        None if file.output is None else Path(file.output).expanduser(),
+        hierarchy.symmetry,
+        document.name,
+        document.tree,
+        _read_goal(document, file, parameters),
+        profiles,
+    )
+
+
+def _read_all_observables(
+    reader: OperatorReader, file: QuenchFile
+) -> tuple[tuple[Observable, ...], tuple[tuple[str, ...], ...]]:
+    """Return them, and the labels of each profile. One that is both listed and in a profile gets one row."""
+    if file.observables is None and not file.profile:
+        raise reader.document.error(("observables",), "this key is missing; list them as in [Z0], or give a profile")
+    found = {} if file.observables is None else read_observables(reader, file.observables)
+    profiles = [read_profile(reader, section, index) for index, section in enumerate(file.profile)]
+    for observable in chain.from_iterable(profiles):
+        if found.setdefault(observable.label, observable).operator != observable.operator:
+            raise reader.document.error(("profile",), f"'{observable.label[:40]}' is the label of another observable")
+    if not found:
+        raise reader.document.error(("observables",), "list at least one, as in [Z0]")
+    return tuple(found.values()), tuple(tuple(dict.fromkeys(row.label for row in rows)) for rows in profiles)
+
+
+def _read_goal(document: Document, file: QuenchFile, parameters: Parameters) -> Goal:
+    def positive(key: str, text: str | None) -> float | None:
+        with document.at(key):
+            value = None if text is None else float(real_scalar(text, parameters))
+            if value is not None and value <= 0:
+                raise InputError("must be above 0")
+        return value
+
+    with document.at("method"):
+        method = None if file.method is None else keyword(file.method, METHODS)
+    return Goal(method, positive("width", file.width), positive("time_limit", file.time_limit))
+
+
+def _read_level(document: Document, section: HierarchySection, lattice: Lattice) -> Level:
+    chosen = section.model_dump(exclude_none=True, exclude={"symmetry"})
+    for key in chosen.keys() & {"n", "n_state"}:
+        with document.at("hierarchy", key):
+            chosen[key] = _read_width(chosen[key], lattice)
+    return Level(**chosen)
+
+
+def _read_width(value: Any, lattice: Lattice) -> Width:
+    word = value.lower() if isinstance(value, str) else None
+    if word == "auto":
+        return "auto"
+    if word == "all":
+        if lattice.site_count is None:
+            raise InputError("'all' needs a finite lattice; on an infinite one give a width")
+        return "all"
+    sides = per_axis(value, lattice.dimensions, MAX_LENGTH, ", 'auto' or 'all'")
+    return sides[0] if len(set(sides)) == 1 else sides

@@ -1,0 +1,165 @@
+"""The keys that hold operators: Hamiltonians and jumps."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import decimal_above, rate_rounding, rounding_of, settled
+from dnpo_cli.algebra.signals import STEADY, Timed, Waveform, by_word
+from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.yaml_tree import KeyPath
+from dnpo_cli.config.quench.expressions import Expressions
+from dnpo_cli.config.quench.pairs import hamiltonian_pairs, jump_pairs
+from dnpo_cli.config.quench.placed_terms import Item, Repetition, placed_terms
+from dnpo_cli.config.quench.schema import LindbladSection, OperatorsSection
+from dnpo_cli.config.values import text_value
+from dnpo_cli.language.spin_names import term_text
+from dnpo_cli.model.generator import Generator
+from dnpo_cli.model.lattice import Lattice
+from dnpo_cli.model.operator_sum import OperatorSum, Pattern, Period
+from dnpo_cli.model.pairs import Pairs
+from dnpo_cli.model.schedule import Drive
+from dnpo_cli.model.timed_jumps import amplitudes_of, fixed_jumps
+
+MAX_WAVEFORMS = 256
+Entries = list[tuple[KeyPath, Polynomial]]
+
+
+@dataclass
+class _Members:
+    """The terms of a Hamiltonian, or the jumps, as they are read."""
+
+    are_jumps: bool
+    by_waveform: dict[Waveform, list[Pattern | Polynomial | Pairs]] = field(default_factory=lambda: defaultdict(list))
+    rounding: Fraction = Fraction(0)
+    typed_pairs: list[Pairs] = field(default_factory=list)
+
+    def settled(self, item: Item) -> Item:
+        """Take note of its rounding. A site lies in one copy of a pattern for each site of its footprint."""
+        copies = 1 if item.repetition is None else len(item.repetition[0])
+        self.rounding += copies * sum(rate_rounding(operator, self.are_jumps) for operator in item.operator.values())
+        return item._replace(operator={waveform: settled(own) for waveform, own in item.operator.items()})
+
+    def family(self, lattice: Lattice, waveform: Waveform) -> OperatorSum:
+        members = self.by_waveform[waveform]
+        patterns = tuple(found for found in members if isinstance(found, Pattern) and not found.operator.is_scalar())
+        placed = tuple(found for found in members if isinstance(found, Polynomial))
+        pairs = tuple(found for found in members if isinstance(found, Pairs))
+        rounding = Fraction(decimal_above(self.rounding))
+        return OperatorSum(lattice, patterns, placed, pairs, rounding=rounding, typed_pairs=tuple(self.typed_pairs))
+
+
+@dataclass(frozen=True)
+class OperatorReader(Expressions):
+    document: Document = field(kw_only=True)
+    neel_by_index: bool = field(default=False, kw_only=True)
+    """Whether `neel` on a graph ignores the edges, as it does in proof files before version 3."""
+
+    def in_document(self, document: Document) -> OperatorReader:
+        return replace(self, document=document)
+
+    def with_unit_cell(self, unit_cell: Period | None) -> OperatorReader:
+        return replace(self, unit_cell=unit_cell)
+
+    def hermitian(self, text: Any, noun: str, path: KeyPath) -> Polynomial:
+        """Read an expression with real site indices."""
+        return self.hermitian_with_rounding(text, noun, path)[0]
+
+    def hermitian_with_rounding(self, text: Any, noun: str, path: KeyPath) -> tuple[Polynomial, Fraction]:
+        typed = self.direct(text_value(text))
+        return self._hermitian_sums([(STEADY, [(path, settled(typed))])], noun, path)[0], rounding_of(typed)
+
+    def _hermitian_sums(self, groups: list[tuple[Waveform, Entries]], noun: str, path: KeyPath) -> list[Polynomial]:
+        """Add up each group. Round-off is measured against the largest coefficient of all with the same waveform."""
+        totals = [Polynomial.total(self.algebra, (operator for _, operator in entries)) for _, entries in groups]
+        if all(total.is_hermitian() for total in totals):
+            return totals
+        largest: dict[Waveform, Any] = {}
+        for (waveform, _), total in zip(groups, totals, strict=True):
+            largest[waveform] = max(largest.get(waveform, 0), largest_coefficient(total))
+        for (waveform, entries), total in zip(groups, totals, strict=True):
+            if (word := non_hermitian_word(total, largest[waveform])) is not None:
+                place = next(place for place, entry in entries if word in entry.terms)
+                cause = f"{noun} is not Hermitian, because of its term {term_text(total, word)}"
+                if waveform != STEADY:
+                    cause = f"{noun} is not Hermitian at all times, because of its term {term_text(total, word)}"
+                    cause += f" times {str(waveform)[:80]}"
+                raise self.document.error(place, f"{cause}; {ADVICE}")
+        self.document.warn(path, f"{noun} {ROUNDED}")
+        return list(map(hermitian_part, totals))
+
+    def generator(self, section: LindbladSection, path: KeyPath) -> Generator:
+        """Read one that does not depend on time."""
+        assert not self.has_time
+        return self.drives(section, path)[0][0].part
+
+    def hamiltonian(self, section: OperatorsSection | None, path: KeyPath) -> OperatorSum:
+        """Read one that does not depend on time."""
+        assert not self.has_time
+        return self._hamiltonian(section, path).family(self.lattice, STEADY)
+
+    def drives(self, section: LindbladSection, path: KeyPath) -> tuple[tuple[Drive[Generator], ...], bool]:
+        """Return at least one, and what `Schedule.splits_jumps` asks."""
+        jumps, splits_jumps = self._jumps(section.jumps, (*path, "jumps"))
+        terms = self._hamiltonian(section.hamiltonian, (*path, "hamiltonian"))
+        if len(waveforms := list(terms.by_waveform | jumps.by_waveform) or [STEADY]) > MAX_WAVEFORMS:
+            cause = f"it holds more than {MAX_WAVEFORMS} different functions of t, which is the limit"
+            key = "hamiltonian" if len(terms.by_waveform) >= len(jumps.by_waveform) else "jumps"
+            raise self.document.error((*path, key), cause)
+        drives = (
+            Drive(own, Generator(terms.family(self.lattice, own), jumps.family(self.lattice, own))) for own in waveforms
+        )
+        return tuple(drives), splits_jumps
+
+    def _jumps(self, section: OperatorsSection | None, path: KeyPath) -> tuple[_Members, bool]:
+        members, splits_jumps = _Members(are_jumps=True), False
+        for place, item in placed_terms(self, self.document, section, path):
+            operator, repetition = members.settled(item)
+            with self.document.at(*place):
+                parts = list(fixed_jumps(amplitudes_of(operator)))
+            splits_jumps |= len({sites_of(jump.terms) for _, jump in parts} - {()}) > 1
+            for waveform, jump in parts:
+                members.by_waveform[waveform].append(jump if repetition is None else Pattern(jump, *repetition))
+        entries = section.pairs if section else []
+        for families in jump_pairs(self, self.document, entries, (*path, "pairs"), members.typed_pairs):
+            splits_jumps |= len(families) > 1
+            for waveform, family in families:
+                members.by_waveform[waveform].append(family)
+        return members, splits_jumps
+
+    def _hamiltonian(self, section: OperatorsSection | None, path: KeyPath) -> _Members:
+        members, entries = _Members(are_jumps=False), section.pairs if section else []
+        pairs, listed = hamiltonian_pairs(self, self.document, entries, (*path, "pairs"), members.typed_pairs)
+        items = [(place, members.settled(item)) for place, item in placed_terms(self, self.document, section, path)]
+        items += [(place, Item(found)) for place, found in listed]
+        for repetition, timed in self._totals(items, path).items():
+            for waveform, total in timed.items():
+                if repetition is None:  # word by word, so that a window finds just the terms near it
+                    members.by_waveform[waveform] += [
+                        Polynomial(self.algebra, {w: c}) for w, c in total.terms.items() if w
+                    ]
+                else:
+                    members.by_waveform[waveform].append(Pattern(total, *repetition))
+        for waveform, family in pairs:
+            members.by_waveform[waveform].append(family)
+        return members
+
+    def _totals(self, items: list[tuple[KeyPath, Item]], path: KeyPath) -> dict[Repetition, Timed]:
+        """Entries that land on the same sites are added up, and only their sum has to be Hermitian."""
+        groups: dict[tuple[Repetition, Waveform], Entries] = {}
+        for place, (timed, repetition) in items:
+            for waveform, operator in timed.items():
+                groups.setdefault((repetition, waveform), []).append((place, operator))
+        sums = self._hermitian_sums([(key[1], found) for key, found in groups.items()], "the Hamiltonian", path)
+        totals: dict[Repetition, Timed] = {}
+        for (repetition, waveform), total in zip(groups, sums, strict=True):
+            if not total.is_scalar():
+                totals.setdefault(repetition, {})[waveform] = total if waveform == STEADY else total.without_constant()
+        regrouped = {repetition: by_word(timed) for repetition, timed in totals.items()}
+        return min(regrouped, totals, key=lambda choice: len(set().union(*choice.values())))

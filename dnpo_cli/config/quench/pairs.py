@@ -1,0 +1,147 @@
+"""The key `pairs` of a Hamiltonian or of jumps."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from dnpo_cli.algebra.hermitian import ADVICE
+from dnpo_cli.algebra.rounded import rounding_of
+from dnpo_cli.algebra.signals import STEADY, Timed, Waveform
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.yaml_tree import KeyPath
+from dnpo_cli.config.quench.expressions import Expressions, check_placeholder
+from dnpo_cli.config.quench.lattice import MAX_LENGTH, MAX_POSITIONS
+from dnpo_cli.config.quench.schema import PairsSection
+from dnpo_cli.config.values import real_scalar
+from dnpo_cli.errors import InputError
+from dnpo_cli.language.growth import check_growth
+from dnpo_cli.language.syntax import tokens_of
+from dnpo_cli.language.template import Template
+from dnpo_cli.model.lattice import Graph, Grid, Lattice
+from dnpo_cli.model.pairs import FIRST, MOST_PARTNERS, RANGE_WITHIN, SECOND, Pairs
+from dnpo_cli.model.schedule import Drive
+from dnpo_cli.model.timed_jumps import fixed_jumps
+
+WRITTEN_OUT_SITES = 300
+"""Up to this size, a term that is Hermitian only by the values in its lists is accepted."""
+TRIED_SITES = 32
+NEAR_MISS = 1e-4
+
+
+def hamiltonian_pairs(
+    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath, typed: list[Pairs]
+) -> tuple[list[Drive[Pairs]], list[tuple[KeyPath, Timed]]]:
+    """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked.
+
+    Each family is also added to `typed`, before it is settled.
+    """
+    totals: dict[tuple[Fraction | None, Waveform], tuple[KeyPath, Template]] = {}
+    for index, entry in enumerate(entries):
+        templates, distance = _read(reader, document, entry, (*path, index))
+        for waveform, template in templates.items():
+            place, total = totals.get((distance, waveform), ((*path, index), None))
+            totals[distance, waveform] = place, template if total is None else total + template
+    families, listed = [], []
+    for (distance, waveform), (place, total) in totals.items():
+        with document.at(*place):
+            typed.append(_as_typed(Pairs(reader.lattice, total.without_constant(), distance), waveform))
+            total = total.settled()
+            family = Pairs(reader.lattice, total.without_constant(), distance)
+            if total == total.adjoint():
+                families += [Drive(waveform, found) for found in _checked(family, document, place)]
+            elif (reader.lattice.site_count or MAX_LENGTH) <= WRITTEN_OUT_SITES:
+                operators = family.touching(reader.lattice.sites(), MAX_LENGTH)
+                listed += [(place, {waveform: operator}) for operator in operators]
+            else:
+                raise InputError(f"the Hamiltonian is not Hermitian, because of this term; {ADVICE}")
+    return families, listed
+
+
+def jump_pairs(
+    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath, typed: list[Pairs]
+) -> Iterator[list[Drive[Pairs]]]:
+    """Yield the parts of each jump, and add it to `typed` before it is settled."""
+    for index, entry in enumerate(entries):
+        templates, distance = _read(reader, document, entry, (*path, index))
+        with document.at(*path, index):
+            typed += [_as_typed(Pairs(reader.lattice, own, distance, True), key) for key, own in templates.items()]
+            amplitudes = [(key.signal, own.settled()) for key, own in templates.items()]
+            parts = [
+                Drive(waveform, family)
+                for waveform, template in fixed_jumps(amplitudes)
+                for family in _checked(Pairs(reader.lattice, template, distance, True), document, (*path, index))
+            ]
+        yield parts
+
+
+def _read(
+    reader: Expressions, document: Document, entry: PairsSection, path: KeyPath
+) -> tuple[dict[Waveform, Template], Fraction | None]:
+    lattice = reader.lattice
+    with document.at(*path, "range"):
+        distance = None if entry.range is None else real_scalar(entry.range, reader.parameters)
+        if distance is not None and distance <= 0:
+            raise InputError("must be above 0")
+    with document.at(*path):
+        rule = partial(check_placeholder, 2, "under pairs, 0 and 1 stand for the ends")
+        template = reader.template(entry.term, rule, has_distance=True)[0]
+        templates = template.by_waveform()
+        if isinstance(lattice, Graph) and lattice.site_count > MAX_POSITIONS:
+            raise InputError(f"pairs takes a graph of up to {MAX_POSITIONS:,} sites; list the edges, and use bonds")
+        if isinstance(lattice, Graph) and lattice.positions is None and (distance or template.uses_distance):
+            raise InputError("this graph has no distances; give lattice.positions")
+    if "r" in reader.parameters and any(token.text == "r" for token in tokens_of(entry.term)):
+        document.warn(path, "the parameter r hides the distance; for the distance, rename the parameter")
+    _warn_of_unread_entries(template, document, path)
+    return templates, distance
+
+
+def _warn_of_unread_entries(template: Template, document: Document, path: KeyPath) -> None:
+    """Each pair comes once, so J[0][1] reads only the entries above the diagonal."""
+    read = {(entry.name, entry.sites) for entry in template.entries}
+    for name, numbers in template.lists.items():
+        if (
+            (name, (FIRST, SECOND)) in read
+            and (name, (SECOND, FIRST)) not in read
+            and numbers.shape == numbers.shape[:1] * 2
+        ):
+            sizes = np.abs([complex(value) for value in numbers.entries.values()]).reshape(numbers.shape)
+            lower = np.tril(sizes, -1)
+            if lower.any() and not np.allclose(lower, np.tril(sizes.T, -1), atol=0):
+                document.warn(path, f"{name} is not symmetric, and only its entries above the diagonal are used")
+
+
+def _tried_sites(lattice: Lattice) -> list[Site]:
+    if isinstance(lattice, Grid):
+        return list(lattice.cell.members)
+    return list(lattice.sites())[: TRIED_SITES if (lattice.site_count or 0) <= MOST_PARTNERS else 1]
+
+
+def _as_typed(family: Pairs, waveform: Waveform) -> Pairs:
+    """Refuse it if a factor or the waveform blows up its rounding."""
+    is_rounded = any(map(rounding_of, family.template.parts.values()))
+    if is_rounded or waveform != STEADY:
+        sites = _tried_sites(family.lattice)
+        size = sum((operator.one_norm() for operator in family.touching(sites, MAX_LENGTH)), Fraction(0))
+        for mode, _ in waveform.modes:
+            check_growth(family.rate_rounding(sites, MAX_LENGTH), size**2 if family.are_jumps else size, mode)
+    return family
+
+
+def _checked(family: Pairs, document: Document, path: KeyPath) -> list[Pairs]:
+    """Raise now what would otherwise come up during a run: a tail without a bound, or a division by zero."""
+    lattice = family.lattice
+    if all(part.is_scalar() for part in family.template.parts.values()):
+        return []
+    sites = _tried_sites(lattice)
+    if not list(family.touching(sites, MAX_LENGTH)) and family.range is not None and len(sites) < TRIED_SITES:
+        document.warn(path, "no pair lies within this range, or each has a coupling of 0")
+    if isinstance(lattice, Graph) and lattice.positions is not None and family.range is not None:
+        points = np.array(lattice.positions, float)
+        ratios = np.linalg.norm(points[:, None] - points, axis=2) / float(family.range)
+        if ((ratios > float(RANGE_WITHIN)) & (ratios < 1 + NEAR_MISS)).any():
+            document.warn(path, "some pairs lie just beyond this range, and are left out; are the positions rounded?")
+    return [family]

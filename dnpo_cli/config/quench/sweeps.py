@@ -1,0 +1,105 @@
+"""`--sweep`: one config for each combination of values of some parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from itertools import product
+from math import prod
+from pathlib import Path
+
+from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.text import plain
+from dnpo_cli.config.quench.load import quench_config, with_options
+from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.times import option_times, read_times, time_text
+from dnpo_cli.config.values import read_parameters
+from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.language.spin_names import OPERATOR_NAME
+
+MAX_POINTS, MAX_ROWS = 2_000, 1_000_000
+Point = tuple[Decimal, ...]
+"""A value for each swept parameter. Without any there is one point, which is empty."""
+
+
+@dataclass(frozen=True)
+class SweptConfigs:
+    names: tuple[str, ...]
+    configs: dict[Point, QuenchConfig]
+    """In the order of the table."""
+    document: Document | None = field(default=None, repr=False)
+    tau: str | None = None
+
+    @classmethod
+    def single(cls, config: QuenchConfig) -> SweptConfigs:
+        return cls((), {(): config})
+
+    @property
+    def first(self) -> QuenchConfig:
+        return next(iter(self.configs.values()))
+
+    def describe(self, point: Point) -> str:
+        return ", ".join(f"{name} = {time_text(value)}" for name, value in zip(self.names, point, strict=True))
+
+    def document_at(self, point: Point, document: Document) -> Document:
+        document = replace(document, options=dict(document.options))
+        for name, value in zip(self.names, point, strict=True):
+            document.replace(["parameters", name], time_text(value), "--sweep")
+        return document
+
+    def config_at(self, point: Point) -> QuenchConfig:
+        """The point need not be one of this sweep: a resumed table may hold others."""
+        if point in self.configs:
+            return self.configs[point]
+        assert self.document is not None
+        try:
+            return quench_config(self.document_at(point, self.document), self.tau)
+        except InputError as error:
+            raise InputError(f"with {self.describe(point)}: {error}") from None
+
+
+def load_sweep(
+    path: Path,
+    overrides: Sequence[str],
+    sweeps: Sequence[str],
+    columns: Collection[str],
+    tau: str | None,
+    solver: str | None,
+) -> SweptConfigs:
+    """`sweeps` are the texts of the options, and `columns` the names that a swept parameter must not have."""
+    document = with_options(Document.read(path), overrides, solver)
+    if not sweeps:
+        return SweptConfigs.single(quench_config(document, tau))
+    values: dict[str, tuple[Decimal, ...]] = {}
+    parameters = read_parameters(document, document.parameters, OPERATOR_NAME)
+    for text in sweeps:
+        try:
+            name, equals, written = (part.strip() for part in plain(text).partition("="))
+            if not equals:
+                raise InputError("expected NAME=VALUES, as in g=0.5:2:0.25")
+            name = _checked_name(document, name.removeprefix("parameters."), [*columns, *values])
+            values[name] = read_times(option_times(written), parameters, name)
+        except InputError as error:
+            raise InputError(f"--sweep {text[:60]}: {error}") from None
+    if (count := prod(map(len, values.values()))) > MAX_POINTS:
+        raise InputError(f"--sweep: there are {count:,} combinations of values, and the limit is {MAX_POINTS:,}")
+    swept = SweptConfigs(tuple(values), {}, document, tau)
+    for point in product(*values.values()):
+        config = swept.configs[point] = swept.config_at(point)
+        if count * len(config.times) * len(config.observables) > MAX_ROWS:
+            raise InputError(f"--sweep: the table would have more than {MAX_ROWS:,} rows, which is the limit")
+    return swept
+
+
+def _checked_name(document: Document, name: str, taken: Collection[str]) -> str:
+    if name not in document.parameters:
+        advice = suggestion(name, document.parameters) if document.parameters else "the config has no parameters"
+        raise InputError(f"unknown parameter '{name[:40]}'; {'for times use --tau' if name == 'tau' else advice}")
+    if isinstance(document.parameters[name], list):
+        raise InputError(f"{name} is a list; sweep a number that multiplies it")
+    if name.lower() in map(str.lower, taken):
+        raise InputError(f"the table has a column {name} already; sweep each parameter once, under a name of its own")
+    if not document.uses(name):
+        raise InputError(f"nothing uses the parameter '{name}', so every table would be the same")
+    return name

@@ -1,0 +1,125 @@
+"""One exact contraction for each word of a row, once an order for it is found that fits the time and the memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.engines.contraction.search import Search
+from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.pauli.engine import PauliLadder
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.checker.methods.contraction import ContractionArgument
+from dnpo_cli.proof.circuits.pauli_layers import Layers
+from dnpo_cli.proof.circuits.pauli_networks import Network
+
+MOST_WORDS, SECONDS_PER_WORD = 2_000, 0.02
+SEARCH_SHARE = 0.25
+"""Of the time at hand, and of what the contractions would take."""
+OUT_OF_REACH, LEAST_SEARCH_SECONDS = 1e5, 1.0
+"""No search makes up for an order that is still this many times too dear after so long."""
+ROOM = 3
+"""The checker's value may be off as far as ours, the other way, and has its own error."""
+
+
+@dataclass
+class _Row:
+    searches: list[Search] = field(default_factory=list)
+    """For the first words, in sorted order."""
+    searched: float = 0.0
+    tried_with: float = 0.0
+    """The most seconds that were not enough; infinite if the row is done, or beyond help."""
+
+    @property
+    def seconds(self) -> float:
+        return sum(search.seconds for search in self.searches)
+
+
+class ContractionLadder:
+    @staticmethod
+    def objection(quench: Quench, operator: Polynomial) -> str | None:
+        if reason := PauliLadder.objection(quench, operator):
+            return reason
+        sites = sites_of(operator.terms)[:1]
+        if not quench.is_driven or not Layers(quench).are_all_layers(sites):
+            return "it covers schedules of commuting terms only"
+        return "the observable has too many terms" if len(operator.terms) > MOST_WORDS else None
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self._layers = batch, Layers(batch.config.quench)
+        self._words = [sorted(batch.operators[number].terms) for number in batch.operator_of]
+        self._rows = [_Row(tried_with=math.inf if len(words) > MOST_WORDS else 0) for words in self._words]
+
+    def _fits(self, row: int, seconds: float) -> bool:
+        own = self._rows[row]
+        return own.seconds <= seconds and all(8 * search.cost.entries <= self.batch.memory for search in own.searches)
+
+    def _is_ready(self, row: int, seconds: float) -> bool:
+        return len(self._rows[row].searches) == len(self._words[row]) and self._fits(row, seconds)
+
+    def _open_rows(self, standing: Standing) -> list[int]:
+        return [row for row, own in enumerate(self._rows) if standing.seconds[row] > 2 * own.tried_with]
+
+    def outlook(self, standing: Standing) -> Outlook:
+        widths, seconds = np.full(len(self._rows), np.inf), standing.seconds.copy()
+        for row in self._open_rows(standing):
+            if self._is_ready(row, seconds[row]):
+                widths[row], seconds[row] = self.batch.targets[row], self._rows[row].seconds
+        return Outlook(widths, seconds)
+
+    def propose(self, standing: Standing) -> Step | None:
+        if not (rows := self._open_rows(standing)):
+            return None
+        row = min(rows, key=lambda row: self._rows[row].tried_with)
+        return Step(np.array([row]), SECONDS_PER_WORD * len(self._words[row]), partial(self._run, row))
+
+    def _search(self, row: int, deadline: float) -> None:
+        own, at_hand, quench = self._rows[row], deadline - clock.now(), self.batch.config.quench
+        for word in self._words[row][len(own.searches) :]:
+            if clock.now() > deadline or own.seconds > OUT_OF_REACH**2 * at_hand:
+                return
+            own.searches.append(Search(Network(quench, self._layers, word, self.batch.times[row])))
+        while own.searched < SEARCH_SHARE * (min(own.seconds, at_hand) if self._fits(row, at_hand) else at_hand):
+            if clock.now() > deadline or (own.searched > LEAST_SEARCH_SECONDS and own.seconds > OUT_OF_REACH * at_hand):
+                return
+            started = clock.now()
+            max(own.searches, key=lambda search: search.cost).improve()
+            own.searched += clock.now() - started
+
+    def _run(self, row: int, deadline: float) -> Iterator[Findings]:
+        own, operator = self._rows[row], self.batch.operators[self.batch.operator_of[row]]
+        own.tried_with = max(deadline - clock.now(), 2 * own.tried_with, 1e-3)
+        try:
+            self._search(row, deadline)
+        except ProofError:  # too many gates, an angle that is not known, or terms further out that do not commute
+            own.tried_with = math.inf
+            return
+        if not self._is_ready(row, deadline - clock.now()):
+            return
+        total, radius = Fraction(0), Fraction(0)
+        for word, search in zip(self._words[row], own.searches, strict=True):
+            steps = search.network.contracted(search.order)
+            if (result := next((found for found in steps if found or clock.now() > deadline), None)) is None:
+                return
+            if not math.isfinite(result[1]):
+                own.tried_with = math.inf
+                return
+            coefficient = Fraction(operator.terms[word].real)
+            total, radius = total + coefficient * Fraction(result[0]), radius + abs(coefficient) * Fraction(result[1])
+        argument = ContractionArgument(orders=[search.order for search in own.searches])
+        self._rows[row] = _Row(tried_with=math.inf)
+        lower, upper = total - ROOM * radius, total + ROOM * radius
+        yield [(row, Finding(lower, upper, "propagation", argument=argument if self.batch.keep_proofs else None))]
+
+
+LADDER = ContractionLadder

@@ -1,0 +1,203 @@
+"""Chooses the sites on which to evolve each observable as a dense matrix. Widths are known beforehand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, partial
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.engines.dense.evolution import PHASE, DrivenLindblad, Lindblad, step_for
+from dnpo_cli.engines.dense.initial_states import Reading, reader_for
+from dnpo_cli.engines.enclosure import SLACK
+from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.offers import Offer, next_step, offer, outlook_of, rows_helped
+from dnpo_cli.engines.pacing import Pacing, Strengths
+from dnpo_cli.engines.regions import Region, growing_regions, whole_region
+from dnpo_cli.model.pairs import FEW_PARTNERS
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.base import StateSet, Stationary
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
+from dnpo_cli.proof.arithmetic.eigenbasis import MAX_SIZE
+from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
+from dnpo_cli.proof.checker.methods.dense import DenseArgument, DenseRecipe
+from dnpo_cli.proof.checker.methods.driven_dense import DrivenDenseArgument
+from dnpo_cli.proof.states.dense_states import only_condition
+from dnpo_cli.proof.time.steps import written_legs
+from dnpo_cli.proof.time.taylor import vectors_held
+from dnpo_cli.solvers.threads import BlasThreads
+
+MOST_STEADY_STATES = 81
+STAGES = 4
+MATRICES_HELD, COMPLEX_BYTES = 40, 16
+ORDERS, SECONDS_PER_ENTRY, SECONDS_PER_ORDER = 18, 2.5e-9, 1e-4
+SECONDS_PER_CUBE, SECONDS_PER_STEADY_CUBE = 1.5e-9, 1e-10
+TIMED_FROM_SECONDS = 0.8
+FINEST_TAIL, TAIL_SHARE = 1e-14, 0.01
+CHECKER_ROOM = 0.5
+"""Of our error. The checker's last digits differ, by far less than the bounds on them."""
+ROUNDING = 1e-10
+"""About the width that it leaves."""
+
+
+@dataclass
+class _Candidate:
+    operator: int
+    region: Region
+    errors: np.ndarray
+    """By row, the boundary error over the norm of the observable; infinite where it has nothing more to give."""
+    horizon: Fraction
+
+
+class DenseLadder:
+    @staticmethod
+    def objection(quench: Quench, operator: Polynomial) -> str | None:
+        state, dimension, condition = quench.state, quench.algebra.dimension, only_condition(quench)
+        whole_states = dimension ** min(quench.lattice.site_count or 99, 99)
+        if isinstance(state, ProductState):
+            if quench.stays_pure:
+                return "a state vector does better"
+            families = (family for part in quench.schedule.parts for family in part.jumps.pairs)
+            if any(family.most_partners > FEW_PARTNERS for family in families):
+                return "it does not cover jumps on distant pairs"
+            if quench.schedule.splits_jumps and whole_states > MAX_SIZE:
+                return f"a jump whose sites change with t needs a whole system of up to {MAX_SIZE:,} states"
+            return (
+                "the observable spans too many sites" if dimension ** len(sites_of(operator.terms)) > MAX_SIZE else None
+            )
+        most = MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_SIZE
+        if not isinstance(condition, Stationary):
+            return "it does not cover measured states"
+        if whole_states > most:
+            return f"it covers this set of states only on a whole system of up to {most:,} states"
+        return None
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self._speed = batch, 1.0
+        self._candidates: list[_Candidate] = []
+        self._unplanned = {
+            number for number, found in enumerate(batch.operators) if not self.objection(batch.config.quench, found)
+        }
+        self._reader: tuple[tuple[Site, ...], Callable[[Approximate], Reading]] | None = None
+
+    def _states(self, region: Region) -> int:
+        return int(self.batch.config.quench.algebra.dimension ** len(region.sites))
+
+    def _plan(self, number: int) -> None:
+        batch, rows = self.batch, np.flatnonzero(self.batch.operator_of == number)
+        quench, observables, times = batch.config.quench, [batch.operators[number]], [batch.times[row] for row in rows]
+        if isinstance(quench.state, StateSet) or quench.schedule.splits_jumps:
+            regions: Iterator[Region] = iter([whole_region(quench, observables, times[-1])])
+        else:
+            regions = growing_regions(quench, observables, times[-1])
+        for region in regions:
+            states = self._states(region)
+            if states > MAX_SIZE or MATRICES_HELD * COMPLEX_BYTES * states**2 > batch.memory:
+                return
+            errors = np.full(len(batch.times), np.inf)
+            errors[rows] = region.cone.errors(times)[:, 0]
+            self._candidates.append(_Candidate(number, region, errors, times[-1]))
+            if (2.1 * errors * batch.sizes <= batch.targets)[rows].all():
+                return
+
+    @cached_property
+    def _pacing(self) -> Pacing:
+        return Pacing(self.batch.config.quench.schedule, self.batch.times[-1:], STAGES)
+
+    def _steps(self, region: Region, rows: np.ndarray) -> float:
+        """Under a schedule, each row has an evolution of its own."""
+        times = [self.batch.times[row] for row in rows]
+        if not self.batch.config.quench.is_driven:
+            return float(min(times[-1] * region.local.parts[0].norm_inside() / PHASE, Fraction(10**30)))
+        totals = np.cumsum([0, *self._pacing.steps(_strengths(region))])
+        return float((STAGES / 2 + np.interp(list(map(float, times)), [0, *self._pacing.stops], totals)).sum())
+
+    def _seconds(self, region: Region, rows: np.ndarray) -> float:
+        quench, states, steps = self.batch.config.quench, self._states(region), self._steps(region, rows)
+        entries = sum(4 + len(part.inside().terms) / 2 + 4 * len(part.jumps_inside()) for part in region.local.parts)
+        entries = entries / len(region.local.drives) + quench.is_driven * vectors_held(quench.schedule)
+        seconds = np.ceil(steps) * ORDERS * (SECONDS_PER_ORDER + SECONDS_PER_ENTRY * entries * states**2)
+        if isinstance(quench.state, StateSet):
+            is_steady = isinstance(only_condition(quench), SteadyStates)
+            first = SECONDS_PER_STEADY_CUBE * states**6 if is_steady else SECONDS_PER_CUBE * states**3
+            seconds += first * (self._reader is None) + len(rows) * first / 10
+        return self._speed * (0.02 + float(seconds))
+
+    def _offers(self, standing: Standing) -> Iterator[Offer]:
+        batch = self.batch
+        for number in sorted(self._unplanned.intersection(batch.operator_of[standing.seconds > 0].tolist())):
+            self._unplanned.remove(number)
+            self._plan(number)
+        for candidate in self._candidates:
+            widths = (2.05 * candidate.errors + ROUNDING) * batch.sizes
+            if len(rows := rows_helped(batch, standing, widths)):
+                seconds = self._seconds(candidate.region, rows)
+                yield from offer(
+                    batch, standing, widths, Step(rows, seconds, partial(self._run, candidate, rows, seconds))
+                )
+
+    def outlook(self, standing: Standing) -> Outlook:
+        return outlook_of(self._offers(standing), standing)
+
+    def propose(self, standing: Standing) -> Step | None:
+        return next_step(self._offers(standing), standing)
+
+    def _run(self, candidate: _Candidate, rows: np.ndarray, expected: float, deadline: float) -> Iterator[Findings]:
+        batch, region, errors = self.batch, candidate.region, candidate.errors.copy()
+        candidate.errors[rows] = np.inf
+        started, operator, times = clock.now(), batch.operators[candidate.operator], [batch.times[row] for row in rows]
+        allowed = float((batch.targets / batch.sizes)[rows].min()) if region.cone.crossing else 0.0
+        tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, self._steps(region, rows[-1:])))
+        if self._reader is None or self._reader[0] != region.sites:
+            with BlasThreads(batch.threads).for_products(self._states(region)):
+                self._reader = region.sites, reader_for(batch.config.quench, region.sites)
+        evolve = _driven_evolutions if batch.config.quench.is_driven else _evolution
+        evolutions = evolve(candidate, unit_matrix(operator, region.sites), times, tail, deadline)
+        for row, (evolved, recipe) in zip(rows.tolist(), evolutions, strict=False):
+            found, fields = self._reader[1](evolved)
+            argument = recipe.model_copy(update=fields) if batch.keep_proofs else None
+            lower, upper = found.bounds(CHECKER_ROOM * found.error + float(SLACK) * errors[row])
+            yield [
+                (row, Finding(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))
+            ]
+        if expected > TIMED_FROM_SECONDS:
+            self._speed *= (clock.now() - started) / expected
+
+
+def _strengths(region: Region) -> Strengths:
+    return [[part.norm_inside() / PHASE for _, part in drives] for drives in region.local.drives]
+
+
+def _evolution(
+    candidate: _Candidate, start: Approximate, times: list[Fraction], tail: float, deadline: float
+) -> Iterator[tuple[Approximate, DenseRecipe]]:
+    region, (generator,) = candidate.region, candidate.region.local.parts
+    step = step_for(generator, times[-1])
+    recipe = DenseArgument(sites=list(region.sites), reach=region.reach, step=rational_text(step), tail=tail)
+    lindblad = Lindblad(generator, region.sites, step if times[-1] else Fraction(0))
+    return ((evolved, recipe) for evolved in lindblad.evolved(start, [tau / step for tau in times], tail, deadline))
+
+
+def _driven_evolutions(
+    candidate: _Candidate, start: Approximate, times: list[Fraction], tail: float, deadline: float
+) -> Iterator[tuple[Approximate, DenseRecipe]]:
+    region, horizon = candidate.region, rational_text(candidate.horizon)
+    lindblad = DrivenLindblad(region.local, region.sites)
+    for tau in times:
+        legs = Pacing(region.local.schedule, [tau], STAGES).legs(_strengths(region))
+        if legs is None or (evolved := lindblad.evolved(start, legs, tail, deadline)) is None:
+            return
+        sites, written = list(region.sites), written_legs(legs)
+        yield evolved, DrivenDenseArgument(sites=sites, reach=region.reach, tail=tail, legs=written, horizon=horizon)
+
+
+LADDER = DenseLadder

@@ -1,0 +1,145 @@
+"""Matrix product states of ever larger bond dimension, each with a circuit as fine as that deserves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.mps.evolution import Evolution
+from dnpo_cli.engines.mps.forecast import Forecast, Option
+from dnpo_cli.engines.mps.layout import Layout
+from dnpo_cli.engines.mps.line_layout import MOST_SITES
+from dnpo_cli.engines.mps.planning import Corrections, Plan, Planner, largest_bond
+from dnpo_cli.engines.mps.schedule import Schedule
+from dnpo_cli.engines.mps.window import Windows, chosen_layout, has_thin_slices
+from dnpo_cli.engines.pacing import Pacing
+from dnpo_cli.engines.train.splitting import warm_up
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES
+
+FIRST_MATRIX = 64
+"""The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
+FIRST_PHASE = 12
+"""It goes no further than this time, in units of one over the one-norm of the terms at an observable."""
+SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
+"""About how wide a window gets with that time, and what even the coarsest run on it costs."""
+LEAST_SECONDS = 0.3
+"""With less, even planning a circuit does not pay."""
+MISJUDGED = 10
+"""If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
+
+
+class MpsLadder:
+    @staticmethod
+    def objection(quench: Quench, operator: Polynomial) -> str | None:
+        state = quench.state
+        if not isinstance(state, ProductState) or quench.schedule.has_jumps:
+            return "it covers pure product states without jumps only"
+        if not state.is_pure:
+            return "it covers pure product states only"
+        if chosen_layout(quench, sites_of(operator.terms)[:1] or [(0,) * quench.lattice.axes]) is not None:
+            return None
+        if not has_thin_slices(quench):
+            return (
+                f"it covers chains, ladders with up to {MAX_CELL_STATES} states on a rung, "
+                f"and up to {MOST_SITES} sites whose couplings are diagonal and have no t"
+            )
+        return (
+            "its couplings reach too far: only diagonal pairs without t may have any range, "
+            f"and the others would need cells of over {MAX_CELL_STATES} states"
+        )
+
+    def __init__(self, batch: Batch) -> None:
+        quench, site = batch.config.quench, sites_of(batch.operators[0].terms)[:1]
+        self.batch, self._pacing = batch, Pacing(quench.schedule, batch.times[-1:])
+        norms = [[part.hamiltonian.one_norm() for _, part in drives] for drives in quench.near(site, None).drives]
+        self._phases = np.minimum(1e100, np.cumsum([0, *self._pacing.phases(norms)]))
+        first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
+        self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
+        first_bond = max(4, FIRST_MATRIX // quench.algebra.dimension ** max(map(len, cells)))
+        self._forecast = Forecast(batch, first_bond, first_horizon, self._layout.has_far_terms)
+        self._schedule = Schedule(self._forecast)
+        self._planners: dict[tuple[int, ...], Planner] = {}
+        self._corrections = Corrections()
+
+    def outlook(self, standing: Standing) -> Outlook:
+        return self._schedule.outlook(standing)
+
+    def propose(self, standing: Standing) -> Step | None:
+        if standing.seconds.sum() < LEAST_SECONDS or (option := self._schedule.next_option(standing)) is None:
+            return None
+        phase = self._phase(self.batch.times[option.rows[-1]])
+        sites = min(SITES_PER_PHASE * phase, self.batch.config.quench.lattice.site_count or math.inf)
+        seconds = max(option.seconds, SECONDS_PER_SITE_AND_PHASE * sites * phase)
+        return Step(option.payers, seconds, partial(self._run, option))
+
+    def _phase(self, tau: Fraction) -> float:
+        return float(np.interp(float(tau), [0, *self._pacing.stops], self._phases))
+
+    def _planner(self, rows: np.ndarray) -> Planner:
+        """Observables that are done no longer widen the window."""
+        numbers = tuple(np.unique(self.batch.operator_of[rows]).tolist())
+        if numbers not in self._planners:
+            observables = [self.batch.operators[number] for number in numbers]
+            self._planners[numbers] = Planner(
+                Windows(self.batch.config.quench, observables, self._layout), self._corrections
+            )
+        return self._planners[numbers]
+
+    def _run(self, option: Option, deadline: float) -> Iterator[Findings]:
+        warm_up()
+        batch, rows_at = self.batch, self.batch.rows_by_time(option.rows)
+        times = list(rows_at)
+        plan = self._planner(option.rows).plan(times, option.aim, option.gate_seconds)
+        if plan is None:
+            self._forecast.give_up(option.rows[len(option.rows) // 2 :])
+            return
+        self._forecast.bond_limit = largest_bond(plan.window, batch.memory)
+        assert isinstance(batch.config.quench.state, ProductState)
+        with kernel_threads(batch.threads) as each:
+            run = Evolution(
+                plan.circuit, plan.window.cone, batch.config.quench.state, plan.truncation, each, batch.threads
+            )
+            started, reached = clock.now(), 0
+            for leg in run.legs(deadline):
+                if (rows := rows_at.get(plan.circuit.times[leg])) is None:
+                    continue
+                reached += 1
+                readings = run.measure([batch.operators[batch.operator_of[row]] for row in rows])
+                errors, argument = run.errors(), run.argument() if batch.keep_proofs else None
+                findings = [Finding(*reading.bounds(errors), "mps", argument=argument) for reading in readings]
+                values, widths = [found.value for found in readings], [found.width for found in findings]
+                self._forecast.record(rows, option.aim, values, widths, run, clock.now() - started)
+                yield list(zip(rows, findings, strict=True))
+        if unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
+            self._forecast.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
+        else:
+            self._forecast.record_beyond(option, run, clock.now() - started)
+            _correct(self._corrections, plan, run)
+
+
+def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
+    """A guess that was too cautious is trusted only in part, as a finer run may find more to lose."""
+    state = run.state
+    to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
+    if state.lost_to_cap < to_cutoff:
+        corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / plan.cutoff_loss))
+    excess = max(1.0, run.errors().formula / plan.formula_error)
+    if corrections.formula * excess > MISJUDGED and not corrections.is_thorough:
+        corrections.is_thorough = True
+    else:
+        corrections.formula *= min(10.0, excess)
+
+
+LADDER = MpsLadder

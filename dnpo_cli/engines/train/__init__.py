@@ -1,0 +1,1 @@
+"""The engines' tensor train. The checker has its own."""

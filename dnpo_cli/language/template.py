@@ -1,0 +1,260 @@
+"""An expression that is still to be placed, as a sum of fixed operators times numbers that depend on the place."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.lists import NumberList, Parameters
+from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
+from dnpo_cli.algebra.ramps import Ramp
+from dnpo_cli.algebra.rounded import settled
+from dnpo_cli.algebra.signals import STEADY, Signal, Timed, Waveform, by_mode
+from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
+from dnpo_cli.errors import InputError
+from dnpo_cli.language.expression import DISTANCE_NAME, INTERPOLATION_NAME, TIME_NAME, Evaluator, Setting, check_size
+from dnpo_cli.language.formula import (
+    DISTANCE,
+    Call,
+    Distance,
+    Entry,
+    Factor,
+    Factors,
+    Formula,
+    Place,
+    conjugated,
+    ordered,
+    product_value,
+    raised,
+)
+from dnpo_cli.language.growth import settled_signal
+from dnpo_cli.language.misreads import I_AS_SITE, T_AS_HOPPING, bare_t, doubtful_i, is_hopping
+from dnpo_cli.language.spin_names import SpinVocabulary
+from dnpo_cli.language.syntax import Name, Node
+from dnpo_cli.language.time_factors import Interpolated, Time, holds_time, product_signal
+
+
+@dataclass(frozen=True)
+class Template:
+    algebra: SpinAlgebra
+    parts: dict[Factors, Polynomial]
+    """The operator that each product of factors multiplies. Its numbers may be `Rounded`, until it is settled."""
+    lists: dict[str, NumberList]
+    """Those that the factors name."""
+
+    @cached_property
+    def _factors(self) -> list[Factor]:
+        return list(dict.fromkeys(inner for factors in self.parts for factor in factors for inner in factor.nested()))
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return [factor for factor in self._factors if isinstance(factor, Entry)]
+
+    @cached_property
+    def uses_distance(self) -> bool:
+        return Distance() in self._factors
+
+    @cached_property
+    def uses_time(self) -> bool:
+        return Time() in self._factors
+
+    def at(self, place: Place) -> Polynomial:
+        """Return the operator with the numbers of a place, but on its sites as written."""
+        if self.parts.keys() == {()}:
+            return self.parts[()]
+        parts = (operator.scaled(product_value(factors, place)) for factors, operator in self.parts.items())
+        return check_size(Polynomial.total(self.algebra, parts))
+
+    def placed(self, site_of: Callable[[Site], Site]) -> Polynomial:
+        return move_operator(self.at(Place(site_of, self.lists)), site_of)
+
+    def placed_in_time(self, site_of: Callable[[Site], Site]) -> Timed:
+        if not self.uses_time:
+            return {STEADY: self.placed(site_of)}
+        place = Place(site_of, self.lists)
+        signals = [(product_signal(factors, place), operator) for factors, operator in self.parts.items()]
+        timed = by_mode((settled_signal(signal, operator), settled(operator)) for signal, operator in signals)
+        return {waveform: move_operator(check_size(operator), site_of) for waveform, operator in timed.items()}
+
+    def by_waveform(self) -> dict[Waveform, Template]:
+        """Return what each waveform multiplies. It has to be the same waveform at every place."""
+        if not self.uses_time:
+            return {STEADY: self}
+        terms: dict[Factors, list[tuple[Signal, Polynomial]]] = {}
+        for factors, operator in self.parts.items():
+            in_time = tuple(filter(holds_time, factors))
+            if mixed := next((factor for factor in in_time if set(factor.leaves()) != {Time()}), None):
+                raise InputError(f"under pairs, t has to stand in factors apart from r and lists, unlike in {mixed}")
+            others = tuple(factor for factor in factors if factor not in in_time)
+            signal = settled_signal(product_signal(in_time, Place(tuple, {})), operator)
+            terms.setdefault(others, []).append((signal, operator))
+        parts: dict[Waveform, dict[Factors, Polynomial]] = {}
+        for factors, own in terms.items():
+            for waveform, operator in by_mode(own).items():
+                parts.setdefault(waveform, {})[factors] = operator
+        return {waveform: Template(self.algebra, own, self.lists) for waveform, own in parts.items()}
+
+    def scaled(self, factor: Exact) -> Template:
+        return Template(self.algebra, {key: part.scaled(factor) for key, part in self.parts.items()}, self.lists)
+
+    def adjoint(self) -> Template:
+        parts = {conjugated(factors): operator.adjoint() for factors, operator in self.parts.items()}
+        return Template(self.algebra, parts, self.lists)
+
+    def __add__(self, other: Template) -> Template:
+        zero = Polynomial(self.algebra, {})
+        parts = {key: self.parts.get(key, zero) + other.parts.get(key, zero) for key in self.parts | other.parts}
+        return Template(
+            self.algebra, {key: part for key, part in parts.items() if part.terms}, self.lists | other.lists
+        )
+
+    def settled(self) -> Template:
+        parts = {factors: settled(part) for factors, part in self.parts.items()}
+        return Template(self.algebra, {factors: part for factors, part in parts.items() if part.terms}, self.lists)
+
+    def without_constant(self) -> Template:
+        parts = {factors: part.without_constant() for factors, part in self.parts.items() if not part.is_scalar()}
+        return Template(self.algebra, parts, self.lists)
+
+    def canonical_parts(self) -> dict[str, object]:
+        operators = {" ".join(map(str, factors)): operator for factors, operator in self.parts.items()}
+        ramps = {factor.name: factor.ramp for factor in self._factors if isinstance(factor, Interpolated)}
+        return {"parts": operators, "lists": self.lists} | ({"ramps": ramps} if ramps else {})
+
+
+def template_of(
+    text: str,
+    vocabulary: SpinVocabulary,
+    parameters: Parameters,
+    variables: Collection[str] = (),
+    node: Node | None = None,
+    setting: Setting | None = None,
+) -> Template:
+    """Read `text`, or one node of it. The vocabulary takes note of the sites of list entries too.
+
+    `variables` says which of r and t have a meaning. With a `setting`, the sites are real ones.
+    """
+    evaluator = _TemplateEvaluator(text, vocabulary, parameters, variables, setting)
+    whole = evaluator.whole() if node is None else evaluator.value(node)
+    parts: dict[Factors, dict[Word, Exact]] = {}
+    for key, value in whole.terms.items():
+        factors, word = _apart(key)
+        parts.setdefault(factors, {})[word] = value
+    algebra = vocabulary.algebra
+    operators = {factors: Polynomial(algebra, terms) for factors, terms in parts.items()}
+    _warn_of_misreads(evaluator, node or evaluator.tree, operators, is_placed=setting is None)
+    return Template(algebra, operators, evaluator.lists)
+
+
+def _warn_of_misreads(evaluator: Evaluator, node: Node, parts: dict[Factors, Polynomial], is_placed: bool) -> None:
+    if is_placed and (name := doubtful_i(node)):
+        evaluator.warn(I_AS_SITE, name.position)
+    if (ramped := parts.get((Time(),))) and (name := bare_t(node)) and is_hopping(settled(ramped)):
+        others = [part for factors, part in parts.items() if factors != (Time(),)]
+        if all(ramped.terms.keys().isdisjoint(part.terms) for part in others):
+            evaluator.warn(T_AS_HOPPING, name.position)
+
+
+def _joined(factors: Factors, word: Word) -> Word:
+    return (factors, word) if factors or word else ()
+
+
+def _apart(key: Word) -> tuple[Factors, Word]:
+    return (key[0], key[1]) if key else ((), ())
+
+
+class _WithFactors:
+    """A vocabulary and its algebra, in which a word also carries factors. They commute with everything."""
+
+    def __init__(self, spins: SpinVocabulary) -> None:
+        self._spins = spins
+        self.names, self.takes_arguments = spins.names, spins.takes_arguments
+
+    @property
+    def algebra(self) -> Algebra:
+        return self
+
+    def multiply(self, left: Word, right: Word) -> Sequence[tuple[Word, complex]]:
+        (left_factors, left_word), (right_factors, right_word) = _apart(left), _apart(right)
+        factors, products = ordered(left_factors + right_factors), self._spins.algebra.multiply(left_word, right_word)
+        return [(_joined(factors, word), value) for word, value in products]
+
+    def adjoint(self, word: Word) -> Word:
+        factors, letters = _apart(word)
+        return _joined(conjugated(factors), self._spins.algebra.adjoint(letters))
+
+    def operator(self, name: str, arguments: Sequence[Exact], site: Site | None) -> Polynomial | None:
+        found = self._spins.operator(name, arguments, site)
+        return None if found is None else _without_factors(self, found)
+
+
+def _without_factors(algebra: Algebra, operator: Polynomial) -> Polynomial:
+    return Polynomial(algebra, {_joined((), word): value for word, value in operator.terms.items()})
+
+
+class _TemplateEvaluator(Evaluator):
+    def __init__(
+        self,
+        text: str,
+        spins: SpinVocabulary,
+        parameters: Parameters,
+        variables: Collection[str],
+        setting: Setting | None,
+    ) -> None:
+        super().__init__(text, _WithFactors(spins), parameters, setting)
+        self._spins, self._variables, self._has_real_sites = spins, variables, setting is not None
+        self.lists: dict[str, NumberList] = {}
+
+    def _of_formula(self, formula: Formula) -> Polynomial:
+        return Polynomial(self.algebra, {_joined(factors, ()): value for factors, value in formula.terms})
+
+    def is_number(self, value: Polynomial) -> bool:
+        return not any(_apart(key)[1] for key in value.terms)
+
+    def raised(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
+        if base.is_scalar() and exponent.is_scalar():
+            return super().raised(base, exponent)
+        return self._of_formula(raised(_formula(base), _formula(exponent)))
+
+    def applied(self, function: str, argument: Polynomial) -> Polynomial:
+        if argument.is_scalar():
+            return super().applied(function, argument)
+        return self._of_formula(Formula.of_factor(Call(function, _formula(argument))))
+
+    def interpolated(self, ramp: Ramp, name: str, argument: Polynomial) -> Polynomial:
+        if argument.is_scalar():
+            return super().interpolated(ramp, name, argument)
+        return self._of_formula(Formula.of_factor(Interpolated(ramp, name, _formula(argument))))
+
+    def called(self, name: str, argument: Node) -> Polynomial:
+        found = super().called(name, argument)
+        return found if found.algebra is self.algebra else _without_factors(self.algebra, found)
+
+    def entry(self, node: Name, numbers: NumberList) -> Polynomial:
+        if self._has_real_sites:
+            return super().entry(node, numbers)
+        for site in node.sites:
+            try:
+                self._spins.name_site(site)
+            except InputError as error:
+                if len(site) != 2 or len(numbers.shape) != 2 or len(node.sites) > 1:
+                    raise
+                two_sites = f"{node.name}[{site[0]}][{site[1]}]"
+                raise InputError(f"{str(error).partition(';')[0]}; for two sites write {two_sites}") from None
+        self.lists[node.name] = numbers
+        return self._of_formula(Formula.of_factor(Entry(node.name, node.sites, numbers.is_real)))
+
+    def unknown(self, node: Name) -> Polynomial:
+        if node.name in self._variables and not node.sites:
+            return self._of_formula({DISTANCE_NAME: DISTANCE, TIME_NAME: Formula.of_factor(Time())}[node.name])
+        return super().unknown(node)
+
+    def known_names(self) -> list[str]:
+        ramps = [INTERPOLATION_NAME] if TIME_NAME in self._variables else []
+        return list(dict.fromkeys([*self._variables, *ramps, *super().known_names()]))
+
+
+def _formula(number: Polynomial) -> Formula:
+    return Formula.of((_apart(key)[0], value) for key, value in number.terms.items())

@@ -1,0 +1,1 @@
+"""Arithmetic with error bounds, on which every proof is built."""

@@ -1,0 +1,1 @@
+"""What it costs to leave out the terms beyond a window."""

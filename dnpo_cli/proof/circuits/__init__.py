@@ -1,0 +1,1 @@
+"""Evolution by gates, and its distance from the true one."""

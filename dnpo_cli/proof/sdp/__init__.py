@@ -1,0 +1,1 @@
+"""The SDP's certificate, and the bound that it proves."""

@@ -1,0 +1,1 @@
+"""The range of an operator over a set of states."""

@@ -1,0 +1,1 @@
+"""Waveforms as polynomials, and steps under them."""

@@ -1,0 +1,96 @@
+"""Cuts time into stages, on each of which a waveform has one bound, and stages into the steps of a recipe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice, pairwise
+
+from dnpo_cli.algebra.exact import from_rational_text, rational_text
+from dnpo_cli.model.schedule import Schedule, Stretch
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.time.expansions import Extent, extent
+
+STAGES = 16
+"""A schedule that changes all the time gets about so many."""
+STAGE_TURNING, MOST_HALVINGS = 32, 24
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Equal steps, with no cut or kink among them."""
+
+    length: Fraction
+    steps: int
+
+
+def read_legs(written: Iterable[tuple[str, int]]) -> list[Leg]:
+    return [Leg(from_rational_text(length), steps) for length, steps in written]
+
+
+def written_legs(legs: Iterable[Leg]) -> list[tuple[str, int]]:
+    return [(rational_text(leg.length), leg.steps) for leg in legs]
+
+
+def extents(schedule: Schedule, stretch: Stretch) -> list[Extent]:
+    """Describe each waveform of a stretch, times its length."""
+    drives = schedule.segments[stretch.segment].drives
+    return [extent(waveform, stretch.clock, stretch.length, stretch.length) for waveform, _ in drives]
+
+
+def turning(schedule: Schedule, stretch: Stretch) -> float:
+    return max(found.turning for found in extents(schedule, stretch))
+
+
+def stages_until(
+    schedule: Schedule, times: Sequence[Fraction], count: int = STAGES, start: Fraction = Fraction(0)
+) -> Iterator[Stretch]:
+    """A stage ends at each of the sorted times."""
+    for earlier, later in pairwise([start, *times]):
+        for stretch in schedule.stretches(earlier, later):
+            if schedule.segments[stretch.segment].is_steady:
+                yield stretch
+                continue
+            for piece in stretch.pieces(math.ceil(count * stretch.length / (times[-1] - start))):
+                yield from _halved(schedule, piece, MOST_HALVINGS)
+
+
+def _halved(schedule: Schedule, stretch: Stretch, halvings: int) -> Iterator[Stretch]:
+    """A short pulse would otherwise set the pace and the strength of a whole stage."""
+    if halvings and (whole := turning(schedule, stretch)) > STAGE_TURNING:
+        halves = list(stretch.pieces(2))
+        if sum(turning(schedule, half) for half in halves) < 0.99 * whole:
+            for half in halves:
+                yield from _halved(schedule, half, halvings - 1)
+            return
+    yield stretch
+
+
+def stretches_of(schedule: Schedule, legs: Iterable[Leg], start: Fraction = Fraction(0)) -> list[Stretch]:
+    """Return where each leg lies."""
+    found = []
+    for leg in legs:
+        require(leg.length > 0 and leg.steps > 0, "a leg is empty")
+        stretch, *others = islice(schedule.stretches(start, start + leg.length * leg.steps), 2)
+        require(not others, "a leg runs across a cut or a kink of the schedule")
+        found.append(stretch)
+        start = stretch.stop
+    return found
+
+
+def steps_of(schedule: Schedule, legs: Sequence[Leg]) -> Iterator[Stretch]:
+    for leg, stretch in zip(legs, stretches_of(schedule, legs), strict=True):
+        yield from stretch.pieces(leg.steps)
+
+
+def steps_back(schedule: Schedule, legs: Sequence[Leg], stop: Fraction) -> Iterator[Stretch]:
+    """Yield the steps of legs that end at `stop`, the last one first."""
+    stretches = stretches_of(schedule, legs, stop - duration_of(legs))
+    for leg, stretch in zip(legs[::-1], stretches[::-1], strict=True):
+        yield from (stretch.piece(place, leg.steps) for place in reversed(range(leg.steps)))
+
+
+def duration_of(legs: Iterable[Leg]) -> Fraction:
+    return sum((leg.length * leg.steps for leg in legs), Fraction(0))
