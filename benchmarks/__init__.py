@@ -1,1 +1,1 @@
-"""Each module is run as `python -m benchmarks.NAME`, and prints a table for docs/benchmarks.md."""
+"""Each module is run as `python -m benchmarks.NAME`, and prints a table for docs/reference/benchmarks.md."""

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import CONFIGS, finish, header, row
 from benchmarks.peers import itebd_neel, pauli_prop_width
 from dnpo_cli import load_config, run_quench
-from dnpo_cli.engines.cluster.evolution import Evolution, segments_of
+from dnpo_cli.engines.cluster.evolution import Evolution, series_until
 from dnpo_cli.engines.cluster.growth import growing_clusters
 from dnpo_cli.engines.pauli.evolution import Propagation
 
@@ -45,9 +45,10 @@ def curves(name: str, tau: str) -> dict[str, Curve]:
         (enclosure,) = Propagation(quench, operator, length, threshold, 7e9).enclosures([length])
         return 2 * enclosure.error
 
-    def cluster_width(cluster, cone) -> float:
+    def cluster_width(found) -> float:
+        cluster, cone = found.constant_part, found.region.cone
         evolution, boundary = Evolution(cluster, map), cone.errors([length])[0, 0]
-        (snapshot,) = evolution.snapshots(segments_of([length], cluster.norm, 1), min(1, boundary) / 1000, math.inf)
+        (snapshot,) = evolution.snapshots(series_until([length], cluster.norm, 1), min(1, boundary) / 1000, math.inf)
         return 2 * (evolution.measure(snapshot, operator).error + boundary)
 
     peer: Curve = []
@@ -56,7 +57,7 @@ def curves(name: str, tau: str) -> dict[str, Curve]:
     return {
         "sdp": timed(lambda at=at: run_quench(at, jobs=1)[0].width for at in levels),
         "propagation": timed(partial(propagation_width, 1e-3 / 2**k) for k in range(40)),
-        "cluster": timed(partial(cluster_width, *found) for found in growing_clusters(quench, [operator], length)),
+        "cluster": timed(partial(cluster_width, found) for found in growing_clusters(quench, [operator], length)),
         "pauli-prop": peer,
     }
 

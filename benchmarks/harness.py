@@ -6,14 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
-from dnpo_cli.engines.registry import BEST, METHODS
+from dnpo_cli.config.methods import BEST, METHODS
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
 CHAINS = Path(__file__).resolve().parent / "chains"
@@ -51,10 +51,12 @@ def config_path(name: str | Path) -> Path:
     return name if isinstance(name, Path) else CONFIGS / f"{name}.yaml"
 
 
-def quench(name: str | Path, *options: object, stop_after: float = float("inf")) -> Run:
+def quench(
+    name: str | Path, *options: object, stop_after: float = float("inf"), program: Sequence[str] = (COMMAND,)
+) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         table, started, peak = Path(folder) / "table.csv", time.perf_counter(), 0
-        command = [COMMAND, "quench", config_path(name), "-o", table, *options]
+        command = [*program, "quench", config_path(name), "-o", table, *options]
         process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             if time.perf_counter() - started > stop_after:

@@ -1,4 +1,4 @@
-"""Proved bounds on quantum quenches. The names below are the public API; see docs/python.md."""
+"""Proved bounds on quantum quenches. The names below are the public API; see docs/guide/python.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -26,28 +26,21 @@ if TYPE_CHECKING:
     from dnpo_cli.runs.verification import verify_proof as verify_proof
 
 # Imported on first use, so that `dnpo --help` and the proof checker load no solver.
-_MODULES = {
-    "InputError": "errors",
-    "load_config": "config.quench.load",
-    "parse_config": "config.quench.load",
-    "QuenchConfig": "config.settings",
-    "Row": "runs.rows",
-    "Status": "runs.rows",
-    "IncompleteRun": "runs.sweep",
-    "run_quench": "runs.sweep",
-    "load_problem": "config.problem",
-    "parse_problem": "config.problem",
-    "solve_problem": "runs.general",
-    "ProblemConfig": "config.settings",
-    "Bounds": "runs.rows",
-    "load_samples": "config.samples",
-    "Sample": "model.extrapolation",
-    "extrapolate": "runs.extrapolation",
-    "ExtrapolatedRow": "runs.rows",
-    "RunFailed": "errors",
-    "verify_proof": "runs.verification",
-    "ProofError": "proof.arithmetic.exact_numbers",
+_NAMES = {
+    "errors": ("InputError", "RunFailed"),
+    "config.quench.load": ("load_config", "parse_config"),
+    "config.problem": ("load_problem", "parse_problem"),
+    "config.samples": ("load_samples",),
+    "config.settings": ("QuenchConfig", "ProblemConfig"),
+    "model.extrapolation": ("Sample",),
+    "proof.arithmetic.exact_numbers": ("ProofError",),
+    "runs.rows": ("Row", "Status", "Bounds", "ExtrapolatedRow"),
+    "runs.sweep": ("IncompleteRun", "run_quench"),
+    "runs.general": ("solve_problem",),
+    "runs.extrapolation": ("extrapolate",),
+    "runs.verification": ("verify_proof",),
 }
+_MODULES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = list(_MODULES)
 
 

@@ -16,8 +16,21 @@ import pytest
 from dnpo_cli.commands.main import main
 from tests.running import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("states", "general", "sharper", "commands", "config", "tutorial", "python", "mps", "couplings")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SLOW_PAGES = (
+    "states",
+    "general",
+    "sharper",
+    "sweeps",
+    "widths",
+    "compare",
+    "engines",
+    "config",
+    "tutorial",
+    "python",
+    "mps",
+    "couplings",
+)
 SLOW_COMMANDS = ("plot", "extrapolate", "verify", "compare")
 FENCE = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -50,5 +63,15 @@ def test_examples_of_the_help_run(name, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], target
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.parent.name == "guide"], ids=lambda page: page.stem)
+def test_a_guide_page_opens_with_an_example_and_its_output(page):
+    fences = [found for found in re.findall(r"^```(\w+)", page.read_text(), re.MULTILINE) if found != "yaml"]
+    assert fences[:2] in (["sh", "text"], ["python", "text"])

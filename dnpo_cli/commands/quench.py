@@ -6,7 +6,9 @@ from pathlib import Path
 import click
 
 from dnpo_cli.commands import options
-from dnpo_cli.engines.registry import METHODS, methods_help
+from dnpo_cli.config.methods import BEST, DEFAULT, METHODS
+
+_METHODS = "; ".join(f"{name}: {summary}" for name, summary in METHODS.items())
 
 
 @click.command(cls=options.Command)
@@ -30,7 +32,7 @@ from dnpo_cli.engines.registry import METHODS, methods_help
 @click.option(
     "--method",
     type=click.Choice(METHODS, case_sensitive=False),
-    help=methods_help(),
+    help=f"{_METHODS}. Default: {DEFAULT}, or {BEST} if a width is given.",
 )
 @click.option("--width", type=float, metavar="W", help="Refine each row until its interval is this narrow.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="The time to spend on each row.")

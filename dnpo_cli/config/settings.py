@@ -9,7 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from dnpo_cli.engines.registry import BEST, DEFAULT, METHODS
+from dnpo_cli.config.methods import BEST, DEFAULT, METHODS
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.model.problem import Hierarchy, Problem
 from dnpo_cli.model.quench import Level, Observable, Quench

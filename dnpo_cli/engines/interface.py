@@ -1,6 +1,7 @@
-"""What a run asks of an engine.
+"""What is asked of an engine, and the names for its work.
 
-The unit of work is a batch of rows. An engine is a ladder of ever dearer steps, and one step may serve many rows.
+An *engine* refines a *batch* of rows by ever dearer *runs*, each of which yields *bounds* for some of them. Given a
+*budget*, it says in a *forecast* what it expects to reach, and proposes its next run.
 Every array here has one entry for each row of the batch, and every width is in terms of the observable's `unit`.
 """
 
@@ -16,11 +17,11 @@ import numpy as np
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.settings import QuenchConfig
-from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.model.quench import Quench
 
-Findings = list[tuple[int, Finding]]
-"""Findings that were reached together, each with the number of its row."""
+RowBounds = list[tuple[int, Bound]]
+"""Bounds that were reached together, each with the number of its row."""
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,16 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Standing:
+class Budget:
     widths: np.ndarray
     """As proved so far, by any engine."""
     seconds: np.ndarray
-    """What this engine may spend on each row; 0 leaves a row out. A step may pool the seconds of the rows it serves."""
+    """What this engine may spend on each row; 0 leaves a row out. A run may pool the seconds of the rows it serves."""
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """What an engine expects if it is given all the seconds of a standing."""
+class Forecast:
+    """What an engine expects if it is given all the seconds of a budget."""
 
     widths: np.ndarray
     """Infinite where it cannot tell."""
@@ -71,24 +72,24 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class Step:
+class Run:
     rows: np.ndarray
     """The numbers of the rows that it serves."""
     seconds: float
     """A guess at its cost."""
-    run: Callable[[float], Iterator[Findings]]
-    """Takes a deadline on `clock`, and yields findings as it reaches each time. At the deadline it just ends."""
+    run: Callable[[float], Iterator[RowBounds]]
+    """Takes a deadline on `clock`, and yields bounds as it reaches each time. At the deadline it just ends."""
 
 
-class Ladder(Protocol):
+class Engine(Protocol):
     def __init__(self, batch: Batch) -> None: ...
 
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         """Return why the engine cannot bound this observable, or None if it can."""
 
-    def outlook(self, standing: Standing) -> Outlook:
-        """It is asked before every step of every engine, so it has to be quick."""
+    def forecast(self, budget: Budget) -> Forecast:
+        """It is asked before every run of every engine, so it has to be quick."""
 
-    def propose(self, standing: Standing) -> Step | None:
-        """Return the next step, or None if there is none that fits."""
+    def propose(self, budget: Budget) -> Run | None:
+        """Return the next run, or None if there is none that fits."""

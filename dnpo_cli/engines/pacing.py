@@ -1,4 +1,4 @@
-"""How many steps of `time.taylor` each stage of a schedule takes."""
+"""How many steps of `time.taylor` each stretch of a schedule takes."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from dnpo_cli.model.schedule import Schedule
-from dnpo_cli.proof.time.steps import STAGES, Leg, extents, stages_until
+from dnpo_cli.model.schedule import Leg, Schedule
+from dnpo_cli.proof.time.steps import STRETCHES, extents, stretches_until
 
 STEP_TURNING = 2
 MOST_STEPS = 10**6
@@ -19,20 +19,20 @@ Strengths = Sequence[Sequence[Fraction]]
 
 class Pacing:
     def __init__(
-        self, schedule: Schedule, times: Sequence[Fraction], count: int = STAGES, start: Fraction = Fraction(0)
+        self, schedule: Schedule, times: Sequence[Fraction], count: int = STRETCHES, start: Fraction = Fraction(0)
     ) -> None:
-        """The arguments are those of `stages_until`."""
-        self.stages = list(stages_until(schedule, times, count, start))
-        found = [extents(schedule, stage) for stage in self.stages]
+        """The arguments are those of `stretches_until`."""
+        self.stretches = list(stretches_until(schedule, times, count, start))
+        found = [extents(schedule, stretch) for stretch in self.stretches]
         self._areas = np.zeros((len(found), max(map(len, found), default=0)))
         for areas, own in zip(self._areas, found, strict=True):
             areas[: len(own)] = [min(extent.largest, 1e200) for extent in own]
         self._turnings = np.array([max(extent.turning for extent in own) for own in found])
-        self._segments = np.array([stage.segment for stage in self.stages], int)
-        self.stops = np.array([float(stage.stop) for stage in self.stages])
+        self._segments = np.array([stretch.segment for stretch in self.stretches], int)
+        self.stops = np.array([float(stretch.stop) for stretch in self.stretches])
 
     def phases(self, strengths: Strengths) -> np.ndarray:
-        """Return for each stage the steps that it needs, before they are rounded up."""
+        """Return for each stretch the steps that it needs, before they are rounded up."""
         table = np.zeros((len(strengths), max(self._areas.shape[1], *map(len, strengths))))
         for row, own in zip(table, strengths, strict=True):
             row[: len(own)] = [float(min(strength, STRONGEST)) for strength in own]
@@ -45,4 +45,6 @@ class Pacing:
         """None means that the steps are too many."""
         if not (steps := self.steps(strengths)).sum() <= MOST_STEPS:
             return None
-        return [Leg(stage.length / int(count), int(count)) for stage, count in zip(self.stages, steps, strict=True)]
+        return [
+            Leg(stretch.length / int(count), int(count)) for stretch, count in zip(self.stretches, steps, strict=True)
+        ]

@@ -13,8 +13,7 @@ from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.proof.boundary.departure import Departures
-from dnpo_cli.proof.boundary.driven_cone import Cone, DrivenCone
-from dnpo_cli.proof.boundary.light_cone import LightCone
+from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
 
 MOST_SITES = 64
 NO_LEAK = 1e-25
@@ -30,6 +29,8 @@ class Region:
     """As for `Quench.with_reach`."""
     local: LocalSchedule
     cone: Cone
+    horizon: Fraction
+    """The latest time that the cone serves."""
 
 
 def _region(
@@ -41,9 +42,7 @@ def _region(
 ) -> Region:
     reach = (across := quench.reach_across(sites)) and across + REACH_BEYOND
     local = quench.near(sites, reach)
-    if quench.is_driven:
-        return Region(tuple(sorted(sites)), reach, local, DrivenCone(local, observables, tau))
-    return Region(tuple(sorted(sites)), reach, local, LightCone(local.parts[0], observables, departures=departures))
+    return Region(tuple(sorted(sites)), reach, local, cone_of(local, observables, tau, departures=departures), tau)
 
 
 def whole_region(quench: Quench, observables: Sequence[Polynomial], tau: Fraction) -> Region:

@@ -1,57 +1,39 @@
-"""The engines by name. Each is imported only when it is used.
+"""The engines by name. Each is a folder here: `mps` has an `MpsEngine` in `engine.py`, imported on first use."""
 
-An engine is a folder here whose `ladder` module has a `LADDER` (see `interface`), a line in `ENGINES`, and a file of
-its name in `proof/checker/methods`.
-"""
-
-from __future__ import annotations
-
-from dataclasses import dataclass
 from enum import IntEnum
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from dnpo_cli.engines.interface import Ladder
+from dnpo_cli.config.methods import BEST
+from dnpo_cli.engines.interface import Engine
 
 
 class Sharing(IntEnum):
-    """The most rows that one step of an engine can serve."""
+    """The most rows that one run of an engine can serve."""
 
     ROW = 0
     OBSERVABLE = 1
     TABLE = 2
 
 
-@dataclass(frozen=True)
-class Engine:
+class EngineEntry(NamedTuple):
     folder: str
-    summary: str
+    method: str
     sharing: Sharing
-    part_of: str | None = None
-    """The method that includes it, if it is none of its own."""
 
-    def ladder(self) -> type[Ladder]:
-        return import_module(f"dnpo_cli.engines.{self.folder}.ladder").LADDER
+    def load(self) -> type[Engine]:
+        return getattr(import_module(f"dnpo_cli.engines.{self.folder}.engine"), f"{self.folder.title()}Engine")
 
 
 ENGINES = {
-    "sdp": Engine("sdp", "the hierarchy, for any model", Sharing.ROW),
-    "propagation": Engine("pauli", "Pauli words, for spin 1/2", Sharing.OBSERVABLE),
-    "contraction": Engine("contraction", "for layers of gates", Sharing.ROW, part_of="propagation"),
-    "cluster": Engine("cluster", "the sites near the observable, or a small system, whole", Sharing.TABLE),
-    "dense": Engine("dense", "for jumps, mixed states and sets of states", Sharing.OBSERVABLE, part_of="cluster"),
-    "mps": Engine("mps", "a matrix product state, for chains and ladders", Sharing.TABLE),
+    "sdp": EngineEntry("sdp", "sdp", Sharing.ROW),
+    "propagation": EngineEntry("pauli", "propagation", Sharing.OBSERVABLE),
+    "contraction": EngineEntry("contraction", "propagation", Sharing.ROW),
+    "cluster": EngineEntry("cluster", "cluster", Sharing.TABLE),
+    "dense": EngineEntry("dense", "cluster", Sharing.OBSERVABLE),
+    "mps": EngineEntry("mps", "mps", Sharing.TABLE),
 }
-DEFAULT = "sdp"
-BEST = "best"
-METHODS = (*(name for name, engine in ENGINES.items() if engine.part_of is None), BEST)
 
 
 def engines_of(method: str) -> list[str]:
-    return [name for name, engine in ENGINES.items() if method in (BEST, name, engine.part_of)]
-
-
-def methods_help() -> str:
-    listed = "; ".join(f"{name}: {engine.summary}" for name, engine in ENGINES.items() if name in METHODS)
-    return f"{listed}; {BEST}: all that apply. Default: {DEFAULT}, or {BEST} if a width is given."
+    return [name for name, entry in ENGINES.items() if method in (BEST, entry.method)]

@@ -37,7 +37,7 @@ class Quench:
 
     @property
     def is_driven(self) -> bool:
-        return isinstance(self.generator, Schedule)
+        return not self.schedule.is_constant
 
     @cached_property
     def schedule(self) -> Schedule:

@@ -1,4 +1,9 @@
-"""A generator that depends on time: segments, in each of which L(t) is a sum of waveforms times fixed generators."""
+"""A generator that depends on time, and the names for lengths of time. A constant one is a single segment.
+
+A *segment* is an entry of the schedule; in it, L(t) is a sum of waveforms times fixed generators.
+A *stretch* is any span within a segment that has no kink. A *step* is a stretch that an engine takes at once.
+A *leg* is a stretch that is cut into equal steps. Recipes list time by legs.
+"""
 
 from __future__ import annotations
 
@@ -58,12 +63,18 @@ class Stretch(NamedTuple):
     def stop(self) -> Fraction:
         return self.start + self.length
 
-    def piece(self, place: int, count: int) -> Stretch:
+    def step(self, place: int, count: int) -> Stretch:
         length = self.length / count
         return Stretch(self.start + place * length, length, self.segment, self.clock + place * length)
 
-    def pieces(self, count: int) -> Iterator[Stretch]:
-        return (self.piece(place, count) for place in range(count))
+    def steps(self, count: int) -> Iterator[Stretch]:
+        return (self.step(place, count) for place in range(count))
+
+
+class Leg(NamedTuple):
+    length: Fraction
+    """Of one step."""
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,10 @@ class Schedule:
     @classmethod
     def of(cls, generator: Generator) -> Schedule:
         return cls((Segment(None, (Drive(STEADY, generator),)),))
+
+    @property
+    def is_constant(self) -> bool:
+        return self.segments[0].is_steady and self.duration is None
 
     def canonical_parts(self) -> dict[str, object]:
         return {"repeats": self.repeats, **{str(place): segment for place, segment in enumerate(self.segments)}}

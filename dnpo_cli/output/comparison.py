@@ -91,10 +91,8 @@ class Comparison:
         rows = [self._rows[place] for place in places]
         if not rows or any(row.cells.get("status", "").lower() == "infeasible" for row in rows):
             return Match(record, sample, label, places)
-        lower, upper = (
-            max(row.required_number("lower") for row in rows),
-            min(row.required_number("upper") for row in rows),
-        )
+        lower = max(row.required_number("lower") for row in rows)
+        upper = min(row.required_number("upper") for row in rows)
         if lower > upper:
             raise rows[-1].error("lower is above upper, here or between rows for the same time and observable")
         return Match(record, sample, label, places, lower, upper)

@@ -52,18 +52,18 @@ def draw(bands: Sequence[Band], path: Path, profiles: Sequence[Sequence[str]] | 
     save(figure, path)
 
 
-def _legend(bands: Sequence[Band]) -> tuple[str | None, list[str]]:
-    """Return a title, and labels made of whatever tells the bands apart."""
+def _legend(bands: Sequence[Band]) -> tuple[str, list[str]]:
+    """Return a title, and labels that name the quantity and whatever tells the bands apart."""
     several = len({band.observable for band in bands}) > 1
     levels = len({band.level for band in bands}) > 1 or (not several and bands[0].level.startswith("("))
     if any(band.setting for band in bands):
         levels = len({(band.observable, band.setting, band.source) for band in bands}) < len(bands)
-    parts = [(band.observable[:40] * several, band.setting, band.level * levels) for band in bands]
+    parts = [(f"⟨{band.observable[:40]}⟩", band.setting, band.level if levels else "") for band in bands]
     labels = [" ".join(filter(None, own)) for own in parts]
     if len(set(labels)) < len(labels):
         labels = [f"{band.source} {label}" for band, label in zip(bands, labels, strict=True)]
     titled = levels and any(band.level.startswith("(") for band in bands)
-    return r"level $(k_\sigma, k_t, n)$" if titled else None, [label or "bounds" for label in labels]
+    return r"proved bounds at level $(k_\sigma, k_t, n)$" if titled else "proved bounds", labels
 
 
 def _draw_curves(axes: Any, bands: Sequence[Band]) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import replacing
@@ -35,18 +35,21 @@ class Line:
     seconds: dict[str, float] = field(default_factory=dict)
 
 
-class Table(Protocol):
+class Table:
     """Where rows go as they finish."""
 
-    def add(self, lines: Sequence[Line]) -> None: ...
+    def add(self, lines: Sequence[Line]) -> None:
+        raise NotImplementedError
 
     def skip(self, key: RowKey) -> None:
         """Take note that this row will not come."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        pass
 
     def rows(self) -> list[list[str]]:
         """Return the cells of all rows, in order."""
+        raise NotImplementedError
 
 
 def rounded(value: float | Decimal, rounding: str, digits: int = DIGITS) -> Decimal:
@@ -128,7 +131,7 @@ def write_table(path: Path | None, columns: Sequence[str], rows: Iterable[Sequen
         stream.write(text.encode())
 
 
-class PlainTable:
+class PlainTable(Table):
     """A file that is rewritten after each row. Unlike a `TableStore` it has no record, and cannot be resumed."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
@@ -138,12 +141,6 @@ class PlainTable:
     def add(self, lines: Sequence[Line]) -> None:
         self._cells |= {line.key: line.cells for line in lines}
         write_table(self._path, self._columns, self.rows())
-
-    def skip(self, key: RowKey) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
 
     def rows(self) -> list[list[str]]:
         return [self._cells[key] for key in sorted(self._cells)]

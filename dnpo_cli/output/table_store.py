@@ -26,7 +26,7 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.lock import turn_at
-from dnpo_cli.output.table import COLUMNS, Line, cell_label, csv_line
+from dnpo_cli.output.table import COLUMNS, Line, Table, cell_label, csv_line
 from dnpo_cli.runs.rows import RowKey
 
 RECORD_FORMAT = "dnpo-run"
@@ -59,7 +59,7 @@ def _point_text(point: Point) -> str:
     return ",".join(map(time_text, point))
 
 
-class TableStore:
+class TableStore(Table):
     """Holds the finished rows. Nothing on disk is touched until the first of them arrives.
 
     Several commands may add to one table: each takes in the others' rows before it writes.
@@ -149,12 +149,6 @@ class TableStore:
     def _keep(self, key: RowKey, cells: list[str], seconds: dict[str, float]) -> None:
         self.cells[key], self._lines[key] = cells, csv_line(cells)
         self._seconds[_digest(self._lines[key])] = seconds
-
-    def skip(self, key: RowKey) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
 
     def rows(self) -> list[list[str]]:
         return [self.cells[key] for key in self._ordered_keys()]

@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
-from dnpo_cli.output.table import Line, csv_line
+from dnpo_cli.output.table import Line, Table, csv_line
 from dnpo_cli.runs.rows import RowKey
 
 
-class OrderedStream:
+class OrderedStream(Table):
     """Writes each row, in one piece, as soon as all rows before it are out."""
 
     def __init__(self, path: Path | None, keys: Sequence[RowKey], header: Sequence[str] | None) -> None:

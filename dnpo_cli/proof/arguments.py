@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import prod
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -94,6 +94,8 @@ class Argument(Record):
     """Each method has a subclass, in the file of its name under `checker/methods`."""
 
     method: str
+    serves_many: ClassVar[bool] = False
+    """Whether one replay can answer several questions."""
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         """Follow the recipe once, and return what it proves for each question."""
@@ -101,7 +103,7 @@ class Argument(Record):
 
     def covers(self, other: Argument) -> bool:
         """Say whether following this recipe does all that following `other` would, in the same way."""
-        return False
+        return self.serves_many and self == other
 
 
 class Claim(Record):

@@ -9,16 +9,17 @@ from itertools import pairwise
 from typing import Any
 
 from dnpo_cli import clock
+from dnpo_cli.config.methods import BEST, DEFAULT
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.engines.findings import Effort, Finding
-from dnpo_cli.engines.registry import BEST, DEFAULT, ENGINES, Sharing, engines_of
+from dnpo_cli.engines.bounds import Bound, Effort
+from dnpo_cli.engines.registry import ENGINES, Sharing, engines_of
 from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.findings import Sides, known_value, row_of
 from dnpo_cli.runs.refine import Assignment, refine
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress
+from dnpo_cli.runs.sides import Sides, known_value, row_of
 from dnpo_cli.runs.work import Machine, News, Wanted
 from dnpo_cli.runs.workers.tasks import Failure, Task
 
@@ -41,7 +42,7 @@ class Batches:
             if (value := known_value(config.quench, tau, observable)) is None:
                 unknown.append(Wanted(tau, observable))
             else:
-                exact = Finding(value, value, "exact")
+                exact = Bound(value, value, "exact")
                 self.known.append(row_of(config.quench, tau, observable, Sides(exact, exact), True, Effort()))
         observables = list({observable.label: observable for _, observable in unknown}.values())
         engines = _engines_that_apply(config, goal, observables)
@@ -79,7 +80,7 @@ def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory
 def _engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
     """A method that was named has to cover every observable. Under `best`, one is enough."""
     reasons = {
-        name: [ENGINES[name].ladder().objection(config.quench, found.unit) for found in observables]
+        name: [ENGINES[name].load().objection(config.quench, found.unit) for found in observables]
         for name in engines_of(goal.engine)
     }
     for own in zip(*reasons.values(), strict=True):

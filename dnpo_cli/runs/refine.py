@@ -1,6 +1,6 @@
 """Refines a batch of rows with whichever engines pay, until each row is narrow enough or has no time left.
 
-Each row has the time limit as its account. The engine with the best outlook for a row is its favourite, and may spend
+Each row has the time limit as its account. The engine with the best forecast for a row is its favourite, and may spend
 all of that. The others may spend a small share to show what they can do. So whichever engine is best gets at least
 four fifths of the time, and a quick one is never held up for long by the others.
 """
@@ -17,13 +17,13 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.engines.findings import Effort
-from dnpo_cli.engines.interface import Batch, Findings, Standing, Step
+from dnpo_cli.engines.bounds import Effort
+from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.registry import ENGINES, engines_of
 from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.findings import TRIVIAL, Sides, row_of, trivial_finding
 from dnpo_cli.runs.rows import MissingRow, Progress
+from dnpo_cli.runs.sides import TRIVIAL, Sides, row_of, trivial_bound
 from dnpo_cli.runs.work import Wanted
 from dnpo_cli.runs.workers.tasks import Failure, Workplace
 
@@ -36,7 +36,7 @@ STARTUP_SECONDS, STARTUP_SHARE = 1.0, 0.1
 """About what the command takes before and after a batch. The rows pay for it, with at most this share of their time."""
 CHALLENGERS_SHARE = 0.2
 """Of the time that the favourite expects to need, for all other engines together."""
-NO_STEP = "nothing that could narrow it fits in its share of {seconds:g} s, and in {memory}"
+NO_RUN = "nothing that could narrow it fits in its share of {seconds:g} s, and in {memory}"
 UNFINISHED = "it did not get there within its share of {seconds:g} s"
 OUT_OF_MEMORY = "it needed more than {memory}"
 NO_NARROWER = "what it proved within {seconds:g} s and {memory} was no narrower"
@@ -88,17 +88,17 @@ class _Refinement:
     def __init__(self, assignment: Assignment, workplace: Workplace) -> None:
         self.assignment, self.report = assignment, workplace.report
         self.batch = batch = _batch(assignment, workplace.threads)
-        self.ladders = [ENGINES[name].ladder()(batch) for name in assignment.engines]
-        trivial = list(map(trivial_finding, batch.operators))
+        self.engines = [ENGINES[name].load()(batch) for name in assignment.engines]
+        trivial = list(map(trivial_bound, batch.operators))
         self.sides = {row: Sides(trivial[place], trivial[place]) for row, place in enumerate(batch.operator_of)}
         """Of the open rows."""
         self.widths = np.array([sides.width for sides in self.sides.values()])
         self.is_open = np.ones(len(batch.times), bool)
         self.efforts = [Effort()] * len(batch.times)
-        self.spent = np.zeros((len(self.ladders), len(batch.times)))
+        self.spent = np.zeros((len(self.engines), len(batch.times)))
         self.is_out = np.zeros(self.spent.shape, bool)
         """Where an engine has had its turn as the favourite, and found nothing more to do."""
-        self.setbacks = np.full(self.spent.shape, NO_STEP, object)
+        self.setbacks = np.full(self.spent.shape, NO_RUN, object)
         """What to say of an engine if the row stays trivial."""
 
     def run(self) -> None:
@@ -106,14 +106,14 @@ class _Refinement:
         while self.sides:
             allowed, favourites = self._share_out()
             proposals = {}
-            for engine, ladder in enumerate(self.ladders):
+            for engine, own in enumerate(self.engines):
                 if allowed[engine].any():
                     with self._charging(engine, allowed[engine]):
-                        step = ladder.propose(Standing(self.widths, allowed[engine]))
-                    if step is None:
+                        run = own.propose(Budget(self.widths, allowed[engine]))
+                    if run is None:
                         self.is_out[engine, favourites == engine] = True
                     else:
-                        proposals[engine] = step
+                        proposals[engine] = run
             if proposals:
                 engine = min(proposals, key=lambda engine: self.spent[engine].sum() + proposals[engine].seconds)
                 self._take(engine, proposals[engine], np.minimum(allowed[engine], self._accounts()))
@@ -122,24 +122,24 @@ class _Refinement:
     def _accounts(self) -> np.ndarray:
         limit = self.assignment.goal.seconds
         startup = min(STARTUP_SECONDS / len(self.is_open), STARTUP_SHARE * limit)
-        return np.maximum(0, limit - startup - self.spent.sum(axis=0)) * self.is_open
+        return np.where(self.is_open, np.maximum(0, limit - startup - self.spent.sum(axis=0)), 0)
 
     def _share_out(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the seconds that each engine may spend on each row, and each row's favourite."""
-        offered = self._accounts() * ~self.is_out
-        if len(self.ladders) == 1:
+        offered = np.where(self.is_out, 0, self._accounts())
+        if len(self.engines) == 1:
             return offered, np.zeros(len(self.widths), int)
-        outlooks = []
-        for engine, ladder in enumerate(self.ladders):
+        forecasts = []
+        for engine, own in enumerate(self.engines):
             with self._charging(engine, offered[engine]):
-                outlooks.append(ladder.outlook(Standing(self.widths, offered[engine])))
-        widths = np.maximum([outlook.widths for outlook in outlooks], self.batch.targets)
-        seconds, rows = np.array([outlook.seconds for outlook in outlooks]), np.arange(len(self.widths))
+                forecasts.append(own.forecast(Budget(self.widths, offered[engine])))
+        widths = np.maximum([forecast.widths for forecast in forecasts], self.batch.targets)
+        seconds, rows = np.array([forecast.seconds for forecast in forecasts]), np.arange(len(self.widths))
         favourites, limit = np.lexsort((seconds, widths, self.is_out), axis=0)[0], self.assignment.goal.seconds
         needed = np.where(widths[favourites, rows] <= self.batch.targets, seconds[favourites, rows], limit)
-        allowed = CHALLENGERS_SHARE * np.minimum(needed, limit) / (len(self.ladders) - 1) - self.spent
+        allowed = CHALLENGERS_SHARE * np.minimum(needed, limit) / (len(self.engines) - 1) - self.spent
         allowed[favourites, rows] = limit
-        return np.clip(allowed, 0, self._accounts()) * ~self.is_out, favourites
+        return np.clip(allowed, 0, offered), favourites
 
     @contextmanager
     def _charging(self, engine: int, shares: np.ndarray) -> Iterator[None]:
@@ -150,40 +150,40 @@ class _Refinement:
             if shares.any():
                 self.spent[engine] += (clock.now() - started) * shares / shares.sum()
 
-    def _take(self, engine: int, step: Step, allowed: np.ndarray) -> None:
+    def _take(self, engine: int, run: Run, allowed: np.ndarray) -> None:
         shares = np.zeros(len(allowed))
-        shares[step.rows] = allowed[step.rows]
+        shares[run.rows] = allowed[run.rows]
         if not shares.any():
             return
-        untried = self.setbacks[engine, step.rows] == NO_STEP
-        self.setbacks[engine, step.rows[untried]] = UNFINISHED
-        stages = step.run(clock.now() + shares.sum())
+        untried = self.setbacks[engine, run.rows] == NO_RUN
+        self.setbacks[engine, run.rows[untried]] = UNFINISHED
+        reports = run.run(clock.now() + shares.sum())
         while True:
             try:
                 with self._charging(engine, shares * self.is_open):
-                    findings = next(stages, None)
+                    bounds = next(reports, None)
             except MemoryError:  # an estimate was too low; what is proved so far still stands
-                self.is_out[engine, step.rows] = True
-                self.setbacks[engine, step.rows] = OUT_OF_MEMORY
+                self.is_out[engine, run.rows] = True
+                self.setbacks[engine, run.rows] = OUT_OF_MEMORY
                 return
             except Exception as error:  # a fault is not hidden, and does not stop the other rows
-                self._fail(step.rows.tolist(), Failure.of(error))
+                self._fail(run.rows.tolist(), Failure.of(error))
                 return
-            if findings is None:
+            if bounds is None:
                 return
-            self.setbacks[engine, [row for row, _ in findings]] = NO_NARROWER
-            self._record(findings)
+            self.setbacks[engine, [row for row, _ in bounds]] = NO_NARROWER
+            self._record(bounds)
 
-    def _record(self, findings: Findings) -> None:
-        findings = [(row, finding) for row, finding in findings if row in self.sides]
-        for row, finding in findings:
-            self.sides[row] = self.sides[row].narrowed(finding)
-            self.widths[row], self.efforts[row] = self.sides[row].width, self.efforts[row] + finding.effort
+    def _record(self, bounds: RowBounds) -> None:
+        bounds = [(row, bound) for row, bound in bounds if row in self.sides]
+        for row, bound in bounds:
+            self.sides[row] = self.sides[row].narrowed(bound)
+            self.widths[row], self.efforts[row] = self.sides[row].width, self.efforts[row] + bound.effort
         if self.batch.at_stated_level:
-            self._close((row for row, _ in findings), all(finding.tight for _, finding in findings))
+            self._close((row for row, _ in bounds), all(bound.tight for _, bound in bounds))
             return
-        self._close([row for row, _ in findings if self._is_settled(row)])
-        if unfinished := [row for row, _ in findings if row in self.sides]:
+        self._close([row for row, _ in bounds if self._is_settled(row)])
+        if unfinished := [row for row, _ in bounds if row in self.sides]:
             widest = max(unfinished, key=self.widths.__getitem__)
             wanted = self.assignment.rows[widest]
             self.report(Progress(wanted.key, float(wanted.observable.scale) * self.widths[widest]))
@@ -215,7 +215,7 @@ class _Refinement:
         assignment, lines = self.assignment, []
         limits = {"seconds": assignment.goal.seconds, "memory": bytes_text(assignment.memory)}
         for name in engines_of(assignment.goal.engine):
-            reason = ENGINES[name].ladder().objection(assignment.config.quench, assignment.rows[row].observable.unit)
+            reason = ENGINES[name].load().objection(assignment.config.quench, assignment.rows[row].observable.unit)
             lines.append(f"  {name}: {reason or self.setbacks[assignment.engines.index(name), row].format(**limits)}")
         return "\n".join(lines)
 

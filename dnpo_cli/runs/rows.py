@@ -6,7 +6,7 @@ from dataclasses import InitVar, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
 
-from dnpo_cli.engines.findings import Effort
+from dnpo_cli.engines.bounds import Effort
 from dnpo_cli.proof.arguments import Argument
 
 RowKey = tuple[Decimal, str, *tuple[Decimal, ...]]

@@ -12,13 +12,13 @@ from typing import Any
 from dnpo_cli import clock
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.settings import QuenchConfig
-from dnpo_cli.engines.findings import Effort, Finding
+from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.engines.sdp.relaxation.plan import Plan
 from dnpo_cli.engines.sdp.sizing import fitting_plan, solving_seconds
 from dnpo_cli.engines.sdp.solves import SdpRuns, SideResult
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.runs.findings import Sides, known_value, row_of, trivial_finding
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row
+from dnpo_cli.runs.sides import Sides, known_value, row_of, trivial_bound
 from dnpo_cli.runs.work import Machine, News, Wanted
 from dnpo_cli.runs.workers.tasks import Failure, Task, Workplace
 from dnpo_cli.solvers.settings import SolverSettings
@@ -55,13 +55,11 @@ class StatedLevel:
         runs = {label: SdpRuns(config.quench, plan, keep_proofs) for label, (plan, _) in plans.items()}
         seconds = 0.0
         for tau, observable in wanted:
-            row, value = (
-                _OpenRow(Wanted(tau, observable), runs[observable.label]),
-                known_value(config.quench, tau, observable),
-            )
+            row = _OpenRow(Wanted(tau, observable), runs[observable.label])
+            value = known_value(config.quench, tau, observable)
             if value is not None:
-                finding = Finding(value, value, "sdp", level=row.runs.plan.level, solver=config.solver.name)
-                self.known.append(row_of(config.quench, tau, observable, Sides(finding, finding), True, Effort()))
+                bound = Bound(value, value, "sdp", level=row.runs.plan.level, solver=config.solver.name)
+                self.known.append(row_of(config.quench, tau, observable, Sides(bound, bound), True, Effort()))
             elif not row.runs.task_count:
                 self.known.append(self._combined(row))
             else:
@@ -77,7 +75,7 @@ class StatedLevel:
         if (seconds := machine.tables * seconds / (machine.remote_threads or self.jobs)) > SLOW_SECONDS:
             self._advise(f"the SDP at this level may take {_duration_text(seconds)}", "slow")
 
-    def _advise(self, finding: str, trouble: str) -> None:
+    def _advise(self, fact: str, trouble: str) -> None:
         """Say it once, in one line."""
         if self._is_advised:
             return
@@ -88,7 +86,7 @@ class StatedLevel:
             advice = "--width 0.1 --time-limit 60, or the like, picks a level for the width and the time"
         else:
             advice = "--width 0.01, or any other width, raises the level by itself"
-        log.warning("%s; %s", finding, advice)
+        log.warning("%s; %s", fact, advice)
 
     def noted(self, task: int, note: float) -> News:
         row, place = self._places[task]
@@ -115,11 +113,11 @@ class StatedLevel:
         results = [row.results.pop(place) for place in range(row.runs.task_count)]
         if failures := [result for result in results if isinstance(result, Failure)]:
             return MissingRow(*row.wanted.key, failures[0].reason)
-        finding = row.runs.finding(results, self._config.solver.name)
-        sides, trivial = Sides(finding, finding), trivial_finding(row.wanted.observable.unit)
+        bound = row.runs.bound(results, self._config.solver.name)
+        sides, trivial = Sides(bound, bound), trivial_bound(row.wanted.observable.unit)
         if sides.narrowed(trivial).width < sides.width - WORTH_A_METHOD:
             sides = sides.narrowed(trivial)
-        return row_of(self._config.quench, *row.wanted, sides, finding.tight, finding.effort)
+        return row_of(self._config.quench, *row.wanted, sides, bound.tight, bound.effort)
 
 
 def _solve(solve: Callable[[SolverSettings], SideResult], settings: SolverSettings, workplace: Workplace) -> SideResult:

@@ -41,11 +41,9 @@ def _cone_rows(sdp: Sdp) -> sparse.csc_array:
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
     rows = sdp.dependence.independent  # CVXOPT insists on full rank
     sizes, cone_rows = [real_size(cone) for cone in sdp.cones], _cone_rows(sdp)
-    shapes, linear, equalities = (
-        {"l": 0, "q": [], "s": sizes},
-        _sparse(-cone_rows[:, 1:]),
-        _sparse(sdp.equalities[rows]),
-    )
+    shapes = {"l": 0, "q": [], "s": sizes}
+    linear = _sparse(-cone_rows[:, 1:])
+    equalities = _sparse(sdp.equalities[rows])
     factor, pace = misc.kkt_qr(linear, shapes, equalities), Pace(settings)
 
     def factor_if_there_is_time(scaling: Any) -> Any:

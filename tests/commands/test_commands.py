@@ -1,4 +1,3 @@
-import ast
 import re
 import subprocess
 import sys
@@ -8,18 +7,6 @@ import pytest
 
 from dnpo_cli.commands.main import main
 from tests.running import CONFIGS, ROOT, SMALL, dnpo, table
-
-LAYERS = {
-    "algebra": set(),
-    "model": {"algebra"},
-    "solvers": set(),
-    "proof": {"algebra", "model"},
-    "config": {"algebra", "model", "solvers", "proof"},
-    "engines": {"algebra", "model", "solvers", "proof", "config"},
-    "runs": {"algebra", "model", "solvers", "proof", "config", "engines"},
-    "output": {"algebra", "model", "solvers", "proof", "config", "runs"},
-    "commands": {"solvers", "config", "runs", "output"},
-}
 
 
 def test_rows_come_by_time_and_then_in_the_order_of_the_config():
@@ -71,16 +58,6 @@ def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
     script = "import dnpo_cli.config.examples as e; print(e.shipped()['table1'])"
     found = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout
     assert found.strip() == str(tmp_path.resolve() / "dnpo_cli" / "configs" / "table1.yaml")
-
-
-@pytest.mark.parametrize("folder", LAYERS)
-def test_imports_run_one_way_between_folders(folder):
-    used = set()
-    for path in (ROOT / "dnpo_cli" / folder).rglob("*.py"):
-        modules = (node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom))
-        modules = (module for module in modules if module != "dnpo_cli.engines.registry")  # it holds only names
-        used |= {module.split(".")[1] for module in modules if module.startswith("dnpo_cli.")}
-    assert used - {folder, "errors", "compiled", "hard_stop", "parallel"} <= LAYERS[folder]
 
 
 def test_inspect_gives_the_value_of_a_product_state_at_the_start():

@@ -11,7 +11,7 @@ import pandas
 import pytest
 
 from dnpo_cli import InputError, Row, Status, parse_config, run_quench
-from dnpo_cli.engines.findings import Effort
+from dnpo_cli.engines.bounds import Effort
 from dnpo_cli.model.fingerprint import fingerprint
 from tests.running import SMALL, dnpo, rows_of
 

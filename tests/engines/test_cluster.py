@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dnpo_cli import parse_config, verify_proof
 from dnpo_cli.engines.cluster import sector
-from dnpo_cli.engines.cluster.evolution import Evolution, segments_of
+from dnpo_cli.engines.cluster.evolution import Evolution, series_until
 from dnpo_cli.engines.cluster.growth import growing_clusters
 from dnpo_cli.proof.checker import cluster_space
 from tests.running import MORE, SMALL, holds, parts_of, proofs_of, row_of, shipped
@@ -32,9 +32,10 @@ def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, row_
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sector, "ROW_STATES", row_states)
         patch.setattr("dnpo_cli.engines.cluster.evolution.CHUNK_AMPLITUDES", 4)
-        for cluster, cone in growing_clusters(quench, [operator], tau) if operator.terms else ():
+        for found in growing_clusters(quench, [operator], tau) if operator.terms else ():
+            cluster, cone = found.constant_part, found.region.cone
             evolution, boundary = Evolution(cluster, map), cone.errors(times)[:, 0] * float(operator.one_norm())
-            snapshots = evolution.snapshots(segments_of(times, cluster.norm, sums), 1e-13, np.inf)
+            snapshots = evolution.snapshots(series_until(times, cluster.norm, sums), 1e-13, np.inf)
             for snapshot, truth, error in zip(snapshots, truths, boundary, strict=True):
                 inside = evolution.measure(snapshot, operator)
                 assert abs(inside.value - truth) <= inside.error + error + 1e-12
@@ -65,7 +66,7 @@ def test_the_checker_agrees_wherever_it_cuts_the_cluster(tmp_path_factory, syste
 def test_eight_sites_keep_only_the_sector_of_a_conserved_charge(name, overrides, size):
     config = parse_config(shipped(name), overrides)
     clusters = growing_clusters(config.quench, [config.observables[0].operator], Fraction(1))
-    assert next(found for found, _ in clusters if len(found.sector.sites) == 8).sector.size == size
+    assert next(found for found in clusters if len(found.sector.sites) == 8).sector.size == size
 
 
 def test_a_time_too_long_for_one_series_is_reached_by_several(tmp_path):

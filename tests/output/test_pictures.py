@@ -36,3 +36,9 @@ def test_correlators_from_one_site_are_no_profile():
 def test_the_lattice_is_drawn_with_its_site_names(tmp_path, name, overrides, shown):
     draw_lattice(parse_config(shipped(name), overrides), tmp_path / "l.svg")
     assert shown in (tmp_path / "l.svg").read_text()
+
+
+def test_the_legend_names_the_quantity_and_says_that_it_is_proved(tmp_path):
+    draw(bands(["energy"], range(8)), tmp_path / "p.svg")
+    legend = (tmp_path / "p.svg").read_text().partition('id="legend_1"')[2]
+    assert "⟨energy⟩" in legend and "proved bounds" in legend

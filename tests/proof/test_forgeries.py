@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, verify_proof
-from dnpo_cli.engines.pauli.engine import PauliLadder
+from dnpo_cli.engines.pauli.engine import PauliEngine
 from tests.proof.recipes import decoded, encoded
 from tests.running import SMALL, proofs_of
 
@@ -46,7 +46,7 @@ def honest(request, tmp_path_factory):
     overrides, options = HONEST[request.param]
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "contraction":
-            patch.setattr(PauliLadder, "propose", lambda *_: None)
+            patch.setattr(PauliEngine, "propose", lambda *_: None)
         (path,) = proofs_of(tmp_path_factory.mktemp("honest"), SMALL, *overrides, **options)
     assert "<=" in verify_proof(path)
     return path

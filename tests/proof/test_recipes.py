@@ -20,9 +20,9 @@ from dnpo_cli import ProofError, parse_config, verify_proof
 from dnpo_cli.proof.arguments import Allowance
 from dnpo_cli.proof.checker import methods
 from dnpo_cli.proof.checker.claims import Checker, Statement
-from dnpo_cli.proof.circuits.circuit import interval_near
 from dnpo_cli.proof.circuits.pauli_layers import Layers
 from dnpo_cli.proof.circuits.pauli_networks import Network
+from dnpo_cli.proof.circuits.readings import interval_near
 from tests import exact
 from tests.conftest import DEPTH
 from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven

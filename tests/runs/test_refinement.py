@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from dnpo_cli import IncompleteRun, InputError, clock, parse_config
 from dnpo_cli.config.quench.sweeps import SweptConfigs
 from dnpo_cli.engines import registry
+from dnpo_cli.engines.bounds import Enclosure
 from dnpo_cli.engines.cluster.evolution import Evolution
-from dnpo_cli.engines.enclosure import Enclosure
-from dnpo_cli.engines.interface import Outlook, Step
+from dnpo_cli.engines.interface import Forecast, Run
 from dnpo_cli.engines.pauli.evolution import Propagation
 from dnpo_cli.runs.sweep import Sweep
 from tests.running import (
@@ -129,29 +129,29 @@ class SimulatedEngines:
         for name in list(registry.ENGINES):
             monkeypatch.delitem(registry.ENGINES, name)
         for name, width_after in widths_after.items():
-            monkeypatch.setitem(registry.ENGINES, name, registry.Engine(name, "", registry.Sharing.ROW))
-            setattr(self, name, self.ladder(name, width_after))
-        monkeypatch.setattr(registry.Engine, "ladder", lambda engine: getattr(self, engine.folder))
+            monkeypatch.setitem(registry.ENGINES, name, registry.EngineEntry(name, name, registry.Sharing.ROW))
+            setattr(self, name, self.simulated(name, width_after))
+        monkeypatch.setattr(registry.EngineEntry, "load", lambda engine: getattr(self, engine.folder))
 
-    def ladder(engines, name, width_after):
-        class Ladder:
+    def simulated(engines, name, width_after):
+        class Engine:
             objection = staticmethod(lambda *_: None)
 
             def __init__(self, _):
                 self.spent = 0.0
 
-            def outlook(self, standing):
-                widths = width_after(self.spent + standing.seconds) if self.spent else np.full(1, np.inf)
-                return Outlook(widths, standing.seconds)
+            def forecast(self, budget):
+                widths = width_after(self.spent + budget.seconds) if self.spent else np.full(1, np.inf)
+                return Forecast(widths, budget.seconds)
 
-            def propose(self, standing):
-                return Step(np.array([0]), 1.0, self.run) if standing.seconds[0] >= 1 else None
+            def propose(self, budget):
+                return Run(np.array([0]), 1.0, self.run) if budget.seconds[0] >= 1 else None
 
             def run(self, _):
                 engines.now, self.spent = engines.now + 1, self.spent + 1
-                yield [(0, Enclosure(0.0, width_after(self.spent) / 2).finding(name, None))]
+                yield [(0, Enclosure(0.0, width_after(self.spent) / 2).bound(name, None))]
 
-        return Ladder
+        return Engine
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -8,6 +8,7 @@ from typing import Any
 
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
+from dnpo_cli.config.methods import METHODS
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.quench.model import read_quench
 from dnpo_cli.config.quench.observables import read_observables, read_profile
@@ -17,7 +18,6 @@ from dnpo_cli.config.quench.schema import HierarchySection, QuenchFile
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.config.times import option_times, read_times
 from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scalar
-from dnpo_cli.engines.registry import METHODS
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice
 from dnpo_cli.model.quench import Level, Observable, Width

@@ -12,16 +12,17 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.cluster.evolution import MAX_DRIFT, SectorWork, Snapshot
-from dnpo_cli.engines.cluster.growth import DrivenCluster
+from dnpo_cli.engines.cluster.growth import Cluster
 from dnpo_cli.engines.cluster.sector import multiply_row
 from dnpo_cli.engines.pacing import Strengths
+from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.time.steps import Leg, steps_of
+from dnpo_cli.proof.time.steps import steps_of
 from dnpo_cli.proof.time.taylor import ROOM, Action, Strength, advance
 
 PHASE = 6
 """A step times the one-norm of the Hamiltonian is at most this."""
-STAGES = 4
+STRETCHES = 4
 
 
 @kernel
@@ -31,18 +32,18 @@ def multiply_rows(tables: tuple[np.ndarray, ...], vector: np.ndarray, out: np.nd
         multiply_row(tables, row, vector, out[offsets[row] : offsets[row + 1]])
 
 
-def strengths_of(cluster: DrivenCluster) -> Strengths:
+def strengths_of(cluster: Cluster) -> Strengths:
     return [[part.norm / PHASE for part in own] for own in cluster.parts]
 
 
 class DrivenEvolution(SectorWork):
-    def __init__(self, cluster: DrivenCluster, each: Callable[..., Iterator]) -> None:
+    def __init__(self, cluster: Cluster, each: Callable[..., Iterator]) -> None:
         super().__init__(cluster.sector, each)
         self._cluster, self._action = cluster, cache(self._action_in)
 
     def _action_in(self, segment: int) -> Action:
         """An entry of the image passes the rounding of its coefficient, a product, and an addition for each word."""
-        parts, drives = self._cluster.parts[segment], self._cluster.schedule.segments[segment].drives
+        parts, drives = self._cluster.parts[segment], self._cluster.region.local.schedule.segments[segment].drives
         units = [part.hamiltonian.scaled(Exact(1 / (part.norm or Fraction(1)))) for part in parts]
         tables = [tuple(self._sector.tables(unit)) for unit in units]
 
@@ -61,7 +62,7 @@ class DrivenEvolution(SectorWork):
     ) -> Iterator[Snapshot]:
         """Yield the state at each of the times, until the deadline. Each is the end of a leg."""
         vector, drift = self._sector.initial_vector().astype(complex, copy=False), self._first_drift
-        for step in steps_of(self._cluster.schedule, legs):
+        for step in steps_of(self._cluster.region.local.schedule, legs):
             if clock.now() > deadline:
                 return
             vector, _, inexact = advance(self._action(step.segment), step, vector, tail)

@@ -13,34 +13,33 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.engines.cluster.cost import CostModel, most_sums
-from dnpo_cli.engines.cluster.driven import STAGES, DrivenEvolution, strengths_of
-from dnpo_cli.engines.cluster.evolution import Evolution, SectorWork, Snapshot, segments_of
-from dnpo_cli.engines.cluster.growth import Cluster, DrivenCluster, growing_clusters
-from dnpo_cli.engines.enclosure import Enclosure
-from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
-from dnpo_cli.engines.offers import Offer, next_step, offer, outlook_of, rows_helped
+from dnpo_cli.engines.bounds import Enclosure
+from dnpo_cli.engines.candidates import Candidate, KnownWidths
+from dnpo_cli.engines.cluster.cost import estimated_seconds, most_sums
+from dnpo_cli.engines.cluster.driven import STRETCHES, DrivenEvolution, strengths_of
+from dnpo_cli.engines.cluster.evolution import Evolution, SectorWork, Snapshot, series_until
+from dnpo_cli.engines.cluster.growth import Cluster, growing_clusters
+from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import Argument
-from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.checker.methods.cluster import ClusterArgument
 from dnpo_cli.proof.checker.methods.driven_cluster import DrivenClusterArgument
 from dnpo_cli.proof.time.steps import written_legs
 
 MOST_OBSERVED_AMPLITUDES = 2**30
-LEAST_PLANNING_SECONDS, OUTLOOK_PLANNING, OWN_PLANNING = 0.3, 0.05, 0.3
-"""Growing the clusters may take this long, or these shares of the time: for an outlook, and when it is our turn."""
+LEAST_PLANNING_SECONDS, FORECAST_PLANNING, OWN_PLANNING = 0.3, 0.05, 0.3
+"""Growing the clusters may take this long, or these shares of the time: for a forecast, and when it is our turn."""
 TAIL_PER_ERROR, FINEST_TAIL = 1e-3, 1e-16
 MARGIN = 1.01
 """Over the boundary error, for the tail of the series."""
 
 
 @dataclass
-class _Candidate:
-    cluster: Cluster | DrivenCluster
+class _Known:
+    cluster: Cluster
     errors: np.ndarray
     """By row, the boundary error; infinite where the cluster has nothing more to give."""
 
@@ -51,33 +50,31 @@ class _Family:
 
     operators: list[int]
     rows: np.ndarray
-    source: Iterator[tuple[Cluster | DrivenCluster, Cone]] | None
-    largest: _Candidate | None = None
+    source: Iterator[Cluster] | None
+    largest: _Known | None = None
     planning_seconds: float = 0.0
 
 
-class ClusterLadder:
+class ClusterEngine(KnownWidths):
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
-        state = quench.state
-        if not isinstance(state, ProductState) or quench.schedule.has_jumps:
+        state, sites = quench.state, sites_of(operator.terms)
+        if not isinstance(state, ProductState) or quench.schedule.has_jumps or not all(map(state.pure_column, sites)):
             return "it covers pure product states without jumps only"
-        sites = sites_of(operator.terms)
-        if not all(state.pure_column(site) for site in sites):
-            return "it covers pure product states only"
         if quench.algebra.dimension ** len(sites) > MOST_OBSERVED_AMPLITUDES:
             return "the observable spans too many sites"
         return None
 
     def __init__(self, batch: Batch) -> None:
-        self.batch, self._costs = batch, CostModel(batch)
+        super().__init__(batch)
         self._times = sorted(set(batch.times))
+        self._pacing = Pacing(batch.config.quench.schedule, self._times, STRETCHES)
         self._time_of = np.searchsorted(np.array(self._times, object), np.array(batch.times, object))
         self._taus = np.array([float(tau) for tau in batch.times])
         self._supports = [set(sites_of(operator.terms)) for operator in batch.operators]
         self._floors = np.zeros(len(batch.times))
         """The width that rounding adds, where an evolution has shown it."""
-        self._candidates: list[_Candidate] = []
+        self._known: list[_Known] = []
         self._families = [self._family(operators) for operators in self._neighbouring_operators()]
 
     def _neighbouring_operators(self) -> list[list[int]]:
@@ -98,9 +95,9 @@ class ClusterLadder:
         observables = [batch.operators[number] for number in operators]
         return _Family(operators, rows, growing_clusters(batch.config.quench, observables, batch.times[rows[-1]]))
 
-    def _candidate(self, family: _Family, cluster: Cluster | DrivenCluster, cone: Cone) -> _Candidate:
+    def _with_errors(self, family: _Family, cluster: Cluster) -> _Known:
         """A cluster that is the whole system also serves the other families."""
-        batch, errors = self.batch, np.full(len(self._taus), np.inf)
+        batch, cone, errors = self.batch, cluster.region.cone, np.full(len(self._taus), np.inf)
         if not cone.is_closed:
             columns = np.searchsorted(family.operators, batch.operator_of[family.rows])
             times = self._times[: self._time_of[family.rows[-1]] + 1]
@@ -108,90 +105,73 @@ class ClusterLadder:
         else:
             inside = np.array([support.issubset(cluster.sector.sites) for support in self._supports])
             errors[inside[batch.operator_of]] = 0
-        return _Candidate(cluster, errors * batch.sizes)
+        return _Known(cluster, errors * batch.sizes)
 
-    def _plan(self, standing: Standing, share: float) -> None:
+    def _plan(self, budget: Budget, share: float) -> None:
         for family in self._families:
-            rows = family.rows[standing.seconds[family.rows] > 0]
-            seconds = standing.seconds[rows].sum()
+            rows = family.rows[budget.seconds[family.rows] > 0]
+            seconds = budget.seconds[rows].sum()
             while family.source is not None and family.planning_seconds < max(LEAST_PLANNING_SECONDS, share * seconds):
-                if not self._is_worth_growing(family, rows, standing):
+                if not self._is_worth_growing(family, rows, budget):
                     break
                 started, grown = clock.now(), next(family.source, None)
-                if grown is None or not most_sums(grown[0], self.batch.memory, 1):
+                if grown is None or not most_sums(grown, self.batch.memory, 1):
                     family.source = None
                 else:
-                    family.largest = self._candidate(family, *grown)
-                    self._candidates.append(family.largest)
+                    family.largest = self._with_errors(family, grown)
+                    self._known.append(family.largest)
                 family.planning_seconds += clock.now() - started
 
-    def _is_worth_growing(self, family: _Family, rows: np.ndarray, standing: Standing) -> bool:
-        least = np.min([candidate.errors[rows] for candidate in self._candidates], axis=0, initial=np.inf)
+    def _is_worth_growing(self, family: _Family, rows: np.ndarray, budget: Budget) -> bool:
+        least = np.min([known.errors[rows] for known in self._known], axis=0, initial=np.inf)
         wanted = np.maximum(self.batch.targets[rows] - self._floors[rows], self._floors[rows] / 10)
         if not np.any(2 * MARGIN * least > wanted):
             return False
         if family.largest is None:
             return True
-        return self._costs.seconds(family.largest.cluster, self._taus[rows[:1]], 1) < standing.seconds.sum()
+        estimate = estimated_seconds(family.largest.cluster, self._pacing, self._taus[rows[:1]], 1, self.batch.threads)
+        return self.speed.seconds(estimate) < budget.seconds.sum()
 
-    def _offers(self, standing: Standing) -> Iterator[Offer]:
-        for candidate in self._candidates:
-            widths = 2 * MARGIN * candidate.errors + self._floors
-            if not len(rows := rows_helped(self.batch, standing, widths)):
+    def candidates(self, budget: Budget, is_own_turn: bool) -> Iterator[Candidate]:
+        self._plan(budget, OWN_PLANNING if is_own_turn else FORECAST_PLANNING)
+        for known in self._known:
+            widths = 2 * MARGIN * known.errors + self._floors
+            if not len(rows := self.rows_helped(budget, widths)):
                 continue
             times = np.unique(self._taus[rows])
-            if not (sums := most_sums(candidate.cluster, self.batch.memory, len(times))):
+            if not (sums := most_sums(known.cluster, self.batch.memory, len(times))):
                 rows, times, sums = rows[self._taus[rows] == times[-1]], times[-1:], 1
-            seconds = self._costs.seconds(candidate.cluster, times, sums)
-            yield from offer(
-                self.batch, standing, widths, Step(rows, seconds, partial(self._run, candidate, rows, seconds))
-            )
+            seconds = estimated_seconds(known.cluster, self._pacing, times, sums, self.batch.threads)
+            yield Candidate(Run(rows, seconds, partial(self._run, known, rows)), widths[rows])
 
-    def outlook(self, standing: Standing) -> Outlook:
-        self._plan(standing, OUTLOOK_PLANNING)
-        return outlook_of(self._offers(standing), standing)
-
-    def propose(self, standing: Standing) -> Step | None:
-        self._plan(standing, OWN_PLANNING)
-        return next_step(self._offers(standing), standing)
-
-    def _run(self, candidate: _Candidate, rows: np.ndarray, expected: float, deadline: float) -> Iterator[Findings]:
-        batch, cluster, errors = self.batch, candidate.cluster, candidate.errors.copy()
-        candidate.errors[rows] = np.inf
+    def _run(self, known: _Known, rows: np.ndarray, deadline: float) -> Iterator[RowBounds]:
+        batch, cluster, errors = self.batch, known.cluster, known.errors.copy()
+        known.errors[rows] = np.inf
         rows_at = batch.rows_by_time(rows)
         accuracy = max(FINEST_TAIL, TAIL_PER_ERROR * min(1.0, (errors / batch.sizes)[rows].min()))
-        started = clock.now()
         with kernel_threads(batch.threads if cluster.sector.size > 2**15 else 1) as each:
             evolution, snapshots, recipe = self._evolution(cluster, list(rows_at), accuracy, deadline, each)
             argument = recipe if batch.keep_proofs else None
             for snapshot in snapshots:
-                findings = []
+                bounds = []
                 for row in rows_at.get(snapshot.tau, ()):
                     inside = evolution.measure(snapshot, batch.operators[batch.operator_of[row]])
                     self._floors[row] = max(0.0, 2 * inside.error - 8 * accuracy * batch.sizes[row])
-                    findings.append(
-                        (row, Enclosure(inside.value, inside.error + errors[row]).finding("cluster", argument))
-                    )
+                    bounds.append((row, Enclosure(inside.value, inside.error + errors[row]).bound("cluster", argument)))
                 del snapshot
-                yield findings
-        self._costs.learn(expected, clock.now() - started)
+                yield bounds
 
     def _evolution(
-        self, cluster: Cluster | DrivenCluster, times: list[Fraction], accuracy: float, deadline: float, each: Callable
+        self, cluster: Cluster, times: list[Fraction], accuracy: float, deadline: float, each: Callable
     ) -> tuple[SectorWork, Iterator[Snapshot], Argument]:
-        sites = list(cluster.sector.sites)
-        if isinstance(cluster, Cluster):
-            segments = segments_of(times, cluster.norm, most_sums(cluster, self.batch.memory, len(times)) or 1)
-            restarts, evolution = [rational_text(start) for start, _ in segments[1:]], Evolution(cluster, each)
-            snapshots = evolution.snapshots(segments, accuracy, deadline)
-            return evolution, snapshots, ClusterArgument(sites=sites, restarts=restarts, reach=cluster.reach)
-        legs = Pacing(cluster.schedule, times, STAGES).legs(strengths_of(cluster)) or []
+        sites, region = list(cluster.sector.sites), cluster.region
+        if (part := cluster.constant_part) is not None:
+            all_series = series_until(times, part.norm, most_sums(cluster, self.batch.memory, len(times)) or 1)
+            restarts, evolution = [rational_text(start) for start, _ in all_series[1:]], Evolution(part, each)
+            snapshots = evolution.snapshots(all_series, accuracy, deadline)
+            return evolution, snapshots, ClusterArgument(sites=sites, restarts=restarts, reach=region.reach)
+        legs = Pacing(region.local.schedule, times, STRETCHES).legs(strengths_of(cluster)) or []
         tail, driven = accuracy / max(1, sum(leg.steps for leg in legs)), DrivenEvolution(cluster, each)
-        horizon = rational_text(max(cluster.horizon, times[-1]))
-        recipe = DrivenClusterArgument(
-            sites=sites, reach=cluster.reach, legs=written_legs(legs), tail=tail, horizon=horizon
-        )
+        horizon, written = rational_text(max(region.horizon, times[-1])), written_legs(legs)
+        recipe = DrivenClusterArgument(sites=sites, reach=region.reach, legs=written, tail=tail, horizon=horizon)
         return driven, driven.snapshots(legs, set(times), tail, deadline), recipe
-
-
-LADDER = ClusterLadder

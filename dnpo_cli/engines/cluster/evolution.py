@@ -19,9 +19,9 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.compiled import kernel
-from dnpo_cli.engines.cluster.growth import Cluster
+from dnpo_cli.engines.bounds import Enclosure
+from dnpo_cli.engines.cluster.growth import Part
 from dnpo_cli.engines.cluster.sector import ROW_STATES, Sector, multiply_row
-from dnpo_cli.engines.enclosure import Enclosure
 from dnpo_cli.proof.arithmetic.chebyshev import MAX_PHASE, series
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
 
@@ -32,7 +32,7 @@ MAX_DRIFT = 0.005
 ROOM = 1.5
 """Rounding bounds are stated this much too large, so that those of the checker fit inside."""
 
-Segment = tuple[Fraction, list[Fraction]]
+Series = tuple[Fraction, list[Fraction]]
 """The start of a series, and the times that it leads to."""
 
 
@@ -80,19 +80,19 @@ def expectation_parts(tables: tuple[np.ndarray, ...], vector: np.ndarray, rows: 
     return parts
 
 
-def segments_of(times: Sequence[Fraction], norm: Fraction, most_sums: int) -> list[Segment]:
+def series_until(times: Sequence[Fraction], norm: Fraction, most_sums: int) -> list[Series]:
     """Cut the sorted times into series. A gap too long for one series gets stops of its own."""
-    segments: list[Segment] = [(Fraction(0), [])]
+    all_series: list[Series] = [(Fraction(0), [])]
     for tau in times:
         while True:
-            start, stops = segments[-1]
+            start, stops = all_series[-1]
             if len(stops) < most_sums and norm * (tau - start) <= MAX_PHASE:
                 stops.append(tau)
                 break
             if not stops:
                 stops.append(start + _short_decimal_below(MAX_PHASE / norm))
-            segments.append((stops[-1], []))
-    return segments
+            all_series.append((stops[-1], []))
+    return all_series
 
 
 def _short_decimal_below(value: Fraction) -> Fraction:
@@ -137,18 +137,18 @@ class SectorWork:
 
 
 class Evolution(SectorWork):
-    def __init__(self, cluster: Cluster, each: Callable[..., Iterator]) -> None:
-        super().__init__(cluster.sector, each)
-        self.cluster = cluster
-        self._doubled = tuple(self._sector.tables(cluster.hamiltonian.scaled(Exact(2 / (cluster.norm or Fraction(1))))))
+    def __init__(self, part: Part, each: Callable[..., Iterator]) -> None:
+        super().__init__(part.sector, each)
+        self._part = part
+        self._doubled = tuple(self._sector.tables(part.hamiltonian.scaled(Exact(2 / (part.norm or Fraction(1))))))
 
-    def snapshots(self, segments: Sequence[Segment], accuracy: float, deadline: float) -> Iterator[Snapshot]:
-        """Yield the state at each time of each segment, until the deadline. The series' tails add up to `accuracy`."""
-        current = self.cluster.sector.initial_vector()
-        current = current if self.cluster.is_real else current.astype(complex, copy=False)
+    def snapshots(self, all_series: Sequence[Series], accuracy: float, deadline: float) -> Iterator[Snapshot]:
+        """Yield the state at each time of each series, until the deadline. The series' tails add up to `accuracy`."""
+        current = self._part.sector.initial_vector()
+        current = current if self._part.is_real else current.astype(complex, copy=False)
         drift = self._first_drift
-        for start, times in segments:
-            expansions = [self._expansion(tau - start, accuracy / len(segments)) for tau in times]
+        for start, times in all_series:
+            expansions = [self._expansion(tau - start, accuracy / len(all_series)) for tau in times]
             lengths = np.maximum.accumulate([len(coefficients) for coefficients, _ in expansions])
             weights = np.array([np.pad(found, (0, lengths[-1] - len(found))) for found, _ in expansions]).T.copy()
             if drift + expansions[-1][1] > MAX_DRIFT:
@@ -166,7 +166,7 @@ class Evolution(SectorWork):
                 list(self._each(partial(chebyshev_step, self._doubled, *arrays), self._chunks))
                 previous, current = current, previous
             arrays = previous = current = None  # type: ignore[assignment]  # their memory is needed for the copy
-            if times is not segments[-1][1]:
+            if times is not all_series[-1][1]:
                 current, drift = sums[-1].copy(), drift + expansions[-1][1]
             del sums
 
@@ -178,9 +178,9 @@ class Evolution(SectorWork):
         j + 1 times as large j steps later, because that bounds the Chebyshev polynomials of the second kind. In the
         sum, each of the K terms passes the rounding of its coefficient, a product and at most K additions.
         """
-        balls, tail = series(self.cluster.norm * duration, accuracy)
+        balls, tail = series(self._part.norm * duration, accuracy)
         values, orders = np.array([float(ball) for ball in balls]), np.arange(len(balls))
-        recurrence = 3 * (len(self.cluster.hamiltonian.terms) + 5) * orders * (orders + 1) / 2
+        recurrence = 3 * (len(self._part.hamiltonian.terms) + 5) * orders * (orders + 1) / 2
         rounding = ROUNDOFF * float(np.abs(values) @ (recurrence + len(balls) + 3)) + UNDERFLOW
         inexact = float(tail) + sum(float(ball.rad()) for ball in balls)
         return values * np.array([1, -1j, -1, 1j])[orders % 4], ROOM * (rounding + inexact)

@@ -9,22 +9,19 @@ from functools import cached_property
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.cluster.sector import Sector, real_coefficient
-from dnpo_cli.engines.regions import growing_regions
+from dnpo_cli.engines.regions import Region, growing_regions
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.selection_rules import shared_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.boundary.departure import Departures
-from dnpo_cli.proof.boundary.driven_cone import Cone
 
 
 @dataclass(frozen=True)
-class Cluster:
+class Part:
+    """The terms of one drive that lie inside a cluster."""
+
     sector: Sector
     hamiltonian: Polynomial
-    """The terms inside."""
-    reach: int | None = None
-    """As for `Quench.with_reach`."""
 
     @cached_property
     def norm(self) -> Fraction:
@@ -53,23 +50,23 @@ class Cluster:
 
 
 @dataclass(frozen=True)
-class DrivenCluster:
+class Cluster:
     sector: Sector
-    schedule: Schedule
-    parts: list[list[Cluster]]
+    region: Region
+    parts: list[list[Part]]
     """By segment and drive."""
-    horizon: Fraction
-    """That of its light cone."""
-    reach: int | None
 
     @property
     def words(self) -> int:
         return sum(part.words for own in self.parts for part in own)
 
+    @property
+    def constant_part(self) -> Part | None:
+        """The whole Hamiltonian, if there is no schedule. A Chebyshev series then beats Taylor steps."""
+        return self.parts[0][0] if self.region.local.schedule.is_constant else None
 
-def growing_clusters(
-    quench: Quench, observables: Sequence[Polynomial], tau: Fraction
-) -> Iterator[tuple[Cluster | DrivenCluster, Cone]]:
+
+def growing_clusters(quench: Quench, observables: Sequence[Polynomial], tau: Fraction) -> Iterator[Cluster]:
     state = quench.state
     assert isinstance(state, ProductState)
     for region in growing_regions(quench, observables, tau, None if quench.is_driven else Departures(quench)):
@@ -79,6 +76,4 @@ def growing_clusters(
         modulus = shared_modulus((hamiltonian for own in inside for hamiltonian in own), state, region.sites)
         # In order, neighbours fall into the same half, where their terms are added up.
         sector = Sector(quench.algebra, region.sites, state, modulus)
-        parts = [[Cluster(sector, hamiltonian, region.reach) for hamiltonian in own] for own in inside]
-        driven = DrivenCluster(sector, quench.schedule, parts, tau, region.reach)
-        yield driven if quench.is_driven else parts[0][0], region.cone
+        yield Cluster(sector, region, [[Part(sector, hamiltonian) for hamiltonian in own] for own in inside])

@@ -13,10 +13,10 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.contraction.search import Search
-from dnpo_cli.engines.findings import Finding
-from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
-from dnpo_cli.engines.pauli.engine import PauliLadder
+from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
+from dnpo_cli.engines.pauli.engine import PauliEngine
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
 from dnpo_cli.proof.checker.methods.contraction import ContractionArgument
@@ -45,10 +45,10 @@ class _Row:
         return sum(search.seconds for search in self.searches)
 
 
-class ContractionLadder:
+class ContractionEngine:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
-        if reason := PauliLadder.objection(quench, operator):
+        if reason := PauliEngine.objection(quench, operator):
             return reason
         sites = sites_of(operator.terms)[:1]
         if not quench.is_driven or not Layers(quench).are_all_layers(sites):
@@ -67,21 +67,21 @@ class ContractionLadder:
     def _is_ready(self, row: int, seconds: float) -> bool:
         return len(self._rows[row].searches) == len(self._words[row]) and self._fits(row, seconds)
 
-    def _open_rows(self, standing: Standing) -> list[int]:
-        return [row for row, own in enumerate(self._rows) if standing.seconds[row] > 2 * own.tried_with]
+    def _open_rows(self, budget: Budget) -> list[int]:
+        return [row for row, own in enumerate(self._rows) if budget.seconds[row] > 2 * own.tried_with]
 
-    def outlook(self, standing: Standing) -> Outlook:
-        widths, seconds = np.full(len(self._rows), np.inf), standing.seconds.copy()
-        for row in self._open_rows(standing):
+    def forecast(self, budget: Budget) -> Forecast:
+        widths, seconds = np.full(len(self._rows), np.inf), budget.seconds.copy()
+        for row in self._open_rows(budget):
             if self._is_ready(row, seconds[row]):
                 widths[row], seconds[row] = self.batch.targets[row], self._rows[row].seconds
-        return Outlook(widths, seconds)
+        return Forecast(widths, seconds)
 
-    def propose(self, standing: Standing) -> Step | None:
-        if not (rows := self._open_rows(standing)):
+    def propose(self, budget: Budget) -> Run | None:
+        if not (rows := self._open_rows(budget)):
             return None
         row = min(rows, key=lambda row: self._rows[row].tried_with)
-        return Step(np.array([row]), SECONDS_PER_WORD * len(self._words[row]), partial(self._run, row))
+        return Run(np.array([row]), SECONDS_PER_WORD * len(self._words[row]), partial(self._run, row))
 
     def _search(self, row: int, deadline: float) -> None:
         own, at_hand, quench = self._rows[row], deadline - clock.now(), self.batch.config.quench
@@ -96,7 +96,7 @@ class ContractionLadder:
             max(own.searches, key=lambda search: search.cost).improve()
             own.searched += clock.now() - started
 
-    def _run(self, row: int, deadline: float) -> Iterator[Findings]:
+    def _run(self, row: int, deadline: float) -> Iterator[RowBounds]:
         own, operator = self._rows[row], self.batch.operators[self.batch.operator_of[row]]
         own.tried_with = max(deadline - clock.now(), 2 * own.tried_with, 1e-3)
         try:
@@ -119,7 +119,4 @@ class ContractionLadder:
         argument = ContractionArgument(orders=[search.order for search in own.searches])
         self._rows[row] = _Row(tried_with=math.inf)
         lower, upper = total - ROOM * radius, total + ROOM * radius
-        yield [(row, Finding(lower, upper, "propagation", argument=argument if self.batch.keep_proofs else None))]
-
-
-LADDER = ContractionLadder
+        yield [(row, Bound(lower, upper, "propagation", argument=argument if self.batch.keep_proofs else None))]

@@ -9,16 +9,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.engines.bounds import SLACK, Bound
+from dnpo_cli.engines.candidates import Candidate, KnownWidths
 from dnpo_cli.engines.dense.evolution import PHASE, DrivenLindblad, Lindblad, step_for
 from dnpo_cli.engines.dense.initial_states import Reading, reader_for
-from dnpo_cli.engines.enclosure import SLACK
-from dnpo_cli.engines.findings import Finding
-from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
-from dnpo_cli.engines.offers import Offer, next_step, offer, outlook_of, rows_helped
+from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing, Strengths
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
@@ -37,11 +35,10 @@ from dnpo_cli.proof.time.taylor import vectors_held
 from dnpo_cli.solvers.threads import BlasThreads
 
 MOST_STEADY_STATES = 81
-STAGES = 4
+STRETCHES = 4
 MATRICES_HELD, COMPLEX_BYTES = 40, 16
 ORDERS, SECONDS_PER_ENTRY, SECONDS_PER_ORDER = 18, 2.5e-9, 1e-4
 SECONDS_PER_CUBE, SECONDS_PER_STEADY_CUBE = 1.5e-9, 1e-10
-TIMED_FROM_SECONDS = 0.8
 FINEST_TAIL, TAIL_SHARE = 1e-14, 0.01
 CHECKER_ROOM = 0.5
 """Of our error. The checker's last digits differ, by far less than the bounds on them."""
@@ -50,15 +47,14 @@ ROUNDING = 1e-10
 
 
 @dataclass
-class _Candidate:
+class _Known:
     operator: int
     region: Region
     errors: np.ndarray
     """By row, the boundary error over the norm of the observable; infinite where it has nothing more to give."""
-    horizon: Fraction
 
 
-class DenseLadder:
+class DenseEngine(KnownWidths):
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         state, dimension, condition = quench.state, quench.algebra.dimension, only_condition(quench)
@@ -82,8 +78,8 @@ class DenseLadder:
         return None
 
     def __init__(self, batch: Batch) -> None:
-        self.batch, self._speed = batch, 1.0
-        self._candidates: list[_Candidate] = []
+        super().__init__(batch)
+        self._known: list[_Known] = []
         self._unplanned = {
             number for number, found in enumerate(batch.operators) if not self.objection(batch.config.quench, found)
         }
@@ -105,13 +101,13 @@ class DenseLadder:
                 return
             errors = np.full(len(batch.times), np.inf)
             errors[rows] = region.cone.errors(times)[:, 0]
-            self._candidates.append(_Candidate(number, region, errors, times[-1]))
+            self._known.append(_Known(number, region, errors))
             if (2.1 * errors * batch.sizes <= batch.targets)[rows].all():
                 return
 
     @cached_property
     def _pacing(self) -> Pacing:
-        return Pacing(self.batch.config.quench.schedule, self.batch.times[-1:], STAGES)
+        return Pacing(self.batch.config.quench.schedule, self.batch.times[-1:], STRETCHES)
 
     def _steps(self, region: Region, rows: np.ndarray) -> float:
         """Under a schedule, each row has an evolution of its own."""
@@ -119,7 +115,7 @@ class DenseLadder:
         if not self.batch.config.quench.is_driven:
             return float(min(times[-1] * region.local.parts[0].norm_inside() / PHASE, Fraction(10**30)))
         totals = np.cumsum([0, *self._pacing.steps(_strengths(region))])
-        return float((STAGES / 2 + np.interp(list(map(float, times)), [0, *self._pacing.stops], totals)).sum())
+        return float((STRETCHES / 2 + np.interp(list(map(float, times)), [0, *self._pacing.stops], totals)).sum())
 
     def _seconds(self, region: Region, rows: np.ndarray) -> float:
         quench, states, steps = self.batch.config.quench, self._states(region), self._steps(region, rows)
@@ -130,47 +126,35 @@ class DenseLadder:
             is_steady = isinstance(only_condition(quench), SteadyStates)
             first = SECONDS_PER_STEADY_CUBE * states**6 if is_steady else SECONDS_PER_CUBE * states**3
             seconds += first * (self._reader is None) + len(rows) * first / 10
-        return self._speed * (0.02 + float(seconds))
+        return 0.02 + float(seconds)
 
-    def _offers(self, standing: Standing) -> Iterator[Offer]:
+    def candidates(self, budget: Budget, is_own_turn: bool) -> Iterator[Candidate]:
         batch = self.batch
-        for number in sorted(self._unplanned.intersection(batch.operator_of[standing.seconds > 0].tolist())):
+        for number in sorted(self._unplanned.intersection(batch.operator_of[budget.seconds > 0].tolist())):
             self._unplanned.remove(number)
             self._plan(number)
-        for candidate in self._candidates:
-            widths = (2.05 * candidate.errors + ROUNDING) * batch.sizes
-            if len(rows := rows_helped(batch, standing, widths)):
-                seconds = self._seconds(candidate.region, rows)
-                yield from offer(
-                    batch, standing, widths, Step(rows, seconds, partial(self._run, candidate, rows, seconds))
-                )
+        for known in self._known:
+            widths = (2.05 * known.errors + ROUNDING) * batch.sizes
+            if len(rows := self.rows_helped(budget, widths)):
+                run = Run(rows, self._seconds(known.region, rows), partial(self._run, known, rows))
+                yield Candidate(run, widths[rows])
 
-    def outlook(self, standing: Standing) -> Outlook:
-        return outlook_of(self._offers(standing), standing)
-
-    def propose(self, standing: Standing) -> Step | None:
-        return next_step(self._offers(standing), standing)
-
-    def _run(self, candidate: _Candidate, rows: np.ndarray, expected: float, deadline: float) -> Iterator[Findings]:
-        batch, region, errors = self.batch, candidate.region, candidate.errors.copy()
-        candidate.errors[rows] = np.inf
-        started, operator, times = clock.now(), batch.operators[candidate.operator], [batch.times[row] for row in rows]
+    def _run(self, known: _Known, rows: np.ndarray, deadline: float) -> Iterator[RowBounds]:
+        batch, region, errors = self.batch, known.region, known.errors.copy()
+        known.errors[rows] = np.inf
+        operator, times = batch.operators[known.operator], [batch.times[row] for row in rows]
         allowed = float((batch.targets / batch.sizes)[rows].min()) if region.cone.crossing else 0.0
         tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, self._steps(region, rows[-1:])))
         if self._reader is None or self._reader[0] != region.sites:
             with BlasThreads(batch.threads).for_products(self._states(region)):
                 self._reader = region.sites, reader_for(batch.config.quench, region.sites)
         evolve = _driven_evolutions if batch.config.quench.is_driven else _evolution
-        evolutions = evolve(candidate, unit_matrix(operator, region.sites), times, tail, deadline)
+        evolutions = evolve(region, unit_matrix(operator, region.sites), times, tail, deadline)
         for row, (evolved, recipe) in zip(rows.tolist(), evolutions, strict=False):
             found, fields = self._reader[1](evolved)
             argument = recipe.model_copy(update=fields) if batch.keep_proofs else None
             lower, upper = found.bounds(CHECKER_ROOM * found.error + float(SLACK) * errors[row])
-            yield [
-                (row, Finding(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))
-            ]
-        if expected > TIMED_FROM_SECONDS:
-            self._speed *= (clock.now() - started) / expected
+            yield [(row, Bound(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))]
 
 
 def _strengths(region: Region) -> Strengths:
@@ -178,9 +162,9 @@ def _strengths(region: Region) -> Strengths:
 
 
 def _evolution(
-    candidate: _Candidate, start: Approximate, times: list[Fraction], tail: float, deadline: float
+    region: Region, start: Approximate, times: list[Fraction], tail: float, deadline: float
 ) -> Iterator[tuple[Approximate, DenseRecipe]]:
-    region, (generator,) = candidate.region, candidate.region.local.parts
+    (generator,) = region.local.parts
     step = step_for(generator, times[-1])
     recipe = DenseArgument(sites=list(region.sites), reach=region.reach, step=rational_text(step), tail=tail)
     lindblad = Lindblad(generator, region.sites, step if times[-1] else Fraction(0))
@@ -188,16 +172,12 @@ def _evolution(
 
 
 def _driven_evolutions(
-    candidate: _Candidate, start: Approximate, times: list[Fraction], tail: float, deadline: float
+    region: Region, start: Approximate, times: list[Fraction], tail: float, deadline: float
 ) -> Iterator[tuple[Approximate, DenseRecipe]]:
-    region, horizon = candidate.region, rational_text(candidate.horizon)
-    lindblad = DrivenLindblad(region.local, region.sites)
+    lindblad, horizon = DrivenLindblad(region.local, region.sites), rational_text(region.horizon)
     for tau in times:
-        legs = Pacing(region.local.schedule, [tau], STAGES).legs(_strengths(region))
+        legs = Pacing(region.local.schedule, [tau], STRETCHES).legs(_strengths(region))
         if legs is None or (evolved := lindblad.evolved(start, legs, tail, deadline)) is None:
             return
         sites, written = list(region.sites), written_legs(legs)
         yield evolved, DrivenDenseArgument(sites=sites, reach=region.reach, tail=tail, legs=written, horizon=horizon)
-
-
-LADDER = DenseLadder

@@ -15,12 +15,12 @@ from dnpo_cli.algebra.exact import Exact, power_of_four_below
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.generator import LocalGenerator
-from dnpo_cli.model.schedule import LocalSchedule
+from dnpo_cli.model.schedule import Leg, LocalSchedule
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
 from dnpo_cli.proof.arithmetic.word_matrices import sparse_matrix
 from dnpo_cli.proof.checker.methods.dense import MAX_ORDER
-from dnpo_cli.proof.time.steps import Leg, duration_of, steps_back
+from dnpo_cli.proof.time.steps import duration_of, steps_back
 from dnpo_cli.proof.time.taylor import ROOM, Action, Strength, advance
 
 PHASE = 4

@@ -12,21 +12,23 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.engines.findings import Finding
-from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
+from dnpo_cli.engines.mps.choice import Choice
 from dnpo_cli.engines.mps.evolution import Evolution
-from dnpo_cli.engines.mps.forecast import Forecast, Option
+from dnpo_cli.engines.mps.history import History, Option
 from dnpo_cli.engines.mps.layout import Layout
 from dnpo_cli.engines.mps.line_layout import MOST_SITES
 from dnpo_cli.engines.mps.planning import Corrections, Plan, Planner, largest_bond
-from dnpo_cli.engines.mps.schedule import Schedule
 from dnpo_cli.engines.mps.window import Windows, chosen_layout, has_thin_slices
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.train.splitting import warm_up
+from dnpo_cli.engines.train.train import Train
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES
+from dnpo_cli.proof.circuits.readings import measure
 
 FIRST_MATRIX = 64
 """The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
@@ -40,14 +42,11 @@ MISJUDGED = 10
 """If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
 
 
-class MpsLadder:
+class MpsEngine:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
-        state = quench.state
-        if not isinstance(state, ProductState) or quench.schedule.has_jumps:
+        if not quench.stays_pure:
             return "it covers pure product states without jumps only"
-        if not state.is_pure:
-            return "it covers pure product states only"
         if chosen_layout(quench, sites_of(operator.terms)[:1] or [(0,) * quench.lattice.axes]) is not None:
             return None
         if not has_thin_slices(quench):
@@ -68,21 +67,21 @@ class MpsLadder:
         first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
         self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
         first_bond = max(4, FIRST_MATRIX // quench.algebra.dimension ** max(map(len, cells)))
-        self._forecast = Forecast(batch, first_bond, first_horizon, self._layout.has_far_terms)
-        self._schedule = Schedule(self._forecast)
+        self._history = History(batch, first_bond, first_horizon, self._layout.has_far_terms)
+        self._choice = Choice(self._history)
         self._planners: dict[tuple[int, ...], Planner] = {}
         self._corrections = Corrections()
 
-    def outlook(self, standing: Standing) -> Outlook:
-        return self._schedule.outlook(standing)
+    def forecast(self, budget: Budget) -> Forecast:
+        return self._choice.forecast(budget)
 
-    def propose(self, standing: Standing) -> Step | None:
-        if standing.seconds.sum() < LEAST_SECONDS or (option := self._schedule.next_option(standing)) is None:
+    def propose(self, budget: Budget) -> Run | None:
+        if budget.seconds.sum() < LEAST_SECONDS or (option := self._choice.next_option(budget)) is None:
             return None
         phase = self._phase(self.batch.times[option.rows[-1]])
         sites = min(SITES_PER_PHASE * phase, self.batch.config.quench.lattice.site_count or math.inf)
         seconds = max(option.seconds, SECONDS_PER_SITE_AND_PHASE * sites * phase)
-        return Step(option.payers, seconds, partial(self._run, option))
+        return Run(option.payers, seconds, partial(self._run, option))
 
     def _phase(self, tau: Fraction) -> float:
         return float(np.interp(float(tau), [0, *self._pacing.stops], self._phases))
@@ -97,35 +96,35 @@ class MpsLadder:
             )
         return self._planners[numbers]
 
-    def _run(self, option: Option, deadline: float) -> Iterator[Findings]:
+    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         warm_up()
         batch, rows_at = self.batch, self.batch.rows_by_time(option.rows)
         times = list(rows_at)
         plan = self._planner(option.rows).plan(times, option.aim, option.gate_seconds)
         if plan is None:
-            self._forecast.give_up(option.rows[len(option.rows) // 2 :])
+            self._history.give_up(option.rows[len(option.rows) // 2 :])
             return
-        self._forecast.bond_limit = largest_bond(plan.window, batch.memory)
-        assert isinstance(batch.config.quench.state, ProductState)
+        self._history.bond_limit = largest_bond(plan.window, batch.memory)
+        initial = batch.config.quench.state
+        assert isinstance(initial, ProductState)
         with kernel_threads(batch.threads) as each:
-            run = Evolution(
-                plan.circuit, plan.window.cone, batch.config.quench.state, plan.truncation, each, batch.threads
-            )
+            state = Train(plan.window.chain.product_start(initial.amplitudes, initial), each, batch.threads, deadline)
+            run = Evolution(plan.circuit, plan.window.cone, state, plan.truncation)
             started, reached = clock.now(), 0
             for leg in run.legs(deadline):
                 if (rows := rows_at.get(plan.circuit.times[leg])) is None:
                     continue
                 reached += 1
-                readings = run.measure([batch.operators[batch.operator_of[row]] for row in rows])
+                readings = measure(state, plan.window.chain, [batch.operators[batch.operator_of[row]] for row in rows])
                 errors, argument = run.errors(), run.argument() if batch.keep_proofs else None
-                findings = [Finding(*reading.bounds(errors), "mps", argument=argument) for reading in readings]
-                values, widths = [found.value for found in readings], [found.width for found in findings]
-                self._forecast.record(rows, option.aim, values, widths, run, clock.now() - started)
-                yield list(zip(rows, findings, strict=True))
+                bounds = [Bound(*errors.bounds(reading), "mps", argument=argument) for reading in readings]
+                values, widths = [found.value for found in readings], [found.width for found in bounds]
+                self._history.record(rows, option.aim, values, widths, run, clock.now() - started)
+                yield list(zip(rows, bounds, strict=True))
         if unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
-            self._forecast.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
+            self._history.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
         else:
-            self._forecast.record_beyond(option, run, clock.now() - started)
+            self._history.record_beyond(option, run, clock.now() - started)
             _correct(self._corrections, plan, run)
 
 
@@ -140,6 +139,3 @@ def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
         corrections.is_thorough = True
     else:
         corrections.formula *= min(10.0, excess)
-
-
-LADDER = MpsLadder

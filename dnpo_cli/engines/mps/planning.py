@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
-from dnpo_cli.engines.mps.stepping import StepChooser, Stepping, circuit_of, last_partners_within
+from dnpo_cli.engines.mps.stepping import StepChooser, circuit_of, last_partners_within
 from dnpo_cli.engines.mps.window import Window, Windows
-from dnpo_cli.engines.train.splitting import Truncation
 from dnpo_cli.proof.circuits.circuit import Circuit
+from dnpo_cli.proof.circuits.trains import Truncation
 
 CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
 """Of the width. What is left is for the bond dimension, and for the error of these guesses."""
@@ -19,8 +19,6 @@ FAR_CUTOFF_SHARE, FAR_FORMULA_SHARE = 0.25, 0.6
 """With far terms a step is of second order, and a finer one is dear."""
 LEFT_OUT_SHARE = 0.2
 """Of the formula's part, for the far terms that get no gates."""
-LOSS_PER_CUTOFF = 1.0
-"""What a gate loses, until a run has shown it."""
 COMPLEX_BYTES = 16
 WORK_MATRICES = 12
 LARGEST_BOND = 20_000
@@ -37,10 +35,8 @@ class Aim:
 
 @dataclass(frozen=True)
 class Plan:
-    aim: Aim
     window: Window
     circuit: Circuit
-    stepping: Stepping
     truncation: Truncation
     cutoff_loss: float
     formula_error: float
@@ -70,24 +66,20 @@ class Planner:
         chain, shares = window.chain, window.shares_evolved(times[-1], boundary)
         cutoff_loss = (FAR_CUTOFF_SHARE if chain.has_far_terms else CUTOFF_SHARE) * aim.distance
         formula_error = (FAR_FORMULA_SHARE if chain.has_far_terms else FORMULA_SHARE) * aim.distance
-        left_out = LEFT_OUT_SHARE * formula_error * chain.has_far_terms
+        left_out = LEFT_OUT_SHARE * formula_error if chain.has_far_terms else 0
         partners = last_partners_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
         for_steps = (formula_error - left_out) / self.corrections.formula
         chooser = self._chooser(chain, times[-1] if chain.is_driven else Fraction(1), self.corrections.is_thorough)
         if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds)) is None:
             return None
         # Each sweep loses the root of the sum of the squares of what its gates lose.
-        losses = LOSS_PER_CUTOFF * self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
+        losses = self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
         truncation = Truncation(min(0.1, cutoff_loss / losses), aim.bond_dimension)
         circuit = circuit_of(chain, stepping, shares, partners)
-        return Plan(aim, window, circuit, stepping, truncation, cutoff_loss, formula_error)
-
-
-def cell_states(window: Window) -> int:
-    return max(map(max, window.chain.bond_states))
+        return Plan(window, circuit, truncation, cutoff_loss, formula_error)
 
 
 def largest_bond(window: Window, memory: float) -> int:
-    states = cell_states(window)
+    states = max(map(max, window.chain.bond_states))
     each = COMPLEX_BYTES * (len(window.chain.cells) * states + WORK_MATRICES * states**2)
     return max(1, min(LARGEST_BOND, math.isqrt(int(memory / each))))

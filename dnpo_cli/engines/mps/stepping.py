@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dnpo_cli.engines.mps.formulas import SCHEMES, Scheme
-from dnpo_cli.model.schedule import Stretch
+from dnpo_cli.model.schedule import Leg, Stretch
 from dnpo_cli.proof.arguments import MAX_STEPS
 from dnpo_cli.proof.circuits.chain import Chain
 from dnpo_cli.proof.circuits.circuit import Circuit, patch_of, runs_of
 from dnpo_cli.proof.circuits.far_terms import FarTerms
 from dnpo_cli.proof.circuits.product_formula import Patch, error_inside, error_outside
 from dnpo_cli.proof.time.expansions import extent
-from dnpo_cli.proof.time.steps import Leg, stages_until
+from dnpo_cli.proof.time.steps import stretches_until
 
 SAMPLES, THOROUGH_SAMPLES = 3, 12
 PROBED_STATES = 64
@@ -30,7 +30,7 @@ LEAST_PROBED_PHASE = 1e-6
 PHASES = 2.0 ** np.linspace(2, -20, 220)
 """The lengths of step to choose from, likewise."""
 MOST_PATCH_BONDS = 9
-STAGES, DRIVEN_PATCH_FACTOR = 8, 2
+STRETCHES, DRIVEN_PATCH_FACTOR = 8, 2
 """Under a schedule: about how many legs get a step of their own length, and how much dearer a patch is."""
 
 
@@ -48,7 +48,7 @@ class Stepping:
 
 
 class _Probe(NamedTuple):
-    stage: Stretch
+    stretch: Stretch
     bond: int
     rate: Fraction
 
@@ -61,40 +61,43 @@ class StepChooser:
         count = THOROUGH_SAMPLES if is_thorough else SAMPLES
         self._runs = [runs_of([k for k, bond in enumerate(own.bonds) if bond.drives]) for own in chain.segments]
         self._samples = [_sampled_bonds(list(runs), count) for runs in self._runs]
-        stages, self._probes = list(stages_until(chain.local.schedule, [horizon], STAGES)), []
-        totals = np.cumsum([0, *map(self._phase, stages)])
+        stretches, self._probes = list(stretches_until(chain.local.schedule, [horizon], STRETCHES)), []
+        totals = np.cumsum([0, *map(self._phase, stretches)])
         for sample in range(count if totals[-1] else 0):
-            stage = stages[int(np.searchsorted(totals, totals[-1] * ((sample + 0.5) / count), side="right")) - 1]
-            bonds = self._samples[stage.segment]
-            self._probes.append(_Probe(stage, bonds[sample % len(bonds)], self._rate(stage)))
+            stretch = stretches[int(np.searchsorted(totals, totals[-1] * ((sample + 0.5) / count), side="right")) - 1]
+            bonds = self._samples[stretch.segment]
+            self._probes.append(_Probe(stretch, bonds[sample % len(bonds)], self._rate(stretch)))
         self._errors: dict[tuple[Scheme, int], np.ndarray] = {}
 
-    def _rate(self, stage: Stretch) -> Fraction:
-        """Return about the norm of a bond, and how fast that changes. It is 0 for a stage that needs no steps."""
-        bonds, rates = self.chain.segments[stage.segment].bonds, [Fraction(0)]
-        for bond in () if self.chain.is_layer(stage.segment) else (bonds[k] for k in self._samples[stage.segment]):
+    def _rate(self, stretch: Stretch) -> Fraction:
+        """Return about the norm of a bond, and how fast that changes. It is 0 for a stretch that needs no steps."""
+        bonds, rates = self.chain.segments[stretch.segment].bonds, [Fraction(0)]
+        for bond in () if self.chain.is_layer(stretch.segment) else (bonds[k] for k in self._samples[stretch.segment]):
             if bond.is_steady:
                 rates.append(bond.operator.one_norm())
                 continue
             found = [
-                extent(own, stage.clock, stage.length, stage.length * part.one_norm()) for own, part in bond.drives
+                extent(own, stretch.clock, stretch.length, stretch.length * part.one_norm())
+                for own, part in bond.drives
             ]
             phase = sum(part.largest for part in found) + max(part.turning for part in found) / 2
-            rates.append(Fraction(min(phase, 1e100)) / stage.length)
+            rates.append(Fraction(min(phase, 1e100)) / stretch.length)
         return max(rates)
 
-    def _phase(self, stage: Stretch) -> float:
-        return float(min(self._rate(stage) * stage.length, Fraction(10**100)))
+    def _phase(self, stretch: Stretch) -> float:
+        return float(min(self._rate(stretch) * stretch.length, Fraction(10**100)))
 
     def _patch(self, segment: int, bond: int, size: int) -> Patch:
         return patch_of(self.chain.segments[segment].bonds, bond, self._runs[segment][bond], size)
 
     def _probed(self, size: int) -> list[Patch]:
-        return [replace(self._patch(stage.segment, bond, size), clock=stage.clock) for stage, bond, _ in self._probes]
+        return [
+            replace(self._patch(stretch.segment, bond, size), clock=stretch.clock) for stretch, bond, _ in self._probes
+        ]
 
     def _probed_length(self, probe: _Probe) -> Fraction:
         """A drive that is weak while it acts may be huge long after, so a probe is no longer than it can act."""
-        segment, length = self.chain.local.schedule.segments[probe.stage.segment], PROBED_PHASE / probe.rate
+        segment, length = self.chain.local.schedule.segments[probe.stretch.segment], PROBED_PHASE / probe.rate
         return length if segment.is_steady else min(length, self._horizon, segment.duration or length)
 
     def _sizes(self) -> list[int]:
@@ -116,22 +119,22 @@ class StepChooser:
             self._errors[scheme, size] = total / max(1, len(self._probes)) / PHASES
         return self._errors[scheme, size]
 
-    def _patch_seconds(self, stages: list[Stretch], shares: np.ndarray, size: int) -> dict[int, float]:
+    def _patch_seconds(self, stretches: list[Stretch], shares: np.ndarray, size: int) -> dict[int, float]:
         """Return by segment what the errors of one step take."""
         seconds = {}
-        for segment in {stage.segment for stage in stages}:
+        for segment in {stretch.segment for stretch in stretches}:
             evolved = [] if self.chain.is_layer(segment) else [bond for bond in self._runs[segment] if shares[bond]]
             seconds[segment] = sum(patch_seconds(p.states) for p in {self._patch(segment, k, size) for k in evolved})
         return seconds
 
-    def _checking_seconds(self, stages: list[Stretch], steps: np.ndarray, each_step: dict[int, float]) -> float:
+    def _checking_seconds(self, stretches: list[Stretch], steps: np.ndarray, each_step: dict[int, float]) -> float:
         """Steady steps of one length share their errors."""
         seconds, steady = 0.0, set()
-        for stage, count in zip(stages, steps.tolist(), strict=True):
-            if self.chain.segments[stage.segment].is_steady:
-                steady.add((stage.segment, stage.length / int(count)))
+        for stretch, count in zip(stretches, steps.tolist(), strict=True):
+            if self.chain.segments[stretch.segment].is_steady:
+                steady.add((stretch.segment, stretch.length / int(count)))
             else:
-                seconds += DRIVEN_PATCH_FACTOR * count * each_step[stage.segment]
+                seconds += DRIVEN_PATCH_FACTOR * count * each_step[stretch.segment]
         return seconds + sum(each_step[segment] for segment, _ in steady)
 
     def choose(
@@ -139,32 +142,32 @@ class StepChooser:
     ) -> Stepping | None:
         """`shares` says for what part of the whole time each bond evolves. None means that it takes too many steps."""
         chain, bonds = self.chain, float(shares.sum())
-        stages = list(stages_until(chain.local.schedule, times, STAGES))
-        phases, is_layer = (
-            np.array(list(map(self._phase, stages))),
-            np.array([chain.is_layer(s.segment) for s in stages]),
-        )
+        stretches = list(stretches_until(chain.local.schedule, times, STRETCHES))
+        phases = np.array(list(map(self._phase, stretches)))
+        is_layer = np.array([chain.is_layer(stretch.segment) for stretch in stretches])
         far = [FarTerms(chain, partners, segment) for segment in range(len(chain.segments))]
-        far_gates, far_sweeps = np.array([(far[s.segment].gates, far[s.segment].sweep_count) for s in stages]).T
-        splittings = [min(far[stage.segment].splitting(stage) / rate**3, 1e100) for stage, _, rate in self._probes]
+        far_gates, far_sweeps = np.array([(far[s.segment].gates, far[s.segment].sweep_count) for s in stretches]).T
+        splittings = [
+            min(far[stretch.segment].splitting(stretch) / rate**3, 1e100) for stretch, _, rate in self._probes
+        ]
         far_error_per_phase = float(sum(splittings)) / max(1, len(splittings)) * PHASES**2
         options = []
         for size in self._sizes():
-            each_step = self._patch_seconds(stages, shares, size)
+            each_step = self._patch_seconds(stretches, shares, size)
             for scheme in SCHEMES:
                 per_phase = self._error_per_phase(scheme, size) * bonds + far_error_per_phase
                 fitting = PHASES[per_phase * phases.sum() <= error]
                 steps = np.maximum(1, np.ceil(phases / (fitting[0] if len(fitting) else PHASES[-1])))
                 if steps.sum() <= MAX_STEPS:
-                    layers = float(np.where(is_layer, 2, steps * (scheme.sweeps + (far_gates > 0)) + 1).sum())
-                    far_passes = steps + ~is_layer
+                    layers = float(np.where(is_layer, 2, steps * (scheme.sweeps + np.sign(far_gates)) + 1).sum())
+                    far_passes = np.where(is_layer, steps, steps + 1)
                     gates, sweeps = bonds * layers / 2 + far_gates @ far_passes, layers + far_sweeps @ far_passes
-                    seconds = gates * gate_seconds + self._checking_seconds(stages, steps, each_step)
+                    seconds = gates * gate_seconds + self._checking_seconds(stretches, steps, each_step)
                     options.append((seconds, size, scheme, steps, float(gates), float(sweeps)))
         if not options:
             return None
         _, size, scheme, steps, gates, sweeps = min(options, key=lambda option: option[0])
-        legs = [Leg(stage.length / int(count), int(count)) for stage, count in zip(stages, steps, strict=True)]
+        legs = [Leg(stretch.length / int(count), int(count)) for stretch, count in zip(stretches, steps, strict=True)]
         return Stepping(scheme, legs, size, gates, sweeps)
 
 

@@ -13,7 +13,7 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import float_above, rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
-from dnpo_cli.engines.enclosure import Enclosure
+from dnpo_cli.engines.bounds import Enclosure
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.pauli.bits import SiteBits, word_expectations
 from dnpo_cli.engines.pauli.evolution import FEWEST_STEPS, STEPS_PER_PERIOD, Propagation, reach_for
@@ -21,13 +21,13 @@ from dnpo_cli.engines.pauli.flow import Flow
 from dnpo_cli.engines.pauli.rotations import RotatedSum
 from dnpo_cli.engines.pauli.terms import PauliTerms
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.schedule import Stretch
+from dnpo_cli.model.schedule import Leg, Stretch
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.checker.methods.driven_propagation import DrivenPropagationArgument, FlowRecord
 from dnpo_cli.proof.circuits.pauli_layers import Gate, Layers, acts_on_single_sites, bloch_table, measured
-from dnpo_cli.proof.time.steps import Leg, steps_back, written_legs
+from dnpo_cli.proof.time.steps import steps_back, written_legs
 from dnpo_cli.proof.time.taylor import ROOM, USELESS, Strength, vectors_held
 
 TAIL_PER_THRESHOLD = 1 / 4
@@ -133,8 +133,8 @@ class DrivenPropagation:
         rates = [min(terms.fastest_rate(part), USELESS) for part in range(len(schedule.segments[segment].drives))]
         strengths: list[list[Fraction]] = [[] for _ in schedule.segments]
         strengths[segment] = [Fraction(STEPS_PER_PERIOD * rate) / self._duration for rate in rates]
-        stages = math.ceil(FEWEST_STEPS * (stop - start) / self._duration)
-        return Pacing(schedule, [stop], stages, start).legs(strengths)
+        stretches = math.ceil(FEWEST_STEPS * (stop - start) / self._duration)
+        return Pacing(schedule, [stop], stretches, start).legs(strengths)
 
     def words(self) -> tuple[list[Site], np.ndarray, np.ndarray]:
         return self._bits.sites, self._rows, self._coefficients

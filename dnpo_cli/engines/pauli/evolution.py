@@ -20,7 +20,7 @@ from dnpo_cli.algebra.exact import float_above, rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.compiled import kernel
-from dnpo_cli.engines.enclosure import Enclosure
+from dnpo_cli.engines.bounds import Enclosure
 from dnpo_cli.engines.pauli.bits import SiteBits, letter_counts, word_expectations
 from dnpo_cli.engines.pauli.terms import PauliTerms
 from dnpo_cli.engines.pauli.word_graph import WordGraph
@@ -159,10 +159,8 @@ class Propagation:
         """Yield one for each of the sorted times, as far as the deadline and the size of the numbers allow."""
         graph, waiting = self.graph, list(times[::-1]) if self.can_improve else []
         while waiting and clock.now() < deadline:
-            start, leak = (
-                np.pad(self._coefficients, (0, len(graph.active) - len(self._coefficients))),
-                np.zeros(graph.count),
-            )
+            start = np.pad(self._coefficients, (0, len(graph.active) - len(self._coefficients)))
+            leak = np.zeros(graph.count)
             matrix = (graph.starts, graph.targets, graph.kinds, self._terms.arrays.factors.ravel(), graph.places)
             by_word = (self._expectations, self._drains)
             series = Series(*taylor_step(start, matrix, *by_word, 1 / self._steps, self._threshold / 4, leak))

@@ -90,10 +90,8 @@ def rotate(
 class RotatedSum:
     def __init__(self, rows: np.ndarray, coefficients: np.ndarray, threshold: float, memory: float) -> None:
         self._rows, self._coefficients, self.count = rows, coefficients, len(rows)
-        self._threshold, self._most = (
-            threshold,
-            min(2**30, memory / (2 * rows.itemsize * rows.shape[1] + BYTES_PER_WORD)),
-        )
+        self._threshold = threshold
+        self._most = min(2**30, memory / (2 * rows.itemsize * rows.shape[1] + BYTES_PER_WORD))
         self._turned = np.empty(len(rows), np.int32)
         self.dropped = self.inexact = 0.0
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from time import perf_counter
 
-from dnpo_cli.engines.findings import Effort
+from dnpo_cli.engines.bounds import Effort
 from dnpo_cli.engines.sdp.relaxation.program import Relaxation
 from dnpo_cli.proof.sdp.certificate import Certificate, KnownMoments
 from dnpo_cli.proof.sdp.lower_bound import lower_bound

@@ -1,4 +1,4 @@
-"""Ever higher rungs, on each route to a row. Each knob is credited with what it gained the last time it was turned."""
+"""Ever higher settings, on each route to a row. Each knob is credited with what it gained when last turned."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ import numpy as np
 
 from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.engines.findings import Finding
-from dnpo_cli.engines.interface import Batch, Findings, Outlook, Standing, Step
+from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.engines.costs import Speed
+from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.sdp.evolved import useful_splits
-from dnpo_cli.engines.sdp.routes import Route, Rung
+from dnpo_cli.engines.sdp.routes import Route, Setting
 from dnpo_cli.engines.sdp.sizing import SizedPlan, fits, size_up, solving_seconds
 from dnpo_cli.engines.sdp.solves import SdpRuns, SideResult
 from dnpo_cli.engines.sdp.trial.search import best_trial
@@ -38,9 +39,8 @@ PLANNING_SHARE = 0.5
 SOLVING_SHARE = 0.92
 """Of the time at hand. The rest is for checking the certificate."""
 QUICK_START_SECONDS = 30
-"""A first rung that takes longer gives way to a smaller one, which may already reach the width."""
+"""A first setting that takes longer gives way to a smaller one, which may already reach the width."""
 GRACE_SECONDS = 0.2
-TIMED_FROM_SECONDS = 3
 PREPARING_SHARE, LEAST_PREPARING_SECONDS = 0.15, 2.0
 """Of the time at hand, for a trial state and for evolving first. With less time than that, neither is tried."""
 BEHIND_POWER = 1.5
@@ -53,10 +53,10 @@ class _Climb:
 
     route: Route
     width: float
-    rung: Rung | None = None
+    setting: Setting | None = None
     factors: dict[str, float] = field(default_factory=dict)
-    solved: set[Rung] = field(default_factory=set)
-    failed: set[Rung] = field(default_factory=set)
+    solved: set[Setting] = field(default_factory=set)
+    failed: set[Setting] = field(default_factory=set)
     spent: float = 0.0
 
 
@@ -65,7 +65,7 @@ class _Row:
     climbs: list[_Climb]
     is_prepared: bool = False
     declined_at: float = 0.0
-    """No step fitted into this many seconds."""
+    """No run fitted into this many seconds."""
 
     @property
     def best(self) -> _Climb:
@@ -76,12 +76,12 @@ class _Row:
 class _Option:
     climb: _Climb
     knob: str
-    rung: Rung
+    setting: Setting
     sized: SizedPlan
     seconds: float
 
 
-class SdpLadder:
+class SdpEngine:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         return None
@@ -96,24 +96,24 @@ class SdpLadder:
         self._planning_needs: dict[tuple, float] = {}
         self._trial: Trial | None = None
         self._wants_trial = ground_generator(batch.config.quench) is not None
-        self._speed = 1.0
+        self._speed = Speed()
 
-    def outlook(self, standing: Standing) -> Outlook:
+    def forecast(self, budget: Budget) -> Forecast:
         """An untried row counts as all but trivial, so that only results make the SDP the favourite."""
         widths = [
-            climb.width * (NO_GAIN if climb.rung is None else max(FIRST_GUESS, climb.factors["last"]))
+            climb.width * (NO_GAIN if climb.setting is None else max(FIRST_GUESS, climb.factors["last"]))
             for climb in (row.best for row in self._rows)
         ]
-        return Outlook(np.array(widths), standing.seconds)
+        return Forecast(np.array(widths), budget.seconds)
 
-    def propose(self, standing: Standing) -> Step | None:
+    def propose(self, budget: Budget) -> Run | None:
         spent = [sum(climb.spent for climb in row.climbs) for row in self._rows]
-        for row in sorted(np.flatnonzero(standing.seconds > 0).tolist(), key=spent.__getitem__):
-            seconds, started = standing.seconds[row], clock.now()
+        for row in sorted(np.flatnonzero(budget.seconds > 0).tolist(), key=spent.__getitem__):
+            seconds, started = budget.seconds[row], clock.now()
             if seconds > self._rows[row].declined_at and (seconds >= LEAST_SECONDS or self.batch.at_stated_level):
                 self._prepare(row, seconds)
                 if (option := self._best_option(row, seconds - (clock.now() - started))) is not None:
-                    return Step(np.array([row]), option.seconds, partial(self._run, row, option))
+                    return Run(np.array([row]), option.seconds, partial(self._run, row, option))
                 self._rows[row].declined_at = seconds
         return None
 
@@ -135,14 +135,14 @@ class SdpLadder:
             )
             own.climbs[:0] = [_Climb(replace(direct.route, evolved=split), 2 * batch.sizes[row]) for split in splits]
 
-    def _rungs(self, row: int, climb: _Climb) -> list[tuple[str, Rung]]:
+    def _next_settings(self, row: int, climb: _Climb) -> list[tuple[str, Setting]]:
         if self.batch.at_stated_level:
-            return [] if climb.rung else [("start", Rung(self.batch.config.level))]
-        if climb.rung is None:
-            return [("start", rung) for rung in climb.route.first_rungs(self.batch.targets[row])]
-        rungs, stated = list(climb.route.rungs_above(climb.rung)), Rung(self.batch.config.level)
+            return [] if climb.setting else [("start", Setting(self.batch.config.level))]
+        if climb.setting is None:
+            return [("start", setting) for setting in climb.route.first_settings(self.batch.targets[row])]
+        settings, stated = list(climb.route.settings_above(climb.setting)), Setting(self.batch.config.level)
         was_passed_over = climb.route.evolved is None and stated not in climb.solved
-        return [*rungs, ("the stated level", stated)] if was_passed_over else rungs
+        return [*settings, ("the stated level", stated)] if was_passed_over else settings
 
     def _best_option(self, row: int, seconds: float) -> _Option | None:
         """The route whose turn it is comes first. Any other is planned only if that has no step."""
@@ -150,7 +150,7 @@ class SdpLadder:
         narrowest = max(own.best.width, 1e-300)
 
         def handicap(climb: _Climb) -> float:
-            if climb.rung is None:  # an untried route waits only while the best one gains quickly
+            if climb.setting is None:  # an untried route waits only while the best one gains quickly
                 return math.inf if own.best.factors.get("last", 1) < FIRST_GUESS else 0
             return (climb.spent + 1) * min(climb.width / narrowest, 1e6) ** BEHIND_POWER
 
@@ -159,15 +159,15 @@ class SdpLadder:
 
     def _option_on(self, row: int, climb: _Climb, deadline: float) -> _Option | None:
         options = []
-        for knob, rung in self._rungs(row, climb):
-            if rung in climb.failed or climb.factors.get(knob, FIRST_GUESS) >= NO_GAIN:
+        for knob, setting in self._next_settings(row, climb):
+            if setting in climb.failed or climb.factors.get(knob, FIRST_GUESS) >= NO_GAIN:
                 continue
-            sized = self._size_up(row, climb.route, rung, PLANNING_SHARE * (deadline - clock.now()))
+            sized = self._size_up(row, climb.route, setting, PLANNING_SHARE * (deadline - clock.now()))
             if sized is None or not fits(sized, self.batch.memory):
                 continue
-            cost = self._speed * solving_seconds(sized) / self._processes(sized)
+            cost = self._speed.seconds(self._estimate(sized))
             if cost < deadline - clock.now() or self.batch.at_stated_level:
-                options.append(_Option(climb, knob, rung, sized, cost))
+                options.append(_Option(climb, knob, setting, sized, cost))
                 if knob == "start" and cost < QUICK_START_SECONDS:
                     return options[-1]
 
@@ -177,13 +177,13 @@ class SdpLadder:
 
         return max(options, key=digits_per_second, default=None)
 
-    def _size_up(self, row: int, route: Route, rung: Rung, seconds: float) -> SizedPlan | None:
+    def _size_up(self, row: int, route: Route, setting: Setting, seconds: float) -> SizedPlan | None:
         """With many couplings, even planning a level can take longer than a row may."""
         is_own = route.evolved is not None or self.batch.config.quench.is_driven
-        key = (int(self.batch.operator_of[row]), is_own and (row, route.time_left), rung)
+        key = (int(self.batch.operator_of[row]), is_own and (row, route.time_left), setting)
         if key not in self._sized and seconds > self._planning_needs.get(key, 0):
-            as_stated = partial(size_up, route.config, route.observable, rung.level)
-            plan = as_stated if self.batch.at_stated_level else partial(route.sized, rung, self._trial)
+            as_stated = partial(size_up, route.config, route.observable, setting.level)
+            plan = as_stated if self.batch.at_stated_level else partial(route.sized, setting, self._trial)
             (sized,) = finished_by(clock.now() + seconds, [plan])
             if sized is None:
                 self._planning_needs[key] = 3 * seconds
@@ -191,11 +191,14 @@ class SdpLadder:
                 self._sized[key] = sized
         return self._sized.get(key)
 
+    def _estimate(self, sized: SizedPlan) -> float:
+        return solving_seconds(sized) / self._processes(sized)
+
     def _processes(self, sized: SizedPlan) -> int:
         """The lower and the upper bound are solved side by side where there is room."""
         return 2 if self.batch.threads > 1 and fits(sized, self.batch.memory / 2) else 1
 
-    def _settings(self, row: int, processes: int) -> SolverSettings:
+    def _solver_settings(self, row: int, processes: int) -> SolverSettings:
         batch = self.batch
         settings = replace(batch.config.solver, threads=batch.threads // processes)
         if batch.at_stated_level:
@@ -203,10 +206,11 @@ class SdpLadder:
         wanted = max(FINEST_TOLERANCE, batch.targets[row] / (10 * batch.sizes[row]))
         return replace(settings, tolerance=min(settings.tolerance, wanted))
 
-    def _solve(self, row: int, sized: SizedPlan, tau: Fraction, deadline: float) -> Finding | None:
+    def _solve(self, row: int, sized: SizedPlan, tau: Fraction, deadline: float) -> Bound | None:
         assert sized.plan is not None
         batch, processes = self.batch, self._processes(sized)
-        runs, settings = SdpRuns(batch.config.quench, sized.plan, batch.keep_proofs), self._settings(row, processes)
+        runs = SdpRuns(batch.config.quench, sized.plan, batch.keep_proofs)
+        settings = self._solver_settings(row, processes)
         seconds = SOLVING_SHARE * (deadline - clock.now())
         shares = [range(first, runs.task_count, processes) for first in range(processes)]
         work = [partial(_solve_in_turn, runs, places, tau, settings, seconds) for places in shares]
@@ -215,31 +219,30 @@ class SdpLadder:
             if share is None:
                 return None
             results |= share
-        return runs.finding([results[place] for place in sorted(results)], settings.name)
+        return runs.bound([results[place] for place in sorted(results)], settings.name)
 
-    def _run(self, row: int, option: _Option, deadline: float) -> Iterator[Findings]:
+    def _run(self, row: int, option: _Option, deadline: float) -> Iterator[RowBounds]:
         assert option.sized.plan is not None
         warm_up(self.batch.config.solver.name)
         climb, started = option.climb, clock.now()
-        finding = self._solve(row, option.sized, climb.route.time_left, deadline)
+        bound = self._solve(row, option.sized, climb.route.time_left, deadline)
         seconds = clock.now() - started
-        if seconds > TIMED_FROM_SECONDS or seconds > 2 * option.seconds > TIMED_FROM_SECONDS / 10:
-            self._speed *= seconds / option.seconds
+        self._speed.learn(self._estimate(option.sized), seconds)
         climb.spent += seconds
-        if finding is None:
-            climb.failed.add(option.rung)
+        if bound is None:
+            climb.failed.add(option.setting)
             return
-        climb.solved.add(option.rung)
-        finding = climb.route.completed(finding, option.rung, self._trial)
-        width = max(finding.width, 1e-300)
+        climb.solved.add(option.setting)
+        bound = climb.route.completed(bound, option.setting, self._trial)
+        width = max(bound.width, 1e-300)
         # A knob that gave nothing may give again once another has lifted what held it back.
         if width < climb.width / 2:
             climb.factors = {name: min(factor, 0.8) for name, factor in climb.factors.items()}
         climb.factors[option.knob] = climb.factors["last"] = min(1.0, width / climb.width)
         if width < NO_GAIN * climb.width or option.knob in KEPT_WITHOUT_GAIN:
-            climb.rung = replace(option.rung, level=option.sized.plan.level)
+            climb.setting = replace(option.setting, level=option.sized.plan.level)
         climb.width, self._rows[row].declined_at = min(width, climb.width), 0.0
-        yield [(row, finding)]
+        yield [(row, bound)]
 
 
 def _solve_in_turn(
@@ -251,6 +254,3 @@ def _solve_in_turn(
         deadline = started + seconds * (done + 1) / len(places)
         results[place] = runs.task(place, tau)(replace(settings, deadline=deadline))
     return results
-
-
-LADDER = SdpLadder

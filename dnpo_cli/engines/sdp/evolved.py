@@ -9,7 +9,7 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.engines.enclosure import SLACK
+from dnpo_cli.engines.bounds import SLACK
 from dnpo_cli.engines.pauli.driven import propagation
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.checker.methods.sdp import EvolvedFirst

@@ -1,4 +1,4 @@
-"""One rung of the SDP's ladder: a level of the hierarchy with what sharpens it, and the rungs that lie above it."""
+"""The routes to a row, and the settings on each: a level of the hierarchy with what sharpens it."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.settings import QuenchConfig
-from dnpo_cli.engines.findings import Finding
+from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.sdp.evolved import Evolved
 from dnpo_cli.engines.sdp.relaxation.chosen_words import plan_evolved
 from dnpo_cli.engines.sdp.relaxation.plan import narrowest_useful_width
@@ -31,7 +31,7 @@ NARROWER = 0.6
 
 
 @dataclass(frozen=True)
-class Rung:
+class Setting:
     level: Level
     fineness: int = 0
     """Of the rule for the logarithm in a Gibbs condition."""
@@ -52,23 +52,23 @@ class Route:
     def time_left(self) -> Fraction:
         return self.tau - self.evolved.duration if self.evolved else self.tau
 
-    def first_rungs(self, width: float) -> Iterator[Rung]:
+    def first_settings(self, width: float) -> Iterator[Setting]:
         """Yield ever smaller ones."""
         narrowest = narrowest_useful_width(self.config.quench)
         if self.evolved is None:
-            yield Rung(self.config.level)
-            yield Rung(Level(k_t=1, n=narrowest, k_state=1))
-            yield Rung(Level(1, 1, narrowest, 1))
+            yield Setting(self.config.level)
+            yield Setting(Level(k_t=1, n=narrowest, k_state=1))
+            yield Setting(Level(1, 1, narrowest, 1))
             return
         needed = int(np.count_nonzero(self.evolved.weights_from() > width / 20))
         words = max(1, min(needed, FIRST_WORDS_IN_TIME if self.time_left else FIRST_WORDS))
         if self.config.quench.lattice.dimensions == 1:
-            yield Rung(Level(n=4, k_state=1 + bool(_gibbs_states(self.config.quench))), words=words)
-        yield Rung(Level(1, 1, narrowest, 1), words=min(words, FIRST_WORDS_IN_TIME))
+            yield Setting(Level(n=4, k_state=1 + bool(_gibbs_states(self.config.quench))), words=words)
+        yield Setting(Level(1, 1, narrowest, 1), words=min(words, FIRST_WORDS_IN_TIME))
 
-    def rungs_above(self, rung: Rung) -> Iterator[tuple[str, Rung]]:
+    def settings_above(self, setting: Setting) -> Iterator[tuple[str, Setting]]:
         """Yield each with the name of the knob that leads to it."""
-        quench, level = self.config.quench, rung.level
+        quench, level = self.config.quench, setting.level
         widest = max(sides := side_lengths(quench.lattice, level.n))
         levels = {"k_t": replace(level, k_t=level.k_t + 1)} if self.time_left else {}
         if side_lengths(quench.lattice, widest + 1) != sides:
@@ -85,11 +85,13 @@ class Route:
             )
             if side_lengths(quench.lattice, state_width + 2) != side_lengths(quench.lattice, state_width):
                 levels["n_state"] = replace(level, n_state=state_width + 2)
-        yield from ((knob, replace(rung, level=higher)) for knob, higher in levels.items())
-        if self.evolved and rung.words < len(self.evolved.operator.terms):
-            yield "words", replace(rung, words=math.ceil(WORD_GROWTH * rung.words))
-        if rung.fineness + 1 < len(FREE_NODES) and self._boltzmann_exponent() > 2 * math.log(FREE_NODES[rung.fineness]):
-            yield "fineness", replace(rung, fineness=rung.fineness + 1)
+        yield from ((knob, replace(setting, level=higher)) for knob, higher in levels.items())
+        if self.evolved and setting.words < len(self.evolved.operator.terms):
+            yield "words", replace(setting, words=math.ceil(WORD_GROWTH * setting.words))
+        if setting.fineness + 1 < len(FREE_NODES) and self._boltzmann_exponent() > 2 * math.log(
+            FREE_NODES[setting.fineness]
+        ):
+            yield "fineness", replace(setting, fineness=setting.fineness + 1)
 
     def _boltzmann_exponent(self) -> Fraction:
         """About beta times the energy that one spin can take up, if the states are Gibbs states."""
@@ -99,29 +101,29 @@ class Route:
         )
         return 2 * max(sizes, default=Fraction(0))
 
-    def sized(self, rung: Rung, trial: Trial | None) -> SizedPlan:
-        """Return the plan of a rung, in which leaks are priced."""
+    def sized(self, setting: Setting, trial: Trial | None) -> SizedPlan:
+        """Return the plan of a setting, in which leaks are priced."""
         config, quench = self.config, self.config.quench
         if isinstance(quench.state, StateSet):
             implied = [] if trial is None else [energy_condition(quench, from_rational_text(trial.energy))]
-            config = replace(config, quench=replace(quench, state=quench.state.sharpened(rung.fineness, implied)))
+            config = replace(config, quench=replace(quench, state=quench.state.sharpened(setting.fineness, implied)))
         if self.evolved is None:
-            sized = size_up(config, self.observable, rung.level, self.tau if quench.is_driven else None)
+            sized = size_up(config, self.observable, setting.level, self.tau if quench.is_driven else None)
         else:
             centre, operator = sites_of(self.observable.terms), self.evolved.operator
-            plan = plan_evolved(config.quench, centre, operator, rung.level, rung.words, config.symmetric)
+            plan = plan_evolved(config.quench, centre, operator, setting.level, setting.words, config.symmetric)
             sized = sized_plan(config, plan, self.time_left)
         if sized.plan is None:
             return sized
         parts = tuple(replace(part, patch=replace(part.patch, prices_leaks=True)) for part in sized.plan.parts)
         return replace(sized, plan=replace(sized.plan, parts=parts))
 
-    def completed(self, finding: Finding, rung: Rung, trial: Trial | None) -> Finding:
+    def completed(self, bound: Bound, setting: Setting, trial: Trial | None) -> Bound:
         """Add the error of evolving to what the SDP has found, and to its argument all that it relied on."""
-        error = self.evolved.error if self.evolved and finding.lower <= finding.upper else 0
-        added = {"fineness": rung.fineness, "trial": trial, "evolved": self.evolved and self.evolved.recipe}
-        argument = finding.argument and finding.argument.model_copy(update=added)
-        return replace(finding, lower=finding.lower - error, upper=finding.upper + error, argument=argument)
+        error = self.evolved.error if self.evolved and bound.lower <= bound.upper else 0
+        added = {"fineness": setting.fineness, "trial": trial, "evolved": self.evolved and self.evolved.recipe}
+        argument = bound.argument and bound.argument.model_copy(update=added)
+        return replace(bound, lower=bound.lower - error, upper=bound.upper + error, argument=argument)
 
 
 def _gibbs_states(quench: Quench) -> list[GibbsStates]:

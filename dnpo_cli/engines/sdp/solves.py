@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 from time import perf_counter
 from uuid import UUID, uuid4
 
-from dnpo_cli.engines.findings import Effort, Finding
+from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.engines.sdp.certified import OneSide, certified_side
 from dnpo_cli.engines.sdp.relaxation.evidence import part_argument
 from dnpo_cli.engines.sdp.relaxation.patch import Patch
@@ -91,7 +91,7 @@ class SdpRuns:
             width -= len(part.copies) * max(-norm, values.get(place, -norm))
         return width
 
-    def finding(self, results: Sequence[SideResult], solver: str) -> Finding:
+    def bound(self, results: Sequence[SideResult], solver: str) -> Bound:
         """Add up the results of all tasks. If the bounds of one part cross, so do those returned."""
         solved = [_SolvedPart(*found) for found in zip(self.plan.parts, results[::2], results[1::2], strict=True)]
         solved = [found for found in solved if found.lower > found.upper][:1] or solved
@@ -100,7 +100,7 @@ class SdpRuns:
             layout, below, above = found.below.layout, found.below.side.certificate, found.above.side.certificate
             if layout is not None and below is not None and above is not None:
                 arguments.append(part_argument(self.quench, found.part, layout, below, above))
-        return Finding(
+        return Bound(
             self.plan.constant + sum(found.lower for found in solved),
             self.plan.constant + sum(found.upper for found in solved),
             "sdp",

@@ -7,6 +7,8 @@ from dnpo_cli.engines.train.lapack import orthonormalize, pivoted_triangle
 
 SPARE_BELOW = 0.6
 """Directions down to this fraction of the floor are kept as candidates, as their weights are only estimates."""
+Axes = tuple[int, int, int, int, int]
+"""The size and the stride of a gate's index in its left and in its right cell, and the states of the latter."""
 
 
 @kernel
@@ -36,23 +38,26 @@ def scatter(block: np.ndarray, matrix: np.ndarray, rows: np.ndarray, columns: np
 
 
 @kernel
-def joint_charges(slow: np.ndarray, fast: np.ndarray, modulus: int) -> np.ndarray:
-    """Return the charges of two indices taken as one. A modulus of 0 leaves the sums as they are."""
+def joint_charges(slow: np.ndarray, fast: np.ndarray, mask: int) -> np.ndarray:
+    """Return the charges of two indices taken as one."""
     joint = np.empty(len(slow) * len(fast), np.int64)
     for i in range(len(slow)):
         for j in range(len(fast)):
-            joint[i * len(fast) + j] = (slow[i] + fast[j]) % modulus if modulus else slow[i] + fast[j]
+            joint[i * len(fast) + j] = (slow[i] + fast[j]) & mask
     return joint
 
 
 @kernel
 def shared_charges(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, int]:
     """Return the charges that have a block, and the most entries that one of those has."""
-    lowest = rows.min()
-    sizes = np.zeros(rows.max() + 1 - lowest, np.int64)
-    for place in range(len(sizes)):
-        sizes[place] = np.count_nonzero(rows == lowest + place) * np.count_nonzero(columns == lowest + place)
-    return lowest + np.flatnonzero(sizes), sizes.max()
+    present, count, largest = np.empty(len(rows), np.int64), 0, 0
+    ordered = np.sort(rows)
+    for place, charge in enumerate(ordered):
+        if not place or charge != ordered[place - 1]:
+            size = np.count_nonzero(rows == charge) * np.count_nonzero(columns == charge)
+            if size:
+                present[count], count, largest = charge, count + 1, max(largest, int(size))
+    return present[:count], largest
 
 
 @kernel
@@ -66,22 +71,32 @@ def multiply(left: np.ndarray, right: np.ndarray, charges: tuple, out: np.ndarra
 
 
 @kernel
-def gated_block(
-    pair: np.ndarray, gate: np.ndarray, states: tuple[int, int], rows: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
+def gated_block(pair: np.ndarray, gate: np.ndarray, axes: Axes, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return a block of the gate times `pair`, whose rows are (bond, left cell) and columns (right cell, bond)."""
-    block, bond = np.zeros((len(rows), len(columns)), np.complex128), pair.shape[1] // states[1]
-    firsts = np.searchsorted(columns, np.arange(states[1] + 1) * bond)
+    left_size, left_stride, right_size, right_stride, right_states = axes
+    block, bond = np.zeros((len(rows), len(columns)), np.complex128), pair.shape[1] // right_states
+    firsts = np.searchsorted(columns, np.arange(right_states + 1) * bond)
     for i in range(len(rows)):
-        left, out = rows[i] % states[0], block[i]
-        for right in range(states[1]):
+        left, out = rows[i] // left_stride % left_size, block[i]
+        for state in range(right_states):
+            right = state // right_stride % right_size
             for source in range(len(gate)):
-                factor = gate[left * states[1] + right, source]
+                factor = gate[left * right_size + right, source]
                 if factor != 0:
-                    line, shift = pair[rows[i] - left + source // states[1]], (source % states[1] - right) * bond
-                    for j in range(firsts[right], firsts[right + 1]):
+                    line = pair[rows[i] + (source // right_size - left) * left_stride]
+                    shift = (source % right_size - right) * right_stride * bond
+                    for j in range(firsts[state], firsts[state + 1]):
                         out[j] += factor * line[np.uint64(columns[j] + shift)]
     return block
+
+
+@kernel
+def apply_gate(
+    pair: np.ndarray, gate: np.ndarray, axes: Axes, charges: tuple, out: np.ndarray, wanted: np.ndarray
+) -> None:
+    for charge in wanted:
+        rows, columns = np.flatnonzero(charges[0] == charge), np.flatnonzero(charges[1] == charge)
+        scatter(gated_block(pair, gate, axes, rows, columns), out, rows, columns, False)
 
 
 @kernel

@@ -6,7 +6,6 @@ Nothing about how B was found is trusted: the loss |X - M B| and the defect |B d
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from dnpo_cli.engines.train.lapack import singular_rows
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.checker.train import TIE
+from dnpo_cli.proof.circuits.trains import TIE, Truncation
 
 EXACT_UP_TO = 32
 """A matrix this small gets a true SVD. Where there are few choices, the checker has to make the very same."""
@@ -27,13 +26,6 @@ THREADED_FROM = 40**2
 """Entries of the largest block."""
 NO_GATE = np.zeros((0, 0), complex)
 SPARE_ROWS = 1.125
-
-
-@dataclass(frozen=True)
-class Truncation:
-    cutoff: float
-    """Directions of at most this weight are dropped."""
-    bond_dimension: int
 
 
 class Split(NamedTuple):
@@ -57,8 +49,7 @@ class Source(NamedTuple):
     columns: np.ndarray
     isometry_is_left: bool
     gate: np.ndarray = NO_GATE
-    states: tuple[int, int] = (1, 1)
-    """Of the two cells that the gate acts on."""
+    axes: blocks.Axes = (1, 1, 1, 1, 1)
 
 
 def split(source: Source, truncation: Truncation | None, expected_floor: float, each: Map) -> Split:
@@ -99,7 +90,7 @@ def _decompose(
     column_charges: np.ndarray,
     transposed: bool,
     gate: np.ndarray,
-    states: tuple[int, int],
+    axes: blocks.Axes,
     wanted: np.ndarray,
     by_svd: bool,
     floor: float,
@@ -110,7 +101,7 @@ def _decompose(
     for charge in wanted:
         rows, columns = np.flatnonzero(row_charges == charge), np.flatnonzero(column_charges == charge)
         if len(gate):
-            block = blocks.gated_block(matrix, gate, states, rows, columns)
+            block = blocks.gated_block(matrix, gate, axes, rows, columns)
             block = block.T.copy() if transposed else block
         else:
             block = blocks.gather(matrix, rows, columns, transposed)
@@ -154,7 +145,7 @@ def _finish(
 def warm_up() -> None:
     """Load every kernel, so that a first run shows what its gates cost."""
     matrix = np.eye(2, dtype=complex)
-    charges = blocks.joint_charges(np.arange(2), np.arange(1), 0)
+    charges = blocks.joint_charges(np.arange(2), np.arange(1), 1)
     blocks.multiply(matrix, matrix, (charges, charges, charges), matrix.copy(), charges)
     split(Source(matrix, charges, charges, False), None, 0.0, map)
 

@@ -1,7 +1,7 @@
 """Small dense matrices in doubles, with bounds on their errors in operator norm.
 
 A product of complex matrices with inner length n errs by at most `product_rounding(n)` times the product of the two
-Frobenius norms, itself in Frobenius norm and so also in operator norm; see `arithmetic.ball_arrays` for what that assumes.
+Frobenius norms, itself in Frobenius norm and so also in operator norm; `ball_arrays` says what that assumes.
 """
 
 from __future__ import annotations

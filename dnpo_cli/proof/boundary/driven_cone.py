@@ -6,7 +6,7 @@ times. That sum can be built from the early end, so one pass serves all times an
 
     g_b' = r_b (m_b + sum of g_a over the a to which b is linked),    error = sum of g_b(tau) c_b(0) / spread(h_b),
 
-where m_b is 1 while b is left out. All is positive, so on each stage a bound on the rate may stand in for it.
+where m_b is 1 while b is left out. All is positive, so on each stretch a bound on the rate may stand in for it.
 
 While the terms that act all commute, no path takes more than one of them. Such a layer widens the cone by one step,
 whatever its duration, and beyond that the error is exactly 0.
@@ -31,11 +31,12 @@ from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.schedule import LocalSchedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
+from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.boundary.light_cone import LARGEST, MAX_GROWTH, NEGLIGIBLE, USELESS, LightCone
 from dnpo_cli.proof.boundary.links import Kind, Letter, Links, Row, rows_and_letters
 from dnpo_cli.proof.boundary.spread import Support
 from dnpo_cli.proof.time.expansions import extent
-from dnpo_cli.proof.time.steps import stages_until
+from dnpo_cli.proof.time.steps import stretches_until
 
 LAYER_ORDERS = 3
 """The series of a layer has ended by this order."""
@@ -70,11 +71,11 @@ class DrivenCone(Links):
 
         return [list(map(of_drive, own)) for own in self._uses]
 
-    def _rates(self, stage: Stretch) -> np.ndarray:
-        """Bound the rate of each term, times the length of the stage. It is 0 only for a term that does not act."""
-        drives, rates = self._schedule.segments[stage.segment].drives, np.zeros(len(self._terms))
-        for (waveform, _), (scale, spreads) in zip(drives, self._spreads[stage.segment], strict=True):
-            largest = extent(waveform, stage.clock, stage.length, stage.length * scale).largest
+    def _rates(self, stretch: Stretch) -> np.ndarray:
+        """Bound the rate of each term, times the length of the stretch. It is 0 only for a term that does not act."""
+        drives, rates = self._schedule.segments[stretch.segment].drives, np.zeros(len(self._terms))
+        for (waveform, _), (scale, spreads) in zip(drives, self._spreads[stretch.segment], strict=True):
+            largest = extent(waveform, stretch.clock, stretch.length, stretch.length * scale).largest
             rates[spreads > 0] += largest * spreads[spreads > 0] + UNDERFLOW
         return rates
 
@@ -91,22 +92,22 @@ class DrivenCone(Links):
             return np.zeros((len(times), self._columns))
         cuts = sorted({self._horizon, *(end for end in ends if end < self._horizon)})
         places = np.array([bisect_left(cuts, end) for end in ends])
-        stages = [stage for stage in stages_until(self._schedule, cuts) if stage.start < times[-1]]
-        sources = [places < bisect_left(cuts, stage.stop) for stage in stages]
+        stretches = [stretch for stretch in stretches_until(self._schedule, cuts) if stretch.start < times[-1]]
+        sources = [places < bisect_left(cuts, stretch.stop) for stretch in stretches]
         pairs = zip(self._kinds, self._feeds, strict=True)
-        return np.minimum(*(self._errors(kind, feeds.T.tocsr(), stages, sources, times) for kind, feeds in pairs))
+        return np.minimum(*(self._errors(kind, feeds.T.tocsr(), stretches, sources, times) for kind, feeds in pairs))
 
     def _errors(
-        self, kind: Kind, feeds: sparse.csr_array, stages: list[Stretch], sources: list, times: Sequence[Fraction]
+        self, kind: Kind, feeds: sparse.csr_array, stretches: list[Stretch], sources: list, times: Sequence[Fraction]
     ) -> np.ndarray:
         errors, done = np.full((len(times), self._columns), USELESS), bisect_left(times, True, key=bool)
         errors[:done], reached = 0, np.zeros(len(self._terms))
-        for stage, source in zip(stages, sources, strict=True):
-            if (series := _series(feeds, self._rates(stage), reached, source)) is None:
+        for stretch, source in zip(stretches, sources, strict=True):
+            if (series := _series(feeds, self._rates(stretch), reached, source)) is None:
                 break
             by_order = series @ kind.starts
-            while done < len(times) and times[done] <= stage.stop:
-                powers = float_above((times[done] - stage.start) / stage.length) ** np.arange(len(series))
+            while done < len(times) and times[done] <= stretch.stop:
+                powers = float_above((times[done] - stretch.start) / stretch.length) ** np.arange(len(series))
                 errors[done] = np.minimum(USELESS, SAFETY * ((powers + UNDERFLOW) @ by_order + UNDERFLOW))
                 done += 1
             reached = series.sum(axis=0)
@@ -117,16 +118,18 @@ class DrivenCone(Links):
 
     def omission_costs(self, tau: Fraction, points: int) -> tuple[Fraction, list[np.ndarray]]:
         """As for `LightCone`. It follows the commutators back from tau, and caps those that grow too large."""
-        stages, found = list(stages_until(self._schedule, [tau]))[::-1], []
+        stretches, found = list(stretches_until(self._schedule, [tau]))[::-1], []
         for kind, feeds in zip(self._kinds, self._feeds, strict=True):
             costs, sizes = np.full((points + 1, len(self._terms)), PLANNED_CAP), kind.starts.sum(axis=1)
             costs[0], spent, done = 0, np.zeros(len(sizes)), 1
-            for stage in stages:
-                rates = self._rates(stage)
+            for stretch in stretches:
+                rates = self._rates(stretch)
                 if (series := _series(feeds, rates, np.zeros(len(rates)), sizes)) is None:
                     break
-                while done <= points and (time := tau - tau * done / points) >= stage.start:
-                    costs[done] = spent + float((stage.stop - time) / stage.length) ** np.arange(len(series)) @ series
+                while done <= points and (time := tau - tau * done / points) >= stretch.start:
+                    costs[done] = (
+                        spent + float((stretch.stop - time) / stretch.length) ** np.arange(len(series)) @ series
+                    )
                     done += 1
                 gained = np.minimum(PLANNED_CAP, series.sum(axis=0))
                 spent, sizes = spent + gained, sizes + feeds @ gained
@@ -135,6 +138,19 @@ class DrivenCone(Links):
 
 
 Cone = LightCone | DrivenCone
+
+
+def cone_of(
+    local: LocalSchedule,
+    observables: Sequence[Polynomial],
+    horizon: Fraction,
+    for_circuit: bool = False,
+    departures: Departures | None = None,
+) -> Cone:
+    """A constant generator has one series for all times, and departures can sharpen it."""
+    if local.schedule.is_constant:
+        return LightCone(local.parts[0], observables, for_circuit, departures)
+    return DrivenCone(local, observables, horizon, for_circuit)
 
 
 def _unit_terms(generator: LocalGenerator) -> list[tuple[Row | Letter, Fraction]]:

@@ -87,11 +87,9 @@ class Space:
 
     def _action(self, word: Word, sites: Sequence[Site]) -> tuple[np.ndarray, np.ndarray]:
         """Each row of a letter has at most one entry, a power of i. Return its column and its value, for each state."""
-        sources, factors, levels = (
-            np.zeros(1, np.uint32),
-            np.ones(1),
-            np.arange(self.algebra.dimension, dtype=np.uint32),
-        )
+        sources = np.zeros(1, np.uint32)
+        factors = np.ones(1)
+        levels = np.arange(self.algebra.dimension, dtype=np.uint32)
         for site in sites:
             matrix = self.algebra.matrices[dict(word).get(site, 0)]
             columns = np.where(matrix.any(axis=1), np.abs(matrix).argmax(axis=1), levels).astype(np.uint32)

@@ -15,7 +15,7 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, move_operator, move_word, sites_of
 from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.schedule import Schedule
+from dnpo_cli.model.schedule import Leg, Schedule
 from dnpo_cli.model.states.base import OperatorMatrix, Probe, StateSet
 from dnpo_cli.proof.arithmetic import legendre
 from dnpo_cli.proof.arithmetic.exact_numbers import ball, below, real_ball, require
@@ -23,8 +23,8 @@ from dnpo_cli.proof.checker.sdp_arrays import CheckedArrays, CheckedPiece, Sizes
 from dnpo_cli.proof.checker.sdp_records import Identity, Part, operator_of
 from dnpo_cli.proof.checker.sdp_symmetry import checked_symmetries, reduce_word
 from dnpo_cli.proof.checker.words import check_sites, check_words
-from dnpo_cli.proof.sdp.pieces import Piece
-from dnpo_cli.proof.time.steps import Leg, stretches_of
+from dnpo_cli.proof.sdp.certificate import Piece
+from dnpo_cli.proof.time.steps import stretches_of
 
 Sum = dict[Word, np.ndarray]
 """For each word, its coefficient as a vector of balls over the Legendre polynomials."""

@@ -1,4 +1,4 @@
-"""A matrix product state that is evolved by gates, and knows how far that has taken it from the exact result.
+"""A tensor train that is evolved by gates, and knows how far that has taken it from the exact result.
 
 Each tensor has the axes (left bond, cell, right bond). One is the centre. Every other is close to an isometry, and
 *stands for* the nearest true one, from which it differs by at most its defect |A dag(A) - 1|. The state that is meant
@@ -9,22 +9,23 @@ lost. Along one sweep each projection lies within the last, and the later gates 
 are orthogonal, and add in squares. Sweeps, and all rounding, add outright.
 
 Each index has a charge, and only entries whose charges fit are not 0. Matrices are worked on block by block.
+No conservation law is trusted: what a gate puts outside the blocks is measured, and paid for.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from flint import arb
 
-from dnpo_cli.proof.arithmetic.matrices import frobenius, product_rounding
+from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.circuits.trains import Sweep
+from dnpo_cli.proof.circuits.trains import TIE, Start, Sweep, Truncation
 
 NORM = 1.01
-TIE = 1e-6
-"""Singular values this close to the first that the bond dimension excludes go with it, so that rounding picks none."""
 THREADED_FROM = 100
 
 
@@ -33,29 +34,32 @@ def _blocks(rows: np.ndarray, columns: np.ndarray) -> list[tuple[int, np.ndarray
     return [(charge, np.flatnonzero(rows == charge), np.flatnonzero(columns == charge)) for charge in shared]
 
 
-class MatrixProduct:
-    def __init__(
-        self, vectors: Sequence[np.ndarray], levels: Sequence[np.ndarray], modulus: int, error: float, each: Callable
-    ) -> None:
-        """Each vector is within `error` of a unit vector. `levels` holds the charge of each state of each cell."""
-        self.tensors = [vector.astype(complex).reshape(1, -1, 1) for vector in vectors]
-        self.levels, self.modulus, self.each = list(levels), modulus, each
-        own = [int(charges[np.abs(vector).argmax()]) for vector, charges in zip(vectors, levels, strict=True)]
-        self.charges = [np.array([total % modulus]) for total in np.cumsum([0, *own])]
-        """By bond, the total of the cells on its left; entry 0 is the bond before the first cell."""
-        self.defects = [3 * error] * len(vectors)
-        self.centre = 0
-        self.lost, self.rounding = 0.0, 2 * error * len(vectors)
+class Train:
+    def __init__(self, start: Start, each: Map) -> None:
+        start, self.bond_charges = start.in_blocks()
+        self.tensors, self.charges, self.each = start.tensors, start.charges, each
+        self.levels, self.inner = list(start.charges.of_cells), list(start.inner)
+        self.defects = [3 * error for error in start.errors]
+        self.centre, self.log_norm = 0, arb(0)
+        self.lost, self.rounding = 0.0, 2 * sum(start.errors)
 
     @property
     def distance(self) -> float:
         """From the state that exact gates would have made."""
         return self.lost + self.rounding
 
-    def _outer_charges(self, first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the charges of (left bond, cell `first`) and of (cell `last`, right bond), at the bond between."""
-        rows = np.add.outer(self.charges[first], self.levels[first]).ravel() % self.modulus
-        return rows, np.add.outer(-self.levels[last], self.charges[last + 1]).ravel() % self.modulus
+    def normalize(self) -> float:
+        """Move the norm to `log_norm`. Return the distance before that, and count it from here on."""
+        distance, norm = self.distance, frobenius(self.tensors[self.centre])
+        self.tensors[self.centre], self.log_norm = self.tensors[self.centre] / norm, self.log_norm + arb(norm).log()
+        self.lost, self.rounding = 0.0, 2 * ROUNDOFF
+        return distance
+
+    def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the charges of (left bond, left cell) and of (right cell, right bond), at the bond between."""
+        rows = np.add.outer(self.bond_charges[bond], self.levels[bond]).ravel()
+        columns = np.add.outer(self.charges.negated(self.levels[bond + 1]), self.bond_charges[bond + 2]).ravel()
+        return rows & self.charges.mask, columns & self.charges.mask
 
     def _product(self, left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...]) -> np.ndarray:
         """Multiply a part of the centre with a neighbour, in either order. `charges` are those of the three indices."""
@@ -63,36 +67,33 @@ class MatrixProduct:
         result = np.zeros((len(rows), len(columns)), complex)
         for charge, own_rows, own_columns in _blocks(rows, columns):
             shared = np.flatnonzero(inner == charge)
-            result[own_rows[:, None], own_columns] = (
-                left[own_rows[:, None], shared] @ right[shared[:, None], own_columns]
-            )
+            block = left[own_rows[:, None], shared] @ right[shared[:, None], own_columns]
+            result[own_rows[:, None], own_columns] = block
         self.rounding += NORM**2 * product_rounding(len(inner)) * math.sqrt(len(inner))
         return result
 
     def _split(
-        self, matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray, cutoff: float | None, most: int
+        self, matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray, truncation: Truncation | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-        """Return M, B, the charges between them, the defect of B and the loss. Without a cutoff nothing is dropped."""
+        """Return M, B, the charges between them, the defect of B and the loss. None drops nothing."""
         blocks = _blocks(rows, columns)
         parts = [matrix[own_rows[:, None], own_columns] for _, own_rows, own_columns in blocks]
         each = self.each if len(rows) > THREADED_FROM else map
-        if cutoff is None:
+        if truncation is None:
             bases = list(each(lambda part: np.linalg.qr(part.T)[0].T, parts))
         else:
             found = list(each(lambda part: np.linalg.svd(part, full_matrices=False)[1:], parts))
+            cutoff, most = truncation
             values = np.sort(np.concatenate([singular for singular, _ in found]))[::-1]
             floor = max(cutoff, values[most] * (1 + TIE) if len(values) > most else 0)
             bases = [basis[(singular > floor) | (singular == values[0])] for singular, basis in found]
         charges = np.repeat([charge for charge, _, _ in blocks], list(map(len, bases)))
         rest, isometry = np.zeros((len(rows), len(charges)), complex), np.zeros((len(charges), len(columns)), complex)
         first, defect, squared_loss = 0, 0.0, 0.0
-        for (_, own_rows, own_columns), basis, (projected, miss, loss) in zip(
-            blocks, bases, each(_project, parts, bases), strict=True
-        ):
-            rest[own_rows, first : first + len(basis)], isometry[first : first + len(basis), own_columns] = (
-                projected,
-                basis,
-            )
+        projections = each(_project, parts, bases)
+        for (_, own_rows, own_columns), basis, (projected, miss, loss) in zip(blocks, bases, projections, strict=True):
+            rest[own_rows, first : first + len(basis)] = projected
+            isometry[first : first + len(basis), own_columns] = basis
             first, defect, squared_loss = first + len(basis), max(defect, miss), squared_loss + loss**2
         # B stands in for its isometry twice, in M and in the loss. Each of those also takes one product with B.
         length, kept = max(part.shape[1] for part in parts), max(map(len, bases))
@@ -102,11 +103,11 @@ class MatrixProduct:
     def _place(self, bond: int, left: np.ndarray, right: np.ndarray, charges: np.ndarray) -> None:
         self.tensors[bond] = left.reshape(-1, len(self.levels[bond]), len(charges))
         self.tensors[bond + 1] = right.reshape(len(charges), len(self.levels[bond + 1]), -1)
-        self.charges[bond + 1] = charges
+        self.bond_charges[bond + 1] = charges
 
     def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Return the two tensors of a bond as matrices, and their charges. One is the centre, the other gets used."""
-        (rows, columns), inner = self._outer_charges(bond, bond + 1), self.charges[bond + 1]
+        (rows, columns), inner = self._outer_charges(bond), self.bond_charges[bond + 1]
         self.rounding += NORM * self.defects[bond if self.centre > bond else bond + 1]
         return (
             self.tensors[bond].reshape(len(rows), -1),
@@ -119,42 +120,45 @@ class MatrixProduct:
             bond = self.centre if cell > self.centre else self.centre - 1
             left, right, (rows, inner, columns) = self._sides(bond)
             if cell > self.centre:
-                rest, isometry, charges, defect, loss = self._split(left.T, inner, rows, None, 0)
+                rest, isometry, charges, defect, loss = self._split(left.T, inner, rows, None)
                 self._place(bond, isometry.T, self._product(rest.T, right, (charges, inner, columns)), charges)
             else:
-                rest, isometry, charges, defect, loss = self._split(right, inner, columns, None, 0)
+                rest, isometry, charges, defect, loss = self._split(right, inner, columns, None)
                 self._place(bond, self._product(left, rest, (rows, inner, charges)), isometry, charges)
             self.defects[self.centre], self.rounding = defect, self.rounding + loss
             self.centre += 1 if cell > self.centre else -1
 
-    def sweep(self, sweep: Sweep, cutoff: float, most: int) -> None:
-        """Moves that do not touch are made from whichever end is nearer."""
-        (moves, rightwards), squared_loss = sweep, 0.0
-        if not moves:
-            return
-        if rightwards is None:
-            rightwards = 2 * self.centre <= moves[0].bond + moves[-1].bond + 1
-            moves = moves if rightwards else moves[::-1]
+    def _gated(self, pair: np.ndarray, gate: Approximate, shape: tuple[int, ...]) -> np.ndarray:
+        """In this shape, the pair has the two indices of the gate as its axes 1 and 3."""
+        turned = pair.reshape(shape).swapaxes(2, 3)
+        image = gate.matrix @ turned.reshape(len(turned), len(gate.matrix), -1)
+        self.rounding += NORM * (gate.error + product_rounding(len(gate.matrix)) * frobenius(gate.matrix))
+        return image.reshape(turned.shape).swapaxes(2, 3).reshape(pair.shape)
+
+    def sweep(self, sweep: Sweep, truncation: Truncation) -> None:
+        (moves, rightwards), squared_loss = sweep.starting_near(self.centre), 0.0
         for bond, gate, exchanges in moves:
             self.move_centre(min(max(self.centre, bond), bond + 1))
             left, right, (rows, inner, columns) = self._sides(bond)
-            pair, outer = self._product(left, right, (rows, inner, columns)), len(self.charges[bond])
+            pair, cells = self._product(left, right, (rows, inner, columns)), slice(bond, bond + 2)
+            before, after = len(self.tensors[bond]), self.tensors[bond + 1].shape[2]
             if exchanges:
-                first, second = self.levels[bond : bond + 2]
-                pair = pair.reshape(outer, len(first), len(second), -1).swapaxes(1, 2).reshape(outer * len(second), -1)
-                self.levels[bond : bond + 2] = second, first
-                rows, columns = self._outer_charges(bond, bond + 1)
+                pair = pair.reshape(before, *map(len, self.levels[cells]), after).swapaxes(1, 2)
+                self.levels[cells], self.inner[cells] = self.levels[cells][::-1], self.inner[cells][::-1]
+                rows, columns = self._outer_charges(bond)
+                pair = pair.reshape(len(rows), len(columns))
             if gate is not None:
-                # The true gate keeps the charge, so dropping the entries that do not brings this one no further.
-                levels = np.add.outer(self.levels[bond], self.levels[bond + 1]).ravel() % self.modulus
-                matrix = gate.matrix * (levels[:, None] == levels)
-                pair = (matrix @ pair.reshape(outer, len(matrix), -1)).reshape(pair.shape)
-                self.rounding += NORM * (gate.error + product_rounding(len(matrix)) * frobenius(matrix))
+                first, second = self.inner[cells]
+                pair = self._gated(pair, gate, (before, len(self.levels[bond]) // first, first, -1, second * after))
+                if sweep.conjugates:
+                    shape = (len(rows) // first, first, -1, second, after)
+                    pair = self._gated(pair, Approximate(gate.matrix.conj(), gate.error), shape)
+                self.rounding += frobenius(pair[rows[:, None] != columns])
             if rightwards:
-                rest, isometry, charges, self.defects[bond], loss = self._split(pair.T, columns, rows, cutoff, most)
+                rest, isometry, charges, self.defects[bond], loss = self._split(pair.T, columns, rows, truncation)
                 self._place(bond, isometry.T, rest.T, charges)
             else:
-                rest, isometry, charges, self.defects[bond + 1], loss = self._split(pair, rows, columns, cutoff, most)
+                rest, isometry, charges, self.defects[bond + 1], loss = self._split(pair, rows, columns, truncation)
                 self._place(bond, rest, isometry, charges)
             self.centre, squared_loss = bond + rightwards, squared_loss + loss**2
         self.lost += math.sqrt(squared_loss)
@@ -171,7 +175,7 @@ class MatrixProduct:
         for cell, factor in enumerate(factors, start=first):
             tensor = self.tensors[cell]
             left, states, right = tensor.shape
-            image = factor @ tensor
+            image = factor @ tensor.reshape(left, len(factor), -1)
             if carried is not None:
                 image = carried @ image.reshape(left, -1)
                 error += 3 * self.defects[cell] * (1 + error)

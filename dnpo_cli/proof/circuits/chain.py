@@ -7,10 +7,10 @@ on two sites, and the same throughout a segment.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -25,11 +25,12 @@ from dnpo_cli.model.schedule import Drive
 from dnpo_cli.model.selection_rules import shared_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.arithmetic.word_matrices import word_matrix
-from dnpo_cli.proof.boundary.driven_cone import Cone, DrivenCone
-from dnpo_cli.proof.boundary.light_cone import LightCone
+from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
 from dnpo_cli.proof.boundary.spread import Support, overlapping_pairs, term_of
 from dnpo_cli.proof.circuits.bonds import Bond, bond_between
+from dnpo_cli.proof.circuits.trains import Charges, Start
 
 MAX_CELL_STATES = 32
 
@@ -79,6 +80,7 @@ class Chain:
         self.segments = list(map(self._segment, self.local.drives))
         self.bond_states = [bond.states for bond in self.segments[0].bonds]
         self.has_far_terms = any(segment.far for segment in self.segments)
+        self.factors = cache(self._factors)
 
     def _segment(self, drives: Sequence[Drive[LocalGenerator]]) -> ChainSegment:
         segment = ChainSegment([], [], {})
@@ -108,15 +110,20 @@ class Chain:
         """Whether the gates of a segment are exact however long they last. Proofs without a schedule take steps."""
         return self.is_driven and self.segments[segment].commutes
 
-    def conserved_modulus(self, state: ProductState) -> int:
-        return shared_modulus((part.inside() for part in self.local.parts), state, self.cell_of)
+    def product_start(self, vector_at: Callable[[Site, int], np.ndarray], state: ProductState) -> Start:
+        """An amplitude has passed at most 4 roundings, and its product with the others 3 more."""
+        dimension = self.algebra.dimension
+        vectors = [reduce(np.kron, [np.ones(1), *(vector_at(own, dimension) for own in cell)]) for cell in self.cells]
+        levels = [np.indices((dimension,) * len(cell)).sum(axis=0).reshape(-1, 1) for cell in self.cells]
+        modulus = shared_modulus((part.inside() for part in self.local.parts), state, self.cell_of)
+        tensors = [vector.reshape(1, -1, 1) for vector in vectors]
+        errors = [7 * ROUNDOFF * len(cell) for cell in self.cells]
+        return Start(tensors, errors, [1] * len(tensors), Charges(levels, [modulus]))
 
     def cone(self, observables: Sequence[Polynomial], horizon: Fraction) -> Cone:
-        if self.is_driven:
-            return DrivenCone(self.local, observables, horizon, for_circuit=True)
-        return LightCone(self.local.parts[0], observables, for_circuit=True)
+        return cone_of(self.local, observables, horizon, for_circuit=True)
 
-    def factors(self, word: Word) -> tuple[int, list[np.ndarray]]:
+    def _factors(self, word: Word) -> tuple[int, list[np.ndarray]]:
         """Return the first cell that a word acts on, and its matrix on each cell from there to its last."""
         numbers = [self.cell_of[site] for site in sites_of([word])]
         return min(numbers), [

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate
-from math import isqrt
 
 import numpy as np
 
-from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.model.schedule import Leg
+from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.circuits.bonds import Bond
 from dnpo_cli.proof.circuits.chain import Chain
@@ -19,19 +19,17 @@ from dnpo_cli.proof.circuits.far_terms import FarTerms
 from dnpo_cli.proof.circuits.product_formula import (
     MAX_PATCH_STATES,
     Formula,
+    Layer,
     Patch,
-    Stage,
+    layers_of,
     patch_error,
-    stages_of,
     stays_within_step,
 )
 from dnpo_cli.proof.circuits.trains import Move, Sweep
-from dnpo_cli.proof.time.steps import Leg, stretches_of
+from dnpo_cli.proof.time.steps import stretches_of
 
-Layer = dict[int, Stage]
+_Gates = dict[int, Layer]
 """Gates that commute, by their bonds in order."""
-
-_ROOT_UNIT = 2**80
 
 
 class Circuit:
@@ -55,7 +53,7 @@ class Circuit:
         self.stretches, self.last_partners = stretches_of(chain.local.schedule, legs), list(last_partners)
         self._far = [FarTerms(chain, last_partners, segment) for segment in range(len(chain.segments))]
         acts = np.any([[bool(bond.drives) for bond in segment.bonds] for segment in chain.segments], axis=0)
-        self.lifetimes = np.array(lifetimes) * acts
+        self.lifetimes = np.where(acts, lifetimes, 0)
         self.firsts = [0, *accumulate(leg.steps for leg in legs)]
         """The number of the first step of each leg."""
         self.times = list(accumulate(leg.length * leg.steps for leg in legs))
@@ -84,7 +82,8 @@ class Circuit:
 
     def sweeps_per_step(self, leg: int) -> int:
         far = self.far(leg)
-        return (2 if self.is_layer(leg) else len(self.formula) - (not far.gates)) + far.sweep_count
+        near = len(self.formula) if far.gates else len(self.formula) - 1  # without far terms, steps share a layer
+        return (2 if self.is_layer(leg) else near) + far.sweep_count
 
     def sweeps(self, leg: int) -> Iterator[Sweep]:
         """Far terms evolve for half a step before and after each step. Two such halves are applied as one."""
@@ -92,29 +91,31 @@ class Circuit:
         if self.is_layer(leg):
             for bonds, clock in self._steps(leg):
                 yield from far.sweeps(length)
-                yield from (self._gates(leg, layer) for layer in _layers((Fraction(1),) * 2, bonds, length, clock))
+                yield from (
+                    self._gates(leg, layer) for layer in _placed_layers((Fraction(1),) * 2, bonds, length, clock)
+                )
         elif far.gates:
             duration = length / 2
             for bonds, clock in self._steps(leg):
                 yield from far.sweeps(duration)
                 duration = length
-                yield from (self._gates(leg, layer) for layer in _layers(self.formula, bonds, length, clock))
+                yield from (self._gates(leg, layer) for layer in _placed_layers(self.formula, bonds, length, clock))
             yield from far.sweeps(length / 2)
         else:
             yield from (self._gates(leg, layer) for layer in self._joined_layers(leg))
 
-    def _gates(self, leg: int, layer: Layer) -> Sweep:
+    def _gates(self, leg: int, layer: _Gates) -> Sweep:
         bonds = self.chain.segments[self.stretches[leg].segment].bonds
         return Sweep([Move(bond, bonds[bond].gate(own.duration, own.start)) for bond, own in layer.items()])
 
     def far_error(self, leg: int) -> float:
         return self.legs[leg].steps * self.far(leg).error(self.legs[leg].length, self.stretches[leg])
 
-    def _joined_layers(self, leg: int) -> Iterator[Layer]:
+    def _joined_layers(self, leg: int) -> Iterator[_Gates]:
         """The last layer of one step and the first of the next are applied as one, where that is the same gates."""
-        waiting = Layer()
+        waiting = _Gates()
         for bonds, clock in self._steps(leg):
-            first, *others = _layers(self.formula, bonds, self.legs[leg].length, clock)
+            first, *others = _placed_layers(self.formula, bonds, self.legs[leg].length, clock)
             *done, waiting = *_joined(waiting, first), *others
             yield from done
         yield waiting
@@ -147,12 +148,12 @@ class Circuit:
         return self.times[leg] - (self.firsts[leg + 1] - step) * self.legs[leg].length
 
 
-def _layers(formula: Formula, bonds: Sequence[int], length: Fraction, clock: Fraction) -> list[Layer]:
-    stages = stages_of(formula, length, clock)
-    return [{bond: stage for bond in bonds if bond % 2 == stage.is_odd} for stage in stages]
+def _placed_layers(formula: Formula, bonds: Sequence[int], length: Fraction, clock: Fraction) -> list[_Gates]:
+    layers = layers_of(formula, length, clock)
+    return [{bond: layer for bond in bonds if bond % 2 == layer.is_odd} for layer in layers]
 
 
-def _joined(earlier: Layer, later: Layer) -> list[Layer]:
+def _joined(earlier: _Gates, later: _Gates) -> list[_Gates]:
     """Both are on the even bonds. Two evolutions of a bond are one only if the second starts where the first stops."""
     joined, known = dict(earlier), {}
     for bond, second in later.items():
@@ -181,28 +182,3 @@ def patch_of(bonds: Sequence[Bond], bond: int, run: int, most_bonds: int) -> Pat
         if patch.states <= MAX_PATCH_STATES:
             break
     return patch
-
-
-def interval_near(value: float, error: float, distance: float) -> Interval:
-    """Bound <O>, for |O| <= 1, in a state within `distance` of a vector in which it is within `error` of `value`.
-
-    The angle between the two has a sine of at most `distance`. Measuring (1 +- O) / 2 cannot increase an angle, and it
-    gives a state the angle arccos(<O>) / 2. So arccos(<O>) changes by at most twice the angle between the states.
-
-    The words of O may each be measured in a vector of their own, as long as all are within `distance`. Write O as a
-    mean of Hermitian parts O_j of norm at most 1, with the weights p_j, and let v_j be the value found for each. Then
-    <O_j> <= highest(v_j). That function is linear plus the concave root of 1 - v^2, and goes over into the constant 1
-    with slope 0. So it is concave, and by Jensen's inequality <O> <= highest(sum of p_j v_j).
-    """
-    if not distance < 0.7:
-        return Fraction(-1), Fraction(1)
-    cosine = 1 - 2 * Fraction(distance) ** 2
-
-    def highest(known: Fraction) -> Fraction:
-        known = max(known, Fraction(-1))
-        if known >= cosine:
-            return Fraction(1)
-        squared_sines = (1 - known**2) * (1 - cosine**2)
-        return known * cosine + Fraction(isqrt(int(squared_sines * _ROOT_UNIT**2)) + 1, _ROOT_UNIT)
-
-    return -highest(Fraction(error) - Fraction(value)), highest(Fraction(value) + Fraction(error))

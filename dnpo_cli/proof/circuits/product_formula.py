@@ -68,7 +68,7 @@ class Patch:
         return self.bonds[0].states[0] * prod(bond.states[1] for bond in self.bonds)
 
 
-class Stage(NamedTuple):
+class Layer(NamedTuple):
     """The even or the odd bonds evolve for `duration`, from t = `start` on."""
 
     is_odd: bool
@@ -81,17 +81,17 @@ class Stage(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def stages_of(formula: Formula, length: Fraction, clock: Fraction) -> tuple[Stage, ...]:
+def layers_of(formula: Formula, length: Fraction, clock: Fraction) -> tuple[Layer, ...]:
     """Return the gates of one step. The circuit applies this list, and the error that is bounded is this list's."""
-    stages: list[Stage] = []
+    layers: list[Layer] = []
     for place, share in enumerate(formula):
-        start = stages[-2].stop if place >= 2 else clock
-        stages.append(Stage(place % 2 == 1, start, share * length))
-    return tuple(stages)
+        start = layers[-2].stop if place >= 2 else clock
+        layers.append(Layer(place % 2 == 1, start, share * length))
+    return tuple(layers)
 
 
 def stays_within_step(formula: Formula) -> bool:
-    return all(0 <= stage.stop <= 1 for stage in stages_of(formula, Fraction(1), Fraction(0)))
+    return all(0 <= layer.stop <= 1 for layer in layers_of(formula, Fraction(1), Fraction(0)))
 
 
 def patch_error(patch: Patch, formula: Formula, length: Fraction) -> float:
@@ -147,7 +147,7 @@ def _mismatch(
     inverse = _inverse(bonds, length, clock)
     size = len(inverse.matrix)
     circuit, error = np.eye(size, dtype=complex), 0.0
-    for is_odd, start, duration in stages_of(formula, length, clock):
+    for is_odd, start, duration in layers_of(formula, length, clock):
         first = len(bonds) - 1 if is_odd == last_is_odd else len(bonds)
         for place in range(first % 2, len(bonds), 2):
             gate, left = bonds[place].gate(duration, start), prod(bond.states[0] for bond in bonds[:place])
@@ -203,19 +203,19 @@ def error_outside(patch: Patch, formula: Formula, length: Fraction) -> float:
         return LARGEST_ERROR
     is_odd = (last - terms.places + patch.last_is_odd) % 2
     circuit = [
-        np.where(is_odd == stage.is_odd, float_above(abs(stage.duration / length)) * rates, 0)
-        for stage in stages_of(formula, length, patch.clock)
+        np.where(is_odd == layer.is_odd, float_above(abs(layer.duration / length)) * rates, 0)
+        for layer in layers_of(formula, length, patch.clock)
     ]
     total = 0.0
-    for stages in ([rates], circuit):
-        total += min(_paths(stages, links, terms.places == last, terms.places == 0) for links in terms.links)
+    for layers in ([rates], circuit):
+        total += min(_paths(layers, links, terms.places == last, terms.places == 0) for links in terms.links)
     return SAFETY * total
 
 
-def _paths(stages: list[np.ndarray], links: np.ndarray, is_source: np.ndarray, is_sink: np.ndarray) -> float:
-    """Solve for g by its series, stage after stage. All numbers are positive, as in `boundary.light_cone`."""
+def _paths(layers: list[np.ndarray], links: np.ndarray, is_source: np.ndarray, is_sink: np.ndarray) -> float:
+    """Solve for g by its series, layer after layer. All numbers are positive, as in `boundary.light_cone`."""
     reached = np.zeros(len(links))
-    for rates in stages:
+    for rates in layers:
         growth = (rates * links.sum(axis=1)).max(initial=0)
         if growth > MAX_GROWTH or reached.sum() > 1e100:
             return LARGEST_ERROR

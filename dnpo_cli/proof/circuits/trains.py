@@ -1,13 +1,27 @@
-"""What a circuit asks of a matrix product state."""
+"""What a tensor train starts from, and what a circuit asks of it. The engines have one train, and the checker its own.
 
-from typing import NamedTuple
+A train is a vector in a product of cells. The states of a cell are pairs (outer, inner), and gates act on the outer
+index. A state has inner indices of size 1. An operator has its columns there, so a gate multiplies it from the left.
+"""
 
-from dnpo_cli.proof.arithmetic.matrices import Approximate
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
+
+TIE = 1e-6
+"""Singular values this close to the first that the bond dimension excludes go with it, so that rounding picks none."""
 
 
 class Move(NamedTuple):
     bond: int
     gate: Approximate | None
+    """The true one has a norm of at most 1."""
     exchanges: bool = False
     """The two cells first change places."""
 
@@ -18,3 +32,70 @@ class Sweep(NamedTuple):
     moves: list[Move]
     rightwards: bool | None = None
     """None if the moves do not touch. They are then sorted, and may be made from either end."""
+    conjugates: bool = False
+    """The conjugate of each gate G acts on the inner indices too, which takes an operator X to G X dag(G)."""
+
+    def starting_near(self, cell: int) -> tuple[list[Move], bool]:
+        if self.rightwards is not None:
+            return self.moves, self.rightwards
+        rightwards = not self.moves or 2 * cell <= self.moves[0].bond + self.moves[-1].bond + 1
+        return self.moves if rightwards else self.moves[::-1], rightwards
+
+
+class Truncation(NamedTuple):
+    cutoff: float
+    """Directions of at most this weight are dropped."""
+    bond_dimension: int
+
+
+class Charges:
+    """A tuple of whole numbers for each state of each cell. Each tuple is packed into the bit fields of one integer.
+
+    An entry counts modulo 1, modulo 2, or for a modulus of 0 outright: its field is then wider than any total.
+    A spare bit above each field takes its carry, so all entries are added at once.
+    """
+
+    def __init__(self, by_cell: Sequence[np.ndarray], moduli: Sequence[int]) -> None:
+        """Each array has the shape (states, entries)."""
+        spans = np.sum([np.ptp(own, axis=0) for own in by_cell], axis=0).tolist()
+        bits = [modulus - 1 if modulus else span.bit_length() + 1 for modulus, span in zip(moduli, spans, strict=True)]
+        require(sum(bits) + len(bits) < 62, "its charges are too large")
+        self._limits = 2 ** np.array(bits, np.int64)
+        self._units = np.cumprod(2 * self._limits) // (2 * self._limits)
+        self.mask, self._spare = int((self._limits - 1) @ self._units), int(self._limits @ self._units)
+        self.of_cells = list(map(self.packed, by_cell))
+
+    def packed(self, tuples: np.ndarray) -> np.ndarray:
+        return tuples % self._limits @ self._units
+
+    def negated(self, packed: np.ndarray) -> np.ndarray:
+        return (self._spare - packed) & self.mask
+
+
+class Start(NamedTuple):
+    """A vector of norm 1, whose true tensors have orthonormal rows as matrices from the left bond to the rest."""
+
+    tensors: list[np.ndarray]
+    """With the axes (left bond, cell, right bond)."""
+    errors: list[float]
+    """Each tensor is this near the true one, as such a matrix."""
+    inner: list[int]
+    charges: Charges
+
+    def in_blocks(self) -> tuple[Start, list[np.ndarray]]:
+        """Return it without the entries that break its charges, and by bond the charges of the cells on its left."""
+        tensors, errors, bonds = [], [], [np.zeros(1, np.int64)]
+        for tensor, error, own in zip(self.tensors, self.errors, self.charges.of_cells, strict=True):
+            rows = np.add.outer(bonds[-1], own).ravel() & self.charges.mask
+            matrix = tensor.reshape(len(rows), -1)
+            bonds.append(rows[np.abs(matrix).argmax(axis=0)])
+            fits = rows[:, None] == bonds[-1]
+            tensors.append(np.where(fits, matrix, 0j).reshape(tensor.shape))
+            errors.append(error + frobenius(matrix[~fits]))
+        return self._replace(tensors=tensors, errors=errors), bonds
+
+
+class AnyTrain(Protocol):
+    centre: int
+
+    def expectation(self, first: int, factors: Sequence[np.ndarray]) -> tuple[complex, float]: ...

@@ -121,10 +121,8 @@ def proved_energy(quench: Quench, tile: Sequence[int], isometry: np.ndarray, pot
     )
     require(bond == 1 or lattice.lengths.count(None) == 1, "a trial state with a bond needs one infinite axis")
     energy, blocks = energy_of_tile(quench, generator, tile), isometry.reshape(states, bond, bond)
-    size, each = (
-        energy.one_norm() or Fraction(1),
-        3 * gram_defect(isometry) + 3 * product_rounding(states * bond) * bond,
-    )
+    size = energy.one_norm() or Fraction(1)
+    each = 3 * gram_defect(isometry) + 3 * product_rounding(states * bond) * bond
     require(each * MAX_SPAN < 0.01, "the trial state is not normalized")
     hermitian = (potential + potential.conj().T) / 2
     rows = _rows([parts_by_tile(lattice, tile, word) for word in energy.terms], bond)

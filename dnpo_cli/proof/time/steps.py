@@ -1,29 +1,20 @@
-"""Cuts time into stages, on each of which a waveform has one bound, and stages into the steps of a recipe."""
+"""Cuts time into stretches, on each of which a waveform has one bound, and stretches into the steps of a recipe."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice, pairwise
 
 from dnpo_cli.algebra.exact import from_rational_text, rational_text
-from dnpo_cli.model.schedule import Schedule, Stretch
+from dnpo_cli.model.schedule import Leg, Schedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.time.expansions import Extent, extent
 
-STAGES = 16
+STRETCHES = 16
 """A schedule that changes all the time gets about so many."""
-STAGE_TURNING, MOST_HALVINGS = 32, 24
-
-
-@dataclass(frozen=True)
-class Leg:
-    """Equal steps, with no cut or kink among them."""
-
-    length: Fraction
-    steps: int
+STRETCH_TURNING, MOST_HALVINGS = 32, 24
 
 
 def read_legs(written: Iterable[tuple[str, int]]) -> list[Leg]:
@@ -44,23 +35,23 @@ def turning(schedule: Schedule, stretch: Stretch) -> float:
     return max(found.turning for found in extents(schedule, stretch))
 
 
-def stages_until(
-    schedule: Schedule, times: Sequence[Fraction], count: int = STAGES, start: Fraction = Fraction(0)
+def stretches_until(
+    schedule: Schedule, times: Sequence[Fraction], count: int = STRETCHES, start: Fraction = Fraction(0)
 ) -> Iterator[Stretch]:
-    """A stage ends at each of the sorted times."""
+    """A stretch ends at each of the sorted times."""
     for earlier, later in pairwise([start, *times]):
         for stretch in schedule.stretches(earlier, later):
             if schedule.segments[stretch.segment].is_steady:
                 yield stretch
                 continue
-            for piece in stretch.pieces(math.ceil(count * stretch.length / (times[-1] - start))):
-                yield from _halved(schedule, piece, MOST_HALVINGS)
+            for shorter in stretch.steps(math.ceil(count * stretch.length / (times[-1] - start))):
+                yield from _halved(schedule, shorter, MOST_HALVINGS)
 
 
 def _halved(schedule: Schedule, stretch: Stretch, halvings: int) -> Iterator[Stretch]:
-    """A short pulse would otherwise set the pace and the strength of a whole stage."""
-    if halvings and (whole := turning(schedule, stretch)) > STAGE_TURNING:
-        halves = list(stretch.pieces(2))
+    """A short pulse would otherwise set the pace and the strength of a whole stretch."""
+    if halvings and (whole := turning(schedule, stretch)) > STRETCH_TURNING:
+        halves = list(stretch.steps(2))
         if sum(turning(schedule, half) for half in halves) < 0.99 * whole:
             for half in halves:
                 yield from _halved(schedule, half, halvings - 1)
@@ -82,14 +73,14 @@ def stretches_of(schedule: Schedule, legs: Iterable[Leg], start: Fraction = Frac
 
 def steps_of(schedule: Schedule, legs: Sequence[Leg]) -> Iterator[Stretch]:
     for leg, stretch in zip(legs, stretches_of(schedule, legs), strict=True):
-        yield from stretch.pieces(leg.steps)
+        yield from stretch.steps(leg.steps)
 
 
 def steps_back(schedule: Schedule, legs: Sequence[Leg], stop: Fraction) -> Iterator[Stretch]:
     """Yield the steps of legs that end at `stop`, the last one first."""
     stretches = stretches_of(schedule, legs, stop - duration_of(legs))
     for leg, stretch in zip(legs[::-1], stretches[::-1], strict=True):
-        yield from (stretch.piece(place, leg.steps) for place in reversed(range(leg.steps)))
+        yield from (stretch.step(place, leg.steps) for place in reversed(range(leg.steps)))
 
 
 def duration_of(legs: Iterable[Leg]) -> Fraction:

@@ -42,7 +42,7 @@ class TimeOrdered:
         phase = sum(found.largest for found in extents) + 2 * max(found.turning for found in extents)
         if not phase < PHASE * MOST_STEPS:
             return Approximate(matrix, 2.0)
-        for step in Stretch(clock, duration, 0, clock).pieces(math.ceil(phase / PHASE)):
+        for step in Stretch(clock, duration, 0, clock).steps(math.ceil(phase / PHASE)):
             matrix, _, inexact = advance(self._action, step, matrix, TAIL)
             error += inexact
         return Approximate(matrix, SAFETY * error) if error < 1 else Approximate(np.eye(self._size, dtype=complex), 2.0)

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from dnpo_cli import ProofError
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.formulas import SCHEMES
+from dnpo_cli.engines.train.train import Train
+from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.circuits import far_terms
 from dnpo_cli.proof.circuits.chain import Chain
 from dnpo_cli.proof.circuits.circuit import Circuit
-from dnpo_cli.proof.time.steps import Leg
 from tests.driven import FAST, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems
 from tests.engines.mps.test_errors import FINE, ISING, STRANG, WHOLE, assert_sound_and_replayed, chain_of, miss
 from tests.running import parts_of
@@ -34,7 +35,8 @@ def circuit_of(system, formula, steps, patch=3, lifetimes=(99,)):
 
 def finished(system, circuit):
     quench, operator, tau, _ = parts_of(system)
-    run = Evolution(circuit, circuit.chain.cone([operator], tau), quench.state, WHOLE, map, 1)
+    start = circuit.chain.product_start(quench.state.amplitudes, quench.state)
+    run = Evolution(circuit, circuit.chain.cone([operator], tau), Train(start, map), WHOLE)
     return run if operator.terms and len(list(run.legs())) == len(circuit.legs) else None
 
 

@@ -82,8 +82,8 @@ def test_the_infinite_neel_chain_at_tau_4_through_the_command(tmp_path):
 
 
 def test_one_evolution_serves_a_whole_table(monkeypatch):
-    runs, measure = [], Evolution.measure
-    monkeypatch.setattr(Evolution, "measure", lambda run, found: runs.append(run) or measure(run, found))
+    runs, legs = [], Evolution.legs
+    monkeypatch.setattr(Evolution, "legs", lambda run, deadline: runs.append(run) or legs(run, deadline))
     system = replace(KINDS["string"], tau=1.0)
     rows = rows_of(
         system.config(observables=[f"Z{site}" for site in range(8)], tau="0.2:1:0.2"), method="mps", width=0.2
@@ -104,7 +104,7 @@ def test_a_time_out_of_reach_leaves_the_earlier_ones_their_intervals():
 @pytest.mark.parametrize(
     ("name", "overrides", "cause"),
     [
-        ("ising_square", [], "chains, and ladders"),
+        ("ising_square", [], "covers chains, ladders"),
         ("dephasing", [], "without jumps"),
         ("neel_infinite", ["initial_state.product=[up, {bloch: [0, 0, 0.5]}]"], "pure product states"),
         ("table1", ["lattice={type: graph, size: 18, edges: all}"], "reach too far"),

@@ -15,12 +15,14 @@ from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.formulas import SCHEMES
 from dnpo_cli.engines.mps.layout import Layout
 from dnpo_cli.engines.train import splitting
-from dnpo_cli.engines.train.splitting import Truncation
+from dnpo_cli.engines.train.train import Train
 from dnpo_cli.proof.arguments import Allowance, Question
 from dnpo_cli.proof.arithmetic.matrices import norm_bound
 from dnpo_cli.proof.circuits import product_formula
 from dnpo_cli.proof.circuits.chain import Chain
-from dnpo_cli.proof.circuits.circuit import Circuit, Leg, interval_near
+from dnpo_cli.proof.circuits.circuit import Circuit, Leg
+from dnpo_cli.proof.circuits.readings import interval_near, measure
+from dnpo_cli.proof.circuits.trains import Truncation
 from tests import exact
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, System, chains, graphs, is_pure, ladders, pair, systems
@@ -46,15 +48,16 @@ def evolution(system, formula=FINE, steps=8, truncation=WHOLE, patch=3, radius=9
         [steps] * len(chain.bond_states) if lifetimes is None else np.resize(lifetimes, len(chain.bond_states)).tolist()
     )
     circuit = Circuit(chain, formula, [Leg(tau / steps, steps)], lives, patch)
-    run = Evolution(circuit, chain.cone([operator], tau), quench.state, truncation, map, 1)
+    start = circuit.chain.product_start(quench.state.amplitudes, quench.state)
+    run = Evolution(circuit, circuit.chain.cone([operator], tau), Train(start, map), truncation)
     return run if list(run.legs()) else None
 
 
 def miss(system, run, **left_out):
     """Return by how much the interval misses the exact value; not above 0 if it holds it."""
     _, operator, _, constant = parts_of(system)
-    (reading,) = run.measure([operator])
-    lower, upper = reading.bounds(replace(run.errors(), **left_out))
+    (reading,) = measure(run.state, run.circuit.chain, [operator])
+    lower, upper = replace(run.errors(), **left_out).bounds(reading)
     truth = system.exact_value() - constant
     return max(lower - truth, truth - upper)
 
@@ -120,11 +123,11 @@ def test_without_rounding_the_interval_misses():
     bond = Family(bonds=[[pair(0.1, "X", "X"), pair(0.2, "Y", "Y"), pair(0.4, "Z", "Z")]])
     system = chain_of(2, bond, {A: "up", B: "down"}, ("Z", A), 1e6)
     run = evolution(system, STRANG, 1)
-    (reading,) = run.measure([parts_of(system)[1]])
+    (reading,) = measure(run.state, run.circuit.chain, [parts_of(system)[1]])
     errors = replace(run.errors(), truncation=0.0, formula=0.0)
-    lower, upper = reading.bounds(errors)
+    lower, upper = errors.bounds(reading)
     assert lower <= np.cos(6e5) <= upper
-    lower, upper = reading.bounds(replace(errors, rounding=0.0))
+    lower, upper = replace(errors, rounding=0.0).bounds(reading)
     assert not lower <= np.cos(6e5) <= upper
 
 
@@ -163,8 +166,8 @@ def test_the_bound_on_a_step_exceeds_its_true_norm(system, scheme, steps, patch)
         levels = np.linalg.eigvalsh(system.hamiltonian.total(system.geometry))
         assert np.ptp(np.linalg.eigvalsh(sum(bonds)) - levels) < 1e-10
     product = np.eye(space.size)
-    for stage, share in enumerate(scheme.formula):
-        product = expm(-1j * float(share * length) * sum(bonds[stage % 2 :: 2], 0 * bonds[0])) @ product
+    for layer, share in enumerate(scheme.formula):
+        product = expm(-1j * float(share * length) * sum(bonds[layer % 2 :: 2], 0 * bonds[0])) @ product
     truth = np.linalg.norm(product - expm(-1j * float(length) * sum(bonds)), 2)
     bound = sum(count * circuit.formula_error(found, 0) for found, count in circuit.patches(0))
     assert truth <= bound + 1e-13

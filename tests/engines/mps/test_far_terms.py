@@ -11,11 +11,12 @@ from scipy.linalg import expm
 
 from dnpo_cli import ProofError
 from dnpo_cli.engines.mps.evolution import Evolution
-from dnpo_cli.engines.train.splitting import Truncation
+from dnpo_cli.engines.train.train import Train
 from dnpo_cli.proof.arguments import Allowance, Question
 from dnpo_cli.proof.circuits.chain import Chain
 from dnpo_cli.proof.circuits.circuit import Circuit, Leg
 from dnpo_cli.proof.circuits.far_terms import FarTerms
+from dnpo_cli.proof.circuits.trains import Truncation
 from tests.engines.mps.test_errors import FINE, ISING, WHOLE, assert_sound_and_replayed, chain_of, miss
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, axis_names, couplings, is_pure, pair, systems
@@ -42,7 +43,8 @@ def far_run(system, steps, cell_sizes=(1,), partners=99, truncation=WHOLE):
     chain = Chain(quench, cells)
     far = [min(cell + partners, len(cells) - 1) for cell in range(len(cells))]
     circuit = Circuit(chain, FINE, [Leg(tau / steps, steps)], [steps] * len(chain.bond_states), 3, far)
-    run = Evolution(circuit, chain.cone([operator], tau), quench.state, truncation, map, 1)
+    start = circuit.chain.product_start(quench.state.amplitudes, quench.state)
+    run = Evolution(circuit, circuit.chain.cone([operator], tau), Train(start, map), truncation)
     return run if operator.terms and list(run.legs()) else None
 
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.engines.sdp.relaxation import timeline
 from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
-from dnpo_cli.engines.sdp.routes import Rung
+from dnpo_cli.engines.sdp.routes import Setting
 from dnpo_cli.model.quench import Level
-from dnpo_cli.proof.sdp import pieces
+from dnpo_cli.proof.sdp import certificate as pieces
 from tests import exact
 from tests.driven import ONE, POLYNOMIALS, ROTATING, WAVES, Segment, driven, driven_systems
 from tests.engines.sdp.test_sharpening import assert_holds_and_replays
@@ -96,11 +96,11 @@ def test_ground_spaces_are_covered_after_evolving_through_a_schedule(system, dat
     hamiltonian = earlier.total(system.geometry)
     if not ((gaps := np.diff(np.linalg.eigvalsh(hamiltonian))) > 3e-14)[gaps < 1e-4].any():
         values = exact.range_over_ground_space(hamiltonian, system.evolved_observable())
-        config, rung = (
+        config, setting = (
             system.config(initial_state={"ground_state_of": earlier.config()}),
-            Rung(Level(1, 1, 3, 1), words=6),
+            Setting(Level(1, 1, 3, 1), words=6),
         )
-        assert_holds_and_replays(config, values, share=share, rung=rung, with_trial=False)
+        assert_holds_and_replays(config, values, share=share, setting=setting, with_trial=False)
 
 
 def test_cutting_a_constant_evolution_tightens_it(tmp_path):

@@ -15,7 +15,7 @@ from scipy.integrate import quad
 from dnpo_cli import ProofError, parse_config, verify_proof
 from dnpo_cli.engines.sdp import solves
 from dnpo_cli.engines.sdp.evolved import evolve
-from dnpo_cli.engines.sdp.routes import Route, Rung
+from dnpo_cli.engines.sdp.routes import Route, Setting
 from dnpo_cli.engines.sdp.trial.search import best_trial
 from dnpo_cli.model.quench import Level
 from dnpo_cli.proof.arguments import Allowance, Array, Question
@@ -25,30 +25,30 @@ from tests.engines.sdp.test_state_sets import SPECTRAL_ERROR, ising_after_quench
 from tests.running import MORE, holds, proved_row, shipped
 from tests.systems import A, B, C, Family, chains, hamiltonians, jump_families, systems
 
-SMALL_RUNG = Rung(Level(k_t=1, n=3, k_state=1, n_state=3), words=6)
+SMALL_RUNG = Setting(Level(k_t=1, n=3, k_state=1, n_state=3), words=6)
 
 
-def solved(config, rung=SMALL_RUNG, share=0, accuracy=1e-3, iterations=None, with_trial=True):
-    """Return the bounds of one rung, and a function that replays its argument with some fields changed."""
+def solved(config, setting=SMALL_RUNG, share=0, accuracy=1e-3, iterations=None, with_trial=True):
+    """Return the bounds of one setting, and a function that replays its argument with some fields changed."""
     config = parse_config(config)
     observable, tau = config.observables[0], Fraction(config.times[0])
     evolved = evolve(config.quench, observable.unit, tau, share * tau, accuracy, 1e9, np.inf) if share * tau else None
     route, trial = Route(config, observable.unit, tau, evolved), best_trial(config.quench) if with_trial else None
-    runs = solves.SdpRuns(config.quench, route.sized(rung, trial).plan, True)
+    runs = solves.SdpRuns(config.quench, route.sized(setting, trial).plan, True)
     settings = replace(config.solver, max_iterations=iterations)
     results = [runs.task(place, route.time_left)(settings) for place in range(runs.task_count)]
-    finding = route.completed(runs.finding(results, "native"), rung, trial)
+    bound = route.completed(runs.bound(results, "native"), setting, trial)
 
     def replay(**changes):
-        argument = finding.argument.model_copy(update=changes)
+        argument = bound.argument.model_copy(update=changes)
         with ctx.workprec(128):
             ((lower, upper),) = argument.intervals(
                 config.quench, [Question(observable.unit, tau)], Allowance(100, 1e9, 1)
             )
-        if lower < finding.lower or upper > finding.upper:
+        if lower < bound.lower or upper > bound.upper:
             raise ProofError("it proves less than was found")
 
-    return [observable.constant + observable.scale * side for side in (finding.lower, finding.upper)], replay
+    return [observable.constant + observable.scale * side for side in (bound.lower, bound.upper)], replay
 
 
 def assert_holds_and_replays(config, values, **options):
@@ -78,7 +78,7 @@ def test_gibbs_states_are_covered_with_any_rule_and_after_evolving(drawn, option
     system.tau = 0.3
     value = exact.expectation(exact.gibbs_state(earlier.total(system.geometry), beta), system.evolved_observable())
     config = system.config(initial_state={"gibbs_state_of": earlier.config(), "beta": beta})
-    assert_holds_and_replays(config, [value], rung=replace(SMALL_RUNG, fineness=fineness), **options)
+    assert_holds_and_replays(config, [value], setting=replace(SMALL_RUNG, fineness=fineness), **options)
 
 
 @given(quenches(sizes=(2, 3), open_dynamics=True), OPTIONS, st.data())
@@ -114,7 +114,7 @@ WEAKLY_COUPLED = {
 
 
 def test_a_weak_coupling_costs_what_it_weighs_and_not_a_whole_equation(tmp_path):
-    (lower, upper), _ = solved(WEAKLY_COUPLED, Rung(Level(1, 2, 3)))
+    (lower, upper), _ = solved(WEAKLY_COUPLED, Setting(Level(1, 2, 3)))
     assert upper - lower < 0.1 < 0.5 < proved_row(tmp_path, WEAKLY_COUPLED)[0].width
 
 
@@ -130,7 +130,7 @@ def test_a_leak_that_is_priced_too_low_is_rejected(monkeypatch):
 
     monkeypatch.setattr(solves, "build_tables", cheapened)
     with pytest.raises(ProofError):
-        solved(WEAKLY_COUPLED, Rung(Level(1, 2, 3)))[1]()
+        solved(WEAKLY_COUPLED, Setting(Level(1, 2, 3)))[1]()
 
 
 def static(hamiltonian, observable, period=1, size="infinite", **keys):
@@ -162,7 +162,7 @@ DIMERS = {"bonds": HEISENBERG, "translates": "(Sx0 Sx2 + Sy0 Sy2 + Sz0 Sz2)/2"}
     ids=["Neel", "period 3", "ferromagnet", "dimers"],
 )
 def test_a_trial_energy_keeps_the_states_that_break_a_symmetry(config, values):
-    assert_holds_and_replays(config, values, rung=Rung(Level(n=4, k_state=1, n_state=4)))
+    assert_holds_and_replays(config, values, setting=Setting(Level(n=4, k_state=1, n_state=4)))
 
 
 @pytest.mark.parametrize(
@@ -225,7 +225,7 @@ def test_a_trial_energy_is_refused_for_gibbs_states():
 
 def test_a_finer_rule_narrows_a_cold_gibbs_state():
     config = static(None, "Z0", size=1, initial_state={"gibbs_state_of": {"sites": "-Z0"}, "beta": 2})
-    (coarse, _), (fine, _) = (solved(config, Rung(Level(n=1), fineness)) for fineness in (0, 4))
+    (coarse, _), (fine, _) = (solved(config, Setting(Level(n=1), fineness)) for fineness in (0, 4))
     assert fine[0] <= np.tanh(2) <= fine[1] and fine[1] - fine[0] < (coarse[1] - coarse[0]) / 100
 
 

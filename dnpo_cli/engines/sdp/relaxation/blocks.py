@@ -60,10 +60,8 @@ def affine_matrices(blocks: list[Block], moments: int, slacks: int = 0) -> tuple
     for first in range(moments, moments + slacks, SLACKS_PER_MATRIX):
         size = 2 * min(SLACKS_PER_MATRIX, moments + slacks - first)
         places = np.arange(size)
-        values, columns = (
-            np.concatenate([np.ones(size), (-1.0) ** places]),
-            np.concatenate([0 * places, first + places // 2]),
-        )
+        values = np.concatenate([np.ones(size), (-1.0) ** places])
+        columns = np.concatenate([0 * places, first + places // 2])
         entries = sparse.csr_array((values, (np.tile(places * (size + 1), 2), columns)), (size**2, moments + slacks))
         matrices.append(AffineMatrix(size, entries))
     return tuple(matrices)

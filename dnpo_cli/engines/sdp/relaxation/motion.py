@@ -19,7 +19,7 @@ from scipy import sparse
 from dnpo_cli.engines.sdp.relaxation.closure import closed_combinations, priced_combinations
 from dnpo_cli.engines.sdp.relaxation.time_basis import TimeBasis
 from dnpo_cli.proof.arithmetic.ball_arrays import Balls
-from dnpo_cli.proof.sdp.pieces import Piece
+from dnpo_cli.proof.sdp.certificate import Piece
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,14 @@ from dnpo_cli.engines.sdp.relaxation.motion import Equations, Motion, last_rows
 from dnpo_cli.engines.sdp.relaxation.time_basis import TimeBasis
 from dnpo_cli.engines.sdp.relaxation.timeline import Timeline
 from dnpo_cli.proof.arithmetic.ball_arrays import Balls
-from dnpo_cli.proof.sdp.certificate import Certificate, KnownMoments, MomentConditions, MomentTables, PieceCertificate
-from dnpo_cli.proof.sdp.pieces import Piece
+from dnpo_cli.proof.sdp.certificate import (
+    Certificate,
+    KnownMoments,
+    MomentConditions,
+    MomentTables,
+    Piece,
+    PieceCertificate,
+)
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution, VariableGroup
 
 MARGIN_PER_DRIFT = 0.3

@@ -12,7 +12,7 @@ import numpy as np
 from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.quench import Level
 from dnpo_cli.model.schedule import LocalSchedule, Schedule, Stretch
-from dnpo_cli.proof.sdp.pieces import Piece
+from dnpo_cli.proof.sdp.certificate import Piece
 from dnpo_cli.proof.time.expansions import legendre_series
 from dnpo_cli.proof.time.steps import turning
 
@@ -44,7 +44,7 @@ class Timeline:
         """None means that they are too many."""
         stretches: list[Stretch] = []
         for whole in self.schedule.stretches(Fraction(0), tau):
-            for stretch in whole.pieces(self.level.pieces):
+            for stretch in whole.steps(self.level.pieces):
                 stretches += self._halved(stretch, MOST_HALVINGS)
                 if len(stretches) > MOST_PIECES:
                     return None
@@ -61,7 +61,7 @@ class Timeline:
     def _halved(self, stretch: Stretch, halvings: int) -> list[Stretch]:
         if not halvings or turning(self.schedule, stretch) <= PIECE_TURNING:
             return [stretch]
-        return [piece for half in stretch.pieces(2) for piece in self._halved(half, halvings - 1)]
+        return [piece for half in stretch.steps(2) for piece in self._halved(half, halvings - 1)]
 
     def _degree(self, stretch: Stretch, pieces: int) -> int:
         allowed, degrees = ACCURACY_PER_ORDER ** min(self.level.k_t + 1, 10) / pieces, [0]

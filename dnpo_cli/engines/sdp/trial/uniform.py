@@ -18,11 +18,9 @@ def uniform_state(bond: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndar
     """Return a left isometry, and the energy of all that lies to its left."""
     random, states = np.random.default_rng(0), len(bond)
     centre = random.normal(size=(dimension, states, dimension)).astype(bond.dtype)
-    between, mirrored, misfit = (
-        np.diag(random.uniform(size=dimension)).astype(bond.dtype),
-        bond.transpose(1, 0, 3, 2),
-        1.0,
-    )
+    between = np.diag(random.uniform(size=dimension)).astype(bond.dtype)
+    mirrored = bond.transpose(1, 0, 3, 2)
+    misfit = 1.0
     for _ in range(ROUNDS):
         left, right = _isometry(centre, between), _isometry(centre.T, between.T)
         on_left = _environment(left, bond, between @ between.conj().T)

@@ -1,4 +1,4 @@
-"""One file for each method that an argument may name. Each has its `Argument` as `ARGUMENT`."""
+"""One file for each method that an argument may name. So `driven_dense` has a `DrivenDenseArgument`."""
 
 from importlib import import_module
 from pkgutil import iter_modules
@@ -12,4 +12,5 @@ def read_argument(content: dict[str, Any]) -> Argument:
     methods = [module.name for module in iter_modules(__path__)]
     if content.get("method") not in methods:
         raise InputError(f"the method of an argument is not one of {', '.join(methods)}; a newer dnpo may read it")
-    return import_module(f"{__name__}.{content['method']}").ARGUMENT.model_validate(content)
+    module, name = import_module(f"{__name__}.{content['method']}"), content["method"].title().replace("_", "")
+    return getattr(module, f"{name}Argument").model_validate(content)

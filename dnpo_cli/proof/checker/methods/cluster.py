@@ -36,33 +36,28 @@ TAIL_PER_BOUNDARY_ERROR = 1e-6
 
 
 class ClusterArgument(Argument):
+    serves_many = True
     method: Literal["cluster"] = "cluster"
     sites: list[Site] = Field(max_length=64)
     restarts: list[Rational] = Field(default_factory=list, max_length=100_000)
     """The times at which a new series starts from the state reached."""
     reach: Reach = None
 
-    def covers(self, other: Argument) -> bool:
-        return self == other
-
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         observables = observables_within(quench, self.sites, questions)
         times = sorted({question.tau for question in questions})
         restarts = [time for time in map(from_rational_text, self.restarts) if time < times[-1]]
         require(all(a < b for a, b in pairwise([Fraction(0), *restarts])), "its restarts are not in order")
-        segments = [
+        all_series = [
             (start, sorted({stop, *(tau for tau in times if start < tau < stop or tau == start == 0)}))
             for start, stop in pairwise([Fraction(0), *restarts, times[-1]])
         ]
         generator = quench.with_reach(self.reach).fixed_generator.near(self.sites, quench.algebra)
-        replay = _Replay(quench, self.sites, generator.inside(), segments, observables, allowance)
+        replay = _Replay(quench, self.sites, generator.inside(), all_series, observables, allowance)
         boundary = LightCone(generator, observables, departures=Departures(quench)).errors(times)
         with kernel_threads(allowance.threads) as each:
             measured = replay.run(each, max(FINEST_TAIL, TAIL_PER_BOUNDARY_ERROR * min(1.0, boundary.min())))
         return intervals_of(questions, observables, measured, dict(zip(times, boundary, strict=True)))
-
-
-ARGUMENT = ClusterArgument
 
 
 @kernel
@@ -96,17 +91,17 @@ class _Replay:
         quench: Quench,
         sites: Sequence[Site],
         hamiltonian: Polynomial,
-        segments: list[tuple[Fraction, list[Fraction]]],
+        all_series: list[tuple[Fraction, list[Fraction]]],
         observables: list[Polynomial],
         allowance: Allowance,
     ) -> None:
-        """Each segment is its start, and the times that it leads to."""
-        self.segments, self.states = segments, ClusterStates(quench, sites, [hamiltonian], observables)
+        """Each series is its start, and the times that it leads to."""
+        self.all_series, self.states = all_series, ClusterStates(quench, sites, [hamiltonian], observables)
         self.norm, self.words = hamiltonian.one_norm(), len(hamiltonian.terms)
-        phases = [self.norm * (times[-1] - start) for start, times in segments]
+        phases = [self.norm * (times[-1] - start) for start, times in all_series]
         require(max(phases) <= MAX_PHASE, "the series is too long")
-        size, most_times = self.states.size, max(len(times) for _, times in segments)
-        operations = (size * (self.words / 4 + most_times) + 1e5) * (float(sum(phases)) + 10 * len(segments))
+        size, most_times = self.states.size, max(len(times) for _, times in all_series)
+        operations = (size * (self.words / 4 + most_times) + 1e5) * (float(sum(phases)) + 10 * len(all_series))
         allowance.spend(operations / allowance.threads, self.states.table_bytes + 16 * size * (1 + most_times))
         self.space = self.states.space
         self.doubled = self.space.moves(unit(hamiltonian, 2))
@@ -114,11 +109,11 @@ class _Replay:
     def run(self, each: Callable, tail: float) -> dict[Fraction, Measured]:
         measured: dict[Fraction, Measured] = {}
         handed, drifts = [self.states.initial_vector()], [self.states.initial_drift]
-        for start, times in self.segments:
+        for start, times in self.all_series:
             sums, drifts = self._evolve(each, handed, drifts[-1], [tau - start for tau in times], tail)
             for place, (tau, drift) in enumerate(zip(times, drifts, strict=True)):
                 measured[tau] = self.states.measure(sums[place], drift)
-            handed = [sums[-1].copy()] if times is not self.segments[-1][1] else []
+            handed = [sums[-1].copy()] if times is not self.all_series[-1][1] else []
             del sums
         return measured
 

@@ -32,6 +32,3 @@ class ContractionArgument(Argument):
             ((value, error),) = filter(None, network.contracted(order))
             total, radius = total + coefficient * Fraction(value), radius + abs(coefficient) * Fraction(error)
         return [(total - radius, total + radius)]
-
-
-ARGUMENT = ContractionArgument

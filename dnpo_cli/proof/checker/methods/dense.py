@@ -75,10 +75,8 @@ class DenseRecipe(Argument):
         require(not generator.tail, "its couplings cannot all be listed")
         size = quench.algebra.dimension**count
         written = self.potential.values("potential", size, size)
-        lindblad, potential = (
-            Lindblad(generator, self.sites, 1 / (generator.norm_inside() or Fraction(1))),
-            written + written.conj().T,
-        )
+        lindblad = Lindblad(generator, self.sites, 1 / (generator.norm_inside() or Fraction(1)))
+        potential = written + written.conj().T
         relative = lindblad.rounding + dense_states.relative_rounding(quench, condition, generator.norm_inside())
         change, rounding = lindblad(potential / 2), relative * frobenius(potential / 2)
 
@@ -91,11 +89,9 @@ class DenseRecipe(Argument):
 
 
 class DenseArgument(DenseRecipe):
+    serves_many = True
     method: Literal["dense"] = "dense"
     step: Rational
-
-    def covers(self, other: Argument) -> bool:
-        return self == other
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         observables = observables_within(quench, self.sites, questions)
@@ -116,9 +112,6 @@ class DenseArgument(DenseRecipe):
                 lower, upper = range_of(evolved).bounds(boundary[times.index(tau), column])
                 proved[observable, tau] = lower * norm, upper * norm
         return [proved[question] for question in questions]
-
-
-ARGUMENT = DenseArgument
 
 
 def sparse_matrix_of(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:

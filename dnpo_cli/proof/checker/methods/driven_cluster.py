@@ -29,6 +29,7 @@ ORDERS = 20
 
 
 class DrivenClusterArgument(Argument):
+    serves_many = True
     method: Literal["driven_cluster"] = "driven_cluster"
     sites: list[Site] = Field(max_length=64)
     reach: Reach = None
@@ -37,9 +38,6 @@ class DrivenClusterArgument(Argument):
     tail: TailSize
     horizon: Rational
     """That of the light cone."""
-
-    def covers(self, other: Argument) -> bool:
-        return self == other
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         observables, local = observables_within(quench, self.sites, questions), quench.near(self.sites, self.reach)
@@ -63,9 +61,6 @@ class DrivenClusterArgument(Argument):
                 if step.stop in times:
                     measured[step.stop] = states.measure(vector, drift)
         return intervals_of(questions, observables, measured, dict(zip(times, boundary, strict=True)))
-
-
-ARGUMENT = DrivenClusterArgument
 
 
 @kernel

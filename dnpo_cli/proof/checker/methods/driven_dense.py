@@ -54,6 +54,3 @@ class DrivenDenseArgument(DenseRecipe):
             Lindblad(part, self.sites, 1 / (part.norm_inside() or Fraction(1))) for _, part in local.drives[segment]
         ]
         return Action.of_maps(strengths, maps, max(found.rounding for found in maps))
-
-
-ARGUMENT = DrivenDenseArgument

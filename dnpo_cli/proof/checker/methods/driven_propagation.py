@@ -87,12 +87,8 @@ class DrivenPropagationArgument(Argument):
         require(not quench.algebra.ladder and self.duration > 0, "propagation needs spin 1/2, and some time")
         check_sites(quench, self.sites)
         quench, most_words = quench.with_reach(self.reach), int(SPARE_WORDS * self.most_words) + 1_000
-        total, layers, flows = (
-            PauliSum(self.sites, observable, most_words),
-            Layers(quench),
-            {flow.passage: flow for flow in self.flows},
-        )
-        operations = 0.0
+        total, layers = PauliSum(self.sites, observable, most_words), Layers(quench)
+        flows, operations = {flow.passage: flow for flow in self.flows}, 0.0
         for number, passage in enumerate(quench.schedule.passages(tau - self.duration, tau)[::-1]):
             if number in flows:
                 self._flow(quench, total, passage, flows[number], allowance)
@@ -127,9 +123,6 @@ class DrivenPropagationArgument(Argument):
             vector, leaked, inexact = advance(on_words.action(count), step, start, self.tail, True)
             total.error += leaked + inexact
         total.rows, total.coefficients = total.widened(listed.copy()), vector
-
-
-ARGUMENT = DrivenPropagationArgument
 
 
 def one_norm(vector: np.ndarray) -> float:

@@ -1,33 +1,34 @@
 """Evolves a matrix product state again by the circuit of a recipe, and adds up every error on the way.
 
-The distance to the true state of the window is that of `checker.matrix_product` plus those of `circuits.product_formula`
-and `circuits.far_terms`. `circuits.circuit` turns it into an interval, and adds the error at the boundary.
+The distance to the true state of the window is that of `checker.train` plus those of `circuits.product_formula` and
+`circuits.far_terms`. `circuits.readings` turns it into an interval, and adds the error at the boundary.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from dnpo_cli.algebra.exact import Exact, from_rational_text
-from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.algebra.exact import from_rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import MAX_STEPS, Allowance, Argument, Legs, Question, Rational, Reach, Site
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.checker.train import MatrixProduct
-from dnpo_cli.proof.checker.words import check_sites, site_vector
+from dnpo_cli.proof.arithmetic.rounding import SAFETY
+from dnpo_cli.proof.checker.train import Train
+from dnpo_cli.proof.checker.words import observables_within, site_vector
 from dnpo_cli.proof.circuits.chain import Chain
-from dnpo_cli.proof.circuits.circuit import Circuit, interval_near
+from dnpo_cli.proof.circuits.circuit import Circuit
+from dnpo_cli.proof.circuits.readings import measure
+from dnpo_cli.proof.circuits.trains import Start, Truncation
 from dnpo_cli.proof.time.steps import read_legs
 
 MAX_ROUNDING = 0.005
@@ -36,6 +37,7 @@ OPERATIONS_PER_GATE = 2e5
 
 
 class MpsArgument(Argument):
+    serves_many = True
     method: Literal["mps"] = "mps"
     cells: list[list[Site]]
     formula: list[Rational] = Field(max_length=101)
@@ -51,17 +53,8 @@ class MpsArgument(Argument):
     """If there are far terms: for each cell, the last cell with which it gets gates."""
     reach: Reach = None
 
-    def covers(self, other: Argument) -> bool:
-        return self == other
-
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
-        sites = [site for cell in self.cells for site in cell]
-        check_sites(quench, sites)
-        observables = list(dict.fromkeys(question.observable for question in questions))
-        require(
-            set(sites).issuperset(sites_of(w for found in observables for w in found.terms)),
-            "the observable is outside",
-        )
+        observables = observables_within(quench, [site for cell in self.cells for site in cell], questions)
         formula = tuple(map(from_rational_text, self.formula))
         chain = Chain(quench, self.cells, self.reach)
         circuit = Circuit(chain, formula, read_legs(self.legs), self.lifetimes, self.patch, self.last_partners)
@@ -75,18 +68,17 @@ class MpsArgument(Argument):
         boundary = circuit.boundary_errors(chain.cone(observables, circuit.times[-1]), count)
         proved, formula_error = {}, 0.0
         with threadpool_limits(1), kernel_threads(allowance.threads) as each:
-            state = _initial_state(quench, circuit.chain, each)
+            state = Train(_start(quench, chain), each)
             for leg, tau in enumerate(circuit.times[:count]):
                 for sweep in circuit.sweeps(leg):
-                    state.sweep(sweep, self.cutoff, self.bond_dimension)
+                    state.sweep(sweep, Truncation(self.cutoff, self.bond_dimension))
                     require(state.distance < 1 and state.rounding < MAX_ROUNDING, "its state is lost on the way")
                 formula_error += sum(n * circuit.formula_error(patch, leg) for patch, n in circuit.patches(leg))
                 formula_error += circuit.far_error(leg)
-                words = _expectations(state, circuit.chain, asked.get(tau, []))
-                # Measuring has moved the centre. The distance only grows, so it holds for each vector on the way.
+                readings = measure(state, chain, asked.get(tau, []))
                 distance = SAFETY * (state.distance + formula_error)
-                for observable in asked.get(tau, []):
-                    proved[observable, tau] = _interval(observable, words, distance, Fraction(boundary[leg]))
+                for observable, reading in zip(asked.get(tau, []), readings, strict=True):
+                    proved[observable, tau] = reading.bounds(distance, Fraction(boundary[leg]))
         return [proved[question] for question in questions]
 
     def _pay(self, circuit: Circuit, legs: int, allowance: Allowance) -> None:
@@ -104,37 +96,8 @@ class MpsArgument(Argument):
         allowance.spend(sum(3.0 * patch.states**3 for patch, _ in patches), 0)
 
 
-ARGUMENT = MpsArgument
-
-
-def _initial_state(quench: Quench, chain: Chain, each: object) -> MatrixProduct:
-    state, dimension = quench.state, quench.algebra.dimension
+def _start(quench: Quench, chain: Chain) -> Start:
+    state = quench.state
     require(isinstance(state, ProductState) and not quench.schedule.has_jumps, "an MPS needs a product state, no jumps")
-    assert isinstance(state, ProductState) and callable(each)
-    vectors = [
-        reduce(np.kron, [np.ones(1), *(site_vector(state, site, dimension) for site in cell)]) for cell in chain.cells
-    ]
-    levels = [
-        reduce(np.add.outer, [np.zeros(1, int), *[np.arange(dimension)] * len(cell)]).ravel() for cell in chain.cells
-    ]
-    modulus = chain.conserved_modulus(state) or dimension * (len(chain.cell_of) + 8)
-    # A site's amplitude is rounded once, and then enters one complex product.
-    return MatrixProduct(vectors, levels, modulus, 4 * ROUNDOFF * max(map(len, chain.cells)), each)
-
-
-def _expectations(
-    state: MatrixProduct, chain: Chain, observables: Sequence[Polynomial]
-) -> dict[Word, tuple[complex, float]]:
-    factors = {word: chain.factors(word) for observable in observables for word in observable.terms}
-    return {word: state.expectation(*factors[word]) for word in sorted(factors, key=lambda word: factors[word][0])}
-
-
-def _interval(
-    observable: Polynomial, words: dict[Word, tuple[complex, float]], distance: float, boundary: Fraction
-) -> Interval:
-    size = observable.one_norm() or Fraction(1)
-    value = sum((complex(found * Exact(1 / size)) * words[word][0]).real for word, found in observable.terms.items())
-    # The magnitudes of the coefficients add up to 1. Each is rounded, multiplied, and added to the others.
-    error = max((words[word][1] for word in observable.terms), default=0.0) + 2 * ROUNDOFF * (len(observable.terms) + 4)
-    lower, upper = interval_near(value, SAFETY * error, distance)
-    return (lower - boundary) * size, (upper + boundary) * size
+    assert isinstance(state, ProductState)
+    return chain.product_start(partial(site_vector, state), state)

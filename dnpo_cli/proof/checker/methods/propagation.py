@@ -79,9 +79,8 @@ class PropagationArgument(Argument):
         proved: dict[Question, Interval] = {}
         for observable in dict.fromkeys(question.observable for question in questions):
             times = sorted(tau for found, tau in questions if found == observable)
-            intervals = self._replay(matrix, expectations, drains, observable, [tau / (length or 1) for tau in times])[
-                0
-            ]
+            positions = [tau / (length or 1) for tau in times]
+            intervals, _, _ = self._replay(matrix, expectations, drains, observable, positions)
             proved |= {Question(observable, tau): found for tau, found in zip(times, intervals, strict=True)}
         return [proved[question] for question in questions]
 
@@ -157,9 +156,6 @@ class PropagationArgument(Argument):
             if len(intervals) == len(positions):
                 break
         return intervals, coefficients, error
-
-
-ARGUMENT = PropagationArgument
 
 
 @kernel

@@ -75,9 +75,6 @@ class SdpArgument(Argument):
         return (lower, upper) if lower > upper else (lower - size * (error + rest), upper + size * (error + rest))
 
 
-ARGUMENT = SdpArgument
-
-
 def _interval(quench: Quench, observable: Polynomial, tau: Fraction, argument: SdpArgument) -> Interval:
     lower = upper = Fraction(0)
     pieces = [-observable]

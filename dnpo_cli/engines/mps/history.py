@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dnpo_cli.engines.costs import TIMED_FROM_SECONDS, Power, PowerLaw
 from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.mps.evolution import LOST_AT, Evolution
 from dnpo_cli.engines.mps.planning import Aim
@@ -20,11 +21,10 @@ FAR_FIRST_DISTANCE, FAR_STEP_POWER = 0.2, 0.6
 """Far terms take many gates, at second order."""
 OVERHEAD_SECONDS = 2.5e-4
 """About what a gate costs however small its matrices are."""
-ALGEBRA_POWERS = (1.7, 0.2)
+ALGEBRA_POWER, FILLING_POWER = Power(1.7, 1.7, 2.4), 0.2
 """The rest goes as these powers of the bond dimension and of one over the aim. Few gates reach the full dimension."""
 FINEST_DISTANCE = 1e-9
-FIRST_POWER, POWERS = 3.5, (1.5, 7.0)
-"""The loss goes as this power of one over the bond dimension, until two runs have shown it within this range."""
+CAP_LOSS_POWER = Power(-3.5, -7.0, -1.5)
 AIM_SHARE = 0.8
 """Of its aim, a run loses about this much apart from the cap."""
 AIM_PER_CAP_LOSS = 0.5
@@ -34,9 +34,9 @@ BOND_POWER = 0.2
 """So does the bond dimension that the cutoff alone would need."""
 BOND_FACTORS = 2 ** (np.arange(0, 25) / 6)
 OPENING_GROWTH = 4
-"""A far time needs a wide window and fine steps, which would hold up the early ones. So times are opened in stages."""
-LAST_STAGE_GROWTH = 3
-"""Each stage starts again from 0, so one that would end this near the last time goes all the way."""
+"""A far time needs a wide window and fine steps, which would hold up the early ones. So the horizon grows by turns."""
+LAST_OPENING_GROWTH = 3
+"""Each run starts again from 0, so one that would end this near the last time goes all the way."""
 WORTHWHILE_LOSS = 0.15
 """A run stops short of the times by which it would lose more."""
 LOST_AGAIN_AFTER = 1.5
@@ -62,7 +62,7 @@ class Option:
         return np.concatenate([self.rows, self.beyond])
 
 
-class Forecast:
+class History:
     def __init__(self, batch: Batch, first_bond: int, first_horizon: float, has_far_terms: bool) -> None:
         """The first run has this bond dimension, and may go to this share of the last time."""
         self._first_bond, self._first_horizon = first_bond, first_horizon
@@ -71,11 +71,11 @@ class Forecast:
         self.batch, count = batch, len(batch.times)
         self.taus = np.array([float(tau / batch.times[-1]) for tau in batch.times])
         self.bond_limit = 10**6
-        self._gate_seconds = np.zeros(count)
-        self.bond, self._used_bond = np.zeros(count), np.ones(count)
-        """That of the last run, and as much of it as was used. 0 before the first."""
-        self.aim, self._cap_loss = np.full(count, self._first_distance), np.zeros(count)
-        self._power, self.seconds = np.full(count, FIRST_POWER), np.zeros(count)
+        self.bond, self.aim, self.seconds = np.zeros(count), np.full(count, self._first_distance), np.zeros(count)
+        """Those of the last run. The bond dimension is 0 before the first."""
+        self._cap_loss = PowerLaw(count, CAP_LOSS_POWER)
+        self._algebra, self._overhead = PowerLaw(count, ALGEBRA_POWER), np.zeros(count)
+        """The two parts of the seconds of a gate. The first is at an aim of 1, by the bond dimension used."""
         self._sensitivity = np.ones(count)
         """A small distance d gives a width of 4 d times this and the one-norm."""
         self._width = np.full(count, np.inf)
@@ -92,16 +92,12 @@ class Forecast:
         run: Evolution,
         seconds: float,
     ) -> None:
-        state, before = run.state, self._cap_loss[rows]
-        grown = np.log(aim.bond_dimension / np.maximum(1, self.bond[rows]))
-        known = (before > 0) & (before < LOST_AT) & (grown > 0.1) & (state.lost_to_cap > 0)
-        power = np.log(np.maximum(before, 1e-300) / max(state.lost_to_cap, 1e-300)) / np.maximum(grown, 0.1)
-        self._power[rows] = np.where(known, np.clip(power, *POWERS), self._power[rows])
         sines = np.sqrt(np.maximum(0, 1 - np.square(values)))
         self._sensitivity[rows] = np.minimum(1, sines + 2 * min(run.errors().distance, 0.01))
         self._count_futile(rows, aim, np.array(widths), run)
         self._width[rows], self.lost_at[rows] = np.minimum(widths, self._width[rows]), np.inf
-        self._remember(rows, aim, run, state.lost_to_cap, seconds)
+        self._remember(rows, aim, run, seconds)
+        self._cap_loss.record(rows, aim.bond_dimension, run.state.lost_to_cap, self._cap_loss.values[rows] < LOST_AT)
         if run.time_reached == run.circuit.times[-1]:
             reached = self._distances_for(np.array(rows), np.array(widths)).max()
             self.aim[rows] = min(aim.distance, LUCK * reached)
@@ -129,18 +125,24 @@ class Forecast:
             self.is_hopeless[rows] |= self.bond[rows] > 0
             aim = Aim(aim.distance / 10, aim.width, aim.bond_dimension)
         self.lost_at[rows] = reached
-        self._remember(rows, aim, run, 1.0, seconds)
+        self._remember(rows, aim, run, seconds)
         self.seconds[rows] *= np.minimum(LOST_AGAIN_AFTER, self.taus[rows] / reached)
-        self._cap_loss[rows] = LOST_AT * np.minimum(self.taus[rows] / reached, 30) ** 4
+        self._cap_loss.record(rows, aim.bond_dimension, LOST_AT * np.minimum(self.taus[rows] / reached, 30) ** 4, False)
 
     def record_beyond(self, option: Option, run: Evolution, seconds: float) -> None:
-        losses = self._cap_losses(option.beyond, option.aim.bond_dimension)
-        self._remember(option.beyond.tolist(), option.aim, run, losses, LOST_AGAIN_AFTER * seconds)
+        bond = option.aim.bond_dimension
+        self._cap_loss.record(option.beyond, bond, self._cap_losses(option.beyond, bond), False)
+        self._remember(option.beyond.tolist(), option.aim, run, LOST_AGAIN_AFTER * seconds)
 
-    def _remember(self, rows: list[int], aim: Aim, run: Evolution, loss: float | np.ndarray, seconds: float) -> None:
-        self._gate_seconds[rows] = max(1e-6, seconds / max(1, run.gates))
-        self.bond[rows], self._used_bond[rows] = aim.bond_dimension, run.state.largest_bond
-        self.aim[rows], self._cap_loss[rows], self.seconds[rows] = aim.distance, loss, seconds
+    def _remember(self, rows: list[int], aim: Aim, run: Evolution, seconds: float) -> None:
+        each = max(1e-6, seconds / max(1, run.state.gates))
+        self._overhead[rows] = overhead = min(OVERHEAD_SECONDS, 0.8 * each)
+        algebra = (each - overhead) * aim.distance**FILLING_POWER
+        self._algebra.record(rows, run.state.largest_bond, algebra, self.seconds[rows] > TIMED_FROM_SECONDS)
+        self.bond[rows], self.aim[rows], self.seconds[rows] = aim.bond_dimension, aim.distance, seconds
+
+    def _gate_seconds(self, row: int, bond: float, distance: float) -> float:
+        return float(self._overhead[row] + self._algebra.at(row, bond) / distance**FILLING_POWER)
 
     def give_up(self, rows: np.ndarray) -> None:
         self.is_hopeless[rows] = True
@@ -163,7 +165,7 @@ class Forecast:
 
     def opening(self, rows: np.ndarray) -> Option:
         horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])
-        if self.taus[rows[-1]] > LAST_STAGE_GROWTH * horizon:
+        if self.taus[rows[-1]] > LAST_OPENING_GROWTH * horizon:
             rows = rows[self.taus[rows] <= horizon]
         distance = max(self._first_distance, min(0.1, float(self._needed_distances(rows).min())))
         seconds = max(FIRST_SECONDS, float(self.seconds[rows].max()))
@@ -171,26 +173,26 @@ class Forecast:
         return Option(rows, aim, 1.5 * OVERHEAD_SECONDS, seconds, np.full(len(rows), np.inf), rows[:0])
 
     def _cap_losses(self, rows: np.ndarray, bond: float) -> np.ndarray:
-        return self._cap_loss[rows] * np.minimum(1, self.bond[rows] / bond) ** self._power[rows]
+        return self._cap_loss.at(rows, np.maximum(bond, self.bond[rows]))
 
     def option(self, rows: np.ndarray, bond: float, coarsening: float) -> Option:
         horizon = self.taus[rows][self._cap_losses(rows, bond) < WORTHWHILE_LOSS].max(initial=self.taus[rows[0]])
         rows, beyond = rows[self.taus[rows] <= horizon], rows[self.taus[rows] > horizon]
-        last, cap_losses = rows[np.argmax(self.taus[rows] + self._cap_loss[rows])], self._cap_losses(rows, bond)
+        last, cap_losses = rows[np.argmax(self.taus[rows] + self._cap_loss.values[rows])], self._cap_losses(rows, bond)
         needed = self._needed_distances(rows)
         distance = float(max(needed.min(), AIM_PER_CAP_LOSS * min(FIRST_DISTANCE / AIM_PER_CAP_LOSS, cap_losses.max())))
         distance = min(distance * coarsening, float(self.aim[rows].max()))
-        finer = self.aim[last] / distance
-        likely = bond if self._cap_loss[last] else min(bond, self._used_bond[last] * max(1, finer) ** BOND_POWER)
-        if not self._cap_loss[last] and likely == bond:  # the cap may begin to matter
-            cap_losses = cap_losses + self.aim[last] * (self._used_bond[last] / bond) ** (1 / BOND_POWER) / 4
-        overhead = min(OVERHEAD_SECONDS, 0.8 * self._gate_seconds[last])
-        dearer = (likely / self._used_bond[last]) ** ALGEBRA_POWERS[0] * finer ** ALGEBRA_POWERS[1]
-        gate_seconds = overhead + (self._gate_seconds[last] - overhead) * dearer
+        finer, used, was_capped = self.aim[last] / distance, self._algebra.knobs[last], self._cap_loss.values[last] > 0
+        likely = bond if was_capped else min(bond, used * max(1, finer) ** BOND_POWER)
+        if not was_capped and likely == bond:  # the cap may begin to matter
+            cap_losses = cap_losses + self.aim[last] * (used / bond) ** (1 / BOND_POWER) / 4
+        gate_seconds = self._gate_seconds(last, likely, distance)
         distances = AIM_SHARE * distance + cap_losses
         widths = 4 * distances * np.minimum(1, self._sensitivity[rows] + distances) * self.batch.sizes[rows]
         widths = np.where(distances <= needed, np.minimum(widths, self.batch.targets[rows]), widths)
-        seconds = self.seconds[last] * gate_seconds / self._gate_seconds[last] * finer**self._step_power
+        seconds = (
+            self.seconds[last] * gate_seconds / self._gate_seconds(last, used, self.aim[last]) * finer**self._step_power
+        )
         return Option(rows, self._aim_at(rows, distance, bond), gate_seconds, seconds, widths, beyond)
 
     def options(self, rows: np.ndarray) -> Iterator[Option]:
@@ -199,6 +201,6 @@ class Forecast:
             for coarsening in 4.0 ** np.arange(10):
                 option = self.option(rows, round(factor * bond), coarsening)
                 yield option
-                served = option.rows
-                if option.aim.distance >= self.aim[served].max() or self._cap_loss[served[-1]] > option.aim.distance:
+                served, is_capped = option.rows, self._cap_loss.values[option.rows[-1]] > option.aim.distance
+                if option.aim.distance >= self.aim[served].max() or is_capped:
                     break

@@ -1,4 +1,4 @@
-"""The ladder goes on while a finer run can help, and stops when none can."""
+"""The engine goes on while a finer run can help, and stops when none can."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli.engines.mps import stepping
-from dnpo_cli.engines.mps.forecast import FINEST_DISTANCE, MOST_FUTILE_RUNS
+from dnpo_cli.engines.mps.history import FINEST_DISTANCE, MOST_FUTILE_RUNS
 from dnpo_cli.engines.mps.planning import Planner
 from tests.driven import ODE_ERROR, ONE, POLYNOMIALS, ROTATING, Segment, driven
 from tests.running import SMALL, holds, row_of

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.engines.findings import Effort, Finding
+from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.states.operator_range import operator_range
@@ -20,15 +20,15 @@ TRIVIAL = "norm"
 
 @dataclass(frozen=True)
 class Sides:
-    """The findings with the highest lower bound and the lowest upper bound."""
+    """The bounds with the highest lower bound and the lowest upper bound."""
 
-    below: Finding
-    above: Finding
+    below: Bound
+    above: Bound
 
-    def narrowed(self, finding: Finding) -> Sides:
-        """The later finding wins a tie."""
-        below = finding if finding.lower >= self.below.lower else self.below
-        return Sides(below, finding if finding.upper <= self.above.upper else self.above)
+    def narrowed(self, bound: Bound) -> Sides:
+        """The later bound wins a tie."""
+        below = bound if bound.lower >= self.below.lower else self.below
+        return Sides(below, bound if bound.upper <= self.above.upper else self.above)
 
     @property
     def width(self) -> float:
@@ -39,8 +39,8 @@ class Sides:
         return constant + scale * self.below.lower, constant + scale * self.above.upper
 
 
-def trivial_finding(operator: Polynomial) -> Finding:
-    return Finding(*operator_range(operator, room=3), TRIVIAL, tight=False)
+def trivial_bound(operator: Polynomial) -> Bound:
+    return Bound(*operator_range(operator, room=3), TRIVIAL, tight=False)
 
 
 def row_of(

@@ -8,6 +8,9 @@ from fractions import Fraction
 from dnpo_cli.model.quench import Level
 from dnpo_cli.proof.arguments import Argument
 
+SLACK = 1 + Fraction(1, 2**16)
+"""Errors are stated this much too large. It covers their own rounding, and lets the checker's replay stay inside."""
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -22,7 +25,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Bound:
     """Bounds on the `unit` of an observable."""
 
     lower: Fraction
@@ -37,3 +40,18 @@ class Finding:
     @property
     def width(self) -> float:
         return float(self.upper - self.lower)
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """The true value is within `error` of `value`."""
+
+    value: float
+    error: float
+
+    def bounds(self) -> tuple[Fraction, Fraction]:
+        centre, error = Fraction(self.value), Fraction(self.error) * SLACK
+        return centre - error, centre + error
+
+    def bound(self, method: str, argument: Argument | None) -> Bound:
+        return Bound(*self.bounds(), method, argument=argument)

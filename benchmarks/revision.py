@@ -1,0 +1,31 @@
+"""This checkout against an earlier commit, in turns: `python -m benchmarks.revision COMMIT`."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+
+from benchmarks.harness import CHAINS, COMMAND, CONFIGS, finish, header, quench, row
+
+CASES = {
+    "`table1`": ("table1",),
+    "`neel` at τ = 6": (CHAINS / "neel.yaml", "--tau", 6, "--method", "mps", "--width", 1e-2),
+    "`anneal`": ("anneal", "--tau", "10,20", "--method", "best", "--width", 1e-2),
+    "`kicked_ising`": ("kicked_ising", "--sweep", "k=0:16:4", "--method", "best", "--width", 1e-8),
+}
+ROUNDS = 3
+
+checks = []
+with tempfile.TemporaryDirectory() as folder:
+    archive = subprocess.run(["git", "archive", sys.argv[1]], cwd=CONFIGS.parent, capture_output=True, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    programs = (["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "dnpo_cli"], [COMMAND])
+    header("Case", "seconds then", "now / then", "widest then", "widest now")
+    for name, options in CASES.items():
+        # The first round compiles the kernels.
+        _, *rounds = ([quench(*options, program=program) for program in programs] for _ in range(ROUNDS + 1))
+        then, now = (statistics.median(run.seconds for run in runs) for runs in zip(*rounds, strict=True))
+        wide_then, wide_now = (statistics.median(run.widest for run in runs) for runs in zip(*rounds, strict=True))
+        row(name, then, now / then, wide_then, wide_now)
+        checks += [(f"the time of {name}", now <= 1.1 * then), (f"the width of {name}", wide_now <= 1.01 * wide_then)]
+finish(checks)
