@@ -16,7 +16,7 @@ from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import Grid, Lattice
 from dnpo_cli.model.operator_sum import Period, common_period
 from dnpo_cli.model.schedule import LocalSchedule, Schedule
-from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.model.states.base import Equilibrium, StateSet
 from dnpo_cli.model.states.product import ProductState
 
 MAX_CELL_SITES = 256
@@ -78,6 +78,11 @@ class Quench:
     def stays_pure(self) -> bool:
         """Whether it is one state vector at all times."""
         return isinstance(self.state, ProductState) and self.state.is_pure and not self.schedule.has_jumps
+
+    @property
+    def has_sector(self) -> bool:
+        conditions = self.state.conditions if isinstance(self.state, StateSet) else ()
+        return any(isinstance(condition, Equilibrium) and condition.sector for condition in conditions)
 
     @property
     def has_pairs(self) -> bool:

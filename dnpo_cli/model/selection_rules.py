@@ -53,26 +53,21 @@ def _words_of(generator: Generator, basis: SpinAlgebra) -> Iterator[Word]:
 
 
 def shared_modulus(hamiltonians: Iterable[Polynomial], state: ProductState, sites: Collection[Site]) -> int:
-    """Return a `conserved_modulus` that holds for each of the Hamiltonians, and so for any combination of them."""
-    return gcd(*(conserved_modulus(hamiltonian, state, sites) for hamiltonian in hamiltonians))
+    """Return a modulus as in `modulus_of` that each Hamiltonian keeps, and for which the state has one value."""
+    changes = gcd(*(row - column for site in sites for row, column in state.density(site)))
+    return gcd(gcd(changes, 2) if changes else 0, *map(modulus_of, hamiltonians))
 
 
-def conserved_modulus(hamiltonian: Polynomial, state: ProductState, sites: Iterable[Site]) -> int:
-    """Return m such that the sum of the levels of the sites keeps one value modulo m. 0 stands for no modulus.
-
-    So 0 is conserved Sz, 2 is its parity, and 1 says nothing.
-    """
+def modulus_of(hamiltonian: Polynomial) -> int:
+    """Return m such that it keeps the sum of all levels modulo m: 0 for conserved Sz, 2 for its parity, and else 1."""
     algebra = hamiltonian.algebra
     assert isinstance(algebra, SpinAlgebra)
-    changes = {row - column for site in sites for row, column in state.density(site)}
-    if not any(changes) and all(fits_ladder_basis(algebra, word) for word in hamiltonian.terms):
+    if all(fits_ladder_basis(algebra, word) for word in hamiltonian.terms):
         ladder = spin_algebra(algebra.dimension, ladder=True)
         if not any(sz_change(ladder, word) for word in ladder.rewrite(hamiltonian).terms):
             return 0
-    changes.update(
-        sz_change(algebra, word) for word in hamiltonian.terms
-    )  # X and Y count as 1, which is right modulo 2
-    return 1 if any(change % 2 for change in changes) else 2
+    # X and Y count as 1, which is right modulo 2.
+    return 1 if any(sz_change(algebra, word) % 2 for word in hamiltonian.terms) else 2
 
 
 def joined_words(invariants: Iterable[Invariant]) -> Iterator[Word]:

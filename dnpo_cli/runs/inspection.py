@@ -105,6 +105,9 @@ def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[
     if not config.times[-1] and not isinstance(config.quench.state, StateSet):
         yield _line("value", f"{float(config.quench.state.expectation(observable.operator).real):g} at tau = 0")
         return
+    if config.quench.has_sector:
+        yield _line("level", "none, as the SDP takes no sector")
+        return
     seconds, memory = config.goal.time_limit or PLANNING_SECONDS, usable_bytes()
     (sized,) = finished_by(clock.now() + seconds, [partial(size_up, config, observable.operator, config.level)])
     if sized is None:

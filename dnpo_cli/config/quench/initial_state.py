@@ -9,6 +9,7 @@ from dnpo_cli.config.quench.lattice import per_axis
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.product_state import read_product
 from dnpo_cli.config.quench.schema import StateSection
+from dnpo_cli.config.quench.sector import read_sector
 from dnpo_cli.config.values import real_scalar, real_with_rounding, text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.generator import Generator
@@ -30,7 +31,8 @@ def _closed_generator(reader: OperatorReader, section: StateSection, key: str) -
 
 
 def _ground(reader: OperatorReader, section: StateSection) -> StateCondition:
-    return GroundStates(_closed_generator(reader, section, "ground_state_of"))
+    generator = _closed_generator(reader, section, "ground_state_of")
+    return GroundStates(generator, sector=read_sector(reader, section.sector, generator))
 
 
 def _gibbs(reader: OperatorReader, section: StateSection) -> StateCondition:
@@ -40,7 +42,8 @@ def _gibbs(reader: OperatorReader, section: StateSection) -> StateCondition:
         beta = real_scalar(section.beta, reader.parameters)
         if beta < 0:
             raise InputError(f"beta is negative ({section.beta}); for an inverted population negate the Hamiltonian")
-    return GibbsStates(_closed_generator(reader, section, "gibbs_state_of"), beta)
+    generator = _closed_generator(reader, section, "gibbs_state_of")
+    return GibbsStates(generator, beta, sector=read_sector(reader, section.sector, generator))
 
 
 def _steady(reader: OperatorReader, section: StateSection) -> StateCondition:
@@ -59,6 +62,8 @@ def read_state(reader: OperatorReader, section: StateSection) -> InitialState:
         raise document.error((KEY, other), f"{kinds[0]} and {other} are two kinds of state; keep one")
     if section.beta is not None and section.gibbs_state_of is None:
         raise document.error((KEY, "beta"), "beta belongs with gibbs_state_of")
+    if section.sector and (kinds not in (["ground_state_of"], ["gibbs_state_of"]) or section.measured):
+        raise document.error((KEY, "sector"), "sector belongs with ground_state_of or gibbs_state_of, without measured")
     if kinds == ["product"]:
         if section.period is not None:
             raise document.error((KEY, "period"), "a product state has the period of its pattern; leave this key out")
@@ -70,7 +75,7 @@ def read_state(reader: OperatorReader, section: StateSection) -> InitialState:
     match conditions:
         case []:
             raise document.error((KEY,), f"give one of product, {', '.join(SET_READERS)} or measured")
-        case [GibbsStates(beta=0)]:
+        case [GibbsStates(beta=0, sector=())]:
             levels = range(reader.algebra.dimension)
             return ProductState((1,) * axes, {(0,) * axes: {(j, j): Exact(Fraction(1, len(levels))) for j in levels}})
     return StateSet(tuple(conditions), axes, period)

@@ -8,7 +8,7 @@ from typing import Any
 
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
-from dnpo_cli.config.methods import METHODS
+from dnpo_cli.config.methods import BEST, METHODS
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.quench.model import read_quench
 from dnpo_cli.config.quench.observables import read_observables, read_profile
@@ -80,7 +80,7 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         times = times_within(quench.schedule, read_times(file.tau, parameters))
     if any(times) and file.hamiltonian is None and file.jumps is None and file.schedule is None:
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
-    hierarchy = file.hierarchy or HierarchySection()
+    hierarchy, goal = file.hierarchy or HierarchySection(), _read_goal(document, file, parameters)
     return QuenchConfig(
         quench,
         observables,
@@ -91,7 +91,7 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         hierarchy.symmetry,
         document.name,
         document.tree,
-        _read_goal(document, file, parameters),
+        replace(goal, method=goal.method or BEST) if quench.has_sector else goal,
         profiles,
     )
 

@@ -70,6 +70,7 @@ class StateSection(Section):
     ground_state_of: OperatorsSection | None = None
     gibbs_state_of: OperatorsSection | None = None
     beta: str | None = None
+    sector: dict[str, Any] | None = None
     steady_state_of: LindbladSection | None = None
     measured: dict[str, Any] | None = None
     period: Any = None

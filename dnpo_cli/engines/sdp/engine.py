@@ -17,7 +17,7 @@ from dnpo_cli.engines.costs import Speed
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.sdp.evolved import useful_splits
 from dnpo_cli.engines.sdp.routes import Route, Setting
-from dnpo_cli.engines.sdp.sizing import SizedPlan, fits, size_up, solving_seconds
+from dnpo_cli.engines.sdp.sizing import NO_SECTORS, SizedPlan, fits, size_up, solving_seconds
 from dnpo_cli.engines.sdp.solves import SdpRuns, SideResult
 from dnpo_cli.engines.sdp.trial.search import best_trial
 from dnpo_cli.hard_stop import finished_by
@@ -84,7 +84,7 @@ class _Option:
 class SdpEngine:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
-        return None
+        return NO_SECTORS if quench.has_sector else None
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch

@@ -21,6 +21,7 @@ MAX_WINDOW_SITES = 256
 """A wider window is never planned: its size is extrapolated from a narrow one."""
 SAMPLED_PARTS = 16
 WIDEST_SUGGESTION = 16
+NO_SECTORS = "its conditions are local, and cannot tell the states of a sector from others"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class SizedPlan:
 
 def size_up(config: QuenchConfig, observable: Polynomial, level: Level, tau: Fraction | None = None) -> SizedPlan:
     """Without `tau`, size it for the latest time of the config."""
+    if config.quench.has_sector:
+        raise InputError(f"{config.name}: the SDP does not take initial_state.sector: {NO_SECTORS}; use --method best")
     lattice, tau = config.quench.lattice, Fraction(config.times[-1]) if tau is None else tau
     widths: list[Width] = [level.n, level.n_state] if isinstance(config.quench.state, StateSet) else [level.n]
     sites = max((window_size(lattice, width) for width in widths if width != "auto"), default=0)

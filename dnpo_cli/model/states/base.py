@@ -13,6 +13,7 @@ from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.model.fingerprint import LATER_FIELD
 from dnpo_cli.model.generator import Generator, Invariant, invariant_of
 from dnpo_cli.model.operator_sum import Period, common_period
+from dnpo_cli.model.states.sector import Sector
 
 OperatorMatrix = list[list[Polynomial]]
 
@@ -91,7 +92,12 @@ class Stationary(StateCondition):
 class Equilibrium(Stationary):
     """What ground and Gibbs states share: they commute with a Hamiltonian H_0."""
 
+    sector: Sector = field(default=(), kw_only=True, metadata=LATER_FIELD)
+    """The states are then those of H_0 within it. The conditions on probes do not hold for them."""
     uses_probes: ClassVar[bool] = True
+
+    def describe_sector(self) -> str:
+        return " with " + " and ".join(rule.text for rule in self.sector) if self.sector else ""
 
     def slack_per_probe(self, sites: Collection[Site]) -> Fraction:
         return self.generator.rounding(sites)

@@ -64,7 +64,7 @@ class GibbsStates(Equilibrium):
         return self.beta * super().slack_per_probe(sites)
 
     def describe(self) -> str:
-        return f"Gibbs state at beta = {float(self.beta):g}"
+        return f"Gibbs state at beta = {float(self.beta):g}{self.describe_sector()}"
 
     def positive_matrix(self, probes: Sequence[Probe]) -> OperatorMatrix:
         arrows = [[self._arrow(left, right) for right in probes] for left in probes]

@@ -9,7 +9,7 @@ from dnpo_cli.model.states.base import Equilibrium, OperatorMatrix, Probe, energ
 @dataclass(frozen=True)
 class GroundStates(Equilibrium):
     def describe(self) -> str:
-        return "ground state"
+        return f"ground state{self.describe_sector()}"
 
     def positive_matrix(self, probes: Sequence[Probe]) -> OperatorMatrix:
         return [[energy_cost(left, right) for right in probes] for left in probes]

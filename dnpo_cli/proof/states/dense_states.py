@@ -20,6 +20,7 @@ from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import Equilibrium, StateSet, Stationary
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.sector import states_in
 from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, real_ball, require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
@@ -84,7 +85,7 @@ def in_product_state(density: np.ndarray, sites: int, operator: Approximate) -> 
 
 
 class Levels:
-    """Those of the Hamiltonian that defines a set of states, over its one-norm."""
+    """Those of the Hamiltonian that defines a set of states, over its one-norm and within its sector."""
 
     def __init__(self, quench: Quench, condition: Equilibrium) -> None:
         sites = list(quench.lattice.sites())
@@ -92,7 +93,15 @@ class Levels:
         require(not generator.tail, "its couplings cannot all be listed")
         self.norm = generator.hamiltonian.one_norm() or Fraction(1)
         matrix, error = unit_matrix(generator.hamiltonian, sites)
-        self.basis = Eigenbasis(Approximate(matrix, error + relative_rounding(quench, condition, self.norm)))
+        self._states = states_in(condition.sector, sites, quench.algebra.dimension)
+        error += relative_rounding(quench, condition, self.norm)
+        self.basis = Eigenbasis(self._within(Approximate(matrix, error)))
+
+    def _within(self, operator: Approximate) -> Approximate:
+        """No part of a matrix has a larger norm than the whole."""
+        if len(self._states) == len(operator.matrix):
+            return operator
+        return Approximate(operator.matrix[np.ix_(self._states, self._states)], operator.error)
 
     def _basis_error(self, operator: Approximate, vectors: int) -> float:
         """Bound |dag(W) M W - dag(Q) O Q| on so many vectors, with the rounding of its two products."""
@@ -102,7 +111,7 @@ class Levels:
 
     def in_gibbs_state(self, beta: Fraction, operator: Approximate) -> Range:
         """Adding x V to H changes <O> at the rate beta times a covariance of O and V, which is at most |O| |V|."""
-        energies, vectors = self.basis.energies, self.basis.vectors
+        energies, vectors, operator = self.basis.energies, self.basis.vectors, self._within(operator)
         diagonal = (vectors.conj() * (operator.matrix @ vectors)).sum(axis=0).real
         with ctx.workprec(PRECISION):
             weights = [
@@ -131,6 +140,6 @@ class Levels:
     def in_ground_states(self, count: int, operator: Approximate) -> Range:
         """A state at an angle x from those levels differs from one among them by 2 sin(x) in trace norm."""
         require(0 < count <= len(self.basis.energies), "there are not so many levels")
-        lowest = self.basis.vectors[:, :count]
+        lowest, operator = self.basis.vectors[:, :count], self._within(operator)
         block = Approximate(lowest.conj().T @ (operator.matrix @ lowest), self._basis_error(operator, count))
         return Range.of_spectrum(block, 2 * self.leak_above(count))

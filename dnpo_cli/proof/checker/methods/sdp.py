@@ -44,6 +44,7 @@ class SdpArgument(Argument):
     evolved: EvolvedFirst | None = None
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        require(not quench.has_sector, "the conditions of the SDP do not hold in a sector")
         for part in self.parts:
             entries = sum(len(sector) ** 2 for sector in (*part.sectors, *part.state_sectors, *part.probe_sectors))
             pieces = [piece for side in (part.lower, part.upper) for piece in (*side.earlier, side)]

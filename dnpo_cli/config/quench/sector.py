@@ -1,0 +1,80 @@
+"""The key `initial_state.sector`."""
+
+import math
+import re
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import rounding_of, settled
+from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.values import real_scalar
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.generator import Generator, LocalGenerator
+from dnpo_cli.model.selection_rules import modulus_of
+from dnpo_cli.model.states.sector import Rule, Sector, is_known_empty
+
+PATH = ("initial_state", "sector")
+MAX_SITES, MAX_PART_STATES, MAX_TOTAL = 1_000, 4_096, 10**9
+_PARITY = re.compile(r"\s*prod\s*\(\s*Z\s*(0|\[\s*0\s*\])\s*\)\s*")
+NOT_CONSERVED = "the Hamiltonian of the initial state does not conserve it"
+
+
+def read_sector(reader: OperatorReader, written: dict[str, Any] | None, generator: Generator) -> Sector:
+    if not written:
+        return ()
+    lattice, document = reader.lattice, reader.document
+    if (lattice.site_count or math.inf) > MAX_SITES:
+        raise document.error(PATH, f"a sector needs a finite lattice of up to {MAX_SITES:,} sites")
+    sites, rules = list(lattice.sites()), []
+    whole = generator.with_reach(10**9).near(sites, reader.algebra)
+    for key, value in written.items():
+        with document.at(*PATH, key):
+            number = real_scalar(value, reader.parameters)
+            text = f"{key} = {float(number):g}"
+            read = _parity if _PARITY.fullmatch(key) else _diagonal_sum
+            rules.append(read(reader, key, number, whole, text))
+    if is_known_empty(tuple(rules), sites, reader.algebra.dimension):
+        raise document.error(PATH, f"this sector is empty: no state has {' and '.join(rule.text for rule in rules)}")
+    return tuple(rules)
+
+
+def _parity(reader: OperatorReader, key: str, value: Fraction, whole: LocalGenerator, text: str) -> Rule:
+    if reader.algebra.dimension != 2:
+        raise InputError("Z is for spin 1/2 only; for higher spins give sum(Sz0)")
+    if abs(value) != 1:
+        raise InputError("this sector is empty: the parity is 1 or -1")
+    if modulus_of(whole.hamiltonian) == 1:
+        raise InputError(NOT_CONSERVED)
+    return Rule.of_levels(list(whole.region), 2, 0 if value == 1 else 1, 2, text)
+
+
+def _diagonal_sum(reader: OperatorReader, key: str, value: Fraction, whole: LocalGenerator, text: str) -> Rule:
+    if key.lstrip().startswith("prod"):
+        raise InputError("the only product that a sector takes is prod(Z0)")
+    algebra, typed = reader.algebra, reader.direct(key)
+    operator = settled(typed)
+    is_diagonal = not any(algebra.sz_changes[letter] for word in operator.terms for _, letter in word)
+    if not is_diagonal or not operator.is_hermitian() or operator.is_scalar() or rounding_of(typed):
+        raise InputError("expected a diagonal sum with rational coefficients, such as sum(Sz0), or prod(Z0)")
+    if Polynomial.total(algebra, (whole.derivative(word).scaled(own) for word, own in operator.terms.items())).terms:
+        raise InputError(NOT_CONSERVED)
+    tables: dict[tuple[Site, ...], np.ndarray] = {}
+    for word, factor in operator.without_constant().terms.items():
+        if algebra.dimension ** len(word) > MAX_PART_STATES:
+            raise InputError(f"a term of it spans more than {MAX_PART_STATES:,} states; for the parity write prod(Z0)")
+        diagonal = reduce(np.kron, (algebra.matrices[letter].diagonal().real for _, letter in word)).astype(int)
+        tables[sites_of([word])] = tables.get(sites_of([word]), 0) + diagonal.astype(object) * Fraction(factor.real)
+    value -= operator.constant().real + sum(table.min() for table in tables.values())
+    steps = [step for table in tables.values() for step in table - table.min()]
+    unit = Fraction(math.gcd(*(step.numerator for step in steps)), math.lcm(*(step.denominator for step in steps)))
+    if sum(steps) > MAX_TOTAL * unit:
+        raise InputError(
+            f"its values are not whole multiples of a unit that is at least 1/{MAX_TOTAL:,} of their range"
+        )
+    parts = ((support, tuple(int(step / unit) for step in table - table.min())) for support, table in tables.items())
+    return Rule(tuple(sorted(parts)), int(value / unit) if value % unit == 0 else -1, 0, text)
