@@ -50,7 +50,7 @@ class Train:
 
     def normalize(self) -> float:
         """Move the norm to `log_norm`. Return the distance before that, and count it from here on."""
-        distance, norm = self.distance, frobenius(self.tensors[self.centre])
+        distance, norm = self.distance, float(np.linalg.norm(self.tensors[self.centre]))
         self.tensors[self.centre], self.log_norm = self.tensors[self.centre] / norm, self.log_norm + arb(norm).log()
         self.lost, self.rounding = 0.0, 2 * ROUNDOFF
         return distance
@@ -163,10 +163,10 @@ class Train:
             self.centre, squared_loss = bond + rightwards, squared_loss + loss**2
         self.lost += math.sqrt(squared_loss)
 
-    def expectation(self, first: int, factors: Sequence[np.ndarray]) -> tuple[complex, float]:
-        """Return the expectation of a word with these factors on the cells from `first` on, and its error.
+    def carried(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+        """Return a word with these factors on the cells from `first` on, as a matrix on the next bond, and its error.
 
-        It is the trace of a matrix that is carried from the centre through each cell. With true isometries that keeps
+        The matrix is carried from the centre through each cell. With true isometries that keeps
         the trace norm below the state's squared norm. A stored tensor adds 3 defects. Its two products err in Frobenius
         norm, and the trace norm is at most the root of the size times that. The factors only move entries and phases.
         """
@@ -183,6 +183,10 @@ class Train:
             weight = 1 if cell == first else left
             error += 2 * NORM * product_rounding(left * states) * weight * math.sqrt(right) * (1 + error)
         assert carried is not None
+        return carried, error
+
+    def expectation(self, first: int, factors: Sequence[np.ndarray]) -> tuple[complex, float]:
+        carried, error = self.carried(first, factors)
         centre = self.tensors[first]
         # The squared norm, the trace and the quotient are sums of so many terms, and a few roundings more.
         error += 2 * ROUNDOFF * (2 * centre.size + len(carried) + 8)

@@ -85,7 +85,11 @@ class Circuit:
         near = len(self.formula) if far.gates else len(self.formula) - 1  # without far terms, steps share a layer
         return (2 if self.is_layer(leg) else near) + far.sweep_count
 
-    def sweeps(self, leg: int) -> Iterator[Sweep]:
+    def sweeps(self, leg: int, conjugates: bool = False) -> Iterator[Sweep]:
+        """A Gibbs operator X goes to U X dag(V). Any unitary V serves, so the error of the formula counts once."""
+        return (sweep._replace(conjugates=conjugates) for sweep in self._sweeps(leg))
+
+    def _sweeps(self, leg: int) -> Iterator[Sweep]:
         """Far terms evolve for half a step before and after each step. Two such halves are applied as one."""
         far, length = self.far(leg), self.legs[leg].length
         if self.is_layer(leg):

@@ -2,47 +2,73 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from math import isqrt
-from typing import NamedTuple
+from functools import partial
+from math import isqrt, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.circuits.chain import Chain
 from dnpo_cli.proof.circuits.trains import AnyTrain
+from dnpo_cli.proof.states.dense_states import Range
 
 _ROOT_UNIT = 2**80
 
 
 class Reading(NamedTuple):
-    """The expectation of an observable over its one-norm, in the computed state."""
+    """The least and the largest expectation of an observable over its one-norm, in the span of the computed states."""
 
-    value: float
+    low: float
+    high: float
     error: float
     size: Fraction
+    states: int = 1
 
     def bounds(self, distance: float, boundary: Fraction, room: float = 1) -> Interval:
-        lower, upper = interval_near(self.value, room * self.error, distance)
+        """The distance is that of all states as one vector of norm 1.
+
+        So each unit vector in their true span is within D, the root of k times that, of the same sum of the computed
+        ones. Their expectations differ by at most 2 D + D^2.
+        """
+        if self.states == 1:
+            lower, upper = interval_near(self.low, room * self.error, distance)
+        else:
+            apart = min(2.0, sqrt(self.states) * distance)
+            error = Fraction(SAFETY * (room * self.error + apart * (2 + apart)))
+            lower, upper = Fraction(self.low) - error, Fraction(self.high) + error
         return (lower - boundary) * self.size, (upper + boundary) * self.size
 
 
 def measure(train: AnyTrain, chain: Chain, observables: Sequence[Polynomial]) -> list[Reading]:
-    """This moves the centre, so ask for the distance afterwards. That only grows, so it holds for each word.
-
-    The magnitudes of the coefficients add up to 1. Each is rounded, multiplied, and added to the others.
-    """
+    """This moves the centre, so ask for the distance afterwards. That only grows, so it holds for each word."""
     factors = {word: chain.factors(word) for observable in observables for word in observable.terms}
-    words = sorted(factors, key=lambda word: (factors[word][0], word))
+    words, count = sorted(factors, key=lambda word: (factors[word][0], word)), train.tensors[-1].shape[2]
     if words and 2 * train.centre > factors[words[0]][0] + factors[words[-1]][0] + 1:
         words.reverse()
-    found, readings = {word: train.expectation(*factors[word]) for word in words}, []
-    for observable in observables:
-        size, terms = observable.one_norm() or Fraction(1), observable.terms
-        value = sum((complex(factor * Exact(1 / size)) * found[word][0]).real for word, factor in terms.items())
-        error = max((found[word][1] for word in terms), default=0.0) + 2 * ROUNDOFF * (len(terms) + 4)
-        readings.append(Reading(value, SAFETY * error, size))
-    return readings
+    read = train.expectation if count == 1 else partial(_between_states, train, chain)
+    found = {word: read(*factors[word]) for word in words}
+    return [_reading(observable, found, count) for observable in observables]
+
+
+def _between_states(train: AnyTrain, chain: Chain, first: int, factors: Sequence[np.ndarray]) -> tuple[Any, float]:
+    rest = [np.eye(chain.algebra.dimension ** len(cell)) for cell in chain.cells[first + len(factors) :]]
+    matrix, error = train.carried(first, [*factors, *rest])
+    return len(matrix) * matrix, len(matrix) * (error + 2 * ROUNDOFF)
+
+
+def _reading(observable: Polynomial, words: dict[Word, tuple[Any, float]], count: int) -> Reading:
+    """The magnitudes of the coefficients add up to 1. Each is rounded, multiplied, and added to the others."""
+    size, terms = observable.one_norm() or Fraction(1), observable.terms
+    total: Any = sum(complex(factor * Exact(1 / size)) * words[word][0] for word, factor in terms.items())
+    error = max((words[word][1] for word in terms), default=0.0) + 2 * ROUNDOFF * (len(terms) + 4) * count
+    if count == 1 or not terms:
+        return Reading(total.real, total.real, SAFETY * error, size, count)
+    return Reading(*Range.of_spectrum(Approximate((total + total.conj().T) / 2, error)), size, count)
 
 
 def interval_near(value: float, error: float, distance: float) -> Interval:

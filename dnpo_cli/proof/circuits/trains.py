@@ -2,6 +2,7 @@
 
 A train is a vector in a product of cells. The states of a cell are pairs (outer, inner), and gates act on the outer
 index. A state has inner indices of size 1. An operator has its columns there, so a gate multiplies it from the left.
+The bond after the last cell may be open, and then numbers several states that are evolved together.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from flint import arb
 
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
@@ -68,6 +70,10 @@ class Charges:
     def packed(self, tuples: np.ndarray) -> np.ndarray:
         return tuples % self._limits @ self._units
 
+    def unpacked(self, packed: np.ndarray) -> np.ndarray:
+        """Entries that started from 0 and only grew come back as they were."""
+        return packed[..., None] // self._units % self._limits
+
     def negated(self, packed: np.ndarray) -> np.ndarray:
         return (self._spare - packed) & self.mask
 
@@ -96,6 +102,19 @@ class Start(NamedTuple):
 
 
 class AnyTrain(Protocol):
+    """What the engines' train and the checker's both offer."""
+
+    tensors: list[np.ndarray]
+    defects: list[float]
     centre: int
+    log_norm: arb
+
+    def sweep(self, sweep: Sweep, truncation: Truncation) -> None: ...
+
+    def move_centre(self, cell: int) -> None: ...
+
+    def normalize(self) -> float: ...
 
     def expectation(self, first: int, factors: Sequence[np.ndarray]) -> tuple[complex, float]: ...
+
+    def carried(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, float]: ...

@@ -6,6 +6,7 @@ The distance to the true state of the window is that of `checker.train` plus tho
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
@@ -23,12 +24,14 @@ from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arguments import MAX_STEPS, Allowance, Argument, Legs, Question, Rational, Reach, Site
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
+from dnpo_cli.proof.checker.preparation import prepared_state
 from dnpo_cli.proof.checker.train import Train
 from dnpo_cli.proof.checker.words import observables_within, site_vector
 from dnpo_cli.proof.circuits.chain import Chain
 from dnpo_cli.proof.circuits.circuit import Circuit
 from dnpo_cli.proof.circuits.readings import measure
 from dnpo_cli.proof.circuits.trains import Start, Truncation
+from dnpo_cli.proof.states.prepared import GibbsRecipe, GroundRecipe
 from dnpo_cli.proof.time.steps import read_legs
 
 MAX_ROUNDING = 0.005
@@ -41,8 +44,8 @@ class MpsArgument(Argument):
     method: Literal["mps"] = "mps"
     cells: list[list[Site]]
     formula: list[Rational] = Field(max_length=101)
-    legs: Legs = Field(min_length=1)
-    """The time of the claim is the end of a leg."""
+    legs: Legs
+    """The time of the claim is 0, or the end of a leg."""
     lifetimes: list[Annotated[int, Field(ge=0, le=MAX_STEPS)]]
     """For each bond, the number of steps in which it takes part."""
     patch: int = Field(ge=1, le=64)
@@ -52,6 +55,9 @@ class MpsArgument(Argument):
     last_partners: list[int] = Field(default_factory=list)
     """If there are far terms: for each cell, the last cell with which it gets gates."""
     reach: Reach = None
+    gibbs: GibbsRecipe | None = None
+    ground: GroundRecipe | None = None
+    """One of these is needed unless the initial state is a product."""
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         observables = observables_within(quench, [site for cell in self.cells for site in cell], questions)
@@ -61,31 +67,43 @@ class MpsArgument(Argument):
         asked: dict[Fraction, list[Polynomial]] = {}
         for observable, tau in questions:
             asked.setdefault(tau, []).append(observable)
-        require(asked.keys() <= set(circuit.times), "no leg ends at the time of the claim")
-        count = circuit.times.index(max(asked)) + 1
+        require(asked.keys() <= {0, *circuit.times}, "no leg ends at the time of the claim")
+        require(not quench.schedule.has_jumps, "a tensor train takes no jumps")
+        count = bisect_right(circuit.times, max(asked))
         self._pay(circuit, count, allowance)
-
-        boundary = circuit.boundary_errors(chain.cone(observables, circuit.times[-1]), count)
-        proved, formula_error = {}, 0.0
+        boundary = circuit.boundary_errors(chain.cone(observables, circuit.times[-1]), count) if count else np.zeros(0)
+        proved: dict[tuple[Polynomial, Fraction], Interval] = {}
         with threadpool_limits(1), kernel_threads(allowance.threads) as each:
-            state = Train(_start(quench, chain), each)
+            prepared = prepared_state(quench, self.cells, self.gibbs or self.ground, allowance, each)
+            start = (
+                _product(quench, chain) if prepared is None else prepared.system.for_evolution(prepared.start, chain)
+            )
+            state, error = Train(start, each), prepared.distance if prepared else 0.0
+
+            def bounds_of(own: list[Polynomial], boundary: Fraction = Fraction(0)) -> list[Interval]:
+                readings = measure(state, chain, own)
+                require(state.rounding < MAX_ROUNDING, "its state is lost on the way")
+                return [reading.bounds(SAFETY * (state.distance + error), boundary) for reading in readings]
+
+            if own := asked.get(Fraction(0), []):
+                bounds = prepared.bounds_at_start(own, bounds_of) if prepared else bounds_of(own)
+                proved |= {(found, Fraction(0)): bound for found, bound in zip(own, bounds, strict=True)}
             for leg, tau in enumerate(circuit.times[:count]):
-                for sweep in circuit.sweeps(leg):
+                for sweep in circuit.sweeps(leg, conjugates=max(start.inner) > 1):
                     state.sweep(sweep, Truncation(self.cutoff, self.bond_dimension))
                     require(state.distance < 1 and state.rounding < MAX_ROUNDING, "its state is lost on the way")
-                formula_error += sum(n * circuit.formula_error(patch, leg) for patch, n in circuit.patches(leg))
-                formula_error += circuit.far_error(leg)
-                readings = measure(state, chain, asked.get(tau, []))
-                distance = SAFETY * (state.distance + formula_error)
-                for observable, reading in zip(asked.get(tau, []), readings, strict=True):
-                    proved[observable, tau] = reading.bounds(distance, Fraction(boundary[leg]))
+                error += sum(n * circuit.formula_error(patch, leg) for patch, n in circuit.patches(leg))
+                error += circuit.far_error(leg)
+                bounds = bounds_of(own := asked.get(tau, []), Fraction(boundary[leg]))
+                proved |= {(found, tau): bound for found, bound in zip(own, bounds, strict=True)}
         return [proved[question] for question in questions]
 
     def _pay(self, circuit: Circuit, legs: int, allowance: Allowance) -> None:
         """The bond dimension is a cap, so this is the least that a replay takes; the rest is limited by memory."""
         steps = np.minimum(circuit.lifetimes, circuit.firsts[legs])
-        states = max(left * right for left, right in circuit.chain.bond_states)
-        half_of_sites = min(len(circuit.chain.cell_of) // 2, 20)
+        copies = 2 if self.gibbs else 1
+        states = max(left * right for left, right in circuit.chain.bond_states) ** copies
+        half_of_sites = min(copies * (len(circuit.chain.cell_of) // 2), 20)
         largest = min(self.bond_dimension, circuit.chain.algebra.dimension**half_of_sites)
         layers = circuit.firsts[legs] * len(self.formula)
         gates = float(steps.sum()) * len(self.formula) / 2 + layers / 10
@@ -96,8 +114,8 @@ class MpsArgument(Argument):
         allowance.spend(sum(3.0 * patch.states**3 for patch, _ in patches), 0)
 
 
-def _start(quench: Quench, chain: Chain) -> Start:
+def _product(quench: Quench, chain: Chain) -> Start:
     state = quench.state
-    require(isinstance(state, ProductState) and not quench.schedule.has_jumps, "an MPS needs a product state, no jumps")
+    require(isinstance(state, ProductState), "it does not say how its initial state is prepared")
     assert isinstance(state, ProductState)
     return chain.product_start(partial(site_vector, state), state)
