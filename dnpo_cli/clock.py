@@ -12,3 +12,8 @@ def now() -> float:
 def excuse(seconds: float) -> None:
     global _excused_seconds
     _excused_seconds += seconds
+
+
+def check(deadline: float) -> None:
+    if now() > deadline:
+        raise TimeoutError

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +20,18 @@ from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.history import History, Option
 from dnpo_cli.engines.mps.layout import Layout
 from dnpo_cli.engines.mps.line_layout import MOST_SITES
-from dnpo_cli.engines.mps.planning import Corrections, Plan, Planner, largest_bond
-from dnpo_cli.engines.mps.window import Windows, chosen_layout, has_thin_slices
+from dnpo_cli.engines.mps.origin import Origin
+from dnpo_cli.engines.mps.planning import Corrections, Means, Plan, Planner
+from dnpo_cli.engines.mps.whole_layout import WholeLayout
+from dnpo_cli.engines.mps.window import AnyLayout, Windows, chosen_layout, has_thin_slices
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.train.splitting import warm_up
-from dnpo_cli.engines.train.train import Train
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES
+from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES, Chain
 from dnpo_cli.proof.circuits.readings import measure
+from dnpo_cli.proof.circuits.trains import Start
 
 FIRST_MATRIX = 64
 """The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
@@ -38,6 +41,7 @@ SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
 """About how wide a window gets with that time, and what even the coarsest run on it costs."""
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
+HOPED_SECONDS = 1.0
 MISJUDGED = 10
 """If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
 
@@ -46,7 +50,7 @@ class MpsEngine:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         if not quench.stays_pure:
-            return "it covers pure product states without jumps only"
+            return layout if isinstance(layout := WholeLayout.of(quench), str) else None
         if chosen_layout(quench, sites_of(operator.terms)[:1] or [(0,) * quench.lattice.axes]) is not None:
             return None
         if not has_thin_slices(quench):
@@ -65,7 +69,12 @@ class MpsEngine:
         norms = [[part.hamiltonian.one_norm() for _, part in drives] for drives in quench.near(site, None).drives]
         self._phases = np.minimum(1e100, np.cumsum([0, *self._pacing.phases(norms)]))
         first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
-        self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
+        self._layout: AnyLayout
+        self._origin: Origin | None = None
+        if not quench.stays_pure and isinstance(whole := WholeLayout.of(quench), WholeLayout):
+            self._layout, cells, self._origin = whole, whole.cells(site, 0), Origin(batch, whole)
+        else:
+            self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
         first_bond = max(4, FIRST_MATRIX // quench.algebra.dimension ** max(map(len, cells)))
         self._history = History(batch, first_bond, first_horizon, self._layout.has_far_terms)
         self._choice = Choice(self._history)
@@ -73,9 +82,20 @@ class MpsEngine:
         self._corrections = Corrections()
 
     def forecast(self, budget: Budget) -> Forecast:
-        return self._choice.forecast(budget)
+        """Where a state can be prepared at all, no other engine comes near. So that is tried first."""
+        if (origin := self._origin) is None:
+            return self._choice.forecast(budget)
+        forecast = self._choice.forecast(origin.evolving(budget))
+        is_untried = np.where(origin.is_static, not origin.is_final, self._history.bond == 0)
+        if origin.prepared or not origin.is_final:
+            forecast.widths[is_untried], forecast.seconds[is_untried] = self.batch.targets[is_untried], HOPED_SECONDS
+        return forecast
 
     def propose(self, budget: Budget) -> Run | None:
+        if self._origin is not None:
+            if (preparing := self._origin.propose(budget)) is not None:
+                return preparing
+            budget = self._origin.evolving(budget)
         if budget.seconds.sum() < LEAST_SECONDS or (option := self._choice.next_option(budget)) is None:
             return None
         phase = self._phase(self.batch.times[option.rows[-1]])
@@ -96,6 +116,15 @@ class MpsEngine:
             )
         return self._planners[numbers]
 
+    def _start(self, chain: Chain) -> tuple[Start, float, dict[str, Any]]:
+        """Return the initial state, its distance, and what it adds to an argument."""
+        initial, origin = self.batch.config.quench.state, self._origin
+        if isinstance(initial, ProductState):
+            return chain.product_start(initial.amplitudes, initial), 0.0, {}
+        assert origin is not None and origin.prepared is not None
+        prepared = origin.prepared
+        return prepared.system.for_evolution(prepared.start, chain), prepared.distance, origin.fields
+
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         warm_up()
         batch, rows_at = self.batch, self.batch.rows_by_time(option.rows)
@@ -104,21 +133,20 @@ class MpsEngine:
         if plan is None:
             self._history.give_up(option.rows[len(option.rows) // 2 :])
             return
-        self._history.bond_limit = largest_bond(plan.window, batch.memory)
-        initial = batch.config.quench.state
-        assert isinstance(initial, ProductState)
+        (start, distance, fields), chain = self._start(plan.window.chain), plan.window.chain
         with kernel_threads(batch.threads) as each:
-            state = Train(plan.window.chain.product_start(initial.amplitudes, initial), each, batch.threads, deadline)
-            run = Evolution(plan.circuit, plan.window.cone, state, plan.truncation)
+            means = Means(each, batch.threads, batch.memory, deadline)
+            self._history.bond_limit = means.largest_bond([*map(max, chain.bond_states), 1], start.inner)
+            run = Evolution(plan.circuit, plan.window.cone, state := means.train(start), plan.truncation, distance)
             started, reached = clock.now(), 0
             for leg in run.legs(deadline):
                 if (rows := rows_at.get(plan.circuit.times[leg])) is None:
                     continue
                 reached += 1
-                readings = measure(state, plan.window.chain, [batch.operators[batch.operator_of[row]] for row in rows])
-                errors, argument = run.errors(), run.argument() if batch.keep_proofs else None
+                readings = measure(state, chain, [batch.operators[batch.operator_of[row]] for row in rows])
+                errors, argument = run.errors(), run.argument(**fields) if batch.keep_proofs else None
                 bounds = [Bound(*errors.bounds(reading), "mps", argument=argument) for reading in readings]
-                values, widths = [found.value for found in readings], [found.width for found in bounds]
+                values, widths = [found.high for found in readings], [found.width for found in bounds]
                 self._history.record(rows, option.aim, values, widths, run, clock.now() - started)
                 yield list(zip(rows, bounds, strict=True))
         if unreached := [row for tau in times[reached:] for row in rows_at[tau]]:

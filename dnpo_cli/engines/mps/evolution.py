@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
@@ -31,24 +32,27 @@ CHECKER_CUTOFF = 0.7
 
 @dataclass(frozen=True)
 class Errors:
-    """The first three add up to the distance from the true state of the window."""
+    """All but the boundary add up to the distance from the true state of the window."""
 
     truncation: float
     formula: float
     rounding: float
     boundary: float
     """As a fraction of the one-norm of an observable."""
+    start: float = 0.0
 
     @property
     def distance(self) -> float:
-        return LOSS_ROOM * self.truncation + float(SLACK) * self.formula + ROUNDING_ROOM * self.rounding
+        return LOSS_ROOM * self.truncation + float(SLACK) * (self.formula + self.start) + ROUNDING_ROOM * self.rounding
 
     def bounds(self, reading: Reading) -> Interval:
         return reading.bounds(self.distance, SLACK * Fraction(self.boundary), ROUNDING_ROOM)
 
 
 class Evolution:
-    def __init__(self, circuit: Circuit, cone: Cone, state: Train, truncation: Truncation) -> None:
+    def __init__(self, circuit: Circuit, cone: Cone, state: Train, truncation: Truncation, start: float = 0) -> None:
+        """`start` is the distance of the train from the true initial state."""
+        self._start = start
         self.circuit, self.state, self._truncation = circuit, state, truncation
         self._boundary = circuit.boundary_errors(cone, len(circuit.legs))
         self._formula_error, self._legs_done = 0.0, 0
@@ -64,7 +68,7 @@ class Evolution:
                 self._formula_error += count * circuit.formula_error(patch, leg)
             self._formula_error += circuit.far_error(leg)
             progress = circuit.legs[leg].length / circuit.sweeps_per_step(leg)
-            for sweep in circuit.sweeps(leg):
+            for sweep in circuit.sweeps(leg, conjugates=self.state.is_operator):
                 try:
                     self.state.sweep(sweep, self._truncation)
                 except TimeoutError:
@@ -82,9 +86,9 @@ class Evolution:
     def errors(self) -> Errors:
         """Measuring moves the centre, so ask for these after that."""
         boundary = float(self._boundary[max(0, self._legs_done - 1)])
-        return Errors(self.state.lost, self._formula_error, self.state.rounding, boundary)
+        return Errors(self.state.lost, self._formula_error, self.state.rounding, boundary, self._start)
 
-    def argument(self) -> MpsArgument:
+    def argument(self, **origin: Any) -> MpsArgument:
         circuit, truncation = self.circuit, self._truncation
         return MpsArgument(
             cells=[list(cell) for cell in circuit.chain.cells],
@@ -96,4 +100,5 @@ class Evolution:
             bond_dimension=truncation.bond_dimension,
             last_partners=circuit.last_partners,
             reach=circuit.chain.reach,
+            **origin,
         )

@@ -69,7 +69,7 @@ class History:
         self._first_distance = FAR_FIRST_DISTANCE if has_far_terms else FIRST_DISTANCE
         self._step_power = FAR_STEP_POWER if has_far_terms else STEP_POWER
         self.batch, count = batch, len(batch.times)
-        self.taus = np.array([float(tau / batch.times[-1]) for tau in batch.times])
+        self.taus = np.array([float(tau / (batch.times[-1] or 1)) for tau in batch.times])
         self.bond_limit = 10**6
         self.bond, self.aim, self.seconds = np.zeros(count), np.full(count, self._first_distance), np.zeros(count)
         """Those of the last run. The bond dimension is 0 before the first."""

@@ -7,11 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from typing import NamedTuple
 
 from dnpo_cli.engines.mps.stepping import StepChooser, circuit_of, last_partners_within
 from dnpo_cli.engines.mps.window import Window, Windows
+from dnpo_cli.engines.train.train import Train
+from dnpo_cli.parallel import Map
 from dnpo_cli.proof.circuits.circuit import Circuit
-from dnpo_cli.proof.circuits.trains import Truncation
+from dnpo_cli.proof.circuits.trains import Start, Truncation
 
 CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
 """Of the width. What is left is for the bond dimension, and for the error of these guesses."""
@@ -79,7 +82,18 @@ class Planner:
         return Plan(window, circuit, truncation, cutoff_loss, formula_error)
 
 
-def largest_bond(window: Window, memory: float) -> int:
-    states = max(map(max, window.chain.bond_states))
-    each = COMPLEX_BYTES * (len(window.chain.cells) * states + WORK_MATRICES * states**2)
-    return max(1, min(LARGEST_BOND, math.isqrt(int(memory / each))))
+class Means(NamedTuple):
+    """What a run has to work with."""
+
+    each: Map
+    threads: int
+    memory: float
+    deadline: float
+
+    def train(self, start: Start) -> Train:
+        return Train(start, self.each, self.threads, self.deadline)
+
+    def largest_bond(self, outer: Sequence[int], inner: Sequence[int]) -> int:
+        states = max(outer) * max(inner)
+        each = COMPLEX_BYTES * (len(outer) * states + WORK_MATRICES * states**2)
+        return max(1, min(LARGEST_BOND, math.isqrt(int(self.memory / each))))

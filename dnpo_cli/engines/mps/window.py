@@ -7,10 +7,11 @@ is evolved shrinks with time, just as its entanglement grows.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
+from typing import Protocol
 
 import numpy as np
 
@@ -79,10 +80,16 @@ def _affordable(costs: np.ndarray, total: float) -> np.ndarray:
         limit /= 1.3
 
 
+class AnyLayout(Protocol):
+    has_far_terms: bool
+
+    def cells(self, sites: Iterable[Site], radius: int) -> Cells | None: ...
+
+
 class Windows:
     """Those around some observables. Each is built once."""
 
-    def __init__(self, quench: Quench, observables: Sequence[Polynomial], layout: Layout | LineLayout) -> None:
+    def __init__(self, quench: Quench, observables: Sequence[Polynomial], layout: AnyLayout) -> None:
         self._quench, self._observables, self._layout = quench, observables, layout
         self._sites = sites_of(word for observable in observables for word in observable.terms)
         self._chain, self._window = cache(self._chain_of), cache(self._window_of)
@@ -91,7 +98,10 @@ class Windows:
         if (cells := self._layout.cells(self._sites, radius)) is None:
             return None
         sites = [site for cell in cells for site in cell]
-        return Chain(self._quench, cells, self._quench.reach_across(sites) if self._layout.has_far_terms else None)
+        is_whole = not self._quench.stays_pure
+        return Chain(
+            self._quench, cells, self._quench.reach_across(sites) if is_whole or self._layout.has_far_terms else None
+        )
 
     def _window_of(self, horizon: Fraction, radius: int) -> Window | None:
         chain = self._chain(radius)

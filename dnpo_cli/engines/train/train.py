@@ -7,6 +7,7 @@ orthogonal and add in squares. Sweeps add outright, and so does rounding, whose 
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -34,14 +35,20 @@ class Train:
         start, self.bond_charges = start.in_blocks()
         self.tensors, self.charges = start.tensors, start.charges
         self._levels, self._inner = list(start.charges.of_cells), list(start.inner)
-        self._each, self._deadline = each, deadline
+        self._each, self._deadline, self.is_operator = each, deadline, max(start.inner) > 1
         self._blas = BlasThreads(1 if self.charges.mask else threads)  # blocks have the threads otherwise
         self.defects, self._floors = [3 * error for error in start.errors], [0.0] * len(start.errors)
         self._gates: dict[tuple[int, bool], tuple[Approximate, np.ndarray, float]] = {}
         self.centre, self.log_norm, self.rounding = 0, arb(0), 2 * sum(start.errors)
-        self.lost = self.lost_to_cap = 0.0
-        """By truncation: in all, and where the bond dimension and not the cutoff decided."""
-        self.gates, self.largest_bond, self.is_exactly_split = 0, max(map(len, self.tensors)), True
+        self.lost = self.lost_to_cap = self.last_loss = 0.0
+        """By truncation: in all, where the bond dimension and not the cutoff decided, and in the last sweep."""
+        self.gates, self.largest_bond, self.is_exactly_split = 0, 1, True
+
+    def copy(self) -> Train:
+        """No tensor is ever changed in place."""
+        twin = copy.copy(self)
+        vars(twin).update({name: list(value) for name, value in vars(self).items() if isinstance(value, list)})
+        return twin
 
     def normalize(self) -> float:
         """Move the norm to `log_norm`. Return the distance before that, and count it from here on."""
@@ -104,12 +111,12 @@ class Train:
         (moves, rightwards), squared_loss, to_cap = sweep.starting_near(self.centre), 0.0, 0.0
         with self._blas.for_products(self.largest_bond * max(map(len, self._levels))):
             for move in moves:
-                if clock.now() > self._deadline:
-                    raise TimeoutError
+                clock.check(self._deadline)
                 found = self._apply(move, rightwards, sweep.conjugates, truncation)
                 squared_loss += found.squared_loss
                 to_cap += found.squared_loss if found.floor > truncation.cutoff else 0
-        self.lost, self.lost_to_cap = self.lost + math.sqrt(squared_loss), self.lost_to_cap + math.sqrt(to_cap)
+        self.last_loss = math.sqrt(squared_loss)
+        self.lost, self.lost_to_cap = self.lost + self.last_loss, self.lost_to_cap + math.sqrt(to_cap)
         self.gates += len(moves)
 
     def _apply(self, move: Move, rightwards: bool, conjugates: bool, truncation: Truncation) -> Split:
@@ -142,18 +149,15 @@ class Train:
             acted = (left[:first], right[:second]) if on_inner else (left[::first], right[::second])
             levels, matrix = np.add.outer(*acted).ravel() & self.charges.mask, gate.matrix.astype(complex)
             error = gate.error + product_rounding(len(levels)) * math.sqrt(len(levels)) * (1 + gate.error)
-            self._gates[key] = (
-                gate,
-                np.where(levels[:, None] == levels, matrix.conj() if on_inner else matrix, 0),
-                error,
-            )
+            matrix = np.where(levels[:, None] == levels, matrix.conj() if on_inner else matrix, 0)
+            self._gates[key] = gate, matrix, error
         _, matrix, error = self._gates[key]
         self.rounding += error
         axes = (first, 1, second, 1) if on_inner else (len(left) // first, first, len(right) // second, second)
         return matrix, (*axes, len(right))
 
-    def expectation(self, first: int, factors: Sequence[np.ndarray]) -> tuple[complex, float]:
-        """Return the expectation of a word with these factors on the cells from `first` on, and its error.
+    def _image(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the last tensor of a word with these factors on the cells from `first` on, its image, and the error.
 
         A matrix of trace norm at most 1 is carried from the centre through the cells, and closed with the last. Each
         isometry adds 3 defects to that norm. Two products err in Frobenius norm, which is at least the trace norm over
@@ -170,7 +174,15 @@ class Train:
         for cell in range(first, first + len(factors)):
             left, states, right = self.tensors[cell].shape
             error += 2 * product_rounding(left * states) * (1 if cell == first else left) * math.sqrt(right)
-        last = self.tensors[first + len(factors) - 1]
+        return self.tensors[first + len(factors) - 1], image, error
+
+    def carried(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+        """Return the word as a matrix on the bond after its last cell."""
+        last, image, error = self._image(first, factors)
+        return last.reshape(-1, last.shape[2]).conj().T @ image.reshape(-1, last.shape[2]), error
+
+    def expectation(self, first: int, factors: Sequence[np.ndarray]) -> tuple[complex, float]:
+        (last, image, error), centre = self._image(first, factors), self.tensors[first]
         # The last product and the squared norm are sums over all entries.
         error += product_rounding(last.size) * len(last) ** (len(factors) > 1) + product_rounding(centre.size + 8)
         return complex(np.vdot(last, image)) / float(np.vdot(centre, centre).real), error

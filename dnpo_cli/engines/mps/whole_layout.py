@@ -1,0 +1,62 @@
+"""A whole finite lattice as a chain of cells, for a state that is no product."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.engines.mps.layout import Cells, Layout
+from dnpo_cli.engines.mps.window import has_thin_slices
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.schedule import Schedule
+from dnpo_cli.model.states.base import Equilibrium
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.states.dense_states import only_condition
+from dnpo_cli.proof.states.equilibrium_chain import MAX_SITES, EquilibriumChain
+
+MOST_CELL_STATES = 16
+"""An operator has their square on each cell."""
+
+
+class WholeLayout:
+    _last: tuple[Quench, WholeLayout | str] | None = None
+
+    def __init__(self, quench: Quench, cells: Cells) -> None:
+        self.system, self._cells = EquilibriumChain(quench, cells), cells
+        self.chain = Chain(quench, cells, quench.reach_across(list(quench.lattice.sites())))
+        self.has_far_terms = self.chain.has_far_terms
+
+    def cells(self, sites: Iterable[Site], radius: int) -> Cells:
+        return self._cells
+
+    @classmethod
+    def of(cls, quench: Quench) -> WholeLayout | str:
+        """Return it, or the reason why there is none. It is asked for each observable, so the last is kept."""
+        if cls._last is None or cls._last[0] is not quench:
+            cls._last = quench, _layout_or_reason(quench)
+        return cls._last[1]
+
+
+def _layout_or_reason(quench: Quench) -> WholeLayout | str:
+    condition = only_condition(quench)
+    if not isinstance(condition, Equilibrium) or quench.schedule.has_jumps:
+        return "it covers pure product states, ground states and Gibbs states, without jumps"
+    if (quench.lattice.site_count or math.inf) > MAX_SITES:
+        return f"it covers ground and Gibbs states on finite lattices of up to {MAX_SITES} sites"
+    if not all(rule.is_on_single_sites for rule in condition.sector):
+        return "its charges are sums over single sites, and a key of this sector is not"
+    sites, before = list(quench.lattice.sites()), Schedule.of(condition.generator)
+    # The quench may have far terms, but its steps are better without.
+    for schedule in (Schedule(before.segments + quench.schedule.segments), before) if has_thin_slices(quench) else ():
+        cells = Layout(replace(quench, generator=schedule).with_reach(quench.reach_across(sites))).cells(sites, 0)
+        if cells is not None and quench.algebra.dimension ** max(map(len, cells)) <= MOST_CELL_STATES:
+            with suppress(ProofError):
+                return WholeLayout(quench, cells)
+    return (
+        f"it covers ground and Gibbs states on chains of cells of up to {MOST_CELL_STATES} states, "
+        "where only neighbouring cells are coupled"
+    )
