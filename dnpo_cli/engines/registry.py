@@ -30,6 +30,7 @@ ENGINES = {
     "propagation": EngineEntry("pauli", "propagation", Sharing.OBSERVABLE),
     "contraction": EngineEntry("contraction", "propagation", Sharing.ROW),
     "cluster": EngineEntry("cluster", "cluster", Sharing.TABLE),
+    "gapped": EngineEntry("gapped", "cluster", Sharing.TABLE),
     "dense": EngineEntry("dense", "cluster", Sharing.OBSERVABLE),
     "mps": EngineEntry("mps", "mps", Sharing.TABLE),
 }

@@ -22,6 +22,7 @@ from dnpo_cli.engines.regions import Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import StateSet, Stationary
+from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_SIZE
@@ -74,7 +75,8 @@ class DenseEngine(KnownWidths):
         if not isinstance(condition, Stationary):
             return "it does not cover measured states"
         if whole_states > most:
-            return f"it covers this set of states only on a whole system of up to {most:,} states"
+            more = ", or 16 spins 1/2 that conserve Sz" if isinstance(condition, GroundStates) else ""
+            return f"it covers this set of states only on a whole system of up to {most:,} states{more}"
         return None
 
     def __init__(self, batch: Batch) -> None:
