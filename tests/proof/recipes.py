@@ -9,13 +9,10 @@ import numpy as np
 
 from dnpo_cli import parse_config, run_quench
 from dnpo_cli.output.proof_file import write_proof
+from tests.equilibrium import encoded, ground_recipe
 
 SHARES = [Fraction(k, 8) for k in (-2, 0, 1, 2, 2, 3, 4, 4, 6, 8, 8)]
 TAILS = [1, 0.3, 1e-3, 1e-9, 1e-15]
-
-
-def encoded(values):
-    return {"dtype": values.dtype.str, "shape": values.shape, "data": base64.b64encode(values.tobytes()).decode()}
 
 
 def decoded(array):
@@ -66,8 +63,48 @@ class Recipes:
         least = self.one_of(words, words, words // 2)
         return [*sorted(self.random.integers(least, words + 1, steps - 1).tolist()), words]
 
+    def trial_states(self):
+        """Some low eigenvectors, mostly the lowest and mostly a little off, with about their energies."""
+        energies, vectors = self.case.equilibrium.eigenvectors()
+        count = self.one_of(1, 1, 2, 2, 2, 3, 4)
+        chosen = self.mostly(np.arange(count), np.arange(count) + 1, np.zeros(count, int), np.arange(count) * 2)
+        chosen, noise = chosen % len(energies), self.one_of(0, 1e-4, 1e-2, 0.05, 0.3)
+        vectors = vectors[:, chosen] + noise * self.random.normal(size=(len(vectors), count)) * self.mostly(
+            vectors[:, chosen] != 0, 1
+        )
+        return vectors / np.linalg.norm(vectors, axis=0), energies[chosen] + self.mostly(0, -1, 0.01, 1)
+
+    def _preparation(self):
+        """Mostly of the kind that the case needs."""
+        if self.case.equilibrium is None:
+            return self.mostly({}, {"gibbs": {"formula": ["1/2", "1", "1/2"], "cutoffs": [0] * 3, "bond_dimension": 9}})
+        steps, cutoff = self.one_of(1, 4, 12, 30), self.one_of(0, 0, 1e-4, 0.01, 0.2)
+        if (self.case.equilibrium.beta is None) == self.mostly(True, True, False):
+            step = self.mostly(Fraction(1, 8), 0, 1, Fraction(-1, 8), 10**30)
+            recipe = ground_recipe(self.case.equilibrium, *self.trial_states(), step, steps, cutoff)
+            return {"ground": recipe | {"bond_dimension": self.mostly(64, 1, 2)}}
+        outer, inner = self.one_of(*SHARES), self.one_of(*SHARES)
+        formulas = [Fraction(1, 2), 1], [outer, Fraction(1, 2), 1 - 2 * outer], [outer, inner]
+        half = self.one_of(*formulas, formulas[0])
+        cutoffs = [self.one_of(0, cutoff) for _ in range(steps * (2 * len(half) - 2) + self.mostly(1, 0, 2))]
+        formula = list(map(str, half + self.mostly(half[-2::-1], half[:-1])))
+        return {"gibbs": {"formula": formula, "cutoffs": cutoffs, "bond_dimension": self.mostly(64, 1, 2)}}
+
+    def gapped(self):
+        case = self.case.equilibrium
+        if case is None:
+            return {"vectors": encoded(np.ones((4, 1)) / 2), "energies": [0], "next_level": 1, "legs": [], "tail": 1}
+        (vectors, energies), levels = self.trial_states(), case.levels[0]
+        norm = float(sum(abs(factor) for term in case.before.placed(case.system.geometry) for factor, _ in term))
+        above = levels[min(len(energies), len(levels) - 1)] + self.one_of(-0.2, -1e-3, -1e-3, 1e-3, 1, 9)
+        recipe = {"vectors": encoded(case.basis.T @ vectors * self.mostly(1, 1.01, 0.5, 1e200))}
+        recipe |= {"energies": (energies / norm).tolist(), "next_level": float(np.clip(above / norm, -2, 2))}
+        return recipe | {"legs": self.legs(), "tail": self.one_of(*TAILS)}
+
     def mps(self):
         sites = self.sites()
+        if self.case.equilibrium is not None:
+            sites = self.mostly(sorted(map(list, self.case.system.geometry.sites)), sites)
         cuts = self.mostly(range(1, len(sites)), sorted(self.random.integers(0, len(sites) + 1, 2).tolist()))
         cells = [sites[first:last] for first, last in pairwise([0, *cuts, len(sites)])]
         half = [self.one_of(*SHARES) for _ in range(self.one_of(1, 2, 2, 2, 3))]
@@ -84,6 +121,7 @@ class Recipes:
             "bond_dimension": self.mostly(32, 1, 2),
             "last_partners": self.one_of([], self.random.integers(-1, len(cells), len(cells)).tolist()),
             "reach": self.reach(),
+            **self._preparation(),
         }
 
     def cluster(self):
@@ -133,7 +171,7 @@ class Recipes:
     def _honest(self, *overrides):
         """Return the arguments of a true proof."""
         if (key := overrides) not in self.case.honest:
-            config = parse_config(self.case.config, overrides)
+            config = parse_config(self.case.config, [*overrides, "initial_state.sector=null"])
             (row,) = run_quench(config, jobs=1, keep_proofs=True, method="sdp")
             self.case.honest[key] = write_proof(self.folder, config.tree, config.observables[0], row).read_text()
         return json.loads(self.case.honest[key])["arguments"]

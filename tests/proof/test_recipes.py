@@ -26,6 +26,7 @@ from dnpo_cli.proof.circuits.readings import interval_near
 from tests import exact
 from tests.conftest import DEPTH
 from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven
+from tests.equilibrium import Equilibrium
 from tests.proof.recipes import Recipes
 from tests.running import ROOT
 from tests.systems import A, B, C, Family, Geometry, System, pair
@@ -38,13 +39,14 @@ ORACLE_ERROR = 1e-10
 @dataclass
 class Case:
     system: System
-    ground_or_steady: dict | None = None
-    """An `initial_state` that replaces the product state, on the system's own generator at the start."""
+    equilibrium: Equilibrium | None = None
+    is_steady: bool = False
+    """Either replaces the product state."""
     honest: dict = field(default_factory=dict)
 
     @cached_property
     def config(self):
-        return self.system.config(**({"initial_state": self.ground_or_steady} if self.ground_or_steady else {}))
+        return (self.equilibrium or self.system).config(**({"initial_state": STEADY} if self.is_steady else {}))
 
     @cached_property
     def parsed(self):
@@ -53,13 +55,11 @@ class Case:
     @cached_property
     def values(self):
         """The least and the largest true value."""
-        if self.ground_or_steady is None:
+        if self.equilibrium is not None:
+            return self.equilibrium.values
+        if not self.is_steady:
             return [self.system.exact_value()] * 2
         geometry, evolved = self.system.geometry, self.system.evolved_observable()
-        if "ground_state_of" in self.ground_or_steady:
-            return exact.range_over_ground_space(BEFORE.total(geometry), evolved)
-        if "beta" in self.ground_or_steady:
-            return [exact.expectation(exact.gibbs_state(BEFORE.total(geometry), 1), evolved)] * 2
         return exact.range_over_steady_states(BEFORE.total(geometry), DECAY.matrices(geometry), evolved)
 
     @cached_property
@@ -97,11 +97,17 @@ BEFORE = Family(bonds=[[pair(-1.0, "Z", "Z")]])
 WAVE = Coefficient("pi^2/2 cos(2 pi t)", lambda t: np.pi**2 / 2 * np.cos(2 * np.pi * t))
 SLOPE = Coefficient("3 t - 1", lambda t: 3 * t - 1)
 ALONG_X = [(1.0, [("X", A)]), (0.5, [("Y", A), ("X", B)])]
-SETS = [
-    {"ground_state_of": BEFORE.config()},
-    {"gibbs_state_of": BEFORE.config(), "beta": 1},
-    {"steady_state_of": {"hamiltonian": BEFORE.config(), "jumps": DECAY.config()}},
-]
+STEADY = {"steady_state_of": {"hamiltonian": BEFORE.config(), "jumps": DECAY.config()}}
+TILTED = Family(bonds=BEFORE.bonds, sites=[[(0.7, [("X", A)]), (0.4, [("Z", A)])]])
+HOPPING = Family(bonds=[[pair(0.5, "X", "X"), pair(0.5, "Y", "Y")]], terms=[[(0.6, [("Z", A)])], [(0.9, [("Z", B)])]])
+
+
+def starting(system, *state):
+    return Case(system, Equilibrium(system, *state))
+
+
+def from_sets(system):
+    return [starting(system, BEFORE), starting(system, BEFORE, 1), Case(system, is_steady=True)]
 
 
 def drive(size, coefficient, **others):
@@ -125,22 +131,26 @@ DRIVEN = [
 OPEN = [Case(chain(2, NEARLY_FREE, jumps=DECAY))]
 TIMED_DECAY = Segment(0.5, [(WAVE, FIELD)], [("sites", [(SLOPE, [(0.7, [("Sm", A)])])])])
 DRIVEN_OPEN = [Case(driven(chain(2, Family()), TIMED_DECAY))]
-OF_SETS = [Case(chain(2, NEARLY_FREE, tau), states) for states in SETS for tau in (0.0, 0.25)]
-DRIVEN_SETS = [Case(drive(2, SLOPE, tau=0.25), states) for states in SETS]
+OF_SETS = [case for tau in (0.0, 0.25) for case in from_sets(chain(2, NEARLY_FREE, tau))]
+DRIVEN_SETS = from_sets(drive(2, SLOPE, tau=0.25))
+IN_SECTORS = [starting(chain(3, NEARLY_FREE, 0.25), HOPPING, beta, ("sum", 0.5)) for beta in (None, 1)]
+EQUILIBRIA = [starting(chain(3, NEARLY_FREE, tau), TILTED, beta) for tau in (0.0, 0.25) for beta in (None, 0.5)]
+EQUILIBRIA += [case for case in (*OF_SETS, *DRIVEN_SETS, *IN_SECTORS) if case.equilibrium]
 IN_PIECES = Case(replace(drive(2, SLOPE, tau=0.5), hierarchy={"n": 2, "k_t": 1, "k_sigma": 1, "pieces": 2}))
 CASES = {
     "cluster": CONSTANT,
     "contraction": [KICKS, Case(chain(3, ISING, 0.5, "+x", ALONG_X))],
-    "dense": [*CONSTANT, *OPEN, *OF_SETS],
+    "dense": [*CONSTANT, *OPEN, *OF_SETS, *IN_SECTORS],
+    "gapped": [case for case in EQUILIBRIA if case.equilibrium.beta is None],
     "driven_cluster": [*DRIVEN, *CONSTANT[:2]],
     "driven_dense": [*DRIVEN, *DRIVEN_OPEN, *DRIVEN_SETS, *OPEN],
     "driven_propagation": [*DRIVEN, *DRIVEN_OPEN, *CONSTANT[:2]],
-    "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT],
+    "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT, *EQUILIBRIA],
     "propagation": [*CONSTANT, *OPEN],
-    "sdp": [CONSTANT[0], *OPEN, IN_PIECES, *OF_SETS[:3], OF_SETS[4]],
+    "sdp": [CONSTANT[0], *OPEN, IN_PIECES, *OF_SETS[:4], IN_SECTORS[0]],
 }
-ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS]
-ROUNDS = {"mps": 600, "sdp": 60, "contraction": 30}
+ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS, *IN_SECTORS]
+ROUNDS = {"mps": 1200, "gapped": 400, "sdp": 60, "contraction": 30}
 
 
 def interval_of(case, recipe):

@@ -77,8 +77,8 @@ class WholeSystem:
 
     def distance(self, vectors: np.ndarray, energies: Sequence[float], next_level: float) -> float:
         """Return that of the columns from an orthonormal basis of a space that holds the ground states."""
+        require(bool(np.abs(vectors).max() < 2), "its trial states are not orthonormal")
         size = frobenius(vectors)
-        require(size < 2 * math.sqrt(len(energies)), "its trial states are not orthonormal")
         gram = frobenius(vectors.conj().T @ vectors - np.eye(len(energies))) + product_rounding(len(vectors)) * size**2
         rounding = product_rounding(self._words + 2) * (1.01 + max(map(abs, energies)))
         residual = SAFETY * (frobenius(self.matrix @ vectors - vectors * energies) + (rounding + self._error) * size)
