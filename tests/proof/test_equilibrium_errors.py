@@ -116,7 +116,7 @@ def test_without_truncation_a_gibbs_interval_misses(monkeypatch):
     case = Equilibrium(chain(4, [("Z", B), ("Z", C)], 0), Family(bonds=[[pair(0.05, "Z", "Z")]]), 1)
     recipe = {"formula": ["1/2", "1", "1/2"], "cutoffs": [0] * 5, "bond_dimension": 1}
     assert miss(case, gibbs=recipe) <= 0 and np.ptp(interval(case, gibbs=recipe)) < 1.5
-    monkeypatch.setattr(Cooling, "relative_error", lambda _: 0.0)
+    monkeypatch.setattr(Cooling, "relative_error", lambda *_: 0.0)
     assert miss(case, gibbs=recipe) > 0.04
 
 

@@ -14,7 +14,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.circuits.product_formula import Formula
 from dnpo_cli.proof.circuits.trains import Truncation
 from dnpo_cli.proof.states.equilibrium_chain import EquilibriumChain
-from dnpo_cli.proof.states.gibbs_distance import step_error
+from dnpo_cli.proof.states.gibbs_distance import log_step_norm, step_error
 from dnpo_cli.proof.states.imaginary_time import MAX_EXPONENT, SECOND_ORDER, Cooling, spread_of
 from dnpo_cli.proof.states.prepared import GibbsRecipe, Prepared
 
@@ -62,7 +62,8 @@ class GibbsSource:
         if self._log_norm is None:
             self._log_norm = self._pilot(means)
         cooler = Cooler(self._system, formula, self._time / steps, means)
-        log_rate = min(self._log_norm / steps, float(cooler.cooling.log_scale))
+        known = log_step_norm(self._system.bonds, formula, self._time / steps) or 0
+        log_rate = min(self._log_norm / steps, float(cooler.cooling.log_scale), float(known))
         loss = TRUNCATION_SHARE * distance / (steps * (len(formula) - 1) + 1)
         for _ in range(steps):
             cooler.step(loss, log_rate, self._log_norm - steps * log_rate)

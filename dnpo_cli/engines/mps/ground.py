@@ -21,9 +21,10 @@ from dnpo_cli.proof.states.imaginary_time import MAX_EXPONENT, SECOND_ORDER, Coo
 from dnpo_cli.proof.states.prepared import MAX_BOND, GroundRecipe, Prepared, Tensor, next_level
 from dnpo_cli.proof.states.residual import misfit_of
 
-BETA_TIMES_GAP, MOST_BETA_TIMES_GAP = 3.5, 14
-"""About where the excited levels have died out of the partition function, and where waiting for that ends."""
-FORMULA_EXCESS, TRUNCATION_ERROR, ENOUGH = 0.15, 0.08, 0.8
+BETA_TIMES_GAP, BAND_WEIGHT, PATIENCE = 1.4, 0.7, 5
+"""The excited levels have about died out of the partition function at the first, plus the second times the logarithm of
+how many lie near the gap. Waiting for that ends after the third times as long."""
+FORMULA_EXCESS, TRUNCATION_ERROR, ENOUGH = 0.13, 0.055, 0.88
 """In units of one level: what steps may add to the partition function, half of what truncation may, and what all
 beyond the trial states may add up to in the end."""
 BARELY_ENOUGH, STANDSTILL = 0.97, 0.02
@@ -32,7 +33,7 @@ PILOT_PHASE, LONGEST_PHASE = 0.15, 0.6
 """A step times the spread of a bond."""
 ROOM = 1.1
 """For the checker's replay, whose last digits differ."""
-CUTOFF_PER_RESIDUAL, COARSE_CUTOFF, FINEST_CUTOFF = 0.15, 1e-4, 1e-13
+CUTOFF_PER_RESIDUAL, COARSE_CUTOFF, FINEST_CUTOFF = 0.06, 1e-4, 1e-13
 MOST_SWEEPS = 40
 
 
@@ -109,13 +110,15 @@ class GroundSource:
         return Fraction(f"{min(longest, length * math.sqrt(rate / max(lowered, 1e-300))):.2e}")
 
     def _cooled(self, levels: Levels, start: Start, misfit: Misfit, excess: float, means: Means) -> Cooler:
-        system, count, beta = self._system, len(levels.totals), BETA_TIMES_GAP / levels.gap
+        system, count = self._system, len(levels.totals)
+        near_gap = count * max(2.0, len(system.states) * min(1.0, levels.gap / self._scale))
+        beta = (BETA_TIMES_GAP + BAND_WEIGHT * math.log(near_gap)) / levels.gap
         length = self._step(start, misfit, excess / count / beta, means)
         cooler, energy = Cooler(system, SECOND_ORDER, length, means), max(misfit.energies)
         cooling, planned = cooler.cooling, math.ceil(beta / 2 / length)
         loss, log_rate = TRUNCATION_ERROR / count / (2 * planned), -float(length) * energy
         lowest, offset = math.inf, None
-        while cooling.steps <= planned * MOST_BETA_TIMES_GAP / BETA_TIMES_GAP:
+        while cooling.steps <= PATIENCE * planned:
             cooler.step(loss / max(1, cooling.steps / planned) ** 2, log_rate, 0.0)
             # The logarithm of Z over the weight of one level, up to an offset for the half layer that is missing.
             now = 2 * (float(cooling.log_norm()) - cooling.steps * log_rate)

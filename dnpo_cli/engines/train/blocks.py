@@ -13,7 +13,7 @@ Axes = tuple[int, int, int, int, int]
 
 @kernel
 def gather(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray, transposed: bool) -> np.ndarray:
-    block = np.empty((len(columns), len(rows)) if transposed else (len(rows), len(columns)), np.complex128)
+    block = np.empty((len(columns), len(rows)) if transposed else (len(rows), len(columns)), matrix.dtype)
     for i in range(len(rows)):
         line = matrix[rows[i]]
         if transposed:
@@ -51,12 +51,16 @@ def joint_charges(slow: np.ndarray, fast: np.ndarray, mask: int) -> np.ndarray:
 def shared_charges(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, int]:
     """Return the charges that have a block, and the most entries that one of those has."""
     present, count, largest = np.empty(len(rows), np.int64), 0, 0
-    ordered = np.sort(rows)
-    for place, charge in enumerate(ordered):
-        if not place or charge != ordered[place - 1]:
-            size = np.count_nonzero(rows == charge) * np.count_nonzero(columns == charge)
-            if size:
-                present[count], count, largest = charge, count + 1, max(largest, int(size))
+    charge, highest = rows.min(), rows.max()
+    while charge <= highest:
+        following, own = highest + 1, 0
+        for other in rows:
+            own += other == charge
+            following = min(following, other) if other > charge else following
+        size = own * int(np.count_nonzero(columns == charge))
+        if size:
+            present[count], count, largest = charge, count + 1, max(largest, size)
+        charge = following
     return present[:count], largest
 
 
@@ -74,19 +78,22 @@ def multiply(left: np.ndarray, right: np.ndarray, charges: tuple, out: np.ndarra
 def gated_block(pair: np.ndarray, gate: np.ndarray, axes: Axes, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return a block of the gate times `pair`, whose rows are (bond, left cell) and columns (right cell, bond)."""
     left_size, left_stride, right_size, right_stride, right_states = axes
-    block, bond = np.zeros((len(rows), len(columns)), np.complex128), pair.shape[1] // right_states
+    block, bond = np.zeros((len(rows), len(columns)), pair.dtype), pair.shape[1] // right_states
     firsts = np.searchsorted(columns, np.arange(right_states + 1) * bond)
+    rights = np.arange(right_states) // right_stride % right_size
     for i in range(len(rows)):
         left, out = rows[i] // left_stride % left_size, block[i]
-        for state in range(right_states):
-            right = state // right_stride % right_size
-            for source in range(len(gate)):
-                factor = gate[left * right_size + right, source]
-                if factor != 0:
-                    line = pair[rows[i] + (source // right_size - left) * left_stride]
-                    shift = (source % right_size - right) * right_stride * bond
-                    for j in range(firsts[state], firsts[state + 1]):
-                        out[j] += factor * line[np.uint64(columns[j] + shift)]
+        for state, right in enumerate(rights):
+            factors, own = gate[left * right_size + right], columns[firsts[state] : firsts[state + 1]]
+            part = out[firsts[state] : firsts[state + 1]]
+            for left_source in range(left_size):
+                for right_source in range(right_size):
+                    factor = factors[left_source * right_size + right_source]
+                    if factor != 0:
+                        line = pair[rows[i] + (left_source - left) * left_stride]
+                        shift = (right_source - right) * right_stride * bond
+                        for j in range(len(own)):
+                            part[j] += factor * line[np.uint64(own[j] + shift)]
     return block
 
 
@@ -128,7 +135,7 @@ def leading_rows(block: np.ndarray, floor: float, most: int) -> np.ndarray:
 def all_rows(block: np.ndarray) -> np.ndarray:
     """Return orthonormal rows that span those of the block."""
     if block.shape[0] >= block.shape[1]:
-        return np.eye(block.shape[1], dtype=np.complex128)
+        return np.eye(block.shape[1], dtype=block.dtype)
     basis = block.copy()
     orthonormalize(basis)
     return basis

@@ -9,7 +9,7 @@ from numba.extending import get_cython_function_address
 
 from dnpo_cli.compiled import kernel, lapack_integer
 
-BLOCK = 34
+BLOCK = 36
 """Workspace for each column, enough for LAPACK's blocked algorithms."""
 
 
@@ -18,8 +18,10 @@ def _routine(name: str, arguments: int) -> Any:
     return types.ExternalFunction(f"dnpo_{name}", types.void(*[types.voidptr] * arguments))
 
 
-_geqp3, _geqrf, _ungqr = _routine("zgeqp3", 10), _routine("zgeqrf", 8), _routine("zungqr", 9)
-_gesvd = _routine("zgesvd", 15)
+_zgeqp3, _zgeqrf, _zungqr = _routine("zgeqp3", 10), _routine("zgeqrf", 8), _routine("zungqr", 9)
+_dgeqp3, _dgeqrf, _dorgqr = _routine("dgeqp3", 9), _routine("dgeqrf", 8), _routine("dorgqr", 9)
+_zgesvd, _dgesvd = _routine("zgesvd", 15), _routine("dgesvd", 14)
+COMPLEX_BYTES = 16
 _INTEGER = lapack_integer()
 SOME_VECTORS, NO_VECTORS = ord("S"), ord("N")
 
@@ -34,14 +36,15 @@ def _integers(values: tuple[int, ...]) -> np.ndarray:
 def pivoted_triangle(vectors: np.ndarray) -> np.ndarray:
     """Return R with vectors^T = Q R, for an isometry Q. Up to an order of its columns R is triangular, and graded."""
     count, length = vectors.shape
-    work, order, reflectors = vectors.copy(), np.zeros(count, _INTEGER), np.empty(count, np.complex128)
-    room, norms = np.empty(BLOCK * (count + 1), np.complex128), np.empty(2 * count)
+    work, order, reflectors = vectors.copy(), np.zeros(count, _INTEGER), np.empty(count, vectors.dtype)
+    room, norms = np.empty(BLOCK * (count + 1), vectors.dtype), np.empty(2 * count)
     n = _integers((length, count, len(room), 0))
-    _geqp3(
-        n[0:].ctypes, n[1:].ctypes, work.ctypes, n[0:].ctypes, order.ctypes,
-        reflectors.ctypes, room.ctypes, n[2:].ctypes, norms.ctypes, n[3:].ctypes,
-    )  # fmt: skip
-    triangle = np.zeros((min(count, length), count), np.complex128)
+    matrix = (n[0:].ctypes, n[1:].ctypes, work.ctypes, n[0:].ctypes)
+    if vectors.itemsize == COMPLEX_BYTES:
+        _zgeqp3(*matrix, order.ctypes, reflectors.ctypes, room.ctypes, n[2:].ctypes, norms.ctypes, n[3:].ctypes)
+    else:
+        _dgeqp3(*matrix, order.ctypes, reflectors.ctypes, room.ctypes, n[2:].ctypes, n[3:].ctypes)
+    triangle = np.zeros((min(count, length), count), vectors.dtype)
     for column in range(count):
         for row in range(min(column + 1, length)):
             triangle[row, order[column] - 1] = work[column, row]
@@ -53,16 +56,16 @@ def pivoted_triangle(vectors: np.ndarray) -> np.ndarray:
 def orthonormalize(vectors: np.ndarray) -> None:
     """Replace each row by its part that is orthogonal to the earlier ones, normalized. No more rows than columns."""
     count, length = vectors.shape
-    reflectors, room = np.empty(count + 1, np.complex128), np.empty(BLOCK * (count + 1), np.complex128)
+    reflectors, room = np.empty(count + 1, vectors.dtype), np.empty(BLOCK * (count + 1), vectors.dtype)
     n = _integers((length, count, len(room), 0))
-    _geqrf(
-        n[0:].ctypes, n[1:].ctypes, vectors.ctypes, n[0:].ctypes,
-        reflectors.ctypes, room.ctypes, n[2:].ctypes, n[3:].ctypes,
-    )  # fmt: skip
-    _ungqr(
-        n[0:].ctypes, n[1:].ctypes, n[1:].ctypes, vectors.ctypes, n[0:].ctypes,
-        reflectors.ctypes, room.ctypes, n[2:].ctypes, n[3:].ctypes,
-    )  # fmt: skip
+    rows, columns = n[0:].ctypes, n[1:].ctypes
+    rest = (vectors.ctypes, rows, reflectors.ctypes, room.ctypes, n[2:].ctypes, n[3:].ctypes)
+    if vectors.itemsize == COMPLEX_BYTES:
+        _zgeqrf(rows, columns, *rest)
+        _zungqr(rows, columns, columns, *rest)
+    else:
+        _dgeqrf(rows, columns, *rest)
+        _dorgqr(rows, columns, columns, *rest)
     _keep(n, reflectors, room, vectors)
 
 
@@ -71,14 +74,17 @@ def singular_rows(block: np.ndarray) -> np.ndarray:
     """Return the right singular vectors, as rows. Fortran sees the transpose, whose left vectors they are."""
     count, length = block.shape
     work, rank = block.copy(), min(count, length)
-    vectors, values = np.empty((rank, length), np.complex128), np.empty(6 * rank)
-    room, jobs = np.empty(BLOCK * (count + length), np.complex128), np.array((SOME_VECTORS, NO_VECTORS), np.uint8)
+    vectors, values = np.empty((rank, length), block.dtype), np.empty(6 * rank)
+    room, jobs = np.empty(BLOCK * (count + length), block.dtype), np.array((SOME_VECTORS, NO_VECTORS), np.uint8)
     n = _integers((length, count, len(room), 0))
-    _gesvd(
+    shared = (
         jobs[0:].ctypes, jobs[1:].ctypes, n[0:].ctypes, n[1:].ctypes, work.ctypes, n[0:].ctypes, values.ctypes,
-        vectors.ctypes, n[0:].ctypes, room.ctypes, n[0:].ctypes, room.ctypes, n[2:].ctypes, values[rank:].ctypes,
-        n[3:].ctypes,
+        vectors.ctypes, n[0:].ctypes, room.ctypes, n[0:].ctypes, room.ctypes, n[2:].ctypes,
     )  # fmt: skip
+    if block.itemsize == COMPLEX_BYTES:
+        _zgesvd(*shared, values[rank:].ctypes, n[3:].ctypes)
+    else:
+        _dgesvd(*shared, n[3:].ctypes)
     _keep(n, jobs, room, work, values)
     return vectors
 

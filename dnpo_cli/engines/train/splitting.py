@@ -24,7 +24,6 @@ EXACT_UP_TO = 32
 """A matrix this small gets a true SVD. Where there are few choices, the checker has to make the very same."""
 THREADED_FROM = 40**2
 """Entries of the largest block."""
-NO_GATE = np.zeros((0, 0), complex)
 SPARE_ROWS = 1.125
 
 
@@ -48,12 +47,14 @@ class Source(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     isometry_is_left: bool
-    gate: np.ndarray = NO_GATE
+    gate: np.ndarray | None = None
     axes: blocks.Axes = (1, 1, 1, 1, 1)
 
 
 def split(source: Source, truncation: Truncation | None, expected_floor: float, each: Map) -> Split:
     """Without a truncation, only rounding is lost. Small blocks go in one call, and large ones side by side."""
+    if source.gate is None:  # of one type with a gate, so that one compiled kernel serves both
+        source = source._replace(gate=np.zeros((0, 0), source.matrix.dtype))
     shared, largest = blocks.shared_charges(source.rows, source.columns)
     groups = [shared]
     if largest >= THREADED_FROM and len(shared) > 1 and each is not map:
@@ -68,8 +69,8 @@ def split(source: Source, truncation: Truncation | None, expected_floor: float, 
         floor = _floor(np.concatenate(weights), truncation)
     counts = [np.count_nonzero(own > floor) for own in weights]
     charges = np.empty(sum(counts), np.int64)
-    left = np.zeros((len(source.rows), len(charges)), complex)
-    right = np.zeros((len(charges), len(source.columns)), complex)
+    left = np.zeros((len(source.rows), len(charges)), source.matrix.dtype)
+    right = np.zeros((len(charges), len(source.columns)), source.matrix.dtype)
 
     def finish(own: Any, first: int) -> tuple[float, float, int, int]:
         return _finish(own, floor, first, left, right, charges, source.isometry_is_left)

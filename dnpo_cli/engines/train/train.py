@@ -38,7 +38,7 @@ class Train:
         self._each, self._deadline, self.is_operator = each, deadline, max(start.inner) > 1
         self._blas = BlasThreads(1 if self.charges.mask else threads)  # blocks have the threads otherwise
         self.defects, self._floors = [3 * error for error in start.errors], [0.0] * len(start.errors)
-        self._gates: dict[tuple[int, bool], tuple[Approximate, np.ndarray, float]] = {}
+        self._gates: dict[tuple[int, bool, np.dtype], tuple[Approximate, np.ndarray, float]] = {}
         self.centre, self.log_norm, self.rounding = 0, arb(0), 2 * sum(start.errors)
         self.lost = self.lost_to_cap = self.last_loss = 0.0
         """By truncation: in all, where the bond dimension and not the cutoff decided, and in the last sweep."""
@@ -75,7 +75,7 @@ class Train:
         self.rounding += product_rounding(inner) * math.sqrt(inner)
         if not self.charges.mask:
             return left @ right
-        out = np.zeros((len(left), right.shape[1]), complex)
+        out = np.zeros((len(left), right.shape[1]), left.dtype)
         self._by_blocks(partial(blocks.multiply, left, right, charges, out), charges[1], charges[1])
         return out
 
@@ -109,6 +109,7 @@ class Train:
 
     def sweep(self, sweep: Sweep, truncation: Truncation) -> None:
         (moves, rightwards), squared_loss, to_cap = sweep.starting_near(self.centre), 0.0, 0.0
+        self.tensors = sweep.with_room(self.tensors)
         with self._blas.for_products(self.largest_bond * max(map(len, self._levels))):
             for move in moves:
                 clock.check(self._deadline)
@@ -143,11 +144,11 @@ class Train:
     def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, blocks.Axes]:
         """Pay for a gate, and return it without the entries that change the charge. The true one has none."""
         (left, right), (first, second) = self._levels[bond : bond + 2], self._inner[bond : bond + 2]
-        if (key := (id(gate), on_inner)) not in self._gates:
+        if (key := (id(gate), on_inner, dtype := self.tensors[bond].dtype)) not in self._gates:
             if len(self._gates) > KEPT_GATES:  # under a schedule, each step has its own
                 self._gates.clear()
             acted = (left[:first], right[:second]) if on_inner else (left[::first], right[::second])
-            levels, matrix = np.add.outer(*acted).ravel() & self.charges.mask, gate.matrix.astype(complex)
+            levels, matrix = np.add.outer(*acted).ravel() & self.charges.mask, gate.matrix.astype(dtype)
             error = gate.error + product_rounding(len(levels)) * math.sqrt(len(levels)) * (1 + gate.error)
             matrix = np.where(levels[:, None] == levels, matrix.conj() if on_inner else matrix, 0)
             self._gates[key] = gate, matrix, error

@@ -64,7 +64,7 @@ class Train:
     def _product(self, left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...]) -> np.ndarray:
         """Multiply a part of the centre with a neighbour, in either order. `charges` are those of the three indices."""
         rows, inner, columns = charges
-        result = np.zeros((len(rows), len(columns)), complex)
+        result = np.zeros((len(rows), len(columns)), left.dtype)
         for charge, own_rows, own_columns in _blocks(rows, columns):
             shared = np.flatnonzero(inner == charge)
             block = left[own_rows[:, None], shared] @ right[shared[:, None], own_columns]
@@ -88,7 +88,8 @@ class Train:
             floor = max(cutoff, values[most] * (1 + TIE) if len(values) > most else 0)
             bases = [basis[(singular > floor) | (singular == values[0])] for singular, basis in found]
         charges = np.repeat([charge for charge, _, _ in blocks], list(map(len, bases)))
-        rest, isometry = np.zeros((len(rows), len(charges)), complex), np.zeros((len(charges), len(columns)), complex)
+        rest = np.zeros((len(rows), len(charges)), matrix.dtype)
+        isometry = np.zeros((len(charges), len(columns)), matrix.dtype)
         first, defect, squared_loss = 0, 0.0, 0.0
         projections = each(_project, parts, bases)
         for (_, own_rows, own_columns), basis, (projected, miss, loss) in zip(blocks, bases, projections, strict=True):
@@ -137,6 +138,7 @@ class Train:
 
     def sweep(self, sweep: Sweep, truncation: Truncation) -> None:
         (moves, rightwards), squared_loss = sweep.starting_near(self.centre), 0.0
+        self.tensors = sweep.with_room(self.tensors)
         for bond, gate, exchanges in moves:
             self.move_centre(min(max(self.centre, bond), bond + 1))
             left, right, (rows, inner, columns) = self._sides(bond)

@@ -125,7 +125,7 @@ def _placed(bonds: tuple[Bond, ...]) -> Iterator[tuple[int, Waveform, Polynomial
 
 
 @lru_cache(maxsize=16)
-def _whole(bonds: tuple[Bond, ...]) -> Bond:
+def joined_bonds(bonds: tuple[Bond, ...]) -> Bond:
     """Return the bonds as one."""
     algebra, totals = bonds[0].algebra, defaultdict(list)
     for _, waveform, operator in _placed(bonds):
@@ -136,7 +136,7 @@ def _whole(bonds: tuple[Bond, ...]) -> Bond:
 
 @lru_cache(maxsize=8)
 def _inverse(bonds: tuple[Bond, ...], length: Fraction, clock: Fraction) -> Approximate:
-    return _whole(bonds).evolution(-length, clock + length)
+    return joined_bonds(bonds).evolution(-length, clock + length)
 
 
 @lru_cache(maxsize=8)

@@ -37,6 +37,11 @@ class Sweep(NamedTuple):
     conjugates: bool = False
     """The conjugate of each gate G acts on the inner indices too, which takes an operator X to G X dag(G)."""
 
+    def with_room(self, tensors: list[np.ndarray]) -> list[np.ndarray]:
+        """A train stays real for as long as its gates are, which is several times faster."""
+        is_complex = any(move.gate is not None and np.iscomplexobj(move.gate.matrix) for move in self.moves)
+        return [own.astype(complex) for own in tensors] if is_complex and np.isrealobj(tensors[0]) else tensors
+
     def starting_near(self, cell: int) -> tuple[list[Move], bool]:
         if self.rightwards is not None:
             return self.moves, self.rightwards
@@ -91,12 +96,13 @@ class Start(NamedTuple):
     def in_blocks(self) -> tuple[Start, list[np.ndarray]]:
         """Return it without the entries that break its charges, and by bond the charges of the cells on its left."""
         tensors, errors, bonds = [], [], [np.zeros(1, np.int64)]
+        is_complex = any(tensor.imag.any() for tensor in self.tensors)
         for tensor, error, own in zip(self.tensors, self.errors, self.charges.of_cells, strict=True):
             rows = np.add.outer(bonds[-1], own).ravel() & self.charges.mask
-            matrix = tensor.reshape(len(rows), -1)
+            matrix = (tensor.astype(complex) if is_complex else tensor.real).reshape(len(rows), -1)
             bonds.append(rows[np.abs(matrix).argmax(axis=0)])
             fits = rows[:, None] == bonds[-1]
-            tensors.append(np.where(fits, matrix, 0j).reshape(tensor.shape))
+            tensors.append(np.ascontiguousarray(np.where(fits, matrix, 0.0).reshape(tensor.shape)))
             errors.append(error + frobenius(matrix[~fits]))
         return self._replace(tensors=tensors, errors=errors), bonds
 

@@ -71,7 +71,7 @@ class EquilibriumChain:
         start, bonds = Start(list(tensors), [0.0] * len(tensors), [1] * len(tensors), charges).in_blocks()
         totals = charges.unpacked(bonds[-1])[:, :-1]
         require(bool((totals == [rule.value for rule in sector]).all()), "a trial state is outside the sector")
-        defects = [gram_defect(real_if_so(tensor).reshape(len(tensor), -1).T) for tensor in start.tensors]
+        defects = [gram_defect(tensor.reshape(len(tensor), -1).T) for tensor in start.tensors]
         require(max(defects) < MAX_DEFECT, "the tensors of its trial states are not orthonormal")
         return start._replace(errors=defects)
 

@@ -24,7 +24,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, above, real_ball
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.circuits.bonds import Bond
 from dnpo_cli.proof.circuits.product_formula import Formula
-from dnpo_cli.proof.states.imaginary_time import spread_of
+from dnpo_cli.proof.states.imaginary_time import lowest_energy, spread_of
 
 ORDERS = 8
 """Up to this, the commutators of all layers are collected, so that they can cancel."""
@@ -75,6 +75,12 @@ def step_error(bonds: Sequence[Bond], formula: Formula, length: Fraction) -> flo
     collected = sum(weight * _clusters(k) * largest**k / (k + 1) for k, weight in weights)
     beyond = shares * (shares * largest) ** order / math.factorial(order + 1) * _clusters(order) / (order + 1)
     return SAFETY * norms * (collected / 2 + beyond / (1 - ratio)) + 1e-200
+
+
+def log_step_norm(bonds: Sequence[Bond], formula: Formula, length: Fraction) -> Fraction | None:
+    """Bound log |T|, by Dyson's series in operator norm."""
+    error = step_error(bonds, formula, length)
+    return Fraction(error) - length * lowest_energy(bonds) if math.isfinite(error) else None
 
 
 def gibbs_distance(truncation: float, exponent: float) -> float:

@@ -27,10 +27,11 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_r
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 from dnpo_cli.proof.circuits.bonds import Bond
-from dnpo_cli.proof.circuits.product_formula import Formula
+from dnpo_cli.proof.circuits.product_formula import Formula, Patch, joined_bonds
 from dnpo_cli.proof.circuits.trains import AnyTrain, Move, Start, Sweep, Truncation
 
 SECOND_ORDER = (Fraction(1, 2), Fraction(1), Fraction(1, 2))
+GROUP_STATES = 128
 MAX_EXPONENT = 30
 """Of all gates of a layer together, so that the norm of a train stays far from underflow."""
 
@@ -41,7 +42,7 @@ class Decay(NamedTuple):
     """exp(-time h) is the gate times the exponential of this."""
 
 
-@lru_cache(maxsize=1_000)
+@lru_cache(maxsize=400)
 def _eigenbasis(bond: Bond) -> Eigenbasis:
     return Eigenbasis(unit_matrix(bond.operator, box([bond.left_sites + bond.right_sites])))
 
@@ -53,6 +54,20 @@ def spread_of(bond: Bond) -> Fraction:
     basis = _eigenbasis(bond)
     spread = Fraction(basis.energies[-1]) - Fraction(basis.energies[0]) + 2 * Fraction(basis.error)
     return spread * bond.operator.one_norm()
+
+
+def lowest_energy(bonds: Sequence[Bond]) -> Fraction:
+    """Bound the spectrum of their sum from below, by those of groups of them (Anderson)."""
+    groups: list[tuple[Bond, ...]] = []
+    for bond in bonds:
+        is_full = not groups or Patch((*groups[-1], bond), None, False).states > GROUP_STATES
+        groups.append((bond,) if is_full else (*groups.pop(), bond))
+    lowest = Fraction(0)
+    for whole in map(joined_bonds, groups):
+        if whole.drives:
+            basis = _eigenbasis(whole)
+            lowest += (Fraction(basis.energies[0]) - Fraction(basis.error)) * (whole.operator.one_norm())
+    return lowest
 
 
 @lru_cache(maxsize=10_000)
@@ -83,7 +98,7 @@ class Cooling:
         require(0 <= exponent <= 4 * MAX_EXPONENT and length >= 0, "its steps of imaginary time are too long")
         self.train, self.formula, self.length, self._bonds = train, formula, length, bonds
         self.log_root_of_count, self.sweeps = arb(count).log() / 2, 0
-        self.log_scale = sum((decay.log_scale for place in range(len(formula)) for _, decay in self._layer(place)), 0)
+        self.log_scale = Fraction(sum(own.log_scale for place in range(len(formula)) for _, own in self._layer(place)))
         """Of one step. Two layers that are joined have shares of one sign, and so the same scale as apart."""
         self._log_errors: list[tuple[int, arb]] = []
 
@@ -116,8 +131,12 @@ class Cooling:
         before = self.train.log_norm
         self._log_errors = [*self._log_errors, (self.steps, before + arb(SAFETY * self.train.normalize()).log())]
 
-    def relative_error(self) -> float:
-        """Bound the distance of the closed train from T^M, over the norm of the train. It may be infinite."""
+    def relative_error(self, log_step_norm: Fraction | None = None) -> float:
+        """Bound the distance of the closed train from T^M, over the norm of the train. It may be infinite.
+
+        `log_step_norm` is a bound on log |T| that is known otherwise, with the scale of the gates.
+        """
+        known = Fraction(0) if log_step_norm is None else min(Fraction(0), log_step_norm - self.log_scale)
         steps, log_norm = self.steps, self.train.log_norm
 
         def error_at(log_rate: arb) -> float:
@@ -128,7 +147,7 @@ class Cooling:
             return (self.log_root_of_count + log_norm + (SAFETY * (1 + arb(error))).log()) / steps
 
         error = error_at(log_rate_for(1.0))
-        return min(error_at(arb(0)), error_at(log_rate_for(error)) if error <= 1 else math.inf)
+        return min(error_at(real_ball(known)), error_at(log_rate_for(error)) if error <= 1 else math.inf)
 
     def log_norm(self) -> arb:
         """That of the computed power, with its scale."""

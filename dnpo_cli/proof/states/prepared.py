@@ -19,7 +19,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.circuits.trains import Start
 from dnpo_cli.proof.states.equilibrium_chain import EquilibriumChain, real_if_so
-from dnpo_cli.proof.states.gibbs_distance import gibbs_distance, step_error
+from dnpo_cli.proof.states.gibbs_distance import gibbs_distance, log_step_norm, step_error
 from dnpo_cli.proof.states.ground_space import MAX_STATES, Misfit
 from dnpo_cli.proof.states.imaginary_time import Cooling
 
@@ -89,7 +89,8 @@ class Prepared(NamedTuple):
         assert isinstance(system.condition, GibbsStates) and 2 * cooling.steps * cooling.length == system.condition.beta
         exponent = cooling.steps * step_error(system.bonds, cooling.formula, cooling.length)
         exponent += float_above(min(system.condition.beta * Fraction(system.rounding), Fraction(1)))
-        distance = gibbs_distance(room * cooling.relative_error(), exponent)
+        truncation = cooling.relative_error(log_step_norm(system.bonds, cooling.formula, cooling.length))
+        distance = gibbs_distance(room * truncation, exponent)
         return cls(system, cooling.result(system.projector[0]), distance)
 
     @classmethod

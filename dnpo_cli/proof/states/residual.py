@@ -22,7 +22,7 @@ from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 from dnpo_cli.proof.checker.train import NORM, Train
 from dnpo_cli.proof.circuits.bonds import Bond
 from dnpo_cli.proof.circuits.trains import Start
-from dnpo_cli.proof.states.equilibrium_chain import EquilibriumChain, real_if_so
+from dnpo_cli.proof.states.equilibrium_chain import EquilibriumChain
 from dnpo_cli.proof.states.ground_space import Misfit
 
 
@@ -61,9 +61,9 @@ def misfit_of(system: EquilibriumChain, start: Start, energies: Sequence[float])
     earlier, earlier_error, norm = np.zeros((system.states[0],) * 2), 0.0, 0.0
     parts, pair_error = [], 0.0
     for cell, own in enumerate(system.bonds):
-        (bond, bond_error), right = bond_matrix(own), real_if_so(train.tensors[cell + 1])
+        (bond, bond_error), right = bond_matrix(own), train.tensors[cell + 1]
         norm += SAFETY * float(own.operator.one_norm())
-        pair = real_if_so(train.tensors[cell]).reshape(len(earlier), -1) @ right.reshape(len(right), -1)
+        pair = train.tensors[cell].reshape(len(earlier), -1) @ right.reshape(len(right), -1)
         pair_error = NORM * (train.defects[cell + 1] + product_rounding(len(right)) * frobenius(right))
         pair = pair.reshape(-1, right.shape[2])
         map_error = earlier_error + bond_error
@@ -72,7 +72,7 @@ def misfit_of(system: EquilibriumChain, start: Start, energies: Sequence[float])
         if cell + 1 == len(system.bonds):
             break
         train.move_centre(cell + 1)
-        isometry, defect = real_if_so(train.tensors[cell]).reshape(len(earlier), -1), train.defects[cell]
+        isometry, defect = train.tensors[cell].reshape(len(earlier), -1), train.defects[cell]
         image, adjoint = image.reshape(len(earlier), -1), isometry.conj().T
         projecting = 3 * defect + NORM * (_rounding(adjoint) + _rounding(isometry)) + ROUNDOFF
         parts.append(frobenius(image - isometry @ (adjoint @ image)) + error + projecting * frobenius(image))
