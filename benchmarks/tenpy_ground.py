@@ -1,4 +1,4 @@
-"""TeNPy's estimate for a quench from a ground state: `python -m benchmarks.tenpy_ground CASE BOND_DIMENSION`."""
+"""TeNPy's estimate for a quench from a ground state: `python -m benchmarks.tenpy_ground CASE BOND ORDER STEPS`."""
 
 import logging
 import sys
@@ -13,15 +13,16 @@ CASES = {
     "ground_quench": (40, {"Jx": -4, "Jy": 0, "Jz": 0, "hx": 0.6, "hz": 3}, {"hz": 1.6}, ["up"], [20]),
     "gapless_quench": (32, {"Jx": 1, "Jy": 1, "Jz": 1}, {"Jz": 0.5}, ["up", "down"], [15, 16]),
 }
-STEPS, INTERVAL = 8, 2.0
+INTERVAL = 2.0
 
 logging.getLogger("tenpy").setLevel(logging.ERROR)
 sites, before, changes, pattern, measured = CASES[sys.argv[1]]
-truncation = {"chi_max": int(sys.argv[2]), "svd_min": 1e-6}
+bond, order, steps = map(int, sys.argv[2:])
+truncation = {"chi_max": bond, "svd_min": 1e-6}
 first, second = (SpinChain({"L": sites, "S": 0.5, "conserve": "best", **own}) for own in (before, before | changes))
 state = MPS.from_lat_product_state(first.lat, [[level] for level in pattern])
-dmrg.run(state, first, {"trunc_params": truncation, "max_E_err": 1e-6, "max_S_err": 1e-3, "max_trunc_err": None})
-options = {"dt": INTERVAL / STEPS, "N_steps": STEPS, "order": 4, "trunc_params": truncation}
+dmrg.run(state, first, {"trunc_params": truncation, "max_E_err": 1e-4, "max_S_err": 1e-2, "max_trunc_err": None})
+options = {"dt": INTERVAL / steps, "N_steps": steps, "order": order, "trunc_params": truncation}
 evolution = TEBDEngine(state, second, options)
 for number in range(3):
     if number:

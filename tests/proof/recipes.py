@@ -79,16 +79,17 @@ class Recipes:
         if self.case.equilibrium is None:
             return self.mostly({}, {"gibbs": {"formula": ["1/2", "1", "1/2"], "cutoffs": [0] * 3, "bond_dimension": 9}})
         steps, cutoff = self.one_of(1, 4, 12, 30), self.one_of(0, 0, 1e-4, 0.01, 0.2)
+        parts = {"sweeps_in_parts": self.one_of(0, 0, 1, 4, 999), "cells_in_a_part": self.one_of(1, 2, 2, 3)}
         if (self.case.equilibrium.beta is None) == self.mostly(True, True, False):
             step = self.mostly(Fraction(1, 8), 0, 1, Fraction(-1, 8), 10**30)
             recipe = ground_recipe(self.case.equilibrium, *self.trial_states(), step, steps, cutoff)
-            return {"ground": recipe | {"bond_dimension": self.mostly(64, 1, 2)}}
+            return {"ground": recipe | parts | {"bond_dimension": self.mostly(64, 1, 2)}}
         outer, inner = self.one_of(*SHARES), self.one_of(*SHARES)
         formulas = [Fraction(1, 2), 1], [outer, Fraction(1, 2), 1 - 2 * outer], [outer, inner]
         half = self.one_of(*formulas, formulas[0])
         cutoffs = [self.one_of(0, cutoff) for _ in range(steps * (2 * len(half) - 2) + self.mostly(1, 0, 2))]
         formula = list(map(str, half + self.mostly(half[-2::-1], half[:-1])))
-        return {"gibbs": {"formula": formula, "cutoffs": cutoffs, "bond_dimension": self.mostly(64, 1, 2)}}
+        return {"gibbs": {"formula": formula, "cutoffs": cutoffs, "bond_dimension": self.mostly(64, 1, 2), **parts}}
 
     def gapped(self):
         case = self.case.equilibrium

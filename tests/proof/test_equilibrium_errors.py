@@ -244,3 +244,19 @@ def test_false_trial_states_are_rejected(case, source, states, shift, cause):
     energies, vectors = source.eigenvectors()
     with pytest.raises(ProofError, match=cause):
         interval(case, ground=ground_recipe(case, vectors[:, states], energies[states] + shift))
+
+
+@MORE
+@given(
+    cases(0.5).filter(lambda case: not case.sector), st.integers(1, 4), st.integers(1, 8), st.sampled_from([0, 1e-3])
+)
+def test_a_start_in_parts_makes_the_same_circuit(case, cells, sweeps, cutoff):
+    system, whole = cooled(case, SECOND_ORDER, [0] * 9)
+    (start, count), truncation = system.projector, Truncation(cutoff, 999)
+    cooling = Cooling(system.bonds, Train(start, map), count, SECOND_ORDER, whole.length)
+    cooling.start_in_parts(start, lambda own: Train(own, map), cells, [truncation] * sweeps)
+    for _ in range(8 - sweeps):
+        cooling.sweep(Truncation(0, 999))
+    cooling.close(Truncation(0, 999))
+    true = as_matrix(whole.train, case) * np.exp(float(whole.log_norm() - cooling.log_norm()))
+    assert np.linalg.norm(as_matrix(cooling.train, case) - true) <= cooling.relative_error() < 1e-9 + 1e3 * cutoff

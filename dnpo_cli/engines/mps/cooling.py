@@ -5,9 +5,11 @@ from __future__ import annotations
 import copy
 import math
 from fractions import Fraction
+from typing import cast
 
 from dnpo_cli.engines.mps.evolution import CHECKER_CUTOFF
 from dnpo_cli.engines.mps.planning import Means
+from dnpo_cli.engines.train.train import Train
 from dnpo_cli.proof.circuits.product_formula import Formula
 from dnpo_cli.proof.circuits.trains import Truncation
 from dnpo_cli.proof.states.equilibrium_chain import EquilibriumChain
@@ -16,6 +18,7 @@ from dnpo_cli.proof.states.prepared import MAX_BOND
 
 FINEST_CUTOFF, COARSEST_CUTOFF = 3e-15, 0.02
 """Below the first there is only rounding to keep."""
+CELLS_IN_A_PART, CUTOFF_IN_PARTS = 16, 1e-14
 
 
 class Cooler:
@@ -24,7 +27,15 @@ class Cooler:
         self.train, self.cutoffs = means.train(start), list[float]()
         self.cooling = Cooling(system.bonds, self.train, count, formula, length)
         self.bond_limit = min(MAX_BOND, means.largest_bond(system.states, start.inner))
-        self._loss_per_cutoff = math.sqrt(len(system.bonds))
+        self._loss_per_cutoff, self._sweeps_in_parts = math.sqrt(len(system.bonds)), 0
+        self._start, self._means = start, means
+
+    def start_in_parts(self, steps: int) -> None:
+        self._sweeps_in_parts = steps * (len(self.cooling.formula) - 1)
+        self.cutoffs = [CUTOFF_IN_PARTS] * self._sweeps_in_parts
+        truncations = [Truncation(cutoff, self.bond_limit) for cutoff in self.cutoffs]
+        self.cooling.start_in_parts(self._start, self._means.train, CELLS_IN_A_PART, truncations)
+        self.train = cast("Train", self.cooling.train)
 
     def _cutoff(self, loss: float, log_weight: float) -> Truncation:
         cutoff = loss / self._loss_per_cutoff * math.exp(-max(0.0, log_weight))
@@ -59,5 +70,6 @@ class Cooler:
 
     def recipe(self) -> dict:
         factor = 1 if self.train.is_exactly_split else CHECKER_CUTOFF
-        bond = min(self.bond_limit, 2 * self.train.largest_bond + 8)
-        return {"cutoffs": [factor * cutoff for cutoff in self.cutoffs], "bond_dimension": bond}
+        bond = min(self.bond_limit, 2 * max(self.train.largest_bond, *map(len, self.train.tensors)) + 8)
+        parts = {"sweeps_in_parts": self._sweeps_in_parts, "cells_in_a_part": CELLS_IN_A_PART}
+        return {"cutoffs": [factor * cutoff for cutoff in self.cutoffs], "bond_dimension": bond, **parts}

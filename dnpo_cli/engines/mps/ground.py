@@ -29,6 +29,8 @@ FORMULA_EXCESS, TRUNCATION_ERROR, ENOUGH = 0.13, 0.055, 0.88
 beyond the trial states may add up to in the end."""
 BARELY_ENOUGH, STANDSTILL = 0.97, 0.02
 """The first serves once the logarithm of the partition function falls by less than the second in the planned time."""
+BITS_IN_DOUBLES, BITS_PER_STEP = 56, 14
+"""Beyond so many spins 1/2, rounding needs a start in parts, and one more step of it for every so many more."""
 PILOT_PHASE, LONGEST_PHASE = 0.15, 0.6
 """A step times the spread of a bond."""
 ROOM = 1.1
@@ -117,6 +119,8 @@ class GroundSource:
         cooler, energy = Cooler(system, SECOND_ORDER, length, means), max(misfit.energies)
         cooling, planned = cooler.cooling, math.ceil(beta / 2 / length)
         loss, log_rate = TRUNCATION_ERROR / count / (2 * planned), -float(length) * energy
+        if (bits := math.log2(system.projector[1]) - BITS_IN_DOUBLES) > 0 and not system.condition.sector:
+            cooler.start_in_parts(math.ceil(bits / BITS_PER_STEP))
         lowest, offset = math.inf, None
         while cooling.steps <= PATIENCE * planned:
             cooler.step(loss / max(1, cooling.steps / planned) ** 2, log_rate, 0.0)

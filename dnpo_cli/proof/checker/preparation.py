@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 
 from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.spins import Site
@@ -56,7 +57,10 @@ def _cooled(
     allowance.spend(gates * (OPERATIONS_PER_GATE + size**3 / 300), 16.0 * size**2 * (8 + len(system.states) / states))
     start, count = system.projector
     cooling = Cooling(system.bonds, Train(start, each), count, formula, length)
-    for cutoff in recipe.cutoffs[:-1]:
-        cooling.sweep(Truncation(cutoff, recipe.bond_dimension))
-    cooling.close(Truncation(recipe.cutoffs[-1], recipe.bond_dimension))
+    *truncations, last = (Truncation(cutoff, recipe.bond_dimension) for cutoff in recipe.cutoffs)
+    if in_parts := truncations[: recipe.sweeps_in_parts]:
+        cooling.start_in_parts(start, partial(Train, each=each), recipe.cells_in_a_part, in_parts)
+    for truncation in truncations[len(in_parts) :]:
+        cooling.sweep(truncation)
+    cooling.close(last)
     return cooling

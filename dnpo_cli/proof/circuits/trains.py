@@ -7,6 +7,7 @@ The bond after the last cell may be open, and then numbers several states that a
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -92,6 +93,12 @@ class Start(NamedTuple):
     """Each tensor is this near the true one, as such a matrix."""
     inner: list[int]
     charges: Charges
+
+    def part(self, cells: slice) -> Start:
+        """The bonds at its ends must have dimension 1."""
+        charges = copy.copy(self.charges)
+        charges.of_cells = charges.of_cells[cells]
+        return Start(self.tensors[cells], self.errors[cells], self.inner[cells], charges)
 
     def in_blocks(self) -> tuple[Start, list[np.ndarray]]:
         """Return it without the entries that break its charges, and by bond the charges of the cells on its left."""

@@ -11,7 +11,7 @@ side falls as t grows, since k >= 1. So any x with n + e(x) <= x^M is at least t
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -115,11 +115,49 @@ class Cooling:
     def can_close(self) -> bool:
         return self.sweeps > 0 and self.sweeps % (len(self.formula) - 1) == 0
 
-    def sweep(self, truncation: Truncation) -> None:
+    def _next_moves(self) -> list[Move]:
         layer = self._layer(self.sweeps % (len(self.formula) - 1), 2 if self.can_close else 1)
         self.sweeps += 1
-        self.train.sweep(Sweep([Move(bond, decay.gate) for bond, decay in layer]), truncation)
+        return [Move(bond, decay.gate) for bond, decay in layer]
+
+    def sweep(self, truncation: Truncation) -> None:
+        self.train.sweep(Sweep(self._next_moves()), truncation)
         self._note_error()
+
+    def start_in_parts(
+        self, start: Start, train_of: Callable[[Start], AnyTrain], cells: int, truncations: Sequence[Truncation]
+    ) -> None:
+        """Make the first sweeps on parts of so many cells, each as a train of its own, and then the gates between them.
+
+        An error in one train is relative to the norm of the whole chain at that time, most of which the first sweeps
+        take away. But the relative errors of the factors of a product just add up, so here they count only against
+        the norm that is left afterwards. A gate may come first if it is outside the light cones of all cuts.
+        """
+        require(
+            not self.sweeps and all(len(tensor) == 1 for tensor in start.tensors), "its chain does not fall into parts"
+        )
+        waiting, early, late = set[int](), [], []
+        for _ in truncations:
+            moves = self._next_moves()
+            late.append([own for own in moves if (own.bond + 1) % cells == 0 or {own.bond, own.bond + 1} & waiting])
+            waiting |= {cell for own in late[-1] for cell in (own.bond, own.bond + 1)}
+            early.append([own for own in moves if own.bond not in waiting])
+        tensors, errors, log_norm, growth = list[np.ndarray](), list[float](), arb(0), arb(0)
+        for first in range(0, len(start.tensors), cells):
+            train = train_of(part := start.part(slice(first, first + cells)))
+            for moves, truncation in zip(early, truncations, strict=True):
+                own = [move._replace(bond=move.bond - first) for move in moves if first <= move.bond < first + cells]
+                train.sweep(Sweep(own), truncation)
+            train.move_centre(0)
+            growth += (SAFETY * train.normalize() / train.log_norm.exp()).log1p()
+            part, log_norm = _restarted(part, train), log_norm + train.log_norm
+            tensors, errors = tensors + part.tensors, errors + part.errors
+        self.train = train_of(start._replace(tensors=tensors, errors=errors))
+        self.train.log_norm = log_norm
+        self._log_errors = [(self.steps, log_norm + (SAFETY * growth.expm1()).log())]
+        for moves, truncation in zip(late, truncations, strict=True):
+            self.train.sweep(Sweep(moves), truncation)
+            self._note_error()
 
     def close(self, truncation: Truncation) -> None:
         require(self.can_close, "its cutoffs do not fill whole steps")
@@ -154,8 +192,11 @@ class Cooling:
         return self.log_root_of_count + self.train.log_norm + real_ball(self.steps * self.log_scale)
 
     def result(self, start: Start) -> Start:
-        """Return the closed train as a start like the given one. Its norm is 1 but for a sum of squares."""
-        centre, *others = self.train.tensors
-        return start._replace(
-            tensors=[centre, *others], errors=[product_rounding(centre.size), *self.train.defects[1:]]
-        )
+        """Return the closed train as a start like the given one."""
+        return _restarted(start, self.train)
+
+
+def _restarted(start: Start, train: AnyTrain) -> Start:
+    """The centre is the first tensor, and its norm is 1 but for a sum of squares."""
+    errors = [product_rounding(train.tensors[0].size), *train.defects[1:]]
+    return start._replace(tensors=list(train.tensors), errors=errors)

@@ -56,6 +56,9 @@ class CoolingRecipe(Record):
     cutoffs: list[Annotated[float, Field(ge=0, le=1)]] = Field(min_length=3, max_length=200_000)
     """One for each sweep of imaginary time. So they also give the number of steps."""
     bond_dimension: Bond
+    sweeps_in_parts: int = Field(default=0, ge=0)
+    cells_in_a_part: int = Field(default=1, ge=1)
+    """These two are as for `Cooling.start_in_parts`."""
 
 
 class GibbsRecipe(CoolingRecipe):
