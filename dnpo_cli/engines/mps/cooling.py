@@ -18,7 +18,7 @@ from dnpo_cli.proof.states.prepared import MAX_BOND
 
 FINEST_CUTOFF, COARSEST_CUTOFF = 3e-15, 0.02
 """Below the first there is only rounding to keep."""
-CELLS_IN_A_PART, CUTOFF_IN_PARTS = 16, 1e-14
+CELLS_IN_A_PART, CUTOFF_IN_PARTS = 20, 1e-14
 
 
 class Cooler:

@@ -29,7 +29,7 @@ FORMULA_EXCESS, TRUNCATION_ERROR, ENOUGH = 0.13, 0.055, 0.88
 beyond the trial states may add up to in the end."""
 BARELY_ENOUGH, STANDSTILL = 0.97, 0.02
 """The first serves once the logarithm of the partition function falls by less than the second in the planned time."""
-BITS_IN_DOUBLES, BITS_PER_STEP = 56, 14
+BITS_IN_DOUBLES, BITS_PER_STEP = 56, 11
 """Beyond so many spins 1/2, rounding needs a start in parts, and one more step of it for every so many more."""
 PILOT_PHASE, LONGEST_PHASE = 0.15, 0.6
 """A step times the spread of a bond."""
