@@ -101,8 +101,8 @@ class DrivenPropagation:
     def _flow(self, number: int, passage: list[Stretch], deadline: float) -> bool:
         schedule, start, stop, segment = self._quench.schedule, passage[0].start, passage[-1].stop, passage[0].segment
         is_heavy = np.abs(self._coefficients) > self._threshold
-        self._truncation += float(np.abs(self._coefficients[~is_heavy]).sum())
         coefficients, flow = self._coefficients[is_heavy], self._new_flow(segment, self._rows[is_heavy])
+        flow.light = self._rows[~is_heavy], self._coefficients[~is_heavy]
         if flow.graph.is_full or (legs := self._legs(segment, start, stop)) is None:
             return False
         tail = TAIL_PER_THRESHOLD * self._threshold
@@ -112,7 +112,7 @@ class DrivenPropagation:
             coefficients = earlier
         self._rows, self._coefficients = flow.graph.rows[flow.graph.active[: len(coefficients)]], coefficients
         self._flows.append((number, legs, flow.counts, self._rows.copy()))
-        self._truncation, self._inexact = self._truncation + flow.leaked, self._inexact + flow.inexact
+        self._truncation, self._inexact = self._truncation + flow.leaked + flow.dropped, self._inexact + flow.inexact
         self._tails += tail * len(flow.counts)
         self.word_count, self.is_full = max(self.word_count, len(coefficients)), self.is_full or flow.graph.is_full
         return True

@@ -46,7 +46,9 @@ class Flow:
         self._drains, self._bounds = np.zeros((0, len(strengths))), np.zeros(len(strengths))
         self.counts: list[int] = []
         """For each step, how many words were active."""
-        self.leaked = self.inexact = 0.0
+        self.leaked = self.inexact = self.dropped = 0.0
+        self.light = rows[:0], np.zeros(0)
+        """The words that were too light to start with, and their coefficients."""
         self._activate(np.arange(len(rows)))
 
     def _activate(self, words: np.ndarray) -> None:
@@ -78,13 +80,26 @@ class Flow:
         strengths = [strength._replace(bound=SAFETY * bound + LEAST_BOUND) for strength, bound in pairs]
         return Action(strengths, apply, ROUNDOFF * (graph.most_edges_into_a_word() + 4), one_norm)
 
+    def _padded(self, start: np.ndarray) -> np.ndarray:
+        """A light word that is active in the first step keeps its coefficient, as it does in the checker."""
+        graph, (rows, coefficients) = self.graph, self.light
+        padded = np.pad(start, (0, len(graph.active) - len(start)))
+        if not self.counts:
+            added = graph.rows[graph.active[len(start) :]]
+            both = (added, np.pad(rows, ((0, 0), (0, added.shape[1] - rows.shape[1]))))
+            active, light = (own.view(f"V{own.itemsize * own.shape[1]}").ravel() for own in both)
+            _, places, kept = np.intersect1d(active, light, assume_unique=True, return_indices=True)
+            padded[len(start) + places] = coefficients[kept]
+            self.dropped = float(np.abs(np.delete(coefficients, kept)).sum())
+        return padded
+
     def step(
         self, step: Stretch, start: np.ndarray, threshold: float, tail: float, deadline: float
     ) -> np.ndarray | None:
         """Return the coefficients at the start of the step, or None at the deadline or if they overflow."""
         graph = self.graph
         while clock.now() < deadline:
-            leak, padded = np.zeros(graph.count), np.pad(start, (0, len(graph.active) - len(start)))
+            leak, padded = np.zeros(graph.count), self._padded(start)
             found = advance(self._action(leak), step, padded, tail, backwards=True)
             if found.inexact == math.inf:
                 return None

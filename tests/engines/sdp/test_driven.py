@@ -16,7 +16,7 @@ from dnpo_cli.model.quench import Level
 from dnpo_cli.proof.sdp import certificate as pieces
 from tests import exact
 from tests.driven import ONE, POLYNOMIALS, ROTATING, WAVES, Segment, driven, driven_systems
-from tests.engines.sdp.test_sharpening import assert_holds_and_replays
+from tests.engines.sdp.test_sharpening import assert_holds_and_replays, solved
 from tests.running import SMALL, holds, proved_row, row_of
 from tests.systems import A, B, Family, Geometry, System, chains, hamiltonians, pair
 
@@ -118,3 +118,23 @@ def test_too_many_pieces_are_refused_with_advice():
 def test_a_schedule_can_be_handed_to_workers():
     system = driven(PLAIN, Segment(0.3, [(POLYNOMIALS[0], HOPPING)]), Segment(1, [(ONE, field("Z"))]))
     assert holds(row_of(system.config(), jobs=2), system.exact_value())
+
+
+def test_a_light_word_that_becomes_active_at_once_is_replayed_alike():
+    """The second flow starts with words below the threshold, which its first step takes up again."""
+    segments = [
+        {"duration": 0.1, "hamiltonian": {"sites": "-0.7 Z0", "bonds": "(X0 X1 + Y0 Y1)/2 - Z0 Z1", "terms": "-Z0 Z2"}},
+        {
+            "duration": 0.1,
+            "hamiltonian": {"bonds": "0.3 X0 Y1 + 2 t (X0 X1 - Y0 Z1 + 2.5 Z0 Z1)", "sites": "(1 + 0.6 t) Z0"},
+        },
+    ]
+    config = {
+        "lattice": {"type": "chain", "size": 3},
+        "schedule": {"repeat": True, "segments": segments},
+        "initial_state": {"ground_state_of": {"bonds": "X0 X1 + Y0 Y1"}},
+        "observables": "sum(Z0)",
+        "tau": 0.4,
+    }
+    _, replay = solved(config, Setting(Level(1, 1, 3, 1), words=6), Fraction(1, 2), with_trial=False)
+    replay()

@@ -25,10 +25,10 @@ from tests.engines.sdp.test_state_sets import SPECTRAL_ERROR, ising_after_quench
 from tests.running import MORE, holds, proved_row, shipped
 from tests.systems import A, B, C, Family, chains, hamiltonians, jump_families, systems
 
-SMALL_RUNG = Setting(Level(k_t=1, n=3, k_state=1, n_state=3), words=6)
+SMALL_SETTING = Setting(Level(k_t=1, n=3, k_state=1, n_state=3), words=6)
 
 
-def solved(config, setting=SMALL_RUNG, share=0, accuracy=1e-3, iterations=None, with_trial=True):
+def solved(config, setting=SMALL_SETTING, share=0, accuracy=1e-3, iterations=None, with_trial=True):
     """Return the bounds of one setting, and a function that replays its argument with some fields changed."""
     config = parse_config(config)
     observable, tau = config.observables[0], Fraction(config.times[0])
@@ -78,7 +78,7 @@ def test_gibbs_states_are_covered_with_any_rule_and_after_evolving(drawn, option
     system.tau = 0.3
     value = exact.expectation(exact.gibbs_state(earlier.total(system.geometry), beta), system.evolved_observable())
     config = system.config(initial_state={"gibbs_state_of": earlier.config(), "beta": beta})
-    assert_holds_and_replays(config, [value], setting=replace(SMALL_RUNG, fineness=fineness), **options)
+    assert_holds_and_replays(config, [value], setting=replace(SMALL_SETTING, fineness=fineness), **options)
 
 
 @given(quenches(sizes=(2, 3), open_dynamics=True), OPTIONS, st.data())
