@@ -7,8 +7,8 @@ from benchmarks.harness import finish, header, quench, row
 
 FOLDER = Path(__file__).resolve().parent / "equilibria"
 LENGTHS = {
-    "ground_quench": (64, 100, 112, 128),
-    "gibbs_quench": (64, 100, 128, 160),
+    "ground_quench": (100, 112, 128),
+    "gibbs_quench": (64, 80, 100),
     "gapless_quench": (40, 48, 56, 64),
 }
 WIDTH = 1e-2

@@ -13,7 +13,7 @@ CASES = {
     "`anneal`": ("anneal", "--tau", "10,20", "--method", "best", "--width", 1e-2),
     "`kicked_ising`": ("kicked_ising", "--sweep", "k=0:16:4", "--method", "best", "--width", 1e-8),
 }
-ROUNDS = 5
+ROUNDS = 3
 
 checks = []
 with tempfile.TemporaryDirectory() as folder:

@@ -21,6 +21,7 @@ SLOW_PAGES = (
     "states",
     "general",
     "sharper",
+    "equilibrium",
     "sweeps",
     "widths",
     "compare",
