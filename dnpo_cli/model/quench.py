@@ -79,6 +79,10 @@ class Quench:
         """Whether it is one state vector at all times."""
         return isinstance(self.state, ProductState) and self.state.is_pure and not self.schedule.has_jumps
 
+    @cached_property
+    def starts_maximally_mixed(self) -> bool:
+        return isinstance(self.state, ProductState) and self.state.is_maximally_mixed(self.algebra.dimension)
+
     @property
     def has_sector(self) -> bool:
         conditions = self.state.conditions if isinstance(self.state, StateSet) else ()

@@ -76,6 +76,9 @@ class ProductState:
     def is_pure(self) -> bool:
         return all(map(self.samples.pure_column, self.samples.cell))
 
+    def is_maximally_mixed(self, dimension: int) -> bool:
+        return all(density == mixed_site(dimension) for density in self.samples.cell.values())
+
     def amplitudes(self, site: Site, dimension: int) -> np.ndarray:
         """Return the vector of a pure site in floats, each amplitude within 4 roundings. It is real if it can be."""
         pure = self.pure_column(site)
@@ -122,6 +125,10 @@ def pure_site(amplitudes: Sequence[Exact]) -> ExactMatrix:
     norm = sum((value * value.conjugate() for value in amplitudes), ZERO)
     nonzero = [(level, value) for level, value in enumerate(amplitudes) if value]
     return {(j, k): left * right.conjugate() / norm for j, left in nonzero for k, right in nonzero}
+
+
+def mixed_site(dimension: int) -> ExactMatrix:
+    return {(level, level): Exact(Fraction(1, dimension)) for level in range(dimension)}
 
 
 def bloch_site(x: Fraction, y: Fraction, z: Fraction) -> ExactMatrix:

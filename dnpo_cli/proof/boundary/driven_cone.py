@@ -26,8 +26,8 @@ import numpy as np
 from scipy import sparse
 
 from dnpo_cli.algebra.exact import Exact, float_above
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.model.schedule import LocalSchedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
@@ -49,7 +49,7 @@ class DrivenCone(Links):
     links_jumps_to_themselves = True
 
     def __init__(
-        self, local: LocalSchedule, observables: Sequence[Polynomial], horizon: Fraction, for_circuit: bool = False
+        self, local: LocalSchedule, observables: Sequence[Watched], horizon: Fraction, for_circuit: bool = False
     ) -> None:
         self._schedule, self._horizon = local.schedule, horizon
         self._uses = [[_unit_terms(part) for _, part in drives] for drives in local.drives]
@@ -142,7 +142,7 @@ Cone = LightCone | DrivenCone
 
 def cone_of(
     local: LocalSchedule,
-    observables: Sequence[Polynomial],
+    observables: Sequence[Watched],
     horizon: Fraction,
     for_circuit: bool = False,
     departures: Departures | None = None,

@@ -37,8 +37,8 @@ from fractions import Fraction
 import numpy as np
 
 from dnpo_cli.algebra.exact import float_above
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
 from dnpo_cli.proof.boundary.departure import Departure, Departures
 from dnpo_cli.proof.boundary.links import Kind, Links, rows_and_letters
@@ -60,7 +60,7 @@ class LightCone(Links):
     def __init__(
         self,
         generator: LocalGenerator,
-        observables: Sequence[Polynomial],
+        observables: Sequence[Watched],
         for_circuit: bool = False,
         departures: Departures | None = None,
     ) -> None:

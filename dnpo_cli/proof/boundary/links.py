@@ -13,6 +13,7 @@ from dnpo_cli.algebra.exact import Exact, float_above
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.boundary.spread import Support, Term, jump_term, letter_term, overlapping_pairs, term_of
 
@@ -50,7 +51,7 @@ class Links:
         region: frozenset[Site],
         rows: Iterable[Row],
         letters: Sequence[Letter],
-        observables: Sequence[Polynomial],
+        observables: Sequence[Watched],
         for_circuit: bool,
     ) -> None:
         self._observables, self._for_circuit, self._letters = observables, for_circuit, letters
@@ -99,7 +100,12 @@ class Links:
             for site in term.support:
                 rows_at.setdefault(site, []).append(row)
         for number, observable in enumerate(self._observables):
-            column, norm = 0 if self._for_circuit else number, observable.one_norm()
+            column = 0 if self._for_circuit else number
+            if isinstance(observable, frozenset):  # a commutator is at most the spread times the norm
+                rows = [row for site in observable for row in rows_at.get(site, ())]
+                plain[rows, column] = sharp[rows, column] = 1
+                continue
+            norm = observable.one_norm()
             touching: dict[int, dict[Word, Exact]] = {}
             for word, value in observable.terms.items():
                 for row in (row for site, _ in word for row in rows_at.get(site, ())):

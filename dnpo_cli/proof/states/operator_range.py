@@ -4,15 +4,41 @@ from __future__ import annotations
 
 from fractions import Fraction
 from functools import lru_cache
+from math import isqrt
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_word, sites_of
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.model.quantities.state_function import StateFunction
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 from dnpo_cli.proof.states.dense_states import Range
+from dnpo_cli.proof.states.state_functions import function_range, in_product_state
 
 MOST_STATES = 256
+
+
+def trivial_range(quench: Quench, quantity: Quantity, room: int = 0) -> Interval:
+    """A sum over translates is an inner product, in which a norm of 1 grows to at most the root of the crowding."""
+    if isinstance(quantity, Polynomial):
+        return operator_range(quantity, room)
+    if isinstance(quantity, StateFunction):
+        return function_range(quench, quantity)
+    size = Fraction(isqrt(quantity.crowding(quantity.factors[1]) * quantity.crowding(quantity.factors[-1]) - 1) + 1)
+    return -size, size
+
+
+def range_at_start(quench: Quench, quantity: Quantity) -> Interval | None:
+    """Return the value in a product state, if it takes no work."""
+    if not isinstance(state := quench.state, ProductState) or isinstance(quantity, Correlator):
+        return None
+    if isinstance(quantity, StateFunction):
+        return in_product_state(state, quench.algebra.dimension, quantity)
+    return (Fraction(state.expectation(quantity).real),) * 2
 
 
 def operator_range(operator: Polynomial, room: int = 0) -> Interval:

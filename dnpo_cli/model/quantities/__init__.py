@@ -1,0 +1,1 @@
+"""What an engine can bound besides the expectation of an observable."""

@@ -1,0 +1,42 @@
+"""Row spaces and singular values. No decomposition is trusted: its residual and its orthogonality are measured."""
+
+import math
+
+import numpy as np
+
+from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DEFECT, gram_defect
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
+from dnpo_cli.proof.arithmetic.rounding import SAFETY
+
+
+def leading_rows(matrix: np.ndarray, cutoff: float) -> np.ndarray:
+    """Return the right singular vectors whose values are above the cutoff."""
+    if len(matrix) > 2 * matrix.shape[1]:
+        matrix = np.asarray(np.linalg.qr(matrix, "r"))
+    _, values, rows = np.linalg.svd(matrix, full_matrices=False)
+    return rows[values > cutoff]
+
+
+class RowBasis:
+    """Its rows stand for the nearest orthonormal ones, which are within `defect`."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self.rows, self.defect = rows, gram_defect(rows.T)
+        require(self.defect < MAX_DEFECT, "a basis is not orthonormal")
+
+    def miss(self, matrix: np.ndarray, factor: np.ndarray) -> float:
+        """Bound the matrix less the factor times the orthonormal rows, in Frobenius norm."""
+        rounding = 1.01 * product_rounding(len(self.rows) + 1) * math.sqrt(len(self.rows))
+        return SAFETY * (frobenius(matrix - factor @ self.rows) + (rounding + self.defect) * frobenius(factor))
+
+    def projected(self, matrix: np.ndarray) -> Approximate:
+        factor = matrix @ self.rows.conj().T
+        return Approximate(factor, self.miss(matrix, factor))
+
+
+def singular_values(matrix: np.ndarray) -> Approximate:
+    """By Mirsky's inequality, they move no further in the 2-norm than the matrix does in Frobenius norm."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    of_left = RowBasis(left.T).defect * frobenius(values)
+    return Approximate(values, SAFETY * (RowBasis(right).miss(matrix, left * values) + of_left))

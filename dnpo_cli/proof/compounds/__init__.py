@@ -1,0 +1,1 @@
+"""Rows that are put together from several bounds: correlators, formulas and spectra."""

@@ -1,0 +1,129 @@
+"""A formula of expectation values, correlators and functions of the state, in interval arithmetic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+from typing import Any, Literal
+
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.proof.arithmetic import intervals
+from dnpo_cli.proof.arithmetic.intervals import Span, Undefined
+from dnpo_cli.proof.compounds.interface import Leaf
+
+FUNCTIONS: dict[str, Callable[[Span], Span]] = {
+    "log": intervals.logarithm,
+    "exp": intervals.exponential,
+    "sqrt": intervals.root,
+    "abs": intervals.absolute,
+}
+OPERATIONS: dict[str, Callable[..., Span]] = {
+    "+": intervals.total,
+    "-": intervals.negated,
+    "*": lambda *spans: reduce(intervals.product, spans),
+    "/": intervals.reciprocal,
+    "^": intervals.power,
+    **FUNCTIONS,
+}
+PROBED_AT, PROBED_SHARE = 0.7, 0.01
+"""A slope is probed off the middle of an interval, where a product or a quotient is often 0 or infinite."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: Fraction
+    radius: Fraction = Fraction(0)
+
+    def canonical_text(self) -> str:
+        return rational_text(self.value)
+
+
+@dataclass(frozen=True)
+class Atom:
+    quantity: Quantity
+    is_at_start: bool = False
+    """It is taken at the time 0, whatever the row's."""
+
+    def leaf(self, tau: Decimal) -> Leaf:
+        if tau and not self.is_at_start:
+            return Leaf(self.quantity, tau)
+        return Leaf(self.quantity.at_start() if isinstance(self.quantity, Correlator) else self.quantity, Decimal(0))
+
+    def canonical_parts(self) -> dict[str, object]:
+        if not isinstance(own := self.quantity, Correlator):
+            return vars(self)
+        return vars(own) | {"factors": dict(enumerate(own.factors))}
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    operands: tuple[Term, ...]
+
+    def canonical_parts(self) -> dict[str | int, object]:
+        return {"name": self.name} | dict(enumerate(self.operands))
+
+
+Term = Constant | Atom | Operation
+
+
+def _atoms_in(term: Term) -> list[Atom]:
+    if isinstance(term, Operation):
+        return [atom for operand in term.operands for atom in _atoms_in(operand)]
+    return [term] if isinstance(term, Atom) else []
+
+
+def _value(term: Term, known: dict[Atom, Span]) -> Span:
+    if isinstance(term, Operation):
+        return OPERATIONS[term.name](*(_value(operand, known) for operand in term.operands))
+    if isinstance(term, Atom):
+        return known[term]
+    return intervals.outwards(term.value - term.radius, term.value + term.radius)
+
+
+@dataclass(frozen=True)
+class Formula:
+    label: str = field(compare=False)
+    text: str = field(compare=False)
+    kind: Literal["derived", "re", "im"] = field(compare=False)
+    """Whether the text is a formula, or a correlator of which this is a part."""
+    term: Term
+
+    usual_width = None
+
+    @property
+    def atoms(self) -> list[Atom]:
+        return list(dict.fromkeys(_atoms_in(self.term)))
+
+    @property
+    def is_of_expectations(self) -> bool:
+        return all(isinstance(atom.quantity, Polynomial) for atom in self.atoms)
+
+    def claim_keys(self) -> dict[str, Any]:
+        return {"kind": self.kind}
+
+    def leaves(self, place: Decimal) -> list[Leaf]:
+        return [atom.leaf(place) for atom in self.atoms]
+
+    def bounds(self, place: Decimal, leaves: Sequence[Span]) -> Span:
+        return _value(self.term, dict(zip(self.atoms, leaves, strict=True)))
+
+    def slopes(self, place: Decimal, leaves: Sequence[Span]) -> list[float]:
+        atoms, points = self.atoms, [low + PROBED_AT * (high - low) for low, high in leaves]
+        known = {atom: (point, point) for atom, point in zip(atoms, points, strict=True)}
+        slopes = []
+        for atom, point, (low, high) in zip(atoms, points, leaves, strict=True):
+            slope, step = 1.0, PROBED_SHARE * (high - low)
+            with suppress(Undefined, ZeroDivisionError):
+                lower, upper = _value(self.term, known | {atom: (point, point + step)})
+                slope = (upper - lower) / step
+            slopes.append(slope if 0 < slope < math.inf else 1.0)
+        return slopes

@@ -1,0 +1,42 @@
+"""A *compound* is a row whose value is a function of some *leaves*, each of which an engine can bound."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple, Protocol
+
+from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.proof.arithmetic.intervals import Span
+
+
+class Leaf(NamedTuple):
+    quantity: Quantity
+    tau: Decimal
+
+
+class Compound(Protocol):
+    """`place` is where the row stands: at a time, or in a spectrum at a frequency."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def text(self) -> str:
+        """As written, so that a proof file needs nothing else."""
+
+    @property
+    def usual_width(self) -> float | None:
+        """What to aim at if no width is asked for. None is as narrow as time allows."""
+
+    def claim_keys(self) -> dict[str, Any]:
+        """Return what a proof file needs to tell it from an observable."""
+
+    def leaves(self, place: Decimal) -> list[Leaf]:
+        """Proof files list their arguments in this order, so it must not change."""
+
+    def bounds(self, place: Decimal, leaves: Sequence[Span]) -> Span:
+        """It may raise `Undefined`."""
+
+    def slopes(self, place: Decimal, leaves: Sequence[Span]) -> list[float]:
+        """Guess how much of the width of each leaf goes into that of the row."""

@@ -1,0 +1,148 @@
+"""A broadened spectrum from samples of its correlator.
+
+In a stationary state, C(t) = <dag(A)(t) A(0)> is the integral of exp(-i E t) over a positive measure m of mass C(0).
+So S(w) is the integral of g(w - E) over m, for the normal density g of width eta. By Poisson's formula,
+
+    (D / 2 pi) sum over all k of C(k D) exp(i w k D - (eta k D)^2 / 2) = sum over all j of S(w + j W),    W = 2 pi / D.
+
+Three things separate S(w) from the sum that is computed: the widths of the samples, the samples beyond the last, and
+the copies with j other than 0. Those are positive, and so only lower the lower bound.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.errors import InputError
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, above, below, real_ball
+from dnpo_cli.proof.arithmetic.intervals import Span, outwards
+from dnpo_cli.proof.compounds.interface import Leaf
+
+MAX_SAMPLES = 20_000
+MARGINS = (2, 3, 4, 5, 6, 8)
+"""In units of eta. Levels that lie so much nearer than the first copy are told from the others."""
+USUAL_SHARE = Fraction(1, 100)
+"""Of the highest peak that a spectrum could have."""
+TAIL_SHARE, COPIES_SHARE = 0.12, 0.06
+"""Of the width."""
+_TIMES, _STEPS = Context(prec=40), Context(prec=2, rounding=ROUND_FLOOR)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    label: str = field(compare=False)
+    text: str = field(compare=False)
+    correlator: Correlator
+    weight: Fraction
+    """C(t) is the correlator times this."""
+    broadening: Decimal
+    moments: tuple[Fraction, ...] = field(compare=False)
+    """Entry p bounds the integral of E^(2 p) over the measure of the correlator."""
+    step: Decimal = field(default=Decimal(1), compare=False)
+    samples: int = field(default=0, compare=False)
+    """Besides that at the time 0."""
+
+    def canonical_parts(self) -> dict[str, object]:
+        return {"operator": self.correlator.factors[-1], "weight": self.weight, "eta": Fraction(self.broadening)}
+
+    @cached_property
+    def _peak(self) -> float:
+        return float(min(self.weight / Fraction(self.broadening), Fraction(10**200))) / math.sqrt(2 * math.pi)
+
+    @property
+    def usual_width(self) -> float:
+        return float(USUAL_SHARE) * self._peak
+
+    def claim_keys(self) -> dict[str, Any]:
+        sampling = {"broadening": f"{self.broadening:f}", "step": f"{self.step:f}", "samples": self.samples}
+        return {"kind": "spectrum", "sampling": sampling}
+
+    def sampled_for(self, width: float, farthest: Decimal) -> Spectrum:
+        """Return it with the fewest samples that allow this width, for frequencies up to `farthest` in magnitude."""
+        share, eta = min(1.0, max(1e-14, width / max(self._peak, 1e-300))), float(self.broadening)
+        last_time = -NormalDist().inv_cdf(TAIL_SHARE * share / 4) / eta
+        step = _STEPS.create_decimal(2 * math.pi / (float(farthest) + MARGINS[-1] * eta))
+        while (samples := max(1, math.ceil(last_time / float(step) - 0.5))) <= MAX_SAMPLES:
+            found = replace(self, step=step, samples=samples)
+            with ctx.workprec(PRECISION):
+                if found._copies(Fraction(farthest), arb(1)) * eta * math.sqrt(2 * math.pi) < COPIES_SHARE * share:
+                    return found
+            step = _STEPS.multiply(step, Decimal("0.95"))
+        raise InputError(f"it would take over {MAX_SAMPLES:,} times; raise --broadening or --width, or narrow --omega")
+
+    @cached_property
+    def _leaves(self) -> list[Leaf]:
+        parts = self.correlator, replace(self.correlator, is_imaginary=True)
+        times = (_TIMES.multiply(self.step, k) for k in range(1, self.samples + 1))
+        mass: Polynomial = self.correlator.at_start()
+        return [Leaf(mass, Decimal(0)), *(Leaf(part, tau) for tau in times for part in parts)]
+
+    def leaves(self, place: Decimal) -> list[Leaf]:
+        return self._leaves
+
+    def slopes(self, place: Decimal, leaves: Sequence[Span]) -> list[float]:
+        """The same for all frequencies, with the largest mean that a cosine and a sine can have together."""
+        step = float(self.step)
+        dampings = np.exp(-((float(self.broadening) * step * np.arange(1, self.samples + 1)) ** 2) / 2)
+        return [float(self.weight) * step / math.pi * own for own in (0.5, *np.repeat(dampings / math.sqrt(2), 2))]
+
+    def bounds(self, place: Decimal, leaves: Sequence[Span]) -> Span:
+        """C(-t) is the conjugate of C(t), so sample k counts as 2 (Re C cos + Im C times -sin) of w k D."""
+        with ctx.workprec(PRECISION):
+            step, eta, omega = (real_ball(Fraction(own)) for own in (self.step, self.broadening, place))
+            factors = [arb(0.5)]
+            for k in range(1, self.samples + 1):
+                damping, angle = (-((eta * step * k) ** 2) / 2).exp(), omega * step * k
+                factors += [damping * angle.cos(), -damping * angle.sin()]
+            middle = spread = arb(0)
+            for factor, (low, high) in zip(factors, leaves, strict=True):
+                middle += factor * (arb(low) + high) / 2 * step / arb.pi()
+                spread += abs(factor) * (arb(high) - low) / 2 * step / arb.pi()
+            mass = arb(max(0.0, leaves[0][1]))
+            spread += self._later_samples(mass)
+            lower = below(middle - spread - self._copies(Fraction(place), mass))
+            upper = min(above(middle + spread), above(mass * self._density(arb(0))))
+        return outwards(self.weight * max(Fraction(0), lower), self.weight * upper)
+
+    def _density(self, energy: arb) -> arb:
+        eta = real_ball(Fraction(self.broadening))
+        return (-((energy / eta) ** 2) / 2).exp() / (eta * (2 * arb.pi()).sqrt())
+
+    def _later_samples(self, mass: arb) -> arb:
+        """None exceeds C(0). The Gaussian falls, so the sum is at most its integral from the last sample on.
+
+        From t = 1 / eta on it is convex too, and each term is at most its mean over the step around it.
+        """
+        last = Fraction(self.broadening) * Fraction(self.step) * self.samples
+        if (later := last + Fraction(self.broadening) * Fraction(self.step) / 2) >= 1:
+            last = later
+        return mass * self._density(arb(0)) * (real_ball(last) / arb(2).sqrt()).erfc()
+
+    def _copies(self, omega: Fraction, mass: arb) -> arb:
+        """They are the integral over m of G(E), the sum of g(w + j W - E) for j other than 0.
+
+        A sum of g at a spacing W is at most its largest term plus its integral over W. So G <= g(0) + 1 / W. Where
+        |E| <= R = W - |w| - d, both halves of the sum start at d or beyond, and G <= 2 g(d) + erfc(d / eta sqrt 2) / W.
+        By Markov's inequality, the mass beyond R is at most any moment over R^(2 p).
+        """
+        spacing, eta = 2 * arb.pi() / real_ball(Fraction(self.step)), real_ball(Fraction(self.broadening))
+        highest = self._density(arb(0)) + 1 / spacing
+        options = [mass * highest]
+        for margin in MARGINS:
+            if (reach := spacing - real_ball(abs(omega)) - margin * eta) > 0:
+                near = 2 * self._density(margin * eta) + (margin / arb(2).sqrt()).erfc() / spacing
+                for order, moment in enumerate(self.moments):
+                    options.append(mass * near + real_ball(moment) / reach ** (2 * order) * highest)
+        return min(option.upper() for option in options)
