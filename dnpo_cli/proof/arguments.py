@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import prod
@@ -27,7 +27,7 @@ Reach = Annotated[int, Field(ge=1, le=10**11)] | None
 """As for `Quench.with_reach`. Any is sound, and none lists more than a few hundred pairs at a site."""
 
 
-MAX_STEPS = 10**7
+MAX_STEPS, MAX_ARGUMENTS = 10**7, 8
 Legs = Annotated[list[tuple[Rational, Annotated[int, Field(ge=1, le=MAX_STEPS)]]], Field(max_length=200_000)]
 """For each leg, the length of a step and their number."""
 TailSize = Annotated[float, Field(gt=0, le=1)]
@@ -66,10 +66,24 @@ class Array(Record):
 
 
 class Question(NamedTuple):
-    """An observable without a constant term, and a time."""
-
-    observable: Polynomial
+    observable: Any
+    """Of a kind that the argument `answers`. An operator has no constant term."""
     tau: Fraction
+
+
+def by_time(questions: Iterable[Question]) -> dict[Fraction, list[Any]]:
+    asked: dict[Fraction, list[Any]] = {}
+    for observable, tau in dict.fromkeys(questions):
+        asked.setdefault(tau, []).append(observable)
+    return asked
+
+
+def by_family(questions: Iterable[Question]) -> list[list[Question]]:
+    """None is about an observable."""
+    families: dict[object, list[Question]] = {}
+    for question in dict.fromkeys(questions):
+        families.setdefault(question.observable.family, []).append(question)
+    return list(families.values())
 
 
 @dataclass(frozen=True)
@@ -96,6 +110,8 @@ class Argument(Record):
     method: str
     serves_many: ClassVar[bool] = False
     """Whether one replay can answer several questions."""
+    answers: ClassVar[tuple[type, ...]] = (Polynomial,)
+    """The kinds of quantity that it can bound."""
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         """Follow the recipe once, and return what it proves for each question."""
@@ -106,6 +122,14 @@ class Argument(Record):
         return self.serves_many and self == other
 
 
+class Sampling(Record):
+    """That of a spectrum."""
+
+    broadening: Annotated[str, Field(pattern=r"^[0-9]{1,10}(\.[0-9]{1,1000})?$")]
+    step: Annotated[str, Field(pattern=r"^[0-9]{1,12}(\.[0-9]{1,20})?$")]
+    samples: int = Field(ge=0, le=20_000)
+
+
 class Claim(Record):
     """lower <= <observable> <= upper at time tau. Without bounds: no initial state meets the conditions."""
 
@@ -114,6 +138,9 @@ class Claim(Record):
     tau: str
     lower: str | None
     upper: str | None
+    kind: Literal["observable", "derived", "re", "im", "spectrum"] = "observable"
+    """How to read the text of the observable. For a spectrum, tau is the frequency."""
+    sampling: Sampling | None = None
 
 
 class Proof(Record):
@@ -124,5 +151,7 @@ class Proof(Record):
     """The keys of the config that say what the system is."""
     scale: Rational = "1"
     """The arguments bound the observable less its constant term, divided by this."""
-    arguments: list[dict[str, Any]] = Field(max_length=8)
+    arguments: list[dict[str, Any]] = Field(max_length=100_000)
     """Each is read by the `Argument` of its method."""
+    uses: list[Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_ARGUMENTS)]] | None = None
+    """Unless the claim is about an observable: for each of its leaves, the numbers of the arguments for it."""

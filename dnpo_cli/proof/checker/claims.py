@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
@@ -12,11 +13,13 @@ from flint import ctx
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Allowance, Argument, Question
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, ProofError, require
-from dnpo_cli.proof.states.operator_range import operator_range
+from dnpo_cli.proof.arithmetic.intervals import Extended, Undefined, outwards
+from dnpo_cli.proof.compounds.interface import Compound
+from dnpo_cli.proof.states.operator_range import range_at_start, trivial_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Statement:
     """A proof file, read. `claimed` is None for the claim that no initial state exists."""
 
     quench: Quench
-    observable: Polynomial
+    observable: Quantity
     scale: Fraction
     tau: Fraction
     claimed: Interval | None
@@ -34,55 +37,84 @@ class Statement:
     def question(self) -> Question:
         require(self.tau >= 0, "tau is negative")
         require(self.scale > 0, "its scale is not positive")
+        if not isinstance(self.observable, Polynomial):
+            return Question(self.observable, self.tau)
         return Question(self.observable.without_constant().scaled(Exact(1 / self.scale)), self.tau)
+
+    @property
+    def parts(self) -> Sequence[Statement]:
+        return [self]
+
+
+@dataclass(frozen=True, eq=False)
+class CompoundStatement:
+    compound: Compound
+    place: Decimal
+    claimed: tuple[Extended, Extended] | None
+    parts: Sequence[Statement]
+    """One for each leaf. They claim nothing themselves."""
 
 
 class Checker:
     """Checks any of a set of statements. Rows that came from one evolution share one replay."""
 
-    def __init__(self, statements: Sequence[Statement], allowance: Allowance) -> None:
+    def __init__(self, statements: Sequence[Statement | CompoundStatement], allowance: Allowance) -> None:
         self._allowance = allowance
-        latest_first = sorted(statements, key=lambda statement: -statement.tau)
+        latest_first = sorted((part for own in statements for part in own.parts), key=lambda statement: -statement.tau)
         self._waiting = [(statement, argument) for statement in latest_first for argument in statement.arguments]
-        self._known: dict[int, Interval] = {}
-        """By the identity of an argument."""
+        self._known: dict[tuple[int, int], Interval] = {}
+        """By the identities of a statement and of an argument."""
 
-    def check(self, statement: Statement) -> None:
+    def check(self, statement: Statement | CompoundStatement) -> None:
         """Raise a `ProofError` unless the claim follows."""
-        quench, (unit, tau) = statement.quench, statement.question
-        intervals = [operator_range(unit)]
-        if not tau and isinstance(quench.state, ProductState):
-            intervals.append((Fraction(quench.state.expectation(unit).real),) * 2)
-        intervals += [self.interval(statement, argument) for argument in statement.arguments]
-        constant, claimed = statement.observable.constant().real, statement.claimed
-        lower = constant + statement.scale * max(low for low, _ in intervals)
-        upper = constant + statement.scale * min(high for _, high in intervals)
-        if lower <= upper:
-            shown = f"its arguments prove only [{float(lower):.15g}, {float(upper):.15g}]"
-            require(claimed is not None and claimed[0] <= lower and upper <= claimed[1], shown)
-        else:
+        ranges, claimed = list(map(self._range, statement.parts)), statement.claimed
+        if any(lower > upper for lower, upper in ranges):
             require(claimed is None, "its arguments prove that there is no initial state, and it claims bounds")
+            return
+        try:
+            proved: tuple[Extended, Extended] = (
+                ranges[0]
+                if isinstance(statement, Statement)
+                else statement.compound.bounds(statement.place, [outwards(*own) for own in ranges])
+            )
+        except Undefined as error:
+            raise ProofError(f"its formula has no value: {error}") from None
+        shown = f"its arguments prove only [{float(proved[0]):.15g}, {float(proved[1]):.15g}]"
+        require(claimed is not None and claimed[0] <= proved[0] and proved[1] <= claimed[1], shown)
+
+    def _range(self, statement: Statement) -> Interval:
+        quench, (unit, tau) = statement.quench, statement.question
+        intervals = [trivial_range(quench, unit)]
+        if not tau and (known := range_at_start(quench, unit)) is not None:
+            intervals.append(known)
+        intervals += [self.interval(statement, argument) for argument in statement.arguments]
+        constant = statement.observable.constant().real if isinstance(statement.observable, Polynomial) else 0
+        lower, upper = max(low for low, _ in intervals), min(high for _, high in intervals)
+        return constant + statement.scale * lower, constant + statement.scale * upper
 
     def interval(self, statement: Statement, argument: Argument) -> Interval:
         """Return what one argument of a statement proves of its `question`."""
-        if id(argument) not in self._known:
+        if (key := (id(statement), id(argument))) not in self._known:
             with suppress(ProofError):  # the fault may lie in another file
                 self._replay_with_others(statement.quench, argument)
-        if id(argument) in self._known:
-            return self._known[id(argument)]
-        return self._replay(argument, [statement])[0]
+        return self._known[key] if key in self._known else self._replay(argument, [statement])[0]
 
     def _replay_with_others(self, quench: Quench, argument: Argument) -> None:
         alike = [(statement, found) for statement, found in self._waiting if statement.quench is quench]
         leader = next((found for _, found in alike if found.covers(argument)), None)
         if leader is None:
             return
-        group = {id(found): statement for statement, found in alike if leader.covers(found)}
-        self._waiting = [(statement, found) for statement, found in self._waiting if id(found) not in group]
+        covered = {number for number, found in {id(found): found for _, found in alike}.items() if leader.covers(found)}
+        group = {(id(statement), id(found)): statement for statement, found in alike if id(found) in covered}
+        self._waiting = [
+            (statement, found) for statement, found in self._waiting if (id(statement), id(found)) not in group
+        ]
         self._known.update(zip(group, self._replay(leader, list(group.values())), strict=True))
 
     def _replay(self, argument: Argument, statements: Sequence[Statement]) -> list[Interval]:
         questions = [statement.question for statement in statements]
+        is_answered = all(isinstance(question.observable, argument.answers) for question in questions)
+        require(is_answered, f"the method {argument.method} does not bound this kind of quantity")
         try:
             with ctx.workprec(PRECISION):
                 return argument.intervals(statements[0].quench, questions, self._allowance)

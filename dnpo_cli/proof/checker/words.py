@@ -6,7 +6,8 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import ZERO
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.model.quantities.quantity import sites_needed
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Question
@@ -18,13 +19,16 @@ def check_sites(quench: Quench, sites: Sequence[Site]) -> None:
     require(all(len(site) == quench.lattice.axes and site in quench.lattice for site in sites), "a site does not exist")
 
 
+def check_within(quench: Quench, cluster: Sequence[Site], questions: Sequence[Question]) -> None:
+    check_sites(quench, cluster)
+    needed = sites_needed({question.observable for question in questions})
+    require(set(cluster).issuperset(needed), "the observable reaches outside the cluster")
+
+
 def observables_within(quench: Quench, cluster: Sequence[Site], questions: Sequence[Question]) -> list[Polynomial]:
     """Return each observable once, after checking that the cluster exists and holds them all."""
-    check_sites(quench, cluster)
-    observables = list(dict.fromkeys(question.observable for question in questions))
-    inside = all(set(cluster).issuperset(sites_of(found.terms)) for found in observables)
-    require(inside, "the observable reaches outside the cluster")
-    return observables
+    check_within(quench, cluster, questions)
+    return list(dict.fromkeys(question.observable for question in questions))
 
 
 def check_words(quench: Quench, words: Iterable[Word]) -> None:

@@ -10,8 +10,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 from itertools import pairwise
+from math import gcd
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.signals import STEADY, Waveform
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Drive
 from dnpo_cli.model.selection_rules import shared_modulus
@@ -31,6 +33,7 @@ from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
 from dnpo_cli.proof.boundary.spread import Support, overlapping_pairs, term_of
 from dnpo_cli.proof.circuits.bonds import Bond, bond_between
 from dnpo_cli.proof.circuits.trains import Charges, Start
+from dnpo_cli.proof.states.site_roots import site_root
 
 MAX_CELL_STATES = 32
 
@@ -110,17 +113,25 @@ class Chain:
         """Whether the gates of a segment are exact however long they last. Proofs without a schedule take steps."""
         return self.is_driven and self.segments[segment].commutes
 
-    def product_start(self, vector_at: Callable[[Site, int], np.ndarray], state: ProductState) -> Start:
-        """An amplitude has passed at most 4 roundings, and its product with the others 3 more."""
-        dimension = self.algebra.dimension
-        vectors = [reduce(np.kron, [np.ones(1), *(vector_at(own, dimension) for own in cell)]) for cell in self.cells]
+    def product_start(
+        self, vector_at: Callable[[Site, int], np.ndarray], state: ProductState, modulus: int = 0
+    ) -> Start:
+        """A mixed state is held as its root. An amplitude has passed at most 4 roundings, and its product 3 more.
+
+        Only a charge that is also conserved by this modulus is used.
+        """
+        dimension, factor_at = self.algebra.dimension, vector_at if state.is_pure else partial(site_root, state)
+        vectors = [reduce(np.kron, [np.ones(1), *(factor_at(own, dimension) for own in cell)]) for cell in self.cells]
         levels = [np.indices((dimension,) * len(cell)).sum(axis=0).reshape(-1, 1) for cell in self.cells]
-        modulus = shared_modulus((part.inside() for part in self.local.parts), state, self.cell_of)
+        inner = [1 if state.is_pure else len(own) for own in levels]
+        if not state.is_pure:
+            levels = [(own - own.T).reshape(-1, 1) for own in levels]
+        modulus = gcd(modulus, shared_modulus((part.inside() for part in self.local.parts), state, self.cell_of))
         tensors = [vector.reshape(1, -1, 1) for vector in vectors]
         errors = [7 * ROUNDOFF * len(cell) for cell in self.cells]
-        return Start(tensors, errors, [1] * len(tensors), Charges(levels, [modulus]))
+        return Start(tensors, errors, inner, Charges(levels, [modulus]))
 
-    def cone(self, observables: Sequence[Polynomial], horizon: Fraction) -> Cone:
+    def cone(self, observables: Sequence[Watched], horizon: Fraction) -> Cone:
         return cone_of(self.local, observables, horizon, for_circuit=True)
 
     def _factors(self, word: Word) -> tuple[int, list[np.ndarray]]:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, groupby
 
 import numpy as np
 
@@ -56,7 +56,12 @@ class Circuit:
         self.lifetimes = np.where(acts, lifetimes, 0)
         self.firsts = [0, *accumulate(leg.steps for leg in legs)]
         """The number of the first step of each leg."""
+        self.keeps_all_bonds = bool((self.lifetimes[acts] >= self.firsts[-1]).all())
         self.times = list(accumulate(leg.length * leg.steps for leg in legs))
+
+    def leg_error(self, leg: int) -> float:
+        """Bound the distance of its gates from the true evolution of the window."""
+        return sum(n * self.formula_error(patch, leg) for patch, n in self.patches(leg)) + self.far_error(leg)
 
     def far(self, leg: int) -> FarTerms:
         return self._far[self.stretches[leg].segment]
@@ -88,6 +93,12 @@ class Circuit:
     def sweeps(self, leg: int, conjugates: bool = False) -> Iterator[Sweep]:
         """A Gibbs operator X goes to U X dag(V). Any unitary V serves, so the error of the formula counts once."""
         return (sweep._replace(conjugates=conjugates) for sweep in self._sweeps(leg))
+
+    def sweeps_back(self, leg: int, conjugates: bool = False) -> Iterator[Sweep]:
+        """Yield those of the inverse. The sweeps of far terms add up to commuting gates, and so keep their order."""
+        groups = groupby(self.sweeps(leg, conjugates), lambda sweep: sweep.rightwards is None)
+        for is_near, own in reversed([(is_near, list(own)) for is_near, own in groups]):
+            yield from (sweep.with_adjoint_gates() for sweep in (own[::-1] if is_near else own))
 
     def _sweeps(self, leg: int) -> Iterator[Sweep]:
         """Far terms evolve for half a step before and after each step. Two such halves are applied as one."""

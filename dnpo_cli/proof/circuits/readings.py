@@ -2,22 +2,28 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from math import isqrt, sqrt
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.exact import ONE, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.circuits.brackets import Bracket, Side
 from dnpo_cli.proof.circuits.chain import Chain
-from dnpo_cli.proof.circuits.trains import AnyTrain
+from dnpo_cli.proof.circuits.schmidt import schmidt_values
+from dnpo_cli.proof.circuits.trains import AnyTrain, Start
 from dnpo_cli.proof.states.dense_states import Range
+from dnpo_cli.proof.states.state_functions import SEVERAL_STATES, EchoReading, NoReading, SchmidtReading
 
 _ROOT_UNIT = 2**80
+MOST_ENTRIES = 4e7
 
 
 class Reading(NamedTuple):
@@ -42,6 +48,33 @@ class Reading(NamedTuple):
             error = Fraction(SAFETY * (room * self.error + apart * (2 + apart)))
             lower, upper = Fraction(self.low) - error, Fraction(self.high) + error
         return (lower - boundary) * self.size, (upper + boundary) * self.size
+
+
+class AnyReading(Protocol):
+    def bounds(self, distance: float, boundary: Fraction, room: float = 1) -> Interval: ...
+
+
+def read(
+    train: AnyTrain, chain: Chain, quantities: Sequence[Quantity], start: Start, distance: float, room: float = 1
+) -> list[AnyReading]:
+    """Like `measure`, for functions of the state too. The train came from `start`, which had this distance."""
+    observables = [own for own in quantities if isinstance(own, Polynomial)]
+    found: dict[Quantity, AnyReading] = dict(zip(observables, measure(train, chain, observables), strict=True))
+    schmidt, dimension = cache(partial(schmidt_values, train, chain)), chain.algebra.dimension
+    for own in quantities:
+        if not isinstance(own, StateFunction):
+            continue
+        if train.tensors[-1].shape[2] > 1:
+            found[own] = NoReading(SEVERAL_STATES, own, dimension)
+        elif own.kind == "echo":
+            one = Polynomial.scalar(chain.algebra, ONE)
+            overlap, error = Bracket(chain, Side(start.tensors, start.errors), Side.of(train)).between(one, one)
+            found[own] = EchoReading(abs(overlap.item()), error + 4 * ROUNDOFF, SAFETY * distance)
+        elif (values := schmidt(own.sites, MOST_ENTRIES / room**2)) is None:
+            found[own] = NoReading("its sites are too entangled with both ends of the chain", own, dimension)
+        else:
+            found[own] = SchmidtReading(own, dimension, values)
+    return [found[own] for own in quantities]
 
 
 def measure(train: AnyTrain, chain: Chain, observables: Sequence[Polynomial]) -> list[Reading]:

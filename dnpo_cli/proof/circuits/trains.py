@@ -17,6 +17,8 @@ from flint import arb
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 
+MAX_ROUNDING = 0.005
+"""So the norm of a train stays below 1.01."""
 TIE = 1e-6
 """Singular values this close to the first that the bond dimension excludes go with it, so that rounding picks none."""
 
@@ -42,6 +44,10 @@ class Sweep(NamedTuple):
         """A train stays real for as long as its gates are, which is several times faster."""
         is_complex = any(move.gate is not None and np.iscomplexobj(move.gate.matrix) for move in self.moves)
         return [own.astype(complex) for own in tensors] if is_complex and np.isrealobj(tensors[0]) else tensors
+
+    def with_adjoint_gates(self) -> Sweep:
+        gates = (gate and gate._replace(matrix=gate.matrix.conj().T) for _, gate, _ in self.moves)
+        return self._replace(moves=[move._replace(gate=gate) for move, gate in zip(self.moves, gates, strict=True)])
 
     def starting_near(self, cell: int) -> tuple[list[Move], bool]:
         if self.rightwards is not None:
@@ -121,6 +127,11 @@ class AnyTrain(Protocol):
     defects: list[float]
     centre: int
     log_norm: arb
+    bond_charges: list[np.ndarray]
+    rounding: float
+
+    @property
+    def distance(self) -> float: ...
 
     def sweep(self, sweep: Sweep, truncation: Truncation) -> None: ...
 

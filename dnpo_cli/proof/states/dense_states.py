@@ -15,8 +15,10 @@ import numpy as np
 from flint import arb, ctx
 
 from dnpo_cli.algebra.exact import float_above
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import Equilibrium, StateSet, Stationary
 from dnpo_cli.model.states.product import ProductState
@@ -125,6 +127,19 @@ class Levels:
         error = float(value.rad()) + 2 * ROUNDOFF + self._basis_error(operator, 1) + moved
         return Range(float(value.mid()), float(value.mid()), SAFETY * error)
 
+    def gibbs_root(self, beta: Fraction, size: int) -> Approximate:
+        """Return X with X dag(X) as the state. Adding x V to H moves exp(-beta H / 2) over its norm at most at the rate
+        beta |V| / 2, by Hoelder's inequality.
+        """
+        energies, scale = self.basis.energies.tolist(), beta * self.norm
+        with ctx.workprec(PRECISION):
+            weights = [(real_ball(scale) * (arb(energies[0]) - energy)).exp() for energy in energies]
+            roots = [(weight / total).abs_upper().sqrt() for total in [sum(weights)] for weight in weights]
+        moved = float_above(min(Fraction(2), scale * Fraction(self.basis.error) / 2))
+        root = np.zeros((size, len(energies)), self.basis.vectors.dtype)
+        root[self._states] = self.basis.vectors * np.array(roots, float)
+        return Approximate(root, SAFETY * (moved + self.basis.defect + 4 * ROUNDOFF))
+
     def leak_above(self, count: int) -> float:
         """Bound the part of any true ground state outside the lowest so many columns of Q.
 
@@ -143,3 +158,30 @@ class Levels:
         lowest, operator = self.basis.vectors[:, :count], self._within(operator)
         block = Approximate(lowest.conj().T @ (operator.matrix @ lowest), self._basis_error(operator, count))
         return Range.of_spectrum(block, 2 * self.leak_above(count))
+
+
+def range_of_part(between: Approximate, is_imaginary: bool) -> Range:
+    """Return the range of the real or the imaginary part of dag(v) M v over unit vectors v."""
+    matrix = -1j * between.matrix if is_imaginary else between.matrix
+    error = between.error + 2 * ROUNDOFF * frobenius(matrix)
+    if len(matrix) == 1:
+        return Range(float(matrix[0, 0].real), float(matrix[0, 0].real), SAFETY * error)
+    return Range.of_spectrum(Approximate((matrix + matrix.conj().T) / 2, error))
+
+
+def evolved_factors(quantity: Polynomial | Correlator) -> Sequence[Polynomial]:
+    return [quantity] if isinstance(quantity, Polynomial) else quantity.evolved
+
+
+def assembled(quantity: Polynomial | Correlator, evolved: Sequence[Approximate], sites: Sequence[Site]) -> Approximate:
+    """Return the Hermitian operator whose expectation at the start is the quantity. No factor exceeds 1."""
+    if isinstance(quantity, Polynomial):
+        return evolved[0]
+    require(quantity.summed is None, "it covers no sum over an infinite lattice")
+    matrix, error = unit_matrix(quantity.factors[0], sites)
+    for own, fixed in zip(evolved, quantity.factors[2::2], strict=True):
+        for factor in (own, unit_matrix(fixed, sites)):
+            rounding = product_rounding(len(matrix) + 1) * frobenius(matrix) * frobenius(factor.matrix)
+            matrix, error = matrix @ factor.matrix, error + factor.error * (1 + error) + rounding
+    matrix = -1j * matrix if quantity.is_imaginary else matrix
+    return Approximate((matrix + matrix.conj().T) / 2, SAFETY * (error + ROUNDOFF * frobenius(matrix)))

@@ -98,9 +98,9 @@ class EquilibriumChain:
         errors = [2 * ROUNDOFF * math.sqrt(len(tensor)) for tensor in tensors]
         return Start(tensors, errors, self.states, self.operator_charges(sector, self.levels.modulus)), count
 
-    def for_evolution(self, start: Start, chain: Chain) -> Start:
-        """Keep only the charge that the quench conserves too."""
-        modulus = math.gcd(self.levels.modulus, *(modulus_of(part.inside()) for part in chain.local.parts))
+    def for_evolution(self, start: Start, chain: Chain, modulus: int = 0) -> Start:
+        """Keep only the charge that the quench conserves too, and that by this modulus."""
+        modulus = math.gcd(modulus, self.levels.modulus, *(modulus_of(part.inside()) for part in chain.local.parts))
         if max(start.inner) > 1:
             return start._replace(charges=self.operator_charges([], modulus))
         return start._replace(charges=self.charges([replace(self.levels, modulus=modulus)]))

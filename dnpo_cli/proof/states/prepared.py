@@ -13,6 +13,7 @@ from pydantic import Field
 
 from dnpo_cli.algebra.exact import ZERO, Exact, float_above
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.proof.arguments import Array, Rational, Record
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
@@ -103,26 +104,26 @@ class Prepared(NamedTuple):
         return cls(system, start, distance, (lower - rounding, upper + rounding))
 
     def bounds_at_start(
-        self, observables: Sequence[Polynomial], bounds_of: Callable[[list[Polynomial]], list[Interval]]
+        self, observables: Sequence[Quantity], bounds_of: Callable[[list[Quantity]], list[Interval]]
     ) -> list[Interval]:
         """The energy is known to second order, so take any multiple of it out of an observable."""
-        hamiltonian, factors = self.system.hamiltonian, [self._energy_in(observable) for observable in observables]
-        rests = [own - hamiltonian.scaled(Exact(factor)) for own, factor in zip(observables, factors, strict=True)]
+        parts = [self._energy_in(own) if isinstance(own, Polynomial) else (Fraction(0), own) for own in observables]
         bounds = []
-        for rest, factor, measured in zip(rests, factors, bounds_of(rests), strict=True):
-            lower, upper = measured if rest.terms else (Fraction(0), Fraction(0))
+        for (factor, rest), measured in zip(parts, bounds_of([rest for _, rest in parts]), strict=True):
+            lower, upper = measured if rest.one_norm() else (Fraction(0), Fraction(0))
             low, high = sorted(factor * side for side in self.energy or (0, 0))
             bounds.append((lower + low, upper + high))
         return bounds
 
-    def _energy_in(self, observable: Polynomial) -> Fraction:
+    def _energy_in(self, observable: Polynomial) -> tuple[Fraction, Polynomial]:
+        """Return the multiple, and the rest."""
         hamiltonian = self.system.hamiltonian
         if self.energy is None or not hamiltonian.terms:
-            return Fraction(0)
+            return Fraction(0), observable
         word = min(hamiltonian.terms)
         factor = Fraction((observable.terms.get(word, ZERO) / hamiltonian.terms[word]).real)
-        is_mostly = factor and 2 * (observable - hamiltonian.scaled(Exact(factor))).one_norm() < observable.one_norm()
-        return factor if is_mostly else Fraction(0)
+        rest = observable - hamiltonian.scaled(Exact(factor))
+        return (factor, rest) if factor and 2 * rest.one_norm() < observable.one_norm() else (Fraction(0), observable)
 
 
 def next_level(system: EquilibriumChain, cooling: Cooling, misfit: Misfit, room: float = 1) -> Fraction:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.schedule import Leg
+from dnpo_cli.model.schedule import Leg, LocalSchedule
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.sector import states_in
 from dnpo_cli.proof.arithmetic.cholesky import deficit
@@ -40,16 +40,33 @@ MatrixOf = Callable[[Polynomial, Sequence[Site]], sparse.csr_array]
 """An entry may pass a rounding, and an addition for each word."""
 
 
+def unit_matrices(matrix_of: MatrixOf, sites: Sequence[Site]) -> Callable[[Polynomial], sparse.csr_array]:
+    @lru_cache(maxsize=300)
+    def unit_matrix(operator: Polynomial) -> sparse.csr_array:
+        matrix = matrix_of(operator.scaled(Exact(1 / (operator.one_norm() or Fraction(1)))), sites)
+        return sparse.csr_array((real_if_so(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+
+    return unit_matrix
+
+
+def schrodinger_action(
+    local: LocalSchedule, segment: int, unit_matrix: Callable[[Polynomial], sparse.csr_array]
+) -> Action:
+    """An entry of -i H v passes the roundings of the matrix, a complex product and an addition for each word."""
+    drives = [(waveform, part.inside()) for waveform, part in local.drives[segment]]
+    maps = [(-1j * unit_matrix(own)).dot for _, own in drives]
+    strengths = [Strength(waveform, own.one_norm()) for waveform, own in drives]
+    return Action.of_maps(strengths, maps, ROUNDOFF * (2 * max(len(own.terms) for _, own in drives) + 6))
+
+
 class WholeSystem:
     def __init__(self, quench: Quench, matrix_of: MatrixOf, check_time: Callable[[], None] = lambda: None) -> None:
         condition, dimension = only_condition(quench), quench.algebra.dimension
-        require(
-            isinstance(condition, GroundStates) and not quench.schedule.has_jumps, "it needs ground states, no jumps"
-        )
+        require(isinstance(condition, GroundStates), "it needs ground states")
         require(dimension ** min(quench.lattice.site_count or 99, 99) <= MAX_STATES, "its system is too large")
         assert isinstance(condition, GroundStates)
-        self._sites, self._matrix_of, self._check_time = list(quench.lattice.sites()), matrix_of, check_time
-        self._size, self.unit_matrix = dimension ** len(self._sites), cache(self._unit_matrix)
+        self._sites, self._check_time = list(quench.lattice.sites()), check_time
+        self._size, self.unit_matrix = dimension ** len(self._sites), unit_matrices(matrix_of, self._sites)
         self.local = quench.near(self._sites, quench.reach_across(self._sites) or 1)
         generator = whole_generator(quench, condition)
         require(
@@ -62,10 +79,6 @@ class WholeSystem:
         self._words = len(generator.hamiltonian.terms)
         self._error = (self._words + 3) * ROUNDOFF + UNDERFLOW
         self._error += relative_rounding(quench, condition, generator.hamiltonian.one_norm())
-
-    def _unit_matrix(self, operator: Polynomial) -> sparse.csr_array:
-        matrix = self._matrix_of(operator.scaled(Exact(1 / (operator.one_norm() or Fraction(1)))), self._sites)
-        return sparse.csr_array((real_if_so(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
 
     def blocks(self) -> list[np.ndarray]:
         labels = connected_components(abs(self.matrix), directed=False)[1]
@@ -107,6 +120,7 @@ class WholeSystem:
 
     def evolved(self, vectors: np.ndarray, legs: Sequence[Leg], tail: float) -> Iterator[tuple[Fraction, Approximate]]:
         """Yield the states at the start and after each step, with their distance from the true evolution of them."""
+        require(not self.local.schedule.has_jumps, "a state vector takes no jumps")
         whole, action_in, drift = np.zeros((self._size, vectors.shape[1]), complex), cache(self._action), 0.0
         whole[self.states] = vectors
         yield Fraction(0), Approximate(whole, drift)
@@ -117,11 +131,7 @@ class WholeSystem:
             yield step.stop, Approximate(whole, drift)
 
     def _action(self, segment: int) -> Action:
-        """An entry of -i H v passes the roundings of the matrix, a complex product and an addition for each word."""
-        drives = [(waveform, part.hamiltonian) for waveform, part in self.local.drives[segment]]
-        maps = [(-1j * self.unit_matrix(own)).dot for _, own in drives]
-        strengths = [Strength(waveform, own.one_norm()) for waveform, own in drives]
-        return Action.of_maps(strengths, maps, ROUNDOFF * (2 * max(len(own.terms) for _, own in drives) + 6))
+        return schrodinger_action(self.local, segment, self.unit_matrix)
 
     def bounds(self, observable: Polynomial, states: Approximate, distance: float, room: float = 1) -> Interval:
         """A unit vector among the true states is within D of the same sum of the computed ones, so 2 D + D^2."""

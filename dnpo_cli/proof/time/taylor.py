@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -48,6 +48,9 @@ class Action:
     """The sum errs by at most this times the sum of each bound times the size of its vector."""
     size: Callable[[np.ndarray], float] = frobenius
     """A bound on a norm that only grows with the magnitude of any entry. The flow contracts it, or a smaller one."""
+
+    def negated(self) -> Action:
+        return replace(self, strengths=[own._replace(scale=-own.scale) for own in self.strengths])
 
     @classmethod
     def of_maps(

@@ -20,6 +20,7 @@ from dnpo_cli.algebra.exact import Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import SpinAlgebra
 from dnpo_cli.model.generator import LocalGenerator
+from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
@@ -33,7 +34,7 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.boundary.light_cone import LightCone
 from dnpo_cli.proof.checker.words import observables_within
 from dnpo_cli.proof.states import dense_states
-from dnpo_cli.proof.states.dense_states import Levels, Range
+from dnpo_cli.proof.states.dense_states import Levels, Range, assembled, evolved_factors
 
 MAX_ORDER, MAX_PHASE = 60, 5
 """The second is the most that h times a bound on the norm of L may be."""
@@ -42,6 +43,7 @@ MAX_ORDER, MAX_PHASE = 60, 5
 class DenseRecipe(Argument):
     """What a replay needs with a schedule and without."""
 
+    answers = (Polynomial, Correlator)
     sites: list[Site] = Field(max_length=12)
     reach: Reach = None
     tail: TailSize
@@ -99,17 +101,21 @@ class DenseArgument(DenseRecipe):
         require(size <= MAX_SIZE and step > 0, "its cluster is too large, or its step is empty")
         generator = quench.with_reach(self.reach).fixed_generator.near(self.sites, quench.algebra)
         times = sorted({question.tau for question in questions})
-        products = float(min(times[-1] / step, Fraction(10**30))) * len(observables) * 30 * (2 + len(generator.jumps))
+        factors = sum(len(evolved_factors(own)) for own in observables)
+        products = float(min(times[-1] / step, Fraction(10**30))) * factors * 30 * (2 + len(generator.jumps))
         allowance.spend((20.0 * size**2 + 1e5) * products + 2.0 * size**3 * len(questions), 16.0 * size**2 * 40)
 
         lindblad, range_of = Lindblad(generator, self.sites, step), self.initial_range(quench)
         require(not times[-1] or lindblad.norm <= MAX_PHASE, "its step is too long")
-        boundary, proved = LightCone(generator, observables).errors(times), {}
-        for column, observable in enumerate(observables):
-            norm, own = observable.one_norm(), sorted({tau for found, tau in questions if found == observable})
-            first = self.start(observable)
-            for tau, evolved in zip(own, lindblad.evolved(first, [tau / step for tau in own], self.tail), strict=True):
-                lower, upper = range_of(evolved).bounds(boundary[times.index(tau), column])
+        proved = {}
+        for observable, own in (
+            (own, sorted({tau for found, tau in questions if found == own})) for own in observables
+        ):
+            operators, norm, positions = evolved_factors(observable), observable.one_norm(), [tau / step for tau in own]
+            boundaries = LightCone(generator, operators).errors(own).sum(axis=1)
+            evolutions = [lindblad.evolved(self.start(found), positions, self.tail) for found in operators]
+            for tau, boundary, *evolved in zip(own, boundaries, *evolutions, strict=True):
+                lower, upper = range_of(assembled(observable, evolved, self.sites)).bounds(boundary)
                 proved[observable, tau] = lower * norm, upper * norm
         return [proved[question] for question in questions]
 
@@ -153,6 +159,13 @@ class Lindblad:
         image = self._drift.conj().T @ operator + operator @ self._drift
         for left, right in self._jumps:
             image += (left @ operator) @ right
+        return image
+
+    def on_states(self, state: np.ndarray) -> np.ndarray:
+        """The adjoint map, with the same rounding."""
+        image = self._drift @ state + state @ self._drift.conj().T
+        for left, right in self._jumps:
+            image += (right @ state) @ left
         return image
 
     def evolved(self, start: Approximate, positions: Sequence[Fraction], tail: float) -> Iterator[Approximate]:

@@ -18,6 +18,7 @@ from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.boundary.driven_cone import DrivenCone
 from dnpo_cli.proof.checker.methods.dense import DenseRecipe, Lindblad
 from dnpo_cli.proof.checker.words import observables_within
+from dnpo_cli.proof.states.dense_states import assembled, evolved_factors
 from dnpo_cli.proof.time.steps import duration_of, read_legs, steps_back
 from dnpo_cli.proof.time.taylor import CHECKED_TAIL, Action, Strength, advance, vectors_held
 
@@ -35,17 +36,20 @@ class DrivenDenseArgument(DenseRecipe):
         size, local = quench.algebra.dimension ** len(self.sites), quench.near(self.sites, self.reach)
         require(size <= MAX_SIZE, "its cluster is too large")
         require(duration_of(legs) == tau <= horizon, "its legs do not end at the time of the claim")
-        products = 30.0 * sum(leg.steps for leg in legs)
+        operators = evolved_factors(observable)
+        products = 30.0 * len(operators) * sum(leg.steps for leg in legs)
         products *= max(sum(2 + len(part.jumps) for _, part in drives) for drives in local.drives)
         memory = 16.0 * size**2 * (10 + vectors_held(local.schedule))
         allowance.spend((20.0 * size**2 + 1e5) * products + 2.0 * size**3, memory)
-        boundary = DrivenCone(local, [observable], horizon).errors([tau])[0, 0]
-        (matrix, error), action_in = self.start(observable), cache(partial(self._action, local))
-        for step in steps_back(local.schedule, legs, tau):
-            matrix, _, inexact = advance(action_in(step.segment), step, matrix, CHECKED_TAIL * self.tail, True)
-            error += inexact
-            require(error < 10, "the series is too inaccurate")
-        lower, upper = self.initial_range(quench)(Approximate(matrix, SAFETY * error)).bounds(boundary)
+        boundary, evolved = DrivenCone(local, operators, horizon).errors([tau]).sum(), []
+        action_in = cache(partial(self._action, local))
+        for matrix, error in map(self.start, operators):
+            for step in steps_back(local.schedule, legs, tau):
+                matrix, _, inexact = advance(action_in(step.segment), step, matrix, CHECKED_TAIL * self.tail, True)
+                error += inexact
+                require(error < 10, "the series is too inaccurate")
+            evolved.append(Approximate(matrix, SAFETY * error))
+        lower, upper = self.initial_range(quench)(assembled(observable, evolved, self.sites)).bounds(boundary)
         return [(lower * observable.one_norm(), upper * observable.one_norm())]
 
     def _action(self, local: LocalSchedule, segment: int) -> Action:

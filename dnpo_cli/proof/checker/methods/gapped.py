@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.arguments import Allowance, Argument, Array, Legs, Question, TailSize
+from dnpo_cli.proof.arguments import Allowance, Argument, Array, Legs, Question, Record, TailSize
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.checker.methods.dense import sparse_matrix_of
 from dnpo_cli.proof.states.ground_space import MAX_STATES
@@ -20,13 +21,23 @@ Energy = Annotated[float, Field(ge=-2, le=2)]
 ORDERS, PRODUCTS_PER_OPERATION = 25, 20
 
 
-class GappedArgument(Argument):
-    serves_many = True
-    method: Literal["gapped"] = "gapped"
+class TrialStates(Record):
     vectors: Array
     """A column for each trial state, and a row for each basis state of the sector."""
     energies: list[Energy] = Field(min_length=1, max_length=MAX_STATES)
     next_level: Energy
+
+    def read(self, system: WholeSystem, allowance: Allowance) -> tuple[np.ndarray, list[float], float]:
+        """Return the arguments of `WholeSystem.distance`, once its factorization is paid for."""
+        vectors = self.vectors.values("vectors", len(system.states), len(self.energies))
+        sizes, entry = list(map(len, system.blocks())), max(vectors.itemsize, system.matrix.dtype.itemsize)
+        allowance.spend(sum(size**3 for size in sizes) / 3 / PRODUCTS_PER_OPERATION, 0.7 * entry * max(sizes) ** 2)
+        return vectors, self.energies, self.next_level
+
+
+class GappedArgument(TrialStates, Argument):
+    serves_many = True
+    method: Literal["gapped"] = "gapped"
     legs: Legs
     """The time of the claim is 0, or the end of one."""
     tail: TailSize
@@ -36,12 +47,10 @@ class GappedArgument(Argument):
         ends = [0, *accumulate(leg.length * leg.steps for leg in legs)]
         require(times <= set(ends), "no leg ends at the time of the claim")
         system, legs = WholeSystem(quench, sparse_matrix_of), legs[: ends.index(max(times))]
-        vectors = self.vectors.values("vectors", len(system.states), len(self.energies))
-        sizes, words = list(map(len, system.blocks())), sum(len(part.hamiltonian.terms) for part in system.local.parts)
-        evolving = ORDERS * sum(leg.steps for leg in legs) * (vectors.size * words + 1e5)
-        operations = sum(size**3 for size in sizes) / 3 / PRODUCTS_PER_OPERATION + evolving
-        allowance.spend(operations, 0.7 * max(vectors.itemsize, system.matrix.dtype.itemsize) * max(sizes) ** 2)
-        distance, proved = system.distance(vectors, self.energies, self.next_level), {}
+        vectors, _, _ = trial = self.read(system, allowance)
+        words = sum(len(part.hamiltonian.terms) for part in system.local.parts)
+        allowance.spend(ORDERS * sum(leg.steps for leg in legs) * (vectors.size * words + 1e5), 0)
+        distance, proved = system.distance(*trial), {}
         for tau, states in system.evolved(vectors, legs, CHECKED_TAIL * self.tail):
             for question in (question for question in questions if question.tau == tau):
                 proved[question] = system.bounds(question.observable, states, distance)
