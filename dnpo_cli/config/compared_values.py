@@ -16,7 +16,7 @@ from dnpo_cli.config.files.text import read_text
 from dnpo_cli.config.samples import COLUMNS
 from dnpo_cli.errors import InputError
 
-TIME_NAMES = ("tau", "t", "time")
+AXIS_NAMES = {"tau": ("tau", "t", "time"), "omega": ("omega", "w", "ω", "frequency")}
 ROUND_OFF = 1e-6
 """An imaginary part up to this, of the real part or of 1, is taken for a simulator's round-off."""
 _COMPLEX = re.compile(rf"\(?(?:([+-]?{DECIMAL})(?=[+-]))?\+?([+-]?{DECIMAL})j\)?")
@@ -24,10 +24,10 @@ _COMPLEX = re.compile(rf"\(?(?:([+-]?{DECIMAL})(?=[+-]))?\+?([+-]?{DECIMAL})j\)?
 log = logging.getLogger("dnpo")
 
 
-def read_values(path: Path, labels: Collection[str], swept: Collection[str]) -> list[Record]:
+def read_values(path: Path, labels: Collection[str], swept: Collection[str], axis: str = "tau") -> list[Record]:
     """Return one record for each value, with the columns tau and value, and maybe observable, error and swept ones."""
     by_column = {label.lower(): label for label in labels if label and label.lower() not in (*COLUMNS, *swept)}
-    records, time = _with_time(path, [name for name in TIME_NAMES if name not in swept], by_column)
+    records, time = _with_time(path, [name for name in AXIS_NAMES[axis] if name not in swept], by_column)
     if not records:
         return []
     names = records[0].cells.keys()
@@ -54,7 +54,10 @@ def _with_time(path: Path, time_names: list[str], by_column: dict[str, str]) -> 
             header = COLUMNS[: len(cells)]
             log.warning("%s has no header, so its columns are read as %s", path, ", ".join(header))
             return records_in(path, lines, header[:2], header), "tau"
-    raise InputError(f"{path}: found no header with the columns tau and value, or tau and an observable of the table")
+    name = next(iter(time_names), "tau")
+    raise InputError(
+        f"{path}: found no header with the columns {name} and value, or {name} and an observable of the table"
+    )
 
 
 def _observable_columns(record: Record, labels: Collection[str], by_column: dict[str, str]) -> dict[str, str]:

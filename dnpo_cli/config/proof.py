@@ -1,8 +1,11 @@
 """From a proof file to the statement that the checker is given."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import yaml
 from pydantic import ValidationError
@@ -10,22 +13,28 @@ from pydantic import ValidationError
 from dnpo_cli.algebra.exact import from_printed, from_rational_text
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.text import read_bytes
+from dnpo_cli.config.quench.correlators import check_at_start, read_correlator
+from dnpo_cli.config.quench.derived import read_derived
 from dnpo_cli.config.quench.model import read_quench
 from dnpo_cli.config.quench.observables import read_observables
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.schema import MODEL_KEYS, QuenchFile
+from dnpo_cli.config.spectrum import spectrum_of
 from dnpo_cli.errors import InputError
+from dnpo_cli.model.quantities.quantity import unit_of
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.arguments import FORMAT, VERSIONS, Argument, Proof
-from dnpo_cli.proof.checker.claims import Statement
+from dnpo_cli.proof.arguments import FORMAT, MAX_ARGUMENTS, VERSIONS, Argument, Claim, Proof
+from dnpo_cli.proof.checker.claims import CompoundStatement, Statement
 from dnpo_cli.proof.checker.methods import read_argument
+from dnpo_cli.proof.compounds.interface import Compound
+from dnpo_cli.proof.compounds.spectrum import Spectrum
 
 MAX_PROOF_BYTES = 4_000_000_000
 
 
 @dataclass(frozen=True)
 class ProofFile:
-    statement: Statement
+    statement: Statement | CompoundStatement
     sentence: str
     """What it proves, if it holds."""
 
@@ -35,6 +44,7 @@ class ProofReader:
 
     def __init__(self) -> None:
         self._models: dict[tuple[str, bool], tuple[Quench, OperatorReader]] = {}
+        self._spectra: dict[tuple[int, str, str], Spectrum] = {}
 
     def read(self, path: Path) -> ProofFile:
         proof, arguments = _validated(path)
@@ -43,17 +53,45 @@ class ProofReader:
             raise InputError(f"{path}: its model has an unknown key, or its claim has only one side")
         quench, reader = self._model(path, proof)
         document = Document(str(path), {})
-        (observable,) = read_observables(reader.in_document(document), [claim.observable]).values()
+        reader, setting = reader.in_document(document), f"{quench.lattice.describe()}, from {quench.describe_start()}"
         with document.at("claim"):
             tau = from_printed(claim.tau)
-            sides = [from_printed(text) for text in (claim.lower, claim.upper) if text is not None]
-        claimed = (sides[0], sides[1]) if sides else None
-        statement = Statement(quench, observable.operator, from_rational_text(proof.scale), tau, claimed, arguments)
-        setting = f"{quench.lattice.describe()}, from {quench.describe_start()}"
+            sides = [_side(claim, text) for text in (claim.lower, claim.upper) if text is not None]
+            claimed = (sides[0], sides[1]) if sides else None
+            statement: Statement | CompoundStatement
+            if claim.kind == "observable":
+                if len(arguments) > MAX_ARGUMENTS:
+                    raise InputError(f"it has more than {MAX_ARGUMENTS} arguments")
+                (observable,) = read_observables(reader, [claim.observable]).values()
+                statement = Statement(
+                    quench, observable.operator, from_rational_text(proof.scale), tau, claimed, arguments
+                )
+            else:
+                compound, place = self._compound(reader, quench, claim), Decimal(claim.tau)
+                statement = CompoundStatement(
+                    compound, place, claimed, _parts(quench, compound, place, proof, arguments)
+                )
         if claimed is None:
             return ProofFile(statement, f"no initial state meets the conditions ({setting})")
-        bounds = f"{claim.lower} <= <{observable.label}> <= {claim.upper}"
-        return ProofFile(statement, f"{bounds} at tau = {claim.tau} ({setting})")
+        return ProofFile(statement, f"{_sentence(claim)} ({setting})")
+
+    def _compound(self, reader: OperatorReader, quench: Quench, claim: Claim) -> Compound:
+        text, sampling = claim.observable, claim.sampling
+        if claim.kind != "spectrum":
+            if from_printed(claim.tau) < 0:
+                raise InputError("tau is negative")
+            if claim.kind == "derived":
+                return read_derived(reader, quench, claim.label, text, ("claim",))
+            part = read_correlator(reader, quench, claim.label, text)[claim.kind == "im"]
+            if not from_printed(claim.tau):
+                check_at_start(part)
+            return part
+        if sampling is None or not (Decimal(sampling.step) and Decimal(sampling.broadening)):
+            raise InputError("a spectrum needs a sampling, with a step and a broadening above 0")
+        if (key := (id(quench), text, sampling.broadening)) not in self._spectra:
+            parts = read_correlator(reader, quench, text, text)
+            self._spectra[key] = spectrum_of(quench, parts, Decimal(sampling.broadening))
+        return replace(self._spectra[key], step=Decimal(sampling.step), samples=sampling.samples)
 
     def _model(self, path: Path, proof: Proof) -> tuple[Quench, OperatorReader]:
         neel_by_index = proof.version < 3
@@ -66,6 +104,30 @@ class ProofReader:
         except RecursionError:
             raise InputError(f"{path}: its model is nested too deep") from None
         return self._models[key]
+
+
+def _side(claim: Claim, text: str) -> Any:
+    return float(text) if claim.kind != "observable" and text in ("inf", "-inf") else from_printed(text)
+
+
+def _sentence(claim: Claim) -> str:
+    text, place = " ".join(claim.observable.split()), f"tau = {claim.tau}"
+    subject = {"observable": f"<{text}>", "derived": text, "re": f"Re <{text}>", "im": f"Im <{text}>"}.get(claim.kind)
+    if subject is None and claim.sampling is not None:
+        subject, place = f"the spectrum of <{text}>", f"omega = {claim.tau}, broadened by {claim.sampling.broadening}"
+    return f"{claim.lower} <= {subject} <= {claim.upper} at {place}"
+
+
+def _parts(
+    quench: Quench, compound: Compound, place: Decimal, proof: Proof, arguments: list[Argument]
+) -> list[Statement]:
+    leaves, uses = compound.leaves(place), proof.uses or []
+    if len(uses) != len(leaves) or any(number >= len(arguments) for own in uses for number in own):
+        raise InputError("it does not list arguments for each part of its formula")
+    return [
+        Statement(quench, quantity, unit_of(quantity).scale, Fraction(tau), None, [arguments[k] for k in own])
+        for (quantity, tau), own in zip(leaves, uses, strict=True)
+    ]
 
 
 def _validated(path: Path) -> tuple[Proof, list[Argument]]:

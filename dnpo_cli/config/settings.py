@@ -7,12 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from dnpo_cli.config.methods import BEST, DEFAULT, METHODS
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.model.problem import Hierarchy, Problem
 from dnpo_cli.model.quench import Level, Observable, Quench
+from dnpo_cli.proof.compounds.interface import Compound
 from dnpo_cli.solvers.settings import SolverSettings
 
 GENERAL_TOLERANCE = 1e-8
@@ -79,6 +80,15 @@ class QuenchConfig:
     goal: Goal = field(default_factory=Goal)
     profiles: tuple[tuple[str, ...], ...] = ()
     """For each entry of `profile`, the labels of its observables."""
+    compounds: tuple[Compound, ...] = ()
+    """The rows of `correlators` and `derived`, or spectra."""
+    axis: Literal["tau", "omega"] = "tau"
+    """What `times` are."""
+
+    @property
+    def rows(self) -> tuple[Observable | Compound, ...]:
+        """Those of each time, in the order of the table."""
+        return (*self.observables, *self.compounds)
 
 
 @dataclass(frozen=True)

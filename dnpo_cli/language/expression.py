@@ -229,7 +229,7 @@ class Evaluator:
         if is_operator_at_number:
             self.warn(
                 "an operator followed by (number) is read as their product, not as the operator at a time; "
-                "times go under tau, and there are no two-time correlators. For the product write *",
+                "times go under tau, and two times under correlators. For the product write *",
                 called.position,
             )
         elif isinstance(argument, Name) and argument.name == TIME_NAME and TIME_NAME not in self.parameters:
@@ -301,7 +301,8 @@ class Evaluator:
         if name == TIME_NAME:
             raise InputError(
                 "t is the time, and has a meaning only in the hamiltonian and the jumps of the evolution: "
-                "not in an observable, an initial state or a parameter, nor inside sum(...) or mean(...)"
+                "not in an observable, an initial state or a parameter, nor inside sum(...) or mean(...). "
+                "An operator at a time, as in Z0(t) Z1(0), goes under correlators"
             )
         raise InputError(f"unknown name '{name[:40]}'; {suggestion(name[:40], self.known_names())}")
 

@@ -21,7 +21,7 @@ SPIN_FIVE = ["lattice.spin=5", "hamiltonian.bonds=Sz0 Sz1", "observables=Sz0"]
         (["tau=0:0.1:0.3"], ["tau=0"], "gives only tau = 0; for steps of 0.1 up to 0.3 write 0:0.3:0.1"),
         ([*SPIN_FIVE, "initial_state.product=10"], [*SPIN_FIVE, "initial_state.product=[1, 0]"], "[10] for one level"),
         (["observables={sites: Z0}"], ["observables=Z0"], "'sites' is read as the label"),
-        (["observables=Z0(0.5) Z0(2)"], ["observables=1"], "no two-time correlators"),
+        (["observables=Z0(0.5) Z0(2)"], ["observables=1"], "two times under correlators"),
         (["initial_state={measured: {Z0: 1}, period: 2}"], ["initial_state={measured: {Z0: 1}}"], "has no effect"),
         (["hamiltonian.terms=(0.5+1e-17j) X0"], ["hamiltonian.terms=0.5 X0"], "Hermitian part is used"),
         (["hamiltonian.sites=1e-17j X0"], [], "Hermitian part is used"),

@@ -46,6 +46,11 @@ class Record:
             raise self.error(f"{column}: {error}") from None
         return Decimal(text)
 
+    def side(self, column: str) -> Decimal | None:
+        """Like `number`, for a bound, which may be infinite."""
+        text = self.cells.get(column, "").removeprefix("'").lower()
+        return Decimal(text) if text in ("inf", "-inf") else self.number(column)
+
     def required_number(self, column: str) -> Decimal:
         if (number := self.number(column)) is None:
             raise self.error(f"{column} is empty")

@@ -19,6 +19,7 @@ from dnpo_cli.language.syntax import Node, tokens_of
 from dnpo_cli.language.template import Template, template_of
 from dnpo_cli.model.lattice import Grid, Lattice, check_coordinates
 from dnpo_cli.model.operator_sum import Period, common_period
+from dnpo_cli.model.quantities.correlator import Translations
 from dnpo_cli.model.stencil import Placing, Stencil, graph_placings, placeholder_stencils, unit_step
 
 MAX_GATHERED = 100_000
@@ -41,8 +42,11 @@ class Expressions:
 
     def direct(self, text: str) -> Polynomial:
         """Read an expression with real sites. Like all that is read here, it is still to be settled."""
+        return self.evaluator(text).whole()
+
+    def evaluator(self, text: str) -> Evaluator:
         vocabulary, setting = self._with_real_sites(text)
-        return Evaluator(text, vocabulary, self.parameters, setting).whole()
+        return Evaluator(text, vocabulary, self.parameters, setting)
 
     def direct_in_time(self, text: str) -> Timed:
         if not self.has_time or TIME_NAME not in text or all(token.text != TIME_NAME for token in tokens_of(text)):
@@ -117,21 +121,34 @@ class Expressions:
             self.check_translatable(site)
 
     def _gathered(self, text: str, name: str, argument: Node) -> Polynomial:
+        if name == "sum" and self.lattice.site_count is None:
+            raise InputError("a sum over an infinite lattice has no finite value; use mean")
+        total, count, _ = self._total(text, name, argument)
+        return total if name == "sum" else total.scaled(Exact(Fraction(1, count)))
+
+    def summed_over_cell(self, text: str, argument: Node) -> tuple[Polynomial, Translations]:
+        """Return a sum over an infinite lattice as its part in one unit cell, and the shifts that give the rest."""
+        grid, (total, _, cell) = self.lattice, self._total(text, "sum", argument)
+        assert isinstance(grid, Grid)
+        return total, Translations(
+            grid, tuple(0 if length else step for length, step in zip(grid.lengths, cell, strict=True))
+        )
+
+    def _total(self, text: str, name: str, argument: Node) -> tuple[Polynomial, int, Period]:
+        """Return it with the number of its terms, and the unit cell that it runs over."""
         template, places = self.repeated(text, argument)
         cell = self.list_cell(template)
         if self.lattice.site_count is None:
-            if name == "sum":
-                raise InputError("a sum over an infinite lattice has no finite value; use mean")
             if self.unit_cell is None:
-                raise InputError("mean needs a unit cell, and a wall or a changed site leaves none; use profile")
+                raise InputError(f"{name} needs a unit cell, and a wall or a changed site leaves none; use profile")
             cell = common_period([cell, self.unit_cell]) or ()
         count = sum(place.count(cell) if isinstance(place, Stencil) else 1 for place in places)
         if not count:
             raise InputError(f"it fits nowhere on the {self.lattice.describe()}")
         if count > MAX_GATHERED:
             raise InputError(f"it has {count:,} terms, and the limit is {MAX_GATHERED:,}; try an infinite lattice")
-        total = Polynomial.total(self.algebra, (template.placed(found.__getitem__) for found in _all(places, cell)))
-        return total if name == "sum" else total.scaled(Exact(Fraction(1, count)))
+        terms = (template.placed(found.__getitem__) for found in _all(places, cell))
+        return Polynomial.total(self.algebra, terms), count, cell
 
 
 def _all(places: list[Stencil] | list[Placing], cell: Period) -> Iterator[Placing]:

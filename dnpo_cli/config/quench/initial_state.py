@@ -4,7 +4,6 @@ import logging
 from fractions import Fraction
 from typing import Any
 
-from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.config.quench.lattice import per_axis
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.product_state import read_product
@@ -19,7 +18,7 @@ from dnpo_cli.model.states.base import StateCondition, StateSet
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.measured import Measurement
-from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.product import ProductState, mixed_site
 from dnpo_cli.model.states.steady import SteadyStates
 
 KEY = "initial_state"
@@ -76,8 +75,7 @@ def read_state(reader: OperatorReader, section: StateSection) -> InitialState:
         case []:
             raise document.error((KEY,), f"give one of product, {', '.join(SET_READERS)} or measured")
         case [GibbsStates(beta=0, sector=())]:
-            levels = range(reader.algebra.dimension)
-            return ProductState((1,) * axes, {(0,) * axes: {(j, j): Exact(Fraction(1, len(levels))) for j in levels}})
+            return ProductState((1,) * axes, {(0,) * axes: mixed_site(reader.algebra.dimension)})
     return StateSet(tuple(conditions), axes, period)
 
 

@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
 from dnpo_cli.config.methods import BEST, METHODS
+from dnpo_cli.config.quench.correlators import check_at_start
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.quench.model import read_quench
-from dnpo_cli.config.quench.observables import read_observables, read_profile
-from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.quench.rows import read_rows
 from dnpo_cli.config.quench.schedule import times_within
 from dnpo_cli.config.quench.schema import HierarchySection, QuenchFile
 from dnpo_cli.config.settings import Goal, QuenchConfig
@@ -20,7 +19,7 @@ from dnpo_cli.config.times import option_times, read_times
 from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scalar
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice
-from dnpo_cli.model.quench import Level, Observable, Width
+from dnpo_cli.model.quench import Level, Width
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.settings import SolverSettings
 
@@ -72,18 +71,21 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
     file = document.validated(QuenchFile)
     quench, reader = read_quench(document, file)
-    observables, profiles = _read_all_observables(reader, file)
+    rows = read_rows(reader, quench, file)
     parameters = reader.parameters
     with document.at("tau"):
         if file.tau is None:
             raise InputError("this key is missing; give the times here or with --tau")
         times = times_within(quench.schedule, read_times(file.tau, parameters))
+        for formula in () if times[0] else rows.formulas.values():
+            check_at_start(formula)
     if any(times) and file.hamiltonian is None and file.jumps is None and file.schedule is None:
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
     hierarchy, goal = file.hierarchy or HierarchySection(), _read_goal(document, file, parameters)
+    is_beyond_sdp = quench.has_sector or not all(formula.is_of_expectations for formula in rows.formulas.values())
     return QuenchConfig(
         quench,
-        observables,
+        tuple(rows.observables.values()),
         times,
         _read_level(document, hierarchy, quench.lattice),
         read_solver(document, file.solver),
@@ -91,25 +93,10 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         hierarchy.symmetry,
         document.name,
         document.tree,
-        replace(goal, method=goal.method or BEST) if quench.has_sector else goal,
-        profiles,
+        replace(goal, method=goal.method or BEST) if is_beyond_sdp else goal,
+        tuple(rows.profiles),
+        tuple(rows.formulas.values()),
     )
-
-
-def _read_all_observables(
-    reader: OperatorReader, file: QuenchFile
-) -> tuple[tuple[Observable, ...], tuple[tuple[str, ...], ...]]:
-    """Return them, and the labels of each profile. One that is both listed and in a profile gets one row."""
-    if file.observables is None and not file.profile:
-        raise reader.document.error(("observables",), "this key is missing; list them as in [Z0], or give a profile")
-    found = {} if file.observables is None else read_observables(reader, file.observables)
-    profiles = [read_profile(reader, section, index) for index, section in enumerate(file.profile)]
-    for observable in chain.from_iterable(profiles):
-        if found.setdefault(observable.label, observable).operator != observable.operator:
-            raise reader.document.error(("profile",), f"'{observable.label[:40]}' is the label of another observable")
-    if not found:
-        raise reader.document.error(("observables",), "list at least one, as in [Z0]")
-    return tuple(found.values()), tuple(tuple(dict.fromkeys(row.label for row in rows)) for rows in profiles)
 
 
 def _read_goal(document: Document, file: QuenchFile, parameters: Parameters) -> Goal:

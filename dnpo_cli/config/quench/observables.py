@@ -17,14 +17,16 @@ from dnpo_cli.model.stencil import Placing, Stencil
 MAX_PROFILE_ROWS = 10_000
 
 
-def read_observables(reader: OperatorReader, written: Any) -> dict[str, Observable]:
-    entries: list[tuple[str | int, Any, Any]]
+def labelled(written: Any) -> list[tuple[str | int, Any, Any]]:
+    """Return the key, the label and the text of each entry of a list or a mapping."""
     if isinstance(written, dict):
-        entries = [(label, label, text) for label, text in written.items()]
-    else:
-        entries = [(index, text, text) for index, text in enumerate(as_list(written))]
+        return [(label, label, text) for label, text in written.items()]
+    return [(index, text, text) for index, text in enumerate(as_list(written))]
+
+
+def read_observables(reader: OperatorReader, written: Any) -> dict[str, Observable]:
     found: dict[str, Observable] = {}
-    for key, label, text in entries:
+    for key, label, text in labelled(written):
         with reader.document.at("observables", key):
             operator, label = reader.hermitian(text, "the observable", ("observables", key)), " ".join(label.split())
             if label.lower() in OperatorsSection.model_fields and label != text:
@@ -43,18 +45,18 @@ def read_profile(reader: OperatorReader, section: ProfileSection, index: int) ->
     """Each row is read from its own label, so a proof file needs nothing else."""
     with reader.document.at("profile", index):
         text = " ".join(section.term.split())
-        placings = _placings(reader, section, reader.repeated(text)[1])
+        placings = profile_placings(reader, section, text)
         labels = [moved_text(text, placing.__getitem__) for placing in placings]
         return [
             Observable(label, reader.hermitian(label, "the observable", ("profile", index)), label) for label in labels
         ]
 
 
-def _placings(reader: OperatorReader, section: ProfileSection, places: Sequence[Stencil | Placing]) -> list[Placing]:
+def profile_placings(reader: OperatorReader, section: ProfileSection, text: str) -> list[Placing]:
     """`from` and `to` limit the first site of the term."""
     firsts, lasts = (_limits(written, reader.lattice.dimensions) for written in (section.first, section.last))
     found: list[Placing] = []
-    for place in places:
+    for place in reader.repeated(text)[1]:
         if isinstance(place, Stencil):
             shifts = _shifts(place, firsts, lasts)
             if len(found) + prod(map(len, shifts)) > MAX_PROFILE_ROWS:

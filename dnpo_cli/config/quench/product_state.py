@@ -14,7 +14,7 @@ from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.values import as_list, keyword, real_scalar, scalar, text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Graph, Grid, box, site_name
-from dnpo_cli.model.states.product import ProductState, Wall, bloch_site, pure_site
+from dnpo_cli.model.states.product import ProductState, Wall, bloch_site, mixed_site, pure_site
 
 _SITE_FORMS = ("bloch", "amplitudes")
 _PARTS = ("pattern", "left", "right", "at", "except")
@@ -160,7 +160,9 @@ def _site_state(reader: OperatorReader, entry: Any) -> ExactMatrix:
     levels |= {str(level): level for level in range(dimension)}
     if text_value(entry).isdecimal() and entry not in levels:
         raise InputError(f"there is no level {entry[:20]}; levels count from 0 (up) to {dimension - 1} (down)")
-    name = keyword(entry, [*levels, *_EQUATOR])
+    name = keyword(entry, [*levels, *_EQUATOR, "mixed"])
+    if name == "mixed":
+        return mixed_site(dimension)
     if name in levels:
         return pure_site([ONE if level == levels[name] else ZERO for level in range(dimension)])
     amplitudes, phase = [], ONE

@@ -32,6 +32,7 @@ class PairsSection(Section):
 
 class ProfileSection(Section):
     term: str
+    against: str | None = None
     first: OneOrMore[str] | None = Field(default=None, alias="from")
     last: OneOrMore[str] | None = Field(default=None, alias="to")
 
@@ -92,6 +93,8 @@ class QuenchFile(LindbladSection):
     schedule: ScheduleSection | None = None
     initial_state: StateSection
     observables: Any = None
+    correlators: Any = None
+    derived: Any = None
     profile: OneOrMore[Annotated[ProfileSection, short_for("term")]] = Field(default_factory=list)
     tau: Any = None
     hierarchy: HierarchySection | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import product
@@ -30,6 +30,8 @@ class SweptConfigs:
     """In the order of the table."""
     document: Document | None = field(default=None, repr=False)
     tau: str | None = None
+    finish: Callable[[QuenchConfig], QuenchConfig] = field(default=replace, repr=False)
+    """It is applied to each config that is read."""
 
     @classmethod
     def single(cls, config: QuenchConfig) -> SweptConfigs:
@@ -54,7 +56,7 @@ class SweptConfigs:
             return self.configs[point]
         assert self.document is not None
         try:
-            return quench_config(self.document_at(point, self.document), self.tau)
+            return self.finish(quench_config(self.document_at(point, self.document), self.tau))
         except InputError as error:
             raise InputError(f"with {self.describe(point)}: {error}") from None
 
@@ -66,11 +68,12 @@ def load_sweep(
     columns: Collection[str],
     tau: str | None,
     solver: str | None,
+    finish: Callable[[QuenchConfig], QuenchConfig] = replace,
 ) -> SweptConfigs:
     """`sweeps` are the texts of the options, and `columns` the names that a swept parameter must not have."""
     document = with_options(Document.read(path), overrides, solver)
     if not sweeps:
-        return SweptConfigs.single(quench_config(document, tau))
+        return SweptConfigs.single(finish(quench_config(document, tau)))
     values: dict[str, tuple[Decimal, ...]] = {}
     parameters = read_parameters(document, document.parameters, OPERATOR_NAME)
     for text in sweeps:
@@ -84,10 +87,10 @@ def load_sweep(
             raise InputError(f"--sweep {text[:60]}: {error}") from None
     if (count := prod(map(len, values.values()))) > MAX_POINTS:
         raise InputError(f"--sweep: there are {count:,} combinations of values, and the limit is {MAX_POINTS:,}")
-    swept = SweptConfigs(tuple(values), {}, document, tau)
+    swept = SweptConfigs(tuple(values), {}, document, tau, finish)
     for point in product(*values.values()):
         config = swept.configs[point] = swept.config_at(point)
-        if count * len(config.times) * len(config.observables) > MAX_ROWS:
+        if count * len(config.times) * len(config.rows) > MAX_ROWS:
             raise InputError(f"--sweep: the table would have more than {MAX_ROWS:,} rows, which is the limit")
     return swept
 

@@ -1,0 +1,199 @@
+"""The key `correlators`: sums of products of operators, each at the time t or 0."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+from dnpo_cli.algebra.exact import ONE, Exact
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import settled
+from dnpo_cli.config.quench.expressions import Expressions
+from dnpo_cli.errors import InputError
+from dnpo_cli.language.expression import check_size
+from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
+from dnpo_cli.model.quantities.correlator import Correlator, Translations, part_of_operator
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation, Term
+
+TIME_MARK = re.compile(r"(?<=[\w)\]])\s*\(\s*(t|0)\s*\)")
+MAX_TERMS, MAX_FACTORS, MAX_WORDS_AT_START = 100, 16, 200_000
+
+
+class Factor(NamedTuple):
+    operator: Polynomial
+    is_evolved: bool = False
+    summed: Translations | None = None
+    """For a sum over an infinite lattice, of which the operator is one unit cell."""
+
+
+Product = list[Factor]
+
+
+def read_correlator(reader: Expressions, quench: Quench, label: str, text: str) -> tuple[Formula, Formula]:
+    """Return its real and its imaginary part."""
+    products = [_merged(own) for own in _Text(reader, text).products()]
+    real, imaginary = (
+        Operation("+", tuple(_term(quench, own, is_imaginary) for own in products)) for is_imaginary in (False, True)
+    )
+    return Formula(f"{label}.re", text, "re", real), Formula(f"{label}.im", text, "im", imaginary)
+
+
+def check_at_start(formula: Formula) -> None:
+    """At the time 0 the factors are multiplied out."""
+    for found in (atom.quantity for atom in formula.atoms if isinstance(atom.quantity, Correlator)):
+        if prod(len(factor.terms) for factor in found.factors) > MAX_WORDS_AT_START:
+            raise InputError(f"at tau = 0, {formula.label[:40]} has too many terms; start at a later time")
+
+
+class _Text:
+    """The grammar takes Z0(t) for the product of Z0 and t. The marks say which of its operands are times."""
+
+    def __init__(self, reader: Expressions, text: str) -> None:
+        self._reader, self._text, self._evaluator = reader, text, reader.evaluator(text)
+        self._marks = {found.start(1): found[1] == "t" for found in TIME_MARK.finditer(text)}
+
+    def products(self) -> list[Product]:
+        if not self._has_time(tree := self._evaluator.tree):
+            raise self._untimed(tree)
+        return self._expanded(tree)
+
+    def _untimed(self, node: Node) -> ExpressionError:
+        cause = "this factor has no time; follow each operator or bracket by (t) or (0), as in (Z0 Z1)(t) Z3(0)"
+        return ExpressionError(cause, self._text, node.position)
+
+    def _is_mark(self, node: Node) -> bool:
+        return not isinstance(node, Chain | Power) and node.position in self._marks
+
+    def _has_time(self, node: Node) -> bool:
+        if isinstance(node, Chain):
+            return any(self._is_mark(operand) or self._has_time(operand) for _, operand in node.operands)
+        if isinstance(node, Power):
+            return self._is_mark(node.base) or self._has_time(node.base)
+        return isinstance(node, Name) and any(map(self._has_time, node.arguments or ()))
+
+    def _number(self, value: Exact) -> Factor:
+        return Factor(Polynomial.scalar(self._reader.algebra, value))
+
+    def _expanded(self, node: Node) -> list[Product]:
+        if not self._has_time(node):
+            value = settled(check_size(self._evaluator.value(node)))
+            if not value.is_scalar():
+                raise self._untimed(node)
+            return [[Factor(value)]]
+        if not isinstance(node, Chain):
+            cause = "a time goes after the whole function or power, as in dag(Sp0)(t) or (Sz0^2)(t)"
+            raise ExpressionError(cause, self._text, node.position)
+        if not node.is_sum:
+            choices = self._choices(node.operands)
+            self._check_count(prod(map(len, choices)))
+            return [[factor for part in parts for factor in part] for parts in product(*choices)]
+        signs = {"+": [], "-": [self._number(-ONE)]}
+        found = [[*signs[sign], *own] for sign, operand in node.operands for own in self._expanded(operand)]
+        self._check_count(len(found))
+        return found
+
+    def _check_count(self, count: int) -> None:
+        if count > MAX_TERMS:
+            raise InputError(f"it has over {MAX_TERMS} terms; put a sum in one bracket, as in (Z0 + Z1)(t)")
+
+    def _choices(self, operands: Sequence[tuple[str, Node]]) -> list[list[Product]]:
+        choices, waiting = [], list(operands[::-1])
+        while waiting:
+            sign, node = waiting.pop()
+            if sign == "/":
+                divisor = self._evaluator.scalar(node, "a divisor")
+                inverse = self._evaluator.raised(divisor, self._number(-ONE).operator)
+                choices.append([[Factor(settled(check_size(inverse)))]])
+            elif self._is_mark(node) or (waiting and self._is_mark(waiting[-1][1]) and self._has_time(node)):
+                raise ExpressionError("this factor has two times", self._text, node.position)
+            elif waiting and self._is_mark(waiting[-1][1]):
+                choices.append([[self._factor(node, self._marks[waiting.pop()[1].position])]])
+            else:
+                choices.append(self._expanded(node))
+        return choices
+
+    def _factor(self, node: Node, is_evolved: bool) -> Factor:
+        if isinstance(node, Chain) and len(node.operands) == 1:  # a minus sign
+            found = self._factor(node.operands[0][1], is_evolved)
+            return found._replace(operator=-found.operator)
+        is_sum = isinstance(node, Name) and node.name == "sum" and len(node.arguments or ()) == 1
+        if is_sum and self._reader.lattice.site_count is None:
+            assert isinstance(node, Name) and node.arguments
+            operator, summed = self._reader.summed_over_cell(self._text, node.arguments[0])
+            return Factor(settled(check_size(operator)), is_evolved, summed)
+        operator, has_mean = self._evaluator.value_with_mean(node)
+        if has_mean:
+            cause = "on an infinite lattice a factor cannot be a mean; write sum(Z0)(t) Z0(0)"
+            raise ExpressionError(cause, self._text, node.position)
+        if operator.is_scalar() and isinstance(node, Name) and node.name in self._reader.parameters:
+            raise ExpressionError(f"{node.name} is a number, and only operators have times", self._text, node.position)
+        return Factor(settled(check_size(operator)), is_evolved)
+
+
+def _merged(factors: Product) -> Product:
+    """Multiply neighbours of one time, and numbers into the rest. At least one factor is left."""
+    merged = [factors[0]]
+    for factor in factors[1:]:
+        while merged and (joined := _joined(merged[-1], factor)) is not None:
+            factor, _ = joined, merged.pop()
+        merged.append(factor)
+    if len(merged) > MAX_FACTORS:
+        raise InputError(f"it changes between the two times more than {MAX_FACTORS} times, which is the limit")
+    return merged
+
+
+def _joined(left: Factor, right: Factor) -> Factor | None:
+    numbers = [own.operator.is_scalar() and own.summed is None for own in (left, right)]
+    if not any(numbers) and (left.is_evolved != right.is_evolved or left.summed or right.summed):
+        return None
+    if len(left.operator.terms) * len(right.operator.terms) > MAX_WORDS_AT_START:
+        raise InputError("the expression expands to too many terms")
+    return (right if numbers[0] else left)._replace(operator=check_size(left.operator * right.operator))
+
+
+def _term(quench: Quench, factors: Product, is_imaginary: bool) -> Term:
+    if quench.schedule.has_jumps and sum(factor.is_evolved for factor in factors) > 1:
+        raise InputError("it is out of time order, and with jumps the quantum regression rule gives that no value")
+    summed = next((factor.summed for factor in factors if factor.summed), None)
+    if summed is not None:
+        factors = _without_traces(quench, factors)
+    while quench.starts_maximally_mixed and len(factors) > 1 and (factors[-1].is_evolved or not factors[0].is_evolved):
+        factors = _merged([*factors[1:], factors[0]])  # a trace is cyclic
+    if not all(factor.operator.terms for factor in factors):
+        return Constant(Fraction(0))
+    if len(factors) == 1:
+        return Atom(part_of_operator(factors[0].operator, is_imaginary), not factors[0].is_evolved)
+    sizes = [factor.operator.one_norm() for factor in factors]
+    units = [factor.operator.scaled(Exact(1 / size)) for factor, size in zip(factors, sizes, strict=True)]
+    one = [Polynomial.scalar(quench.algebra, ONE)]
+    units = [*(one if factors[0].is_evolved else []), *units, *(one if factors[-1].is_evolved else [])]
+    weight = prod(sizes, start=Fraction(1))
+    if weight > 10**200:
+        raise InputError("its coefficients multiply to more than 1e200")
+    if factors[-1].is_evolved and not factors[0].is_evolved:  # engines expect the operator at 0 to act first
+        units, weight = [unit.adjoint() for unit in units[::-1]], -weight if is_imaginary else weight
+    correlator = Correlator(tuple(units), is_imaginary, summed)
+    return Operation("*", (Constant(weight), Atom(correlator)))
+
+
+def _without_traces(quench: Quench, factors: Product) -> Product:
+    """The state and the evolution keep translations, so it makes no difference which of the two factors is summed."""
+    times, sums = {factor.is_evolved for factor in factors}, [factor for factor in factors if factor.summed]
+    if len(factors) != 2 or len(times) != 2 or len(sums) != 1:
+        raise InputError("on an infinite lattice, a sum goes with one factor at the other time, as in sum(Z0)(t) Z0(0)")
+    if not quench.starts_maximally_mixed or quench.schedule.has_jumps:
+        raise InputError(
+            "on an infinite lattice, a sum needs product: mixed and no jumps; use a profile, or a finite lattice"
+        )
+    state = quench.state
+    assert isinstance(state, ProductState)
+    if state.expectation(sums[0].operator):
+        raise InputError("the term of this sum has a trace, so the sum has no finite value; subtract its mean")
+    traceless = [own.operator - Polynomial.scalar(quench.algebra, state.expectation(own.operator)) for own in factors]
+    return [Factor(operator, own.is_evolved) for operator, own in zip(traceless, factors, strict=True)]

@@ -1,0 +1,73 @@
+"""From a quench config with correlators to that of their spectra."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.python_tree import tree_of
+from dnpo_cli.config.methods import BEST
+from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.times import option_times, read_times
+from dnpo_cli.config.values import read_parameters
+from dnpo_cli.errors import InputError
+from dnpo_cli.language.spin_names import OPERATOR_NAME
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation
+from dnpo_cli.proof.compounds.spectrum import Spectrum
+from dnpo_cli.proof.states.stationary import spectral_moments, why_not_stationary
+
+LEAST_BROADENING, LARGEST_FREQUENCY = Decimal("1e-9"), Decimal("1e9")
+
+
+def spectrum_config(config: QuenchConfig, omega: Any, broadening: Any, width: float | None) -> QuenchConfig:
+    """`omega` and `broadening` act as the flags of those names, and may be numbers. `width` is that of the flag."""
+    frequencies, (eta, *others) = _numbers(config, "omega", omega), _numbers(config, "broadening", broadening)
+    if others or eta < LEAST_BROADENING:
+        raise InputError("--broadening: it is one number, of at least 1e-9")
+    formulas = [own for own in config.compounds if isinstance(own, Formula) and own.kind != "derived"]
+    if not formulas:
+        raise InputError(f"{config.name}: correlators: this key is missing; a spectrum needs one, as in [Z0(t) Z0(0)]")
+    spectra, farthest = [], max(-frequencies[0], frequencies[-1])
+    try:
+        for parts in zip(formulas[::2], formulas[1::2], strict=True):
+            spectrum = spectrum_of(config.quench, parts, eta)
+            spectra.append(spectrum.sampled_for(width or config.goal.width or spectrum.usual_width, farthest))
+    except InputError as error:
+        raise InputError(f"{config.name}: {error}") from None
+    goal = replace(config.goal, method=config.goal.method or BEST)
+    return replace(
+        config, observables=(), profiles=(), compounds=tuple(spectra), times=frequencies, goal=goal, axis="omega"
+    )
+
+
+def _numbers(config: QuenchConfig, name: str, given: Any) -> tuple[Decimal, ...]:
+    document = Document(config.name, config.tree)
+    try:
+        written = option_times(given) if isinstance(given, str) else tree_of(given, document, (name,))
+        numbers = read_times(written, read_parameters(document, document.parameters, OPERATOR_NAME), name)
+        if max(-numbers[0], numbers[-1]) > LARGEST_FREQUENCY:
+            raise InputError("it is beyond the limit of 1e9")
+    except InputError as error:
+        raise InputError(f"--{name}: {error}") from None
+    return numbers
+
+
+def spectrum_of(quench: Quench, parts: tuple[Formula, Formula], broadening: Decimal) -> Spectrum:
+    """The weight of the imaginary part is negative if the factors came in the other order."""
+    if (reason := why_not_stationary(quench)) is not None:
+        raise InputError(
+            f"a spectrum needs a stationary state, one that the Hamiltonian leaves unchanged, but {reason}"
+        )
+    label, text = parts[0].label.removesuffix(".re"), parts[0].text
+    match parts[1].term:
+        case Operation(operands=(Operation(operands=(Constant(value=weight), Atom(quantity=Correlator() as found))),)):
+            if found.summed:
+                raise InputError(f"{label[:40]} is a sum over an infinite lattice; its spectrum needs a finite one")
+            first, *others = found.factors
+            if weight > 0 and first.is_scalar() and others == [others[-1].adjoint(), others[-1]]:
+                return Spectrum(label, text, found.whole, weight, broadening, spectral_moments(quench, others[-1]))
+    raise InputError(f"{label[:40]} has no spectrum, as it is not of the form dag(A)(t) A(0); Sm3(t) Sp3(0) is")
