@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from dnpo_cli.runs.rows import Bounds as Bounds
     from dnpo_cli.runs.rows import ExtrapolatedRow as ExtrapolatedRow
     from dnpo_cli.runs.rows import Row as Row
+    from dnpo_cli.runs.rows import SpectrumRow as SpectrumRow
     from dnpo_cli.runs.rows import Status as Status
+    from dnpo_cli.runs.spectrum import run_spectrum as run_spectrum
     from dnpo_cli.runs.sweep import IncompleteRun as IncompleteRun
     from dnpo_cli.runs.sweep import run_quench as run_quench
     from dnpo_cli.runs.verification import verify_proof as verify_proof
@@ -34,7 +36,8 @@ _NAMES = {
     "config.settings": ("QuenchConfig", "ProblemConfig"),
     "model.extrapolation": ("Sample",),
     "proof.arithmetic.exact_numbers": ("ProofError",),
-    "runs.rows": ("Row", "Status", "Bounds", "ExtrapolatedRow"),
+    "runs.rows": ("Row", "Status", "Bounds", "ExtrapolatedRow", "SpectrumRow"),
+    "runs.spectrum": ("run_spectrum",),
     "runs.sweep": ("IncompleteRun", "run_quench"),
     "runs.general": ("solve_problem",),
     "runs.extrapolation": ("extrapolate",),

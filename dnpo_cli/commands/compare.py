@@ -44,7 +44,7 @@ def compare(table: Path, values: Path, plot: Path | None, tolerance: str) -> Non
     if plot is not None:
         check_plot_path(plot, (table, values))
     comparison = Comparison(table, values, read_tolerance(tolerance))
-    columns = (*comparison.swept, "tau", "observable", "value", "error", "lower", "upper", "verdict")
+    columns = (*comparison.swept, comparison.axis, "observable", "value", "error", "lower", "upper", "verdict")
     show_table(columns, (_cells(match, comparison.swept) for match in comparison.matches))
     verdicts = [match.verdict for match in comparison.matches]
     excluded, lost = verdicts.count(Verdict.EXCLUDED), verdicts.count(Verdict.NO_ROW)

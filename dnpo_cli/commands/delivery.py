@@ -10,7 +10,7 @@ import click
 from dnpo_cli.commands.display import ProgressBar, progress, show_table
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import is_stream
-from dnpo_cli.output.table import Line, Table, csv_line
+from dnpo_cli.output.table import COLUMNS_BY_AXIS, Line, Table, csv_line
 from dnpo_cli.output.table_stream import OrderedStream
 from dnpo_cli.runs.rows import Progress, RowKey
 
@@ -23,8 +23,8 @@ def is_file(output: Path | None) -> bool:
 
 
 class Delivery:
-    def __init__(self, table: Table, path: Path | None, bar: ProgressBar) -> None:
-        self.table, self._path, self._bar = table, path, bar
+    def __init__(self, table: Table, path: Path | None, bar: ProgressBar, axis: str) -> None:
+        self.table, self._path, self._bar, self._axis = table, path, bar, axis
         self.missing = 0
 
     def add(self, lines: Sequence[Line]) -> None:
@@ -45,7 +45,7 @@ class Delivery:
 
     def show(self, news: Progress) -> None:
         tau, label = news.key[:2]
-        self._bar.say(f"width {news.width:.1e} for {label[:20]} at tau = {time_text(tau)[:12]}")
+        self._bar.say(f"width {news.width:.1e} for {label[:20]} at {self._axis} = {time_text(tau)[:12]}")
 
 
 @contextmanager
@@ -60,7 +60,7 @@ def delivery(
     to_file = output is not None and is_file(output)
     table = file_table(output) if output and to_file else OrderedStream(output, keys, columns if header else None)
     with closing(table), progress(len(keys)) as bar:
-        yield Delivery(table, output, bar)
+        yield Delivery(table, output, bar, columns[0])
     if to_file:
         _show_in_short(output, columns, table.rows())
 
@@ -72,5 +72,5 @@ def _show_in_short(path: Path | None, columns: Sequence[str], rows: list[list[st
         listed = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
         click.echo(f"{len(rows):,} rows are in {path}: {listed}. The widest:")
         rows = sorted(rows, key=lambda cells: -float(cells[width] or 0))[:WIDEST_SHOWN]
-    shown = [*range(columns.index("solver") + 1, len(columns)), *range(status + 1)]
+    shown = [*range(len(COLUMNS_BY_AXIS[columns[0]]), len(columns)), *range(status + 1)]
     show_table([columns[place] for place in shown], ([cells[place] for place in shown] for cells in rows))

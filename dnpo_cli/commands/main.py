@@ -17,6 +17,7 @@ from dnpo_cli.commands.inspect import inspect
 from dnpo_cli.commands.plot import plot
 from dnpo_cli.commands.quench import quench
 from dnpo_cli.commands.solve import solve
+from dnpo_cli.commands.spectrum import spectrum
 from dnpo_cli.commands.verify import verify
 from dnpo_cli.errors import InputError, RunFailed
 
@@ -89,5 +90,5 @@ def main() -> None:
     """
 
 
-for command in (quench, compare, solve, extrapolate, inspect, export, verify, plot, example):
+for command in (quench, spectrum, compare, solve, extrapolate, inspect, export, verify, plot, example):
     main.add_command(command)

@@ -2,12 +2,14 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
+from dnpo_cli.config.methods import METHODS
 from dnpo_cli.errors import InputError
 
 TIMES_HELP = "The times: 0.5, or 0.1,0.2, or start:stop:step as in 0:2:0.1."
@@ -25,7 +27,26 @@ jobs = click.option(
     metavar="N",
     help="At most this many workers. Default: as cores and memory allow.",
 )
-plot = click.option("--plot", type=FILE, metavar="FILE", help="Draw the bounds over tau, as PNG, SVG or PDF.")
+plot = click.option("--plot", type=FILE, metavar="FILE", help="Draw the bounds, as PNG, SVG or PDF.")
+sweeps = click.option(
+    "--sweep",
+    "sweeps",
+    multiple=True,
+    metavar="NAME=VALUES",
+    help="Repeat the table for each value of a parameter, as in g=0.5:2:0.25. Repeatable.",
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+resume = click.option("--resume", is_flag=True, help="Keep the rows already in the output file; compute the rest.")
+width = click.option("--width", type=float, metavar="W", help="Refine each row until its interval is this narrow.")
+time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="The time to spend on each row.")
+proofs = click.option("--proofs", type=FILE, metavar="DIR", help="Write a proof file for each row, for dnpo verify.")
+
+
+def method(default: str) -> Callable[[Any], Any]:
+    methods = "; ".join(f"{name}: {summary}" for name, summary in METHODS.items())
+    return click.option(
+        "--method", type=click.Choice(METHODS, case_sensitive=False), help=f"{methods}. Default: {default}."
+    )
 
 
 class Command(click.Command):

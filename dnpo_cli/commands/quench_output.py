@@ -1,22 +1,25 @@
 """Where the rows of a quench go: its table, its proofs and its plot."""
 
 import logging
+import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 import click
 
 from dnpo_cli.commands.delivery import Delivery, delivery, is_file
 from dnpo_cli.commands.options import table_path
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
+from dnpo_cli.config.settings import Goal
 from dnpo_cli.errors import InputError
 from dnpo_cli.output.bands import bands_of_cells
 from dnpo_cli.output.files import check_writable
 from dnpo_cli.output.plot import check_plot_path, draw
 from dnpo_cli.output.proof_file import proof_name, write_proof
-from dnpo_cli.output.table import COLUMNS, Table, line_of
+from dnpo_cli.output.table import COLUMNS, COLUMNS_BY_AXIS, Table, line_of
 from dnpo_cli.output.table_store import TableStore
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, RowKey, Status
 from dnpo_cli.runs.sweep import Sweep
@@ -40,10 +43,11 @@ class QuenchOutput:
     ) -> None:
         """`width` is that of the flag."""
         self._swept, self._width, self._header, self._plot, self._proofs = swept, width, header, plot, proofs
-        self._columns = (*COLUMNS, *swept.names)
+        self._axis, self._usual = swept.first.axis, COLUMNS_BY_AXIS[swept.first.axis]
+        self._columns = (*self._usual, *swept.names)
         self._output = output = table_path(output)
         self._observables = {
-            point: {observable.label: observable for observable in config.observables}
+            point: {observable.label: observable for observable in config.rows}
             for point, config in swept.configs.items()
         }
         if plot is not None:
@@ -59,13 +63,13 @@ class QuenchOutput:
             _make_folder(proofs)
 
     def _is_short(self, cells: list[str]) -> bool:
-        config = self._swept.configs.get(tuple(map(Decimal, cells[len(COLUMNS) :])), self._swept.first)
+        config = self._swept.configs.get(tuple(map(Decimal, cells[len(self._usual) :])), self._swept.first)
         width = self._width or config.goal.width
         return width is not None and float(cells[_WIDTH] or 0) > width
 
     def _lacks_proof(self, key: RowKey) -> bool:
         tau, label, *point = key
-        name = proof_name(tau, label, self._swept.describe(tuple(point)))
+        name = proof_name(tau, label, self._swept.describe(tuple(point)), self._axis)
         return self._proofs is not None and not (self._proofs / name).exists()
 
     def kept_keys(self) -> set[RowKey]:
@@ -82,6 +86,9 @@ class QuenchOutput:
             sweep.run(partial(self._take, target), target.show)
         rows = target.table.rows()
         if self._plot is not None and (bands := bands_of_cells(self._columns, rows)):
+            formulas = {own.label for own in self._swept.first.compounds if own.claim_keys()["kind"] == "derived"}
+            for band in (band for band in bands if band.observable in formulas):
+                band.caption = band.observable[:40]
             draw(bands, self._plot, self._swept.first.profiles)
         statuses = [cells[_STATUS] for cells in rows]
         if Status.INFEASIBLE in statuses:
@@ -91,6 +98,18 @@ class QuenchOutput:
             shortfall = "wider than asked for" if has_width else "more time or a higher level may narrow them"
             log.warning("%d of %d rows are loose: proved, but %s", loose, len(rows), shortfall)
         return not (target.missing or any(map(self._is_short, rows)) or Status.INFEASIBLE in statuses)
+
+    def run(self, flags: Goal, jobs: int | None, scheduler: str | None = None) -> NoReturn:
+        """Compute and deliver the rows that are missing, and leave with the exit status."""
+        keep_proofs = self._proofs is not None
+        sweep = Sweep(
+            self._swept, flags, jobs=jobs, scheduler=scheduler, keep_proofs=keep_proofs, skip=self.kept_keys()
+        )
+        try:
+            sys.exit(0 if self.deliver(sweep) else 1)
+        except KeyboardInterrupt as interruption:
+            interruption.add_note(self.resume_advice())
+            raise
 
     def resume_advice(self) -> str:
         if self._store is None:
@@ -107,7 +126,7 @@ class QuenchOutput:
             if isinstance(outcome, MissingRow):
                 target.lose((outcome.tau, outcome.observable, *point), f"{setting and f'with {setting}: '}{outcome}")
         if rows := [outcome for outcome in outcomes if isinstance(outcome, Row)]:
-            target.add([line_of(row, point) for row in rows])
+            target.add([line_of(row, point, self._axis) for row in rows])
         for row in rows:
             if self._proofs is not None:
                 write_proof(self._proofs, tree, self._observables[point][row.observable], row, setting)

@@ -11,24 +11,25 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quench import Quench
 
+Bounded = TypeVar("Bounded", bound=Quantity)
 RowBounds = list[tuple[int, Bound]]
 """Bounds that were reached together, each with the number of its row."""
 
 
 @dataclass(frozen=True)
-class Batch:
+class Batch(Generic[Bounded]):
     config: QuenchConfig
-    operators: tuple[Polynomial, ...]
-    """The observables, each once."""
+    operators: tuple[Bounded, ...]
+    """The observables, each once; or quantities of one other kind and one family."""
     operator_of: np.ndarray
     """By row, the place of its observable in `operators`."""
     times: tuple[Fraction, ...]
@@ -85,7 +86,7 @@ class Engine(Protocol):
     def __init__(self, batch: Batch) -> None: ...
 
     @staticmethod
-    def objection(quench: Quench, operator: Polynomial) -> str | None:
+    def objection(quench: Quench, operator: Any, /) -> str | None:
         """Return why the engine cannot bound this observable, or None if it can."""
 
     def forecast(self, budget: Budget) -> Forecast:

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.model.quantities.quantity import Quantity, Watched, sites_needed, watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.proof.boundary.departure import Departures
@@ -36,7 +36,7 @@ class Region:
 def _region(
     quench: Quench,
     sites: Sequence[Site],
-    observables: Sequence[Polynomial],
+    observables: Sequence[Watched],
     tau: Fraction,
     departures: Departures | None,
 ) -> Region:
@@ -45,16 +45,15 @@ def _region(
     return Region(tuple(sorted(sites)), reach, local, cone_of(local, observables, tau, departures=departures), tau)
 
 
-def whole_region(quench: Quench, observables: Sequence[Polynomial], tau: Fraction) -> Region:
-    return _region(quench, list(quench.lattice.sites()), observables, tau, None)
+def whole_region(quench: Quench, quantities: Sequence[Quantity], tau: Fraction) -> Region:
+    return _region(quench, list(quench.lattice.sites()), watched(quantities), tau, None)
 
 
 def growing_regions(
-    quench: Quench, observables: Sequence[Polynomial], tau: Fraction, departures: Departures | None = None
+    quench: Quench, quantities: Sequence[Quantity], tau: Fraction, departures: Departures | None = None
 ) -> Iterator[Region]:
     """Yield ever larger regions, each with the one more site through which most leaks by the time tau."""
-    sites = list(sites_of(word for observable in observables for word in observable.terms))
-    useful = tau
+    sites, observables, useful = list(sites_needed(quantities)), watched(quantities), tau
     while len(sites) <= MOST_SITES:
         yield (region := _region(quench, sites, observables, tau, departures))
         cone = region.cone

@@ -4,8 +4,11 @@ from enum import IntEnum
 from importlib import import_module
 from typing import NamedTuple
 
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.methods import BEST
 from dnpo_cli.engines.interface import Engine
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.state_function import StateFunction
 
 
 class Sharing(IntEnum):
@@ -20,6 +23,8 @@ class EngineEntry(NamedTuple):
     folder: str
     method: str
     sharing: Sharing
+    kinds: tuple[type, ...] = (Polynomial,)
+    """The kinds of quantity that it bounds."""
 
     def load(self) -> type[Engine]:
         return getattr(import_module(f"dnpo_cli.engines.{self.folder}.engine"), f"{self.folder.title()}Engine")
@@ -31,10 +36,13 @@ ENGINES = {
     "contraction": EngineEntry("contraction", "propagation", Sharing.ROW),
     "cluster": EngineEntry("cluster", "cluster", Sharing.TABLE),
     "gapped": EngineEntry("gapped", "cluster", Sharing.TABLE),
-    "dense": EngineEntry("dense", "cluster", Sharing.OBSERVABLE),
-    "mps": EngineEntry("mps", "mps", Sharing.TABLE),
+    "dense": EngineEntry("dense", "cluster", Sharing.OBSERVABLE, (Polynomial, Correlator)),
+    "mps": EngineEntry("mps", "mps", Sharing.TABLE, (Polynomial, StateFunction)),
+    "mixed": EngineEntry("mixed", "propagation", Sharing.TABLE, (Correlator,)),
+    "vectors": EngineEntry("vectors", "cluster", Sharing.TABLE, (Correlator, StateFunction)),
+    "overlap": EngineEntry("overlap", "mps", Sharing.TABLE, (Correlator,)),
 }
 
 
-def engines_of(method: str) -> list[str]:
-    return [name for name, entry in ENGINES.items() if method in (BEST, entry.method)]
+def engines_of(method: str, kind: type = Polynomial) -> list[str]:
+    return [name for name, entry in ENGINES.items() if method in (BEST, entry.method) and kind in entry.kinds]

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from dnpo_cli.config.files.spreadsheet import Record, read_records
+from dnpo_cli.config.files.spreadsheet import Record
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.spin_names import moved_text, sites_in_text
-from dnpo_cli.output.table import COLUMNS, cell_label, swept_columns
+from dnpo_cli.output.table import axis_of, cell_label, read_table, swept_columns, with_omega_as_tau
 
 MOST_CURVES = 7
 """More translates of one observable are taken to be a profile."""
@@ -37,6 +37,8 @@ class Band:
     setting: str = ""
     """The values of the other swept parameters."""
     marks: list[Mark] = field(default_factory=list)
+    caption: str = ""
+    """The quantity, as a picture names it."""
 
 
 def read_bands(*paths: Path) -> list[Band]:
@@ -44,7 +46,7 @@ def read_bands(*paths: Path) -> list[Band]:
     bands: list[Band] = []
     pieces: list[Record] = []
     for path in paths:
-        records = read_records(path, ("tau", "lower", "upper"), COLUMNS)
+        records = read_table(path)
         if not (found := bands_of(records)):
             raise InputError(f"{path}: the table has no bounds to plot")
         if records[0].has_header:
@@ -58,7 +60,8 @@ def read_bands(*paths: Path) -> list[Band]:
 
 
 def bands_of_cells(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> list[Band]:
-    return bands_of([Record(Path(), 0, dict(zip(columns, cells, strict=True))) for cells in rows])
+    records = [Record(Path(), 0, dict(zip(columns, cells, strict=True))) for cells in rows]
+    return bands_of(list(map(with_omega_as_tau, records)) if columns[0] == "omega" else records)
 
 
 def bands_of(records: Sequence[Record], marks: Mapping[int, Sequence[Mark]] | None = None) -> list[Band]:
@@ -70,18 +73,31 @@ def bands_of(records: Sequence[Record], marks: Mapping[int, Sequence[Mark]] | No
     others = [name for name in counts if name not in (axis, "tau")]
     bands: dict[tuple[str, str, str], Band] = {}
     for place, record in enumerate(records):
-        x, lower, upper = float(record.required_number(axis)), record.number("lower"), record.number("upper")
+        x, lower, upper = float(record.required_number(axis)), record.side("lower"), record.side("upper")
         if lower is not None and upper is not None:
             setting = ", ".join(f"{record.title(name)} = {float(record.required_number(name)):g}" for name in others)
             label, level = cell_label(record.cells.get("observable", "")), _level_text(record.cells)
             fresh = Band(
-                label, level, record.path.stem, axis=record.title(axis) if axis != "tau" else axis, setting=setting
+                label,
+                level,
+                record.path.stem,
+                axis=record.title(axis) if axis != "tau" else axis_of(record),
+                setting=setting,
             )
+            fresh.caption = _caption(label, axis_of(record))
             band = bands.setdefault((label, level, setting), fresh)
             band.points.append((x, float(lower), float(upper)))
             band.marks += [mark._replace(x=x) for mark in (marks or {}).get(place, ())]
     methods = {level for _, level, _ in bands if not level.startswith("(")}
     return _merged(list(bands.values())) if methods - {""} else list(bands.values())
+
+
+def _caption(label: str, axis: str) -> str:
+    """A table does not say which labels are those of formulas, so that is left to whoever knows."""
+    name, _, part = label.rpartition(".")
+    if axis == "omega":
+        return f"S(ω) of {label[:40]}"
+    return f"{part.title()} ⟨{name[:40]}⟩" if name and part in ("re", "im") else f"⟨{label[:40]}⟩"
 
 
 def _level_text(cells: Mapping[str, str]) -> str:

@@ -11,12 +11,12 @@ from fractions import Fraction
 from pathlib import Path
 
 from dnpo_cli.config.compared_values import read_values
-from dnpo_cli.config.files.spreadsheet import Record, read_records
+from dnpo_cli.config.files.spreadsheet import Record
 from dnpo_cli.config.samples import sample_of
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.model.extrapolation import Sample
 from dnpo_cli.output.bands import Band, Mark, bands_of
-from dnpo_cli.output.table import COLUMNS, cell_label, swept_columns
+from dnpo_cli.output.table import axis_of, cell_label, read_table, swept_columns
 
 SAME_WITHIN = Decimal("1e-12")
 """Times and swept values that agree to this fraction are the same, as 3 * 0.1 in doubles is 0.3."""
@@ -45,7 +45,9 @@ class Match:
         if self.lower is None or self.upper is None:
             return None
         value, error = self.sample.value, self.sample.error
-        return max(Fraction(0), Fraction(self.lower) - value - error, value - error - Fraction(self.upper))
+        below = Fraction(self.lower) - value if self.lower.is_finite() else 0
+        above = value - Fraction(self.upper) if self.upper.is_finite() else 0
+        return max(Fraction(0), below - error, above - error)
 
     @property
     def explaining_rounding(self) -> Decimal | None:
@@ -64,11 +66,12 @@ class Match:
 class Comparison:
     def __init__(self, table: Path, values: Path, tolerance: Fraction = Fraction(0)) -> None:
         """`tolerance` is added to each value's error."""
-        self._rows, self._tolerance = read_records(table, ("tau", "lower", "upper"), COLUMNS), tolerance
+        self._rows, self._tolerance = read_table(table), tolerance
         if not self._rows:
             raise InputError(f"{table}: it has no rows, so nothing would be tested")
         swept, self._labels = swept_columns(self._rows), {_label(row) for row in self._rows}
-        if not (records := read_values(values, self._labels, swept)):
+        self.axis = axis_of(self._rows[0])
+        if not (records := read_values(values, self._labels, swept, self.axis)):
             raise InputError(f"{values}: it has no values, so nothing would be tested")
         self.swept = [name for name in swept if name in records[0].cells]
         for name in ("observable", *swept):
@@ -91,8 +94,8 @@ class Comparison:
         rows = [self._rows[place] for place in places]
         if not rows or any(row.cells.get("status", "").lower() == "infeasible" for row in rows):
             return Match(record, sample, label, places)
-        lower = max(row.required_number("lower") for row in rows)
-        upper = min(row.required_number("upper") for row in rows)
+        lower = max(_side(row, "lower") for row in rows)
+        upper = min(_side(row, "upper") for row in rows)
         if lower > upper:
             raise rows[-1].error("lower is above upper, here or between rows for the same time and observable")
         return Match(record, sample, label, places, lower, upper)
@@ -104,6 +107,7 @@ class Comparison:
         for name, known in self._known.items():
             if _same_in(known, wanted := match.record.required_number(name)) is None:
                 nearest = min(known, key=lambda number: abs(number - wanted))
+                name = self.axis if name == "tau" else name
                 return (
                     f"the table has no {name} = {wanted}; the nearest is {nearest}, and nothing is proved between rows"
                 )
@@ -118,6 +122,10 @@ class Comparison:
                 marks.setdefault(place, []).append(Mark(0, value, error, match.verdict is Verdict.EXCLUDED))
         bands = bands_of(self._rows, marks)
         return [band for band in bands if band.marks] or bands
+
+
+def _side(record: Record, column: str) -> Decimal:
+    return record.required_number(column) if (side := record.side(column)) is None else side
 
 
 def _label(record: Record) -> str:

@@ -26,7 +26,7 @@ def save(figure: Any, path: Path) -> None:
 
 
 def axis_title(axis: str) -> str:
-    return r"time $\tau$" if axis == "tau" else axis.replace("$", "")
+    return {"tau": r"time $\tau$", "omega": r"frequency $\omega$"}.get(axis, axis.replace("$", ""))
 
 
 def draw_intervals(axes: Any, points: Iterable[tuple[float, float, float]], colour: str) -> Any:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from dnpo_cli.algebra.spins import Site, move_operator, sites_of
+from dnpo_cli.algebra.spins import Site, move_operator
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.language.spin_names import spin_operator
 from dnpo_cli.model.lattice import Graph, Grid, site_name
-from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.quantities.quantity import Quantity, sites_needed
+from dnpo_cli.model.quench import Observable, Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.output.figure import new_figure, save
 
@@ -51,7 +52,11 @@ def _shown_sites(config: QuenchConfig) -> dict[Site, None]:
     lattice, state = config.quench.lattice, config.quench.state
     if (lattice.site_count or WHOLE_UP_TO + 1) <= WHOLE_UP_TO:
         return dict.fromkeys(lattice.sites())
-    observed = sites_of(config.observables[0].operator.terms) or ((0,) * lattice.axes,)
+    first = config.rows[0]
+    shown: list[Quantity] = (
+        [first.operator] if isinstance(first, Observable) else [own for own, _ in first.leaves(config.times[-1])]
+    )
+    observed = sites_needed(shown) or ((0,) * lattice.axes,)
     centre = observed[len(observed) // 2]
     if isinstance(state, ProductState) and state.wall:
         centre = (min(state.wall.at, (lattice.lengths[0] or state.wall.at + 1) - 1), *centre[1:])

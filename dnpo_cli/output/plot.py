@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -58,7 +60,7 @@ def _legend(bands: Sequence[Band]) -> tuple[str, list[str]]:
     levels = len({band.level for band in bands}) > 1 or (not several and bands[0].level.startswith("("))
     if any(band.setting for band in bands):
         levels = len({(band.observable, band.setting, band.source) for band in bands}) < len(bands)
-    parts = [(f"⟨{band.observable[:40]}⟩", band.setting, band.level if levels else "") for band in bands]
+    parts = [(band.caption, band.setting, band.level if levels else "") for band in bands]
     labels = [" ".join(filter(None, own)) for own in parts]
     if len(set(labels)) < len(labels):
         labels = [f"{band.source} {label}" for band, label in zip(bands, labels, strict=True)]
@@ -66,8 +68,20 @@ def _legend(bands: Sequence[Band]) -> tuple[str, list[str]]:
     return r"proved bounds at level $(k_\sigma, k_t, n)$" if titled else "proved bounds", labels
 
 
+def _within_view(axes: Any, bands: Sequence[Band]) -> Sequence[Band]:
+    """An infinite side runs off the picture."""
+    sides = [side for band in bands for point in band.points for side in point[1:]]
+    if all(map(math.isfinite, sides)):
+        return bands
+    low, high = (pick(filter(math.isfinite, sides), default=0.0) for pick in (min, max))
+    margin = 0.2 * (high - low) or 1.0
+    axes.set_ylim(low - margin, high + margin)
+    least, most = low - 2 * margin, high + 2 * margin
+    return [replace(band, points=[(x, max(least, a), min(most, b)) for x, a, b in band.points]) for band in bands]
+
+
 def _draw_curves(axes: Any, bands: Sequence[Band]) -> None:
-    handles = []
+    handles, bands = [], _within_view(axes, bands)
     for band, colour, style in zip(bands, cycle(COLOURS), cycle(_LINE_STYLES)):
         if len(band.points) < FEWEST_POINTS_OF_A_BAND:
             handles.append(draw_intervals(axes, band.points, colour))
@@ -82,8 +96,8 @@ def _draw_curves(axes: Any, bands: Sequence[Band]) -> None:
     look = {"title": title, "frameon": False, "fontsize": 9, "title_fontsize": 9, "ncols": 1 + len(entries) // 9}
     for text in axes.legend(list(entries.values()), list(entries), **look).get_texts():
         text.set_parse_math(False)  # a label is the user's text, whatever $ signs it has
-    names = {band.observable for band in bands}
-    name = names.pop()[:40] if len(names) == 1 else ""
-    axes.set_ylabel(f"⟨{name}⟩" if name else "expectation value", parse_math=False)
+    names = {band.caption for band in bands}
+    general = "expectation value" if all(name.startswith("⟨") for name in names) else "value"
+    axes.set_ylabel(names.pop() if len(names) == 1 else general, parse_math=False)
     axes.set_xlabel(axis_title(bands[0].axis))
     axes.grid(alpha=0.25)

@@ -20,7 +20,7 @@ def draw_profile(panel: Any, bands: Sequence[Band], names_source: bool) -> None:
     """With only one time there is no map, and both pictures are curves over the sites."""
     of_label = {band.observable: sites_in_text(band.observable)[0] for band in bands}
     labels = sorted(of_label, key=lambda label: (of_label[label], sites_in_text(label)))
-    sites = [of_label[label] for label in labels]
+    sites, captions = [of_label[label] for label in labels], {band.observable: band.caption for band in bands}
     is_line = all(len(site) == 1 for site in sites) and len(set(sites)) == len(sites)
     places = {label: of_label[label][0] if is_line else number for number, label in enumerate(labels)}
     left, right = panel.subplots(1, 2, sharex=True)
@@ -39,7 +39,7 @@ def draw_profile(panel: Any, bands: Sequence[Band], names_source: bool) -> None:
         filter(
             None,
             (
-                _general_term(labels[-1] if sites[0][0] < 0 else labels[0]),
+                _general_term(captions[labels[-1] if sites[0][0] < 0 else labels[0]]),
                 bands[0].setting,
                 bands[0].source * names_source,
             ),
@@ -50,11 +50,11 @@ def draw_profile(panel: Any, bands: Sequence[Band], names_source: bool) -> None:
 
 
 def _general_term(label: str) -> str:
-    """Return the label of a chain's row as placed at 0, and any other as it is."""
+    """Return the caption of a chain's row as placed at 0, and any other as it is."""
     sites = sites_in_text(label)
-    if len(sites[0]) == 1:
+    if sites and len(sites[0]) == 1:
         label = moved_text(label, lambda site: (site[0] - sites[0][0],))
-    return f"⟨{label[:40]}⟩ and its translates"
+    return f"{label} and its translates"
 
 
 def _draw_snapshot(left: Any, right: Any, bands: Sequence[Band], places: dict[str, int]) -> None:

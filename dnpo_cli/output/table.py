@@ -7,20 +7,23 @@ import io
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dnpo_cli.config.files.spreadsheet import NoHeader, Record, read_records
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import replacing
 
 if TYPE_CHECKING:
-    from dnpo_cli.config.files.spreadsheet import Record
     from dnpo_cli.config.quench.sweeps import Point
     from dnpo_cli.runs.rows import Row, RowKey
 
 COLUMNS = ("tau", "observable", "lower", "upper", "width", "status", "method", "k_sigma", "k_t", "n", "solver")
+SPECTRUM_COLUMNS = ("omega", *COLUMNS[1:6])
+COLUMNS_BY_AXIS = {"tau": COLUMNS, "omega": SPECTRUM_COLUMNS}
 DIGITS = 14
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 log = logging.getLogger("dnpo")
@@ -88,18 +91,37 @@ def cell_label(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
+def read_table(path: Path) -> list[Record]:
+    """In a spectrum the frequency is called tau too, and only its title tells."""
+    try:
+        return read_records(path, ("tau", "lower", "upper"), COLUMNS)
+    except NoHeader as error:
+        with suppress(NoHeader):
+            return list(map(with_omega_as_tau, read_records(path, ("omega", "lower", "upper"))))
+        raise error from None
+
+
+def with_omega_as_tau(record: Record) -> Record:
+    cells = {"tau" if name == "omega" else name: cell for name, cell in record.cells.items()}
+    return replace(record, cells=cells, titles={**record.titles, "tau": "omega"})
+
+
+def axis_of(record: Record) -> str:
+    return "omega" if record.title("tau") == "omega" else "tau"
+
+
 def swept_columns(records: Sequence[Record]) -> list[str]:
     """Return the columns after the usual ones that hold a number in every row. A note in one is no parameter."""
-    names = list(records[0].cells)
-    later = names[len(COLUMNS) :] if tuple(names[: len(COLUMNS)]) == COLUMNS else []
+    names, usual = list(records[0].cells), COLUMNS_BY_AXIS[axis_of(records[0])]
+    later = names[len(usual) :] if tuple(names[1 : len(usual)]) == usual[1:] and names[0] == "tau" else []
     return [name for name in later if all(re.fullmatch(r"'?[-+0-9.,eE]+", row.cells.get(name, "")) for row in records)]
 
 
-def line_of(row: Row, point: Point = ()) -> Line:
+def line_of(row: Row, point: Point = (), axis: str = "tau") -> Line:
     details = (row.status.value, row.method, row.k_sigma, row.k_t, row.n, row.solver)
     cells = [time_text(row.tau), label_cell(row.observable), *interval_cells(row.lower, row.upper)]
     cells += ["" if detail is None else str(detail) for detail in details]
-    cells += map(time_text, point)
+    cells[len(COLUMNS_BY_AXIS[axis]) :] = map(time_text, point)
     return Line(
         (row.tau, row.observable, *point), cells, {name: round(value, 3) for name, value in asdict(row.effort).items()}
     )

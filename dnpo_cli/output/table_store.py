@@ -26,7 +26,7 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.lock import turn_at
-from dnpo_cli.output.table import COLUMNS, Line, Table, cell_label, csv_line
+from dnpo_cli.output.table import COLUMNS_BY_AXIS, Line, Table, cell_label, csv_line
 from dnpo_cli.runs.rows import RowKey
 
 RECORD_FORMAT = "dnpo-run"
@@ -50,9 +50,8 @@ class _Digests:
 
     @classmethod
     def of(cls, config: QuenchConfig) -> _Digests:
-        return cls(
-            fingerprint(config.quench), {found.label: fingerprint(found.operator) for found in config.observables}
-        )
+        observables = {found.label: fingerprint(found.operator) for found in config.observables}
+        return cls(fingerprint(config.quench), observables | {own.label: fingerprint(own) for own in config.compounds})
 
 
 def _point_text(point: Point) -> str:
@@ -73,7 +72,8 @@ class TableStore(Table):
         self._lines: dict[RowKey, str] = {}
         self._seconds: dict[str, dict[str, float]] = {}
         """By digest of the row, which ties each row of the table to this record."""
-        self._swept, self._columns = swept, (*COLUMNS, *swept.names)
+        self._usual = COLUMNS_BY_AXIS[swept.first.axis]
+        self._swept, self._columns = swept, (*self._usual, *swept.names)
         self._header = csv_line(self._columns) if header else ""
         self._digests = {point: _Digests.of(config) for point, config in swept.configs.items()}
         self._seen: bytes | None = None
@@ -92,16 +92,16 @@ class TableStore(Table):
         if stored == self._seen:
             return
         self._seen = stored
-        rows = [cells for cells in _csv_rows(stored) if cells and tuple(cells[: len(COLUMNS)]) != COLUMNS]
+        rows = [cells for cells in _csv_rows(stored) if cells and tuple(cells[: len(self._usual)]) != self._usual]
         if not rows:
             return
         recorded, seconds, tree = self._read_record()
         checked: set[Point] = set()
         for cells in rows:
             digest = _digest(csv_line(cells))
-            if digest not in seconds or (stored_for := recorded.get(",".join(cells[len(COLUMNS) :]))) is None:
+            if digest not in seconds or (stored_for := recorded.get(",".join(cells[len(self._usual) :]))) is None:
                 raise self._refusal(f"its row '{','.join(cells)[:40]}...' was edited or comes from another run")
-            label, point = cell_label(cells[1]), tuple(map(Decimal, cells[len(COLUMNS) :]))
+            label, point = cell_label(cells[1]), tuple(map(Decimal, cells[len(self._usual) :]))
             if point not in self._digests:
                 self._digests[point] = _Digests.of(self._swept.config_at(point))
             if point not in checked and not self._is_same_model(point, stored_for.model, tree):

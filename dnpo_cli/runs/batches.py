@@ -6,7 +6,6 @@ import logging
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 from dnpo_cli import clock
 from dnpo_cli.config.methods import BEST, DEFAULT
@@ -18,10 +17,10 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.refine import Assignment, refine
-from dnpo_cli.runs.rows import MissingRow, Outcome, Progress
+from dnpo_cli.runs.rows import Outcome
 from dnpo_cli.runs.sides import Sides, known_value, row_of
-from dnpo_cli.runs.work import Machine, News, Wanted
-from dnpo_cli.runs.workers.tasks import Failure, Task
+from dnpo_cli.runs.work import Machine, Reporting, Wanted
+from dnpo_cli.runs.workers.tasks import Task
 
 REFINING_BYTES = 2e9
 """Batches run side by side only if each can have this much."""
@@ -32,7 +31,7 @@ CHECKING_SHARE, LEAST_CHECKING_SECONDS = 0.1, 1.0
 log = logging.getLogger("dnpo")
 
 
-class Batches:
+class Batches(Reporting):
     def __init__(
         self, config: QuenchConfig, goal: Goal, wanted: Sequence[Wanted], machine: Machine, keep_proofs: bool
     ) -> None:
@@ -45,31 +44,22 @@ class Batches:
                 exact = Bound(value, value, "exact")
                 self.known.append(row_of(config.quench, tau, observable, Sides(exact, exact), True, Effort()))
         observables = list({observable.label: observable for _, observable in unknown}.values())
-        engines = _engines_that_apply(config, goal, observables)
+        engines = engines_that_apply(config, goal, observables)
         sharing = max((ENGINES[name].sharing for name in engines), default=Sharing.ROW)
         batches = _grouped(unknown, sharing, max(1, (machine.remote_threads or 1) // machine.tables))
         self.jobs, self.threads = machine.shared(len(batches), REFINING_BYTES)
         memory = USED_SHARE * machine.memory / (1 if machine.remote_threads else self.jobs)
-        if goal.engine == DEFAULT:
-            seconds = max(LEAST_CHECKING_SECONDS, CHECKING_SHARE * goal.seconds * len(observables))
-            finished_by(clock.now() + seconds, [partial(_check_level, config, observables, memory)])
+        check_level_in_time(config, goal, observables, memory)
         self.tasks: list[Task] = [
             partial(refine, Assignment(config, goal, tuple(rows), engines, memory, keep_proofs)) for rows in batches
         ]
-        self._open = [dict.fromkeys(row.key for row in rows) for rows in batches]
+        super().__init__(batches)
 
-    def noted(self, task: int, note: News) -> News:
-        """A batch that is run again, after its worker died, sends some rows twice."""
-        if isinstance(note, Progress):
-            return note
-        fresh = [row for row in note if (row.tau, row.observable) in self._open[task]]
-        for row in fresh:
-            del self._open[task][row.tau, row.observable]
-        return fresh
 
-    def finished(self, task: int, result: Any) -> News:
-        reason = result.reason if isinstance(result, Failure) else "its worker left it out"
-        return [MissingRow(*key, reason) for key in self._open[task]]
+def check_level_in_time(config: QuenchConfig, goal: Goal, observables: Sequence[Observable], memory: float) -> None:
+    if goal.engine == DEFAULT:
+        seconds = max(LEAST_CHECKING_SECONDS, CHECKING_SHARE * goal.seconds * len(observables))
+        finished_by(clock.now() + seconds, [partial(_check_level, config, observables, memory)])
 
 
 def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory: float) -> None:
@@ -77,7 +67,7 @@ def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory
         fitting_plan(config, observable.unit, memory)
 
 
-def _engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
+def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
     """A method that was named has to cover every observable. Under `best`, one is enough."""
     reasons = {
         name: [ENGINES[name].load().objection(config.quench, found.unit) for found in observables]

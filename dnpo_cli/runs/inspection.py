@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import partial
 
 from dnpo_cli import clock
+from dnpo_cli.config.methods import BEST, METHODS
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.sdp.relaxation.plan import Part
 from dnpo_cli.engines.sdp.relaxation.windows import Window
@@ -18,6 +19,7 @@ from dnpo_cli.model.operator_sum import OperatorSum
 from dnpo_cli.model.quench import Observable, width_text
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.runs.serving import methods_for
 from dnpo_cli.runs.workers.resources import usable_bytes
 from dnpo_cli.solvers.sdp import Sdp
 
@@ -50,6 +52,15 @@ def report(config: QuenchConfig) -> Iterator[str]:
             yield ""
             yield _line("observable", observable.label[:80])
             yield from _relaxation_lines(config, observable)
+    for compound in (own for own in config.compounds if own.label not in hidden):
+        yield ""
+        yield _line("row", f"{compound.label[:40]}: {' '.join(compound.text.split())[:80]}")
+        usable = [set(methods_for(quench, leaf.quantity)) for leaf in compound.leaves(times[-1])]
+        yield _line(
+            "methods",
+            ", ".join(name for name in METHODS if all(name in own for own in usable) and name != BEST)
+            or "no one alone",
+        )
 
 
 def _line(name: str, text: str) -> str:
@@ -149,6 +160,8 @@ def _part_sdp(config: QuenchConfig, part: Part, tau: Fraction, sign: int) -> tup
 def single_sdp(config: QuenchConfig, label: str | None, sign: int) -> tuple[str, Sdp, float, float]:
     """Return the label, and the program for sign * <observable> with the scale and offset of its objective."""
     observables = {observable.label: observable for observable in config.observables}
+    if not observables:
+        raise InputError(f"{config.name}: observables: only an observable has an SDP, and this config lists none")
     if len(config.times) != 1:
         raise InputError(f"{config.name}: tau: one SDP is for one time; choose it with --tau")
     if label is None and len(observables) > 1:

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
@@ -51,6 +52,11 @@ class Assignment:
     engines: tuple[str, ...]
     memory: float
     keep_proofs: bool
+    widths: tuple[float, ...] | None = None
+    """By row, in place of that of the goal."""
+
+    def width_of(self, row: int) -> float | None:
+        return self.goal.width if self.widths is None else self.widths[row]
 
 
 def refine(assignment: Assignment, workplace: Workplace) -> None:
@@ -58,10 +64,10 @@ def refine(assignment: Assignment, workplace: Workplace) -> None:
     _Refinement(assignment, workplace).run()
 
 
-def _target(observable: Observable, goal: Goal) -> float:
-    if goal.width is None:
+def _target(observable: Observable, width: float | None) -> float:
+    if width is None:
         return DEFAULT_WIDTH * float(observable.unit.one_norm())
-    return float(min(max(Fraction(goal.width) / observable.scale, NARROWEST), WIDEST))
+    return float(min(max(Fraction(width) / observable.scale, NARROWEST), WIDEST))
 
 
 def _batch(assignment: Assignment, threads: int) -> Batch:
@@ -69,12 +75,13 @@ def _batch(assignment: Assignment, threads: int) -> Batch:
     observables = {observable.label: observable for _, observable in rows}
     places = {label: place for place, label in enumerate(observables)}
     operator_of = np.array([places[observable.label] for _, observable in rows])
+    target = cache(lambda label, width: _target(observables[label], width))
     return Batch(
         assignment.config,
         tuple(observable.unit for observable in observables.values()),
         operator_of,
         tuple(Fraction(tau) for tau, _ in rows),
-        np.array([_target(observable, goal) for observable in observables.values()])[operator_of],
+        np.array([target(own.label, assignment.width_of(row)) for row, (_, own) in enumerate(rows)]),
         assignment.memory,
         threads,
         assignment.keep_proofs,
@@ -89,7 +96,7 @@ class _Refinement:
         self.assignment, self.report = assignment, workplace.report
         self.batch = batch = _batch(assignment, workplace.threads)
         self.engines = [ENGINES[name].load()(batch) for name in assignment.engines]
-        trivial = list(map(trivial_bound, batch.operators))
+        trivial = [trivial_bound(batch.config.quench, own) for own in batch.operators]
         self.sides = {row: Sides(trivial[place], trivial[place]) for row, place in enumerate(batch.operator_of)}
         """Of the open rows."""
         self.widths = np.array([sides.width for sides in self.sides.values()])
@@ -193,7 +200,7 @@ class _Refinement:
 
     def _is_narrow_enough(self, row: int) -> bool:
         """A width that was asked for has to hold as printed."""
-        if (width := self.assignment.goal.width) is None:
+        if (width := self.assignment.width_of(row)) is None:
             return bool(self.widths[row] <= self.batch.targets[row])
         lower, upper = self.sides[row].bounds(self.assignment.rows[row].observable)
         low, high = float_below(lower), float_above(upper)
@@ -214,8 +221,9 @@ class _Refinement:
     def _remark(self, row: int) -> str:
         assignment, lines = self.assignment, []
         limits = {"seconds": assignment.goal.seconds, "memory": bytes_text(assignment.memory)}
-        for name in engines_of(assignment.goal.engine):
-            reason = ENGINES[name].load().objection(assignment.config.quench, assignment.rows[row].observable.unit)
+        unit = assignment.rows[row].observable.unit
+        for name in engines_of(assignment.goal.engine, type(unit)):
+            reason = ENGINES[name].load().objection(assignment.config.quench, unit)
             lines.append(f"  {name}: {reason or self.setbacks[assignment.engines.index(name), row].format(**limits)}")
         return "\n".join(lines)
 

@@ -32,6 +32,8 @@ class _Background:
     effort: Effort
     arguments: tuple[Argument, ...]
     """What a proof file needs, if proofs were asked for."""
+    uses: tuple[tuple[int, ...], ...]
+    """For each leaf of a correlator, a formula or a spectrum, the numbers of its arguments."""
     remark: str
     """For a row that has only the trivial bound, what stopped each engine."""
 
@@ -57,10 +59,25 @@ class Row(_Background):
     effort: InitVar[Effort] = _NO_EFFORT
     arguments: InitVar[tuple[Argument, ...]] = ()
     remark: InitVar[str] = ""
+    uses: InitVar[tuple[tuple[int, ...], ...]] = ()
 
-    def __post_init__(self, effort: Effort, arguments: tuple[Argument, ...], remark: str) -> None:
+    def __post_init__(
+        self, effort: Effort, arguments: tuple[Argument, ...], remark: str, uses: tuple[tuple[int, ...], ...]
+    ) -> None:
         width = None if self.lower is None or self.upper is None else self.upper - self.lower
-        vars(self).update(width=width, effort=effort, arguments=arguments, remark=remark)
+        vars(self).update(width=width, effort=effort, arguments=arguments, remark=remark, uses=uses)
+
+
+@dataclass(frozen=True)
+class SpectrumRow:
+    """lower <= S(omega) <= upper. The fields are the columns of the table."""
+
+    omega: Decimal
+    observable: str
+    lower: float | None
+    upper: float | None
+    width: float | None
+    status: Status
 
 
 @dataclass(frozen=True)
@@ -69,8 +86,10 @@ class MissingRow:
     observable: str
     reason: str
 
+    axis: str = "tau"
+
     def __str__(self) -> str:
-        return f"no result for {self.observable} at tau = {self.tau}: {self.reason}"
+        return f"no result for {self.observable} at {self.axis} = {self.tau}: {self.reason}"
 
 
 @dataclass(frozen=True)

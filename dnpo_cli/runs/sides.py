@@ -7,11 +7,11 @@ from decimal import Decimal
 from fractions import Fraction
 
 from dnpo_cli.algebra.exact import float_above, float_below
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import Bound, Effort
+from dnpo_cli.model.quantities.quantity import Quantity, Unit
 from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.states.operator_range import operator_range
+from dnpo_cli.proof.states.operator_range import trivial_range
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 
 TRIVIAL = "norm"
@@ -34,17 +34,23 @@ class Sides:
     def width(self) -> float:
         return float(self.above.upper - self.below.lower)
 
-    def bounds(self, observable: Observable) -> tuple[Fraction, Fraction]:
+    def bounds(self, observable: Observable | Unit) -> tuple[Fraction, Fraction]:
         constant, scale = observable.constant, observable.scale
         return constant + scale * self.below.lower, constant + scale * self.above.upper
 
 
-def trivial_bound(operator: Polynomial) -> Bound:
-    return Bound(*operator_range(operator, room=3), TRIVIAL, tight=False)
+def trivial_bound(quench: Quench, quantity: Quantity) -> Bound:
+    return Bound(*trivial_range(quench, quantity, room=3), TRIVIAL, tight=False)
 
 
 def row_of(
-    quench: Quench, tau: Decimal, observable: Observable, sides: Sides, tight: bool, effort: Effort, remark: str = ""
+    quench: Quench,
+    tau: Decimal,
+    observable: Observable | Unit,
+    sides: Sides,
+    tight: bool,
+    effort: Effort,
+    remark: str = "",
 ) -> Outcome:
     below, above = sides.below, sides.above
     sources = [below] if below is above else [below, above]

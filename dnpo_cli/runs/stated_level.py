@@ -114,7 +114,7 @@ class StatedLevel:
         if failures := [result for result in results if isinstance(result, Failure)]:
             return MissingRow(*row.wanted.key, failures[0].reason)
         bound = row.runs.bound(results, self._config.solver.name)
-        sides, trivial = Sides(bound, bound), trivial_bound(row.wanted.observable.unit)
+        sides, trivial = Sides(bound, bound), trivial_bound(self._config.quench, row.wanted.observable.unit)
         if sides.narrowed(trivial).width < sides.width - WORTH_A_METHOD:
             sides = sides.narrowed(trivial)
         return row_of(self._config.quench, *row.wanted, sides, bound.tight, bound.effort)

@@ -12,7 +12,9 @@ from dnpo_cli.config.quench.load import parse_config
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.errors import RunFailed
+from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.batches import Batches
+from dnpo_cli.runs.compounds import Compounds
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row, RowKey
 from dnpo_cli.runs.stated_level import StatedLevel
 from dnpo_cli.runs.work import Machine, News, Wanted, Work
@@ -53,25 +55,30 @@ class Sweep:
         SOLVERS[self._solver].require()
         self._dask = None if scheduler is None else DaskWorkers(scheduler)
         wanted = {point: _wanted_rows(config, point, skip) for point, config in swept.configs.items()}
-        wanted = {point: rows for point, rows in wanted.items() if rows}
+        parts = [(point, own) for point, rows in wanted.items() for own in _by_kind(rows)]
         if self._dask is None:
-            machine = Machine(usable_bytes(), jobs, tables=len(wanted))
+            machine = Machine(usable_bytes(), jobs, tables=len(parts))
         else:
-            machine = Machine(self._dask.bytes_for_a_task(), jobs, max(1, self._dask.thread_count()), len(wanted))
+            machine = Machine(self._dask.bytes_for_a_task(), jobs, max(1, self._dask.thread_count()), len(parts))
         self.keys: list[RowKey] = [
             (row.tau, row.observable.label, *point) for point, rows in wanted.items() for row in rows
         ]
         """The rows to come, in the order of the table."""
-        self._works: dict[Point, Work] = {}
-        for point, rows in wanted.items():
+        self._axis = swept.first.axis
+        self._works: list[tuple[Point, Work]] = []
+        for point, rows in parts:
             config = swept.configs[point]
             goal = config.goal.overridden(flags.method, flags.width, flags.time_limit)
-            if goal.at_stated_level and goal.time_limit is None:
-                self._works[point] = StatedLevel(config, rows, machine, keep_proofs, advises=not self._works)
+            work: Work
+            if not isinstance(rows[0].observable, Observable):
+                work = Compounds(config, goal, rows, machine, keep_proofs)
+            elif goal.at_stated_level and goal.time_limit is None:
+                work = StatedLevel(config, rows, machine, keep_proofs, advises=not self._works)
             else:
-                self._works[point] = Batches(config, goal, rows, machine, keep_proofs)
+                work = Batches(config, goal, rows, machine, keep_proofs)
+            self._works.append((point, work))
         # Each table has shared out the memory for its own number of workers, so the fewest suit all.
-        busy = [(work.jobs, work.threads) for work in self._works.values() if work.tasks]
+        busy = [(work.jobs, work.threads) for _, work in self._works if work.tasks]
         self.jobs, self._threads = min(busy, default=(1, 1))
 
     def run(
@@ -80,8 +87,8 @@ class Sweep:
         on_progress: Callable[[Progress], None] = lambda _: None,
     ) -> None:
         """Hand over each row as soon as it is finished, which may be out of order."""
-        places = [(point, task) for point, work in self._works.items() for task in range(len(work.tasks))]
-        tasks = [self._works[point].tasks[task] for point, task in places]
+        places = [(point, work, task) for point, work in self._works for task in range(len(work.tasks))]
+        tasks = [work.tasks[task] for _, work, task in places]
 
         trivial: dict[str, list[Row]] = {}
 
@@ -95,10 +102,10 @@ class Sweep:
                         trivial.setdefault(row.remark, []).append(row)
 
         def on_note(number: int, note: object) -> None:
-            point, task = places[number]
-            tell(point, self._works[point].noted(task, note))
+            point, work, task = places[number]
+            tell(point, work.noted(task, note))
 
-        for point, work in self._works.items():
+        for point, work in self._works:
             tell(point, work.known)
         if self._dask is not None:
             results = self._dask.run(tasks, on_note)
@@ -108,17 +115,28 @@ class Sweep:
             results = run_locally(tasks, self.jobs, self._threads, on_note)
         with closing(results):
             for number, result in results:
-                point, task = places[number]
-                tell(point, self._works[point].finished(task, result))
+                point, work, task = places[number]
+                tell(point, work.finished(task, result))
         for remark, (first, *others) in islice(trivial.items(), MOST_REMARKS):
             subject = f"and {len(others):,} more rows have" if others else "has"
             log.warning(
-                "%s at tau = %s %s only the trivial bound\n%s", first.observable[:40], first.tau, subject, remark
+                "%s at %s = %s %s only the trivial bound\n%s",
+                first.observable[:40],
+                self._axis,
+                first.tau,
+                subject,
+                remark,
             )
 
 
+def _by_kind(rows: Sequence[Wanted]) -> list[list[Wanted]]:
+    """Return the observables, and the compounds, if there are any."""
+    kinds = ([row for row in rows if isinstance(row.observable, Observable) == is_plain] for is_plain in (True, False))
+    return list(filter(None, kinds))
+
+
 def _wanted_rows(config: QuenchConfig, point: Point, skip: Collection[RowKey]) -> list[Wanted]:
-    rows = (Wanted(tau, observable) for tau in config.times for observable in config.observables)
+    rows = (Wanted(tau, observable) for tau in config.times for observable in config.rows)
     return [row for row in rows if (*row.key, *point) not in skip]
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
-from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.rows import Outcome, Progress
+from dnpo_cli.runs.rows import MissingRow, Outcome, Progress
 from dnpo_cli.runs.workers.resources import share_machine
-from dnpo_cli.runs.workers.tasks import Task
+from dnpo_cli.runs.workers.tasks import Failure, Task
 
 
 class Wanted(NamedTuple):
     tau: Decimal
-    observable: Observable
+    observable: Any
+    """An `Observable`, a `Unit` in its form, or a `Compound`."""
 
     @property
     def key(self) -> tuple[Decimal, str]:
@@ -41,6 +41,27 @@ class Machine:
 
 News = Sequence[Outcome] | Progress
 """Rows that were finished together, or word of one that is not."""
+
+
+class Reporting:
+    """Work whose tasks send their rows as they finish them."""
+
+    def __init__(self, rows: Sequence[Sequence[Wanted]], axis: str = "tau") -> None:
+        """By task."""
+        self._open, self._axis = [dict.fromkeys(row.key for row in own) for own in rows], axis
+
+    def noted(self, task: int, note: News) -> News:
+        """A task that is run again, after its worker died, sends some rows twice."""
+        if isinstance(note, Progress):
+            return note
+        fresh = [row for row in note if (row.tau, row.observable) in self._open[task]]
+        for row in fresh:
+            del self._open[task][row.tau, row.observable]
+        return fresh
+
+    def finished(self, task: int, result: Any) -> News:
+        reason = result.reason if isinstance(result, Failure) else "its worker left it out"
+        return [MissingRow(*key, reason, self._axis) for key in self._open[task]]
 
 
 class Work(Protocol):

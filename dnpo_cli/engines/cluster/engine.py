@@ -65,7 +65,7 @@ class ClusterEngine(KnownWidths):
             return "the observable spans too many sites"
         return None
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch[Polynomial]) -> None:
         super().__init__(batch)
         self._times = sorted(set(batch.times))
         self._pacing = Pacing(batch.config.quench.schedule, self._times, STRETCHES)

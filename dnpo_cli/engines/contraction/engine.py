@@ -55,7 +55,7 @@ class ContractionEngine:
             return "it covers schedules of commuting terms only"
         return "the observable has too many terms" if len(operator.terms) > MOST_WORDS else None
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch[Polynomial]) -> None:
         self.batch, self._layers = batch, Layers(batch.config.quench)
         self._words = [sorted(batch.operators[number].terms) for number in batch.operator_of]
         self._rows = [_Row(tried_with=math.inf if len(words) > MOST_WORDS else 0) for words in self._words]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
@@ -11,7 +11,7 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.bounds import SLACK, Bound
 from dnpo_cli.engines.candidates import Candidate, KnownWidths
 from dnpo_cli.engines.dense.evolution import PHASE, DrivenLindblad, Lindblad, step_for
@@ -20,17 +20,20 @@ from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing, Strengths
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.quantity import sites_needed
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import StateSet, Stationary
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_SIZE
-from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 from dnpo_cli.proof.checker.methods.dense import DenseArgument, DenseRecipe
 from dnpo_cli.proof.checker.methods.driven_dense import DrivenDenseArgument
-from dnpo_cli.proof.states.dense_states import only_condition
+from dnpo_cli.proof.states.dense_states import assembled, evolved_factors, only_condition
 from dnpo_cli.proof.time.steps import written_legs
 from dnpo_cli.proof.time.taylor import vectors_held
 from dnpo_cli.solvers.threads import BlasThreads
@@ -57,9 +60,11 @@ class _Known:
 
 class DenseEngine(KnownWidths):
     @staticmethod
-    def objection(quench: Quench, operator: Polynomial) -> str | None:
+    def objection(quench: Quench, operator: Polynomial | Correlator) -> str | None:
         state, dimension, condition = quench.state, quench.algebra.dimension, only_condition(quench)
         whole_states = dimension ** min(quench.lattice.site_count or 99, 99)
+        if isinstance(operator, Correlator) and not (quench.schedule.has_jumps or isinstance(condition, SteadyStates)):
+            return "a state vector does better"
         if isinstance(state, ProductState):
             if quench.stays_pure:
                 return "a state vector does better"
@@ -69,7 +74,7 @@ class DenseEngine(KnownWidths):
             if quench.schedule.splits_jumps and whole_states > MAX_SIZE:
                 return f"a jump whose sites change with t needs a whole system of up to {MAX_SIZE:,} states"
             return (
-                "the observable spans too many sites" if dimension ** len(sites_of(operator.terms)) > MAX_SIZE else None
+                "the observable spans too many sites" if dimension ** len(sites_needed([operator])) > MAX_SIZE else None
             )
         most = MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_SIZE
         if not isinstance(condition, Stationary):
@@ -102,7 +107,7 @@ class DenseEngine(KnownWidths):
             if states > MAX_SIZE or MATRICES_HELD * COMPLEX_BYTES * states**2 > batch.memory:
                 return
             errors = np.full(len(batch.times), np.inf)
-            errors[rows] = region.cone.errors(times)[:, 0]
+            errors[rows] = region.cone.errors(times).max(axis=1) * len(evolved_factors(observables[0]))
             self._known.append(_Known(number, region, errors))
             if (2.1 * errors * batch.sizes <= batch.targets)[rows].all():
                 return
@@ -150,13 +155,29 @@ class DenseEngine(KnownWidths):
         if self._reader is None or self._reader[0] != region.sites:
             with BlasThreads(batch.threads).for_products(self._states(region)):
                 self._reader = region.sites, reader_for(batch.config.quench, region.sites)
-        evolve = _driven_evolutions if batch.config.quench.is_driven else _evolution
-        evolutions = evolve(region, unit_matrix(operator, region.sites), times, tail, deadline)
-        for row, (evolved, recipe) in zip(rows.tolist(), evolutions, strict=False):
-            found, fields = self._reader[1](evolved)
-            argument = recipe.model_copy(update=fields) if batch.keep_proofs else None
+        evolution = _driven_evolutions if batch.config.quench.is_driven else _evolution
+        evolve = partial(evolution, region, times=times, tail=tail, deadline=deadline)
+        evolutions = [_in_hermitian_parts(evolve, own, region.sites) for own in evolved_factors(operator)]
+        for row, *factors in zip(rows.tolist(), *evolutions, strict=False):
+            found, fields = self._reader[1](assembled(operator, [evolved for evolved, _ in factors], region.sites))
+            argument = factors[0][1].model_copy(update=fields) if batch.keep_proofs else None
             lower, upper = found.bounds(CHECKER_ROOM * found.error + float(SLACK) * errors[row])
             yield [(row, Bound(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))]
+
+
+def _in_hermitian_parts(
+    evolve: Callable[[Approximate], Iterator[tuple[Approximate, DenseRecipe]]],
+    operator: Polynomial,
+    sites: Sequence[Site],
+) -> Iterator[tuple[Approximate, DenseRecipe]]:
+    """Our steps evolve the Hermitian part of a matrix."""
+    matrix, error = start = unit_matrix(operator, sites)
+    if operator.is_hermitian():
+        yield from evolve(start)
+        return
+    for (real, recipe), (imaginary, _) in zip(evolve(start), evolve(Approximate(-1j * matrix, error)), strict=False):
+        total = real.matrix + 1j * imaginary.matrix
+        yield Approximate(total, real.error + imaginary.error + ROUNDOFF * frobenius(total)), recipe
 
 
 def _strengths(region: Region) -> Strengths:

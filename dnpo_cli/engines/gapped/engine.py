@@ -19,6 +19,7 @@ from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing, Strengths
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import modulus_of
+from dnpo_cli.model.states.base import Equilibrium
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.sector import Rule, states_in
 from dnpo_cli.proof.arguments import Array
@@ -39,10 +40,17 @@ SECONDS_PER_CUBE, SECONDS_PER_ENTRY, ORDERS, BYTES_PER_ENTRY = 8e-12, 2e-9, 30, 
 log = logging.getLogger("dnpo")
 
 
-def _block_sizes(quench: Quench, condition: GroundStates) -> np.ndarray:
+def block_sizes(quench: Quench, condition: Equilibrium) -> np.ndarray:
     sites, dimension = list(quench.lattice.sites()), quench.algebra.dimension
     levels = Rule.of_levels(sites, dimension, 0, modulus_of(whole_generator(quench, condition).hamiltonian))
     return np.bincount(levels.reduced(levels.on(sites, dimension))[states_in(condition.sector, sites, dimension)])
+
+
+def size_objection(quench: Quench, condition: GroundStates) -> str | None:
+    states = quench.algebra.dimension ** min(quench.lattice.site_count or 99, 99)
+    if states > MAX_STATES or block_sizes(quench, condition).max() > MAX_BLOCK:
+        return f"it covers up to {MAX_STATES:,} states, with up to {MAX_BLOCK:,} for each value of a conserved charge"
+    return None
 
 
 class GappedEngine(KnownWidths):
@@ -51,20 +59,14 @@ class GappedEngine(KnownWidths):
         condition, states = only_condition(quench), quench.algebra.dimension ** min(quench.lattice.site_count or 99, 99)
         if not isinstance(condition, GroundStates) or quench.schedule.has_jumps:
             return "it covers ground states without jumps only"
-        if states <= FEWEST_STATES:
-            return "a dense matrix does better"
-        if states > MAX_STATES or _block_sizes(quench, condition).max() > MAX_BLOCK:
-            return (
-                f"it covers up to {MAX_STATES:,} states, with up to {MAX_BLOCK:,} for each value of a conserved charge"
-            )
-        return None
+        return "a dense matrix does better" if states <= FEWEST_STATES else size_objection(quench, condition)
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch[Polynomial]) -> None:
         super().__init__(batch)
         quench, sites = batch.config.quench, list(batch.config.quench.lattice.sites())
         condition = only_condition(quench)
         assert isinstance(condition, GroundStates)
-        self._sizes, self._has_run = _block_sizes(quench, condition).astype(float), False
+        self._sizes, self._has_run = block_sizes(quench, condition).astype(float), False
         local = quench.near(sites, quench.reach_across(sites) or 1)
         self._strengths: Strengths = [[part.hamiltonian.one_norm() / PHASE for _, part in own] for own in local.drives]
         self._entries = quench.algebra.dimension ** len(sites) * sum(len(part.supports) + 5 for part in local.parts)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -11,8 +12,6 @@ from typing import Any
 import numpy as np
 
 from dnpo_cli import clock
-from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.mps.choice import Choice
@@ -22,16 +21,24 @@ from dnpo_cli.engines.mps.layout import Layout
 from dnpo_cli.engines.mps.line_layout import MOST_SITES
 from dnpo_cli.engines.mps.origin import Origin
 from dnpo_cli.engines.mps.planning import Corrections, Means, Plan, Planner
-from dnpo_cli.engines.mps.whole_layout import WholeLayout
-from dnpo_cli.engines.mps.window import AnyLayout, Windows, chosen_layout, has_thin_slices
+from dnpo_cli.engines.mps.whole_layout import MOST_CELL_STATES, WholeLayout
+from dnpo_cli.engines.mps.window import AnyLayout, Needs, Windows, chosen_layout, has_thin_slices
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.train.splitting import warm_up
+from dnpo_cli.engines.train.train import ROUNDING_ROOM
+from dnpo_cli.model.quantities.quantity import Quantity, sites_needed, watched
+from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES, Chain
-from dnpo_cli.proof.circuits.readings import measure
+from dnpo_cli.proof.circuits.readings import AnyReading, Reading, read
 from dnpo_cli.proof.circuits.trains import Start
+from dnpo_cli.proof.states.dense_states import only_condition
+from dnpo_cli.proof.states.prepared import Prepared
+from dnpo_cli.proof.states.state_functions import NoReading
 
 FIRST_MATRIX = 64
 """The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
@@ -42,17 +49,29 @@ SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
 HOPED_SECONDS = 1.0
+ENTROPY_WEIGHT, MOST_MIXED_STATES = 6, 64
+"""The first is about how much more an entropy of one site feels the boundary than an observable does."""
+USELESS = 1e4
+"""As a sensitivity: no distance would help."""
 MISJUDGED = 10
 """If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
+
+log = logging.getLogger("dnpo")
+
+Reader = Callable[[list[Any]], list[tuple[Interval, float]]]
+"""For some quantities now: their bounds, and how much of four times the distance goes into their widths."""
 
 
 class MpsEngine:
     @staticmethod
-    def objection(quench: Quench, operator: Polynomial) -> str | None:
-        if not quench.stays_pure:
+    def objection(quench: Quench, quantity: Quantity) -> str | None:
+        if (reason := _reading_objection(quench, quantity)) is not None:
+            return reason
+        if not isinstance(quench.state, ProductState) or quench.schedule.has_jumps:
             return layout if isinstance(layout := WholeLayout.of(quench), str) else None
-        if chosen_layout(quench, sites_of(operator.terms)[:1] or [(0,) * quench.lattice.axes]) is not None:
-            return None
+        if found := chosen_layout(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
+            is_large = not quench.stays_pure and quench.algebra.dimension ** max(map(len, found[1])) > MOST_CELL_STATES
+            return f"it covers mixed states on cells of up to {MOST_CELL_STATES} states" if is_large else None
         if not has_thin_slices(quench):
             return (
                 f"it covers chains, ladders with up to {MAX_CELL_STATES} states on a rung, "
@@ -64,14 +83,14 @@ class MpsEngine:
         )
 
     def __init__(self, batch: Batch) -> None:
-        quench, site = batch.config.quench, sites_of(batch.operators[0].terms)[:1]
+        quench, site = batch.config.quench, sites_needed(batch.operators[:1])[:1]
         self.batch, self._pacing = batch, Pacing(quench.schedule, batch.times[-1:])
         norms = [[part.hamiltonian.one_norm() for _, part in drives] for drives in quench.near(site, None).drives]
         self._phases = np.minimum(1e100, np.cumsum([0, *self._pacing.phases(norms)]))
         first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
         self._layout: AnyLayout
         self._origin: Origin | None = None
-        if not quench.stays_pure and isinstance(whole := WholeLayout.of(quench), WholeLayout):
+        if not isinstance(quench.state, ProductState) and isinstance(whole := WholeLayout.of(quench), WholeLayout):
             self._layout, cells, self._origin = whole, whole.cells(site, 0), Origin(batch, whole)
         else:
             self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
@@ -110,50 +129,91 @@ class MpsEngine:
         """Observables that are done no longer widen the window."""
         numbers = tuple(np.unique(self.batch.operator_of[rows]).tolist())
         if numbers not in self._planners:
-            observables = [self.batch.operators[number] for number in numbers]
-            self._planners[numbers] = Planner(
-                Windows(self.batch.config.quench, observables, self._layout), self._corrections
-            )
+            needs = self._needs([self.batch.operators[number] for number in numbers])
+            self._planners[numbers] = Planner(Windows(self.batch.config.quench, needs, self._layout), self._corrections)
         return self._planners[numbers]
 
-    def _start(self, chain: Chain) -> tuple[Start, float, dict[str, Any]]:
-        """Return the initial state, its distance, and what it adds to an argument."""
-        initial, origin = self.batch.config.quench.state, self._origin
-        if isinstance(initial, ProductState):
-            return chain.product_start(initial.amplitudes, initial), 0.0, {}
-        assert origin is not None and origin.prepared is not None
-        prepared = origin.prepared
-        return prepared.system.for_evolution(prepared.start, chain), prepared.distance, origin.fields
+    def _needs(self, quantities: Sequence[Any]) -> Needs:
+        sizes = [len(own.sites) for own in quantities if isinstance(own, StateFunction)]
+        return Needs(sites_needed(quantities), watched(quantities), ENTROPY_WEIGHT + max(sizes) / 2 if sizes else 1)
+
+    @property
+    def _time_share(self) -> Fraction:
+        return Fraction(1)
+
+    @property
+    def _prepared(self) -> Prepared | None:
+        return self._origin.prepared if self._origin else None
+
+    def _start(self, chain: Chain, modulus: int = 0) -> Start:
+        if isinstance(initial := self.batch.config.quench.state, ProductState):
+            return chain.product_start(initial.amplitudes, initial, modulus)
+        assert self._prepared is not None
+        return self._prepared.system.for_evolution(self._prepared.start, chain, modulus)
+
+    def _begin(self, plan: Plan, means: Means, quantities: Sequence[Any]) -> tuple[Evolution, Reader]:
+        chain, distance = plan.window.chain, self._prepared.distance if self._prepared else 0.0
+        start = self._start(chain)
+        self._history.bond_limit = means.largest_bond([*map(max, chain.bond_states), 1], start.inner)
+        run = Evolution(plan.circuit, plan.window.cone, means.train(start), plan.truncation, distance)
+
+        def reader(asked: list[Any]) -> list[tuple[Interval, float]]:
+            readings = read(run.state, chain, asked, start, distance, ROUNDING_ROOM)
+            errors = run.errors()
+            return [(bounds := errors.bounds(own), _sensitivity(own, bounds, errors.distance)) for own in readings]
+
+        return run, reader
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         warm_up()
-        batch, rows_at = self.batch, self.batch.rows_by_time(option.rows)
-        times = list(rows_at)
-        plan = self._planner(option.rows).plan(times, option.aim, option.gate_seconds)
+        batch, rows_at, share = self.batch, self.batch.rows_by_time(option.rows), self._time_share
+        times, fields = list(rows_at), self._origin.fields if self._origin else {}
+        plan = self._planner(option.rows).plan([share * tau for tau in times], option.aim, option.gate_seconds)
         if plan is None:
             self._history.give_up(option.rows[len(option.rows) // 2 :])
             return
-        (start, distance, fields), chain = self._start(plan.window.chain), plan.window.chain
         with kernel_threads(batch.threads) as each:
-            means = Means(each, batch.threads, batch.memory, deadline)
-            self._history.bond_limit = means.largest_bond([*map(max, chain.bond_states), 1], start.inner)
-            run = Evolution(plan.circuit, plan.window.cone, state := means.train(start), plan.truncation, distance)
+            quantities = [batch.operators[number] for number in np.unique(batch.operator_of[option.rows])]
+            run, reader = self._begin(plan, Means(each, batch.threads, batch.memory, deadline), quantities)
             started, reached = clock.now(), 0
             for leg in run.legs(deadline):
-                if (rows := rows_at.get(plan.circuit.times[leg])) is None:
+                if (rows := rows_at.get(plan.circuit.times[leg] / share)) is None:
                     continue
+                if not (found := reader([batch.operators[batch.operator_of[row]] for row in rows])):
+                    break
                 reached += 1
-                readings = measure(state, chain, [batch.operators[batch.operator_of[row]] for row in rows])
-                errors, argument = run.errors(), run.argument(**fields) if batch.keep_proofs else None
-                bounds = [Bound(*errors.bounds(reading), "mps", argument=argument) for reading in readings]
-                values, widths = [found.high for found in readings], [found.width for found in bounds]
-                self._history.record(rows, option.aim, values, widths, run, clock.now() - started)
+                argument = run.argument(**fields) if batch.keep_proofs else None
+                bounds = [Bound(*own, "mps", argument=argument) for own, _ in found]
+                widths, sensitivities = [own.width for own in bounds], [own for _, own in found]
+                self._history.record(rows, option.aim, sensitivities, widths, run, clock.now() - started)
+                self._history.give_up(np.array(rows)[np.array(sensitivities) >= USELESS])
                 yield list(zip(rows, bounds, strict=True))
         if unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
             self._history.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
         else:
             self._history.record_beyond(option, run, clock.now() - started)
             _correct(self._corrections, plan, run)
+
+
+def _reading_objection(quench: Quench, quantity: Quantity) -> str | None:
+    is_operator = not quench.stays_pure and not isinstance(only_condition(quench), GroundStates)
+    sites = len(quantity.sites) if is_operator and isinstance(quantity, StateFunction) else 0
+    if quench.algebra.dimension ** min(sites, 99) > MOST_MIXED_STATES:
+        return f"in a mixed state it covers the entropy and the purity of up to {MOST_MIXED_STATES} states"
+    return None
+
+
+def _sensitivity(reading: AnyReading, bounds: Interval, distance: float) -> float:
+    if isinstance(reading, Reading):
+        return min(1, math.sqrt(max(0, 1 - reading.high**2)) + 2 * min(distance, 0.01))
+    if isinstance(reading, NoReading):
+        log.warning("mps cannot bound the %s: %s", reading.function.kind, reading.reason)
+        return USELESS
+    return sensitivity_of(bounds, distance)
+
+
+def sensitivity_of(bounds: Interval, distance: float) -> float:
+    return min(USELESS / 2, max(1 / USELESS, float(bounds[1] - bounds[0]) / (4 * distance + 1e-100)))
 
 
 def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:

@@ -87,18 +87,17 @@ class History:
         self,
         rows: list[int],
         aim: Aim,
-        values: Sequence[float],
+        sensitivities: Sequence[float],
         widths: Sequence[float],
         run: Evolution,
         seconds: float,
     ) -> None:
-        sines = np.sqrt(np.maximum(0, 1 - np.square(values)))
-        self._sensitivity[rows] = np.minimum(1, sines + 2 * min(run.errors().distance, 0.01))
+        self._sensitivity[rows] = sensitivities
         self._count_futile(rows, aim, np.array(widths), run)
         self._width[rows], self.lost_at[rows] = np.minimum(widths, self._width[rows]), np.inf
         self._remember(rows, aim, run, seconds)
         self._cap_loss.record(rows, aim.bond_dimension, run.state.lost_to_cap, self._cap_loss.values[rows] < LOST_AT)
-        if run.time_reached == run.circuit.times[-1]:
+        if run.is_complete:
             reached = self._distances_for(np.array(rows), np.array(widths)).max()
             self.aim[rows] = min(aim.distance, LUCK * reached)
 
@@ -188,7 +187,8 @@ class History:
             cap_losses = cap_losses + self.aim[last] * (used / bond) ** (1 / BOND_POWER) / 4
         gate_seconds = self._gate_seconds(last, likely, distance)
         distances = AIM_SHARE * distance + cap_losses
-        widths = 4 * distances * np.minimum(1, self._sensitivity[rows] + distances) * self.batch.sizes[rows]
+        sensitivities = np.minimum(np.maximum(1, self._sensitivity[rows]), self._sensitivity[rows] + distances)
+        widths = 4 * distances * sensitivities * self.batch.sizes[rows]
         widths = np.where(distances <= needed, np.minimum(widths, self.batch.targets[rows]), widths)
         seconds = (
             self.seconds[last] * gate_seconds / self._gate_seconds(last, used, self.aim[last]) * finer**self._step_power

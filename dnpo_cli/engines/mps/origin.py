@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from dnpo_cli import clock
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.mps.evolution import Errors
@@ -21,11 +20,13 @@ from dnpo_cli.engines.mps.ground import GroundSource
 from dnpo_cli.engines.mps.planning import Means
 from dnpo_cli.engines.mps.whole_layout import WholeLayout
 from dnpo_cli.engines.train.splitting import warm_up
+from dnpo_cli.engines.train.train import ROUNDING_ROOM
+from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError
 from dnpo_cli.proof.checker.methods.mps import MpsArgument
-from dnpo_cli.proof.circuits.readings import measure
+from dnpo_cli.proof.circuits.readings import read
 from dnpo_cli.proof.states.prepared import Prepared
 
 EVOLVING_SHARE, STATIC_SHARE = 0.12, 0.8
@@ -69,7 +70,7 @@ class Origin:
         with kernel_threads(batch.threads) as each:
             means = Means(each, batch.threads, batch.memory, started + share * (deadline - started))
             try:
-                prepared, fields = self._source.prepared(distance, means)
+                prepared, fields = self._prepared(distance, means)
             except (ProofError, TimeoutError) as error:
                 self.is_final = True
                 if before is None:
@@ -87,12 +88,20 @@ class Origin:
                 self.prepared, self.fields = prepared, fields
                 yield self._at_start(rows[self.is_static[rows]].tolist(), prepared, means)
 
+    def _prepared(self, distance: float, means: Means) -> tuple[Prepared, dict[str, Any]]:
+        """Other batches of the table may have a state that will do."""
+        known = self._layout.prepared
+        if self.prepared is None and known is not None and known[0].distance <= distance:
+            return known
+        self._layout.prepared = self._source.prepared(distance, means)
+        return self._layout.prepared
+
     def _at_start(self, rows: list[int], prepared: Prepared, means: Means) -> RowBounds:
         batch, chain = self._batch, self._layout.chain
-        state = means.train(prepared.system.for_evolution(prepared.start, chain))
+        state = means.train(start := prepared.system.for_evolution(prepared.start, chain))
 
-        def bounds_of(observables: list[Polynomial]) -> list[Interval]:
-            readings = measure(state, chain, observables)
+        def bounds_of(quantities: list[Quantity]) -> list[Interval]:
+            readings = read(state, chain, quantities, start, prepared.distance, ROUNDING_ROOM)
             return list(map(Errors(0.0, 0.0, state.rounding, 0.0, prepared.distance).bounds, readings))
 
         idle: dict[str, Any] = {"formula": ["1"], "legs": [], "patch": 1, "cutoff": 0, "bond_dimension": 1}

@@ -9,6 +9,8 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from dnpo_cli.engines.mps.stepping import StepChooser, circuit_of, last_partners_within
 from dnpo_cli.engines.mps.window import Window, Windows
 from dnpo_cli.engines.train.train import Train
@@ -63,10 +65,14 @@ class Planner:
         self.corrections = corrections
 
     def plan(self, times: Sequence[Fraction], aim: Aim, gate_seconds: float) -> Plan | None:
-        boundary = BOUNDARY_SHARE * aim.width / 2
-        if (window := self._windows.wide_enough(times[-1], boundary)) is None:
+        needs = self._windows.needs
+        boundary = BOUNDARY_SHARE * aim.width / 2 / needs.weight
+        if (window := self._windows.wide_enough(needs.stretch * times[-1], boundary)) is None:
             return None
-        chain, shares = window.chain, window.shares_evolved(times[-1], boundary)
+        chain = window.chain
+        shares = (
+            np.ones(len(chain.bond_states)) if needs.keeps_all_bonds else window.shares_evolved(times[-1], boundary)
+        )
         cutoff_loss = (FAR_CUTOFF_SHARE if chain.has_far_terms else CUTOFF_SHARE) * aim.distance
         formula_error = (FAR_FORMULA_SHARE if chain.has_far_terms else FORMULA_SHARE) * aim.distance
         left_out = LEFT_OUT_SHARE * formula_error if chain.has_far_terms else 0

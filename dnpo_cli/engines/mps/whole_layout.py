@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.mps.layout import Cells, Layout
@@ -17,6 +18,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
 from dnpo_cli.proof.circuits.chain import Chain
 from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.states.equilibrium_chain import MAX_SITES, EquilibriumChain
+from dnpo_cli.proof.states.prepared import Prepared
 
 MOST_CELL_STATES = 16
 """An operator has their square on each cell."""
@@ -29,6 +31,8 @@ class WholeLayout:
         self.system, self._cells = EquilibriumChain(quench, cells), cells
         self.chain = Chain(quench, cells, quench.reach_across(list(quench.lattice.sites())))
         self.has_far_terms = self.chain.has_far_terms
+        self.prepared: tuple[Prepared, dict[str, Any]] | None = None
+        """The last state that was prepared on it, with its fields of an argument."""
 
     def cells(self, sites: Iterable[Site], radius: int) -> Cells:
         return self._cells
@@ -44,7 +48,7 @@ class WholeLayout:
 def _layout_or_reason(quench: Quench) -> WholeLayout | str:
     condition = only_condition(quench)
     if not isinstance(condition, Equilibrium) or quench.schedule.has_jumps:
-        return "it covers pure product states, ground states and Gibbs states, without jumps"
+        return "it covers product, ground and Gibbs states, without jumps"
     if (quench.lattice.site_count or math.inf) > MAX_SITES:
         return f"it covers ground and Gibbs states on finite lattices of up to {MAX_SITES} sites"
     if not all(rule.is_on_single_sites for rule in condition.sector):

@@ -11,15 +11,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import Site, sites_of
+from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.mps.layout import Cells, Layout, slice_sites
 from dnpo_cli.engines.mps.line_layout import LineLayout
+from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES, Chain
 
@@ -86,26 +87,38 @@ class AnyLayout(Protocol):
     def cells(self, sites: Iterable[Site], radius: int) -> Cells | None: ...
 
 
-class Windows:
-    """Those around some observables. Each is built once."""
+class Needs(NamedTuple):
+    """What some rows ask of a window."""
 
-    def __init__(self, quench: Quench, observables: Sequence[Polynomial], layout: AnyLayout) -> None:
-        self._quench, self._observables, self._layout = quench, observables, layout
-        self._sites = sites_of(word for observable in observables for word in observable.terms)
+    sites: Sequence[Site]
+    watched: Sequence[Watched]
+    """The light cone starts from these."""
+    weight: float = 1
+    """Its error counts about so many times."""
+    stretch: int = 1
+    """It grows for so many times as long as the circuit runs."""
+    keeps_all_bonds: bool = False
+
+
+class Windows:
+    """Each is built once."""
+
+    def __init__(self, quench: Quench, needs: Needs, layout: AnyLayout) -> None:
+        self._quench, self.needs, self._layout = quench, needs, layout
         self._chain, self._window = cache(self._chain_of), cache(self._window_of)
 
     def _chain_of(self, radius: int) -> Chain | None:
-        if (cells := self._layout.cells(self._sites, radius)) is None:
+        if (cells := self._layout.cells(self.needs.sites, radius)) is None:
             return None
         sites = [site for cell in cells for site in cell]
-        is_whole = not self._quench.stays_pure
+        is_whole = not isinstance(self._quench.state, ProductState)
         return Chain(
             self._quench, cells, self._quench.reach_across(sites) if is_whole or self._layout.has_far_terms else None
         )
 
     def _window_of(self, horizon: Fraction, radius: int) -> Window | None:
         chain = self._chain(radius)
-        return None if chain is None else Window(chain, chain.cone(self._observables, horizon))
+        return None if chain is None else Window(chain, chain.cone(self.needs.watched, horizon))
 
     def wide_enough(self, tau: Fraction, error: float) -> Window | None:
         """Return the first window whose outside matters much less than `error`, or else the widest that is a chain."""

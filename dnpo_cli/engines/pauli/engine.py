@@ -37,7 +37,7 @@ WIDTH_POWER, WORD_POWER = Power(0.01, 0.01, 1), Power(-0.3, -math.inf, -0.3)
 
 
 @dataclass(frozen=True)
-class _Option:
+class Option:
     rows: np.ndarray
     threshold: float
     """That of the next run."""
@@ -59,10 +59,10 @@ class PauliEngine:
         self._widths, self._words = PowerLaw(len(batch.times), WIDTH_POWER), PowerLaw(len(batch.times), WORD_POWER)
         self._runs, self._seconds, self._least_seconds = np.zeros((3, len(batch.times)))
         """By row: its runs, the time that the last took to reach it, and what a further one needs at least."""
-        self._run_of = np.arange(len(batch.times)) if batch.config.quench.is_driven else batch.operator_of
+        self._run_of = np.arange(len(batch.times)) if batch.config.quench.is_driven else batch.operator_of.copy()
         """Rows with the same entry can share a run. Under a schedule, each time needs its own."""
 
-    def _best_options(self, budget: Budget) -> Iterator[_Option]:
+    def _best_options(self, budget: Budget) -> Iterator[Option]:
         """Yield one for each observable. A run up to an earlier time can afford a lower threshold."""
         usable = (budget.seconds > 0) & np.isfinite(self._least_seconds)
         for number in np.unique(self._run_of[usable]):
@@ -76,13 +76,13 @@ class PauliEngine:
                 if options:
                     yield max(options, key=partial(self._gain, budget))
 
-    def _opening(self, rows: np.ndarray) -> _Option:
+    def _opening(self, rows: np.ndarray) -> Option:
         last = rows[-1]
         threshold = self.batch.sizes[last] * (SECOND_THRESHOLD if self._runs[rows].min() else FIRST_THRESHOLD)
         seconds = max(FIRST_SECONDS, 3 * self._seconds[last], self._least_seconds[last])
-        return _Option(rows, threshold, seconds, np.full(len(rows), np.inf), seconds)
+        return Option(rows, threshold, seconds, np.full(len(rows), np.inf), seconds)
 
-    def _option(self, rows: np.ndarray, budget: Budget) -> _Option | None:
+    def _option(self, rows: np.ndarray, budget: Budget) -> Option | None:
         """Plan the last run first, so that the one before it does not use up its time."""
         law, last, targets = self._widths, rows[-1], self.batch.targets[rows]
         at_hand, growth = USED_SHARE * budget.seconds[rows].sum(), -self._words.powers[last]
@@ -98,9 +98,9 @@ class PauliEngine:
         threshold, final = (law.knobs[last] * math.exp(-down) for down in (first, descent))
         widths = law.at(rows, np.minimum(final, law.knobs[rows]))
         seconds, final_seconds = (self._seconds[last] * math.exp(growth * down) for down in (first, descent))
-        return _Option(rows, threshold, seconds, np.maximum(widths, targets), final_seconds)
+        return Option(rows, threshold, seconds, np.maximum(widths, targets), final_seconds)
 
-    def _gain(self, budget: Budget, option: _Option) -> tuple[float, int]:
+    def _gain(self, budget: Budget, option: Option) -> tuple[float, int]:
         """Where no gain is in sight, the shortest run is the likeliest to find one."""
         gained = gain(self.batch, budget, option.rows, option.final_widths)
         return gained, len(option.rows) if gained else -len(option.rows)
@@ -113,7 +113,7 @@ class PauliEngine:
         option = min(self._best_options(budget), key=lambda option: option.seconds, default=None)
         return None if option is None else Run(option.rows, option.seconds, partial(self._run, option))
 
-    def _run(self, option: _Option, deadline: float) -> Iterator[RowBounds]:
+    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         batch, started = self.batch, clock.now()
         rows, times = option.rows.tolist(), [batch.times[row] for row in option.rows]
         operator = batch.operators[batch.operator_of[rows[0]]]
@@ -121,14 +121,22 @@ class PauliEngine:
         reached = 0
         for row, enclosure in zip(rows, run.enclosures(times, deadline), strict=False):
             reached += 1
-            self._widths.record(row, option.threshold, 2 * enclosure.error)
-            self._words.record(row, option.threshold, run.word_count)
-            self._seconds[row] = FIRST_SECONDS + min(clock.now() - started, SECONDS_PER_WORD * run.word_count)
-            self._runs[row] += 1
-            if not run.can_improve and (row == rows[-1] or run.is_full):
-                self._least_seconds[row] = np.inf
+            can_improve = run.can_improve or not (row == rows[-1] or run.is_full)
+            self.record(row, option.threshold, 2 * enclosure.error, run.word_count, started, can_improve)
             yield [(row, enclosure.bound("propagation", run.argument() if batch.keep_proofs else None))]
+        if reached < len(rows):
+            self.record_miss(rows[reached:], started, deadline)
+
+    def record(self, row: int, threshold: float, width: float, words: int, started: float, can_improve: bool) -> None:
+        self._widths.record(row, threshold, width)
+        self._words.record(row, threshold, words)
+        self._seconds[row] = FIRST_SECONDS + min(clock.now() - started, SECONDS_PER_WORD * words)
+        self._runs[row] += 1
+        if not can_improve:
+            self._least_seconds[row] = np.inf
+
+    def record_miss(self, rows: list[int], started: float, deadline: float) -> None:
         if clock.now() >= deadline:
-            self._least_seconds[rows[reached:]] = RETRY_FACTOR * (clock.now() - started)
-        elif reached < len(rows):  # too many steps, or an overflow; a shorter run may still work
-            self._least_seconds[rows[(reached + len(rows)) // 2 :]] = np.inf
+            self._least_seconds[rows] = RETRY_FACTOR * (clock.now() - started)
+        else:  # too many steps, or an overflow; a shorter run may still work
+            self._least_seconds[rows[len(rows) // 2 :]] = np.inf

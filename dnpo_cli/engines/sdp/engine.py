@@ -86,7 +86,7 @@ class SdpEngine:
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         return NO_SECTORS if quench.has_sector else None
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch[Polynomial]) -> None:
         self.batch = batch
         routes = (
             Route(batch.config, batch.operators[k], tau) for k, tau in zip(batch.operator_of, batch.times, strict=True)

@@ -25,8 +25,8 @@ from dnpo_cli.proof.circuits.trains import Move, Start, Sweep, Truncation
 from dnpo_cli.solvers.threads import BlasThreads
 
 KEPT_GATES = 20_000
-ROUNDING_ROOM = 2.0
-"""Rounding is stated this much too large, so that the checker's replay, with other last digits, stays inside."""
+ROUNDING_ROOM, LOSS_ROOM = 2.0, 1.05
+"""Errors are stated this much too large, so that the checker's replay, with other last digits, stays inside."""
 
 
 class Train:
@@ -43,6 +43,11 @@ class Train:
         self.lost = self.lost_to_cap = self.last_loss = 0.0
         """By truncation: in all, where the bond dimension and not the cutoff decided, and in the last sweep."""
         self.gates, self.largest_bond, self.is_exactly_split = 0, 1, True
+
+    @property
+    def distance(self) -> float:
+        """With room for the checker's replay."""
+        return LOSS_ROOM * self.lost + ROUNDING_ROOM * self.rounding
 
     def copy(self) -> Train:
         """No tensor is ever changed in place."""

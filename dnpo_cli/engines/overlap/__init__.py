@@ -1,0 +1,1 @@
+"""Correlators on chains, as operators between two tensor trains."""

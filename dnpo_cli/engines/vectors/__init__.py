@@ -1,0 +1,1 @@
+"""Correlators and functions of the state, from whole vectors on a few sites."""
