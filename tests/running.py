@@ -12,8 +12,9 @@ from pathlib import Path
 
 from hypothesis import settings
 
-from dnpo_cli import parse_config, run_quench
+from dnpo_cli import QuenchConfig, parse_config, run_quench
 from dnpo_cli.output.proof_file import write_proof
+from dnpo_cli.runs.verification import verify_proofs
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIGS = ROOT / "configs"
@@ -55,9 +56,18 @@ def row_of(config, *overrides, **options):
 
 def proofs_of(folder, config, *overrides, **options):
     parsed = parse_config(config, overrides)
-    observables = {observable.label: observable for observable in parsed.observables}
+    observables = {observable.label: observable for observable in parsed.rows}
     rows = run_quench(parsed, jobs=1, keep_proofs=True, **options)
     return [write_proof(folder, parsed.tree, observables[row.observable], row) for row in rows]
+
+
+def verified_rows(folder, config, *overrides, **options):
+    """Return the rows of a config, once their proofs are accepted."""
+    parsed = config if isinstance(config, QuenchConfig) else parse_config(config, overrides)
+    by_label, rows = {own.label: own for own in parsed.rows}, run_quench(parsed, jobs=1, keep_proofs=True, **options)
+    for _, verdict in verify_proofs([write_proof(folder, parsed.tree, by_label[row.observable], row) for row in rows]):
+        assert isinstance(verdict, str), verdict
+    return rows
 
 
 def proved_row(folder, config, *overrides, **options):

@@ -102,7 +102,29 @@ class Recipes:
         recipe |= {"energies": (energies / norm).tolist(), "next_level": float(np.clip(above / norm, -2, 2))}
         return recipe | {"legs": self.legs(), "tail": self.one_of(*TAILS)}
 
-    def mps(self):
+    def overlap(self):
+        picture = self.one_of("evolved", "still", "halves")
+        return self.mps(self.tau / self.mostly(2 if picture == "halves" else 1, 1, 2)) | {"picture": picture}
+
+    def vectors(self):
+        recipe = self.driven_cluster()
+        if self.case.equilibrium is not None and (self.case.equilibrium.beta is None) == self.mostly(True, False):
+            recipe["ground"] = {key: own for key, own in self.gapped().items() if key not in ("legs", "tail")}
+        return recipe
+
+    def mixed(self):
+        sites, split = self.sites(), self.tau * self.one_of(Fraction(1, 2), Fraction(1, 2), 1, 1, Fraction(1, 4))
+        early, late = self.legs(stop=split), self.legs(split) if split < self.tau else []
+        late = self.one_of(late, early) if 2 * split == self.tau else late
+
+        def flow(legs):
+            words = self.words(sites)
+            return {"words": encoded(words), "counts": self.counts(max(1, sum(count for _, count in legs)), len(words))}
+
+        recipe = {"sites": sites, "reach": self.reach(), "tail": self.one_of(*TAILS), "early": early, "late": late}
+        return recipe | {"ket": flow(early), "bra": self.one_of(None, flow(late or early))}
+
+    def mps(self, stop=None):
         sites = self.sites()
         if self.case.equilibrium is not None:
             sites = self.mostly(sorted(map(list, self.case.system.geometry.sites)), sites)
@@ -110,7 +132,7 @@ class Recipes:
         cells = [sites[first:last] for first, last in pairwise([0, *cuts, len(sites)])]
         half = [self.one_of(*SHARES) for _ in range(self.one_of(1, 2, 2, 2, 3))]
         half = self.mostly(half, [Fraction(1, 2), 1])
-        legs = self.legs()
+        legs = self.legs(stop=stop)
         steps = sum(count for _, count in legs)
         return {
             "cells": cells,

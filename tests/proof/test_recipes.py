@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from dnpo_cli import ProofError, parse_config, verify_proof
+from dnpo_cli.model.quantities.quantity import unit_of
 from dnpo_cli.proof.arguments import Allowance
 from dnpo_cli.proof.checker import methods
 from dnpo_cli.proof.checker.claims import Checker, Statement
@@ -28,6 +29,7 @@ from tests.conftest import DEPTH
 from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven
 from tests.equilibrium import Equilibrium
 from tests.proof.recipes import Recipes
+from tests.quantities import Start, correlator_text, function_texts
 from tests.running import ROOT
 from tests.systems import A, B, C, Family, Geometry, System, pair
 
@@ -42,11 +44,23 @@ class Case:
     equilibrium: Equilibrium | None = None
     is_steady: bool = False
     """Either replaces the product state."""
+    asked: list | tuple | None = None
+    """In place of the observable: the factors of a correlator, or the name of a function and its sites."""
+    is_mixed: bool = False
+    is_imaginary: bool = False
     honest: dict = field(default_factory=dict)
 
     @cached_property
     def config(self):
+        if isinstance(self.asked, tuple):
+            return self.start.config(derived=function_texts(self.asked[1], True)[self.asked[0]])
+        if self.asked:
+            return self.start.config(correlators=correlator_text(self.asked))
         return (self.equilibrium or self.system).config(**({"initial_state": STEADY} if self.is_steady else {}))
+
+    @cached_property
+    def start(self):
+        return Start(self.system, self.equilibrium, self.is_mixed)
 
     @cached_property
     def parsed(self):
@@ -55,6 +69,10 @@ class Case:
     @cached_property
     def values(self):
         """The least and the largest true value."""
+        if isinstance(self.asked, tuple):
+            return [self.start.functions(self.asked[1])[self.asked[0]]] * 2
+        if self.asked:
+            return self.start.correlation(self.asked)[self.is_imaginary]
         if self.equilibrium is not None:
             return self.equilibrium.values
         if not self.is_steady:
@@ -137,33 +155,72 @@ IN_SECTORS = [starting(chain(3, NEARLY_FREE, 0.25), HOPPING, beta, ("sum", 0.5))
 EQUILIBRIA = [starting(chain(3, NEARLY_FREE, tau), TILTED, beta) for tau in (0.0, 0.25) for beta in (None, 0.5)]
 EQUILIBRIA += [case for case in (*OF_SETS, *DRIVEN_SETS, *IN_SECTORS) if case.equilibrium]
 IN_PIECES = Case(replace(drive(2, SLOPE, tau=0.5), hierarchy={"n": 2, "k_t": 1, "k_sigma": 1, "pieces": 2}))
+
+
+def asking(cases, *questions, **others):
+    return [
+        replace(case, asked=asked, is_imaginary=is_imaginary, **others)
+        for case in cases
+        for asked in questions
+        for is_imaginary in (False, True)[: 1 + isinstance(asked, list)]
+    ]
+
+
+RAISED, LOWERED, TURNED = [(1.0, [("Sp", A)])], [(1.0, [("Sm", A)])], [(0.6, [("Y", B)]), (0.4j, [("Z", A), ("X", B)])]
+ALONG_Z = [(1.0, [("Z", A)])]
+TWO_TIMES = (
+    [(RAISED, "t"), (LOWERED, "0")],
+    [(ALONG_Z, "t"), (ALONG_Z, "0")],
+    [(TURNED, "0"), (ALONG_Z, "t"), (LOWERED, "0")],
+)
+ECHOED = [(ALONG_Z, "t"), (ALONG_Z, "0")] * 2, [(ALONG_X, "t"), (TURNED, "0"), (ALONG_Z, "t"), (RAISED, "0")]
+AT_REST = [starting(chain(3, family, 0.25), family) for family in (TILTED, HOPPING, BEFORE)]
+UNIQUE = [case for case in EQUILIBRIA if case.equilibrium.before is not BEFORE]
+MIXED = asking([*CONSTANT, *DRIVEN], *TWO_TIMES, *ECHOED, is_mixed=True)
+CORRELATORS = asking(
+    [*CONSTANT, *DRIVEN, *AT_REST, *AT_REST, *(own for own in EQUILIBRIA if own.system.tau)], *TWO_TIMES, *ECHOED
+)
+REGRESSED = asking([*OPEN, *DRIVEN_OPEN], *TWO_TIMES)
+FUNCTIONS = asking([*CONSTANT, *DRIVEN, *UNIQUE], ("entropy", [A]), ("purity", [B]), ("entropy", [A, B]))
+FUNCTIONS += asking([*CONSTANT, *DRIVEN, *AT_REST[:2]], ("echo", [A]))
 CASES = {
+    "mixed": MIXED,
+    "overlap": [*MIXED, *CORRELATORS],
+    "vectors": [
+        *MIXED[::4],
+        *CORRELATORS[::2],
+        *FUNCTIONS,
+        *asking([*OPEN, *DRIVEN_OPEN] * 4, ("entropy", [A]), ("purity", [A, B])),
+    ],
     "cluster": CONSTANT,
     "contraction": [KICKS, Case(chain(3, ISING, 0.5, "+x", ALONG_X))],
-    "dense": [*CONSTANT, *OPEN, *OF_SETS, *IN_SECTORS],
+    "dense": [*CONSTANT, *OPEN, *OF_SETS, *IN_SECTORS, *REGRESSED[:6], *asking(CONSTANT[:1], *ECHOED)],
     "gapped": [case for case in EQUILIBRIA if case.equilibrium.beta is None],
     "driven_cluster": [*DRIVEN, *CONSTANT[:2]],
-    "driven_dense": [*DRIVEN, *DRIVEN_OPEN, *DRIVEN_SETS, *OPEN],
+    "driven_dense": [*DRIVEN, *DRIVEN_OPEN, *DRIVEN_SETS, *OPEN, *REGRESSED],
     "driven_propagation": [*DRIVEN, *DRIVEN_OPEN, *CONSTANT[:2]],
-    "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT, *EQUILIBRIA],
+    "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT, *EQUILIBRIA, *FUNCTIONS[::3]],
     "propagation": [*CONSTANT, *OPEN],
     "sdp": [CONSTANT[0], *OPEN, IN_PIECES, *OF_SETS[:4], IN_SECTORS[0]],
 }
 ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS, *IN_SECTORS]
-ROUNDS = {"mps": 1200, "gapped": 400, "sdp": 60, "contraction": 30}
+ALL_CASES += [*MIXED[::11], *CORRELATORS[::25], *REGRESSED[::5], *FUNCTIONS[::17]]
+ROUNDS = {"mps": 1200, "overlap": 600, "vectors": 200, "mixed": 300, "gapped": 400, "sdp": 60, "contraction": 30}
 
 
 def interval_of(case, recipe):
     """Return what the checker makes of a recipe, or None if it refuses."""
-    observable = case.parsed.observables[0]
+    row, tau = case.parsed.rows[case.is_imaginary], case.parsed.times[0]
+    quantity = row.leaves(tau)[0].quantity if case.asked else row.operator
+    scale = unit_of(quantity).scale
     try:
         argument = methods.read_argument(json.loads(json.dumps(recipe)))
-        tau = Fraction(case.parsed.times[0])
-        statement = Statement(case.parsed.quench, observable.operator, observable.scale, tau, None, [argument])
+        statement = Statement(case.parsed.quench, quantity, scale, Fraction(tau), None, [argument])
         lower, upper = Checker([statement], ALLOWANCE).interval(statement, argument)
     except (ProofError, ValidationError):
         return None
-    return float(lower * observable.scale), float(upper * observable.scale)
+    span = float(lower * scale), float(upper * scale)
+    return row.bounds(tau, [span]) if case.asked else span
 
 
 def test_every_kind_of_argument_has_odd_recipes():

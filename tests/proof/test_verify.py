@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dnpo_cli import InputError, ProofError, verify_proof
+from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.runs.verification import verify_proofs
 from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
@@ -43,7 +43,9 @@ def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
     width = 2 if name in ("ising_square", "spin_one", "kagome", "rydberg_array") else 3
     level = f"hierarchy={{n: {width}, k_sigma: {1 if name == 'kagome' else 2}, k_t: 1, n_state: 4, k_state: 1}}"
     times = "tau=0" if name == "heisenberg_energy" else "tau=[0, 0.2]"
-    for path in proofs_of(tmp_path, (CONFIGS / f"{name}.yaml").read_text(), level, times, "width=null", "method=sdp"):
+    config = (CONFIGS / f"{name}.yaml").read_text()
+    goal = ["width=0.1"] if parse_config(config).compounds else ["width=null", "method=sdp"]
+    for path in proofs_of(tmp_path, config, level, times, *goal):
         assert "<=" in verify_proof(path)
 
 

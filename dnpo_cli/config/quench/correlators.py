@@ -67,6 +67,10 @@ class _Text:
         cause = "this factor has no time; follow each operator or bracket by (t) or (0), as in (Z0 Z1)(t) Z3(0)"
         return ExpressionError(cause, self._text, node.position)
 
+    def _misplaced(self, node: Node) -> ExpressionError:
+        cause = "a time goes after the whole function or power, as in dag(Sp0)(t) or (Sz0^2)(t)"
+        return ExpressionError(cause, self._text, node.position)
+
     def _is_mark(self, node: Node) -> bool:
         return not isinstance(node, Chain | Power) and node.position in self._marks
 
@@ -87,8 +91,7 @@ class _Text:
                 raise self._untimed(node)
             return [[Factor(value)]]
         if not isinstance(node, Chain):
-            cause = "a time goes after the whole function or power, as in dag(Sp0)(t) or (Sz0^2)(t)"
-            raise ExpressionError(cause, self._text, node.position)
+            raise self._misplaced(node)
         if not node.is_sum:
             choices = self._choices(node.operands)
             self._check_count(prod(map(len, choices)))
@@ -112,6 +115,8 @@ class _Text:
                 choices.append([[Factor(settled(check_size(inverse)))]])
             elif self._is_mark(node) or (waiting and self._is_mark(waiting[-1][1]) and self._has_time(node)):
                 raise ExpressionError("this factor has two times", self._text, node.position)
+            elif waiting and isinstance(later := waiting[-1][1], Power) and self._is_mark(later.base):
+                raise self._misplaced(later)
             elif waiting and self._is_mark(waiting[-1][1]):
                 choices.append([[self._factor(node, self._marks[waiting.pop()[1].position])]])
             else:

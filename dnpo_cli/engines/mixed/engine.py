@@ -102,7 +102,8 @@ class _Run:
         self._reached = [*bits.sites, *(site for own in quench.near(bits.sites, reach).supports for site in own)]
         self._is_halved = is_halved
         self.word_count = sum(len(own.rows) for own in self._sums)
-        self.can_improve = not any(flow.is_full for flow in flows) and flows[0].leaked > 0.1 * self._sums[0].error
+        is_at_rounding = tail <= FINEST_TAIL and flows[0].leaked < 0.1 * self._sums[0].error
+        self.can_improve = not (is_at_rounding or any(flow.is_full for flow in flows))
         self._argument = None
         if batch.keep_proofs:
             recipes = [
