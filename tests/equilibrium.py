@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from hypothesis import assume
 from hypothesis import strategies as st
 
 from tests import exact
@@ -66,8 +67,8 @@ class Equilibrium:
 
     def eigenvectors(self):
         """Return the levels with vectors that each have one value of any conserved charge."""
-        kinds = ["sum", "prod"] if self.system.geometry.dimension == 2 else ["sum"]
-        charges = (own for own in map(self.charge, kinds) if conserves(self.hamiltonian, own))
+        total = self.charge("sum")
+        charges = (own for own in (total, total % 2) if conserves(self.hamiltonian, own))
         charge, found = next(charges, np.zeros(len(self.hamiltonian))), []
         for value in set(charge[self.basis.any(axis=1)]):
             basis = self.basis[:, charge @ self.basis == value]
@@ -89,6 +90,9 @@ def equilibria(draw, geometries, betas):
         if (kind == "sum" or system.geometry.dimension == 2) and conserves(found.hamiltonian, found.charge(kind)):
             found.sector = kind, draw(st.sampled_from(sorted(set(found.charge(kind).tolist()))))
             break
+    # Where the lowest levels are split by hardly more than rounding, doubles cannot say which are the ground states.
+    above = found.levels[0] - found.levels[0][0]
+    assume(found.beta is not None or not ((above > 3e-14) & (above < 1e-10)).any())
     return found
 
 
