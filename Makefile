@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 DNPO := $(BIN)/dnpo
 
 DEPTH ?= 5
-BENCH ?= solvers scale levels states sharp_states widths tables best mps mps_tables reach equilibrium equilibrium_reach long_range driven engines bell proofs neighbours constant whole_chain
+BENCH ?= solvers scale levels states sharp_states widths tables best mps mps_tables reach equilibrium equilibrium_reach correlators long_range driven engines bell proofs neighbours constant whole_chain
 
 .PHONY: table1 test test-deep test-foreign test-lowest thermodynamic_limit extrapolation bench
 
@@ -17,6 +17,7 @@ test: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q dnpo_cli
 	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not deep and not foreign'
 
 # Every test, the slow ones too, and DEPTH times the examples of each property test, from fresh seeds.

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import tree_of
 from dnpo_cli.config.methods import BEST
-from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.config.times import option_times, read_times
 from dnpo_cli.config.values import read_parameters
 from dnpo_cli.errors import InputError
@@ -19,6 +18,9 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation
 from dnpo_cli.proof.compounds.spectrum import Spectrum
 from dnpo_cli.proof.states.stationary import spectral_moments, why_not_stationary
+
+if TYPE_CHECKING:  # the checker reads spectra too, and loads no solver
+    from dnpo_cli.config.settings import QuenchConfig
 
 LEAST_BROADENING, LARGEST_FREQUENCY = Decimal("1e-9"), Decimal("1e9")
 

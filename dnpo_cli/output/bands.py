@@ -40,6 +40,9 @@ class Band:
     caption: str = ""
     """The quantity, as a picture names it."""
 
+    def __post_init__(self) -> None:
+        self.caption = self.caption or _caption(self.observable, self.axis)
+
 
 def read_bands(*paths: Path) -> list[Band]:
     """Files without a header are the pieces of one table, as a job array writes them."""
@@ -83,8 +86,8 @@ def bands_of(records: Sequence[Record], marks: Mapping[int, Sequence[Mark]] | No
                 record.path.stem,
                 axis=record.title(axis) if axis != "tau" else axis_of(record),
                 setting=setting,
+                caption=_caption(label, axis_of(record)),
             )
-            fresh.caption = _caption(label, axis_of(record))
             band = bands.setdefault((label, level, setting), fresh)
             band.points.append((x, float(lower), float(upper)))
             band.marks += [mark._replace(x=x) for mark in (marks or {}).get(place, ())]
