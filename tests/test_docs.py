@@ -31,8 +31,11 @@ SLOW_PAGES = (
     "python",
     "mps",
     "couplings",
+    "correlators",
+    "derived",
+    "time",
 )
-SLOW_COMMANDS = ("plot", "extrapolate", "verify", "compare")
+SLOW_COMMANDS = ("plot", "extrapolate", "verify", "compare", "quench", "spectrum")
 FENCE = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

@@ -65,6 +65,7 @@ def test_values_are_compared_with_both_tables(folder):
     assert "1 agree, 1 excluded" in dnpo("compare", "s.csv", "w.csv", "--plot", "w.png", cwd=folder, status=1).stdout
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     ("command", "more", "other"),
     [

@@ -60,13 +60,14 @@ def is_gone(process):
     return True
 
 
+@pytest.mark.deep
 @needs_two_cores
 @pytest.mark.parametrize(
     ("number", "status"),
     [
         (signal.SIGINT, 130),
-        pytest.param(signal.SIGTERM, 143, marks=pytest.mark.deep),
-        pytest.param(signal.SIGKILL, -9, marks=pytest.mark.deep),
+        (signal.SIGTERM, 143),
+        (signal.SIGKILL, -9),
     ],
 )
 def test_an_interrupted_sweep_keeps_its_rows_leaves_no_worker_and_resumes(folder, whole_table, number, status):

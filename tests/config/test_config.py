@@ -132,6 +132,7 @@ def test_an_oversized_file_is_refused(tmp_path):
         load_config(path)
 
 
+@pytest.mark.deep
 def test_a_hamiltonian_of_many_terms_loads_whole():
     terms = " + ".join(f"0.{k + 1} Z{k} Z{k + 1}" for k in range(20_000))
     config = parse_config(SMALL, ["lattice.size=20001", f"hamiltonian={{terms: {terms}}}"])

@@ -117,6 +117,7 @@ def test_the_end_of_a_schedule_can_be_asked_for_however_it_is_rounded(duration):
     assert len(config.times) == 3 and 0 <= config.quench.schedule.duration - Fraction(config.times[-1]) < 1e-18
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("method", ["propagation", "cluster", "mps"])
 @pytest.mark.parametrize("text", ["exp(200 + t) X0", "exp(700 + t) X0"])
 def test_an_angle_too_large_to_be_known_gives_the_trivial_bound(method, text):

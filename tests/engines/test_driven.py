@@ -56,6 +56,7 @@ def assert_proved(folder, system, method, values=None, **replaced):
     return row
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("method", OPTIONS)
 @pytest.mark.parametrize("coefficient", [POLYNOMIALS[2], FAST[0], KINKED[0]], ids=["ramp", "fast", "kinks"])
 def test_each_kind_of_coefficient_is_followed_closely(tmp_path, method, coefficient):
@@ -212,6 +213,7 @@ def test_a_constant_schedule_agrees_with_the_plain_config(method):
     assert method != "sdp" or (rows[0].lower, rows[0].upper) == pytest.approx((rows[1].lower, rows[1].upper), abs=1e-9)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("k", [3, 8, 13])
 @pytest.mark.parametrize("label", KICKED_OBSERVABLES)
 def test_the_kicked_ising_experiment_has_its_published_values(k, label):

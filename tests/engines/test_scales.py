@@ -69,6 +69,7 @@ def test_decay_at_any_rate(tmp_path, method, rate):
     assert lower <= 2 / math.e - 1 <= upper < lower + Fraction(1, 100)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("method", ["sdp", "best"])
 @pytest.mark.parametrize("huge", ["hamiltonian.terms=1e100 Z1", "hamiltonian.sites=1e100 Z0", "jumps.terms=1e100 Z0"])
 def test_a_huge_term_gives_a_wide_interval_and_no_failure(tmp_path, method, huge):

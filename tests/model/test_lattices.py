@@ -172,6 +172,7 @@ def ising_value(layout, coupling, entry_at, site, tau, cells):
     return value
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("engine", ENGINES[:3])
 @given(data=st.data(), layout=INFINITE, is_long=st.booleans())
 def test_infinite_lattices_strips_and_cylinders_hold_the_closed_form(tmp_path_factory, engine, data, layout, is_long):

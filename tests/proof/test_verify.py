@@ -15,7 +15,6 @@ from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
 
 METHODS = {"sdp": {}, "propagation": {"width": 1e-4}, "cluster": {"width": 1e-4}}
-SLOW_QUENCHES = ("spin_glass", "torus", "melting_wall", "xxz_wall", "rydberg_array", "rydberg_ramp", "kicked_ising")
 QUENCHES = sorted(path.stem for path in CONFIGS.glob("*.yaml") if "lattice:" in path.read_text())
 
 
@@ -34,10 +33,8 @@ def proof(request, tmp_path_factory):
     ]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.deep] * (name in SLOW_QUENCHES)) for name in QUENCHES],
-)
+@pytest.mark.deep
+@pytest.mark.parametrize("name", QUENCHES)
 def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
     """A low level keeps this quick; `benchmarks/proofs.py` does the same at the shipped levels."""
     width = 2 if name in ("ising_square", "spin_one", "kagome", "rydberg_array") else 3
@@ -140,6 +137,7 @@ def test_a_long_observable_is_stated_whole(tmp_path):
     assert f"<{observable}>" in verify_proof(path)
 
 
+@pytest.mark.deep
 def test_a_cut_or_oversized_file_is_refused(proof, tmp_path, monkeypatch):
     (cut := tmp_path / "cut.json").write_bytes(proof.read_bytes()[:-20])
     assert "cut short" in dnpo("verify", proof, cut, status=2).stderr

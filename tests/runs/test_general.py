@@ -104,6 +104,7 @@ def test_an_operator_without_a_norm_bound_is_named_and_uncertified():
     assert "known for X," in result.stderr
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("goal", ["minimize: X", "minimize: -X^2", "maximize: X^3"])
 def test_an_unbounded_problem_is_reported(goal):
     result = dnpo("solve", "-", input=f"operators: {{X: hermitian}}\n{goal}", status=1)

@@ -106,7 +106,11 @@ def test_a_time_out_of_reach_leaves_the_earlier_ones_their_intervals():
     [
         ("ising_square", [], "covers chains, ladders"),
         ("dephasing", [], "without jumps"),
-        ("neel_infinite", ["initial_state.product=mixed", "hamiltonian.translates=X0 X5"], "mixed states on cells of up to 16"),
+        (
+            "neel_infinite",
+            ["initial_state.product=mixed", "hamiltonian.translates=X0 X5"],
+            "mixed states on cells of up to 16",
+        ),
         ("table1", ["lattice={type: graph, size: 18, edges: all}"], "reach too far"),
     ],
 )

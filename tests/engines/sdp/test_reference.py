@@ -42,6 +42,7 @@ def optimum_case(row):
     return pytest.param(row, id="-".join(list(row.values())[:5]), marks=[pytest.mark.deep] * is_heavy)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("optimum", list(map(optimum_case, reference("optima.csv"))))
 def test_bounds_are_as_tight_as_the_prototypes(optimum):
     text = XY_FIVE if optimum["model"] == "xy_five" else (CONFIGS / f"{optimum['model']}.yaml").read_text()

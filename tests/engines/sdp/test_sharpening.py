@@ -200,6 +200,7 @@ def test_the_bound_on_any_trial_state_exceeds_its_energy(hamiltonian, seed, bond
     assert energy <= bound + 1e-12 and (bond > 1 or bound < energy + 1e-10)
 
 
+@pytest.mark.deep
 def test_a_false_trial_energy_and_other_forgeries_are_rejected():
     config = static({"bonds": "-X0 X1", "sites": "-2 Z0"}, "Z0", period=2, tau=0.2)
     config["hamiltonian"] = {"bonds": "-X0 X1"}
@@ -229,6 +230,7 @@ def test_a_finer_rule_narrows_a_cold_gibbs_state():
     assert fine[0] <= np.tanh(2) <= fine[1] and fine[1] - fine[0] < (coarse[1] - coarse[0]) / 100
 
 
+@pytest.mark.deep
 def test_a_width_evolves_the_ising_quench_first(tmp_path):
     row, path = proved_row(tmp_path, shipped("ising_ground"), "tau=1", width=3e-3)
     assert holds(row, ising_after_quench(1, np.inf)) and row.width < 3e-3 and "<=" in verify_proof(path)

@@ -62,6 +62,7 @@ def test_bounds_hold_for_a_state_that_fits_the_measurements(drawn, data, error, 
     assert holds(row, exact.expectation(state, system.evolved_observable()))
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("periodic", [False, True])
 def test_degenerate_antiferromagnet_keeps_both_of_its_ground_states(periodic):
     ising = Family(bonds=[[pair(1.0, "Z", "Z")]])
