@@ -52,11 +52,15 @@ def config_path(name: str | Path) -> Path:
 
 
 def quench(
-    name: str | Path, *options: object, stop_after: float = float("inf"), program: Sequence[str] = (COMMAND,)
+    name: str | Path,
+    *options: object,
+    stop_after: float = float("inf"),
+    program: Sequence[str] = (COMMAND,),
+    subcommand: str = "quench",
 ) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         table, started, peak = Path(folder) / "table.csv", time.perf_counter(), 0
-        command = [*program, "quench", config_path(name), "-o", table, *options]
+        command = [*program, subcommand, config_path(name), "-o", table, *options]
         process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             if time.perf_counter() - started > stop_after:
