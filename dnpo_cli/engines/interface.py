@@ -25,6 +25,10 @@ RowBounds = list[tuple[int, Bound]]
 """Bounds that were reached together, each with the number of its row."""
 
 
+class Deferral(str):
+    """An objection that only leaves the model to another engine of the same method, whose reason says more."""
+
+
 @dataclass(frozen=True)
 class Batch(Generic[Bounded]):
     config: QuenchConfig

@@ -41,6 +41,7 @@ ENGINES = {
     "mixed": EngineEntry("mixed", "propagation", Sharing.TABLE, (Correlator,)),
     "vectors": EngineEntry("vectors", "cluster", Sharing.TABLE, (Correlator, StateFunction)),
     "overlap": EngineEntry("overlap", "mps", Sharing.TABLE, (Correlator,)),
+    "lindblad": EngineEntry("lindblad", "mps", Sharing.OBSERVABLE, (Polynomial, Correlator)),
 }
 
 

@@ -11,6 +11,7 @@ from dnpo_cli import clock
 from dnpo_cli.config.methods import BEST, DEFAULT
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
+from dnpo_cli.engines.interface import Deferral
 from dnpo_cli.engines.registry import ENGINES, Sharing, engines_of
 from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
@@ -75,7 +76,8 @@ def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[O
     }
     for own in zip(*reasons.values(), strict=True):
         if all(own):
-            reason = own[0] if config.quench.stays_pure else own[-1]
+            telling = [reason for reason in own if not isinstance(reason, Deferral)]
+            reason = telling[0] if config.quench.stays_pure else telling[-1]
             raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {DEFAULT} or {BEST}")
     applying = [name for name, own in reasons.items() if not (own and all(own))]
     if goal.engine == BEST and len(applying) == 1:

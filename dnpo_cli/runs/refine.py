@@ -19,7 +19,7 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Effort
-from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
+from dnpo_cli.engines.interface import Batch, Budget, Deferral, RowBounds, Run
 from dnpo_cli.engines.registry import ENGINES, engines_of
 from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Observable
@@ -224,7 +224,9 @@ class _Refinement:
         unit = assignment.rows[row].observable.unit
         for name in engines_of(assignment.goal.engine, type(unit)):
             reason = ENGINES[name].load().objection(assignment.config.quench, unit)
-            lines.append(f"  {name}: {reason or self.setbacks[assignment.engines.index(name), row].format(**limits)}")
+            if not isinstance(reason, Deferral):
+                reason = reason or self.setbacks[assignment.engines.index(name), row].format(**limits)
+                lines.append(f"  {name}: {reason}")
         return "\n".join(lines)
 
     def _fail(self, rows: Iterable[int], failure: Failure) -> None:

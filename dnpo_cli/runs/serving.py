@@ -8,6 +8,7 @@ from dataclasses import replace
 from dnpo_cli.algebra.exact import ONE
 from dnpo_cli.config.methods import BEST
 from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.engines.interface import Deferral
 from dnpo_cli.engines.registry import ENGINES, engines_of
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.operator_sum import OperatorSum
@@ -20,7 +21,8 @@ from dnpo_cli.model.states.product import ProductState, mixed_site, pure_site
 
 
 def _objections(quench: Quench, method: str, quantity: Quantity) -> dict[str, str | None]:
-    return {name: ENGINES[name].load().objection(quench, quantity) for name in engines_of(method, type(quantity))}
+    found = {name: ENGINES[name].load().objection(quench, quantity) for name in engines_of(method, type(quantity))}
+    return {name: reason for name, reason in found.items() if not isinstance(reason, Deferral)}
 
 
 def methods_for(quench: Quench, quantity: Quantity) -> list[str]:

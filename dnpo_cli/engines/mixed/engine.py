@@ -12,9 +12,9 @@ from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.mixed.flow import SquareFlow
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.pauli.bits import SiteBits
-from dnpo_cli.engines.pauli.engine import Option, PauliEngine
 from dnpo_cli.engines.pauli.evolution import reach_for
 from dnpo_cli.engines.pauli.terms import PauliTerms
+from dnpo_cli.engines.thresholds import Option, Thresholds
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quantities.quantity import sites_needed
 from dnpo_cli.model.quench import Quench
@@ -35,9 +35,9 @@ ROOM = 0.002
 """Of the error, for the checker's last digits."""
 
 
-class MixedEngine(PauliEngine):
+class MixedEngine(Thresholds):
     @staticmethod
-    def objection(quench: Quench, correlator: Correlator) -> str | None:  # type: ignore[override]
+    def objection(quench: Quench, correlator: Correlator) -> str | None:
         if quench.algebra.dimension != 2 or not quench.starts_maximally_mixed or quench.schedule.has_jumps:
             return "it covers product: mixed of spins 1/2, without jumps"
         if correlator.summed and quench.schedule.has_tail(quench.algebra):

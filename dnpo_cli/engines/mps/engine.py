@@ -13,7 +13,7 @@ import numpy as np
 
 from dnpo_cli import clock
 from dnpo_cli.engines.bounds import Bound
-from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
+from dnpo_cli.engines.interface import Batch, Budget, Deferral, Forecast, RowBounds, Run
 from dnpo_cli.engines.mps.choice import Choice
 from dnpo_cli.engines.mps.evolution import Evolution
 from dnpo_cli.engines.mps.history import History, Option
@@ -31,6 +31,7 @@ from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.circuits.chain import MAX_CELL_STATES, Chain
@@ -48,7 +49,6 @@ SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
 """About how wide a window gets with that time, and what even the coarsest run on it costs."""
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
-HOPED_SECONDS = 1.0
 ENTROPY_WEIGHT, MOST_MIXED_STATES = 6, 64
 """The first is about how much more an entropy of one site feels the boundary than an observable does."""
 USELESS = 1e4
@@ -67,7 +67,12 @@ class MpsEngine:
     def objection(quench: Quench, quantity: Quantity) -> str | None:
         if (reason := _reading_objection(quench, quantity)) is not None:
             return reason
-        if not isinstance(quench.state, ProductState) or quench.schedule.has_jumps:
+        if quench.schedule.has_jumps:
+            reason = "with jumps it evolves the observable, and not the state"
+            return reason if isinstance(quantity, StateFunction) else Deferral(reason)
+        if isinstance(only_condition(quench), SteadyStates) and not isinstance(quantity, StateFunction):
+            return Deferral("in steady states it evolves the observable, and not the state")
+        if not isinstance(quench.state, ProductState):
             return layout if isinstance(layout := WholeLayout.of(quench), str) else None
         if found := chosen_layout(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
             is_large = not quench.stays_pure and quench.algebra.dimension ** max(map(len, found[1])) > MOST_CELL_STATES
@@ -101,14 +106,9 @@ class MpsEngine:
         self._corrections = Corrections()
 
     def forecast(self, budget: Budget) -> Forecast:
-        """Where a state can be prepared at all, no other engine comes near. So that is tried first."""
-        if (origin := self._origin) is None:
+        if self._origin is None:
             return self._choice.forecast(budget)
-        forecast = self._choice.forecast(origin.evolving(budget))
-        is_untried = np.where(origin.is_static, not origin.is_final, self._history.bond == 0)
-        if origin.prepared or not origin.is_final:
-            forecast.widths[is_untried], forecast.seconds[is_untried] = self.batch.targets[is_untried], HOPED_SECONDS
-        return forecast
+        return self._origin.hopeful(self._choice.forecast(self._origin.evolving(budget)), self._history.bond == 0)
 
     def propose(self, budget: Budget) -> Run | None:
         if self._origin is not None:

@@ -51,9 +51,11 @@ class Layout:
         )
 
     def _coupled_slices(self, own: Slice) -> list[frozenset[Slice]]:
-        """Return, for each word of the Hamiltonian that touches the slice, the slices that it acts on."""
-        words = self._quench.schedule.words_touching(own)
-        supports = {frozenset(map(self._slice_of, sites_of([word]))) for word in words}
+        """Return, for each word of the Hamiltonian and each jump that touches the slice, the slices that it acts on."""
+        schedule = self._quench.schedule
+        sites = [sites_of([word]) for word in schedule.words_touching(own)]
+        sites += [sites_of(jump.terms) for part in schedule.parts for jump in part.jumps.touching(own)]
+        supports = {frozenset(map(self._slice_of, support)) for support in sites}
         return [support for support in supports if own in support]
 
     def _layers(self, seeds: Iterable[Slice], window: set[Slice] | None = None) -> Iterator[list[Slice]]:

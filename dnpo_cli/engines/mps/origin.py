@@ -13,7 +13,7 @@ import numpy as np
 
 from dnpo_cli import clock
 from dnpo_cli.engines.bounds import Bound
-from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
+from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.mps.evolution import Errors
 from dnpo_cli.engines.mps.gibbs import GibbsSource
 from dnpo_cli.engines.mps.ground import GroundSource
@@ -34,6 +34,7 @@ EVOLVING_SHARE, STATIC_SHARE = 0.12, 0.8
 FIRST_DISTANCE, REFINEMENT, FINEST_DISTANCE = 1e-4, 30, 1e-11
 FIRST_TIME_SHARE, LATER_TIME_SHARE, COST_GROWTH = 0.75, 0.25, 3
 """Of the time at hand. What a first attempt leaves is for the SDP, should it fail."""
+HOPED_SECONDS = 1.0
 log = logging.getLogger("dnpo")
 
 
@@ -117,3 +118,10 @@ class Origin:
         """Return the budget of the rows that an evolution can serve now."""
         seconds = np.where(self.is_static, 0, budget.seconds)
         return replace(budget, seconds=seconds if self.prepared else np.zeros(len(seconds)))
+
+    def hopeful(self, forecast: Forecast, is_untried: np.ndarray) -> Forecast:
+        """Where a state can be prepared at all, no other engine comes near. So that is tried first."""
+        is_untried = np.where(self.is_static, not self.is_final, is_untried)
+        if self.prepared or not self.is_final:
+            forecast.widths[is_untried], forecast.seconds[is_untried] = self._batch.targets[is_untried], HOPED_SECONDS
+        return forecast

@@ -47,15 +47,16 @@ class WholeLayout:
 
 def _layout_or_reason(quench: Quench) -> WholeLayout | str:
     condition = only_condition(quench)
-    if not isinstance(condition, Equilibrium) or quench.schedule.has_jumps:
-        return "it covers product, ground and Gibbs states, without jumps"
+    if not isinstance(condition, Equilibrium):
+        return "it covers product, ground and Gibbs states, and observables and correlators of steady states"
     if (quench.lattice.site_count or math.inf) > MAX_SITES:
         return f"it covers ground and Gibbs states on finite lattices of up to {MAX_SITES} sites"
     if not all(rule.is_on_single_sites for rule in condition.sector):
         return "its charges are sums over single sites, and a key of this sector is not"
     sites, before = list(quench.lattice.sites()), Schedule.of(condition.generator)
-    # The quench may have far terms, but its steps are better without.
-    for schedule in (Schedule(before.segments + quench.schedule.segments), before) if has_thin_slices(quench) else ():
+    # A quench without jumps may have far terms, but its steps are better without.
+    schedules = [Schedule(before.segments + quench.schedule.segments), *([] if quench.schedule.has_jumps else [before])]
+    for schedule in schedules if has_thin_slices(quench) else ():
         cells = Layout(replace(quench, generator=schedule).with_reach(quench.reach_across(sites))).cells(sites, 0)
         if cells is not None and quench.algebra.dimension ** max(map(len, cells)) <= MOST_CELL_STATES:
             with suppress(ProofError):

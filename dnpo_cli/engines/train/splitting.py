@@ -6,6 +6,7 @@ Nothing about how B was found is trusted: the loss |X - M B| and the defect |B d
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -51,8 +52,17 @@ class Source(NamedTuple):
     axes: blocks.Axes = (1, 1, 1, 1, 1)
 
 
-def split(source: Source, truncation: Truncation | None, expected_floor: float, each: Map) -> Split:
-    """Without a truncation, only rounding is lost. Small blocks go in one call, and large ones side by side."""
+def split(
+    source: Source,
+    truncation: Truncation | None,
+    expected_floor: float,
+    each: Map,
+    floor_of: Callable[[np.ndarray], float] | None = None,
+) -> Split:
+    """Without a truncation, only rounding is lost. Small blocks go in one call, and large ones side by side.
+
+    `floor_of` chooses the floor from the weights that were found, in place of the truncation.
+    """
     if source.gate is None:  # of one type with a gate, so that one compiled kernel serves both
         source = source._replace(gate=np.zeros((0, 0), source.matrix.dtype))
     shared, largest = blocks.shared_charges(source.rows, source.columns)
@@ -66,7 +76,7 @@ def split(source: Source, truncation: Truncation | None, expected_floor: float, 
         floor, most = max(truncation.cutoff, expected_floor / 2), int(SPARE_ROWS * truncation.bond_dimension) + 2
     found, weights = zip(*each(lambda own: _decompose(*source, own, by_svd, floor, most), groups), strict=True)
     if truncation is not None:
-        floor = _floor(np.concatenate(weights), truncation)
+        floor = floor_of(np.concatenate(weights)) if floor_of else _floor(np.concatenate(weights), truncation)
     counts = [np.count_nonzero(own > floor) for own in weights]
     charges = np.empty(sum(counts), np.int64)
     left = np.zeros((len(source.rows), len(charges)), source.matrix.dtype)

@@ -47,7 +47,7 @@ class TrainRecipe(Argument):
 
     def circuit(self, quench: Quench, questions: Sequence[Question]) -> Circuit:
         check_within(quench, [site for cell in self.cells for site in cell], questions)
-        require(not quench.schedule.has_jumps, "a tensor train takes no jumps")
+        require(not (quench.schedule.has_jumps and self.legs), "a tensor train of a state takes no jumps")
         formula, chain = tuple(map(from_rational_text, self.formula)), Chain(quench, self.cells, self.reach)
         return Circuit(chain, formula, read_legs(self.legs), self.lifetimes, self.patch, self.last_partners)
 

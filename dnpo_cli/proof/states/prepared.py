@@ -88,6 +88,10 @@ class Prepared(NamedTuple):
     energy: Interval | None = None
     """That of the ground states."""
 
+    @property
+    def states(self) -> int:
+        return self.start.tensors[-1].shape[2]
+
     @classmethod
     def gibbs(cls, system: EquilibriumChain, cooling: Cooling, room: float = 1) -> Prepared:
         assert isinstance(system.condition, GibbsStates) and 2 * cooling.steps * cooling.length == system.condition.beta

@@ -74,7 +74,7 @@ class Advance(NamedTuple):
     """All other errors. It is at least the tail that was allowed."""
 
 
-def _expansion(strength: Strength, step: Stretch, backwards: bool, allowed: float) -> Expansion:
+def expansion_of(strength: Strength, step: Stretch, backwards: bool, allowed: float) -> Expansion:
     origin, length = (step.clock + step.length, -step.length) if backwards else (step.clock, step.length)
     series = taylor_series(strength.waveform, origin, length, step.length * strength.scale)
     beyond = np.cumsum(np.abs(series.coefficients[:0:-1])) * strength.bound
@@ -85,7 +85,7 @@ def advance(action: Action, step: Stretch, start: np.ndarray, tail: float, backw
     """The series ends once the later orders are below `tail`. `backwards` runs t from the end of the step."""
     sizes = [action.size(start)]
     allowed = tail / (100 * len(action.strengths) * sizes[0] + UNDERFLOW)
-    expansions = [_expansion(strength, step, backwards, allowed) for strength in action.strengths]
+    expansions = [expansion_of(strength, step, backwards, allowed) for strength in action.strengths]
     rates, remainder = np.zeros(max(len(found.coefficients) for found in expansions)), 0.0
     for strength, found in zip(action.strengths, expansions, strict=True):
         rates[: len(found.coefficients)] += strength.bound * np.abs(found.coefficients)

@@ -1,0 +1,1 @@
+"""The observable as a tensor train, for chains with jumps and for their steady states."""
