@@ -124,12 +124,36 @@ class Recipes:
         recipe = {"sites": sites, "reach": self.reach(), "tail": self.one_of(*TAILS), "early": early, "late": late}
         return recipe | {"ket": flow(early), "bra": self.one_of(None, flow(late or early))}
 
-    def mps(self, stop=None):
+    def _cells(self):
         sites = self.sites()
         if self.case.equilibrium is not None:
             sites = self.mostly(sorted(map(list, self.case.system.geometry.sites)), sites)
         cuts = self.mostly(range(1, len(sites)), sorted(self.random.integers(0, len(sites) + 1, 2).tolist()))
-        cells = [sites[first:last] for first, last in pairwise([0, *cuts, len(sites)])]
+        return [sites[first:last] for first, last in pairwise([0, *cuts, len(sites)])]
+
+    def _weights(self):
+        values = [self.one_of(1, 1, 0.3, 0.03, 1e-4) for _ in range(self.mostly(3, 0, 1, 9))]
+        return {"first": self.mostly(0, 1, 7), "values": self.mostly(values, values, [4, 4, 4])}
+
+    def _course(self, legs, settles):
+        tolerance = self.one_of(*TAILS, 1e-3, 0.03, 10)
+        lengths = [length for length, count in legs[::-1] for _ in range(count)]
+        steps = [{"length": length, "tolerance": tolerance, "weights": self._weights()} for length in lengths]
+        steps = steps[: self.mostly(len(steps), 0, len(steps) // 2)]
+        return {"steps": steps, "rest": self._weights() if self.mostly(settles, not settles) else None}
+
+    def lindblad(self):
+        horizon = self.mostly(self.tau, self.tau / 2, self.tau + Fraction(1, 2), self.tau + Fraction(3, 4))
+        pieces = self.mostly(self.case.pieces, 0, 1, 2)
+        courses = [self._course(self.legs(stop=horizon, most_steps=4), False) for _ in range(pieces)]
+        recipe = {"cells": self._cells(), "reach": self.reach(), "horizon": str(horizon), "courses": courses}
+        if self.mostly(self.case.is_steady, self.case.is_steady, not self.case.is_steady):
+            legs = [[self.mostly("2", "1/2", "-1", "50"), self.one_of(0, 2, 12)]]
+            recipe["settling"] = [self._course(legs, True) for _ in range(self.mostly(pieces, 1))]
+        return recipe | {"bond_dimension": self.mostly(16, 1), **self._preparation()}
+
+    def mps(self, stop=None):
+        cells = self._cells()
         half = [self.one_of(*SHARES) for _ in range(self.one_of(1, 2, 2, 2, 3))]
         half = self.mostly(half, [Fraction(1, 2), 1])
         legs = self.legs(stop=stop)

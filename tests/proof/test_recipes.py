@@ -92,6 +92,11 @@ class Case:
         is_kinked = any(coefficient in KINKED for segment in segments for coefficient, _ in segment.terms)
         return self.passages + ([Fraction(str(round(kink, 9))) for kink in KINKS] if is_kinked else [])
 
+    @property
+    def pieces(self):
+        """The number of Hermitian parts of the operator that is evolved."""
+        return 1 + (isinstance(self.asked, list) and (RAISED, "t") in self.asked)
+
     def tensor_counts(self):
         quench, tau = self.parsed.quench, Fraction(self.parsed.times[0])
         words = sorted(self.parsed.observables[0].unit.terms)
@@ -183,7 +188,21 @@ CORRELATORS = asking(
 REGRESSED = asking([*OPEN, *DRIVEN_OPEN], *TWO_TIMES)
 FUNCTIONS = asking([*CONSTANT, *DRIVEN, *UNIQUE], ("entropy", [A]), ("purity", [B]), ("entropy", [A, B]))
 FUNCTIONS += asking([*CONSTANT, *DRIVEN, *AT_REST[:2]], ("echo", [A]))
+LEAKING = Family(bonds=[[(0.6, [("Sm", A)]), (0.5j, [("Sp", A), ("Sm", B)])]])
+OPEN_CHAINS = [Case(chain(3, family, 0.5, "+x", ALONG_X, jumps=LEAKING)) for family in (FLIPS, MIXING, FAR)]
+OPEN_SETS = [starting(chain(2, NEARLY_FREE, 0.25, jumps=DECAY), *own) for own in ([BEFORE], [TILTED], [TILTED, 0.5])]
+STEADY_SETS = [case for case in (*OF_SETS, *DRIVEN_SETS) if case.is_steady]
 CASES = {
+    "lindblad": [
+        *OPEN,
+        *DRIVEN_OPEN,
+        *OPEN_CHAINS,
+        *OPEN_SETS,
+        *STEADY_SETS,
+        *DRIVEN[::2],
+        *REGRESSED[::2],
+        *asking(OPEN_SETS, TWO_TIMES[2])[1::2],
+    ],
     "mixed": MIXED,
     "overlap": [*MIXED, *CORRELATORS],
     "vectors": [
@@ -205,7 +224,16 @@ CASES = {
 }
 ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS, *IN_SECTORS]
 ALL_CASES += [*MIXED[::11], *CORRELATORS[::25], *REGRESSED[::5], *FUNCTIONS[::17]]
-ROUNDS = {"mps": 1200, "overlap": 600, "vectors": 200, "mixed": 300, "gapped": 400, "sdp": 60, "contraction": 30}
+ROUNDS = {
+    "lindblad": 300,
+    "mps": 1200,
+    "overlap": 600,
+    "vectors": 200,
+    "mixed": 300,
+    "gapped": 400,
+    "sdp": 60,
+    "contraction": 30,
+}
 
 
 def interval_of(case, recipe):
