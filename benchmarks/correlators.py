@@ -1,14 +1,9 @@
 """Correlators, spectra and functions of the state, with ten minutes and 8 GB, and against TeNPy."""
 
 import os
-import subprocess
-import sys
-import tempfile
-import time
-from itertools import product
 from pathlib import Path
 
-from benchmarks.harness import CONFIGS, Run, finish, header, quench, row, verify
+from benchmarks.harness import PROVED, finish, header, proved, quench, quickest_estimate, row
 
 FOLDER = Path(__file__).resolve().parent / "measurements"
 SPINONS = [-0.266191, -0.269365, 0.153218, -0.070810, -0.052324, -0.059432]
@@ -30,52 +25,28 @@ CASES = [
     ("gapless_entropy", (), 2e-2, [0.721494, 0.775688, 0.867238], 1e-5),
 ]
 PROFILE = ("--set", "correlators=[]", "--set", "profile={term: Z0(t), against: Z16(0)}", "--width", 2e-3)
-BONDS, STEPPINGS = (32, 64), ((2, 20), (4, 4), (2, 40), (4, 8))
-"""The second has the order and the steps to each two units of time, by their number of gates. Less is too coarse."""
-
-
-def proved(name: str, label: str, width: float, *options: object, subcommand: str = "quench") -> tuple[Run, bool]:
-    """Print a line of the table. Return the run, and whether all its proofs hold and it kept to the limits."""
-    with tempfile.TemporaryDirectory() as folder:
-        limits = ("--width", width, "--time-limit", 600, "--proofs", folder)
-        run = quench(FOLDER / f"{name}.yaml", *options, *limits, subcommand=subcommand)
-        seconds, accepted = verify(folder)
-    row(label, len(run.rows), width, run.widest, run.seconds, run.gigabytes, seconds / run.seconds)
-    return run, accepted == len(run.rows) and run.gigabytes < 8
-
-
-def quickest_estimate(width: float) -> tuple[float, tuple[int, ...]]:
-    """Return the seconds of the first of TeNPy's runs that is off by no more than the width, and its settings."""
-    for stepping, bond in product(STEPPINGS, BONDS):
-        command = [sys.executable, "-m", "benchmarks.tenpy_correlator", bond, *stepping]
-        started = time.perf_counter()
-        found = subprocess.run(list(map(str, command)), cwd=CONFIGS.parent, capture_output=True, check=True).stdout
-        if all(abs(float(text) - value) <= width for text, value in zip(found.split(), SPINONS, strict=True)):
-            return time.perf_counter() - started, (bond, *stepping)
-    raise RuntimeError("TeNPy does not converge")
-
+STEPPINGS = ((2, 20), (4, 4), (2, 40), (4, 8))
+"""The order and the steps to each two units of time, by their number of gates. Less is too coarse."""
 
 os.environ["DNPO_MEMORY_GB"] = "8"
 for name, *_ in CASES:  # compiles the kernels
     quench(FOLDER / f"{name}.yaml", "--tau", 0.5, "--width", 0.1)
 checks, runs = [], {}
-header("Case", "rows", "`--width`", "widest", "seconds", "GB", "verifying / solving")
+header(*PROVED)
 for name, options, width, values, slack in CASES:
-    runs[name], valid = proved(name, f"`{name}`", width, *options)
-    pairs = zip(runs[name].rows, values, strict=True)
-    holds = all(float(found["lower"]) - slack <= value <= float(found["upper"]) + slack for found, value in pairs)
-    checks.append((f"{name} to {width}", valid and holds and runs[name].widest <= width))
+    runs[name], valid = proved(FOLDER / f"{name}.yaml", f"`{name}`", width, *options)
+    checks.append((f"{name} to {width}", valid and runs[name].holds_each(values, slack)))
 
 lines = ("--omega", "0:4:0.05", "--broadening", 0.4)
-run, valid = proved("spinons", "the spectrum of `spinons`", 1e-2, *lines, subcommand="spectrum")
-checks.append(("the spectrum to 0.01", valid and run.widest <= 1e-2))
-run, valid = proved("total_magnetization", "`total_magnetization` at τ = 3", 1e-2, "--tau", 3)
-checks.append(("the total magnetization at 3 to 0.01", valid and run.widest <= 1e-2))
+_, valid = proved(FOLDER / "spinons.yaml", "the spectrum of `spinons`", 1e-2, *lines, subcommand="spectrum")
+checks.append(("the spectrum to 0.01", valid))
+_, valid = proved(FOLDER / "total_magnetization.yaml", "`total_magnetization` at τ = 3", 1e-2, "--tau", 3)
+checks.append(("the total magnetization at 3 to 0.01", valid))
 
 last, whole = (quench(FOLDER / "spinons.yaml", *PROFILE, "--tau", tau) for tau in (10, "0.25:10:0.25"))
 header("Work", "over", "ratio of seconds")
 row(f"the profile at 40 times, {len(whole.rows)} rows", "its last time alone", whole.seconds / last.seconds)
-theirs, settings = quickest_estimate(2e-3)
+theirs, settings = quickest_estimate(["benchmarks.tenpy_correlator"], STEPPINGS, SPINONS, 2e-3)
 row("`spinons`", f"TeNPy with bond dimension, order and steps {settings}", runs["spinons"].seconds / theirs)
 checks.append(("the profile in three times its last time", whole.seconds <= 3 * last.seconds and whole.widest <= 2e-3))
 finish(checks)

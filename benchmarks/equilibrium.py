@@ -2,16 +2,12 @@
 
 import math
 import os
-import subprocess
-import sys
 import tempfile
-import time
-from itertools import product
 from pathlib import Path
 
 from scipy.integrate import quad
 
-from benchmarks.harness import CONFIGS, finish, header, quench, row, verify
+from benchmarks.harness import finish, header, quench, quickest_estimate, row, verify
 
 FOLDER = Path(__file__).resolve().parent / "equilibria"
 # Pfeuty's transverse magnetization of the infinite chain. The ends of 40 sites change it by under 1e-12.
@@ -28,19 +24,8 @@ CASES = [
     ("six_large_spins", (), 1e-6, [-18.10427868], 1e-8),
 ]
 FOR_TENPY = ("ground_quench", "gapless_quench")
-BONDS, STEPPINGS = (8, 16, 32), ((2, 10), (2, 20), (4, 4), (2, 40), (4, 8))
-"""The second has the order and the steps to each time, by their number of gates."""
-
-
-def quickest_estimate(name: str, values: list[float], width: float) -> tuple[float, tuple[int, ...]]:
-    """Return the seconds of the first of TeNPy's runs that is off by no more than the width, and its settings."""
-    for stepping, bond in product(STEPPINGS, BONDS):
-        command, started = [sys.executable, "-m", "benchmarks.tenpy_ground", name, bond, *stepping], time.perf_counter()
-        found = subprocess.run(list(map(str, command)), cwd=CONFIGS.parent, capture_output=True, check=True).stdout
-        if all(abs(float(text) - value) <= width for text, value in zip(found.split(), values, strict=True)):
-            return time.perf_counter() - started, (bond, *stepping)
-    raise RuntimeError(f"TeNPy does not converge on {name}")
-
+STEPPINGS = ((2, 10), (2, 20), (4, 4), (2, 40), (4, 8))
+"""The order and the steps to each time, by their number of gates."""
 
 os.environ["DNPO_MEMORY_GB"] = "8"
 for name in ("gapless_quench", "gibbs_quench"):  # compiles the kernels
@@ -64,14 +49,15 @@ for name, options, width, values, slack in CASES:
     methods = ", ".join(sorted({found["method"] for found in run.rows}))
     label = "its energy" if options else f"`{name}`"
     row(label, len(values), width, run.widest, methods, run.seconds, run.gigabytes, size / 1e6, seconds / run.seconds)
-    pairs = zip(run.rows, values, strict=True)
-    holds = all(float(found["lower"]) - slack <= value <= float(found["upper"]) + slack for found, value in pairs)
+    holds = run.holds_each(values, slack)
     checks.append(
         (f"{name} to {width}", holds and run.widest <= width and accepted == len(values) and run.gigabytes < 8)
     )
     checks.append((f"the time for {name}", run.seconds <= (120 if name == "ground_quench" else 600)))
     if name in FOR_TENPY and not options:
-        peers.append((name, run.seconds, *quickest_estimate(name, values, width)))
+        peers.append(
+            (name, run.seconds, *quickest_estimate(["benchmarks.tenpy_ground", name], STEPPINGS, values, width))
+        )
 
 header("Case", "TeNPy's bond dimension, order and steps", "its seconds", "dnpo / TeNPy")
 for name, ours, theirs, settings in peers:

@@ -8,7 +8,8 @@ import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import psutil
@@ -18,6 +19,8 @@ from dnpo_cli.config.methods import BEST, METHODS
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
 CHAINS = Path(__file__).resolve().parent / "chains"
 COMMAND = str(Path(sys.executable).with_name("dnpo"))
+PROVED = ("Case", "rows", "`--width`", "widest", "seconds", "GB", "verifying / solving")
+PEER_BONDS = (8, 16, 32, 64)
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,11 @@ class Run:
         return max(float(row["width"]) for row in self.rows)
 
     def holds(self, value: float, slack: float = 0) -> bool:
-        return float(self.rows[0]["lower"]) - slack <= value <= float(self.rows[0]["upper"]) + slack
+        return replace(self, rows=self.rows[:1]).holds_each([value], slack)
+
+    def holds_each(self, values: Sequence[float], slack: float) -> bool:
+        pairs = zip(self.rows, values, strict=True)
+        return all(float(found["lower"]) - slack <= value <= float(found["upper"]) + slack for found, value in pairs)
 
 
 def level(k_sigma: int, k_t: int, n: int | str) -> list[str]:
@@ -99,6 +106,31 @@ def verify(folder: str) -> tuple[float, int]:
     started = time.perf_counter()
     output = subprocess.run([COMMAND, "verify", folder], capture_output=True, text=True).stdout
     return time.perf_counter() - started, output.count(": proved: ")
+
+
+def proved(config: Path, label: str, width: float, *options: object, subcommand: str = "quench") -> tuple[Run, bool]:
+    """Print a line under PROVED. Return the run, and whether it got the width within the limits and all proofs hold."""
+    with tempfile.TemporaryDirectory() as folder:
+        limits = ("--width", width, "--time-limit", 600, "--proofs", folder)
+        run = quench(config, *options, *limits, subcommand=subcommand)
+        seconds, accepted = verify(folder)
+    row(label, len(run.rows), width, run.widest, run.seconds, run.gigabytes, seconds / run.seconds)
+    return run, run.widest <= width and accepted == len(run.rows) and run.gigabytes < 8
+
+
+def quickest_estimate(
+    peer: Sequence[str], steppings: Sequence[tuple[int, int]], values: Sequence[float], width: float
+) -> tuple[float, tuple[int, ...]]:
+    """Return the seconds of the first of TeNPy's runs that is off by no more than the width, and its settings.
+
+    `peer` is a module with its first arguments. Each stepping is an order and a number of steps, the cheapest first.
+    """
+    for stepping, bond in product(steppings, PEER_BONDS):
+        command, started = [sys.executable, "-m", *peer, bond, *stepping], time.perf_counter()
+        found = subprocess.run(list(map(str, command)), cwd=CONFIGS.parent, capture_output=True, check=True).stdout
+        if all(abs(float(text) - value) <= width for text, value in zip(found.split(), values, strict=True)):
+            return time.perf_counter() - started, (bond, *stepping)
+    raise RuntimeError(f"TeNPy does not converge in {' '.join(peer)}")
 
 
 def header(*names: str) -> None:

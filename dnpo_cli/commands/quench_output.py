@@ -88,7 +88,7 @@ class QuenchOutput:
         if self._plot is not None and (bands := bands_of_cells(self._columns, rows)):
             formulas = {own.label for own in self._swept.first.compounds if own.claim_keys()["kind"] == "derived"}
             for band in (band for band in bands if band.observable in formulas):
-                band.caption = band.observable[:40]
+                band.is_formula = True
             draw(bands, self._plot, self._swept.first.profiles)
         statuses = [cells[_STATUS] for cells in rows]
         if Status.INFEASIBLE in statuses:

@@ -19,7 +19,7 @@ from dnpo_cli.config.quench.model import read_quench
 from dnpo_cli.config.quench.observables import read_observables
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.schema import MODEL_KEYS, QuenchFile
-from dnpo_cli.config.spectrum import spectrum_of
+from dnpo_cli.config.spectrum_row import spectrum_of
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.quantities.quantity import unit_of
 from dnpo_cli.model.quench import Quench

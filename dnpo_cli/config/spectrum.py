@@ -4,23 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import tree_of
 from dnpo_cli.config.methods import BEST
+from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.config.spectrum_row import spectrum_of
 from dnpo_cli.config.times import option_times, read_times
 from dnpo_cli.config.values import read_parameters
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.spin_names import OPERATOR_NAME
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation
-from dnpo_cli.proof.compounds.spectrum import Spectrum
-from dnpo_cli.proof.states.stationary import spectral_moments, why_not_stationary
-
-if TYPE_CHECKING:  # the checker reads spectra too, and loads no solver
-    from dnpo_cli.config.settings import QuenchConfig
+from dnpo_cli.proof.compounds.formula import Formula
 
 LEAST_BROADENING, LARGEST_FREQUENCY = Decimal("1e-9"), Decimal("1e9")
 
@@ -56,20 +51,3 @@ def _numbers(config: QuenchConfig, name: str, given: Any) -> tuple[Decimal, ...]
     except InputError as error:
         raise InputError(f"--{name}: {error}") from None
     return numbers
-
-
-def spectrum_of(quench: Quench, parts: tuple[Formula, Formula], broadening: Decimal) -> Spectrum:
-    """The weight of the imaginary part is negative if the factors came in the other order."""
-    if (reason := why_not_stationary(quench)) is not None:
-        raise InputError(
-            f"a spectrum needs a stationary state, one that the Hamiltonian leaves unchanged, but {reason}"
-        )
-    label, text = parts[0].label.removesuffix(".re"), parts[0].text
-    match parts[1].term:
-        case Operation(operands=(Operation(operands=(Constant(value=weight), Atom(quantity=Correlator() as found))),)):
-            if found.summed:
-                raise InputError(f"{label[:40]} is a sum over an infinite lattice; its spectrum needs a finite one")
-            first, *others = found.factors
-            if weight > 0 and first.is_scalar() and others == [others[-1].adjoint(), others[-1]]:
-                return Spectrum(label, text, found.whole, weight, broadening, spectral_moments(quench, others[-1]))
-    raise InputError(f"{label[:40]} has no spectrum, as it is not of the form dag(A)(t) A(0); Sm3(t) Sp3(0) is")

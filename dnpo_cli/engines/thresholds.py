@@ -17,8 +17,6 @@ from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 FIRST_THRESHOLD, SECOND_THRESHOLD, LAST_THRESHOLD = 1e-3, 2.5e-4, 1e-22
 """Relative to the size of the observable."""
 FIRST_SECONDS = 0.01
-MOST_GROWTH = 8
-"""In time, from one run to the next."""
 LEAST_STEP = 1.3
 """In the threshold."""
 USED_SHARE = 0.7
@@ -28,8 +26,6 @@ RETRY_FACTOR = 3
 SECONDS_PER_WORD = 2e-4
 """More than a word takes. A short run that took longer was loading kernels."""
 HORIZONS = 12
-WIDTH_POWER, WORD_POWER = Power(0.01, 0.01, 1), Power(-0.3, -math.inf, -0.3)
-"""Of the threshold. The time goes as the number of words."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +40,14 @@ class Option:
 
 
 class Thresholds:
+    width_power, word_power = Power(0.01, 0.01, 1), Power(-0.3, -math.inf, -0.3)
+    """Of the threshold. The time goes as the number of words."""
+    openings, most_growth = 2, 8
+    """So many runs come before any forecast. Then each may take so many times as long as the last."""
+
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self._widths, self._words = PowerLaw(len(batch.times), WIDTH_POWER), PowerLaw(len(batch.times), WORD_POWER)
+        self._widths, self._words = (PowerLaw(len(batch.times), own) for own in (self.width_power, self.word_power))
         self._runs, self._seconds, self._least_seconds = np.zeros((3, len(batch.times)))
         """By row: its runs, the time that the last took to reach it, and what a further one needs at least."""
         self._run_of = np.arange(len(batch.times)) if batch.config.quench.is_driven else batch.operator_of.copy()
@@ -58,7 +59,7 @@ class Thresholds:
         for number in np.unique(self._run_of[usable]):
             rows = np.flatnonzero(usable & (self._run_of == number))
             rows = rows[self._least_seconds[rows] < budget.seconds[rows].sum()]
-            if len(new := rows[self._runs[rows] < 2]):
+            if len(new := rows[self._runs[rows] < self.openings]):
                 yield self._opening(new)
             elif len(rows):
                 counts = np.unique(np.linspace(len(rows), 1, HORIZONS).astype(int))
@@ -82,7 +83,7 @@ class Thresholds:
         descent = min(wanted, affordable, math.log(law.knobs[last] / (LAST_THRESHOLD * self.batch.sizes[last])))
         if descent < math.log(LEAST_STEP) or self._least_seconds[last] > at_hand:
             return None
-        stride = math.log(MOST_GROWTH) / growth
+        stride = math.log(self.most_growth) / growth
         first = descent % stride if descent == affordable else min(descent, stride)
         first = first if first >= math.log(LEAST_STEP) else min(descent, first + stride)
         threshold, final = (law.knobs[last] * math.exp(-down) for down in (first, descent))

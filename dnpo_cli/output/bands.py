@@ -37,11 +37,19 @@ class Band:
     setting: str = ""
     """The values of the other swept parameters."""
     marks: list[Mark] = field(default_factory=list)
-    caption: str = ""
-    """The quantity, as a picture names it."""
+    is_spectrum: bool = False
+    is_formula: bool = False
+    """A table does not say this, so it is left to whoever knows."""
 
-    def __post_init__(self) -> None:
-        self.caption = self.caption or _caption(self.observable, self.axis)
+    @property
+    def caption(self) -> str:
+        """The quantity, as a picture names it."""
+        label, (name, _, part) = self.observable[:40], self.observable.rpartition(".")
+        if self.is_formula:
+            return label
+        if self.is_spectrum:
+            return f"S(ω) of {label}"
+        return f"{part.title()} ⟨{name[:40]}⟩" if name and part in ("re", "im") else f"⟨{label}⟩"
 
 
 def read_bands(*paths: Path) -> list[Band]:
@@ -86,21 +94,13 @@ def bands_of(records: Sequence[Record], marks: Mapping[int, Sequence[Mark]] | No
                 record.path.stem,
                 axis=record.title(axis) if axis != "tau" else axis_of(record),
                 setting=setting,
-                caption=_caption(label, axis_of(record)),
+                is_spectrum=axis_of(record) == "omega",
             )
             band = bands.setdefault((label, level, setting), fresh)
             band.points.append((x, float(lower), float(upper)))
             band.marks += [mark._replace(x=x) for mark in (marks or {}).get(place, ())]
     methods = {level for _, level, _ in bands if not level.startswith("(")}
     return _merged(list(bands.values())) if methods - {""} else list(bands.values())
-
-
-def _caption(label: str, axis: str) -> str:
-    """A table does not say which labels are those of formulas, so that is left to whoever knows."""
-    name, _, part = label.rpartition(".")
-    if axis == "omega":
-        return f"S(ω) of {label[:40]}"
-    return f"{part.title()} ⟨{name[:40]}⟩" if name and part in ("re", "im") else f"⟨{label[:40]}⟩"
 
 
 def _level_text(cells: Mapping[str, str]) -> str:

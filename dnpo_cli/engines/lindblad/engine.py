@@ -11,6 +11,7 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.engines.costs import Power
 from dnpo_cli.engines.interface import Batch, Budget, Deferral, Forecast, RowBounds, Run
 from dnpo_cli.engines.lindblad.chains import ever_wider_cells, reach_of, why_no_chain
 from dnpo_cli.engines.lindblad.course import Steering
@@ -32,7 +33,7 @@ from dnpo_cli.proof.lindblad.flow import Flow, phase_of, pieces_of, train_of
 from dnpo_cli.proof.lindblad.readings import Asked, Estimate, Reader, Settling, evolved_operator, interval_of
 from dnpo_cli.proof.states.dense_states import only_condition
 
-FIRST_MATRIX, CAP_POWER = 80, -0.25
+FIRST_MATRIX, CAP_POWER = 128, -0.25
 """The cap on the bond dimension starts at this over the size of a cell, and goes as this power of the threshold."""
 LEAST_CAP, BYTES_PER_ENTRY = 4, 8
 SECONDS_PER_CELL, SECONDS_PER_CUBE = 4e-4, 2e-10
@@ -42,6 +43,9 @@ AIM_SHARE, COARSEST_AIM, LATE_POWER, HOPELESS = 0.49, 0.3, 8, 1e6
 
 
 class LindbladEngine(Thresholds):
+    width_power, word_power = Power(1, 0.1, 1.5), Power(-0.5, -0.8, -0.5)
+    openings, most_growth = 1, 20
+
     @staticmethod
     def objection(quench: Quench, quantity: Asked) -> str | None:
         condition = only_condition(quench)
@@ -79,7 +83,7 @@ class LindbladEngine(Thresholds):
     def forecast(self, budget: Budget) -> Forecast:
         if self._origin is None:
             return super().forecast(budget)
-        return self._origin.hopeful(super().forecast(self._origin.evolving(budget)), self._runs < 2)
+        return self._origin.hopeful(super().forecast(self._origin.evolving(budget)), self._runs == 0)
 
     def propose(self, budget: Budget) -> Run | None:
         if self._origin is None:

@@ -37,13 +37,8 @@ def test_table2_is_no_wider_than_the_papers():
         assert upper - lower <= paper_upper - paper_lower + 1e-4
 
 
-def optimum_case(row):
-    is_heavy = row["model"] == "ising_square" or row["k_sigma"] == "3" or int(row["n"]) > 6
-    return pytest.param(row, id="-".join(list(row.values())[:5]), marks=[pytest.mark.deep] * is_heavy)
-
-
 @pytest.mark.deep
-@pytest.mark.parametrize("optimum", list(map(optimum_case, reference("optima.csv"))))
+@pytest.mark.parametrize("optimum", reference("optima.csv"), ids=lambda row: "-".join(list(row.values())[:5]))
 def test_bounds_are_as_tight_as_the_prototypes(optimum):
     text = XY_FIVE if optimum["model"] == "xy_five" else (CONFIGS / f"{optimum['model']}.yaml").read_text()
     level = (f"hierarchy.{key}={optimum[key]}" for key in ("k_sigma", "k_t", "n"))
