@@ -21,11 +21,11 @@ from dnpo_cli.proof.time.steps import extents, stretches_until
 FIRST_PHASE, MOST_TURNING, RETRIES = 2.0, 2.0, 6
 """A phase is the length of a step times the largest norm of a bond."""
 FEWEST_ORDERS, ORDERS_PER_E_FOLD = 3.0, 0.55
-"""A step is cheapest with about so many orders, for each factor e between the operator and the tolerance."""
+"""A step is cheapest with about so many orders, for each factor e between its first order and its tolerance."""
 LATE_POWER, LEAST_SHARE, SETTLING_SHARE, ROUNDING_SHARE = 3, 0.002, 0.02, 0.1
 """Late steps are dear, so the error is spent as this power of the time. The others are floors of a tolerance."""
-BOND_POWER, MOST_LOOSENING = 4.5, 30.0
-"""A tolerance goes about as the bond dimension to the minus this."""
+BOND_POWER, MOST_CHANGE = 3.0, 6.0
+"""A tolerance changes by this power of the bond dimension over the cap. A full correction would overshoot."""
 NEGLIGIBLE_REST = 0.25
 """Of the error so far."""
 LOST = 1.0
@@ -40,6 +40,7 @@ class Steering:
         self._stretches = list(stretches_until(flow.chain.schedule, [horizon], 1)) if horizon else []
         self._steps: list[Step] = []
         self._rest: Weights | None = None
+        self._near: Weights | None = None
         self._phase, self._for_cap, self._rounding = FIRST_PHASE, 0.0, 0.0
         self.is_capped = False
 
@@ -90,7 +91,8 @@ class Steering:
         number = identity_part(operator)
         if operator.scale**2 - number**2 > most**2 + 1e-13 * number**2:  # no weights would help
             return None
-        rest, size = weights.for_rest(operator, number)
+        rest, size = weights.for_rest(operator, number, self._near)
+        self._near = rest
         if REST_ROOM * size > 1.2 * most + 1e-5:
             return None
         found = self.flow.as_number(rest.basis(self.flow.chain))
@@ -110,10 +112,11 @@ class Steering:
                     raise
                 self._phase = min(self._phase, FIRST_PHASE) / 4
         self._steps.append(Step(length=rational_text(length), tolerance=tolerance, weights=chosen))
-        orders = FEWEST_ORDERS + ORDERS_PER_E_FOLD * math.log(1 + operator.size / tolerance)
-        change = min(1.5 if is_full else 1.0, max(0.5, (orders / (len(flow.series.terms) + 1)) ** 1.3))
+        motion = max((term.size for term in flow.series.terms[1:2]), default=0.0)
+        orders = FEWEST_ORDERS + ORDERS_PER_E_FOLD * math.log(1 + motion / tolerance)
+        change = min(1.35 if is_full else 1.0, max(0.5, (orders / (len(flow.series.terms) + 1)) ** 1.3))
         self._phase, self._rounding = self._phase * change, flow.error.rounding - before
-        self._for_cap = tolerance * min(MOST_LOOSENING, (self._sweeps.recent_bond / self._cap) ** BOND_POWER)
+        self._for_cap = tolerance * min(MOST_CHANGE, (self._sweeps.recent_bond / self._cap) ** BOND_POWER)
 
     def _stretch(self) -> Stretch:
         """Return what is left of the one that the flow is in."""

@@ -1,14 +1,16 @@
 """Chooses the weights of the basis. No bound depends on them, but good ones save a factor of ten in time.
 
 The bound on an operator is least where each site's weight x has (d - 1) x = p / (1 - p). Here p is the share of its
-squared 2-norm that is not the identity on that site. As p changes with x, each update goes half of the way.
+squared 2-norm that is not the identity on that site.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import minimize
 
 from dnpo_cli.proof.checker.methods.lindblad import Weights
 from dnpo_cli.proof.lindblad.basis import OUTER_WEIGHT, Basis
@@ -16,7 +18,7 @@ from dnpo_cli.proof.lindblad.operators import Operator
 
 LIGHT_SHARE, LEAD = 0.25, 1.3
 """What a step will drop is like this share of the lightest directions at each bond, and reaches a little further."""
-LEAST_REST_WEIGHT, REST_ROUNDS, MOST_OCCUPIED = 1e-3, 4, 0.9
+LEAST_REST_WEIGHT, REST_EVALUATIONS, MOST_OCCUPIED = 1e-3, 12, 0.9
 
 
 def _acted_shares(basis: Basis, cell: int) -> np.ndarray:
@@ -35,14 +37,12 @@ def _from_left(tensors: Sequence[np.ndarray], seeds: Sequence[np.ndarray], acted
     return np.array(occupied)
 
 
-def _updated(operator: Operator, occupied: np.ndarray, least: float) -> Weights:
-    levels, shares = operator.basis.dimension - 1, np.clip(occupied, 0, MOST_OCCUPIED)
-    old = np.array([operator.basis.weight(cell) for cell in operator.cells])
-    values = np.clip(np.sqrt(old * shares / (1 - shares) / levels), least / levels, 1)
-    return Weights(first=operator.first, values=[float(f"{max(value, 1e-4):.2g}") for value in values])
+def _rounded(operator: Operator, weights: np.ndarray) -> Weights:
+    return Weights(first=operator.first, values=[float(f"{weight:.2g}") for weight in weights])
 
 
 def for_step(operator: Operator) -> Weights:
+    """As p changes with x, each update goes half of the way."""
     acted = [_acted_shares(operator.basis, cell) for cell in operator.cells]
     carried, mirrored, left_seeds, right_seeds = np.ones((1, 1)), [], [], [np.zeros((1, 1))]
     for tensor in operator.tensors:
@@ -55,29 +55,44 @@ def for_step(operator: Operator) -> Weights:
         carried = values[:, None] * right
     occupied = _from_left(operator.tensors, right_seeds[:-1], acted)
     occupied += _from_left(mirrored[::-1], left_seeds[::-1], acted[::-1])[::-1]
-    return _updated(operator, LEAD * occupied / sum(map(np.trace, left_seeds)), OUTER_WEIGHT)
+    shares = np.clip(LEAD * occupied / sum(map(np.trace, left_seeds)), 0, MOST_OCCUPIED)
+    levels, old = operator.basis.dimension - 1, np.array([operator.basis.weight(cell) for cell in operator.cells])
+    return _rounded(operator, np.clip(np.sqrt(old * shares / (1 - shares) / levels), OUTER_WEIGHT / levels, 1))
 
 
-def for_rest(operator: Operator, number: float) -> tuple[Weights, float]:
-    """Return those for the operator less this number, and about the bound that they give."""
-    acted = [_acted_shares(operator.basis, cell) for cell in operator.cells]
-    for _ in range(REST_ROUNDS):
-        occupied, squared_norm = _occupations(operator, acted)
-        rest = max(squared_norm - number**2, 1e-14 * squared_norm, 1e-200)
-        size = operator.basis.factor(operator.cells) * rest**0.5
-        weights = _updated(operator, occupied / rest, LEAST_REST_WEIGHT)
-        operator = operator.in_basis(operator.basis.with_weights(weights.first, weights.values)).operator
-    return weights, size
+def for_rest(operator: Operator, number: float, near: Weights | None) -> tuple[Weights, float]:
+    """Return those for the operator less this number, and about the bound that they give.
+
+    The logarithm of that bound is convex in the logarithms of the weights. The search starts `near` earlier ones.
+    """
+    basis, cells, levels = operator.basis, operator.cells, operator.basis.dimension - 1
+    sites, old = np.array([basis.sites[cell] for cell in cells]), np.log([basis.weight(cell) for cell in cells])
+    acted = [count * _acted_shares(basis, cell) for count, cell in zip(sites, cells, strict=True)]
+
+    def twice_log_bound(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        metrics = [np.exp(own * change) for own, change in zip(acted, old - logs, strict=True)]
+        occupied, squared_norm = _occupations(operator, metrics, acted)
+        rest, odds = max(squared_norm - number**2, 1e-14 * squared_norm, 1e-200), levels * np.exp(logs)
+        return math.log(rest) + sites @ np.log1p(odds), sites * odds / (1 + odds) - occupied / rest
+
+    first = basis if near is None else basis.with_weights(near.first, near.values)
+    limits, options = [(math.log(LEAST_REST_WEIGHT), 0)] * len(cells), {"maxfun": REST_EVALUATIONS, "gtol": 0.02}
+    start = np.log([first.weight(cell) for cell in cells])
+    found = minimize(twice_log_bound, start, method="L-BFGS-B", jac=True, bounds=limits, options=options)
+    return _rounded(operator, np.exp(found.x)), math.exp(found.fun / 2)
 
 
-def _occupations(operator: Operator, acted: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
-    """Return the part of the squared 2-norm that each cell holds, and all of it."""
+def _occupations(
+    operator: Operator, metrics: Sequence[np.ndarray], acted: Sequence[np.ndarray]
+) -> tuple[np.ndarray, float]:
+    """Return the part of the squared 2-norm that each cell holds, and all of it. Each member counts by its metric."""
+    tensors = [tensor * np.sqrt(metric)[:, None] for tensor, metric in zip(operator.tensors, metrics, strict=True)]
     rights = [np.ones((1, 1))]
-    for tensor in operator.tensors[:0:-1]:
+    for tensor in tensors[:0:-1]:
         rights.append(np.tensordot(tensor @ rights[-1], tensor, ((1, 2), (1, 2))))
     left, occupied = np.full((1, 1), operator.scale**2), []
-    for tensor, right, shares in zip(operator.tensors, rights[::-1], acted, strict=True):
+    for tensor, right, own in zip(tensors, rights[::-1], acted, strict=True):
         image = np.tensordot(left, tensor, 1)
-        occupied.append(((image @ right) * tensor).sum(axis=(0, 2)) @ shares)
+        occupied.append(((image @ right) * tensor).sum(axis=(0, 2)) @ own)
         left = np.tensordot(image, tensor, ((0, 1), (0, 1)))
     return np.array(occupied), float(left[0, 0])
