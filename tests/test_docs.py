@@ -33,6 +33,7 @@ SLOW_PAGES = (
     "couplings",
     "correlators",
     "derived",
+    "open",
     "time",
 )
 SLOW_COMMANDS = ("plot", "extrapolate", "verify", "compare", "quench", "spectrum")
