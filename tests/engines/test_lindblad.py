@@ -2,12 +2,14 @@
 
 import json
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError
+from dnpo_cli.engines.lindblad import sweeps
 from tests import exact
 from tests.driven import ODE_ERROR, ONE, driven_systems
 from tests.equilibrium import equilibria
@@ -97,6 +99,29 @@ def test_an_infinite_chain_holds_the_value_of_an_unproved_tensor_network(run):
     """That is from TEBD of the operator, and within 1e-5."""
     (row,) = run(DECAY, 1e-3)
     assert holds(row, -0.415304, slack=1e-5) and 1e-4 < row.width <= 1e-3
+
+
+def test_a_fast_spreading_operator_keeps_small_bonds(tmp_path):
+    """Its value is from TEBD too."""
+    changes = (
+        "hamiltonian={bonds: Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1}",
+        "jumps.sites=sqrt(0.1) Z0",
+        "initial_state.product=neel",
+    )
+    (path,) = proofs_of(tmp_path, DECAY, *changes, method="mps", width=1e-2)
+    proof = json.loads(path.read_text())
+    assert float(proof["claim"]["lower"]) < 0.352611 < float(proof["claim"]["upper"]) < 0.3627
+    assert proof["arguments"][0]["bond_dimension"] < 80
+
+
+@given(systems(chains((3, 4)), open_dynamics=True), st.booleans())
+def test_products_in_blocks_hold_the_exact_value(run, system, has_symmetry):
+    if has_symmetry:
+        system.hamiltonian = Family(bonds=[[pair(1.0, "X", "X"), pair(0.7, "Y", "Y")]])
+        system.jumps = Family(sites=[[(0.5, [("Z", A)])]])
+    with patch.object(sweeps, "BLOCKS_FROM", 1):
+        (row,) = run(system.config(), 1e-4)
+    assert holds(row, system.exact_value()) and row.width <= 1e-4
 
 
 def test_a_relaxed_observable_serves_all_later_times(tmp_path):

@@ -15,22 +15,30 @@ from dnpo_cli.model.schedule import Stretch
 from dnpo_cli.proof.checker.methods.lindblad import MAX_STEPS, Course, Step, Weights
 from dnpo_cli.proof.lindblad.flow import EXACT_TOLERANCE, REST_ROOM, Flow, identity_part
 from dnpo_cli.proof.lindblad.operators import LOSS_ROOM, Found, Operator
-from dnpo_cli.proof.lindblad.series import StepTooLong
+from dnpo_cli.proof.lindblad.series import MAX_ORDER, StepTooLong
 from dnpo_cli.proof.time.steps import extents, stretches_until
 
-FIRST_PHASE, MOST_TURNING, RETRIES = 2.0, 2.0, 6
-"""A phase is the length of a step times the largest norm of a bond."""
+FIRST_PHASE, MOST_TURNING, RETRIES = 0.3, 2.0, 12
+"""A phase is the length of a step times the largest norm of a bond. In long steps the operator outruns its weights."""
 FEWEST_ORDERS, ORDERS_PER_E_FOLD = 3.0, 0.55
 """A step is cheapest with about so many orders, for each factor e between its first order and its tolerance."""
+SPARE_ORDERS = 1.5
+"""A step that needs more than this times as many is cut short, as its bonds would grow with each order."""
 LATE_POWER, LEAST_SHARE, SETTLING_SHARE, ROUNDING_SHARE = 3, 0.002, 0.02, 0.1
 """Late steps are dear, so the error is spent as this power of the time. The others are floors of a tolerance."""
 BOND_POWER, MOST_CHANGE = 3.0, 6.0
 """A tolerance changes by this power of the bond dimension over the cap. A full correction would overshoot."""
+HOME_STRETCH = 0.75
+"""A run that has kept to its aim for this share of its time keeps to it to the end. Another run would cost more."""
 NEGLIGIBLE_REST = 0.25
 """Of the error so far."""
 LOST = 1.0
 PATIENCE, PROGRESS = 60, 0.97
 """Settling ends after so many steps without this gain, or after as many as went before."""
+
+
+def _best_orders(motion: float, tolerance: float) -> float:
+    return FEWEST_ORDERS + ORDERS_PER_E_FOLD * math.log(1 + motion / tolerance)
 
 
 class Steering:
@@ -101,19 +109,20 @@ class Steering:
     def _step(self) -> None:
         flow, operator = self.flow, self.flow.at(self.flow.elapsed).operator
         chosen, before = weights.for_step(operator), flow.error.rounding
+        length, is_full = self._length(operator)
         for attempt in range(RETRIES):
-            length, is_full = self._length(operator)
             tolerance, self._sweeps.recent_bond = self._tolerance(length), 1
+            most = min(MAX_ORDER - 2, math.ceil(SPARE_ORDERS * _best_orders(operator.size, tolerance)))
             try:
-                flow.take(length, tolerance, chosen.basis(flow.chain))
+                flow.take(length, tolerance, chosen.basis(flow.chain), most)
                 break
             except StepTooLong:
                 if attempt == RETRIES - 1:
                     raise
-                self._phase = min(self._phase, FIRST_PHASE) / 4
+                length, self._phase = length / 2, self._phase / 2
         self._steps.append(Step(length=rational_text(length), tolerance=tolerance, weights=chosen))
         motion = max((term.size for term in flow.series.terms[1:2]), default=0.0)
-        orders = FEWEST_ORDERS + ORDERS_PER_E_FOLD * math.log(1 + motion / tolerance)
+        orders = _best_orders(motion, tolerance)
         change = min(1.35 if is_full else 1.0, max(0.5, (orders / (len(flow.series.terms) + 1)) ** 1.3))
         self._phase, self._rounding = self._phase * change, flow.error.rounding - before
         self._for_cap = tolerance * min(MOST_CHANGE, (self._sweeps.recent_bond / self._cap) ** BOND_POWER)
@@ -153,5 +162,6 @@ class Steering:
             ROUNDING_SHARE * self._rounding,
             EXACT_TOLERANCE,
         )
-        self.is_capped |= self._for_cap > planned
-        return float(f"{min(LOST, max(planned, self._for_cap)):.3g}")
+        is_nearly_done = self._horizon is not None and flow.elapsed > HOME_STRETCH * self._horizon
+        self.is_capped |= self._for_cap > planned and not is_nearly_done
+        return float(f"{min(LOST, max(planned, self._for_cap if self.is_capped else 0.0)):.3g}")

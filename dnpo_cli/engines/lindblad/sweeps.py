@@ -13,6 +13,7 @@ import numpy as np
 
 from dnpo_cli import clock
 from dnpo_cli.compiled import kernel
+from dnpo_cli.engines.train.blocks import gather, scatter
 from dnpo_cli.engines.train.splitting import EXACT_UP_TO, Source, Split, split
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.exact_numbers import require
@@ -29,6 +30,8 @@ SEEN_SHARE, SEEN_WEIGHTS = 0.85, 16
 
 The loss at a bond is taken to be that of one such direction in so many.
 """
+BLOCKS_FROM = 100
+"""A product with a shorter side is not worth a search for its blocks."""
 Opening = Callable[[int, np.ndarray], np.ndarray]
 
 
@@ -60,6 +63,33 @@ def _in_blocks(matrix: np.ndarray, isometry_is_left: bool) -> Source:
     return Source(matrix, rows, columns, isometry_is_left)
 
 
+@kernel
+def _multiply_block(left: np.ndarray, right: np.ndarray, rows: np.ndarray, inner: np.ndarray, out: np.ndarray) -> None:
+    is_filled = np.zeros(right.shape[1], np.bool_)
+    for row in inner:
+        for column in range(len(is_filled)):
+            is_filled[column] |= right[row, column] != 0
+    columns = np.flatnonzero(is_filled)
+    if len(columns):
+        scatter(gather(left, rows, inner, False) @ gather(right, inner, columns, False), out, rows, columns, False)
+
+
+def _product(left: np.ndarray, right: np.ndarray, each: Map) -> np.ndarray:
+    """It leaves out only terms that are 0, so it rounds no more than a plain product."""
+    if min(*left.shape, right.shape[1]) < BLOCKS_FROM:
+        return left @ right
+    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+    (rows, inner), out = block_labels(left), np.zeros((len(left), right.shape[1]))
+    if len(labels := np.unique(rows[rows >= 0])) == 1:
+        return np.matmul(left, right, out)
+
+    def multiply(label: int) -> None:
+        _multiply_block(left, right, np.flatnonzero(rows == label), np.flatnonzero(inner == label), out)
+
+    list(each(multiply, labels))
+    return out
+
+
 def _norm(matrix: np.ndarray) -> float:
     """As `frobenius`, with less overhead."""
     flat = matrix.ravel()
@@ -76,11 +106,11 @@ class _Sweep:
 
     def through(self, matrix: np.ndarray, tensor: np.ndarray, gain: float = 1) -> np.ndarray:
         self.pay(len(tensor), len(tensor), gain * _norm(matrix))
-        return matrix @ tensor.reshape(len(tensor), -1)
+        return _product(matrix, tensor.reshape(len(tensor), -1), self._each)
 
     def expanded(self, basis: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         self.pay(len(matrix) + 1, len(matrix), _norm(matrix))
-        return basis @ matrix
+        return _product(basis, matrix, self._each)
 
     def factors(self, matrix: np.ndarray, gain: float = 1) -> tuple[np.ndarray, np.ndarray]:
         """Return Q and R."""
@@ -89,6 +119,19 @@ class _Sweep:
         self.pay(len(found.right), len(found.right), gain * _norm(found.right))
         self.rounding += gain * SAFETY * math.sqrt(found.squared_loss)
         return found.left, found.right
+
+    def apart(self, own: np.ndarray, further: np.ndarray, far: np.ndarray, states: int) -> np.ndarray:
+        """Take the directions of `own` out of `further`, which has them only where `far` is of the size of rounding.
+
+        It may then be short of orthonormal. But both together stretch nothing, and that is all that the bounds need.
+        """
+        matrix = further.reshape(-1, states * len(far))
+        overlap = _product(own.T, matrix[: len(own)], self._each)
+        matrix[: len(own)] -= _product(own, overlap, self._each)
+        rounding = 2 * product_rounding(len(overlap) + len(far)) * math.sqrt(len(overlap)) * _norm(overlap)
+        rounding += ROUNDOFF * math.sqrt(len(far))
+        self.rounding += _norm(_product(overlap.reshape(-1, len(far)), far, self._each)) + rounding * _norm(far)
+        return matrix.reshape(further.shape)
 
     def _leading(self, matrix: np.ndarray, squared_loss: float) -> Split:
         share = 1.0 if min(matrix.shape) <= EXACT_UP_TO else SEEN_SHARE
@@ -176,10 +219,10 @@ class FastSweeps:
             both[: len(plain)] += acted.reshape(len(plain), -1)
             sweep.rounding += error * _norm(plain) + 3 * ROUNDOFF * _norm(both)
             own, triangle = sweep.factors(plain, gain)
-            near = own.T @ both[: len(own)]
+            near = _product(own.T, both[: len(own)], self._each)
             both[: len(own)] -= sweep.expanded(own, near)
             further, far = sweep.factors(both.reshape(-1, after))
-            furthers.append(_apart(sweep, own, further, far, tensor.shape[1]))
+            furthers.append(sweep.apart(own, further, far, tensor.shape[1]))
             owns.append(own)
             plain, near = sweep.through(triangle, tensor, gain).reshape(-1, after), near.reshape(-1, after)
 
@@ -196,17 +239,3 @@ class FastSweeps:
 
         last = opened(len(cells) - 1, np.vstack([near, far]))
         return self._counted(sweep.truncated(last, opened, list(map(len, tensors)), tolerance))
-
-
-def _apart(sweep: _Sweep, own: np.ndarray, further: np.ndarray, far: np.ndarray, states: int) -> np.ndarray:
-    """Take the directions of `own` out of `further`, which has them only where `far` is of the size of rounding.
-
-    It may then be short of orthonormal. But both together stretch nothing, and that is all that the bounds need.
-    """
-    matrix = further.reshape(-1, states * len(far))
-    overlap = own.T @ matrix[: len(own)]
-    matrix[: len(own)] -= own @ overlap
-    rounding = 2 * product_rounding(len(overlap) + len(far)) * math.sqrt(len(overlap)) * _norm(overlap)
-    rounding += ROUNDOFF * math.sqrt(len(far))
-    sweep.rounding += _norm(overlap.reshape(-1, len(far)) @ far) + rounding * _norm(far)
-    return matrix.reshape(further.shape)

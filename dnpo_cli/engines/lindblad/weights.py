@@ -1,4 +1,4 @@
-"""Chooses the weights of the basis. No bound depends on them, but good ones save a factor of ten in time.
+"""Chooses the weights of the basis. No bound depends on them, but good ones save much time.
 
 The bound on an operator is least where each site's weight x has (d - 1) x = p / (1 - p). Here p is the share of its
 squared 2-norm that is not the identity on that site.

@@ -17,7 +17,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.lindblad.basis import Basis
 from dnpo_cli.proof.lindblad.chain import OpenChain
 from dnpo_cli.proof.lindblad.operators import Error, Found, Operator, Sweeps
-from dnpo_cli.proof.lindblad.series import Series, series_of, summed
+from dnpo_cli.proof.lindblad.series import MAX_ORDER, Series, series_of, summed
 
 PIECE_CELLS = 3
 """The words of a piece begin within so many cells. On more, the factor of the basis would outgrow the gain."""
@@ -97,11 +97,11 @@ class Flow:
             self._end = Found(total, self.error + error)
         return Found(total, self.error + error)
 
-    def take(self, length: Fraction, tolerance: float, basis: Basis) -> None:
+    def take(self, length: Fraction, tolerance: float, basis: Basis, most_orders: int = MAX_ORDER) -> None:
         """If it raises an error, nothing has changed."""
         step, (operator, error) = self._step_of(length), self.at(self.elapsed)
         start, rounding = operator.in_basis(basis)
-        self.series = series_of(self.chain, self.sweeps, start, step, tolerance)
+        self.series = series_of(self.chain, self.sweeps, start, step, tolerance, most_orders)
         self.error = error + rounding + self.series.error + Error(allowed=tolerance)
         self.elapsed, self._length, self.tolerance, self._end = self.elapsed + length, length, tolerance, None
 

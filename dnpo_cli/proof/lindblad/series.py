@@ -54,7 +54,9 @@ def summed(sweeps: Sweeps, terms: Sequence[Found], tolerance: float) -> Found:
     return Found(total, error + spent)
 
 
-def series_of(chain: OpenChain, sweeps: Sweeps, start: Operator, step: Stretch, tolerance: float) -> Series:
+def series_of(
+    chain: OpenChain, sweeps: Sweeps, start: Operator, step: Stretch, tolerance: float, most_orders: int = MAX_ORDER
+) -> Series:
     drives, negligible = chain.drives[step.segment], tolerance / (1 + start.size) / 100
     expansions = [
         expansion_of(Strength(wave, part.unit), step, True, negligible / len(drives)) for wave, part in drives
@@ -68,7 +70,7 @@ def series_of(chain: OpenChain, sweeps: Sweeps, start: Operator, step: Stretch, 
 
     if not all(own.remainder < 1 for own in expansions):
         raise StepTooLong("a step is too long for its waveforms")
-    for order in range(MAX_ORDER):
+    for order in range(most_orders):
         share = ORDER_SHARE * left() / (1 if is_plain else len(drives) + 1)
         images.append([])
         for own, expansion in zip(maps, expansions, strict=True):
