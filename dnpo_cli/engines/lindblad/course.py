@@ -24,14 +24,14 @@ FEWEST_ORDERS, ORDERS_PER_E_FOLD = 3.0, 0.55
 """A step is cheapest with about so many orders, for each factor e between its first order and its tolerance."""
 SPARE_ORDERS = 1.5
 """A step that needs more than this times as many is cut short, as its bonds would grow with each order."""
-LATE_POWER, LEAST_SHARE, SETTLING_SHARE, ROUNDING_SHARE = 3, 0.002, 0.02, 0.1
+LATE_POWER, LEAST_SHARE, SETTLING_SHARE, ROUNDING_SHARE = 3, 0.002, 0.012, 0.1
 """Late steps are dear, so the error is spent as this power of the time. The others are floors of a tolerance."""
 BOND_POWER, MOST_CHANGE = 3.0, 6.0
 """A tolerance changes by this power of the bond dimension over the cap. A full correction would overshoot."""
 HOME_STRETCH = 0.75
 """A run that has kept to its aim for this share of its time keeps to it to the end. Another run would cost more."""
-NEGLIGIBLE_REST = 0.25
-"""Of the error so far."""
+NEGLIGIBLE_REST, REST_RESERVE = 0.15, 0.25
+"""Of the error so far, and of the aim of a run that settles."""
 LOST = 1.0
 PATIENCE, PROGRESS = 60, 0.97
 """Settling ends after so many steps without this gain, or after as many as went before."""
@@ -152,12 +152,14 @@ class Steering:
         return math.ceil(length / unit) * unit, True
 
     def _tolerance(self, length: Fraction) -> float:
-        flow, share = self.flow, SETTLING_SHARE
-        if self._horizon is not None:
+        flow, share, left = self.flow, SETTLING_SHARE, self._left
+        if self._horizon is None:
+            left -= REST_RESERVE * self._aim
+        else:
             start, stop = (float(time / self._horizon) ** LATE_POWER for time in (flow.elapsed, flow.elapsed + length))
             share = (stop - start) / (1 - start) if stop < 1 else 1.0
         planned = max(
-            max(share, LEAST_SHARE) * 0.98 * self._left,
+            max(share, LEAST_SHARE) * 0.98 * left,
             LEAST_SHARE * flow.error.allowed,
             ROUNDING_SHARE * self._rounding,
             EXACT_TOLERANCE,
