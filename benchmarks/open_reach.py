@@ -4,7 +4,7 @@ import os
 
 from benchmarks.harness import CHAINS, finish, header, quench, row
 
-TIMES = {"decay": (5, 5.5, 6, 7, 8), "dephasing": (3.5, 4, 4.5, 5)}
+TIMES = {"decay": (5, 6, 7, 8), "dephasing": (3.5, 4, 4.5, 5)}
 WIDTH = 1e-2
 
 os.environ["DNPO_MEMORY_GB"] = "8"

@@ -129,6 +129,9 @@ class FreeAlgebra:
     def adjoint(self, word: Word) -> Word:
         return self.product((), tuple(self._adjoints[letter] for letter in reversed(word)))
 
+    def adjoint_is_negated(self, word: Word) -> bool:
+        return False
+
     def substitute(self, operator: Polynomial, image: Callable[[int], Polynomial]) -> Polynomial:
         """Replace every letter by its image."""
         terms = []

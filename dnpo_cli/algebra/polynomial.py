@@ -20,6 +20,8 @@ class Algebra(Protocol):
 
     def adjoint(self, word: Word) -> Word: ...
 
+    def adjoint_is_negated(self, word: Word) -> bool: ...
+
 
 @dataclass(frozen=True, slots=True)
 class Polynomial:
@@ -75,8 +77,10 @@ class Polynomial:
         return Polynomial.collect(self.algebra, ((word, value * factor) for word, value in self.terms.items()))
 
     def adjoint(self) -> Polynomial:
-        adjoint = self.algebra.adjoint
-        return Polynomial(self.algebra, {adjoint(word): value.conjugate() for word, value in self.terms.items()})
+        algebra, terms = self.algebra, {}
+        for word, value in self.terms.items():
+            terms[algebra.adjoint(word)] = -value.conjugate() if algebra.adjoint_is_negated(word) else value.conjugate()
+        return Polynomial(algebra, terms)
 
     def is_hermitian(self) -> bool:
         return self == self.adjoint()

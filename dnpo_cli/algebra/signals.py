@@ -51,6 +51,9 @@ class _Modes:
         mode = mode_of(word)
         return mode._replace(exponent=tuple(value.conjugate() for value in mode.exponent)).word
 
+    def adjoint_is_negated(self, word: Word) -> bool:
+        return False
+
 
 MODES = _Modes()
 Signal = Polynomial

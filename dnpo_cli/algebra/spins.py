@@ -8,7 +8,7 @@ Every letter has operator norm 1, which the certificates rely on.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -34,6 +34,9 @@ class SpinAlgebra:
     Each changes Sz by a definite amount. The other basis is the Pauli matrices.
     """
 
+    odd_levels: tuple[int, ...] = ()
+    """Those with an odd number of fermions; see `algebra.fermions`."""
+
     def __init__(self, dimension: int, ladder: bool) -> None:
         self.dimension = dimension
         self.ladder = ladder
@@ -42,17 +45,35 @@ class SpinAlgebra:
         # The inverse has only halves in it, so rounding makes it exact.
         self._dual = np.round(2 * np.linalg.inv(self.matrices.reshape(dimension**2, -1))) / 2
         self._products: dict[tuple[int, int], list[tuple[int, complex]]] = {}
-        self._adjoints = [self.expand(matrix.conj().T)[0][0] for matrix in self.matrices]
+        numbers = {(matrix + 0).tobytes(): letter for letter, matrix in enumerate(self.matrices)}
+        self._adjoints = [numbers[(matrix.conj().T + 0).tobytes()] for matrix in self.matrices]  # + 0 turns -0 into 0
         self.sz_changes = [int(np.diff(np.argwhere(matrix)[0])[0]) for matrix in self.matrices]
         """By letter; meaningful in the ladder basis only."""
         self.conjugation_signs = [-1 if matrix.imag.any() else 1 for matrix in self.matrices]
-        reversal, alternation = np.eye(dimension)[::-1], np.diag((-1.0) ** np.arange(dimension))
-        unitaries = (np.eye(dimension), reversal, reversal @ alternation, alternation)
-        self.flips = {name: self._action(unitary) for name, unitary in zip(FLIPS, unitaries, strict=True)}
-        """By flip and letter: the image letter and its sign."""
 
-    def __reduce__(self) -> tuple[Callable[..., SpinAlgebra], tuple[int, bool]]:
+    def __reduce__(self) -> tuple[Callable[..., SpinAlgebra], tuple]:
         return _shared_algebra, (self.dimension, self.ladder)
+
+    @cached_property
+    def flips(self) -> dict[str, list[tuple[int, int]]]:
+        """By flip and letter: the image letter and its sign."""
+        reversal, alternation = np.eye(self.dimension)[::-1], np.diag((-1.0) ** np.arange(self.dimension))
+        unitaries = (np.eye(self.dimension), reversal, reversal @ alternation, alternation)
+        return {name: self._action(unitary) for name, unitary in zip(FLIPS, unitaries, strict=True)}
+
+    @property
+    def in_ladder_basis(self) -> SpinAlgebra:
+        return self if self.ladder else spin_algebra(self.dimension, ladder=True)
+
+    def odd_sites(self, word: Iterable[tuple[Site, int]]) -> list[Site]:
+        """Return those on which the letters change the parity of fermions, in the order of the letters."""
+        return []
+
+    def is_odd(self, word: Word) -> bool:
+        return len(self.odd_sites(word)) % 2 == 1
+
+    def adjoint_is_negated(self, word: Word) -> bool:
+        return False
 
     def _action(self, unitary: np.ndarray) -> list[tuple[int, int]]:
         images = (self.expand(unitary @ matrix @ unitary.T) for matrix in self.matrices)
@@ -107,7 +128,7 @@ class SpinAlgebra:
         source = operator.algebra
         if source is self:
             return operator
-        assert isinstance(source, SpinAlgebra)
+        assert isinstance(source, SpinAlgebra) and not (source.odd_levels or self.odd_levels)
         images = _change_of_basis(source, self)
         return Polynomial.collect(
             self,
@@ -171,4 +192,15 @@ def move_word(word: Word, move: Callable[[Site], Site]) -> Word:
 
 
 def move_operator(operator: Polynomial, move: Callable[[Site], Site]) -> Polynomial:
-    return Polynomial(operator.algebra, {move_word(word, move): value for word, value in operator.terms.items()})
+    """Fermions that change their order change the sign."""
+    algebra, terms = operator.algebra, {}
+    assert isinstance(algebra, SpinAlgebra)
+    for word, value in operator.terms.items():
+        is_negated = algebra.odd_levels and is_odd_permutation(list(map(move, algebra.odd_sites(word))))
+        terms[move_word(word, move)] = -value if is_negated else value
+    return Polynomial(algebra, terms)
+
+
+def is_odd_permutation(items: Sequence[Site] | Sequence[int]) -> bool:
+    """Say whether a stable sort takes an odd number of exchanges."""
+    return sum(first > second for first, second in combinations(items, 2)) % 2 == 1  # type: ignore[operator]

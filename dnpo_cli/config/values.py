@@ -15,6 +15,7 @@ from dnpo_cli.algebra.rounded import rounding_of, settled
 from dnpo_cli.config.files.document import Document, Section, describe_value
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.expression import MAX_COEFFICIENT, RESERVED_NAMES, Evaluator, NoOperators
+from dnpo_cli.language.syntax import tokens_of
 
 Item = TypeVar("Item")
 MAX_LIST_ENTRIES = 250_000
@@ -81,7 +82,18 @@ def keyword(value: Any, choices: Iterable[str]) -> str:
     return word
 
 
-def whole_number(value: Any, least: int, most: int, otherwise: str = "") -> int:
+def whole_formula(value: Any, parameters: Parameters) -> str:
+    """Work out a formula that has to give a whole number. A number or an unknown word comes back as it is."""
+    tokens = list(tokens_of(text := text_value(value)))
+    is_arithmetic = any(token.text in ("*", "/", "^", "(", "+", "-") for token in tokens[1:])
+    if not is_arithmetic and not any(token.text in parameters for token in tokens):
+        return text
+    evaluator = Evaluator(text, NoOperators(), parameters)
+    return str(evaluator.whole_number(evaluator.tree))
+
+
+def whole_number(value: Any, least: int, most: int, otherwise: str = "", parameters: Parameters | None = None) -> int:
+    value = value if parameters is None else whole_formula(value, parameters)
     found = re.fullmatch(r"\+?([0-9]{1,15})(\.0*)?", _written_out(text_value(value)))
     if not found or not least <= int(found[1]) <= most:
         raise InputError(f"expected a whole number from {least} to {most:,}{otherwise}, found {describe_value(value)}")

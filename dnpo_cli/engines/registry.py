@@ -1,14 +1,18 @@
 """The engines by name. Each is a folder here: `mps` has an `MpsEngine` in `engine.py`, imported on first use."""
 
+from dataclasses import replace
 from enum import IntEnum
 from importlib import import_module
 from typing import NamedTuple
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.methods import BEST
-from dnpo_cli.engines.interface import Engine
+from dnpo_cli.engines.interface import Batch, Engine
 from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quantities.state_function import StateFunction
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
 
 
 class Sharing(IntEnum):
@@ -25,20 +29,43 @@ class EngineEntry(NamedTuple):
     sharing: Sharing
     kinds: tuple[type, ...] = (Polynomial,)
     """The kinds of quantity that it bounds."""
+    takes_fermions: bool = True
+    """Otherwise it gets the `spin_image` of a model that has them."""
+
+    def objection(self, quench: Quench, quantity: Quantity) -> str | None:
+        if self.takes_fermions or not quench.has_fermions:
+            return self.load().objection(quench, quantity)
+        if not isinstance(quantity, Polynomial):
+            return "it covers no correlators of fermions"
+        return why_no_image(quench, [quantity]) or self.load().objection(
+            spin_image(quench), operator_image(quench.lattice, quantity)
+        )
+
+    def engine(self, batch: Batch) -> Engine:
+        quench = batch.config.quench
+        if self.takes_fermions or not quench.has_fermions:
+            return self.load()(batch)
+        operators = tuple(operator_image(quench.lattice, own) for own in batch.operators)
+        return self.load()(replace(batch, config=replace(batch.config, quench=spin_image(quench)), operators=operators))
+
+    def can_start(self, batch: Batch) -> bool:
+        """An engine leaves out the rows to which it objects, but it needs an image of each."""
+        quench = batch.config.quench
+        return self.takes_fermions or not quench.has_fermions or why_no_image(quench, batch.operators) is None
 
     def load(self) -> type[Engine]:
         return getattr(import_module(f"dnpo_cli.engines.{self.folder}.engine"), f"{self.folder.title()}Engine")
 
 
 ENGINES = {
-    "sdp": EngineEntry("sdp", "sdp", Sharing.ROW),
-    "propagation": EngineEntry("pauli", "propagation", Sharing.OBSERVABLE),
-    "contraction": EngineEntry("contraction", "propagation", Sharing.ROW),
+    "sdp": EngineEntry("sdp", "sdp", Sharing.ROW, takes_fermions=False),
+    "propagation": EngineEntry("pauli", "propagation", Sharing.OBSERVABLE, takes_fermions=False),
+    "contraction": EngineEntry("contraction", "propagation", Sharing.ROW, takes_fermions=False),
     "cluster": EngineEntry("cluster", "cluster", Sharing.TABLE),
     "gapped": EngineEntry("gapped", "cluster", Sharing.TABLE),
     "dense": EngineEntry("dense", "cluster", Sharing.OBSERVABLE, (Polynomial, Correlator)),
     "mps": EngineEntry("mps", "mps", Sharing.TABLE, (Polynomial, StateFunction)),
-    "mixed": EngineEntry("mixed", "propagation", Sharing.TABLE, (Correlator,)),
+    "mixed": EngineEntry("mixed", "propagation", Sharing.TABLE, (Correlator,), takes_fermions=False),
     "vectors": EngineEntry("vectors", "cluster", Sharing.TABLE, (Correlator, StateFunction)),
     "overlap": EngineEntry("overlap", "mps", Sharing.TABLE, (Correlator,)),
     "lindblad": EngineEntry("lindblad", "mps", Sharing.OBSERVABLE, (Polynomial, Correlator)),

@@ -23,18 +23,23 @@ from dnpo_cli.algebra.functions import (
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp, ramps_through
-from dnpo_cli.algebra.rounded import check_rounding, settled
+from dnpo_cli.algebra.rounded import check_rounding, radius_of, settled
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.hints import notation_hint
-from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
+from dnpo_cli.language.syntax import ADJOINT_NAME, Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
 
 RESERVED_NAMES = ("i", "pi", "dag", *FUNCTION_NAMES)
 GATHERING_NAMES = ("sum", "mean")
 DISTANCE_NAME, TIME_NAME, INTERPOLATION_NAME = "r", "t", "interp"
+POSITION_NAMES = ("x", "y", "z")
 MAX_COEFFICIENT = 10**100
 PRODUCT_OF_MEANS = (
     "on an infinite lattice, a mean times an operator pairs sites at every distance, so it is no local observable. "
     "From a product state it tends to the product of the two values: bound each alone, or use a finite lattice"
+)
+REPEATED_ADJOINT = (
+    "h.c. is the adjoint of all that comes before it, so this one doubles the terms before the first; "
+    "write (A + h.c.) + (B + h.c.), or A + B + h.c."
 )
 FREE_EXPANSION = 200_000
 """The steps of multiplying out that any expression may take; a longer text gets more, in proportion."""
@@ -51,6 +56,8 @@ class Vocabulary(Protocol):
         """Return examples of valid names, for suggestions."""
 
     def takes_arguments(self, name: str) -> bool: ...
+
+    def takes_site(self, name: str) -> bool: ...
 
     def operator(self, name: str, arguments: Sequence[Exact], site: tuple[int, ...] | None) -> Polynomial | None:
         """Return the named operator, or None if the name is unknown."""
@@ -69,11 +76,16 @@ class NoOperators:
     def adjoint(self, word: Word) -> Word:
         return word
 
+    def adjoint_is_negated(self, word: Word) -> bool:
+        return False
+
     def names(self) -> Sequence[str]:
         return ()
 
     def takes_arguments(self, name: str) -> bool:
         return False
+
+    takes_site = takes_arguments
 
     def operator(self, name: str, arguments: Sequence[Exact], site: tuple[int, ...] | None) -> None:
         return None
@@ -115,12 +127,43 @@ class Evaluator:
         self.functions.update(name for name in hideable if name not in parameters and name not in declared)
         self.steps_left = FREE_EXPANSION + 4 * len(text)
         self.warnings: set[str] = set()
+        self.site_formulas: dict[tuple[int, int], tuple[int, ...]] = {}
+        """By their span of the text."""
         self.infinite_means = 0
         """How many means over an infinite lattice have been read. Each is held as its mean over one unit cell."""
 
     @cached_property
     def tree(self) -> Node:
-        return parse(self.text, self.functions, self.vocabulary.takes_arguments)
+        return parse(self.text, self)
+
+    def takes_arguments(self, name: str) -> bool:
+        return self.vocabulary.takes_arguments(name)
+
+    def takes_site(self, name: str, given: int = 0) -> bool:
+        if isinstance(found := self.parameters.get(name), NumberList):
+            return given < len(found.shape)
+        return not given and (found is None or self.takes_arguments(name)) and self.vocabulary.takes_site(name)
+
+    def site_of(self, coordinates: Sequence[Node], start: int, stop: int) -> tuple[int, ...]:
+        numbers = Evaluator(self.text, NoOperators(), self.parameters)
+        self.site_formulas[start, stop] = tuple(map(numbers.whole_number, coordinates))
+        return self.site_formulas[start, stop]
+
+    def whole_number(self, node: Node) -> int:
+        value = self.value(node).constant()
+        if value.imag or value.real.denominator != 1 or radius_of(value) or value.magnitude_bound() >= 10**12:
+            found = f"{float(value.real):.6g}" if not value.imag and value.magnitude_bound() < 10**12 else "another"
+            raise ExpressionError(f"expected a whole number, and this gives {found}", self.text, node.position)
+        return int(value.real)
+
+    def with_plain_sites(self) -> str:
+        """Return the text with numbers for its site formulas."""
+        text, _ = self.text, self.tree
+        done = len(text)
+        for (start, stop), site in sorted(self.site_formulas.items(), key=lambda item: -item[0][1]):
+            if stop <= done:  # it lies in no other
+                text, done = f"{text[:start]}[{','.join(map(str, site))}]{text[stop:]}", start
+        return text
 
     def whole(self) -> Polynomial:
         text = self.text
@@ -202,7 +245,15 @@ class Evaluator:
         return value
 
     def sum(self, node: Chain) -> Polynomial:
-        parts = (self.value(part) if sign == "+" else -self.value(part) for sign, part in node.operands)
+        parts, has_adjoint = list[Polynomial](), False
+        for sign, operand in node.operands:
+            if is_adjoint_sign(operand):
+                if has_adjoint:
+                    self.warn(REPEATED_ADJOINT, operand.position)
+                parts, has_adjoint = [Polynomial.total(self.algebra, parts)], True
+                self.spend(len(parts[0].terms) // 4)
+            part = parts[0].adjoint() if is_adjoint_sign(operand) else self.value(operand)
+            parts.append(part if sign == "+" else -part)
         return Polynomial.total(self.algebra, parts)
 
     def product(self, node: Chain) -> Polynomial:
@@ -296,6 +347,10 @@ class Evaluator:
         name = node.name
         if name.lower() in ("nan", "inf", "infinity"):
             raise InputError(f"'{name}' is not a finite number")
+        if name == ADJOINT_NAME:
+            raise InputError("h.c. belongs with operators, as in <Sp0 Sm1 + h.c.>")
+        if name in POSITION_NAMES and node.sites:
+            raise InputError(f"{name} lists the positions of the sites only on a finite lattice that has this axis")
         if name == DISTANCE_NAME:
             raise InputError("r is the distance between two sites, and has a meaning only under pairs")
         if name == TIME_NAME:
@@ -342,6 +397,10 @@ class Evaluator:
             if not (0 <= place < length or repeats[axis % len(repeats)]):
                 raise InputError(f"the list {node.name} has no such entry: it has {shape}, counted from 0")
         return self.wrap(numbers.repeated(index))
+
+
+def is_adjoint_sign(node: Node) -> bool:
+    return isinstance(node, Name) and node.name == ADJOINT_NAME
 
 
 def _looks_called(node: Node) -> bool:

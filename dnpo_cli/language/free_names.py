@@ -20,6 +20,9 @@ class FreeVocabulary:
     def takes_arguments(self, name: str) -> bool:
         return name in self.algebra.kinds and name != TIME
 
+    def takes_site(self, name: str) -> bool:
+        return False
+
     def operator(self, name: str, arguments: Sequence[Exact], site: tuple[int, ...] | None) -> Polynomial | None:
         if name.lower() in ("nan", "inf", "infinity") and name not in self.algebra.kinds:
             return None

@@ -6,7 +6,11 @@ _NEAR = 30
 _HINTS = (
     (
         r"\b[hH]\. ?[cC]\b\.?",
-        "for A + h.c. write A + dag(A), as in Sp0 Sm1 + dag(Sp0 Sm1)",
+        "h.c. stands alone after + or -, as in J (Sp0 Sm1 + h.c.)",
+    ),
+    (
+        r"\[[0-9 ]*[0-9]\^[0-9^ ]*\]",
+        "OpenFermion's fermions need lattice.site: fermion",
     ),
     (
         r"\b(?:[XYZ]|S[xyzpm])(?:\[ *|_\{?|\( *)[a-z]\b(?: *[+-] *[0-9]+)?",

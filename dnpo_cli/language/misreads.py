@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from dnpo_cli.algebra.exact import from_decimal
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.spins import SpinAlgebra, spin_algebra
-from dnpo_cli.language.spin_names import OPERATOR_NAME
+from dnpo_cli.algebra.spins import SpinAlgebra
+from dnpo_cli.language.spin_names import ANY_OPERATOR_NAME, OPERATOR_NAME
 from dnpo_cli.language.syntax import Chain, Name, Node, Number, Power
 
 I_AS_SITE = (
@@ -41,7 +41,12 @@ def _names(node: Node) -> Iterator[Name]:
 
 
 def _holds_operator(node: Node) -> bool:
-    return any(name.name == "E" or OPERATOR_NAME.fullmatch(name.name) for name in _names(node))
+    """A name such as b without a site is a parameter."""
+    for name in _names(node):
+        found = ANY_OPERATOR_NAME.fullmatch(name.name)
+        if name.name == "E" or OPERATOR_NAME.fullmatch(name.name) or (found and (found[2] or name.sites)):
+            return True
+    return False
 
 
 def doubtful_i(node: Node, is_doubtful: bool = False) -> Name | None:
@@ -77,10 +82,10 @@ def _unsigned(node: Node) -> Node:
 
 
 def is_hopping(operator: Polynomial) -> bool:
-    """Say whether it is Hermitian, and each term moves one unit of Sz from a site to another."""
+    """Say whether it is Hermitian, and each term moves a particle or one unit of Sz from a site to another."""
     assert isinstance(operator.algebra, SpinAlgebra)
     if not operator.terms or any(len(word) != 2 for word in operator.terms) or not operator.is_hermitian():
         return False
-    algebra = spin_algebra(operator.algebra.dimension, ladder=True)
-    words = algebra.rewrite(operator).terms
-    return all(sorted(algebra.sz_changes[letter] for _, letter in word) == [-1, 1] for word in words)
+    algebra = operator.algebra.in_ladder_basis
+    words, steps = algebra.rewrite(operator).terms, ([-1, 1], [-2, 2]) if algebra.odd_levels else ([-1, 1],)
+    return all(sorted(algebra.sz_changes[letter] for _, letter in word) in steps for word in words)

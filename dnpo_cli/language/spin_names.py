@@ -1,43 +1,61 @@
-"""The names of spin operators in expressions: X Y Z, Sx Sy Sz Sp Sm and E(j,k)."""
+"""The names of operators on sites in expressions, and the sites in the text of an expression."""
 
 import re
-from collections.abc import Callable, Sequence
-from fractions import Fraction
-from functools import cache
+from collections.abc import Callable, Collection, Sequence
 
-from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, Exact
-from dnpo_cli.algebra.functions import apply_function
+from dnpo_cli.algebra.exact import ONE, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.site_kinds import FERMION, SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.errors import InputError
-from dnpo_cli.language.syntax import site_in, tokens_of
+from dnpo_cli.language.site_operators import ORIGIN, matrices_of, site_operator, why_missing
+from dnpo_cli.language.syntax import MODE_NAME, site_in, tokens_of
 
-OPERATOR_NAME = re.compile(r"(X|Y|Z|Sx|Sy|Sz|Sp|Sm)([0-9]{1,12}(?:_[0-9]{1,12})*)?")
-_ORIGIN: Site = (0,)
+_SUFFIX = r"([0-9]{1,12}(?:_[0-9]{1,12})*)?"
+OPERATOR_NAME = re.compile(rf"(X|Y|Z|Sx|Sy|Sz|Sp|Sm){_SUFFIX}")
+"""Those of spins, which no parameter may have."""
+ANY_OPERATOR_NAME = re.compile(rf"(X|Y|Z|Sx|Sy|Sz|Sp|Sm|cu|cd|c|nu|nd|n|b){_SUFFIX}")
 
 
 class SpinVocabulary:
     """Resolves operator names, and records in `written_sites` every site that was named."""
 
-    def __init__(self, algebra: SpinAlgebra, check_site: Callable[[Site], None]) -> None:
+    def __init__(
+        self,
+        algebra: SpinAlgebra,
+        check_site: Callable[[Site], None],
+        kinds: SiteKinds | None = None,
+        kind_at: Callable[[Site], SiteKind] | None = None,
+    ) -> None:
+        """Without `kind_at` the sites have no place yet, and each operator is that of the first kind that has it."""
         self.algebra = algebra
         self.check_site = check_site
+        self._kinds, self._kind_at = kinds or SiteKinds.alike(SiteKind("spin", algebra.dimension)), kind_at
         self.written_sites: set[Site] = set()
+        self.possible_kinds: dict[Site, set[SiteKind]] = {}
+        """For each site with operators, the kinds that have them all."""
 
     def names(self) -> Sequence[str]:
-        return [f"{name}0" for name in ("X", "Y", "Z", "Sx", "Sy", "Sz", "Sp", "Sm")]
+        return list(dict.fromkeys(f"{name}0" for kind in self._kinds.distinct for name in matrices_of(kind)))
 
     def takes_arguments(self, name: str) -> bool:
         return name == "E"
 
+    def takes_site(self, name: str) -> bool:
+        if name == MODE_NAME:
+            return FERMION in self._kinds.distinct
+        return name == "E" or bool((found := ANY_OPERATOR_NAME.fullmatch(name)) and not found[2])
+
     def operator(self, name: str, arguments: Sequence[Exact], site: Site | None) -> Polynomial | None:
         if name == "E" and arguments:
-            operator = self._transition(arguments)
-        elif found := OPERATOR_NAME.fullmatch(name):
+            fitting = [kind for kind in self._kinds.distinct if _levels(kind, arguments)]
+        elif found := ANY_OPERATOR_NAME.fullmatch("c" if name == MODE_NAME else name):
             if found[2] and site is not None:
                 raise InputError(f"{name} is given a site twice")
-            site = tuple(map(int, found[2].split("_"))) if found[2] else site
-            operator = spin_operator(self.algebra, found[1])
+            name, site = found[1], tuple(map(int, found[2].split("_"))) if found[2] else site
+            fitting = [kind for kind in self._kinds.distinct if name in matrices_of(kind)]
+            if site is None and not fitting and not OPERATOR_NAME.fullmatch(name):
+                return None
         elif OPERATOR_NAME.match(name) and len(parts := re.findall(r"[A-Z][a-z]?[0-9_]+", name)) > 1:
             raise InputError(f"put a space between operators: {' '.join(parts[:6])}")
         else:
@@ -45,42 +63,26 @@ class SpinVocabulary:
         if site is None:
             raise InputError(f"{name} needs a site, as in {'E(0,1)[0]' if name == 'E' else name + '0'}")
         self.name_site(site)
-        return move_operator(operator, {_ORIGIN: site}.__getitem__)
+        self.possible_kinds[site] = self.possible_kinds.get(site, set(fitting)) & set(fitting)
+        kind = self._kind_at(site) if self._kind_at else (fitting or self._kinds.distinct)[0]
+        if kind not in fitting:
+            raise InputError(why_missing(kind, name))
+        if name != "E":
+            operator = site_operator(self.algebra, kind, self._kinds.levels(kind), name)
+        else:
+            row, column = _levels(kind, arguments)
+            operator = self.algebra.on_site(self._kinds.shared(kind, {(row, column): ONE}), ORIGIN)
+        return move_operator(operator, {ORIGIN: site}.__getitem__)
 
     def name_site(self, site: Site) -> None:
         self.check_site(site)
         self.written_sites.add(site)
 
-    def _transition(self, arguments: Sequence[Exact]) -> Polynomial:
-        levels = {Exact(level): level for level in range(self.algebra.dimension)}
-        if len(arguments) != 2 or not all(argument in levels for argument in arguments):
-            raise InputError(f"E(j,k) takes two levels from 0 to {self.algebra.dimension - 1}")
-        return self.algebra.on_site({(levels[arguments[0]], levels[arguments[1]]): ONE}, _ORIGIN)
 
-
-@cache
-def spin_operator(algebra: SpinAlgebra, name: str) -> Polynomial:
-    """Return the named operator on site 0 of a chain. Level 0 has the largest Sz, and roots are `Rounded`."""
-    dimension = algebra.dimension
-    if name in ("X", "Y", "Z"):
-        if dimension != 2:
-            spin = Fraction(dimension - 1, 2)
-            raise InputError(f"{name} is a Pauli matrix, for spin 1/2 only; on spin {spin} use S{name.lower()}")
-        return Polynomial.of_word(algebra, *spin_operator(algebra, f"S{name.lower()}").terms)
-    if name == "Sz":
-        return algebra.on_site({(j, j): Exact(Fraction(dimension - 1, 2) - j) for j in range(dimension)}, _ORIGIN)
-    raising = algebra.on_site({(j - 1, j): _root(j * (dimension - j)) for j in range(1, dimension)}, _ORIGIN)
-    lowering = raising.adjoint()
-    return {
-        "Sp": raising,
-        "Sm": lowering,
-        "Sx": (raising + lowering).scaled(HALF),
-        "Sy": (lowering - raising).scaled(HALF * IMAGINARY_UNIT),
-    }[name]
-
-
-def _root(number: int) -> Exact:
-    return ONE if number == 1 else apply_function("sqrt", Exact(number))
+def _levels(kind: SiteKind, arguments: Sequence[Exact]) -> list[int]:
+    """Return those of E(j,k), or none if the kind has no such operator."""
+    levels = {Exact(level): level for level in range(kind.dimension)}
+    return [levels[own] for own in arguments] if len(arguments) == 2 and set(arguments) <= levels.keys() else []
 
 
 def site_suffix(site: Site) -> str:
@@ -88,11 +90,16 @@ def site_suffix(site: Site) -> str:
     return "_".join(map(str, site)) if min(site) >= 0 else f"[{','.join(map(str, site))}]"
 
 
-def moved_text(text: str, move: Callable[[Site], Site]) -> str:
-    """Return an expression with other sites, written in the same way where they can be."""
+def moved_text(text: str, move: Callable[[Site], Site], parameters: Collection[str] | None = None) -> str:
+    """Return an expression with other sites, written in the same way where they can be.
+
+    Where the parameters are not known, a name such as n1 is taken for one if the text has operators of spins.
+    """
+    has_spins = parameters is None and any(OPERATOR_NAME.fullmatch(token.text) for token in tokens_of(text))
+    names = OPERATOR_NAME if has_spins else ANY_OPERATOR_NAME
     pieces, done = [], 0
     for token in tokens_of(text):
-        found = OPERATOR_NAME.fullmatch(token.text)
+        found = None if token.text in (parameters or ()) else names.fullmatch(token.text)
         if token.kind == "site":
             moved = f"[{','.join(map(str, move(site_in(token))))}]"
         elif found and found[2]:

@@ -1,10 +1,12 @@
 """The grammar of expressions, from text to a tree. Nothing here gives names a meaning.
 
-    sum     = product {("+" | "-") product}
+    sum     = product {("+" | "-") (product | "h.c.")}
     product = signed {("*" | "/") signed | power}
     signed  = {"+" | "-"} power
     power   = atom [("^" | "**") signed]
-    atom    = number | "(" sum ")" | "[" [product] "]" | name ["(" sum {"," sum} ")"] {"[" integers "]"}
+    atom    = number | "(" sum ")" | "[" [product | modes] "]" | name ["(" sums ")"] {"[" sums "]"}
+    sums    = sum {"," sum}
+    modes   = integer ["^"] {integer ["^"]}
 
 Parentheses after a name are its arguments only if the name takes any. After any other name they are one more factor,
 so D(Sz0)^2 is D (Sz0)^2. A site, and the arguments of an operator, follow without a space.
@@ -13,19 +15,23 @@ so D(Sz0)^2 is D (Sz0)^2. A site, and the arguments of an operator, follow witho
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from dnpo_cli.algebra.exact import DECIMAL
 from dnpo_cli.errors import InputError
 
 MAX_NESTING = 50
+ADJOINT_NAME, MODE_NAME = "h.c.", "[c]"
+"""The second annihilates a fermion in OpenFermion's notation. No parameter can have either name."""
 _SHOWN_EITHER_SIDE = 35
 _INTEGER = r"\s*[+-]?[0-9]{1,12}\s*"
 _LIST_START = re.compile(r"\[[^\[\]()]*,")
+_OPERATOR_FIRST = re.compile(r"\[\s*\]|\[[^\]]*?(?<![^\W\d])(?:[XYZE]|S[xyzpm])[0-9(\[]")
+_MODES = re.compile(r"\[\s*(?:[0-9]{1,12}(?![0-9])\^?\s*)+\]")
 _TOKEN = re.compile(
-    rf"(?P<number>{DECIMAL}(?:j(?!\w))?)|(?P<name>[^\W\d]\w*)"
+    rf"(?P<number>{DECIMAL}(?:j(?!\w))?)|(?P<adjoint>[hH]\. ?[cC]\b\.?)|(?P<name>[^\W\d]\w*)"
     rf"|(?P<site>(?<=[\w)\]])\[{_INTEGER}(?:,{_INTEGER})*\])|(?P<symbol>\*\*|[-+*/^(),\[\]])|(?P<other>\S)"
 )
 
@@ -89,9 +95,23 @@ class Power:
 Node = Number | Name | Chain | Power
 
 
-def parse(text: str, functions: Collection[str], takes_arguments: Callable[[str], bool]) -> Node:
+class Context(Protocol):
+    """What the grammar has to know of names."""
+
+    functions: set[str]
+
+    def takes_arguments(self, name: str) -> bool: ...
+
+    def takes_site(self, name: str, given: int = 0) -> bool:
+        """So many coordinates have followed it already."""
+
+    def site_of(self, coordinates: Sequence[Node], start: int, stop: int) -> tuple[int, ...]:
+        """Work out a site that is given by formulas, in this span of the text."""
+
+
+def parse(text: str, context: Context) -> Node:
     """Return the tree of `text`, or raise an `ExpressionError`."""
-    parser = _Parser(text, functions, takes_arguments)
+    parser = _Parser(text, context)
     tree = parser.sum()
     if parser.token.kind != "end":
         raise parser.unexpected("an operator or the end")
@@ -107,10 +127,9 @@ def site_in(token: Token) -> tuple[int, ...]:
 
 
 class _Parser:
-    def __init__(self, text: str, functions: Collection[str], takes_arguments: Callable[[str], bool]) -> None:
+    def __init__(self, text: str, context: Context) -> None:
         self.text = text
-        self.functions = functions
-        self.takes_arguments = takes_arguments
+        self.context = context
         self.tokens = tokens_of(text)
         self.depth = 0
         self.previous = self.token = Token("start", "", 0)
@@ -132,8 +151,22 @@ class _Parser:
     def sum(self) -> Node:
         position, operands = self.token.position, [("+", self.product())]
         while self.token.text in ("+", "-"):
-            operands.append((self.take().text, self.product()))
+            sign = self.take().text
+            is_adjoint = self.token.kind == "adjoint"
+            operands.append(
+                (sign, Name(self.take().position, ADJOINT_NAME, None, (), False) if is_adjoint else self.product())
+            )
         return operands[0][1] if len(operands) == 1 else Chain(position, True, tuple(operands))
+
+    def sums(self, closing: str) -> tuple[Node, ...]:
+        """Read from the opening bracket on."""
+        self.take()
+        found = [self.sum()]
+        while self.token.text == ",":
+            self.take()
+            found.append(self.sum())
+        self.expect(closing)
+        return tuple(found)
 
     def product(self) -> Node:
         position, operands = self.token.position, [("*", self.signed())]
@@ -171,10 +204,12 @@ class _Parser:
             return self.name()
         if self.token.text not in ("(", "["):
             raise self.unexpected("a number, a name or '('")
+        if (modes := _MODES.match(self.text, self.token.position)) and self.context.takes_site(MODE_NAME):
+            return self.modes(modes.end())
         if self.previous.text in ("", ",", "(") and _LIST_START.match(self.text, self.token.position):
             cause = "a list cannot stand in an expression; put it under parameters, and write its name here"
             raise ExpressionError(cause, self.text, self.token.position)
-        called = self.previous if self.previous.kind == "name" and self.parenthesis_touches() else None
+        called = self.previous if self.previous.kind == "name" and self.touches("(") else None
         opening = self.take()
         if opening.text == "(":
             inner = self.sum()
@@ -188,21 +223,32 @@ class _Parser:
         self.expect(")" if opening.text == "(" else "]")
         return inner
 
-    def parenthesis_touches(self) -> bool:
-        return self.token.text == "(" and self.token.position == self.previous.position + len(self.previous.text)
+    def modes(self, stop: int) -> Node:
+        position, factors = self.take().position, list[Node]()
+        while (token := self.take()).position < stop - 1:
+            if token.kind == "number":
+                factors.append(Name(token.position, MODE_NAME, None, ((int(token.text),),), False))
+            else:
+                factors[-1] = Name(token.position, "dag", (factors[-1],), (), False)
+        return Chain(position, False, tuple(("*", factor) for factor in factors))
+
+    def touches(self, symbol: str) -> bool:
+        return self.token.text == symbol and self.token.position == self.previous.position + len(self.previous.text)
 
     def name(self) -> Name:
-        token, arguments, sites = self.take(), None, []
-        is_function_call = token.text in self.functions and self.token.text == "("
-        if is_function_call or (self.parenthesis_touches() and self.takes_arguments(token.text)):
-            self.take()
-            arguments = [self.sum()]
-            while self.token.text == ",":
-                self.take()
-                arguments.append(self.sum())
-            self.expect(")")
-        while self.token.kind == "site":
-            sites.append(site_in(self.take()))
-        looks_called = arguments is None and self.parenthesis_touches()
-        called = None if arguments is None else tuple(arguments)
-        return Name(token.position, token.text, called, tuple(sites), looks_called)
+        token, arguments, sites, context = self.take(), None, list[tuple[int, ...]](), self.context
+        is_function_call = token.text in context.functions and self.token.text == "("
+        if is_function_call or (self.touches("(") and context.takes_arguments(token.text)):
+            arguments = self.sums(")")
+        while self.token.kind == "site" or (self.touches("[") and self.has_site_formula(token.text, sites)):
+            if self.token.kind == "site":
+                sites.append(site_in(self.take()))
+            else:
+                start = self.token.position
+                sites.append(context.site_of(self.sums("]"), start, self.previous.position + 1))
+        return Name(token.position, token.text, arguments, tuple(sites), arguments is None and self.touches("("))
+
+    def has_site_formula(self, name: str, sites: Sequence[tuple[int, ...]]) -> bool:
+        """After a site, a bracket may also open a factor, as in J[0][X0 X1]."""
+        is_factor = sites and _OPERATOR_FIRST.match(self.text, self.token.position)
+        return self.context.takes_site(name, sum(map(len, sites))) and not is_factor

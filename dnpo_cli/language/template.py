@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from dnpo_cli.algebra.exact import Exact
@@ -43,6 +43,11 @@ class Template:
     """The operator that each product of factors multiplies. Its numbers may be `Rounded`, until it is settled."""
     lists: dict[str, NumberList]
     """Those that the factors name."""
+    variant_at: Callable[[Callable[[Site], Site]], Template | None] | None = field(default=None, compare=False)
+    """Where sites differ in kind: the template that a place gets instead, if its sites have the operators."""
+
+    def fits(self, site_of: Callable[[Site], Site]) -> bool:
+        return self.variant_at is None or self.variant_at(site_of) is not None
 
     @cached_property
     def _factors(self) -> list[Factor]:
@@ -68,9 +73,12 @@ class Template:
         return check_size(Polynomial.total(self.algebra, parts))
 
     def placed(self, site_of: Callable[[Site], Site]) -> Polynomial:
-        return move_operator(self.at(Place(site_of, self.lists)), site_of)
+        own = (self.variant_at and self.variant_at(site_of)) or self
+        return move_operator(own.at(Place(site_of, own.lists)), site_of)
 
     def placed_in_time(self, site_of: Callable[[Site], Site]) -> Timed:
+        if self.variant_at and (variant := self.variant_at(site_of)):
+            return variant.placed_in_time(site_of)
         if not self.uses_time:
             return {STEADY: self.placed(site_of)}
         place = Place(site_of, self.lists)
@@ -170,7 +178,7 @@ class _WithFactors:
 
     def __init__(self, spins: SpinVocabulary) -> None:
         self._spins = spins
-        self.names, self.takes_arguments = spins.names, spins.takes_arguments
+        self.names, self.takes_arguments, self.takes_site = spins.names, spins.takes_arguments, spins.takes_site
 
     @property
     def algebra(self) -> Algebra:
@@ -184,6 +192,9 @@ class _WithFactors:
     def adjoint(self, word: Word) -> Word:
         factors, letters = _apart(word)
         return _joined(conjugated(factors), self._spins.algebra.adjoint(letters))
+
+    def adjoint_is_negated(self, word: Word) -> bool:
+        return self._spins.algebra.adjoint_is_negated(_apart(word)[1])
 
     def operator(self, name: str, arguments: Sequence[Exact], site: Site | None) -> Polynomial | None:
         found = self._spins.operator(name, arguments, site)

@@ -22,7 +22,7 @@ def fingerprint(value: Any, without: str | None = None) -> str:
 
 def _canonical(value: Any, without: str | None) -> str:
     if isinstance(value, SpinAlgebra):
-        return f"dimension {value.dimension}"
+        return f"dimension {value.dimension}" + "".join(f", {level} odd" for level in value.odd_levels)
     if isinstance(value, Exact):
         return f"{rational_text(value.real)} {rational_text(value.imag)}i"
     if hasattr(value, "canonical_text"):

@@ -1,6 +1,9 @@
 """The generator of the dynamics, in the Heisenberg picture:
 
 L(o) = i[H, o] + sum over jumps J of (dag(J) o J - {dag(J) J, o} / 2)
+
+Where J and o are both odd in fermions, dag(J) o J has a minus sign, as the bath is made of fermions too. That is the
+formula above for the jump J P, with P the parity of all sites. So a jump never changes an operator that lies elsewhere.
 """
 
 from __future__ import annotations
@@ -10,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ZERO, Exact
+from dnpo_cli.algebra.fermions import is_odd
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
 from dnpo_cli.model.operator_sum import OperatorSum, Period, common_period
@@ -146,9 +150,12 @@ class LocalGenerator:
         """Yield the terms of L(word), not yet collected, each exactly and rounded to the nearest float."""
         if not all(site in self.region for site, _ in word):
             raise ValueError("the word leaves the region, so terms of its derivative would be missing")
+        has_odd_letters = bool(self.tail.algebra.odd_sites(word))
         for support in dict.fromkeys(support for site, _ in word for support in self._supports_at.get(site, ())):
-            inside = tuple(letter for letter in word if letter[0] in support)
-            outside = tuple(letter for letter in word if letter[0] not in support)
+            inside, outside = word, ()  # odd letters cannot be taken out of their order
+            if not has_odd_letters:
+                inside = tuple(letter for letter in word if letter[0] in support)
+                outside = tuple(letter for letter in word if letter[0] not in support)
             if (support, inside) not in self._actions:
                 terms = self._act(support, inside).terms.items()
                 self._actions[support, inside] = [(image, value, complex(value)) for image, value in terms]
@@ -166,5 +173,6 @@ class LocalGenerator:
         result = i_hamiltonian * operator - operator * i_hamiltonian
         for jump in self._jumps.get(support, ()):
             rate = (jump.adjoint() * jump).scaled(HALF)
-            result += jump.adjoint() * operator * jump - rate * operator - operator * rate
+            jumped = jump.adjoint() * operator * jump
+            result += (-jumped if is_odd(jump) and is_odd(operator) else jumped) - rate * operator - operator * rate
         return result

@@ -25,6 +25,7 @@ FIRST: Site = (0,)
 SECOND: Site = (1,)
 FEW_PARTNERS, MOST_PARTNERS = 16, 600
 """With so few for each site, all pairs are always listed. No more are ever listed on a grid."""
+WHOLE_REACH = 10**9
 RANGE_WITHIN = 1 + Fraction(1, 10**12)
 """A distance that exceeds the range by no more is equal to it, but for the rounding of positions or of a root."""
 ROUNDED_UP = 1 + Fraction(1, 2**40)
@@ -165,6 +166,16 @@ class Pairs:
         for first, second, squared in self._listed(sites, reach):
             if (operator := self._on(first, second, squared)[0]).terms:
                 yield move_operator(operator, {FIRST: first, SECOND: second}.__getitem__)
+
+    def all_places(self) -> Iterator[Place]:
+        """Yield those of a small lattice."""
+        assert self.is_all_listed(WHOLE_REACH)
+        for first, second, squared in self._listed(self.lattice.sites(), WHOLE_REACH):
+            distance = None if squared is None else self._with_rounding(squared)
+            yield Place({FIRST: first, SECOND: second}.__getitem__, self.template.lists, distance)
+
+    def is_all_listed(self, reach: int) -> bool:
+        return self._reach(reach) is None
 
     def rate_rounding(self, sites: Collection[Site], wanted: int) -> Fraction:
         """Bound what rounding changes in L(o), for an o of norm 1 on these sites."""

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
 from dnpo_cli.algebra.exact import Exact, power_of_four_below
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.model.distances import span
+from dnpo_cli.model.fingerprint import LATER_FIELD
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import Grid, Lattice
 from dnpo_cli.model.operator_sum import Period, common_period
@@ -34,6 +36,16 @@ class Quench:
     algebra: SpinAlgebra
     generator: Generator | Schedule
     state: InitialState
+    stated_kinds: SiteKinds | None = field(default=None, metadata=LATER_FIELD)
+    """None for equal spins."""
+
+    @cached_property
+    def kinds(self) -> SiteKinds:
+        return self.stated_kinds or SiteKinds.alike(SiteKind("spin", self.algebra.dimension), self.lattice.axes)
+
+    @property
+    def has_fermions(self) -> bool:
+        return bool(self.algebra.odd_levels)
 
     @property
     def is_driven(self) -> bool:
@@ -60,7 +72,7 @@ class Quench:
         Along a coordinate that has no such shifts, it is the whole length. One of several ground states of a ring need
         not be invariant, so a set of states has none around a periodic axis.
         """
-        grid, shared = self.lattice, common_period([self.generator.period, self.state.period])
+        grid, shared = self.lattice, common_period([self.generator.period, self.state.period, self.kinds.shape])
         if not isinstance(grid, Grid) or shared is None:
             return None
         is_known = isinstance(self.state, ProductState)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import gcd
 
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.spins import Site, SpinAlgebra, spin_algebra
+from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.model.generator import Generator, Invariant, dissipator_invariant
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
@@ -29,7 +29,7 @@ def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomia
         even = {word: value for word, value in observable.terms.items() if not _is_odd(algebra, flip, word)}
         if len(even) < len(observable.terms) and not any(_is_odd(algebra, flip, w) for w in words_of_model(algebra)):
             observable = Polynomial(algebra, even)
-    ladder = spin_algebra(algebra.dimension, ladder=True)
+    ladder = algebra.in_ladder_basis
     if all(fits_ladder_basis(algebra, word) for word in observable.terms):
         terms = ladder.rewrite(observable).terms
         neutral = {word: value for word, value in terms.items() if not sz_change(ladder, word)}
@@ -63,7 +63,7 @@ def modulus_of(hamiltonian: Polynomial) -> int:
     algebra = hamiltonian.algebra
     assert isinstance(algebra, SpinAlgebra)
     if all(fits_ladder_basis(algebra, word) for word in hamiltonian.terms):
-        ladder = spin_algebra(algebra.dimension, ladder=True)
+        ladder = algebra.in_ladder_basis
         if not any(sz_change(ladder, word) for word in ladder.rewrite(hamiltonian).terms):
             return 0
     # X and Y count as 1, which is right modulo 2.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
+from dnpo_cli.algebra.fermions import bracket
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import SpinAlgebra
 
@@ -42,7 +43,7 @@ class Tail:
 
     def _clash(self, first: int, second: int) -> Fraction:
         left, right = (Polynomial.of_word(self.algebra, ((_SITE, letter),)) for letter in (first, second))
-        return min(Fraction(2), (left * right - right * left).one_norm())
+        return min(Fraction(2), bracket(left, right).one_norm())
 
     def leak(self, word: Word) -> Fraction:
         return sum((self.leaks[letter] for _, letter in word), Fraction(0)) if self else Fraction(0)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from dnpo_cli.algebra.spins import Site, move_operator
+from dnpo_cli.algebra.spins import Site
 from dnpo_cli.config.settings import QuenchConfig
-from dnpo_cli.language.spin_names import spin_operator
+from dnpo_cli.language.site_operators import matrices_of
 from dnpo_cli.model.lattice import Graph, Grid, site_name
 from dnpo_cli.model.quantities.quantity import Quantity, sites_needed
 from dnpo_cli.model.quench import Observable, Quench
@@ -131,7 +131,7 @@ def _draw_bond(axes: Any, start: np.ndarray, end: np.ndarray, closes_a_ring: boo
 
 
 def _draw_sites(figure: Any, axes: Any, quench: Quench, points: dict[Site, np.ndarray], scale: float) -> None:
-    """The colour is Sz. The arrow is the spin in the plane of x and z, and a dot or a cross shows +y or -y."""
+    """The colour is Sz, or n. The arrow is the spin in the plane of x and z, and a dot or a cross shows +y or -y."""
     state, places, area = quench.state, np.array(list(points.values())).T, (26 * scale) ** 2
     for site, point in points.items():
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6}
@@ -139,15 +139,22 @@ def _draw_sites(figure: Any, axes: Any, quench: Quench, points: dict[Site, np.nd
     if not isinstance(state, ProductState):
         axes.scatter(*places, area, "0.85", edgecolors="0.2", zorder=2)
         return
-    size = (quench.algebra.dimension - 1) / 2
-    x, y, z = (np.array([_mean_spin(quench, state, name, site) for site in points]) for name in ("Sx", "Sy", "Sz"))
-    dots = axes.scatter(*places, area, z, cmap="coolwarm", vmin=-size, vmax=size, edgecolors="0.2", zorder=2)
-    figure.colorbar(dots, shrink=0.6, label=r"$\langle S_z \rangle$ at the start")
+    size = max([0.5, *((kind.dimension - 1) / 2 for kind in quench.kinds.distinct if kind.name == "spin")])
+    x, y, z, n = (np.array([_mean(quench, state, name, site) for site in points]) for name in ("Sx", "Sy", "Sz", "n"))
+    if all(kind.name == "spin" for kind in quench.kinds.distinct):
+        colours, look, label = z, {"cmap": "coolwarm", "vmin": -size, "vmax": size}, "S_z"
+    else:
+        colours, look, label = n, {"cmap": "Oranges", "vmin": 0, "vmax": max(1, n.max())}, "n"
+    dots = axes.scatter(*places, area, colours, edgecolors="0.2", zorder=2, **look)
+    figure.colorbar(dots, shrink=0.6, label=rf"$\langle {label} \rangle$ at the start")
     arrows = {"angles": "xy", "scale_units": "xy", "scale": size / 0.3, "units": "xy", "width": 0.03, "minlength": 0}
     axes.quiver(*places, x, z, pivot="middle", zorder=3, **arrows)
     for sign, shape in ((1, "."), (-1, "x")):
         axes.plot(*places[:, sign * y > 0.7 * size], shape, color="black", zorder=3)
 
 
-def _mean_spin(quench: Quench, state: ProductState, name: str, site: Site) -> float:
-    return float(state.expectation(move_operator(spin_operator(quench.algebra, name), lambda _: site)).real)
+def _mean(quench: Quench, state: ProductState, name: str, site: Site) -> float:
+    """It is 0 on a site without that operator."""
+    kind = quench.kinds.at(site)
+    matrix = quench.kinds.shared(kind, matrices_of(kind).get(name, {}))
+    return float(state.expectation(quench.algebra.on_site(matrix, site)).real)

@@ -112,6 +112,8 @@ class Argument(Record):
     """Whether one replay can answer several questions."""
     answers: ClassVar[tuple[type, ...]] = (Polynomial,)
     """The kinds of quantity that it can bound."""
+    takes_fermions: ClassVar[bool] = False
+    """Otherwise it gets the `spin_image` of a model that has them."""
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         """Follow the recipe once, and return what it proves for each question."""

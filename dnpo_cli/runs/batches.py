@@ -71,14 +71,18 @@ def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory
 def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
     """A method that was named has to cover every observable. Under `best`, one is enough."""
     reasons = {
-        name: [ENGINES[name].load().objection(config.quench, found.unit) for found in observables]
+        name: [ENGINES[name].objection(config.quench, found.unit) for found in observables]
         for name in engines_of(goal.engine)
     }
     for own in zip(*reasons.values(), strict=True):
         if all(own):
             telling = [reason for reason in own if not isinstance(reason, Deferral)]
+            if goal.engine == BEST:
+                lines = (f"  {name}: {reason}" for name, reason in zip(reasons, own, strict=True) if reason in telling)
+                raise InputError("\n".join([f"{config.name}: no engine serves this model", *lines]))
             reason = telling[0] if config.quench.stays_pure else telling[-1]
-            raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {DEFAULT} or {BEST}")
+            others = BEST if goal.engine == DEFAULT or config.quench.has_fermions else f"{DEFAULT} or {BEST}"
+            raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {others}")
     applying = [name for name, own in reasons.items() if not (own and all(own))]
     if goal.engine == BEST and len(applying) == 1:
         name = next(name for name in reasons if name not in applying)

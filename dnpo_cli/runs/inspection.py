@@ -19,6 +19,7 @@ from dnpo_cli.model.operator_sum import OperatorSum
 from dnpo_cli.model.quench import Observable, width_text
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.proof.spin_image import why_no_image
 from dnpo_cli.runs.serving import methods_for
 from dnpo_cli.runs.workers.resources import usable_bytes
 from dnpo_cli.solvers.sdp import Sdp
@@ -29,7 +30,7 @@ PLANNING_SECONDS = 20.0
 
 def report(config: QuenchConfig) -> Iterator[str]:
     quench, times = config.quench, config.times
-    yield _line("lattice", f"{quench.lattice.describe()}, spin {Fraction(quench.algebra.dimension - 1, 2)}")
+    yield _line("lattice", f"{quench.lattice.describe()}, {quench.kinds.describe()}")
     yield from _schedule_lines(quench.schedule)
     yield _line("initial state", quench.describe_start())
     if isinstance(quench.state, StateSet) and quench.lattice.site_count is None:
@@ -118,6 +119,9 @@ def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[
         return
     if config.quench.has_sector:
         yield _line("level", "none, as the SDP takes no sector")
+        return
+    if reason := why_no_image(config.quench, [observable.operator]):
+        yield _line("level", f"none for the SDP, as {reason}")
         return
     seconds, memory = config.goal.time_limit or PLANNING_SECONDS, usable_bytes()
     (sized,) = finished_by(clock.now() + seconds, [partial(size_up, config, observable.operator, config.level)])

@@ -40,6 +40,7 @@ CHALLENGERS_SHARE = 0.2
 NO_RUN = "nothing that could narrow it fits in its share of {seconds:g} s, and in {memory}"
 UNFINISHED = "it did not get there within its share of {seconds:g} s"
 OUT_OF_MEMORY = "it needed more than {memory}"
+NO_IMAGE = "another observable of this table has no form in spins"
 NO_NARROWER = "what it proved within {seconds:g} s and {memory} was no narrower"
 
 
@@ -95,7 +96,8 @@ class _Refinement:
     def __init__(self, assignment: Assignment, workplace: Workplace) -> None:
         self.assignment, self.report = assignment, workplace.report
         self.batch = batch = _batch(assignment, workplace.threads)
-        self.engines = [ENGINES[name].load()(batch) for name in assignment.engines]
+        self.names = [name for name in assignment.engines if ENGINES[name].can_start(batch)]
+        self.engines = [ENGINES[name].engine(batch) for name in self.names]
         trivial = [trivial_bound(batch.config.quench, own) for own in batch.operators]
         self.sides = {row: Sides(trivial[place], trivial[place]) for row, place in enumerate(batch.operator_of)}
         """Of the open rows."""
@@ -223,9 +225,10 @@ class _Refinement:
         limits = {"seconds": assignment.goal.seconds, "memory": bytes_text(assignment.memory)}
         unit = assignment.rows[row].observable.unit
         for name in engines_of(assignment.goal.engine, type(unit)):
-            reason = ENGINES[name].load().objection(assignment.config.quench, unit)
+            reason = ENGINES[name].objection(assignment.config.quench, unit)
             if not isinstance(reason, Deferral):
-                reason = reason or self.setbacks[assignment.engines.index(name), row].format(**limits)
+                setback = self.setbacks[self.names.index(name), row] if name in self.names else NO_IMAGE
+                reason = reason or setback.format(**limits)
                 lines.append(f"  {name}: {reason}")
         return "\n".join(lines)
 

@@ -21,7 +21,7 @@ from dnpo_cli.model.states.product import ProductState, mixed_site, pure_site
 
 
 def _objections(quench: Quench, method: str, quantity: Quantity) -> dict[str, str | None]:
-    found = {name: ENGINES[name].load().objection(quench, quantity) for name in engines_of(method, type(quantity))}
+    found = {name: ENGINES[name].objection(quench, quantity) for name in engines_of(method, type(quantity))}
     return {name: reason for name, reason in found.items() if not isinstance(reason, Deferral)}
 
 

@@ -17,6 +17,7 @@ from dnpo_cli.engines.sdp.relaxation.plan import Plan
 from dnpo_cli.engines.sdp.sizing import fitting_plan, solving_seconds
 from dnpo_cli.engines.sdp.solves import SdpRuns, SideResult
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.spin_image import spin_image
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row
 from dnpo_cli.runs.sides import Sides, known_value, row_of, trivial_bound
 from dnpo_cli.runs.work import Machine, News, Wanted
@@ -52,7 +53,7 @@ class StatedLevel:
         self._places: list[tuple[_OpenRow, int]] = []
         observables = {observable.label: observable for _, observable in wanted}
         plans = {label: fitting_plan(config, found.unit, machine.memory) for label, found in observables.items()}
-        runs = {label: SdpRuns(config.quench, plan, keep_proofs) for label, (plan, _) in plans.items()}
+        runs = {label: SdpRuns(spin_image(config.quench), plan, keep_proofs) for label, (plan, _) in plans.items()}
         seconds = 0.0
         for tau, observable in wanted:
             row = _OpenRow(Wanted(tau, observable), runs[observable.label])

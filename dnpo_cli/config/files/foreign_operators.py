@@ -1,4 +1,4 @@
-"""The operators of Qiskit, OpenFermion and PennyLane as sums of Pauli words. None of those packages is imported."""
+"""The operators of Qiskit, OpenFermion and PennyLane as sums of words. None of those packages is imported."""
 
 from collections.abc import Callable, Iterable
 from numbers import Integral
@@ -34,9 +34,19 @@ def _qiskit(value: Any) -> list[Term]:
     return [(coefficient, _letters(enumerate(reversed(label)))) for label, coefficient in labelled]
 
 
+def fermion_terms(value: Any) -> list[tuple[Any, str]] | None:
+    """Return the coefficients and the words of OpenFermion's FermionOperator, in its notation, or else None."""
+    if not any(
+        kind.__name__ == "FermionOperator" and kind.__module__.startswith("openfermion") for kind in type(value).__mro__
+    ):
+        return None
+    words = (" ".join(f"{mode}{'^' if creates else ''}" for mode, creates in word) for word in value.terms)
+    return [(coefficient, f"[{word}]") for coefficient, word in zip(value.terms.values(), words, strict=True)]
+
+
 def _openfermion(value: Any) -> list[Term]:
     if not set(getattr(value, "actions", "?")) <= set("XYZ"):
-        raise InputError(f"expected a QubitOperator, found {type(value).__name__}; transform it, as by jordan_wigner")
+        raise InputError(f"expected a QubitOperator or a FermionOperator, found {type(value).__name__}")
     return [(coefficient, _letters(word)) for word, coefficient in value.terms.items()]
 
 

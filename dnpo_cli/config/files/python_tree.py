@@ -11,7 +11,7 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.config.files.document import Document
-from dnpo_cli.config.files.foreign_operators import pauli_terms
+from dnpo_cli.config.files.foreign_operators import fermion_terms, pauli_terms
 from dnpo_cli.config.files.text import plain
 from dnpo_cli.config.files.yaml_tree import MAX_DEPTH, MAX_VALUES, KeyPath
 from dnpo_cli.errors import InputError
@@ -106,13 +106,14 @@ def _plain_text(value: Any) -> str | None:
 
 
 def _operator_text(value: Any) -> str | None:
-    if (terms := pauli_terms(value)) is None:
-        return None
+    if (terms := fermion_terms(value)) is None:
+        if (words := pauli_terms(value)) is None:
+            return None
+        terms = [(own, " ".join(letter + site_suffix(site) for site, letter in sorted(word))) for own, word in words]
     texts = []
-    for coefficient, letters in terms:
+    for coefficient, word in terms:
         if hasattr(coefficient, "__array__") and not np.ndim(coefficient):  # such as a trainable tensor
             coefficient = np.asarray(coefficient)[()]
         number = _plain_text(coefficient) or f"({coefficient})"  # a symbol is looked up among the parameters
-        names = [letter + site_suffix(site) for site, letter in sorted(letters)]
-        texts.append(" ".join(names if names and number in ("1", "1.0") else [number, *names]))
+        texts.append(word if word and number in ("1", "1.0") else f"{number} {word}".strip())
     return " + ".join(texts).replace("+ -", "- ") or "0"

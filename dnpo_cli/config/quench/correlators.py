@@ -10,11 +10,12 @@ from math import prod
 from typing import NamedTuple
 
 from dnpo_cli.algebra.exact import ONE, Exact
+from dnpo_cli.algebra.fermions import check_one_parity, is_odd
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import settled
 from dnpo_cli.config.quench.expressions import Expressions
 from dnpo_cli.errors import InputError
-from dnpo_cli.language.expression import check_size
+from dnpo_cli.language.expression import check_size, is_adjoint_sign
 from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
 from dnpo_cli.model.quantities.correlator import Correlator, Translations, part_of_operator
 from dnpo_cli.model.quench import Quench
@@ -97,8 +98,11 @@ class _Text:
             self._check_count(prod(map(len, choices)))
             return [[factor for part in parts for factor in part] for parts in product(*choices)]
         signs = {"+": [], "-": [self._number(-ONE)]}
-        found = [[*signs[sign], *own] for sign, operand in node.operands for own in self._expanded(operand)]
-        self._check_count(len(found))
+        found: list[Product] = []
+        for sign, operand in node.operands:
+            products = list(map(_adjoint, found)) if is_adjoint_sign(operand) else self._expanded(operand)
+            found += [[*signs[sign], *own] for own in products]
+            self._check_count(len(found))
         return found
 
     def _check_count(self, count: int) -> None:
@@ -141,6 +145,10 @@ class _Text:
         return Factor(settled(check_size(operator)), is_evolved)
 
 
+def _adjoint(factors: Product) -> Product:
+    return [factor._replace(operator=factor.operator.adjoint()) for factor in factors[::-1]]
+
+
 def _merged(factors: Product) -> Product:
     """Multiply neighbours of one time, and numbers into the rest. At least one factor is left."""
     merged = [factors[0]]
@@ -165,6 +173,10 @@ def _joined(left: Factor, right: Factor) -> Factor | None:
 def _term(quench: Quench, factors: Product, is_imaginary: bool) -> Term:
     if quench.schedule.has_jumps and sum(factor.is_evolved for factor in factors) > 1:
         raise InputError("it is out of time order, and with jumps the quantum regression rule gives that no value")
+    for factor in factors:
+        check_one_parity([factor.operator], "a factor")
+    if sum(is_odd(factor.operator) for factor in factors) % 2:  # every state is even, and stays so
+        return Constant(Fraction(0))
     summed = next((factor.summed for factor in factors if factor.summed), None)
     if summed is not None:
         factors = _without_traces(quench, factors)

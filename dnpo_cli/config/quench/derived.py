@@ -12,6 +12,7 @@ from dnpo_cli.algebra.rounded import radius_of
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.values import whole_formula
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import Evaluator, NoOperators, check_size
 from dnpo_cli.language.spin_names import OPERATOR_NAME
@@ -24,9 +25,9 @@ from dnpo_cli.proof.compounds.formula import FUNCTIONS, Atom, Constant, Formula,
 from dnpo_cli.proof.states.dense_states import only_condition
 
 MAX_ATOMS, MAX_SITES = 500, 2_000
-_ATOM = re.compile(r"<(?P<operator>[^<>]+)>|\b(?P<name>entropy|purity)\s*\((?P<sites>[^()]*)\)|\becho\b")
+_ATOM = re.compile(r"<(?P<operator>[^<>]+)>|\b(?P<name>entropy|purity)\s*\((?P<sites>(?:[^()]|\([^()]*\))*)\)|\becho\b")
 _WHOLE = r"[+-]?[0-9]{1,12}"
-_SITE = rf"\s*(?:{_WHOLE}(?:_{_WHOLE})*|\[\s*{_WHOLE}(?:\s*,\s*{_WHOLE})*\s*\])\s*"
+_SITE = r"\s*\[[^\[\]:]+\]\s*|[^\[\]:,]+"
 _SPAN = re.compile(rf"({_SITE})(?::({_SITE}))?(?:,(?=.)|$)")
 
 
@@ -47,7 +48,7 @@ def read_derived(reader: OperatorReader, quench: Quench, label: str, text: str, 
         return Formula(label, text, "derived", _term(evaluator, atoms, evaluator.tree))
     except ExpressionError as error:
         cause, rest = error.cause, text[error.position :]
-        if OPERATOR_NAME.match(rest) or rest.startswith(("<", ">")):
+        if OPERATOR_NAME.match(rest) or re.match(r"(?:[cn][ud]?|b)[0-9]|dag", rest) or rest.startswith(("<", ">")):
             cause = "an operator stands between < and >, as in <Z0 Z1> - <Z0> <Z1>"
         elif rest.startswith(("entropy", "purity")):
             cause = "it takes its sites in parentheses, as in entropy(0:9) or purity(3, 4, 7)"
@@ -71,9 +72,11 @@ def _sites(reader: OperatorReader, name: str, text: str) -> Iterator[Site]:
     """Beyond one dimension, a range is the box between two corners."""
     place, count = 0, 0
     while place < len(text) or not count:
-        if (found := _SPAN.match(text, place)) is None:
+        found = _SPAN.match(text, place)
+        corners = [_site(reader, own) for own in (found[1], found[2] or found[1])] if found else [()]
+        if found is None or not all(corners):
             raise InputError(f"{name} takes sites and ranges of sites, as in {name}(0:9) or {name}(3, 4, 7)")
-        first, last = (tuple(map(int, re.findall(_WHOLE, own))) for own in (found[1], found[2] or found[1]))
+        first, last = corners
         for corner in (first, last):
             reader.lattice.check_site(corner)
         spans = [range(start, stop + 1) for start, stop in zip(first, last, strict=True)]
@@ -83,6 +86,14 @@ def _sites(reader: OperatorReader, name: str, text: str) -> Iterator[Site]:
             raise InputError(f"{name} takes up to {MAX_SITES:,} sites")
         place = found.end()
         yield from product(*spans)
+
+
+def _site(reader: OperatorReader, text: str) -> Site:
+    """Return no coordinates if it is none."""
+    text = text.strip("[] \t\n")
+    is_plain = re.fullmatch(rf"{_WHOLE}(?:_{_WHOLE})+", text)
+    numbers = [whole_formula(own.strip(), reader.parameters) for own in text.split("_" if is_plain else ",")]
+    return tuple(map(int, numbers)) if all(re.fullmatch(_WHOLE, own) for own in numbers) else ()
 
 
 def _has_atom(atoms: dict[int, Atom], node: Node) -> bool:

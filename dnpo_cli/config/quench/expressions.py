@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.signals import STEADY, Timed
+from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import DISTANCE_NAME, TIME_NAME, Evaluator, Setting
-from dnpo_cli.language.spin_names import SpinVocabulary
+from dnpo_cli.language.spin_names import SpinVocabulary, moved_text
 from dnpo_cli.language.syntax import Node, tokens_of
 from dnpo_cli.language.template import Template, template_of
 from dnpo_cli.model.lattice import Grid, Lattice, check_coordinates
@@ -28,17 +29,21 @@ MAX_GATHERED = 100_000
 @dataclass(frozen=True)
 class Expressions:
     lattice: Lattice
-    algebra: SpinAlgebra
+    kinds: SiteKinds
     parameters: Parameters
     unit_cell: Period | None = None
     """What `mean` runs over on an infinite lattice, once that is known."""
     has_time: bool = False
     """Whether t has a meaning."""
 
+    @property
+    def algebra(self) -> SpinAlgebra:
+        return self.kinds.algebra
+
     def _with_real_sites(self, text: str) -> tuple[SpinVocabulary, Setting]:
         gathered = partial(replace(self, has_time=False)._gathered, text)
         setting = Setting(gathered, tuple(length is None for length in self.lattice.lengths))
-        return SpinVocabulary(self.algebra, self.lattice.check_site), setting
+        return SpinVocabulary(self.algebra, self.lattice.check_site, self.kinds, self.kinds.at), setting
 
     def direct(self, text: str) -> Polynomial:
         """Read an expression with real sites. Like all that is read here, it is still to be settled."""
@@ -47,6 +52,11 @@ class Expressions:
     def evaluator(self, text: str) -> Evaluator:
         vocabulary, setting = self._with_real_sites(text)
         return Evaluator(text, vocabulary, self.parameters, setting)
+
+    def mover(self, text: str) -> Callable[[Placing], str]:
+        """Return a function that writes the text with other sites."""
+        plain = self.evaluator(text).with_plain_sites()
+        return lambda placing: moved_text(plain, placing.__getitem__, self.parameters)
 
     def direct_in_time(self, text: str) -> Timed:
         if not self.has_time or TIME_NAME not in text or all(token.text != TIME_NAME for token in tokens_of(text)):
@@ -58,12 +68,29 @@ class Expressions:
         self, text: str, check_site: Callable[[Site], None], has_distance: bool = False, node: Node | None = None
     ) -> tuple[Template, list[Site]]:
         """Return an expression that is to be placed, and the sorted sites that it names."""
-        vocabulary = SpinVocabulary(self.algebra, check_site)
+        vocabulary = SpinVocabulary(self.algebra, check_site, self.kinds)
         variables = [DISTANCE_NAME] * has_distance + [TIME_NAME] * self.has_time
         template = template_of(text, vocabulary, self.parameters, variables, node)
         for entry in template.entries:
             self._check_list(entry.name, template.lists[entry.name], len(entry.sites))
-        return template, sorted(vocabulary.written_sites)
+        if not self.kinds.is_mixed:
+            return template, sorted(vocabulary.written_sites)
+        possible = vocabulary.possible_kinds
+        if not all(possible.values()):
+            raise InputError("no kind of site has all the operators that it puts on one site; list its terms apart")
+
+        @cache
+        def variant_for(kinds: tuple[SiteKind, ...]) -> Template | None:
+            kind_at = dict(zip(possible, kinds, strict=True))
+            if not all(kind in possible[site] for site, kind in kind_at.items()):
+                return None
+            own = SpinVocabulary(self.algebra, check_site, self.kinds, kind_at.__getitem__)
+            return template_of(text, own, self.parameters, variables, node)
+
+        def variant_at(site_of: Callable[[Site], Site]) -> Template | None:
+            return variant_for(tuple(self.kinds.at(site_of(site)) for site in possible))
+
+        return replace(template, variant_at=variant_at), sorted(vocabulary.written_sites)
 
     def _check_list(self, name: str, numbers: NumberList, sites: int) -> None:
         wanted = self.lattice.lengths * sites
@@ -79,12 +106,12 @@ class Expressions:
         raise InputError(f"{cause} {needed}, one for each {'site' if sites == 1 else 'pair of sites'}{advice}")
 
     def list_cell(self, template: Template) -> Period:
-        """Return the cell with which the lists of a template repeat."""
+        """Return the cell with which the lists of a template and the kinds of site repeat."""
         axes = self.lattice.axes
         shapes = [
             found.shape[k : k + axes] for found in template.lists.values() for k in range(0, len(found.shape), axes)
         ]
-        return common_period([(1,) * axes, *shapes]) or ()
+        return common_period([self.kinds.shape, *shapes]) or ()
 
     def check_translatable(self, site: Site) -> None:
         """A translate may start anywhere, but it keeps the number of each site in its cell."""
@@ -143,12 +170,12 @@ class Expressions:
                 raise InputError(f"{name} needs a unit cell, and a wall or a changed site leaves none; use profile")
             cell = common_period([cell, self.unit_cell]) or ()
         count = sum(place.count(cell) if isinstance(place, Stencil) else 1 for place in places)
-        if not count:
-            raise InputError(f"it fits nowhere on the {self.lattice.describe()}")
         if count > MAX_GATHERED:
             raise InputError(f"it has {count:,} terms, and the limit is {MAX_GATHERED:,}; try an infinite lattice")
-        terms = (template.placed(found.__getitem__) for found in _all(places, cell))
-        return Polynomial.total(self.algebra, terms), count, cell
+        terms = [template.placed(own.__getitem__) for own in _all(places, cell) if template.fits(own.__getitem__)]
+        if not terms:
+            raise InputError(f"it fits nowhere on the {self.lattice.describe()}")
+        return Polynomial.total(self.algebra, terms), len(terms), cell
 
 
 def _all(places: list[Stencil] | list[Placing], cell: Period) -> Iterator[Placing]:

@@ -5,14 +5,12 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any, TypeVar
 
-from dnpo_cli.algebra.spins import SpinAlgebra, spin_algebra
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.quench.schema import LatticeSection
 from dnpo_cli.config.values import (
     Parameters,
     as_list,
     keyword,
-    real_scalar,
     real_with_rounding,
     whole_number,
     with_tuples,
@@ -25,7 +23,6 @@ MAX_LENGTH = 10**9
 MAX_GRAPH_SITES = 100_000
 MAX_COMPLETE_GRAPH_SITES = 500
 MAX_POSITIONS = 2_000
-MAX_SPIN = Fraction(15, 2)
 Item = TypeVar("Item")
 Positions = tuple[tuple[Fraction, ...], ...]
 
@@ -42,18 +39,18 @@ def read_lattice(document: Document, section: LatticeSection, parameters: Parame
             raise InputError("a graph has no boundary; list the edge that closes it")
     if kind == "graph":
         positions, rounding = _read_positions(document, section, parameters)
-        return replace(_read_graph(document, section, positions), rounding=rounding)
+        return replace(_read_graph(document, section, positions, parameters), rounding=rounding)
     for key in ("edges", "positions"):
         if getattr(section, key) is not None:
             raise document.error(("lattice", key), f"only a lattice of type graph has {key}")
     with document.at("lattice", "size"):
-        size = for_each_axis(list(map(_length, as_list(section.size))), axes, "number")
+        size = for_each_axis([_length(value, parameters) for value in as_list(section.size)], axes, "number")
     return Grid(CELLS[kind], size, tuple(wraps and bool(length) for wraps, length in zip(periodic, size, strict=True)))
 
 
-def _length(value: Any) -> int | None:
+def _length(value: Any, parameters: Parameters) -> int | None:
     is_infinite = isinstance(value, str) and value.lower() == "infinite"
-    return None if is_infinite else whole_number(value, 1, MAX_LENGTH, " or 'infinite'")
+    return None if is_infinite else whole_number(value, 1, MAX_LENGTH, " or 'infinite'", parameters)
 
 
 def for_each_axis(items: list[Item], axes: int, noun: str = "entry") -> tuple[Item, ...]:
@@ -93,11 +90,13 @@ def _read_positions(
     return tuple(sites), rounding
 
 
-def _read_graph(document: Document, section: LatticeSection, positions: Positions | None) -> Graph:
+def _read_graph(
+    document: Document, section: LatticeSection, positions: Positions | None, parameters: Parameters
+) -> Graph:
     complete = isinstance(section.edges, str) and section.edges.lower() == "all"
     with document.at("lattice", "size"):
         size = str(len(positions or ())) if section.size is None else section.size
-        count = whole_number(size, 1, MAX_COMPLETE_GRAPH_SITES if complete else MAX_GRAPH_SITES)
+        count = whole_number(size, 1, MAX_COMPLETE_GRAPH_SITES if complete else MAX_GRAPH_SITES, "", parameters)
         if positions is not None and count != len(positions):
             raise InputError(f"it is {count}, but there are {len(positions)} positions; it may be left out")
     if complete:
@@ -110,7 +109,7 @@ def _read_graph(document: Document, section: LatticeSection, positions: Position
         with document.at("lattice", "edges", index):
             if not isinstance(edge, list) or len(edge) != 2:
                 raise InputError("an edge is a pair of sites, as in [0, 1]; for every pair write edges: all")
-            start, end = (whole_number(site, 0, MAX_LENGTH) for site in edge)
+            start, end = (whole_number(site, 0, MAX_LENGTH, "", parameters) for site in edge)
             sites.check_site((max(start, end),))
             if start == end:
                 raise InputError(f"the edge joins site {start} to itself")
@@ -118,11 +117,3 @@ def _read_graph(document: Document, section: LatticeSection, positions: Position
                 raise InputError(f"sites {start} and {end} are joined twice; list each edge once")
             edges[frozenset((start, end))] = (start, end)
     return Graph(count, tuple(edges.values()), positions=positions)
-
-
-def read_spin(document: Document, section: LatticeSection) -> SpinAlgebra:
-    with document.at("lattice", "spin"):
-        spin = real_scalar(section.spin, {})
-        if (2 * spin).denominator != 1 or not 0 < spin <= MAX_SPIN:
-            raise InputError(f"expected one of 1/2, 1, 3/2, ... up to {MAX_SPIN}, found '{section.spin}'")
-    return spin_algebra(int(2 * spin) + 1)

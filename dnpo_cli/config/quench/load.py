@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
 from dnpo_cli.config.methods import BEST, METHODS
@@ -20,6 +21,7 @@ from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scal
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice
 from dnpo_cli.model.quench import Level, Width
+from dnpo_cli.proof.spin_image import why_no_image
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.settings import SolverSettings
 
@@ -83,6 +85,12 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
     hierarchy, goal = file.hierarchy or HierarchySection(), _read_goal(document, file, parameters)
     is_beyond_sdp = quench.has_sector or not all(formula.is_of_expectations for formula in rows.formulas.values())
+    if quench.has_fermions and not is_beyond_sdp:
+        atoms = [atom.quantity for formula in rows.formulas.values() for atom in formula.atoms]
+        operators = [own.operator for own in rows.observables.values()] + [
+            own for own in atoms if isinstance(own, Polynomial)
+        ]
+        is_beyond_sdp = why_no_image(quench, operators) is not None
     return QuenchConfig(
         quench,
         tuple(rows.observables.values()),

@@ -3,11 +3,13 @@
 from math import prod
 
 from dnpo_cli.config.files.document import Document
-from dnpo_cli.config.quench.initial_state import read_state
-from dnpo_cli.config.quench.lattice import read_lattice, read_spin
+from dnpo_cli.config.quench.lattice import read_lattice
 from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.quench.positions import WithPositions
 from dnpo_cli.config.quench.schedule import read_evolution
 from dnpo_cli.config.quench.schema import QuenchFile
+from dnpo_cli.config.quench.site_kinds import read_kinds
+from dnpo_cli.config.quench.states.initial_state import read_state
 from dnpo_cli.config.values import read_parameters
 from dnpo_cli.language.spin_names import OPERATOR_NAME
 from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
@@ -16,12 +18,12 @@ from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 def read_quench(document: Document, file: QuenchFile, neel_by_index: bool = False) -> tuple[Quench, OperatorReader]:
     """Return the quench, and the reader for its observables."""
     parameters = read_parameters(document, file.parameters, OPERATOR_NAME)
-    lattice, algebra = read_lattice(document, file.lattice, parameters), read_spin(document, file.lattice)
-    reader = OperatorReader(lattice, algebra, parameters, document=document, neel_by_index=neel_by_index)
+    lattice = read_lattice(document, file.lattice, parameters)
+    kinds, parameters = read_kinds(document, file.lattice, lattice, parameters), WithPositions(parameters, lattice)
+    reader = OperatorReader(lattice, kinds, parameters, document=document, neel_by_index=neel_by_index)
     generator = read_evolution(reader, file)
-    quench = Quench(
-        lattice, algebra, generator, read_state(reader.with_unit_cell(generator.period), file.initial_state)
-    )
+    state = read_state(reader.with_unit_cell(generator.period), file.initial_state)
+    quench = Quench(lattice, kinds.algebra, generator, state, None if kinds.are_equal_spins else kinds)
     if lattice.site_count is None and prod(quench.period or ()) > MAX_CELL_SITES:
         cause = f"the patterns of this config share no unit cell of up to {MAX_CELL_SITES} sites"
         raise document.error(("lattice", "size"), cause)

@@ -8,9 +8,8 @@ from typing import Any
 from dnpo_cli.config.quench.lattice import for_each_axis
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.schema import OperatorsSection, ProfileSection
-from dnpo_cli.config.values import as_list
+from dnpo_cli.config.values import as_list, whole_formula
 from dnpo_cli.errors import InputError
-from dnpo_cli.language.spin_names import moved_text
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.model.stencil import Placing, Stencil
 
@@ -46,7 +45,7 @@ def read_profile(reader: OperatorReader, section: ProfileSection, index: int) ->
     with reader.document.at("profile", index):
         text = " ".join(section.term.split())
         placings = profile_placings(reader, section, text)
-        labels = [moved_text(text, placing.__getitem__) for placing in placings]
+        labels = list(map(reader.mover(text), placings))
         return [
             Observable(label, reader.hermitian(label, "the observable", ("profile", index)), label) for label in labels
         ]
@@ -54,9 +53,10 @@ def read_profile(reader: OperatorReader, section: ProfileSection, index: int) ->
 
 def profile_placings(reader: OperatorReader, section: ProfileSection, text: str) -> list[Placing]:
     """`from` and `to` limit the first site of the term."""
-    firsts, lasts = (_limits(written, reader.lattice.dimensions) for written in (section.first, section.last))
+    firsts, lasts = (_limits(written, reader) for written in (section.first, section.last))
     found: list[Placing] = []
-    for place in reader.repeated(text)[1]:
+    template, places = reader.repeated(text)
+    for place in places:
         if isinstance(place, Stencil):
             shifts = _shifts(place, firsts, lasts)
             if len(found) + prod(map(len, shifts)) > MAX_PROFILE_ROWS:
@@ -64,15 +64,18 @@ def profile_placings(reader: OperatorReader, section: ProfileSection, text: str)
             found += place.placings(shifts)
         elif (firsts[0] is None or firsts[0] <= place[0,][0]) and (lasts[0] is None or place[0,][0] <= lasts[0]):
             found.append(place)
+    found = [placing for placing in found if template.fits(placing.__getitem__)]
     if not 0 < len(found) <= MAX_PROFILE_ROWS:
         cause = f"it has more than {MAX_PROFILE_ROWS:,} rows; limit it with from and to"
         raise InputError(cause if found else f"it fits nowhere on the {reader.lattice.describe()}, within its limits")
     return sorted(found, key=lambda placing: list(placing.values()))
 
 
-def _limits(written: list[str] | None, axes: int) -> tuple[int | None, ...]:
+def _limits(written: list[str] | None, reader: OperatorReader) -> tuple[int | None, ...]:
+    axes = reader.lattice.dimensions
     if written is None:
         return (None,) * axes
+    written = [whole_formula(text, reader.parameters) for text in written]
     if not all(re.fullmatch(r"[+-]?[0-9]{1,11}", text) for text in written):
         raise InputError("from and to are whole numbers, one for all axes or one for each")
     return for_each_axis(list(map(int, written)), axes, "number")

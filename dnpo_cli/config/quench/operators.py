@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from dnpo_cli.algebra.fermions import ODD_TERM, check_one_parity
 from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import decimal_above, rate_rounding, rounding_of, settled
@@ -78,6 +79,10 @@ class OperatorReader(Expressions):
     def _hermitian_sums(self, groups: list[tuple[Waveform, Entries]], noun: str, path: KeyPath) -> list[Polynomial]:
         """Add up each group. Round-off is measured against the largest coefficient of all with the same waveform."""
         totals = [Polynomial.total(self.algebra, (operator for _, operator in entries)) for _, entries in groups]
+        for (_, entries), total in zip(groups, totals, strict=True) if self.algebra.odd_levels else ():
+            if (odd := next(filter(self.algebra.is_odd, total.terms), None)) is not None:
+                place = next(place for place, entry in entries if odd in entry.terms)
+                raise self.document.error(place, f"{noun} {ODD_TERM}")
         if all(total.is_hermitian() for total in totals):
             return totals
         largest: dict[Waveform, Any] = {}
@@ -122,11 +127,12 @@ class OperatorReader(Expressions):
         for place, item in placed_terms(self, self.document, section, path):
             operator, repetition = members.settled(item)
             with self.document.at(*place):
+                check_one_parity(operator.values(), "the jump")
                 parts = list(fixed_jumps(amplitudes_of(operator)))
             splits_jumps |= len({sites_of(jump.terms) for _, jump in parts} - {()}) > 1
             for waveform, jump in parts:
                 members.by_waveform[waveform].append(jump if repetition is None else Pattern(jump, *repetition))
-        entries = section.pairs if section else []
+        entries = [] if section is None or self.kinds.is_mixed else section.pairs
         for families in jump_pairs(self, self.document, entries, (*path, "pairs"), members.typed_pairs):
             splits_jumps |= len(families) > 1
             for waveform, family in families:
@@ -134,7 +140,7 @@ class OperatorReader(Expressions):
         return members, splits_jumps
 
     def _hamiltonian(self, section: OperatorsSection | None, path: KeyPath) -> _Members:
-        members, entries = _Members(are_jumps=False), section.pairs if section else []
+        members, entries = _Members(are_jumps=False), [] if section is None or self.kinds.is_mixed else section.pairs
         pairs, listed = hamiltonian_pairs(self, self.document, entries, (*path, "pairs"), members.typed_pairs)
         items = [(place, members.settled(item)) for place, item in placed_terms(self, self.document, section, path)]
         items += [(place, Item(found)) for place, found in listed]

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from dnpo_cli.algebra.fermions import ODD_TERM, check_one_parity, is_odd
 from dnpo_cli.algebra.hermitian import ADVICE
 from dnpo_cli.algebra.rounded import rounding_of
 from dnpo_cli.algebra.signals import STEADY, Timed, Waveform
-from dnpo_cli.algebra.spins import Site
+from dnpo_cli.algebra.spins import Site, move_operator
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.expressions import Expressions, check_placeholder
@@ -49,6 +50,8 @@ def hamiltonian_pairs(
         with document.at(*place):
             typed.append(_as_typed(Pairs(reader.lattice, total.without_constant(), distance), waveform))
             total = total.settled()
+            if any(map(is_odd, total.parts.values())):
+                raise InputError(f"the Hamiltonian {ODD_TERM}")
             family = Pairs(reader.lattice, total.without_constant(), distance)
             if total == total.adjoint():
                 families += [Drive(waveform, found) for found in _checked(family, document, place)]
@@ -69,6 +72,7 @@ def jump_pairs(
         with document.at(*path, index):
             typed += [_as_typed(Pairs(reader.lattice, own, distance, True), key) for key, own in templates.items()]
             amplitudes = [(key.signal, own.settled()) for key, own in templates.items()]
+            check_one_parity((part for _, own in amplitudes for part in own.parts.values()), "the jump")
             parts = [
                 Drive(waveform, family)
                 for waveform, template in fixed_jumps(amplitudes)
@@ -80,23 +84,43 @@ def jump_pairs(
 def _read(
     reader: Expressions, document: Document, entry: PairsSection, path: KeyPath
 ) -> tuple[dict[Waveform, Template], Fraction | None]:
-    lattice = reader.lattice
     with document.at(*path, "range"):
-        distance = None if entry.range is None else real_scalar(entry.range, reader.parameters)
-        if distance is not None and distance <= 0:
-            raise InputError("must be above 0")
+        distance = _range(reader, entry)
     with document.at(*path):
-        rule = partial(check_placeholder, 2, "under pairs, 0 and 1 stand for the ends")
-        template = reader.template(entry.term, rule, has_distance=True)[0]
+        template = _template(reader, entry)
         templates = template.by_waveform()
-        if isinstance(lattice, Graph) and lattice.site_count > MAX_POSITIONS:
-            raise InputError(f"pairs takes a graph of up to {MAX_POSITIONS:,} sites; list the edges, and use bonds")
-        if isinstance(lattice, Graph) and lattice.positions is None and (distance or template.uses_distance):
-            raise InputError("this graph has no distances; give lattice.positions")
     if "r" in reader.parameters and any(token.text == "r" for token in tokens_of(entry.term)):
         document.warn(path, "the parameter r hides the distance; for the distance, rename the parameter")
     _warn_of_unread_entries(template, document, path)
     return templates, distance
+
+
+def _range(reader: Expressions, entry: PairsSection) -> Fraction | None:
+    distance = None if entry.range is None else real_scalar(entry.range, reader.parameters)
+    if distance is not None and distance <= 0:
+        raise InputError("must be above 0")
+    return distance
+
+
+def _template(reader: Expressions, entry: PairsSection) -> Template:
+    lattice, rule = reader.lattice, partial(check_placeholder, 2, "under pairs, 0 and 1 stand for the ends")
+    template = reader.template(entry.term, rule, has_distance=True)[0]
+    if isinstance(lattice, Graph) and lattice.site_count > MAX_POSITIONS:
+        raise InputError(f"pairs takes a graph of up to {MAX_POSITIONS:,} sites; list the edges, and use bonds")
+    if isinstance(lattice, Graph) and lattice.positions is None and (entry.range or template.uses_distance):
+        raise InputError("this graph has no distances; give lattice.positions")
+    return template
+
+
+def pair_terms(reader: Expressions, entry: PairsSection) -> Iterator[Timed]:
+    """Write the term out on each pair whose kinds of site have its operators."""
+    lattice, template = reader.lattice, _template(reader, entry)
+    if (lattice.site_count or MAX_LENGTH) > WRITTEN_OUT_SITES:
+        raise InputError(f"with several kinds of site, pairs takes up to {WRITTEN_OUT_SITES} sites; use translates")
+    assert template.variant_at is not None
+    for place in Pairs(lattice, template, _range(reader, entry)).all_places():
+        if (variant := template.variant_at(place.site_of)) is not None:
+            yield {key: move_operator(own.at(place), place.site_of) for key, own in variant.by_waveform().items()}
 
 
 def _warn_of_unread_entries(template: Template, document: Document, path: KeyPath) -> None:

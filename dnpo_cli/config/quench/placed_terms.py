@@ -14,7 +14,9 @@ from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.expressions import Expressions, check_placeholder
 from dnpo_cli.config.quench.lattice import per_axis
-from dnpo_cli.config.quench.schema import OperatorsSection, TranslateSection
+from dnpo_cli.config.quench.pairs import pair_terms
+from dnpo_cli.config.quench.schema import OperatorsSection, PairsSection, TranslateSection
+from dnpo_cli.config.values import MAX_LIST_ENTRIES
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.template import Template
 from dnpo_cli.model.lattice import Graph, Grid
@@ -23,6 +25,7 @@ from dnpo_cli.model.quench import MAX_CELL_SITES
 from dnpo_cli.model.stencil import Placing, Stencil, graph_placings, placeholder_stencils
 
 MAX_STEP = 1_000
+FITS_NOWHERE = "it fits nowhere, as no place has sites of these kinds in this order"
 Repetition = tuple[tuple[Site, ...], Period] | None
 """The footprint and the step of a `Pattern`, or None for a term that stands once."""
 log = logging.getLogger("dnpo")
@@ -42,10 +45,14 @@ def placed_terms(
         "translates": _translated,
         "terms": _term,
     }
+    if reader.kinds.is_mixed:
+        readers["pairs"] = _pairs
     for key, read in readers.items() if section else ():
         for index, entry in enumerate(getattr(section, key)):
             with document.at(*path, key, index):
                 items = list(read(reader, entry))
+                if reader.kinds.is_mixed and not items:
+                    raise InputError(FITS_NOWHERE)
             yield from (((*path, key, index), item) for item in items)
 
 
@@ -53,6 +60,10 @@ def _term(reader: Expressions, text: str) -> Iterator[Item]:
     if reader.lattice.site_count is None:
         raise InputError("an infinite lattice takes only repeated terms; use sites, bonds, pairs or translates")
     yield Item(reader.direct_in_time(text))
+
+
+def _pairs(reader: Expressions, entry: PairsSection) -> Iterator[Item]:
+    return map(Item, pair_terms(reader, entry))
 
 
 def _on_sites(reader: Expressions, text: str) -> Iterator[Item]:
@@ -72,20 +83,24 @@ def _on_placeholders(reader: Expressions, text: str, ends: int, rule: str) -> It
             yield from _repeated_items(reader, template, stencil)
     else:
         for placing in graph_placings(reader.lattice, ends):
-            yield Item(template.placed_in_time(placing.__getitem__))
+            if template.fits(placing.__getitem__):
+                yield Item(template.placed_in_time(placing.__getitem__))
 
 
 def _repeated_items(reader: Expressions, template: Template, stencil: Stencil) -> Iterator[Item]:
-    """A term with entries of lists is written out: on all of a finite lattice, or on a unit cell."""
-    if not template.entries:
+    """A term that differs from place to place is written out: on all of a finite lattice, or on a unit cell."""
+    if not (template.entries or reader.kinds.is_mixed):
         yield _pattern(template, stencil.placing, stencil.step)
         return
     cell, is_infinite = reader.list_cell(template), reader.lattice.site_count is None
     if is_infinite and stencil.count(cell) > MAX_CELL_SITES:
         raise InputError(f"on an infinite lattice its lists may repeat after {MAX_CELL_SITES} sites at most")
+    if stencil.count(cell) > MAX_LIST_ENTRIES:
+        raise InputError(f"sites of several kinds are written out, and the limit is {MAX_LIST_ENTRIES:,} of them")
     for placing in stencil.placings(stencil.shifts(cell)):
-        pattern = _pattern(template, placing, stencil.steps_over(cell))
-        yield pattern if is_infinite else Item(pattern.operator)
+        if template.fits(placing.__getitem__):
+            pattern = _pattern(template, placing, stencil.steps_over(cell))
+            yield pattern if is_infinite else Item(pattern.operator)
 
 
 def _translated(reader: Expressions, entry: TranslateSection) -> Iterator[Item]:

@@ -13,7 +13,6 @@ from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.schema import ProfileSection, QuenchFile
 from dnpo_cli.config.values import text_value
 from dnpo_cli.errors import InputError
-from dnpo_cli.language.spin_names import moved_text
 from dnpo_cli.model.quench import Observable, Quench
 from dnpo_cli.proof.compounds.formula import Formula
 
@@ -82,6 +81,6 @@ def _profiles(
     if section.against is None and not is_timed:
         return [tuple(read_profile(reader, section, index))]
     placings = profile_placings(reader, section, TIME_MARK.sub(lambda found: " " * len(found[0]), term))
-    labels = [moved_text(term, placing.__getitem__) for placing in placings]
+    labels = list(map(reader.mover(term), placings))
     against = "" if section.against is None else f" * ({section.against})"
     return list(zip(*(read_correlator(reader, quench, label, f"({label}){against}") for label in labels), strict=True))

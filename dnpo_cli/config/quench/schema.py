@@ -15,7 +15,8 @@ class LatticeSection(Section):
     type: str
     size: Any = None
     boundary: OneOrMore[str] = Field(default_factory=lambda: ["open"])
-    spin: str = "1/2"
+    spin: str | None = None
+    site: Any = None
     edges: Any = None
     positions: list[Any] | None = None
 

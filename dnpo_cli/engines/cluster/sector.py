@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from dnpo_cli.algebra.fermions import Line
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.compiled import kernel
@@ -74,6 +75,10 @@ class Sector:
     modulus: int
     """As from `conserved_modulus`."""
 
+    @cached_property
+    def _line(self) -> Line:
+        return Line(self.algebra, self.sites)
+
     def _reduced(self, charges: np.ndarray) -> np.ndarray:
         return charges % self.modulus if self.modulus else charges
 
@@ -128,10 +133,10 @@ class Sector:
 
     def _matrix(self, word: Word, sites: Sequence[Site]) -> sparse.csr_array:
         """Return the product of the real forms of the word's letters on one half."""
-        letters, dimension = dict(word), self.algebra.dimension
+        letters, dimension, matrices = dict(word), self.algebra.dimension, self._line.algebra.matrices
         rows, columns, values = np.zeros(1, np.int32), np.zeros(1, np.int32), np.ones(1)
         for site in sites:
-            letter = self.algebra.matrices[letters.get(site, 0)]
+            letter = matrices[letters.get(site, 0)]
             j, k = letter.nonzero()
             rows, columns = (dimension * rows[:, None] + j).ravel(), (dimension * columns[:, None] + k).ravel()
             values = (values[:, None] * (letter.real + letter.imag)[j, k]).ravel()
@@ -140,7 +145,8 @@ class Sector:
     def tables(self, operator: Polynomial) -> Tables:
         """Words that act on rows alone are added up, and so are those that act alike on rows."""
         row_sites, column_sites = self.halves
-        values = {word: real_coefficient(self.algebra, word, complex(c)) for word, c in operator.terms.items()}
+        terms = self._line.operator(operator).terms.items()
+        values = {word: real_coefficient(self._line.algebra, word, complex(value)) for word, value in terms}
         is_real = not any(value.imag for value in values.values())
         rows_alone = sparse.csr_array((self.row_count,) * 2, dtype=float if is_real else complex)
         column_matrices: dict[Word, sparse.csr_array] = {}

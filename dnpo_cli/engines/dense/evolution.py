@@ -12,6 +12,7 @@ from scipy import sparse
 
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import Exact, power_of_four_below
+from dnpo_cli.algebra.fermions import is_odd, state_signs
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.generator import LocalGenerator
@@ -43,7 +44,11 @@ class Lindblad:
         for jump in jumps:
             unit = power_of_four_below(jump.one_norm())
             factors = (jump.adjoint().scaled(Exact(scale)) for scale in (1 / unit, step * unit / 2))
-            self._jumps.append([sparse_matrix(factor, sites) for factor in factors])
+            matrices = [sparse_matrix(factor, sites) for factor in factors]
+            if is_odd(jump):  # it acts as J P
+                parity = sparse.diags_array(state_signs(generator.tail.algebra, len(sites)), format="csr")
+                matrices = [parity @ matrix for matrix in matrices]
+            self._jumps.append(matrices)
         # As in the checker, with one more addition.
         passes = 2 * len(drift.terms) + 4 * max((len(jump.terms) for jump in jumps), default=0) + len(jumps) + 13
         weight = 2 * drift.one_norm() + step * sum(jump.one_norm() ** 2 for jump in jumps)

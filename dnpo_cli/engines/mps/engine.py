@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from dnpo_cli import clock
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, Budget, Deferral, Forecast, RowBounds, Run
 from dnpo_cli.engines.mps.choice import Choice
@@ -145,11 +146,11 @@ class MpsEngine:
     def _prepared(self) -> Prepared | None:
         return self._origin.prepared if self._origin else None
 
-    def _start(self, chain: Chain, modulus: int = 0) -> Start:
+    def _start(self, chain: Chain, factors: Collection[Polynomial] = ()) -> Start:
         if isinstance(initial := self.batch.config.quench.state, ProductState):
-            return chain.product_start(initial.amplitudes, initial, modulus)
+            return chain.product_start(initial.amplitudes, initial, factors)
         assert self._prepared is not None
-        return self._prepared.system.for_evolution(self._prepared.start, chain, modulus)
+        return self._prepared.system.for_evolution(self._prepared.start, chain, factors)
 
     def _begin(self, plan: Plan, means: Means, quantities: Sequence[Any]) -> tuple[Evolution, Reader]:
         chain, distance = plan.window.chain, self._prepared.distance if self._prepared else 0.0

@@ -22,7 +22,15 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError
 from dnpo_cli.proof.checker.methods.overlap import OverlapArgument
-from dnpo_cli.proof.circuits.overlap import Overlap, Picture, Setting, cone_start, modulus_in, pictures_for, time_share
+from dnpo_cli.proof.circuits.overlap import (
+    Overlap,
+    Picture,
+    Setting,
+    applied_factors,
+    cone_start,
+    pictures_for,
+    time_share,
+)
 from dnpo_cli.proof.circuits.trains import Start, Sweep
 from dnpo_cli.proof.states.prepared import Prepared
 
@@ -62,7 +70,7 @@ class OverlapEngine(MpsEngine):
 
     def _begin(self, plan: Plan, means: Means, quantities: Sequence[Correlator]) -> tuple[Evolution, Reader]:
         chain = plan.window.chain
-        start = self._start(chain, modulus_in(self._picture, quantities))
+        start = self._start(chain, applied_factors(self._picture, quantities))
         run = _Evolution(self.batch.config.quench, plan, means, self._picture, start, self._prepared, quantities)
         shared = means._replace(memory=means.memory / (1 + len(run.overlap.branches)))
         self._history.bond_limit = shared.largest_bond([*map(max, chain.bond_states), 1], start.inner)

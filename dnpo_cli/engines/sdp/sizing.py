@@ -14,6 +14,7 @@ from dnpo_cli.engines.sdp.relaxation.windows import side_lengths, window_size
 from dnpo_cli.errors import InputError, bytes_text
 from dnpo_cli.model.quench import Level, Width, width_text
 from dnpo_cli.model.states.base import StateSet
+from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
 from dnpo_cli.solvers.footprint import BASE_BYTES, Shape, joint_variables
 from dnpo_cli.solvers.registry import SOLVERS
 
@@ -37,7 +38,14 @@ class SizedPlan:
 def size_up(config: QuenchConfig, observable: Polynomial, level: Level, tau: Fraction | None = None) -> SizedPlan:
     """Without `tau`, size it for the latest time of the config."""
     if config.quench.has_sector:
-        raise InputError(f"{config.name}: the SDP does not take initial_state.sector: {NO_SECTORS}; use --method best")
+        subject = "these kinds of site" if config.quench.kinds.has_spare_levels else "initial_state.sector"
+        raise InputError(f"{config.name}: the SDP does not take {subject}: {NO_SECTORS}; use --method best")
+    if reason := why_no_image(config.quench, [observable]):
+        raise InputError(f"{config.name}: the SDP does not apply: {reason}; use --method best")
+    config, observable = (
+        replace(config, quench=spin_image(config.quench)),
+        operator_image(config.quench.lattice, observable),
+    )
     lattice, tau = config.quench.lattice, Fraction(config.times[-1]) if tau is None else tau
     widths: list[Width] = [level.n, level.n_state] if isinstance(config.quench.state, StateSet) else [level.n]
     sites = max((window_size(lattice, width) for width in widths if width != "auto"), default=0)
@@ -99,7 +107,7 @@ def _first_term(observable: Polynomial) -> Polynomial:
 
 def _fitting_levels(config: QuenchConfig, observable: Polynomial, memory: float) -> Iterator[tuple[Level, float]]:
     """Yield levels that fit with room to spare, by growing window, at the first orders for which any does."""
-    asked, narrowest = config.level, narrowest_useful_width(config.quench)
+    asked, narrowest = config.level, narrowest_useful_width(spin_image(config.quench))
     widest = WIDEST_SUGGESTION if asked.n == "auto" else max(side_lengths(config.quench.lattice, asked.n))
     for k_limit, t_limit in ((4, 8), (3, 3), (2, 2), (1, 2)):
         level = Level(min(asked.k_sigma, k_limit), min(asked.k_t, t_limit), k_state=min(asked.k_state, k_limit, 2))

@@ -97,7 +97,8 @@ class Equilibrium(Stationary):
     uses_probes: ClassVar[bool] = True
 
     def describe_sector(self) -> str:
-        return " with " + " and ".join(rule.text for rule in self.sector) if self.sector else ""
+        texts = [rule.text for rule in self.sector if rule.text]
+        return " with " + " and ".join(texts) if texts else ""
 
     def slack_per_probe(self, sites: Collection[Site]) -> Fraction:
         return self.generator.rounding(sites)

@@ -32,10 +32,17 @@ class Rule:
     def is_on_single_sites(self) -> bool:
         return all(len(support) == 1 for support, _ in self.parts)
 
+    @cached_property
+    def _parts_from(self) -> dict[Site, list[Part]]:
+        found: dict[Site, list[Part]] = {}
+        for part in self.parts:
+            found.setdefault(part[0][0], []).append(part)
+        return found
+
     def on(self, sites: Sequence[Site], dimension: int) -> np.ndarray:
         """Add up the parts within these sites, for each of their states. The first site is the slowest index."""
         total, axes = np.zeros((dimension,) * len(sites), np.int64), {site: axis for axis, site in enumerate(sites)}
-        for support, table in self.parts:
+        for support, table in (part for site in sites for part in self._parts_from.get(site, ())):
             if all(site in axes for site in support):
                 turned = np.moveaxis(total, [axes[site] for site in support], range(-len(support), 0))
                 turned += np.reshape(table, (dimension,) * len(support))

@@ -1,4 +1,4 @@
-"""Operators on a few sites as matrices. The first site is the slowest index."""
+"""Operators on a few sites as matrices. The first site is the slowest index, and has the first modes."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.fermions import with_strings
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.proof.arithmetic.matrices import Approximate
@@ -16,6 +17,7 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
 
 def word_entries(algebra: SpinAlgebra, word: Word, sites: Sequence[Site]) -> tuple[np.ndarray, np.ndarray]:
     """Return the column and the value of the entry in each row. No letter has more than one in a row."""
+    assert not algebra.odd_sites(word), "it lacks its strings"
     letters, columns, values = dict(word), np.zeros(1, int), np.ones(1, complex)
     for site in sites:
         matrix = algebra.matrices[letters.get(site, 0)]
@@ -34,6 +36,7 @@ def word_matrix(algebra: SpinAlgebra, word: Word, sites: Sequence[Site]) -> np.n
 
 def unit_matrix(operator: Polynomial, sites: Sequence[Site]) -> Approximate:
     """Return an operator over its one-norm. An entry passes a rounding and the additions."""
+    operator = with_strings(operator, sites)
     algebra, size = operator.algebra, operator.one_norm()
     assert isinstance(algebra, SpinAlgebra)
     matrix = np.zeros((algebra.dimension ** len(sites),) * 2, complex)
@@ -45,6 +48,7 @@ def unit_matrix(operator: Polynomial, sites: Sequence[Site]) -> Approximate:
 
 def sparse_matrix(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:
     """Each entry passes a rounding, and an addition for each word."""
+    operator = with_strings(operator, sites)
     algebra = operator.algebra
     assert isinstance(algebra, SpinAlgebra)
     size = algebra.dimension ** len(sites)

@@ -26,6 +26,9 @@ boundary, `boundary.departure` may know better.
 The tail of a coupling is left out too, and so are many weak pairs across the boundary. At a site they are a sum of
 letters s times operators B_s elsewhere, and add |B_s| |[s, O(t)]|. So each such letter counts like a term on one site
 that crosses the boundary. That also holds for a pair with both ends inside, which counts at each.
+
+With fermions every term is even, and so commutes with all that lies on other sites. No string enters. Where a letter s
+and O are both odd, their anticommutator stands for [s, O].
 """
 
 from __future__ import annotations

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from dnpo_cli.algebra.exact import Exact, float_above
+from dnpo_cli.algebra.fermions import bracket
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
 from dnpo_cli.model.generator import LocalGenerator
@@ -115,7 +116,7 @@ class Links:
                 share = near.one_norm() / norm
                 if term.shape is not None:
                     operator = self._operator(row)
-                    share = min(share, (operator * near - near * operator).one_norm() / (norm * term.spread))
+                    share = min(share, bracket(operator, near).one_norm() / (norm * term.spread))
                 plain[row, column], sharp[row, column] = 1, max(sharp[row, column], float_above(share))
         return sharp, plain
 

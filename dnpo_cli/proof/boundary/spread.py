@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,13 +13,17 @@ import numpy as np
 from flint import acb, acb_mat, ctx
 
 from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.fermions import with_strings
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
+from dnpo_cli.model.lattice import box
+from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, above, ball
+from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 
 Support = tuple[Site, ...]
 MAX_DENSE_TERM = 32
-SQUARINGS = 10
+SQUARINGS, SPREAD_STEPS = 10, 2**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +35,16 @@ class Shape:
 
     @cached_property
     def spread(self) -> Fraction:
-        algebra = self.operator.algebra
+        sites = box([self.sites])
+        operator = with_strings(self.operator, sites)
+        algebra = operator.algebra
         assert isinstance(algebra, SpinAlgebra)
         size = algebra.dimension**self.sites
         if size > MAX_DENSE_TERM:
-            return Fraction(2)
+            return _spread_in_doubles(self.operator, sites) if self.sites <= 2 else Fraction(2)
         with ctx.workprec(PRECISION):
             matrix = acb_mat(size, size)
-            for word, value in self.operator.terms.items():
+            for word, value in operator.terms.items():
                 letters = [algebra.matrices[dict(word).get((site,), 0)] for site in range(self.sites)]
                 matrix += acb_mat(reduce(np.kron, letters).astype(complex).tolist()) * ball(value)
             # For any centre, the norm of (h - centre) is at most the n-th root of the trace of its n-th power.
@@ -46,6 +53,13 @@ class Shape:
             for _ in range(SQUARINGS):
                 power *= power
             return min(Fraction(2), above(2 * power.trace().real.upper().root(2**SQUARINGS)))
+
+
+def _spread_in_doubles(operator: Polynomial, sites: Support) -> Fraction:
+    """For the large sites of bosons, whose one-norms are far above their norms."""
+    basis = Eigenbasis(unit_matrix(operator, sites))
+    spread = Fraction(basis.energies[-1]) - Fraction(basis.energies[0]) + 2 * Fraction(basis.error)
+    return min(Fraction(2), Fraction(math.ceil(spread * SPREAD_STEPS), SPREAD_STEPS))
 
 
 _shared_shape = lru_cache(maxsize=10_000)(Shape)

@@ -19,6 +19,7 @@ from dnpo_cli.proof.arguments import Allowance, Argument, Question
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, ProofError, require
 from dnpo_cli.proof.arithmetic.intervals import Extended, Undefined, outwards
 from dnpo_cli.proof.compounds.interface import Compound
+from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
 from dnpo_cli.proof.states.operator_range import range_at_start, trivial_range
 
 
@@ -115,8 +116,17 @@ class Checker:
         questions = [statement.question for statement in statements]
         is_answered = all(isinstance(question.observable, argument.answers) for question in questions)
         require(is_answered, f"the method {argument.method} does not bound this kind of quantity")
+        quench = statements[0].quench
+        if quench.has_fermions and not argument.takes_fermions:
+            operators = [question.observable for question in questions]
+            require(
+                all(isinstance(own, Polynomial) for own in operators), f"the method {argument.method} takes no fermions"
+            )
+            require((reason := why_no_image(quench, operators)) is None, f"the method {argument.method}: {reason}")
+            questions = [Question(operator_image(quench.lattice, own), tau) for own, tau in questions]
+            quench = spin_image(quench)
         try:
             with ctx.workprec(PRECISION):
-                return argument.intervals(statements[0].quench, questions, self._allowance)
+                return argument.intervals(quench, questions, self._allowance)
         except (ValueError, IndexError, ArithmeticError) as error:
             raise ProofError(f"its parts do not fit together ({error})") from None

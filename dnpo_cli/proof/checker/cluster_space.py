@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.compiled import kernel
+from dnpo_cli.proof.checker.strings import site_factors
 
 MOST_COLUMNS = 2048
 AMPLITUDES_PER_CHUNK = 2**16
@@ -85,13 +86,12 @@ class Space:
             vector[self.offsets[row] : self.offsets[row + 1]] = rows[row] * columns[self._columns[self.needs[row]]]
         return vector
 
-    def _action(self, word: Word, sites: Sequence[Site]) -> tuple[np.ndarray, np.ndarray]:
+    def _action(self, matrices: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Each row of a letter has at most one entry, a power of i. Return its column and its value, for each state."""
         sources = np.zeros(1, np.uint32)
         factors = np.ones(1)
         levels = np.arange(self.algebra.dimension, dtype=np.uint32)
-        for site in sites:
-            matrix = self.algebra.matrices[dict(word).get(site, 0)]
+        for matrix in matrices:
             columns = np.where(matrix.any(axis=1), np.abs(matrix).argmax(axis=1), levels).astype(np.uint32)
             sources = np.add.outer(sources * len(levels), columns).ravel()
             factors = np.outer(factors, np.real_if_close(matrix.sum(axis=1))).ravel()
@@ -100,19 +100,25 @@ class Space:
     def moves(self, operator: Polynomial) -> Moves:
         """Words that differ only in their factors, and only in one half, become one move."""
         on_rows: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
-        on_columns: dict[tuple[Word, bytes], tuple[np.ndarray, np.ndarray]] = {}
+        on_columns: dict[tuple[bytes, bytes], tuple[np.ndarray, np.ndarray]] = {}
+        row_parts, cut, sites = (
+            dict[bytes, list[np.ndarray]](),
+            len(self.row_sites),
+            [*self.row_sites, *self.column_sites],
+        )
         for word, exact in operator.terms.items():
             value = complex(exact) if exact.imag else float(exact.real)
-            row_word = tuple(letter for letter in word if letter[0] in self.row_sites)
-            if row_word == word:
-                sources, factors = self._action(word, self.row_sites)
+            matrices = site_factors(self.algebra, word, sites)
+            if all(site in self.row_sites for site, _ in word):
+                sources, factors = self._action(matrices[:cut])
                 earlier = on_rows.get(sources.tobytes(), (sources, 0))[1]
                 on_rows[sources.tobytes()] = sources, earlier + value * factors
             else:
-                sources, factors = self._action(word, self.column_sites)
-                earlier = on_columns.get((row_word, sources.tobytes()), (sources, 0))[1]
-                on_columns[row_word, sources.tobytes()] = sources, earlier + value * factors
-        rows = [*(self._action(row_word, self.row_sites) for row_word, _ in on_columns), *on_rows.values()]
+                sources, factors = self._action(matrices[cut:])
+                row_parts[row_part := (np.array(matrices[:cut]) + 0).tobytes()] = matrices[:cut]
+                earlier = on_columns.get((row_part, sources.tobytes()), (sources, 0))[1]
+                on_columns[row_part, sources.tobytes()] = sources, earlier + value * factors
+        rows = [*(self._action(row_parts[row_part]) for row_part, _ in on_columns), *on_rows.values()]
         columns = list(on_columns.values())
         for place, ((sources, factors), (column_sources, column_factors)) in enumerate(
             zip(rows, columns, strict=False)

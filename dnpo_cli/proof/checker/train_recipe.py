@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Annotated
 
@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from dnpo_cli.algebra.exact import from_rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
@@ -27,7 +28,7 @@ OPERATIONS_PER_GATE = 2e5
 
 
 class TrainRecipe(Argument):
-    serves_many = True
+    serves_many = takes_fermions = True
     cells: list[list[Site]]
     formula: list[Rational] = Field(max_length=101)
     legs: Legs
@@ -76,10 +77,10 @@ class TrainRecipe(Argument):
         allowance.spend(sum(3.0 * patch.states**3 for patch, _ in patches), 0)
 
 
-def start_of(quench: Quench, chain: Chain, prepared: Prepared | None, modulus: int = 0) -> Start:
+def start_of(quench: Quench, chain: Chain, prepared: Prepared | None, factors: Collection[Polynomial] = ()) -> Start:
     if prepared is not None:
-        return prepared.system.for_evolution(prepared.start, chain, modulus)
+        return prepared.system.for_evolution(prepared.start, chain, factors)
     state = quench.state
     require(isinstance(state, ProductState), "it does not say how its initial state is prepared")
     assert isinstance(state, ProductState)
-    return chain.product_start(partial(site_vector, state), state, modulus)
+    return chain.product_start(partial(site_vector, state), state, factors)

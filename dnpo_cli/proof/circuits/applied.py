@@ -8,24 +8,23 @@ add up in Frobenius norm.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import partial
 from itertools import groupby
-from math import gcd
 from typing import NamedTuple
 
 import numpy as np
 
 from dnpo_cli.algebra.exact import Exact, float_above
+from dnpo_cli.algebra.fermions import with_strings
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.spins import Site, SpinAlgebra, spin_algebra
-from dnpo_cli.model.selection_rules import fits_ladder_basis, sz_change
+from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.arithmetic.singular import RowBasis, leading_rows
 from dnpo_cli.proof.arithmetic.word_matrices import word_matrix
 from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.numbers import in_definite_words
 from dnpo_cli.proof.circuits.trains import AnyTrain, Start
 from dnpo_cli.proof.states.equilibrium_chain import real_if_so
 
@@ -40,23 +39,6 @@ class Image(NamedTuple):
     start: Start
     norm: float
     error: float
-
-
-def _in_definite_words(operator: Polynomial) -> tuple[Polynomial, int]:
-    """Return it in words that each change the sum of all levels by the same amount, and by which modulus that holds."""
-    algebra = operator.algebra
-    assert isinstance(algebra, SpinAlgebra)
-    if all(fits_ladder_basis(algebra, word) for word in operator.terms):
-        ladder = spin_algebra(algebra.dimension, ladder=True)
-        found = ladder.rewrite(operator)
-        if len({sz_change(ladder, word) for word in found.terms}) <= 1:
-            return found, 0
-    return operator, 2 if len({sz_change(algebra, word) % 2 for word in operator.terms}) == 1 else 1
-
-
-def modulus_for(operators: Iterable[Polynomial]) -> int:
-    """Return that of a charge which still has one value after any of these has acted."""
-    return gcd(*(_in_definite_words(operator)[1] for operator in operators))
 
 
 def _by_last_cell(chain: Chain, operator: Polynomial) -> dict[int, list[tuple[Beginning, complex]]]:
@@ -77,7 +59,7 @@ def _by_last_cell(chain: Chain, operator: Polynomial) -> dict[int, list[tuple[Be
 
 def applied(train: AnyTrain, like: Start, chain: Chain, operator: Polynomial) -> Image:
     """`like` has the cells and the charges of the train. This moves its centre, so ask for its distance afterwards."""
-    operator, _ = _in_definite_words(operator)
+    operator = with_strings(in_definite_words(operator)[0], list(chain.cell_of))
     assert isinstance(operator.algebra, SpinAlgebra)
     matrix_of, ending = partial(word_matrix, operator.algebra), _by_last_cell(chain, operator)
     train.move_centre(len(chain.cells) - 1)

@@ -7,16 +7,16 @@ on two sites, and the same throughout a segment.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, partial, reduce
 from itertools import pairwise
-from math import gcd
 
 import numpy as np
 
 from dnpo_cli.algebra.exact import HALF
+from dnpo_cli.algebra.fermions import Line
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.signals import STEADY, Waveform
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
@@ -24,7 +24,6 @@ from dnpo_cli.model.generator import LocalGenerator
 from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Drive
-from dnpo_cli.model.selection_rules import shared_modulus
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
@@ -32,6 +31,7 @@ from dnpo_cli.proof.arithmetic.word_matrices import word_matrix
 from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
 from dnpo_cli.proof.boundary.spread import Support, overlapping_pairs, term_of
 from dnpo_cli.proof.circuits.bonds import Bond, bond_between
+from dnpo_cli.proof.circuits.numbers import conserved_numbers
 from dnpo_cli.proof.circuits.trains import Charges, Start
 from dnpo_cli.proof.states.site_roots import site_root
 
@@ -72,11 +72,12 @@ class ChainSegment:
 class Chain:
     def __init__(self, quench: Quench, cells: Sequence[Sequence[Site]], reach: int | None = None) -> None:
         """`reach` is as for `Quench.with_reach`."""
-        self.reach = reach
+        self.reach, self._kinds = reach, quench.kinds
         self.algebra, self.cells = quench.algebra, [tuple(cell) for cell in cells]
         require(len(cells) > 1, "a chain needs two cells, of which one may be empty")
         require(all(self.algebra.dimension ** len(cell) <= MAX_CELL_STATES for cell in cells), "a cell is too large")
         self.cell_of = {site: number for number, cell in enumerate(cells) for site in cell}
+        self._line = Line(self.algebra, list(self.cell_of))
         self.local, self.is_driven = quench.near(self.cell_of, reach), quench.is_driven
         self.bonds_of: dict[Support, list[int]] = {}
         """For each term inside the window, the bonds that hold it."""
@@ -114,29 +115,32 @@ class Chain:
         return self.is_driven and self.segments[segment].commutes
 
     def product_start(
-        self, vector_at: Callable[[Site, int], np.ndarray], state: ProductState, modulus: int = 0
+        self, vector_at: Callable[[Site, int], np.ndarray], state: ProductState, factors: Collection[Polynomial] = ()
     ) -> Start:
         """A mixed state is held as its root. An amplitude has passed at most 4 roundings, and its product 3 more.
 
-        Only a charge that is also conserved by this modulus is used.
+        Only charges that still have one value after any of the factors are used.
         """
         dimension, factor_at = self.algebra.dimension, vector_at if state.is_pure else partial(site_root, state)
         vectors = [reduce(np.kron, [np.ones(1), *(factor_at(own, dimension) for own in cell)]) for cell in self.cells]
-        levels = [np.indices((dimension,) * len(cell)).sum(axis=0).reshape(-1, 1) for cell in self.cells]
-        inner = [1 if state.is_pure else len(own) for own in levels]
+        hamiltonians = [part.inside() for part in self.local.parts]
+        rules = conserved_numbers(self._kinds, state, self.cell_of, hamiltonians, factors)
+        numbers = [np.array([rule.on(cell, dimension) for rule in rules]).T for cell in self.cells]
+        inner = [1 if state.is_pure else len(own) for own in numbers]
         if not state.is_pure:
-            levels = [(own - own.T).reshape(-1, 1) for own in levels]
-        modulus = gcd(modulus, shared_modulus((part.inside() for part in self.local.parts), state, self.cell_of))
+            numbers = [(own[:, None] - own).reshape(-1, len(rules)) for own in numbers]
         tensors = [vector.reshape(1, -1, 1) for vector in vectors]
         errors = [7 * ROUNDOFF * len(cell) for cell in self.cells]
-        return Start(tensors, errors, inner, Charges(levels, [modulus]))
+        return Start(tensors, errors, inner, Charges(numbers, [rule.modulus for rule in rules]))
 
     def cone(self, observables: Sequence[Watched], horizon: Fraction) -> Cone:
         return cone_of(self.local, observables, horizon, for_circuit=True)
 
     def _factors(self, word: Word) -> tuple[int, list[np.ndarray]]:
         """Return the first cell that a word acts on, and its matrix on each cell from there to its last."""
+        word, sign = self._line.word(word)
         numbers = [self.cell_of[site] for site in sites_of([word])]
-        return min(numbers), [
-            word_matrix(self.algebra, word, cell) for cell in self.cells[min(numbers) : max(numbers) + 1]
-        ]
+        first, *others = (
+            word_matrix(self._line.algebra, word, own) for own in self.cells[min(numbers) : max(numbers) + 1]
+        )
+        return min(numbers), [sign * first, *others]

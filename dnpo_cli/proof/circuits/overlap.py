@@ -32,7 +32,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, real_ball, require
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.circuits.applied import applied, modulus_for
+from dnpo_cli.proof.circuits.applied import applied
 from dnpo_cli.proof.circuits.brackets import Bracket, Side
 from dnpo_cli.proof.circuits.chain import Chain
 from dnpo_cli.proof.circuits.circuit import Circuit
@@ -69,10 +69,10 @@ def time_share(picture: Picture) -> Fraction:
     return Fraction(1, 2) if picture == "halves" else Fraction(1)
 
 
-def modulus_in(picture: Picture, correlators: Sequence[Correlator]) -> int:
-    """A factor that is only read between the trains may change any charge."""
+def applied_factors(picture: Picture, correlators: Sequence[Correlator]) -> set[Polynomial]:
+    """The others are only read between the trains, and so may change any charge."""
     is_read = picture == "still" or (picture == "evolved" and correlators[0].is_in_time_order)
-    return modulus_for({factor for own in correlators for factor in own.factors[:: 2 if is_read else 1]})
+    return {factor for own in correlators for factor in own.factors[:: 2 if is_read else 1]}
 
 
 def cone_start(picture: Picture, correlators: Sequence[Correlator]) -> tuple[list[Watched], int]:

@@ -17,7 +17,6 @@ from itertools import combinations
 
 import numpy as np
 
-from dnpo_cli.algebra.spins import SpinAlgebra
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 
 OUTER_WEIGHT = 0.03
@@ -37,15 +36,6 @@ def site_matrices(dimension: int) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def cell_matrices(dimension: int, sites: int) -> np.ndarray:
     return reduce(np.kron, [site_matrices(dimension)[0]] * sites, np.ones((1, 1, 1)))
-
-
-@cache
-def site_map(algebra: SpinAlgebra, left: int, right: int) -> np.ndarray:
-    """Return what o -> left o right does to the coefficients of `site_matrices`. Only the last division rounds."""
-    matrices, squares = site_matrices(algebra.dimension)
-    images = algebra.matrices[left] @ matrices @ algebra.matrices[right]
-    traces = matrices.reshape(len(matrices), -1).conj() @ images.reshape(len(matrices), -1).T
-    return traces.real / squares[:, None] + 1j * (traces.imag / squares[:, None])
 
 
 class Basis:

@@ -20,11 +20,13 @@ from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
 from dnpo_cli.model.generator import LocalGenerator, dissipator_invariant
+from dnpo_cli.model.lattice import box
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Drive
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
-from dnpo_cli.proof.lindblad.basis import Basis, site_map
+from dnpo_cli.proof.lindblad.basis import Basis
+from dnpo_cli.proof.lindblad.sandwiches import sandwich
 
 MAX_CELL_STATES, MAX_CELLS = 16, 2_000
 
@@ -111,9 +113,9 @@ def _map_of(
     size, terms = algebra.dimension ** (2 * sites), list(_sandwiches(hamiltonian, jumps))
     total = sparse.csr_array((size, size), dtype=complex)  # the values, and as imaginary parts their magnitudes
     for left, right, value in terms:
-        letters = [(dict(left).get((site,), 0), dict(right).get((site,), 0)) for site in range(sites)]
-        maps = (sparse.csr_array(site_map(algebra, *own)) for own in letters)
-        term = reduce(partial(sparse.kron, format="csr"), maps) * complex(value * Exact(1 / unit))
+        phase, maps = sandwich(algebra, left, right, box([sites]), is_jump=True)
+        term = reduce(partial(sparse.kron, format="csr"), map(sparse.csr_array, maps))
+        term = term * (phase * complex(value * Exact(1 / unit)))
         total = total + term.real + 1j * abs(term)
     total = sparse.csr_array(total)
     rows = np.repeat(np.arange(size), np.diff(total.indptr))

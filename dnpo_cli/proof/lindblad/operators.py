@@ -8,20 +8,20 @@ bases that a sweep builds. The stored numbers are the operator: nothing stands f
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dnpo_cli.algebra.polynomial import Word
-from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import frobenius, norm_bound, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
-from dnpo_cli.proof.lindblad.basis import Basis, site_map
+from dnpo_cli.proof.lindblad.basis import Basis
 from dnpo_cli.proof.lindblad.chain import BondMaps, OpenChain
+from dnpo_cli.proof.lindblad.sandwiches import sandwich
 
 MAX_DEFECT, GROWTH = 1e-7, 1.01
 MAX_SIZE = 1e100
@@ -95,16 +95,23 @@ class Operator:
         found = Operator(basis, self.first, scale, tensors)
         return Found(found, Error(rounding=ROUNDOFF * roundings * found.size))
 
-    def between(self, chain: OpenChain, left: Word, right: Word, value: complex) -> Found:
+    def between(self, chain: OpenChain, left: Word, right: Word, value: complex, is_odd: bool = False) -> Found:
         """Return the Hermitian part of value times left o right, whose coefficients are the real parts.
 
-        A complex tensor becomes a real one of twice the bond dimensions, with the same norm.
+        A complex tensor becomes a real one of twice the bond dimensions, with the same norm. The true operator has the
+        parity `is_odd`. Any part of ours with the other parity stays apart from it, and no state gives it a value.
         """
         touched = {chain.cell_of[site] for site, _ in left + right}
         cells = range(min([self.first, *touched]), max([self.cells[-1], *touched]) + 1)
         tensors, scale, rounding = self.on(cells), self.scale * abs(value), 8 * ROUNDOFF
-        for cell in touched:
-            matrix = _cell_map(chain, self.basis, cell, dict(left), dict(right))
+        sites = [site for cell in cells for site in chain.cells[cell]]
+        phase, maps = sandwich(chain.algebra, left, right, sites, is_odd)
+        map_at, value = dict(zip(sites, maps, strict=True)), phase * value
+        for cell in cells if chain.algebra.odd_sites(left + right) else touched:
+            scales, matrix = self.basis.scales(cell), np.ones((1, 1))
+            for site in chain.cells[cell]:
+                matrix = np.kron(matrix, map_at[site])
+            matrix = matrix * scales / scales[:, None]
             stretch, tensor = norm_bound(matrix), tensors[cell - cells.start]
             tensors[cell - cells.start], scale = (matrix / stretch) @ tensor, scale * stretch
             entries = product_rounding(len(matrix) + 2 * len(chain.cells[cell]) + 2)
@@ -155,10 +162,3 @@ def _identity(size: int) -> np.ndarray:
 def _as_real(tensor: np.ndarray) -> np.ndarray:
     upper, lower = (np.concatenate(pair, 2) for pair in ((tensor.real, tensor.imag), (-tensor.imag, tensor.real)))
     return np.concatenate([upper, lower])
-
-
-def _cell_map(
-    chain: OpenChain, basis: Basis, cell: int, left: Mapping[Site, int], right: Mapping[Site, int]
-) -> np.ndarray:
-    maps = (site_map(chain.algebra, left.get(site, 0), right.get(site, 0)) for site in chain.cells[cell])
-    return reduce(np.kron, maps) * basis.scales(cell) / basis.scales(cell)[:, None]

@@ -18,6 +18,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, Exact, float_above
+from dnpo_cli.algebra.fermions import is_odd
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
@@ -30,6 +31,7 @@ from dnpo_cli.proof.lindblad.basis import cell_matrices
 from dnpo_cli.proof.lindblad.chain import OpenChain
 from dnpo_cli.proof.lindblad.flow import EXACT_TOLERANCE, Flow, Piece
 from dnpo_cli.proof.lindblad.operators import GROWTH, Error, Found, Operator
+from dnpo_cli.proof.lindblad.sandwiches import with_parities
 from dnpo_cli.proof.lindblad.series import summed
 from dnpo_cli.proof.states.dense_states import only_condition, range_of_part
 from dnpo_cli.proof.states.prepared import Prepared
@@ -62,7 +64,8 @@ def _observed(quantity: Asked, phase: Exact, operator: Operator, chain: OpenChai
         return [Found(operator, Error())]
     phase = phase * -IMAGINARY_UNIT if quantity.is_imaginary else phase
     pairs = product(quantity.factors[0].terms.items(), quantity.factors[2].terms.items())
-    return [operator.between(chain, u, v, complex(phase * left * right)) for (u, left), (v, right) in pairs]
+    parity = is_odd(quantity.evolved[0])
+    return [operator.between(chain, u, v, complex(phase * left * right), parity) for (u, left), (v, right) in pairs]
 
 
 def interval_of(
@@ -140,9 +143,14 @@ class Reader:
         if self._start is not None:
             cells = range(len(self._chain.cells) if self._states > 1 else cells.stop)
         carried, error, state_error = np.full((1, 1, 1), operator.scale), 0.0, 0.0  # its axes are bra, operator, ket
+        needs_strings = self._start is not None and bool(self._chain.algebra.odd_levels)  # no product has odd letters
+        if needs_strings:
+            carried = np.pad(carried, ((0, 0), (0, 1), (0, 0)))
         for cell, tensor in zip(cells, operator.on(cells), strict=True):
             state, own_error = self._tensor(cell)
             matrices = cell_matrices(basis.dimension, basis.sites[cell]) * basis.scales(cell)[:, None, None]
+            if needs_strings:
+                tensor, matrices = with_parities(self._chain.algebra, basis.sites[cell], tensor, matrices)
             factors = np.tensordot(tensor, matrices, (1, 0))
             with_ket = np.tensordot(carried, state, (2, 0))
             applied = np.tensordot(with_ket, factors, ((1, 2), (0, 3)))

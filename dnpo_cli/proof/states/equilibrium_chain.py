@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from dnpo_cli.algebra.exact import float_above
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import modulus_of
@@ -21,6 +22,7 @@ from dnpo_cli.proof.arithmetic.eigenbasis import gram_defect
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.numbers import is_kept, modulus_for
 from dnpo_cli.proof.circuits.trains import Charges, Start
 from dnpo_cli.proof.states.dense_states import only_condition
 
@@ -98,12 +100,14 @@ class EquilibriumChain:
         errors = [2 * ROUNDOFF * math.sqrt(len(tensor)) for tensor in tensors]
         return Start(tensors, errors, self.states, self.operator_charges(sector, self.levels.modulus)), count
 
-    def for_evolution(self, start: Start, chain: Chain, modulus: int = 0) -> Start:
-        """Keep only the charge that the quench conserves too, and that by this modulus."""
-        modulus = math.gcd(modulus, self.levels.modulus, *(modulus_of(part.inside()) for part in chain.local.parts))
+    def for_evolution(self, start: Start, chain: Chain, factors: Collection[Polynomial] = ()) -> Start:
+        """Keep only the charges that the quench conserves too, and that still have one value after any factor."""
+        hamiltonians = [part.inside() for part in chain.local.parts]
+        modulus = math.gcd(modulus_for(factors), self.levels.modulus, *map(modulus_of, hamiltonians))
         if max(start.inner) > 1:
             return start._replace(charges=self.operator_charges([], modulus))
-        return start._replace(charges=self.charges([replace(self.levels, modulus=modulus)]))
+        kept = [rule for rule in self.condition.sector if chain.algebra.ladder and is_kept(rule, hamiltonians, factors)]
+        return start._replace(charges=self.charges([*kept, replace(self.levels, modulus=modulus)]))
 
 
 def ways_to_totals(charges: Charges, cells: Iterable[np.ndarray]) -> list[Counter[int]]:

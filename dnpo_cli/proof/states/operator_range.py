@@ -37,7 +37,7 @@ def range_at_start(quench: Quench, quantity: Quantity) -> Interval | None:
     if not isinstance(state := quench.state, ProductState) or isinstance(quantity, Correlator):
         return None
     if isinstance(quantity, StateFunction):
-        return in_product_state(state, quench.algebra.dimension, quantity)
+        return in_product_state(state, quantity)
     return (Fraction(state.expectation(quantity).real),) * 2
 
 

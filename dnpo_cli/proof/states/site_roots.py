@@ -3,7 +3,6 @@
 import numpy as np
 from flint import acb, ctx
 
-from dnpo_cli.algebra.exact import ZERO
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, ball
@@ -17,10 +16,10 @@ def site_root(state: ProductState, site: Site, dimension: int) -> np.ndarray:
     eigenvalues but 0 are the same.
     """
     with ctx.workprec(PRECISION):
-        roots, density = [weight.sqrt() for weight in site_weights(state, site, dimension)], state.density(site)
+        roots, density = [weight.sqrt() for weight in site_weights(state, site)], state.density(site)
         shift, divisor = (roots[0] * roots[1], roots[0] + roots[1]) if len(roots) == 2 else (0, roots[0])
         root = np.zeros((dimension, dimension), complex)
-        for row, column in np.ndindex(root.shape):
-            entry = ball(density.get((row, column), ZERO)) + acb(shift if row == column else 0)
+        for (row, column), value in density.items():
+            entry = ball(value) + acb(shift if row == column else 0)
             root[row, column] = complex(entry / divisor)
     return root if root.imag.any() else root.real

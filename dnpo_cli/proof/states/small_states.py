@@ -16,6 +16,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from dnpo_cli.algebra.fermions import signs_of_sorting
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quantities.correlator import Correlator
@@ -174,6 +175,10 @@ class SmallEvolution:
         dimension, is_inside = self._quench.algebra.dimension, [site in function.sites for site in self._sites]
         shape, distance, moved = (dimension,) * len(is_inside), SAFETY * room * state.error, 0.0
         reading: EchoReading | SchmidtReading
+        if self._quench.has_fermions and function.kind != "echo":
+            signs = signs_of_sorting(self._quench.algebra, is_inside)
+            matrix = signs[:, None] * state.matrix
+            state = state._replace(matrix=matrix * signs if self._quench.schedule.has_jumps else matrix)
         if function.kind == "echo":
             rounding = product_rounding(len(state.matrix) + 2) * frobenius(state.matrix) * frobenius(self._start.matrix)
             reading = EchoReading(abs(np.vdot(self._start.matrix, state.matrix)), rounding, room * self._start.error)

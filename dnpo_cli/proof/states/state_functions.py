@@ -40,12 +40,12 @@ def function_range(quench: Quench, function: StateFunction) -> Interval:
     return Fraction(0) if function.kind == "echo" else Fraction(1, states), Fraction(1)
 
 
-def in_product_state(state: ProductState, dimension: int, function: StateFunction) -> Interval:
+def in_product_state(state: ProductState, function: StateFunction) -> Interval:
     """Return its value at the start."""
     if function.kind == "echo":
         return Fraction(1), Fraction(1)
     with ctx.workprec(PRECISION):
-        weights = [site_weights(state, site, dimension) for site in function.sites]
+        weights = [site_weights(state, site) for site in function.sites]
         if function.kind == "entropy":
             value = sum((_spread_of(weight) for own in weights for weight in own), arb(0))
         else:
@@ -55,12 +55,12 @@ def in_product_state(state: ProductState, dimension: int, function: StateFunctio
         return below(value), above(value)
 
 
-def site_weights(state: ProductState, site: Site, dimension: int) -> list[arb]:
-    """Return the eigenvalues that are not 0. Beyond spin 1/2, a site is pure or maximally mixed."""
+def site_weights(state: ProductState, site: Site) -> list[arb]:
+    """Return the eigenvalues that are not 0. Beyond two levels, a site is pure or maximally mixed."""
     if state.pure_column(site) is not None:
         return [arb(1)]
-    if dimension > 2:
-        return [1 / arb(dimension)] * dimension
+    if (levels := len({row for row, _ in state.density(site)})) > 2:
+        return [1 / arb(levels)] * levels
     purity = Fraction(sum((value * value.conjugate()).real for value in state.density(site).values()))
     larger = (1 + real_ball(2 * purity - 1).sqrt()) / 2
     return [larger, real_ball((1 - purity) / 2) / larger]

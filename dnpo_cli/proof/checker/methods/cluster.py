@@ -36,7 +36,7 @@ TAIL_PER_BOUNDARY_ERROR = 1e-6
 
 
 class ClusterArgument(Argument):
-    serves_many = True
+    serves_many = takes_fermions = True
     method: Literal["cluster"] = "cluster"
     sites: list[Site] = Field(max_length=64)
     restarts: list[Rational] = Field(default_factory=list, max_length=100_000)

@@ -17,6 +17,7 @@ from pydantic import Field
 from scipy import sparse
 
 from dnpo_cli.algebra.exact import Exact, from_rational_text
+from dnpo_cli.algebra.fermions import is_odd
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import SpinAlgebra
 from dnpo_cli.model.generator import LocalGenerator
@@ -32,6 +33,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.boundary.light_cone import LightCone
+from dnpo_cli.proof.checker.strings import parity_matrix, site_factors
 from dnpo_cli.proof.checker.words import observables_within
 from dnpo_cli.proof.states import dense_states
 from dnpo_cli.proof.states.dense_states import Levels, Range, assembled, evolved_factors
@@ -44,6 +46,7 @@ class DenseRecipe(Argument):
     """What a replay needs with a schedule and without."""
 
     answers = (Polynomial, Correlator)
+    takes_fermions = True
     sites: list[Site] = Field(max_length=12)
     reach: Reach = None
     tail: TailSize
@@ -123,10 +126,9 @@ class DenseArgument(DenseRecipe):
 def sparse_matrix_of(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:
     algebra = operator.algebra
     assert isinstance(algebra, SpinAlgebra)
-    letters = [sparse.csr_array(matrix) for matrix in algebra.matrices]
     total = sparse.csr_array((algebra.dimension ** len(sites),) * 2, dtype=complex)
     for word, value in operator.terms.items():
-        factors = [sparse.csr_array([[complex(value)]]), *(letters[dict(word).get(site, 0)] for site in sites)]
+        factors = [sparse.csr_array([[complex(value)]]), *map(sparse.csr_array, site_factors(algebra, word, sites))]
         total = total + reduce(lambda left, right: sparse.kron(left, right, "csr"), factors)
     return total
 
@@ -149,6 +151,10 @@ class Lindblad:
             )
             for jump, size in zip(jumps, sizes, strict=True)
         ]
+        for number in (number for number, jump in enumerate(jumps) if is_odd(jump)):  # it acts as J P
+            signs = reduce(np.kron, [parity_matrix(generator.tail.algebra).diagonal()] * len(sites))
+            parity, (left, right) = sparse.diags_array(signs, format="csr"), self._jumps[number]
+            self._jumps[number] = parity @ left, right @ parity
         # The magnitudes of the entries of an operator have at most its one-norm as their norm. An entry of a matrix of
         # W words passes W + 1 roundings, and a product with it 3 for a term and W for their sum. Then all is added up.
         passes = 2 * len(drift.terms) + 4 * max((len(jump.terms) for jump in jumps), default=0) + len(jumps) + 12

@@ -29,7 +29,7 @@ ORDERS = 20
 
 
 class DrivenClusterArgument(Argument):
-    serves_many = True
+    serves_many = takes_fermions = True
     method: Literal["driven_cluster"] = "driven_cluster"
     sites: list[Site] = Field(max_length=64)
     reach: Reach = None

@@ -36,7 +36,7 @@ class TrialStates(Record):
 
 
 class GappedArgument(TrialStates, Argument):
-    serves_many = True
+    serves_many = takes_fermions = True
     method: Literal["gapped"] = "gapped"
     legs: Legs
     """The time of the claim is 0, or the end of one."""

@@ -58,7 +58,7 @@ class Course(Record):
 
 
 class LindbladArgument(Argument):
-    serves_many = True
+    serves_many = takes_fermions = True
     answers = (Polynomial, Correlator)
     method: Literal["lindblad"] = "lindblad"
     cells: list[list[Site]] = Field(max_length=MAX_CELLS)

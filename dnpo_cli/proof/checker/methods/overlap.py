@@ -17,7 +17,7 @@ from dnpo_cli.proof.arguments import Allowance, Question, by_family, by_time
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.checker.train import Train
 from dnpo_cli.proof.checker.train_recipe import TrainRecipe, start_of
-from dnpo_cli.proof.circuits.overlap import Overlap, Picture, Setting, modulus_in, time_share
+from dnpo_cli.proof.circuits.overlap import Overlap, Picture, Setting, applied_factors, time_share
 
 
 class OverlapArgument(TrainRecipe):
@@ -35,7 +35,9 @@ class OverlapArgument(TrainRecipe):
         with threadpool_limits(1), kernel_threads(allowance.threads) as each:
             prepared = self.prepared(quench, allowance, each)
             for family in by_family(questions):
-                start = start_of(quench, circuit.chain, prepared, modulus_in(self.picture, [own for own, _ in family]))
+                start = start_of(
+                    quench, circuit.chain, prepared, applied_factors(self.picture, [own for own, _ in family])
+                )
                 setting = Setting(
                     quench, circuit, self.truncation, self.picture, start, prepared, partial(Train, each=each)
                 )

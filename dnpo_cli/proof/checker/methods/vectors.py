@@ -37,7 +37,7 @@ from dnpo_cli.proof.time.taylor import CHECKED_TAIL, vectors_held
 
 
 class VectorsArgument(Argument):
-    serves_many = True
+    serves_many = takes_fermions = True
     answers = (Correlator, StateFunction)
     method: Literal["vectors"] = "vectors"
     sites: list[Site] = Field(max_length=18)

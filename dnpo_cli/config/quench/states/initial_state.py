@@ -1,24 +1,27 @@
 """The `initial_state` key."""
 
 import logging
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from dnpo_cli.algebra.exact import ONE
+from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.quench.lattice import per_axis
 from dnpo_cli.config.quench.operators import OperatorReader
-from dnpo_cli.config.quench.product_state import read_product
 from dnpo_cli.config.quench.schema import StateSection
-from dnpo_cli.config.quench.sector import read_sector
+from dnpo_cli.config.quench.states.product_state import maximally_mixed, read_product
+from dnpo_cli.config.quench.states.sector import read_sector
 from dnpo_cli.config.values import real_scalar, real_with_rounding, text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.generator import Generator
-from dnpo_cli.model.operator_sum import OperatorSum, Period, common_period
+from dnpo_cli.model.lattice import box
+from dnpo_cli.model.operator_sum import OperatorSum, Pattern, Period, common_period
 from dnpo_cli.model.quench import MAX_CELL_SITES, InitialState
 from dnpo_cli.model.states.base import StateCondition, StateSet
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.measured import Measurement
-from dnpo_cli.model.states.product import ProductState, mixed_site
 from dnpo_cli.model.states.steady import SteadyStates
 
 KEY = "initial_state"
@@ -42,12 +45,28 @@ def _gibbs(reader: OperatorReader, section: StateSection) -> StateCondition:
         if beta < 0:
             raise InputError(f"beta is negative ({section.beta}); for an inverted population negate the Hamiltonian")
     generator = _closed_generator(reader, section, "gibbs_state_of")
-    return GibbsStates(generator, beta, sector=read_sector(reader, section.sector, generator))
+    is_plain = not (beta or section.sector or section.measured)
+    return GibbsStates(generator, beta, sector=() if is_plain else read_sector(reader, section.sector, generator))
 
 
 def _steady(reader: OperatorReader, section: StateSection) -> StateCondition:
     assert section.steady_state_of is not None
-    return SteadyStates(reader.generator(section.steady_state_of, (KEY, "steady_state_of")))
+    generator = reader.generator(section.steady_state_of, (KEY, "steady_state_of"))
+    if not reader.kinds.has_spare_levels:
+        return SteadyStates(generator)
+    return SteadyStates(Generator(generator.hamiltonian, _with_drains(reader, generator.jumps)))
+
+
+def _with_drains(reader: OperatorReader, jumps: OperatorSum) -> OperatorSum:
+    """Add jumps that empty the spare levels. They are 0 on true states, and no steady state has weight there."""
+    kinds, lattice = reader.kinds, reader.lattice
+    cell = tuple(length or step for length, step in zip(lattice.lengths, kinds.shape, strict=True))
+    drains = [
+        reader.algebra.on_site({(0, level): ONE}, site) for site in box(cell) for level in kinds.spare_levels(site)
+    ]
+    if lattice.site_count is not None:
+        return replace(jumps, placed=(*jumps.placed, *drains))
+    return replace(jumps, patterns=(*jumps.patterns, *(Pattern(own, sites_of(own.terms), cell) for own in drains)))
 
 
 SET_READERS = {"ground_state_of": _ground, "gibbs_state_of": _gibbs, "steady_state_of": _steady}
@@ -74,8 +93,8 @@ def read_state(reader: OperatorReader, section: StateSection) -> InitialState:
     match conditions:
         case []:
             raise document.error((KEY,), f"give one of product, {', '.join(SET_READERS)} or measured")
-        case [GibbsStates(beta=0, sector=())]:
-            return ProductState((1,) * axes, {(0,) * axes: mixed_site(reader.algebra.dimension)})
+        case [GibbsStates(beta=0)] if not section.sector:
+            return maximally_mixed(reader, (KEY,))
     return StateSet(tuple(conditions), axes, period)
 
 

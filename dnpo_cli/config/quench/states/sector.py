@@ -10,6 +10,7 @@ import numpy as np
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import rounding_of, settled
+from dnpo_cli.algebra.site_kinds import FERMION, SiteKind
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.values import real_scalar
@@ -21,31 +22,40 @@ from dnpo_cli.model.states.sector import Rule, Sector, is_known_empty
 PATH = ("initial_state", "sector")
 MAX_SITES, MAX_PART_STATES, MAX_TOTAL = 1_000, 4_096, 10**9
 _PARITY = re.compile(r"\s*prod\s*\(\s*Z\s*(0|\[\s*0\s*\])\s*\)\s*")
+_FERMION_PARITY = re.compile(r"\s*prod\s*\(\s*1\s*-\s*2\s*\*?\s*n0\s*\)\s*")
 NOT_CONSERVED = "the Hamiltonian of the initial state does not conserve it"
 
 
 def read_sector(reader: OperatorReader, written: dict[str, Any] | None, generator: Generator) -> Sector:
-    if not written:
+    """Where kinds of site have spare levels, one more rule keeps those empty."""
+    lattice, document, kinds = reader.lattice, reader.document, reader.kinds
+    if not (written or kinds.has_spare_levels):
         return ()
-    lattice, document = reader.lattice, reader.document
     if (lattice.site_count or math.inf) > MAX_SITES:
-        raise document.error(PATH, f"a sector needs a finite lattice of up to {MAX_SITES:,} sites")
-    sites, rules = list(lattice.sites()), []
+        subject = "a sector" if written else "with these kinds of site, a ground or Gibbs state"
+        raise document.error(
+            PATH if written else PATH[:1], f"{subject} needs a finite lattice of up to {MAX_SITES:,} sites"
+        )
+    sites, rules, levels = list(lattice.sites()), [], range(reader.algebra.dimension)
     whole = generator.with_reach(10**9).near(sites, reader.algebra)
-    for key, value in written.items():
+    for key, value in (written or {}).items():
         with document.at(*PATH, key):
             number = real_scalar(value, reader.parameters)
             text = f"{key} = {float(number):g}"
-            read = _parity if _PARITY.fullmatch(key) else _diagonal_sum
+            read = _parity if _PARITY.fullmatch(key) or _FERMION_PARITY.fullmatch(key) else _diagonal_sum
             rules.append(read(reader, key, number, whole, text))
+    texts = [rule.text for rule in rules]
+    if kinds.has_spare_levels:
+        parts = (((site,), tuple(int(level in kinds.spare_levels(site)) for level in levels)) for site in sites)
+        rules.append(Rule(tuple(parts), 0, 0))
     if is_known_empty(tuple(rules), sites, reader.algebra.dimension):
-        raise document.error(PATH, f"this sector is empty: no state has {' and '.join(rule.text for rule in rules)}")
+        raise document.error(PATH, f"this sector is empty: no state has {' and '.join(texts)}")
     return tuple(rules)
 
 
 def _parity(reader: OperatorReader, key: str, value: Fraction, whole: LocalGenerator, text: str) -> Rule:
-    if reader.algebra.dimension != 2:
-        raise InputError("Z is for spin 1/2 only; for higher spins give sum(Sz0)")
+    if reader.kinds.distinct != ((SiteKind("spin", 2) if _PARITY.fullmatch(key) else FERMION),):
+        raise InputError("prod(Z0) is for spin 1/2 only, and prod(1 - 2 n0) for fermion sites; else give a sum")
     if abs(value) != 1:
         raise InputError("this sector is empty: the parity is 1 or -1")
     if modulus_of(whole.hamiltonian) == 1:
@@ -55,7 +65,7 @@ def _parity(reader: OperatorReader, key: str, value: Fraction, whole: LocalGener
 
 def _diagonal_sum(reader: OperatorReader, key: str, value: Fraction, whole: LocalGenerator, text: str) -> Rule:
     if key.lstrip().startswith("prod"):
-        raise InputError("the only product that a sector takes is prod(Z0)")
+        raise InputError("the only product that a sector takes is prod(Z0), or for fermions prod(1 - 2 n0)")
     algebra, typed = reader.algebra, reader.direct(key)
     operator = settled(typed)
     is_diagonal = not any(algebra.sz_changes[letter] for word in operator.terms for _, letter in word)

@@ -1,0 +1,1 @@
+"""The key `initial_state`."""
