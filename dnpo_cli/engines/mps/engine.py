@@ -189,7 +189,9 @@ class MpsEngine:
                 self._history.record(rows, option.aim, sensitivities, widths, run, clock.now() - started)
                 self._history.give_up(np.array(rows)[np.array(sensitivities) >= USELESS])
                 yield list(zip(rows, bounds, strict=True))
-        if unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
+        if run.is_lost and _is_misjudged(self._corrections, plan, run):  # the same aim deserves another plan
+            self._corrections.is_thorough = True
+        elif unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
             self._history.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
         else:
             self._history.record_beyond(option, run, clock.now() - started)
@@ -223,8 +225,12 @@ def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
     to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
     if state.lost_to_cap < to_cutoff:
         corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / plan.cutoff_loss))
-    excess = max(1.0, run.errors().formula / plan.formula_error)
-    if corrections.formula * excess > MISJUDGED and not corrections.is_thorough:
+    if _is_misjudged(corrections, plan, run):
         corrections.is_thorough = True
     else:
-        corrections.formula *= min(10.0, excess)
+        corrections.formula *= min(10.0, max(1.0, run.errors().formula / plan.formula_error))
+
+
+def _is_misjudged(corrections: Corrections, plan: Plan, run: Evolution) -> bool:
+    excess = max(1.0, run.errors().formula / plan.formula_error)
+    return corrections.formula * excess > MISJUDGED and not corrections.is_thorough

@@ -34,8 +34,8 @@ STRETCHES, DRIVEN_PATCH_FACTOR = 8, 2
 """Under a schedule: about how many legs get a step of their own length, and how much dearer a patch is."""
 
 
-def patch_seconds(states: int) -> float:
-    return 0.004 + 4e-7 * states**2 + 3e-9 * states**3
+def patch_seconds(patch: Patch) -> float:
+    return sum(0.004 + 4e-7 * states**2 + 3e-9 * states**3 for states in patch.sizes)
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class StepChooser:
         seconds = {}
         for segment in {stretch.segment for stretch in stretches}:
             evolved = [] if self.chain.is_layer(segment) else [bond for bond in self._runs[segment] if shares[bond]]
-            seconds[segment] = sum(patch_seconds(p.states) for p in {self._patch(segment, k, size) for k in evolved})
+            seconds[segment] = sum(patch_seconds(p) for p in {self._patch(segment, k, size) for k in evolved})
         return seconds
 
     def _checking_seconds(self, stretches: list[Stretch], steps: np.ndarray, each_step: dict[int, float]) -> float:

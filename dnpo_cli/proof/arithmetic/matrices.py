@@ -74,4 +74,7 @@ class Spectrum:
                 [complex(acb(0, -real_ball(time) * arb(energy)).exp()) for energy in self._energies.tolist()]
             )
         error = SAFETY * (self._defect + abs(float(time)) * self._rate + self._assembly)
-        return Approximate((self._vectors * phases) @ self._vectors.conj().T, error)
+        vectors = self._vectors
+        if np.isrealobj(vectors):  # two real products take half the time of a complex one
+            return Approximate((vectors * phases.real) @ vectors.T + 1j * ((vectors * phases.imag) @ vectors.T), error)
+        return Approximate((vectors * phases) @ vectors.conj().T, error)

@@ -74,7 +74,7 @@ class TrainRecipe(Argument):
             passes * gates * (OPERATIONS_PER_GATE + cubes), 16.0 * largest**2 * (len(steps) / 4 + 8 * states)
         )
         patches = {(patch, circuit.legs[leg].length) for leg in range(legs) for patch, _ in circuit.patches(leg)}
-        allowance.spend(sum(3.0 * patch.states**3 for patch, _ in patches), 0)
+        allowance.spend(sum(3.0 * size**3 for patch, _ in patches for size in patch.sizes), 0)
 
 
 def start_of(quench: Quench, chain: Chain, prepared: Prepared | None, factors: Collection[Polynomial] = ()) -> Start:

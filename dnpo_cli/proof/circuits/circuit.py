@@ -194,6 +194,6 @@ def patch_of(bonds: Sequence[Bond], bond: int, run: int, most_bonds: int) -> Pat
     for count in range(min(run, most_bonds), 0, -1):
         first = bond + 1 - count
         patch = Patch(tuple(bonds[first : bond + 1]), bonds[first - 1] if count < run else None, bond % 2 == 1)
-        if patch.states <= MAX_PATCH_STATES:
+        if max(patch.sizes) <= MAX_PATCH_STATES:
             break
     return patch

@@ -42,6 +42,7 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, norm_boun
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.boundary.spread import Term, overlapping_pairs, term_of
 from dnpo_cli.proof.circuits.bonds import Bond
+from dnpo_cli.proof.circuits.patch_blocks import blocks_of, error_in_blocks, states_of
 from dnpo_cli.proof.time.expansions import largest
 
 MAX_PATCH_STATES = 1024
@@ -65,7 +66,12 @@ class Patch:
 
     @property
     def states(self) -> int:
-        return self.bonds[0].states[0] * prod(bond.states[1] for bond in self.bonds)
+        return states_of(self.bonds)
+
+    @property
+    def sizes(self) -> list[int]:
+        """Those of the matrices that its error takes."""
+        return [self.states] if (blocks := blocks_of(self.bonds)) is None else list(map(len, blocks))
 
 
 class Layer(NamedTuple):
@@ -107,6 +113,8 @@ def _error_inside(
     bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
 ) -> float:
     """Multiplied by dag(U_j) from the left and V_(j-1) from the right, the difference is one of two mismatches."""
+    if blocks_of(bonds) is not None:
+        return error_in_blocks(bonds, _gates(bonds, last_is_odd, formula, length, clock), length)
     whole = _mismatch(bonds, last_is_odd, formula, length, clock)
     rest = Approximate(np.eye(bonds[0].states[0]), 0.0)
     if len(bonds) > 1:
@@ -139,6 +147,15 @@ def _inverse(bonds: tuple[Bond, ...], length: Fraction, clock: Fraction) -> Appr
     return joined_bonds(bonds).evolution(-length, clock + length)
 
 
+def _gates(
+    bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
+) -> Iterator[tuple[int, Approximate]]:
+    """Yield those of one step, each with the place of its bond."""
+    for is_odd, start, duration in layers_of(formula, length, clock):
+        first = len(bonds) - 1 if is_odd == last_is_odd else len(bonds)
+        yield from ((place, bonds[place].gate(duration, start)) for place in range(first % 2, len(bonds), 2))
+
+
 @lru_cache(maxsize=8)
 def _mismatch(
     bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
@@ -147,15 +164,13 @@ def _mismatch(
     inverse = _inverse(bonds, length, clock)
     size = len(inverse.matrix)
     circuit, error = np.eye(size, dtype=complex), 0.0
-    for is_odd, start, duration in layers_of(formula, length, clock):
-        first = len(bonds) - 1 if is_odd == last_is_odd else len(bonds)
-        for place in range(first % 2, len(bonds), 2):
-            gate, left = bonds[place].gate(duration, start), prod(bond.states[0] for bond in bonds[:place])
-            rounding = product_rounding(len(gate.matrix)) * frobenius(gate.matrix) * size**0.5 * (1 + error)
-            circuit = np.matmul(gate.matrix, circuit.reshape(left, len(gate.matrix), -1)).reshape(size, size)
-            error += gate.error * (1 + error) + rounding
-            if error > LARGEST_ERROR:
-                return Approximate(np.eye(size), LARGEST_ERROR)
+    for place, gate in _gates(bonds, last_is_odd, formula, length, clock):
+        left = prod(bond.states[0] for bond in bonds[:place])
+        rounding = product_rounding(len(gate.matrix)) * frobenius(gate.matrix) * size**0.5 * (1 + error)
+        circuit = np.matmul(gate.matrix, circuit.reshape(left, len(gate.matrix), -1)).reshape(size, size)
+        error += gate.error * (1 + error) + rounding
+        if error > LARGEST_ERROR:
+            return Approximate(np.eye(size), LARGEST_ERROR)
     rounding = product_rounding(size) * frobenius(inverse.matrix) * frobenius(circuit)
     return Approximate(inverse.matrix @ circuit, error + inverse.error * (1 + error) + rounding)
 
