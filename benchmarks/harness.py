@@ -133,6 +133,11 @@ def quickest_estimate(
     raise RuntimeError(f"TeNPy does not converge in {' '.join(peer)}")
 
 
+def gates_of(recipe: dict) -> int:
+    """A formula opens and closes with the even bonds, and those two layers of neighbouring steps are one."""
+    return sum(recipe["lifetimes"]) * (len(recipe["formula"]) // 2)
+
+
 def header(*names: str) -> None:
     print()
     row(*names)

@@ -5,7 +5,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import CHAINS, finish, header, quench, row, verify, warm_up
+from benchmarks.harness import CHAINS, finish, gates_of, header, quench, row, verify, warm_up
 from benchmarks.peers import tebd_middle
 
 # The name, tau and width; then an estimate from a converged tensor network or from rings, and how far it may be off.
@@ -23,11 +23,6 @@ FOR_TENPY = {
     ("chaotic", 4): ({"Jx": 0.0, "Jy": 0.0, "Jz": -4.0, "hx": -2.1, "hz": 1.0}, ["down"]),
     ("confined", 20): ({"Jx": 0.0, "Jy": 0.0, "Jz": -4.0, "hx": 0.5, "hz": 0.4}, ["up"]),
 }
-
-
-def gates_of(recipe: dict) -> int:
-    """A formula opens and closes with the even bonds, and those two layers of neighbouring steps are one."""
-    return sum(recipe["lifetimes"]) * (len(recipe["formula"]) // 2)
 
 
 os.environ["DNPO_MEMORY_GB"] = "8"

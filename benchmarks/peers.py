@@ -63,15 +63,33 @@ def tebd_middle(
     couplings: dict[str, float], pattern: list[str], sites: int, tau: float, gates: int, truncation: dict[str, float]
 ) -> tuple[float, float]:
     """Evolve a `SpinChain` at fourth order, with about so many gates. Return <Z> in the middle, and the seconds."""
-    from tenpy.algorithms.tebd import TEBDEngine
     from tenpy.models.spins import SpinChain
+
+    model = SpinChain({"L": sites, "S": 0.5, "bc_MPS": "finite", "conserve": "best", **couplings})
+    value, seconds = _tebd(model, pattern, "Sz", tau, gates, truncation)
+    return 2 * value, seconds
+
+
+def tebd_hubbard(
+    sites: int, repulsion: float, tau: float, gates: int, truncation: dict[str, float]
+) -> tuple[float, float]:
+    """The same for the density of up spins after a Neel state, with both numbers conserved."""
+    from tenpy.models.hubbard import FermiHubbardChain
+
+    options = {"L": sites, "bc_MPS": "finite", "cons_N": "N", "cons_Sz": "Sz", "t": 1.0, "U": repulsion}
+    return _tebd(FermiHubbardChain(options), ["up", "down"], "Nu", tau, gates, truncation)
+
+
+def _tebd(
+    model, pattern: list[str], name: str, tau: float, gates: int, truncation: dict[str, float]
+) -> tuple[float, float]:
+    from tenpy.algorithms.tebd import TEBDEngine
     from tenpy.networks.mps import MPS
 
     logging.getLogger("tenpy").setLevel(logging.ERROR)
-    started = time.perf_counter()
-    model = SpinChain({"L": sites, "S": 0.5, "bc_MPS": "finite", "conserve": "best", **couplings})
+    started, sites = time.perf_counter(), model.lat.N_sites
     levels = [[pattern[(site - sites // 2) % len(pattern)]] for site in range(sites)]
     state = MPS.from_lat_product_state(model.lat, levels)
     steps = round(gates / (5 * (sites - 1)))  # a step has five gates a bond
     TEBDEngine(state, model, {"dt": tau / steps, "N_steps": steps, "order": 4, "trunc_params": truncation}).run()
-    return 2 * float(state.expectation_value("Sz")[sites // 2]), time.perf_counter() - started
+    return float(state.expectation_value(name)[sites // 2]), time.perf_counter() - started

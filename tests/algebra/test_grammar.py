@@ -144,7 +144,7 @@ def test_a_tiny_change_of_a_function_is_not_rounded_away(text):
     [
         ("Z[i]*Z[i+1]", "no index variables"),
         ("Z_j Z_k", "no index variables"),
-        ("Sp0 Sm1 + h.c.", "A + dag(A)"),
+        ("Sp0 Sm1 * h.c.", "h.c. stands alone after"),
         ("0.5 IIZZ", "Z2 Z3"),
         ("X-1", "X[-1]"),
     ],

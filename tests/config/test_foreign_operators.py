@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from dnpo_cli import InputError, parse_config, verify_proof
-from tests.running import holds, proved_row
+from tests.running import holds, proved_row, verified_rows
 
 pytestmark = pytest.mark.foreign
 STATE = ["up", "down", "down"]
@@ -46,8 +46,33 @@ def test_openfermion(tmp_path):
         QubitOperator("Z0") - QubitOperator("Y0 X2"),
     )
     check(tmp_path, hamiltonian, observable, lambda op: get_sparse_operator(op, 3).toarray(), 0b011)
-    with pytest.raises(InputError, match="jordan_wigner"):
+    with pytest.raises(InputError, match=r"need lattice\.site: fermion"):
         parse_config(config_of(hopping, observable))
+
+
+def test_openfermions_fermions(tmp_path):
+    from openfermion import BosonOperator, FermionOperator, get_sparse_operator, hermitian_conjugated
+    from scipy.linalg import expm
+
+    half = FermionOperator("0^ 2", 0.5 + 0.2j) + FermionOperator("1^ 0") + FermionOperator("3^ 1^", 0.7)
+    half += FermionOperator("2 1^ 3 0^", -0.4) + FermionOperator("", 2)
+    hamiltonian, observable = (
+        half + hermitian_conjugated(half),
+        FermionOperator("3^ 0", 1j) + FermionOperator("0^ 3", -1j),
+    )
+    observable += FermionOperator("2^ 0") + FermionOperator("0^ 2")
+    state = expm(-0.7j * get_sparse_operator(hamiltonian, 4).toarray())[:, 0b1010]
+    value = np.vdot(state, get_sparse_operator(observable, 4) @ state).real
+    config = {
+        "lattice": {"type": "chain", "size": 4, "site": "fermion"},
+        "initial_state": {"product": "10"},
+        "tau": 0.7,
+    }
+    for terms, seen in ((hamiltonian, observable), ({"terms": str(hamiltonian)}, str(observable))):
+        (row,) = verified_rows(tmp_path, config | {"hamiltonian": terms, "observables": {"it": seen}}, width=1e-8)
+        assert holds(row, value) and row.width <= 1e-8 < abs(value)
+    with pytest.raises(InputError, match="found BosonOperator"):
+        parse_config(config | {"hamiltonian": BosonOperator("0^ 0"), "observables": "n0"})
 
 
 def test_pennylane(tmp_path):

@@ -1,15 +1,18 @@
 """Fermions, bosons and mixed sites in every engine, against a Fock space. Every proof is verified."""
 
+import json
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy.linalg import expm
 from scipy.special import j0
 
-from tests.fock import PURE, correlators, hamiltonian_terms, models
-from tests.running import holds, verified_rows
+from tests.fock import PURE, Model, correlators, hamiltonian_terms, models
+from tests.running import dnpo, holds, table, verified_rows
 
 LINES = ("chain", "ring", "ladder", "shuffled")
 OPEN_LINES = ("chain", "shuffled")
@@ -165,3 +168,74 @@ def test_a_particle_spreads_and_decays_on_the_infinite_chain(run, method, loss):
 def test_free_fermions_on_the_square_lattice_follow_a_bessel_function(run):
     changes = ("lattice.type=square", "initial_state.product=['10', '01']", "observables=n0_0", "tau=0.1")
     assert_narrow(run(FREE, None, 0.01, *changes), [(1 + j0(0.4) ** 2) / 2], 0.01)
+
+
+@pytest.mark.parametrize("method", ["sdp", "propagation", "cluster", "mps"])
+@pytest.mark.parametrize("filling", ["1000", "1100", "1010", "11100"])
+def test_the_bond_that_closes_a_ring_has_its_sign_for_even_and_odd_numbers(run, method, filling):
+    """Fermions hop on a periodic ring whatever their number. Spins would not."""
+    hopping = -np.roll(np.eye(len(filling)), 1, 0) * (1 + 0.5j)
+    unitary = expm(-0.6j * (hopping + hopping.conj().T))
+    between = unitary.conj() @ np.diag(list(map(int, filling))) @ unitary.T
+    changes = (
+        f"lattice={{type: chain, size: {len(filling)}, boundary: periodic, site: fermion}}",
+        "hamiltonian.bonds=-(1 + 0.5i) dag(c1) c0 + h.c.",
+        f"initial_state.product='{filling}'",
+        "observables=n0 + dag(c3) c1 + h.c.",
+    )
+    width = 0.1 if method == "sdp" else 1e-3
+    assert_narrow(run(FREE, method, width, *changes, "tau=0.6"), [2 * (between[0, 0] + between[3, 1]).real], width)
+
+
+def test_the_ground_state_of_an_infinite_kitaev_chain_holds_its_closed_form(run):
+    state = "initial_state={ground_state_of: {bonds: -dag(c0) c1 + c0 c1 + h.c., sites: 3 n0}}"
+    cosines = np.cos(np.linspace(0, 2 * np.pi, 200, endpoint=False))
+    density = (1 - np.mean((3 - 2 * cosines) / np.sqrt(13 - 12 * cosines))) / 2
+    assert_narrow(run(FREE, "sdp", None, state, "tau=0", "hierarchy.n=4"), [density], 0.02)
+
+
+@pytest.mark.parametrize("method", ["cluster", "mps"])
+def test_a_sector_fixes_both_numbers_of_a_hubbard_chain(run, method):
+    edges, hopping = [(0, 1), (1, 2), (2, 3)], [(-1.0, [(name + "+", 0), (name, 1)]) for name in ("cu", "cd")]
+    repulsion = [(1.5, [("nu", site), ("nd", site)]) for site in range(4)]
+    model = Model({"type": "chain", "size": 4}, ["hubbard"] * 4, edges, ["up"] * 4, repulsion, hopping)
+    counts = [sum(model.space.named(name, site) for site in range(4)).diagonal().real for name in ("nu", "nd")]
+    inside, state = np.flatnonzero((counts[0] == 2) & (counts[1] == 1)), np.zeros(256, complex)
+    state[inside] = np.linalg.eigh(model.hamiltonian().toarray()[np.ix_(inside, inside)])[1][:, 0]
+    factors = [([(1.0, [("cu", 2)])], "t"), ([(1.0, [("cu+", 1)])], "0")]
+    start = {"ground_state_of": model.hamiltonian_section(), "sector": {"sum(nu0)": 2, "sum(nd0)": 1}}
+    rows = run(correlator_config(model, factors, initial_state=start), method, 1e-3)
+    assert_narrow(rows, parts(np.vdot(state, model.correlation(factors) @ state)), 1e-3)
+
+
+def test_the_spectrum_of_a_particle_in_an_empty_chain_is_its_density_of_states(tmp_path):
+    changes = {"lattice": FREE["lattice"] | {"size": 5}, "initial_state": {"product": "empty"}}
+    config = FREE | changes | {"observables": None, "correlators": "c1(t) dag(c1)(0)"}
+    (path := tmp_path / "empty.yaml").write_text(json.dumps(config))
+    (row,) = table(dnpo("spectrum", path, "--omega", 0.7, "--broadening", 0.8, "--width", 1e-3).stdout)
+    energies, vectors = np.linalg.eigh(-np.eye(5, k=1) - np.eye(5, k=-1))
+    value = vectors[1] ** 2 @ np.exp(-((0.7 - energies) ** 2) / 1.28) / np.sqrt(2 * np.pi * 0.64)
+    assert float(row["lower"]) <= value <= float(row["upper"]) < value + 1e-3
+
+
+@pytest.mark.parametrize("method", ["cluster", "mps"])
+@given(st.booleans(), st.data())
+def test_distant_hoppings_on_all_pairs_hold_the_exact_value(run, method, has_jumps, data):
+    model = data.draw(models(FERMIONS, 16, ["chain"], has_jumps))
+    config, pairs = model.config(), combinations(range(len(model.kinds)), 2)
+    config["hamiltonian"]["pairs"] = {"term": "(0.4i dag(c0) c1 + h.c.) / r^2", "range": 2}
+    model.terms += [(0.4j / (k - j) ** 2, [("c+", j), ("c", k)]) for j, k in pairs if k - j <= 2]
+    assert_narrow(run(config, method, 1e-3), [model.exact_value()], 1e-3)
+
+
+@pytest.mark.parametrize("method", ["propagation", "cluster", "mps"])
+@given(st.booleans().flatmap(lambda has_jumps: models(FERMIONS, 16, LINES, has_jumps)))
+def test_a_schedule_holds_the_exact_value(run, method, model):
+    """Its first segment only scales the time of the second, and that of the jumps."""
+    config = model.config()
+    fixed = {key: config.pop(key) for key in ("hamiltonian", "jumps") if key in config}
+    ramp = {"hamiltonian": {key: f"3 t^2 ({text})" for key, text in fixed["hamiltonian"].items()}}
+    if model.jumps:
+        ramp["jumps"] = {"terms": [f"sqrt(3) t ({text})" for text in fixed["jumps"]["terms"]]}
+    config |= {"schedule": {"segments": [ramp | {"duration": 0.5}, fixed | {"duration": 0.2}]}, "tau": 0.7}
+    assert_narrow(run(config, method, 1e-3), [replace(model, tau=0.325).exact_value()], 1e-3)

@@ -20,6 +20,7 @@ from dnpo_cli.proof.circuits.circuit import Circuit
 from dnpo_cli.proof.circuits.readings import AnyReading
 from dnpo_cli.proof.circuits.trains import Sweep, Truncation
 from dnpo_cli.proof.time.steps import written_legs
+from dnpo_cli.solvers.threads import BlasThreads
 
 LOST_AT = 0.6
 """From this distance on, an interval says next to nothing."""
@@ -63,12 +64,13 @@ class Evolution:
 
     def legs(self, deadline: float = math.inf) -> Iterator[int]:
         """Yield the number of each leg at its end, until the deadline or until the state is lost."""
-        circuit = self.circuit
+        circuit, blas = self.circuit, BlasThreads(self.state.threads)
         for leg in range(len(circuit.legs)):
-            for patch, count in circuit.patches(leg):
-                if clock.now() > deadline:
-                    return
-                self._formula_error += count * circuit.formula_error(patch, leg)
+            with blas.for_products(max(map(max, circuit.chain.bond_states)) ** (circuit.patch + 1)):
+                for patch, count in circuit.patches(leg):
+                    if clock.now() > deadline:
+                        return
+                    self._formula_error += count * circuit.formula_error(patch, leg)
             self._formula_error += circuit.far_error(leg)
             progress = circuit.legs[leg].length / circuit.sweeps_per_step(leg) / self.time_share
             for sweep in circuit.sweeps(leg, conjugates=self.state.is_operator):

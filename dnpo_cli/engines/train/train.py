@@ -37,6 +37,7 @@ class Train:
         self._levels, self._inner = list(start.charges.of_cells), list(start.inner)
         self._each, self._deadline, self.is_operator = each, deadline, max(start.inner) > 1
         self._blas = BlasThreads(1 if self.charges.mask else threads)  # blocks have the threads otherwise
+        self.threads = threads
         self.defects, self._floors = [3 * error for error in start.errors], [0.0] * len(start.errors)
         self._gates: dict[tuple[int, bool, np.dtype], tuple[Approximate, np.ndarray, float]] = {}
         self.centre, self.log_norm, self.rounding = 0, arb(0), 2 * sum(start.errors)
