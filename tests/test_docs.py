@@ -34,6 +34,7 @@ SLOW_PAGES = (
     "correlators",
     "derived",
     "open",
+    "particles",
     "time",
 )
 SLOW_COMMANDS = ("plot", "extrapolate", "verify", "compare", "quench", "spectrum")

@@ -12,8 +12,8 @@ from dnpo_cli.language.spin_names import ANY_OPERATOR_NAME, OPERATOR_NAME
 from dnpo_cli.language.syntax import Chain, Name, Node, Number, Power
 
 I_AS_SITE = (
-    "i is read as the imaginary unit, not as the site; for a position list the sites under parameters, "
-    "as x: [0, 1, 2, ...], and write x[0]. For the imaginary unit write 1j"
+    "i is read as the imaginary unit, not as the site; for the position of a site write x[0]. "
+    "For the imaginary unit write 1j"
 )
 T_AS_HOPPING = (
     "t is read as the time, so this hopping grows from 0; for a fixed hopping give t a value under parameters. "

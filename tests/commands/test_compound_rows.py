@@ -32,6 +32,7 @@ def folder(tmp_path_factory):
     return path
 
 
+@pytest.mark.deep
 def test_an_unbounded_side_is_printed_as_inf_and_is_loose(folder):
     rates = [row for row in table((folder / "q.csv").read_text()) if row["observable"] == "rate"]
     assert [(row["upper"], row["width"], row["status"]) for row in rates] == [("inf", "inf", "loose")] * 4
@@ -113,6 +114,7 @@ def test_a_forged_claim_is_rejected(folder, tmp_path, name):
         verify_proof(tmp_path / "forged.json")
 
 
+@pytest.mark.deep
 def test_inspect_names_the_methods_and_export_says_that_there_is_no_sdp(folder):
     assert "cluster, mps" in dnpo("inspect", "q.yaml", "--plot", "lattice.png", cwd=folder).stdout
     assert "only an observable has an SDP" in dnpo("export", "q.yaml", "-o", "-", cwd=folder, status=2).stderr

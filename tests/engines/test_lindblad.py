@@ -44,6 +44,7 @@ def test_a_table_holds_the_exact_values(run, system, width):
         assert holds(row, replace(system, tau=tau).exact_value()) and row.width <= width
 
 
+@pytest.mark.deep
 @given(driven_systems(st.one_of(chains((1, 3)), chains((2, 2), 3)), open_dynamics=True), WIDTHS)
 def test_schedules_hold_the_exact_value(run, system, width):
     system.segments[0].jumps.append(("sites", [(ONE, [(0.5, [("Sm", A)])])]))
@@ -142,6 +143,7 @@ def test_the_cycles_of_a_noisy_circuit_share_one_flow(tmp_path):
     assert [json.loads(path.read_text())["arguments"][0]["horizon"] for path in paths] == ["4", "3", "4"]
 
 
+@pytest.mark.deep
 def test_a_ring_is_folded_once_the_operator_gets_around_it(run):
     hamiltonian = Family(bonds=[[pair(1.0, "X", "X"), pair(0.7, "Y", "Y")]])
     jumps = Family(sites=[[(0.5, [("Sm", A)])]])
@@ -150,6 +152,7 @@ def test_a_ring_is_folded_once_the_operator_gets_around_it(run):
     assert holds(row, system.exact_value()) and row.width <= 1e-4
 
 
+@pytest.mark.deep
 def test_the_largest_spin_decays_as_it_should(run):
     jumps = Family(sites=[[(0.2, [("Sm", A)])]])
     system = System(Geometry("chain", (1,), dimension=16), Family(), {A: "+x"}, [(1.0, [("Sz", A)])], 0.5, {}, jumps)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.special import j0
 
+from tests.conftest import DEPTH
 from tests.fock import PURE, Model, correlators, hamiltonian_terms, models
 from tests.running import dnpo, holds, table, verified_rows
 
@@ -73,7 +74,11 @@ def test_propagation_holds_the_exact_value(run, model):
 
 
 @given(
-    st.booleans().flatmap(lambda has_jumps: models([*PURE, ["fermion", "spin"]], 16, has_jumps=has_jumps)),
+    st.booleans().flatmap(
+        lambda has_jumps: models(
+            [*PURE, ["fermion", "spin"]] if DEPTH > 1 else FERMIONS, 16 if DEPTH > 1 else 8, has_jumps=has_jumps
+        )
+    ),
     st.booleans(),
 )
 def test_the_sdp_holds_the_exact_value_with_and_without_symmetries(run, model, symmetry):
@@ -139,7 +144,7 @@ def test_ground_and_gibbs_states_hold_the_exact_values(run, method, beta, has_ju
     assert_narrow(run(config | {"initial_state": state}, method, 0.02), values, 0.02)
 
 
-@pytest.mark.parametrize("method", ["cluster", "mps"])
+@pytest.mark.parametrize("method", ["cluster", pytest.param("mps", marks=pytest.mark.deep)])
 @given(models([["fermion"], ["fermion", "spin"], ["boson", "spin"]], 16, OPEN_LINES, has_jumps=True))
 def test_steady_states_hold_the_exact_value(run, method, model):
     lowering = {"fermion": "c", "spin": "Sm", "boson": "b"}
@@ -155,8 +160,10 @@ def test_free_fermions_on_the_infinite_chain_follow_a_bessel_function(run, metho
     assert_narrow(run(FREE, method, 0.01, "tau=0.3"), [(1 + j0(1.2)) / 2], 0.01)
 
 
-@pytest.mark.parametrize("method", ["cluster", "mps"])
-@pytest.mark.parametrize("loss", [0, 0.25])
+@pytest.mark.parametrize(
+    ("method", "loss"),
+    [("cluster", 0), ("mps", 0), ("mps", 0.25), pytest.param("cluster", 0.25, marks=pytest.mark.deep)],
+)
 def test_a_particle_spreads_and_decays_on_the_infinite_chain(run, method, loss):
     """Its Green function does not depend on the state."""
     jumps = [f"jumps.sites=sqrt({loss}) c0"] * bool(loss)
@@ -171,7 +178,9 @@ def test_free_fermions_on_the_square_lattice_follow_a_bessel_function(run):
 
 
 @pytest.mark.parametrize("method", ["sdp", "propagation", "cluster", "mps"])
-@pytest.mark.parametrize("filling", ["1000", "1100", "1010", "11100"])
+@pytest.mark.parametrize(
+    "filling", ["1000", "1100", *(pytest.param(own, marks=pytest.mark.deep) for own in ("1010", "11100"))]
+)
 def test_the_bond_that_closes_a_ring_has_its_sign_for_even_and_odd_numbers(run, method, filling):
     """Fermions hop on a periodic ring whatever their number. Spins would not."""
     hopping = -np.roll(np.eye(len(filling)), 1, 0) * (1 + 0.5j)
@@ -187,6 +196,7 @@ def test_the_bond_that_closes_a_ring_has_its_sign_for_even_and_odd_numbers(run, 
     assert_narrow(run(FREE, method, width, *changes, "tau=0.6"), [2 * (between[0, 0] + between[3, 1]).real], width)
 
 
+@pytest.mark.deep
 def test_the_ground_state_of_an_infinite_kitaev_chain_holds_its_closed_form(run):
     state = "initial_state={ground_state_of: {bonds: -dag(c0) c1 + c0 c1 + h.c., sites: 3 n0}}"
     cosines = np.cos(np.linspace(0, 2 * np.pi, 200, endpoint=False))
@@ -208,6 +218,7 @@ def test_a_sector_fixes_both_numbers_of_a_hubbard_chain(run, method):
     assert_narrow(rows, parts(np.vdot(state, model.correlation(factors) @ state)), 1e-3)
 
 
+@pytest.mark.deep
 def test_the_spectrum_of_a_particle_in_an_empty_chain_is_its_density_of_states(tmp_path):
     changes = {"lattice": FREE["lattice"] | {"size": 5}, "initial_state": {"product": "empty"}}
     config = FREE | changes | {"observables": None, "correlators": "c1(t) dag(c1)(0)"}
@@ -218,6 +229,7 @@ def test_the_spectrum_of_a_particle_in_an_empty_chain_is_its_density_of_states(t
     assert float(row["lower"]) <= value <= float(row["upper"]) < value + 1e-3
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("method", ["cluster", "mps"])
 @given(st.booleans(), st.data())
 def test_distant_hoppings_on_all_pairs_hold_the_exact_value(run, method, has_jumps, data):
@@ -228,6 +240,7 @@ def test_distant_hoppings_on_all_pairs_hold_the_exact_value(run, method, has_jum
     assert_narrow(run(config, method, 1e-3), [model.exact_value()], 1e-3)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("method", ["propagation", "cluster", "mps"])
 @given(st.booleans().flatmap(lambda has_jumps: models(FERMIONS, 16, LINES, has_jumps)))
 def test_a_schedule_holds_the_exact_value(run, method, model):

@@ -31,14 +31,14 @@ def recipe_for(method, sites, tau, data):
     steps = [{"length": legs[0][0], "tolerance": 1e-4, "weights": {"first": 0, "values": [0.5] * len(cells)}}] * STEPS
     return {
         "cluster": {"sites": sites},
-        "dense": {"sites": sites, "step": str(tau / 60), "tail": 1e-9},
+        "dense": {"sites": sites, "step": str(tau / 30), "tail": 1e-9},
         "mps": {"cells": cells, "formula": ["1/2", "1", "1/2"], "legs": legs, "lifetimes": [STEPS] * (len(cells) - 1)}
         | {"patch": 4, "cutoff": 0, "bond_dimension": 64},
         "lindblad": {"cells": cells, "horizon": str(tau), "courses": [{"steps": steps}], "bond_dimension": 64},
     }[method] | {"method": method}
 
 
-@pytest.mark.parametrize("method", ["cluster", "dense", "mps", "lindblad"])
+@pytest.mark.parametrize("method", ["cluster", pytest.param("dense", marks=pytest.mark.deep), "mps", "lindblad"])
 def test_any_order_of_the_modes_holds_the_exact_value(method):
     widths = []
 

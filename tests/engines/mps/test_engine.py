@@ -105,7 +105,7 @@ def test_a_time_out_of_reach_leaves_the_earlier_ones_their_intervals():
     ("name", "overrides", "cause"),
     [
         ("ising_square", [], "covers chains, ladders"),
-        ("dephasing", [], "without jumps"),
+        ("dephasing", ["hamiltonian.pairs=Z0 Z1 / r^3", "lattice.size=40"], "only couplings of short range"),
         (
             "neel_infinite",
             ["initial_state.product=mixed", "hamiltonian.translates=X0 X5"],
