@@ -42,6 +42,8 @@ from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.states.prepared import Prepared
 from dnpo_cli.proof.states.state_functions import NoReading
 
+TWO_NUMBERS_FACTOR = 6
+"""With two conserved numbers the blocks are tiny, so a much larger bond costs little more."""
 FIRST_MATRIX = 64
 """The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
 FIRST_PHASE = 12
@@ -101,6 +103,8 @@ class MpsEngine:
         else:
             self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
         first_bond = max(4, FIRST_MATRIX // quench.algebra.dimension ** max(map(len, cells)))
+        if all(len(kind.numbers) > 1 for kind in quench.kinds.distinct):
+            first_bond *= TWO_NUMBERS_FACTOR
         self._history = History(batch, first_bond, first_horizon, self._layout.has_far_terms)
         self._choice = Choice(self._history)
         self._planners: dict[tuple[int, ...], Planner] = {}

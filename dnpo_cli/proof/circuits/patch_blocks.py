@@ -6,7 +6,7 @@ is then the largest in any block. A computed gate is cut down to the block, whic
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from math import prod
@@ -29,6 +29,8 @@ from dnpo_cli.proof.circuits.bonds import Bond
 FEWEST_STATES, MOST_STATES, MOST_BLOCK, JOINED = 200, 8192, 1024, 48
 """Small blocks are joined up to the last size, as each has some overhead."""
 SQUARINGS = 3
+Gates = Sequence[tuple[int, Approximate]]
+"""In their order, each with the place of its bond."""
 
 
 def states_of(bonds: Sequence[Bond]) -> int:
@@ -57,18 +59,11 @@ def _joined_states(bond: Bond) -> np.ndarray:
 
 
 @lru_cache(maxsize=1_000)
-def blocks_of(bonds: tuple[Bond, ...]) -> list[np.ndarray] | None:
-    """Return the states of each, or None if the patch is better taken whole, or is too large."""
-    if bonds[0].algebra.dimension == 2 or not FEWEST_STATES < states_of(bonds) <= MOST_STATES or len(bonds) == 1:
-        return None
-    if not all(bond.is_steady and bond.drives for bond in bonds):
-        return None
+def _blocks(bonds: tuple[Bond, ...]) -> list[np.ndarray]:
+    """Return the states of each, the largest block last."""
     links = sum(_placed(bonds, place, _joined_states(bond).astype(float)) for place, bond in enumerate(bonds))
-    labels = connected_components(links, directed=False)[1]
-    if (sizes := np.bincount(labels)).max() > min(MOST_BLOCK, len(labels) / 3):
-        return None
-    blocks = [np.zeros(0, int)]
-    for label in np.argsort(sizes, kind="stable"):
+    labels, blocks = connected_components(links, directed=False)[1], [np.zeros(0, int)]
+    for label in np.argsort(np.bincount(labels), kind="stable"):
         own = np.flatnonzero(labels == label)
         if len(blocks[-1]) + len(own) > JOINED and len(blocks[-1]):
             blocks.append(own)
@@ -77,9 +72,18 @@ def blocks_of(bonds: tuple[Bond, ...]) -> list[np.ndarray] | None:
     return blocks
 
 
-@lru_cache(maxsize=6)
-def _spectra(bonds: tuple[Bond, ...]) -> tuple[Fraction, list[list[Spectrum]]]:
-    """Return a unit, and by block the spectra of all bonds and of all but the last.
+def blocks_of(bonds: tuple[Bond, ...]) -> list[np.ndarray] | None:
+    """None means that the patch is better taken whole, or is too large."""
+    if bonds[0].algebra.dimension == 2 or not FEWEST_STATES < states_of(bonds) <= MOST_STATES or len(bonds) == 1:
+        return None
+    if not all(bond.is_steady and bond.drives for bond in bonds):
+        return None
+    return _blocks(bonds) if len(_blocks(bonds)[-1]) <= min(MOST_BLOCK, states_of(bonds) / 3) else None
+
+
+@lru_cache(maxsize=16)
+def _spectra(bonds: tuple[Bond, ...]) -> tuple[Fraction, list[Spectrum]]:
+    """Return a unit, and the spectrum in each block.
 
     Each bond's matrix is scaled and added once. Its entries have magnitudes of norm at most its one-norm.
     """
@@ -89,9 +93,8 @@ def _spectra(bonds: tuple[Bond, ...]) -> tuple[Fraction, list[list[Spectrum]]]:
         matrix, own = unit_matrix(bond.operator, box([bond.left_sites + bond.right_sites]))
         parts.append(_placed(bonds, place, float(share) * matrix))
         error += SAFETY * float_above(share) * (own + (len(bonds) + 3) * ROUNDOFF)
-    totals = sum(parts[1:], parts[0]), sum(parts[1:-1], parts[0])
-    blocks = blocks_of(bonds) or ()
-    return unit, [[Spectrum(Approximate(own[block][:, block].toarray(), error)) for own in totals] for block in blocks]
+    total = sum(parts[1:], parts[0])
+    return unit, [Spectrum(Approximate(total[block][:, block].toarray(), error)) for block in _blocks(bonds)]
 
 
 @kernel
@@ -108,42 +111,41 @@ def gated_rows(circuit: np.ndarray, gate: np.ndarray, stride: int, block: np.nda
 
 
 class _Gate(NamedTuple):
-    place: int
     stride: int
     matrix: np.ndarray
     error: float
     """All that it adds to the error of a matrix of norm 1."""
 
 
-def _mismatch(inverse: Approximate, gates: Iterable[_Gate], block: np.ndarray, places: np.ndarray) -> Approximate:
-    """Return dag(U) V."""
-    circuit, error = np.eye(len(block), dtype=complex), 0.0
-    for gate in gates:
-        circuit, error = gated_rows(circuit, gate.matrix, gate.stride, block, places), error + gate.error * (1 + error)
-    rounding = product_rounding(len(block)) * frobenius(inverse.matrix) * frobenius(circuit)
-    return Approximate(inverse.matrix @ circuit, error + inverse.error * (1 + error) + rounding)
-
-
-def error_in_blocks(bonds: tuple[Bond, ...], gates: Iterable[tuple[int, Approximate]], length: Fraction) -> float:
-    """Each gate comes with the place of its bond. Its entries between states that no word joins are paid for."""
-    (unit, spectra), places, worst = _spectra(bonds), np.zeros(states_of(bonds), int), 0.0
-    whole = []
-    for place, gate in gates:
+def _mismatches(bonds: tuple[Bond, ...], gates: Gates, length: Fraction) -> Iterator[tuple[np.ndarray, Approximate]]:
+    """Yield each block with dag(U) V on it. The entries of a gate between states that no word joins are paid for."""
+    (unit, spectra), places, own_gates = _spectra(bonds), np.zeros(states_of(bonds), int), []
+    for place, gate in (own for own in gates if own[0] < len(bonds)):
         kept = np.where(_joined_states(bonds[place]), gate.matrix, 0j)
-        error = (
-            gate.error + frobenius(gate.matrix - kept) + product_rounding(len(kept)) * frobenius(kept) * MOST_BLOCK**0.5
-        )
-        whole.append(_Gate(place, prod(bond.states[1] for bond in bonds[place + 1 :]), kept, error))
-    rest = [gate for gate in whole if gate.place < len(bonds) - 1]
-    for block, own in list(zip(blocks_of(bonds) or (), spectra, strict=True))[::-1]:
+        rounding = product_rounding(len(kept)) * frobenius(kept) * MOST_BLOCK**0.5
+        stride = prod(bond.states[1] for bond in bonds[place + 1 :])
+        own_gates.append(_Gate(stride, kept, gate.error + frobenius(gate.matrix - kept) + rounding))
+    for block, spectrum in zip(_blocks(bonds)[::-1], spectra[::-1], strict=True):
         places[block] = np.arange(len(block))
-        first, second = (
-            _mismatch(spectrum.evolution(-unit * length), circuit, block, places)
-            for spectrum, circuit in zip(own, (whole, rest), strict=True)
-        )
-        if not (errors := first.error + second.error) < 1:
+        inverse, circuit, error = spectrum.evolution(-unit * length), np.eye(len(block), dtype=complex), 0.0
+        for stride, matrix, own_error in own_gates:
+            circuit, error = gated_rows(circuit, matrix, stride, block, places), error + own_error * (1 + error)
+        rounding = product_rounding(len(block)) * frobenius(inverse.matrix) * frobenius(circuit)
+        yield block, Approximate(inverse.matrix @ circuit, error + inverse.error * (1 + error) + rounding)
+
+
+def error_in_blocks(bonds: tuple[Bond, ...], gates: Gates, length: Fraction) -> float:
+    """The mismatch without the last bond leaves the last cell alone. So a block splits by the state of that cell."""
+    last, rest_error, worst = bonds[-1].states[1], 0.0, 0.0
+    rest = np.zeros((states_of(bonds[:-1]),) * 2, complex)
+    for block, found in _mismatches(bonds[:-1], gates, length):
+        rest[np.ix_(block, block)], rest_error = found.matrix, max(rest_error, found.error)
+    for block, (difference, error) in _mismatches(bonds, gates, length):
+        if not (errors := error + rest_error) < 1:
             return 2.0
-        difference = first.matrix - second.matrix
+        for own in (np.flatnonzero(block % last == state) for state in range(last)):
+            difference[np.ix_(own, own)] -= rest[np.ix_(block[own] // last, block[own] // last)]
+        errors += ROUNDOFF * frobenius(difference)
         if frobenius(difference) + errors > worst:
-            worst = max(worst, norm_bound(difference, SQUARINGS) + ROUNDOFF * frobenius(difference) + errors)
+            worst = max(worst, norm_bound(difference, SQUARINGS) + errors)
     return SAFETY * worst

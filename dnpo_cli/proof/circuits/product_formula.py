@@ -114,7 +114,7 @@ def _error_inside(
 ) -> float:
     """Multiplied by dag(U_j) from the left and V_(j-1) from the right, the difference is one of two mismatches."""
     if blocks_of(bonds) is not None:
-        return error_in_blocks(bonds, _gates(bonds, last_is_odd, formula, length, clock), length)
+        return error_in_blocks(bonds, list(_gates(bonds, last_is_odd, formula, length, clock)), length)
     whole = _mismatch(bonds, last_is_odd, formula, length, clock)
     rest = Approximate(np.eye(bonds[0].states[0]), 0.0)
     if len(bonds) > 1:

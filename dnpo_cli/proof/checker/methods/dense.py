@@ -126,9 +126,15 @@ class DenseArgument(DenseRecipe):
 def sparse_matrix_of(operator: Polynomial, sites: Sequence[Site]) -> sparse.csr_array:
     algebra = operator.algebra
     assert isinstance(algebra, SpinAlgebra)
-    total = sparse.csr_array((algebra.dimension ** len(sites),) * 2, dtype=complex)
+    total, known = sparse.csr_array((algebra.dimension ** len(sites),) * 2, dtype=complex), {}
+
+    def sparse_of(matrix: np.ndarray) -> sparse.csr_array:
+        if (key := matrix.tobytes()) not in known:
+            known[key] = sparse.csr_array(matrix)
+        return known[key]
+
     for word, value in operator.terms.items():
-        factors = [sparse.csr_array([[complex(value)]]), *map(sparse.csr_array, site_factors(algebra, word, sites))]
+        factors = [sparse.csr_array([[complex(value)]]), *map(sparse_of, site_factors(algebra, word, sites))]
         total = total + reduce(lambda left, right: sparse.kron(left, right, "csr"), factors)
     return total
 
