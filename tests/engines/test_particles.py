@@ -252,3 +252,16 @@ def test_a_schedule_holds_the_exact_value(run, method, model):
         ramp["jumps"] = {"terms": [f"sqrt(3) t ({text})" for text in fixed["jumps"]["terms"]]}
     config |= {"schedule": {"segments": [ramp | {"duration": 0.5}, fixed | {"duration": 0.2}]}, "tau": 0.7}
     assert_narrow(run(config, method, 1e-3), [replace(model, tau=0.325).exact_value()], 1e-3)
+
+
+def test_the_tail_of_a_hopping_is_paid_for_in_an_odd_correlator(run):
+    """The chain is too long for a cluster to hold it."""
+    gaps = np.abs(np.subtract.outer(np.arange(40), np.arange(40))) + np.diag([np.inf] * 40)
+    changes = (
+        "lattice.size=40",
+        "hamiltonian={pairs: (dag(c0) c1 + h.c.) / r^3}",
+        "initial_state.product=empty",
+        "correlators=c20(t) dag(c21)(0)",
+    )
+    rows = run(FREE, "cluster", 0.1, *changes, "observables=[]", "tau=0.1")
+    assert_narrow(rows, parts(expm(-0.1j / gaps**3)[20, 21]), 0.1)

@@ -161,6 +161,8 @@ def test_rounding_is_paid_for(sweeps):
     chain = chain_of(spins(2, jumps=Family(sites=[[(0.7, [("Z", A)])]])))
     total = sweeps.total([Operator.number(chain.basis, 0, value) for value in (1.0, 2.0**-60)], 0)
     assert total.error.lost < 2.0**-60 <= total.error.measured
+    cancelled = sweeps.total([Operator.number(chain.basis, 0, value) for value in (1.0, 2.0**-60, -1.0)], 0)
+    assert 2.0**-60 <= cancelled.error.measured < 1e-12
     basis, ((_, part),) = chain.basis.with_weights(0, [1, 1]), chain.drives[0]
     along_z = Operator(basis, 0, 1.0, [np.eye(4)[3].reshape(1, 4, 1)])
     image = sweeps.image(lambda bond: part.bond_map(basis, bond), along_z, range(2), 1e-100)
@@ -227,7 +229,7 @@ def test_the_distance_of_a_prepared_state_is_paid_for():
 
 def test_a_steady_state_pays_for_the_rounding_of_its_generator():
     """The field is held as 0, which would give -1. It is half of the rate, which gives -1/3."""
-    generator = {"hamiltonian": {"sites": "(cos(1e-22) - 1) X0"}, "jumps": {"sites": "1e-22 Sm0"}}
+    generator = {"hamiltonian": {"sites": "(sqrt(2)^2 - 2 + 5e-45) X0"}, "jumps": {"sites": "1e-22 Sm0"}}
     config = spins(1, tau=0).config(initial_state={"steady_state_of": generator})
     lower, upper = interval_of(config, [], 0, settling=[{"steps": steps_of(10**44, 9), "rest": PLAIN}])
     assert lower <= -1 / 3 <= upper

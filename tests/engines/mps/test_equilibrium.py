@@ -157,7 +157,7 @@ def test_without_a_gap_best_says_so_and_falls_back_to_the_sdp(caplog):
     [
         ({"lattice": {"type": "chain", "size": "infinite"}}, "finite lattices"),
         ({"lattice": {"type": "square", "size": 6}}, "chains of cells"),
-        ({"jumps": {"translates": "Sm0 Sm5"}}, "cells of up to 16"),
+        ({"jumps": {"pairs": "Sm0 Sm1"}}, "cells of up to 16"),
         ({"initial_state": {"ground_state_of": {"pairs": "X0 X1 / r^3"}}}, "neighbouring cells"),
         ({"initial_state": {"ground_state_of": {"sites": "Z0"}, "sector": {"sum(Z0 Z1)": 1}}}, "single sites"),
     ],
