@@ -103,6 +103,7 @@ def test_a_sector_may_count_walls_and_have_several_keys():
     assert holds(row, 1) and row.status == "optimal"
 
 
+@pytest.mark.deep
 def test_a_sector_runs_best_by_default_and_is_part_of_the_model():
     configs = [parse_config(in_sector(sector)) for sector in ({"sum(Sz0)": 0}, {"sum(Sz0)": 1}, {"prod(Z0)": 1}, None)]
     assert [config.goal.engine for config in configs] == ["best", "best", "best", "sdp"]
