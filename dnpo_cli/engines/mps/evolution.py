@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -64,9 +65,11 @@ class Evolution:
 
     def legs(self, deadline: float = math.inf) -> Iterator[int]:
         """Yield the number of each leg at its end, until the deadline or until the state is lost."""
-        circuit, blas = self.circuit, BlasThreads(self.state.threads)
+        circuit = self.circuit
+        blas = BlasThreads(self.state.threads) if circuit.chain.algebra.dimension > 2 else None  # for large patches
         for leg in range(len(circuit.legs)):
-            with blas.for_products(max(map(max, circuit.chain.bond_states)) ** (circuit.patch + 1)):
+            states = max(map(max, circuit.chain.bond_states)) ** (circuit.patch + 1)
+            with blas.for_products(states) if blas else nullcontext():
                 for patch, count in circuit.patches(leg):
                     if clock.now() > deadline:
                         return
