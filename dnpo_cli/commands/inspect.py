@@ -33,7 +33,7 @@ def inspect(
         from dnpo_cli.output.lattice_picture import draw_lattice
         from dnpo_cli.output.plot import check_plot_path
 
-        check_plot_path(plot, (config_path,))
+        check_plot_path(plot, config.inputs)
         draw_lattice(config, plot)
     for line in report(config):
         click.echo(line)

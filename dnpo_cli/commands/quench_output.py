@@ -51,7 +51,7 @@ class QuenchOutput:
             for point, config in swept.configs.items()
         }
         if plot is not None:
-            check_plot_path(plot, (Path(swept.first.name),))
+            check_plot_path(plot, swept.first.inputs)
             if output is not None and plot.resolve() == output.resolve():
                 raise InputError(f"{plot}: the table and the plot need different files")
         self._store = TableStore(output, swept, header) if output and is_file(output) else None

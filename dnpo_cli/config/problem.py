@@ -80,8 +80,8 @@ def parse_problem(
 
 
 def _problem_config(document: Document) -> ProblemConfig:
-    if "lattice" in document.tree:
-        raise document.error(("lattice",), "this is a quench config; run it with dnpo quench")
+    for key in document.tree.keys() & {"lattice", "circuit"}:
+        raise document.error((key,), "this is a quench config; run it with dnpo quench")
     file = document.validated(ProblemFile)
     goals = [goal for goal in _GOALS if getattr(file, goal) is not None]
     if len(goals) != 1:

@@ -84,6 +84,12 @@ class QuenchConfig:
     """The rows of `correlators` and `derived`, or spectra."""
     axis: Literal["tau", "omega"] = "tau"
     """What `times` are."""
+    circuit_path: Path | None = field(default=None, compare=False)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that it was read from."""
+        return (Path(self.name),) if self.circuit_path is None else (Path(self.name), self.circuit_path)
 
     @property
     def rows(self) -> tuple[Observable | Compound, ...]:

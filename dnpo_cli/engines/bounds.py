@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from dnpo_cli.model.quench import Level
 from dnpo_cli.proof.arguments import Argument
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 
 SLACK = 1 + Fraction(1, 2**16)
 """Errors are stated this much too large. It covers their own rounding, and lets the checker's replay stay inside."""
@@ -40,6 +41,13 @@ class Bound:
     @property
     def width(self) -> float:
         return float(self.upper - self.lower)
+
+
+def widened(interval: Interval, share: float, least: float = 0) -> Interval:
+    """Add a share of its width and a little more on each side, as room for the checker's last digits."""
+    lower, upper = interval
+    room = Fraction(share) * (upper - lower) + Fraction(least)
+    return lower - room, upper + room
 
 
 @dataclass(frozen=True)

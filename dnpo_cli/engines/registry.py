@@ -31,6 +31,8 @@ class EngineEntry(NamedTuple):
     """The kinds of quantity that it bounds."""
     takes_fermions: bool = True
     """Otherwise it gets the `spin_image` of a model that has them."""
+    is_for_circuits: bool = False
+    """Otherwise it is for Hamiltonians."""
 
     def objection(self, quench: Quench, quantity: Quantity) -> str | None:
         if self.takes_fermions or not quench.has_fermions:
@@ -54,9 +56,11 @@ class EngineEntry(NamedTuple):
         return self.takes_fermions or not quench.has_fermions or why_no_image(quench, batch.operators) is None
 
     def load(self) -> type[Engine]:
-        return getattr(import_module(f"dnpo_cli.engines.{self.folder}.engine"), f"{self.folder.title()}Engine")
+        module = import_module(f"dnpo_cli.engines.{self.folder}.engine")
+        return getattr(module, f"{self.folder.title().replace('_', '')}Engine")
 
 
+_ALL_KINDS = (Polynomial, Correlator, StateFunction)
 ENGINES = {
     "sdp": EngineEntry("sdp", "sdp", Sharing.ROW, takes_fermions=False),
     "propagation": EngineEntry("pauli", "propagation", Sharing.OBSERVABLE, takes_fermions=False),
@@ -69,8 +73,13 @@ ENGINES = {
     "vectors": EngineEntry("vectors", "cluster", Sharing.TABLE, (Correlator, StateFunction)),
     "overlap": EngineEntry("overlap", "mps", Sharing.TABLE, (Correlator,)),
     "lindblad": EngineEntry("lindblad", "mps", Sharing.OBSERVABLE, (Polynomial, Correlator)),
+    "gate_vector": EngineEntry("gate_vector", "cluster", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True),
+    "gate_train": EngineEntry("gate_train", "mps", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True),
+    "gate_words": EngineEntry("gate_words", "propagation", Sharing.OBSERVABLE, _ALL_KINDS[:2], is_for_circuits=True),
+    "gate_network": EngineEntry("gate_network", "propagation", Sharing.ROW, is_for_circuits=True),
 }
 
 
-def engines_of(method: str, kind: type = Polynomial) -> list[str]:
-    return [name for name, entry in ENGINES.items() if method in (BEST, entry.method) and kind in entry.kinds]
+def engines_of(quench: Quench, method: str, kind: type = Polynomial) -> list[str]:
+    fitting = {name: entry for name, entry in ENGINES.items() if entry.is_for_circuits == quench.is_circuit}
+    return [name for name, entry in fitting.items() if method in (BEST, entry.method) and kind in entry.kinds]

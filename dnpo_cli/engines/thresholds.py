@@ -42,11 +42,13 @@ class Option:
 class Thresholds:
     width_power, word_power = Power(0.01, 0.01, 1), Power(-0.3, -math.inf, -0.3)
     """Of the threshold. The time goes as the number of words."""
+    first_thresholds, seconds_per_word = (FIRST_THRESHOLD, SECOND_THRESHOLD), SECONDS_PER_WORD
     openings, most_growth = 2, 8
     """So many runs come before any forecast. Then each may take so many times as long as the last."""
 
     def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+        self.batch, self._sizes = batch, batch.sizes
+        """By row, what thresholds are relative to."""
         self._widths, self._words = (PowerLaw(len(batch.times), own) for own in (self.width_power, self.word_power))
         self._runs, self._seconds, self._least_seconds = np.zeros((3, len(batch.times)))
         """By row: its runs, the time that the last took to reach it, and what a further one needs at least."""
@@ -69,7 +71,7 @@ class Thresholds:
 
     def _opening(self, rows: np.ndarray) -> Option:
         last = rows[-1]
-        threshold = self.batch.sizes[last] * (SECOND_THRESHOLD if self._runs[rows].min() else FIRST_THRESHOLD)
+        threshold = self._sizes[last] * self.first_thresholds[1 if self._runs[rows].min() else 0]
         seconds = max(FIRST_SECONDS, 3 * self._seconds[last], self._least_seconds[last])
         return Option(rows, threshold, seconds, np.full(len(rows), np.inf), seconds)
 
@@ -80,7 +82,7 @@ class Thresholds:
         shortfall = np.log(2 * law.values[rows] / targets) / law.powers[rows]
         wanted = max(math.log(LEAST_STEP), (shortfall + np.log(law.knobs[last] / law.knobs[rows])).max())
         affordable = math.log(at_hand / self._seconds[last]) / growth
-        descent = min(wanted, affordable, math.log(law.knobs[last] / (LAST_THRESHOLD * self.batch.sizes[last])))
+        descent = min(wanted, affordable, math.log(law.knobs[last] / (LAST_THRESHOLD * self._sizes[last])))
         if descent < math.log(LEAST_STEP) or self._least_seconds[last] > at_hand:
             return None
         stride = math.log(self.most_growth) / growth
@@ -111,7 +113,7 @@ class Thresholds:
     def record(self, row: int, threshold: float, width: float, words: int, started: float, can_improve: bool) -> None:
         self._widths.record(row, threshold, width)
         self._words.record(row, threshold, words)
-        self._seconds[row] = FIRST_SECONDS + min(clock.now() - started, SECONDS_PER_WORD * words)
+        self._seconds[row] = FIRST_SECONDS + min(clock.now() - started, self.seconds_per_word * words)
         self._runs[row] += 1
         if not can_improve:
             self._least_seconds[row] = np.inf

@@ -14,6 +14,7 @@ from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.model.distances import span
 from dnpo_cli.model.fingerprint import LATER_FIELD
+from dnpo_cli.model.gates.circuit import GateCircuit
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import Grid, Lattice
 from dnpo_cli.model.operator_sum import Period, common_period
@@ -34,7 +35,7 @@ class Quench:
 
     lattice: Lattice
     algebra: SpinAlgebra
-    generator: Generator | Schedule
+    generator: Generator | Schedule | GateCircuit
     state: InitialState
     stated_kinds: SiteKinds | None = field(default=None, metadata=LATER_FIELD)
     """None for equal spins."""
@@ -49,10 +50,26 @@ class Quench:
 
     @property
     def is_driven(self) -> bool:
-        return not self.schedule.is_constant
+        return self.is_circuit or not self.schedule.is_constant
+
+    @property
+    def is_circuit(self) -> bool:
+        return isinstance(self.generator, GateCircuit)
+
+    @property
+    def circuit(self) -> GateCircuit:
+        if not isinstance(self.generator, GateCircuit):
+            raise ValueError("its method needs a circuit")
+        return self.generator
+
+    @property
+    def has_jumps(self) -> bool:
+        return not self.is_circuit and self.schedule.has_jumps
 
     @cached_property
     def schedule(self) -> Schedule:
+        if isinstance(self.generator, GateCircuit):
+            raise ValueError("its method needs a Hamiltonian, and not a circuit")
         return self.generator if isinstance(self.generator, Schedule) else Schedule.of(self.generator)
 
     def near(self, sites: Collection[Site], reach: int | None) -> LocalSchedule:
@@ -61,7 +78,7 @@ class Quench:
     @property
     def fixed_generator(self) -> Generator:
         """For whatever takes the generator to be the same at all times."""
-        if isinstance(self.generator, Schedule):
+        if not isinstance(self.generator, Generator):
             raise ValueError("its method needs a generator that does not depend on time")
         return self.generator
 
@@ -89,7 +106,7 @@ class Quench:
     @property
     def stays_pure(self) -> bool:
         """Whether it is one state vector at all times."""
-        return isinstance(self.state, ProductState) and self.state.is_pure and not self.schedule.has_jumps
+        return isinstance(self.state, ProductState) and self.state.is_pure and not self.has_jumps
 
     @cached_property
     def starts_maximally_mixed(self) -> bool:
@@ -107,7 +124,7 @@ class Quench:
 
     def with_reach(self, reach: int | None) -> Quench:
         """Return the same quench, in which pairs are listed up to about this distance. None changes nothing."""
-        if reach is None or not self.has_pairs:
+        if reach is None or not self.has_pairs or isinstance(self.generator, GateCircuit):
             return self
         state = self.state.with_reach(reach) if isinstance(self.state, StateSet) else self.state
         return replace(self, generator=self.generator.with_reach(reach), state=state)

@@ -66,7 +66,7 @@ class TableStore(Table):
 
     def __init__(self, path: Path, swept: SweptConfigs, header: bool = True) -> None:
         for target in (path, record_path(path)):
-            check_writable(target, inputs=(Path(swept.first.name),))
+            check_writable(target, swept.first.inputs)
         self.path = path
         self.cells: dict[RowKey, list[str]] = {}
         self._lines: dict[RowKey, str] = {}

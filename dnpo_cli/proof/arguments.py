@@ -114,6 +114,8 @@ class Argument(Record):
     """The kinds of quantity that it can bound."""
     takes_fermions: ClassVar[bool] = False
     """Otherwise it gets the `spin_image` of a model that has them."""
+    is_for_circuits: ClassVar[bool] = False
+    """Otherwise it is for Hamiltonians."""
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         """Follow the recipe once, and return what it proves for each question."""

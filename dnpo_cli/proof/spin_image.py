@@ -147,11 +147,12 @@ class _Same:
 
 @lru_cache(maxsize=8)
 def _image(same: _Same) -> Quench | str:
-    quench, state, generator = same.quench, same.quench.state, same.quench.generator
+    quench, state = same.quench, same.quench.state
     try:
         if isinstance(state, StateSet):
             state = replace(state, conditions=tuple(_condition_image(quench.lattice, own) for own in state.conditions))
-        generator = _schedule_image(generator) if isinstance(generator, Schedule) else _generator_image(generator)
+        is_schedule = isinstance(quench.generator, Schedule)
+        generator = _schedule_image(quench.schedule) if is_schedule else _generator_image(quench.fixed_generator)
     except NoSpinImage as error:
         return str(error)
     return replace(quench, algebra=spin_algebra(quench.algebra.dimension), generator=generator, state=state)

@@ -72,7 +72,7 @@ def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[O
     """A method that was named has to cover every observable. Under `best`, one is enough."""
     reasons = {
         name: [ENGINES[name].objection(config.quench, found.unit) for found in observables]
-        for name in engines_of(goal.engine)
+        for name in engines_of(config.quench, goal.engine)
     }
     for own in zip(*reasons.values(), strict=True):
         if all(own):
@@ -81,7 +81,8 @@ def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[O
                 lines = (f"  {name}: {reason}" for name, reason in zip(reasons, own, strict=True) if reason in telling)
                 raise InputError("\n".join([f"{config.name}: no engine serves this model", *lines]))
             reason = telling[0] if config.quench.stays_pure else telling[-1]
-            others = BEST if goal.engine == DEFAULT or config.quench.has_fermions else f"{DEFAULT} or {BEST}"
+            has_no_sdp = goal.engine == DEFAULT or config.quench.has_fermions or config.quench.is_circuit
+            others = BEST if has_no_sdp else f"{DEFAULT} or {BEST}"
             raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {others}")
     applying = [name for name, own in reasons.items() if not (own and all(own))]
     if goal.engine == BEST and len(applying) == 1:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
+from itertools import starmap
 
 from dnpo_cli import clock
 from dnpo_cli.config.methods import BEST, METHODS
@@ -20,6 +21,7 @@ from dnpo_cli.model.quench import Observable, width_text
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.proof.spin_image import why_no_image
+from dnpo_cli.runs.circuit_facts import circuit_facts, cone_facts
 from dnpo_cli.runs.serving import methods_for
 from dnpo_cli.runs.workers.resources import usable_bytes
 from dnpo_cli.solvers.sdp import Sdp
@@ -30,8 +32,11 @@ PLANNING_SECONDS = 20.0
 
 def report(config: QuenchConfig) -> Iterator[str]:
     quench, times = config.quench, config.times
-    yield _line("lattice", f"{quench.lattice.describe()}, {quench.kinds.describe()}")
-    yield from _schedule_lines(quench.schedule)
+    if quench.is_circuit:
+        yield from starmap(_line, circuit_facts(quench.circuit))
+    else:
+        yield _line("lattice", f"{quench.lattice.describe()}, {quench.kinds.describe()}")
+        yield from _schedule_lines(quench.schedule)
     yield _line("initial state", quench.describe_start())
     if isinstance(quench.state, StateSet) and quench.lattice.site_count is None:
         yield _line("", "states with a longer period are left out; initial_state.period takes them in")
@@ -41,7 +46,8 @@ def report(config: QuenchConfig) -> Iterator[str]:
     yield _line("tau", f"{times[0]}" if len(times) == 1 else f"{len(times)} times from {times[0]} to {times[-1]}")
     width = "" if config.goal.width is None else f", to a width of {config.goal.width:g}"
     yield _line("method", config.goal.engine + width)
-    yield _line("solver", config.solver.name)
+    if not quench.is_circuit:
+        yield _line("solver", config.solver.name)
     hidden: set[str] = set()
     for labels in config.profiles:
         yield _line(
@@ -52,10 +58,16 @@ def report(config: QuenchConfig) -> Iterator[str]:
         if observable.label not in hidden:
             yield ""
             yield _line("observable", observable.label[:80])
-            yield from _relaxation_lines(config, observable)
+            if quench.is_circuit:
+                yield from starmap(_line, cone_facts(quench.circuit, [observable.unit], int(times[-1])))
+            else:
+                yield from _relaxation_lines(config, observable)
     for compound in (own for own in config.compounds if own.label not in hidden):
         yield ""
         yield _line("row", f"{compound.label[:40]}: {' '.join(compound.text.split())[:80]}")
+        if quench.is_circuit:
+            quantities = [leaf.quantity for leaf in compound.leaves(times[-1])]
+            yield from starmap(_line, cone_facts(quench.circuit, quantities, int(times[-1])))
         usable = [set(methods_for(quench, leaf.quantity)) for leaf in compound.leaves(times[-1])]
         yield _line(
             "methods",
@@ -164,6 +176,8 @@ def _part_sdp(config: QuenchConfig, part: Part, tau: Fraction, sign: int) -> tup
 def single_sdp(config: QuenchConfig, label: str | None, sign: int) -> tuple[str, Sdp, float, float]:
     """Return the label, and the program for sign * <observable> with the scale and offset of its objective."""
     observables = {observable.label: observable for observable in config.observables}
+    if config.quench.is_circuit:
+        raise InputError(f"{config.name}: circuit: the SDP takes a Hamiltonian, so a circuit has none to export")
     if not observables:
         raise InputError(f"{config.name}: observables: only an observable has an SDP, and this config lists none")
     if len(config.times) != 1:

@@ -224,7 +224,7 @@ class _Refinement:
         assignment, lines = self.assignment, []
         limits = {"seconds": assignment.goal.seconds, "memory": bytes_text(assignment.memory)}
         unit = assignment.rows[row].observable.unit
-        for name in engines_of(assignment.goal.engine, type(unit)):
+        for name in engines_of(assignment.config.quench, assignment.goal.engine, type(unit)):
             reason = ENGINES[name].objection(assignment.config.quench, unit)
             if not isinstance(reason, Deferral):
                 setback = self.setbacks[self.names.index(name), row] if name in self.names else NO_IMAGE

@@ -21,7 +21,7 @@ from dnpo_cli.model.states.product import ProductState, mixed_site, pure_site
 
 
 def _objections(quench: Quench, method: str, quantity: Quantity) -> dict[str, str | None]:
-    found = {name: ENGINES[name].objection(quench, quantity) for name in engines_of(method, type(quantity))}
+    found = {name: ENGINES[name].objection(quench, quantity) for name in engines_of(quench, method, type(quantity))}
     return {name: reason for name, reason in found.items() if not isinstance(reason, Deferral)}
 
 
@@ -49,10 +49,12 @@ def _refusal(quench: Quench, method: str, quantity: Quantity, label: str) -> str
         cause = reasons[-1] if reasons else f"it covers no {kind}"
         return f"--method {method} does not apply to {label}: {cause}; use {' or '.join([*others, BEST])}"
     by_method = {ENGINES[name].method: reason for name, reason in _objections(quench, BEST, quantity).items()}
-    if isinstance(quantity, Correlator) and quench.schedule.has_jumps:
+    if isinstance(quantity, Correlator) and quench.has_jumps:
         by_method["cluster"] = _objections(quench, BEST, quantity)["dense"]
-    nearest = next((text for text, changed in _neighbours(quench) if methods_for(changed, quantity)), None)
     lines = [f"  {name}: {reason}" for name, reason in by_method.items()]
+    if quench.is_circuit:
+        return "\n".join([f"no engine serves {label} in this circuit", *lines])
+    nearest = next((text for text, changed in _neighbours(quench) if methods_for(changed, quantity)), None)
     advice = nearest or "fewer sites, or a finite lattice of up to 12 spins 1/2"
     return "\n".join([f"no engine serves {label} in this model", *lines, f"the nearest that works: {advice}"])
 

@@ -8,10 +8,11 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
+from dnpo_cli.config.methods import BEST, DEFAULT
 from dnpo_cli.config.quench.load import parse_config
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.errors import RunFailed
+from dnpo_cli.errors import InputError, RunFailed
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.batches import Batches
 from dnpo_cli.runs.compounds import Compounds
@@ -69,6 +70,8 @@ class Sweep:
         for point, rows in parts:
             config = swept.configs[point]
             goal = config.goal.overridden(flags.method, flags.width, flags.time_limit)
+            if config.quench.is_circuit and goal.engine == DEFAULT:
+                raise InputError(f"{config.name}: --method {DEFAULT} does not apply to a circuit; use {BEST}")
             work: Work
             if not isinstance(rows[0].observable, Observable):
                 work = Compounds(config, goal, rows, machine, keep_proofs)

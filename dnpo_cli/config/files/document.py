@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, get_args
 
@@ -69,10 +69,14 @@ class Document:
     lines: dict[KeyPath, int] = field(default_factory=dict)
     options: dict[KeyPath, str] = field(default_factory=dict)
     """The command-line option that replaced each key."""
+    folder: Path = Path()
+    """Paths in it start from here."""
+    circuit_path: Path | None = None
+    """The file whose text has replaced its name under `circuit`."""
 
     @classmethod
     def read(cls, path: Path) -> Document:
-        return cls.parse(read_text(path), str(path))
+        return replace(cls.parse(read_text(path), str(path)), folder=path.parent)
 
     @classmethod
     def parse(cls, text: str, name: str) -> Document:

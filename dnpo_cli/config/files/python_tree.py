@@ -11,6 +11,7 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.foreign_circuits import circuit_text, is_qiskit_circuit
 from dnpo_cli.config.files.foreign_operators import fermion_terms, pauli_terms
 from dnpo_cli.config.files.text import plain
 from dnpo_cli.config.files.yaml_tree import MAX_DEPTH, MAX_VALUES, KeyPath
@@ -67,6 +68,8 @@ class _Converter:
         with self._document.at(*path):
             if (text := _plain_text(value)) is not None:
                 return text
+            if is_qiskit_circuit(value):
+                return circuit_text(value)
             if (text := _operator_text(value)) is not None:  # a whole Hamiltonian has its real sites
                 is_whole = str(path[-1]).lower() in _HAMILTONIANS and str(path[0]).lower() != "observables"
                 return {"terms": text} if is_whole else text

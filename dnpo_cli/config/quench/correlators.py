@@ -171,7 +171,7 @@ def _joined(left: Factor, right: Factor) -> Factor | None:
 
 
 def _term(quench: Quench, factors: Product, is_imaginary: bool) -> Term:
-    if quench.schedule.has_jumps and sum(factor.is_evolved for factor in factors) > 1:
+    if quench.has_jumps and sum(factor.is_evolved for factor in factors) > 1:
         raise InputError("it is out of time order, and with jumps the quantum regression rule gives that no value")
     for factor in factors:
         check_one_parity([factor.operator], "a factor")
@@ -204,7 +204,7 @@ def _without_traces(quench: Quench, factors: Product) -> Product:
     times, sums = {factor.is_evolved for factor in factors}, [factor for factor in factors if factor.summed]
     if len(factors) != 2 or len(times) != 2 or len(sums) != 1:
         raise InputError("on an infinite lattice, a sum goes with one factor at the other time, as in sum(Z0)(t) Z0(0)")
-    if not quench.starts_maximally_mixed or quench.schedule.has_jumps:
+    if not quench.starts_maximally_mixed or quench.has_jumps:
         raise InputError(
             "on an infinite lattice, a sum needs product: mixed and no jumps; use a profile, or a finite lattice"
         )

@@ -63,7 +63,7 @@ def _quantity(reader: OperatorReader, quench: Quench, found: re.Match[str], path
         return StateFunction("entropy" if found["name"] == "entropy" else "purity", tuple(sites))
     if (quench.lattice.site_count or MAX_SITES + 1) > MAX_SITES:
         raise InputError(f"echo needs a finite lattice, of up to {MAX_SITES:,} sites")
-    if quench.schedule.has_jumps or not (quench.stays_pure or isinstance(only_condition(quench), GroundStates)):
+    if quench.has_jumps or not (quench.stays_pure or isinstance(only_condition(quench), GroundStates)):
         raise InputError("echo needs a pure state: a pure product or a ground state, without jumps")
     return StateFunction("echo", tuple(sorted(quench.lattice.sites())))
 

@@ -9,6 +9,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
 from dnpo_cli.config.methods import BEST, METHODS
+from dnpo_cli.config.quench.circuit import whole_passes, with_circuit_text
 from dnpo_cli.config.quench.correlators import check_at_start
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.quench.model import read_quench
@@ -43,7 +44,8 @@ def parse_config(
 ) -> QuenchConfig:
     """Like `load_config`, for YAML held in a string, or for a dict with the same keys.
 
-    In a dict, a list may be a NumPy array, and an expression an operator of Qiskit, OpenFermion or PennyLane.
+    In a dict, a list may be a NumPy array, an expression an operator of Qiskit, OpenFermion or PennyLane, and
+    `circuit` a `QuantumCircuit`.
     """
     return quench_config(with_options(document_of(text, "config"), overrides, solver), tau)
 
@@ -71,20 +73,24 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         document.replace(["tau"], written, "--tau")
     if "operators" in document.tree:
         raise document.error(("operators",), "this is a general problem; run it with dnpo solve")
-    file = document.validated(QuenchFile)
+    file = with_circuit_text(document, document.validated(QuenchFile))
     quench, reader = read_quench(document, file)
     rows = read_rows(reader, quench, file)
     parameters = reader.parameters
     with document.at("tau"):
-        if file.tau is None:
+        if quench.is_circuit:
+            times = whole_passes(quench.circuit, read_times("1" if file.tau is None else file.tau, parameters))
+        elif file.tau is None:
             raise InputError("this key is missing; give the times here or with --tau")
-        times = times_within(quench.schedule, read_times(file.tau, parameters))
+        else:
+            times = times_within(quench.schedule, read_times(file.tau, parameters))
         for formula in () if times[0] else rows.formulas.values():
             check_at_start(formula)
-    if any(times) and file.hamiltonian is None and file.jumps is None and file.schedule is None:
+    if any(times) and all(own is None for own in (file.hamiltonian, file.jumps, file.schedule, file.circuit)):
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
     hierarchy, goal = file.hierarchy or HierarchySection(), _read_goal(document, file, parameters)
-    is_beyond_sdp = quench.has_sector or not all(formula.is_of_expectations for formula in rows.formulas.values())
+    is_linear = all(formula.is_of_expectations for formula in rows.formulas.values())
+    is_beyond_sdp = quench.has_sector or quench.is_circuit or not is_linear
     if quench.has_fermions and not is_beyond_sdp:
         atoms = [atom.quantity for formula in rows.formulas.values() for atom in formula.atoms]
         operators = [own.operator for own in rows.observables.values()] + [
@@ -104,6 +110,7 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         replace(goal, method=goal.method or BEST) if is_beyond_sdp else goal,
         tuple(rows.profiles),
         tuple(rows.formulas.values()),
+        circuit_path=document.circuit_path,
     )
 
 

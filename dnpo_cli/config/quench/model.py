@@ -3,6 +3,7 @@
 from math import prod
 
 from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.quench.circuit import read_circuit_model
 from dnpo_cli.config.quench.lattice import read_lattice
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.positions import WithPositions
@@ -18,6 +19,10 @@ from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 def read_quench(document: Document, file: QuenchFile, neel_by_index: bool = False) -> tuple[Quench, OperatorReader]:
     """Return the quench, and the reader for its observables."""
     parameters = read_parameters(document, file.parameters, OPERATOR_NAME)
+    if file.circuit is not None:
+        return read_circuit_model(document, file, parameters)
+    if file.lattice is None or file.initial_state is None:
+        raise document.error(("lattice" if file.lattice is None else "initial_state",), "this key is missing")
     lattice = read_lattice(document, file.lattice, parameters)
     kinds, parameters = read_kinds(document, file.lattice, lattice, parameters), WithPositions(parameters, lattice)
     reader = OperatorReader(lattice, kinds, parameters, document=document, neel_by_index=neel_by_index)

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from dnpo_cli.config.files.document import Section
 from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, short_for
 
-MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "schedule", "initial_state")
+MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "schedule", "circuit", "initial_state")
 """Those that say what the system is."""
 
 
@@ -90,9 +90,10 @@ class HierarchySection(Section):
 
 class QuenchFile(LindbladSection):
     parameters: dict[str, Any] = Field(default_factory=dict)
-    lattice: LatticeSection
+    lattice: LatticeSection | None = None
     schedule: ScheduleSection | None = None
-    initial_state: StateSection
+    circuit: str | None = None
+    initial_state: StateSection | None = None
     observables: Any = None
     correlators: Any = None
     derived: Any = None

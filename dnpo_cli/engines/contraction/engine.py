@@ -19,9 +19,8 @@ from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.pauli.engine import PauliEngine
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
-from dnpo_cli.proof.checker.methods.contraction import ContractionArgument
+from dnpo_cli.proof.checker.methods.contraction import Contraction, ContractionArgument
 from dnpo_cli.proof.circuits.pauli_layers import Layers
-from dnpo_cli.proof.circuits.pauli_networks import Network
 
 MOST_WORDS, SECONDS_PER_WORD = 2_000, 0.02
 SEARCH_SHARE = 0.25
@@ -45,7 +44,13 @@ class _Row:
         return sum(search.seconds for search in self.searches)
 
 
+def size_objection(operator: Polynomial) -> str | None:
+    return "the observable has too many terms" if len(operator.terms) > MOST_WORDS else None
+
+
 class ContractionEngine:
+    argument: type[Contraction] = ContractionArgument
+
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         if reason := PauliEngine.objection(quench, operator):
@@ -53,10 +58,10 @@ class ContractionEngine:
         sites = sites_of(operator.terms)[:1]
         if not quench.is_driven or not Layers(quench).are_all_layers(sites):
             return "it covers schedules of commuting terms only"
-        return "the observable has too many terms" if len(operator.terms) > MOST_WORDS else None
+        return size_objection(operator)
 
     def __init__(self, batch: Batch[Polynomial]) -> None:
-        self.batch, self._layers = batch, Layers(batch.config.quench)
+        self.batch, self._network_of = batch, self.argument.networks(batch.config.quench)
         self._words = [sorted(batch.operators[number].terms) for number in batch.operator_of]
         self._rows = [_Row(tried_with=math.inf if len(words) > MOST_WORDS else 0) for words in self._words]
 
@@ -84,11 +89,11 @@ class ContractionEngine:
         return Run(np.array([row]), SECONDS_PER_WORD * len(self._words[row]), partial(self._run, row))
 
     def _search(self, row: int, deadline: float) -> None:
-        own, at_hand, quench = self._rows[row], deadline - clock.now(), self.batch.config.quench
+        own, at_hand = self._rows[row], deadline - clock.now()
         for word in self._words[row][len(own.searches) :]:
             if clock.now() > deadline or own.seconds > OUT_OF_REACH**2 * at_hand:
                 return
-            own.searches.append(Search(Network(quench, self._layers, word, self.batch.times[row])))
+            own.searches.append(Search(self._network_of(word, self.batch.times[row])))
         while own.searched < SEARCH_SHARE * (min(own.seconds, at_hand) if self._fits(row, at_hand) else at_hand):
             if clock.now() > deadline or (own.searched > LEAST_SEARCH_SECONDS and own.seconds > OUT_OF_REACH * at_hand):
                 return
@@ -116,7 +121,7 @@ class ContractionEngine:
                 return
             coefficient = Fraction(operator.terms[word].real)
             total, radius = total + coefficient * Fraction(result[0]), radius + abs(coefficient) * Fraction(result[1])
-        argument = ContractionArgument(orders=[search.order for search in own.searches])
+        argument = self.argument.model_validate({"orders": [search.order for search in own.searches]})
         self._rows[row] = _Row(tried_with=math.inf)
         lower, upper = total - ROOM * radius, total + ROOM * radius
         yield [(row, Bound(lower, upper, "propagation", argument=argument if self.batch.keep_proofs else None))]

@@ -7,7 +7,7 @@ import random
 from opt_einsum import RandomGreedy
 from opt_einsum.paths import linear_to_ssa
 
-from dnpo_cli.proof.circuits.pauli_networks import Cost, Network
+from dnpo_cli.proof.circuits.contraction import Cost, TensorNetwork
 
 PRODUCTS_PER_SECOND = 3e9
 """Counting both contractions of a network."""
@@ -17,7 +17,7 @@ REPEATS = 4
 class Search:
     """It starts from the greedy order."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: TensorNetwork) -> None:
         self.network, self._optimizer = network, RandomGreedy(max_repeats=1)
         self.order: list[tuple[int, int]] = []
         self.cost = Cost(float("inf"), float("inf"))

@@ -68,7 +68,7 @@ Reader = Callable[[list[Any]], list[tuple[Interval, float]]]
 class MpsEngine:
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
-        if (reason := _reading_objection(quench, quantity)) is not None:
+        if (reason := reading_objection(quench, quantity)) is not None:
             return reason
         if quench.schedule.has_jumps:
             reason = "with jumps it evolves the observable, and not the state"
@@ -202,7 +202,7 @@ class MpsEngine:
             _correct(self._corrections, plan, run)
 
 
-def _reading_objection(quench: Quench, quantity: Quantity) -> str | None:
+def reading_objection(quench: Quench, quantity: Quantity) -> str | None:
     is_operator = not quench.stays_pure and not isinstance(only_condition(quench), GroundStates)
     sites = len(quantity.sites) if is_operator and isinstance(quantity, StateFunction) else 0
     if quench.algebra.dimension ** min(sites, 99) > MOST_MIXED_STATES:

@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.interface import RowBounds
 from dnpo_cli.engines.mps.engine import MpsEngine, Reader, sensitivity_of
 from dnpo_cli.engines.mps.evolution import Evolution
@@ -38,7 +39,7 @@ MOST_HALVED = 4
 """In halves each operator at the time t has a bra of its own. With more, as in a profile, one ket goes all the way."""
 SUMMED_WEIGHT = 12
 """About the root of the crowding of a window."""
-ROOM = Fraction(1, 200)
+ROOM = 1 / 200
 """Of the width, on each side, for the checker's last digits."""
 
 log = logging.getLogger("dnpo")
@@ -133,8 +134,8 @@ class _Evolution(Evolution):
         worst = max(trains, key=lambda own: own.distance)
         assert isinstance(worst, Train)
         self.state = worst
-        widened = [(lower - ROOM * (upper - lower), upper + ROOM * (upper - lower)) for lower, upper in found]
-        return [(own, sensitivity_of(own, self.errors().distance)) for own in widened]
+        found = [widened(own, ROOM) for own in found]
+        return [(own, sensitivity_of(own, self.errors().distance)) for own in found]
 
     def argument(self, **origin: Any) -> Argument:
         return OverlapArgument(**self.recipe(self._is_exactly_split), picture=self._picture, **origin)

@@ -117,6 +117,9 @@ class Checker:
         is_answered = all(isinstance(question.observable, argument.answers) for question in questions)
         require(is_answered, f"the method {argument.method} does not bound this kind of quantity")
         quench = statements[0].quench
+        require(
+            argument.is_for_circuits == quench.is_circuit, f"the method {argument.method} is for another kind of model"
+        )
         if quench.has_fermions and not argument.takes_fermions:
             operators = [question.observable for question in questions]
             require(

@@ -23,7 +23,7 @@ from dnpo_cli.proof.arithmetic.matrices import frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.arithmetic.singular import RowBasis, leading_rows
 from dnpo_cli.proof.arithmetic.word_matrices import word_matrix
-from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.cells import Cells
 from dnpo_cli.proof.circuits.numbers import in_definite_words
 from dnpo_cli.proof.circuits.trains import AnyTrain, Start
 from dnpo_cli.proof.states.equilibrium_chain import real_if_so
@@ -41,7 +41,7 @@ class Image(NamedTuple):
     error: float
 
 
-def _by_last_cell(chain: Chain, operator: Polynomial) -> dict[int, list[tuple[Beginning, complex]]]:
+def _by_last_cell(chain: Cells, operator: Polynomial) -> dict[int, list[tuple[Beginning, complex]]]:
     found: dict[int, list[tuple[Beginning, complex]]] = {}
     size = operator.one_norm()
 
@@ -57,7 +57,7 @@ def _by_last_cell(chain: Chain, operator: Polynomial) -> dict[int, list[tuple[Be
     return found
 
 
-def applied(train: AnyTrain, like: Start, chain: Chain, operator: Polynomial) -> Image:
+def applied(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) -> Image:
     """`like` has the cells and the charges of the train. This moves its centre, so ask for its distance afterwards."""
     operator = with_strings(in_definite_words(operator)[0], list(chain.cell_of))
     assert isinstance(operator.algebra, SpinAlgebra)

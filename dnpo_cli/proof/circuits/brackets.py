@@ -19,7 +19,7 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.cells import Cells
 from dnpo_cli.proof.circuits.trains import AnyTrain
 
 MAX_ERROR, GROWTH = 0.02, 1.1
@@ -40,7 +40,7 @@ class Side(NamedTuple):
 
 
 class Bracket:
-    def __init__(self, chain: Chain, bra: Side, ket: Side) -> None:
+    def __init__(self, chain: Cells, bra: Side, ket: Side) -> None:
         self._chain, self._ket, self._conjugate = chain, ket.tensors, bra.conjugate().tensors
         self._lefts, self._rights, self._word = [np.ones((1, 1))], [np.ones((1, 1))], cache(self._between_words)
         self.states = ket.tensors[-1].shape[2]

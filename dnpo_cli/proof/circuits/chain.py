@@ -10,13 +10,12 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property, partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 
 import numpy as np
 
 from dnpo_cli.algebra.exact import HALF
-from dnpo_cli.algebra.fermions import Line
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.signals import STEADY, Waveform
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
@@ -27,10 +26,10 @@ from dnpo_cli.model.schedule import Drive
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.arithmetic.word_matrices import word_matrix
 from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
 from dnpo_cli.proof.boundary.spread import Support, overlapping_pairs, term_of
 from dnpo_cli.proof.circuits.bonds import Bond, bond_between
+from dnpo_cli.proof.circuits.cells import Cells
 from dnpo_cli.proof.circuits.numbers import conserved_numbers
 from dnpo_cli.proof.circuits.trains import Charges, Start
 from dnpo_cli.proof.states.site_roots import site_root
@@ -69,22 +68,19 @@ class ChainSegment:
         return not any(clash for *_, clash in overlapping_pairs(terms, near_count))
 
 
-class Chain:
+class Chain(Cells):
     def __init__(self, quench: Quench, cells: Sequence[Sequence[Site]], reach: int | None = None) -> None:
         """`reach` is as for `Quench.with_reach`."""
         self.reach, self._kinds = reach, quench.kinds
-        self.algebra, self.cells = quench.algebra, [tuple(cell) for cell in cells]
+        super().__init__(quench.algebra, cells)
         require(len(cells) > 1, "a chain needs two cells, of which one may be empty")
         require(all(self.algebra.dimension ** len(cell) <= MAX_CELL_STATES for cell in cells), "a cell is too large")
-        self.cell_of = {site: number for number, cell in enumerate(cells) for site in cell}
-        self._line = Line(self.algebra, list(self.cell_of))
         self.local, self.is_driven = quench.near(self.cell_of, reach), quench.is_driven
         self.bonds_of: dict[Support, list[int]] = {}
         """For each term inside the window, the bonds that hold it."""
         self.segments = list(map(self._segment, self.local.drives))
         self.bond_states = [bond.states for bond in self.segments[0].bonds]
         self.has_far_terms = any(segment.far for segment in self.segments)
-        self.factors = cache(self._factors)
 
     def _segment(self, drives: Sequence[Drive[LocalGenerator]]) -> ChainSegment:
         segment = ChainSegment([], [], {})
@@ -135,12 +131,3 @@ class Chain:
 
     def cone(self, observables: Sequence[Watched], horizon: Fraction) -> Cone:
         return cone_of(self.local, observables, horizon, for_circuit=True)
-
-    def _factors(self, word: Word) -> tuple[int, list[np.ndarray]]:
-        """Return the first cell that a word acts on, and its matrix on each cell from there to its last."""
-        word, sign = self._line.word(word)
-        numbers = [self.cell_of[site] for site in sites_of([word])]
-        first, *others = (
-            word_matrix(self._line.algebra, word, own) for own in self.cells[min(numbers) : max(numbers) + 1]
-        )
-        return min(numbers), [sign * first, *others]

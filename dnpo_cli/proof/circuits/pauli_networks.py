@@ -4,19 +4,15 @@ A wire carries the letter of the evolved word on one site. Summing over the wire
 dropping a word, at a cost that is set by how the gates are connected and not by the number of words.
 
 A gate as computed keeps the part of O that commutes with P, and takes the rest A to c A + s i P A. As |A| <= |O|, that
-is within the gate's error times |O| of the true one, in operator norm. Each entry of a tensor is then exact but for one
-rounding, and a sum of n products adds n more. So the result errs by at most that many roundings of the same network
-with the magnitudes of the entries.
+is within the gate's error times |O| of the true one, in operator norm. `contraction` has the rounding.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,27 +20,12 @@ from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import require
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.circuits.contraction import Tensor, TensorNetwork, squeezed
 from dnpo_cli.proof.circuits.pauli_layers import Gate, Layers, bloch_table
 
 MAX_GATES = 1_500
 """Each multiplies the magnitudes by at most the root of 2, so an underflow stays below 1e-50."""
 MAX_GATE_ERROR = 1e-3
-PRODUCTS_PER_CALL = 1e5
-Order = Sequence[tuple[int, int]]
-"""The pairs of tensors to contract. Each result gets the next free number."""
-
-
-class Tensor(NamedTuple):
-    entries: np.ndarray
-    wires: tuple[int, ...]
-    """Each is shared with one other tensor."""
-
-
-class Cost(NamedTuple):
-    products: float
-    entries: float
-    """The most that are held at once."""
 
 
 @lru_cache(maxsize=1_000)
@@ -70,12 +51,11 @@ def _gate_tensors(letters: tuple[int, ...], cosine: float, sine: float) -> list[
     return tensors
 
 
-class Network:
+class Network(TensorNetwork):
     def __init__(self, quench: Quench, layers: Layers, word: Word, tau: Fraction) -> None:
         """Raise a `ProofError` unless all that the word meets is layers."""
-        self.tensors: list[Tensor] = []
+        super().__init__(growth=math.sqrt(2))
         self._numbers = count()
-        self._gate_errors: list[float] = []
         self._ends: dict[Site, tuple[int, np.ndarray]] = {}
         """For each site, its open wire and the letters that this may carry."""
         for site, letter in word:
@@ -87,7 +67,7 @@ class Network:
                 self._add(gate)
         table, _ = bloch_table(quench, list(self._ends), ())
         for (wire, letters), bloch in zip(self._ends.values(), table, strict=True):
-            self.tensors.append(_squeezed(Tensor(bloch[[0, 1, 3, 2]][letters], (wire,))))
+            self.tensors.append(squeezed(Tensor(bloch[[0, 1, 3, 2]][letters], (wire,))))
 
     def _open(self, site: Site, letter: int) -> None:
         self._ends[site] = next(self._numbers), np.array([letter])
@@ -97,8 +77,8 @@ class Network:
 
     def _add(self, gate: Gate) -> None:
         """Values that a wire cannot take are left out."""
-        self._gate_errors.append(gate.error)
-        require(len(self._gate_errors) <= MAX_GATES, "it has too many gates")
+        self.gate_errors.append(gate.error)
+        require(len(self.gate_errors) <= MAX_GATES, "it has too many gates")
         require(gate.error < MAX_GATE_ERROR, "the angle of a gate is too large to be known")
         tensors, links = [], [np.arange(1)]
         whole = _gate_tensors(tuple(letter for _, letter in gate.word), gate.cosine, gate.sine)
@@ -114,58 +94,5 @@ class Network:
             before = None if site == gate.word[0][0] else next(self._numbers)
             wires = (before, self._ends[site][0], after := next(self._numbers), wire)
             entries = entries[kept][:, :, letters].squeeze(tuple(k for k, own in enumerate(wires) if own is None))
-            self.tensors.append(_squeezed(Tensor(entries, tuple(own for own in wires if own is not None))))
+            self.tensors.append(squeezed(Tensor(entries, tuple(own for own in wires if own is not None))))
             self._ends[site], wire = (after, letters), before
-
-    @cached_property
-    def sizes(self) -> dict[int, int]:
-        return {wire: size for entries, wires in self.tensors for wire, size in zip(wires, entries.shape, strict=True)}
-
-    def cost(self, order: Order) -> Cost:
-        sizes, held = self.sizes, {number: frozenset(tensor.wires) for number, tensor in enumerate(self.tensors)}
-        require(len(order) == len(held) - 1, "its order does not join all tensors")
-
-        def entries(wires: frozenset[int]) -> float:
-            return math.prod(float(sizes[wire]) for wire in wires)
-
-        products, total = 0.0, sum(map(entries, held.values()))
-        most = total
-        for number, (first, second) in enumerate(order, start=len(held)):
-            require(first != second and first in held and second in held, "its order names a tensor that is not there")
-            left, right = held.pop(first), held.pop(second)
-            held[number], used = left ^ right, entries(left) + entries(right)
-            products += entries(left | right) + 10 * (used + entries(held[number]))  # moving an entry is dearer
-            most = max(most, total + used + entries(held[number]))
-            total += entries(held[number]) - used
-        return Cost(products + PRODUCTS_PER_CALL * len(order), most)
-
-    def contracted(self, order: Order) -> Iterator[tuple[float, float] | None]:
-        """Yield None after each product, so that a caller can stop, and at last the value with its error."""
-        results, roundings = [], len(self.tensors)
-        for form in (np.asarray, np.abs):
-            held = {number: Tensor(form(entries), wires) for number, (entries, wires) in enumerate(self.tensors)}
-            for number, (first, second) in enumerate(order, start=len(held)):
-                held[number], length = _product(held.pop(first), held.pop(second))
-                roundings += length * (form is np.abs)
-                yield None
-            results.append(float(held.popitem()[1].entries))
-        (value, magnitude), exponent = results, SAFETY * roundings * ROUNDOFF
-        # The computed magnitude is itself up to that many roundings too small.
-        rounding = math.expm1(exponent) * math.exp(exponent) * magnitude if exponent < 1 else math.inf
-        of_gates = math.expm1(math.fsum(self._gate_errors))
-        yield value, SAFETY * (rounding + of_gates) + UNDERFLOW * 2 ** (len(self._gate_errors) / 2)
-
-
-def _squeezed(tensor: Tensor) -> Tensor:
-    """Drop the wires with one value, as NumPy allows only 64 axes."""
-    wires = tuple(wire for wire, size in zip(tensor.wires, tensor.entries.shape, strict=True) if size > 1)
-    return Tensor(tensor.entries.squeeze(), wires)
-
-
-def _product(left: Tensor, right: Tensor) -> tuple[Tensor, int]:
-    """Return it with the length of its sums."""
-    shared = [wire for wire in left.wires if wire in right.wires]
-    axes = [left.wires.index(wire) for wire in shared], [right.wires.index(wire) for wire in shared]
-    wires = tuple(wire for wire in left.wires + right.wires if wire not in shared)
-    length = math.prod(left.entries.shape[k] for k in axes[0])
-    return Tensor(np.tensordot(left.entries, right.entries, axes), wires), length

@@ -16,7 +16,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.circuits.brackets import Bracket, Side
-from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.cells import Cells
 from dnpo_cli.proof.circuits.schmidt import schmidt_values
 from dnpo_cli.proof.circuits.trains import AnyTrain, Start
 from dnpo_cli.proof.states.dense_states import Range
@@ -55,7 +55,7 @@ class AnyReading(Protocol):
 
 
 def read(
-    train: AnyTrain, chain: Chain, quantities: Sequence[Quantity], start: Start, distance: float, room: float = 1
+    train: AnyTrain, chain: Cells, quantities: Sequence[Quantity], start: Start, distance: float, room: float = 1
 ) -> list[AnyReading]:
     """Like `measure`, for functions of the state too. The train came from `start`, which had this distance."""
     observables = [own for own in quantities if isinstance(own, Polynomial)]
@@ -77,7 +77,7 @@ def read(
     return [found[own] for own in quantities]
 
 
-def measure(train: AnyTrain, chain: Chain, observables: Sequence[Polynomial]) -> list[Reading]:
+def measure(train: AnyTrain, chain: Cells, observables: Sequence[Polynomial]) -> list[Reading]:
     """This moves the centre, so ask for the distance afterwards. That only grows, so it holds for each word."""
     factors = {word: chain.factors(word) for observable in observables for word in observable.terms}
     words, count = sorted(factors, key=lambda word: (factors[word][0], word)), train.tensors[-1].shape[2]
@@ -85,16 +85,16 @@ def measure(train: AnyTrain, chain: Chain, observables: Sequence[Polynomial]) ->
         words.reverse()
     read = train.expectation if count == 1 else partial(_between_states, train, chain)
     found = {word: read(*factors[word]) for word in words}
-    return [_reading(observable, found, count) for observable in observables]
+    return [reading_of(observable, found, count) for observable in observables]
 
 
-def _between_states(train: AnyTrain, chain: Chain, first: int, factors: Sequence[np.ndarray]) -> tuple[Any, float]:
+def _between_states(train: AnyTrain, chain: Cells, first: int, factors: Sequence[np.ndarray]) -> tuple[Any, float]:
     rest = [np.eye(chain.algebra.dimension ** len(cell)) for cell in chain.cells[first + len(factors) :]]
     matrix, error = train.carried(first, [*factors, *rest])
     return len(matrix) * matrix, len(matrix) * (error + 2 * ROUNDOFF)
 
 
-def _reading(observable: Polynomial, words: dict[Word, tuple[Any, float]], count: int) -> Reading:
+def reading_of(observable: Polynomial, words: dict[Word, tuple[Any, float]], count: int = 1) -> Reading:
     """The magnitudes of the coefficients add up to 1. Each is rounded, multiplied, and added to the others."""
     size, terms = observable.one_norm() or Fraction(1), observable.terms
     total: Any = sum(complex(factor * Exact(1 / size)) * words[word][0] for word, factor in terms.items())

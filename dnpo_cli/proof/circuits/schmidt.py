@@ -20,7 +20,7 @@ from dnpo_cli.algebra.fermions import signs_of_sorting, state_signs
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.singular import RowBasis, leading_rows, singular_values
-from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.proof.circuits.cells import Cells
 from dnpo_cli.proof.circuits.trains import AnyTrain
 
 CUTOFF = 1e-11
@@ -62,12 +62,12 @@ def _compressed_by_parity(tensor: np.ndarray, parities: np.ndarray) -> tuple[App
     return Approximate(joined, sum(part.error for part in parts.values())), new_parities
 
 
-def _takes_signs(chain: Chain, region: Collection[Site]) -> bool:
+def _takes_signs(chain: Cells, region: Collection[Site]) -> bool:
     runs = [is_inside for is_inside, _ in groupby(site in region for cell in chain.cells for site in cell)]
     return bool(chain.algebra.odd_levels) and runs.count(True) > 1
 
 
-def schmidt_values(train: AnyTrain, chain: Chain, sites: Collection[Site], most_entries: float) -> Approximate | None:
+def schmidt_values(train: AnyTrain, chain: Cells, sites: Collection[Site], most_entries: float) -> Approximate | None:
     """Return None if that takes too large a tensor. The columns of an operator are outside."""
     dimension, region = chain.algebra.dimension, set(sites)
     inner = [tensor.shape[1] // dimension ** len(cell) for tensor, cell in zip(train.tensors, chain.cells, strict=True)]

@@ -54,7 +54,7 @@ def _ones(bits: np.ndarray) -> np.ndarray:
     return np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
 
 
-def _product(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def word_products(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows of the products, and their powers of i. Moving Z past X gives -1."""
     rows = left ^ right
     power = sum(sign * _ones(own[:, ::2] & own[:, 1::2]) for sign, own in ((1, left), (1, right), (3, rows)))
@@ -124,8 +124,8 @@ def correlation(
         return Approximate(np.array([[value]]), SAFETY * (error + rounding))
     total, (outer, inner) = 0j, (WordSum.of(own, sites) for own in correlator.evolved)
     for first, second in product(range(len(outer.rows)), range(len(inner.rows))):
-        rows, earlier = _product(outer.rows[first : first + 1], ket.rows)
-        rows, later = _product(rows, inner.rows[second : second + 1])
+        rows, earlier = word_products(outer.rows[first : first + 1], ket.rows)
+        rows, later = word_products(rows, inner.rows[second : second + 1])
         value, rounding = _inner_product(
             bra, WordSum(rows, ket.values * np.array([1, 1j, -1, -1j])[(earlier + later) % 4], 0.0)
         )

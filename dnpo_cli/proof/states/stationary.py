@@ -52,6 +52,8 @@ def _derivative(generator: LocalGenerator, operator: Polynomial) -> Polynomial:
 
 def why_not_stationary(quench: Quench) -> str | None:
     """Return None only if it is proved."""
+    if quench.is_circuit:
+        return "a circuit has no Hamiltonian"
     if quench.is_driven or quench.schedule.has_jumps:
         return "the model depends on time" if quench.is_driven else "the model has jumps"
     if quench.starts_maximally_mixed:

@@ -1,0 +1,175 @@
+"""The expressions of OpenQASM. Whole numbers are exact, and all others are balls that hold their true value."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from flint import arb
+
+from dnpo_cli.config.qasm.tokens import Tokens
+from dnpo_cli.errors import InputError
+
+Number = int | arb
+MAX_NESTING, MAX_DIGITS, LARGEST = 50, 1_000, 10**30
+_IN_BOTH = {"sin": arb.sin, "cos": arb.cos, "tan": arb.tan, "exp": arb.exp, "sqrt": arb.sqrt}
+_FUNCTIONS = {
+    2: _IN_BOTH | {"ln": arb.log, "asin": arb.asin, "acos": arb.acos, "atan": arb.atan},
+    3: _IN_BOTH | {"log": arb.log, "arcsin": arb.asin, "arccos": arb.acos, "arctan": arb.atan},
+}
+_POWER = {2: "^", 3: "**"}
+_FIRST_OF_NUMBERS = frozenset("0123456789.")
+
+
+class Parameter(NamedTuple):
+    place: int
+
+
+class Operation(NamedTuple):
+    function: Callable[..., Number]
+    operands: int
+
+
+Formula = list[Number | Parameter | Operation]
+"""Each operation comes after its operands."""
+
+
+def value_of(formula: Formula, parameters: Sequence[arb] = ()) -> Number:
+    stack: list[Number] = []
+    for step in formula:
+        if isinstance(step, Operation):
+            stack[-step.operands :] = [value := step.function(*stack[-step.operands :])]
+            if not -LARGEST < value < LARGEST:
+                raise InputError("an expression has no real value, or one above 1e30")
+        else:
+            stack.append(parameters[step.place] if isinstance(step, Parameter) else step)
+    return stack[0]
+
+
+def _real_quotient(dividend: Number, divisor: Number) -> Number:
+    return arb(dividend) / divisor
+
+
+def _typed_quotient(dividend: Number, divisor: Number) -> Number:
+    if not (isinstance(dividend, int) and isinstance(divisor, int) and divisor):
+        return _real_quotient(dividend, divisor)
+    if dividend % divisor:
+        raise InputError(
+            f"OpenQASM 3 rounds {dividend}/{divisor} to a whole number, and some programs do not; "
+            f"write {dividend}.0/{divisor}"
+        )
+    return dividend // divisor
+
+
+def _power(base: Number, exponent: Number) -> Number:
+    if isinstance(base, int) and isinstance(exponent, int) and 0 <= exponent <= 100:
+        return int(base**exponent)
+    return arb(base) ** exponent
+
+
+class Angles:
+    """Reads formulas, in which `parameters` may be used."""
+
+    def __init__(self, tokens: Tokens, version: int) -> None:
+        self._tokens, self._functions, self._power = tokens, _FUNCTIONS[version], _POWER[version]
+        self._constants = {"pi": arb.pi()}
+        if version == 3:
+            self._constants = dict.fromkeys(["pi", "π"], arb.pi()) | dict.fromkeys(["tau", "τ"], 2 * arb.pi())
+            self._constants |= dict.fromkeys(["euler", "ℇ"], arb.const_e())
+        self._sums = {"+": Operation(operator.add, 2), "-": Operation(operator.sub, 2)}
+        quotient = _typed_quotient if version == 3 else _real_quotient
+        self._products = {"*": Operation(operator.mul, 2), "/": Operation(quotient, 2)}
+        self.parameters: dict[str, int] = {}
+
+    def formula(self) -> Formula:
+        tokens = self._tokens
+        words = tokens.words[tokens.place : tokens.place + 3]
+        if is_negated := words[0] == "-":
+            del words[0]
+        if _is_number(words[0]) and words[1] in (",", ")"):  # as most are, so this is worth a short cut
+            tokens.place += 2 if is_negated else 1
+            return [-_number(words[0]) if is_negated else _number(words[0])]
+        steps: Formula = []
+        self._sum(steps, 0)
+        if self._tokens.peek() in _POWER.values():
+            raise self._tokens.error(f"in this version of OpenQASM a power is written {self._power}")
+        return steps
+
+    def constant(self) -> Number:
+        steps = self.formula()
+        if any(isinstance(step, Parameter) for step in steps):
+            raise InputError("this number cannot depend on a parameter of the gate")
+        return value_of(steps)
+
+    def whole(self) -> int:
+        if not isinstance(value := self.constant(), int):
+            raise InputError("expected a whole number")
+        return value
+
+    def _sum(self, steps: Formula, depth: int) -> None:
+        self._product(steps, depth)
+        while self._tokens.peek() in self._sums:
+            operation = self._sums[self._tokens.take()]
+            self._product(steps, depth)
+            steps.append(operation)
+
+    def _product(self, steps: Formula, depth: int) -> None:
+        self._signed(steps, depth)
+        while self._tokens.peek() in self._products:
+            operation = self._products[self._tokens.take()]
+            self._signed(steps, depth)
+            steps.append(operation)
+
+    def _signed(self, steps: Formula, depth: int) -> None:
+        """A power binds before its sign."""
+        tokens = self._tokens
+        if depth > MAX_NESTING:
+            raise tokens.error(f"an expression is nested more than {MAX_NESTING} deep, which is the limit")
+        if tokens.peek() in self._sums:
+            sign = operator.neg if tokens.take() == "-" else operator.pos
+            self._signed(steps, depth + 1)
+            steps.append(Operation(sign, 1))
+            return
+        self._operand(steps, depth)
+        if tokens.accept(self._power):
+            self._signed(steps, depth + 1)
+            steps.append(Operation(_power, 2))
+
+    def _operand(self, steps: Formula, depth: int) -> None:
+        tokens, word = self._tokens, self._tokens.peek()
+        if word in self.parameters:
+            steps.append(Parameter(self.parameters[tokens.take()]))
+        elif word in self._constants:
+            steps.append(self._constants[tokens.take()])
+        elif _is_number(word):
+            steps.append(_number(tokens.take()))
+        elif word in self._functions or word == "(":
+            function = None if word == "(" else self._functions[tokens.take()]
+            tokens.expect("(")
+            self._sum(steps, depth + 1)
+            tokens.expect(")")
+            if function is not None:
+                steps.append(Operation(lambda value: function(arb(value)), 1))
+        else:
+            raise tokens.unexpected("a number")
+
+
+def _is_number(word: str) -> bool:
+    return word[:1] in _FIRST_OF_NUMBERS and word != "."
+
+
+def _number(word: str) -> Number:
+    """FLINT's own reading of a decimal takes several times as long."""
+    mantissa, _, exponent = word.replace("_", "").lower().partition("e")
+    if len(mantissa) > MAX_DIGITS or len(exponent) > 5:
+        raise InputError(f"a number has over {MAX_DIGITS:,} digits, or too large an exponent")
+    whole, point, decimals = mantissa.partition(".")
+    digits = int(whole + decimals)
+    return _power_of_ten(int(exponent or 0) - len(decimals)) * digits if point or exponent else digits
+
+
+@lru_cache(maxsize=1_000)
+def _power_of_ten(exponent: int) -> arb:
+    return arb(10) ** exponent

@@ -1,0 +1,145 @@
+"""Reads the calls and the definitions of gates, and knows each gate by its name."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from flint import arb
+
+from dnpo_cli.config.qasm.angles import Angles, Number
+from dnpo_cli.config.qasm.definitions import Call, Definition
+from dnpo_cli.config.qasm.tokens import Tokens
+from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.model.gates.standard import BUILT_IN, FILES, INCLUDED, StandardGate
+
+MAX_CONTROLS, MAX_POWER = 12, 10**9
+_MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
+_NOT_UNITARY = {
+    "reset": "a reset is not a gate; qubits start in initial_state, so one at the start can be deleted",
+    "opaque": "an opaque gate has no matrix; define it with gate",
+    "input": "an input has no value here; write its number into the gates",
+    "measure": "a gate cannot hold a measurement",
+    **dict.fromkeys(["if", "else", "switch"], "a branch cannot be followed; the circuit has to be a list of gates"),
+    **dict.fromkeys(["for", "while"], "loops are not read; write the gates out, or repeat the whole file with tau"),
+}
+_OTHER_STATEMENTS = set(
+    "OPENQASM angle array bool box cal complex const def defcal defcalgrammar delay duration end extern float int let "  # noqa: SIM905
+    "output pragma stretch uint".split()
+)
+
+
+class Calls:
+    def __init__(self, tokens: Tokens, version: int) -> None:
+        self._tokens, self._version, self.angles = tokens, version, Angles(tokens, version)
+        self._gates: dict[str, StandardGate | Definition] = dict(BUILT_IN[version])
+        self.first_disputed: int | None = None
+        """The place of the first control on a gate whose phase is in dispute."""
+
+    def include(self) -> None:
+        """No file is opened."""
+        name, standard = self._tokens.take().strip("\"'"), FILES[self._version]
+        if name != standard:
+            raise InputError(
+                f"{name[:60]!r} cannot be included: OpenQASM {self._version} has {standard}, "
+                "and any other gate has to be defined in this file"
+            )
+        self._tokens.expect(";")
+        self._gates = INCLUDED[self._version] | self._gates
+
+    def define(self) -> None:
+        """A file may replace a gate of the standard file, as older ones lack some."""
+        tokens = self._tokens
+        name = tokens.name()
+        if isinstance(self._gates.get(name), Definition) or name in BUILT_IN[self._version]:
+            raise InputError(f"the gate {name[:40]} is defined already")
+        parameters = tokens.listed(tokens.name, ")") if tokens.accept("(") else []
+        qubits = tokens.listed(tokens.name, "{")
+        if len({*parameters, *qubits}) < len(parameters) + len(qubits):
+            raise InputError(f"two arguments of the gate {name[:40]} have the same name")
+        self.angles.parameters = {own: place for place, own in enumerate(parameters)}
+        places, body = {own: place for place, own in enumerate(qubits)}, []
+        while not tokens.accept("}"):
+            start = tokens.place
+            try:
+                call = None if tokens.accept("barrier") else self.call()
+                own = tokens.listed(lambda: self._argument(places), ";")
+                if call is not None:
+                    check_qubits(call, own)
+                    body.append((call, tuple(own)))
+            except InputError as error:
+                raise tokens.located(error, start) from None
+        self.angles.parameters = {}
+        self._gates[name] = Definition(len(parameters), len(qubits), body)
+
+    def _argument(self, places: dict[str, int]) -> int:
+        if (name := self._tokens.name()) not in places:
+            raise InputError(f"{name[:40]} is not a qubit of this gate")
+        return places[name]
+
+    def call(self) -> Call:
+        """Read all that comes before the qubits."""
+        tokens, start = self._tokens, self._tokens.place
+        controls, power, root = self._modifiers()
+        gate = self._gate(name := tokens.name())
+        angles = tokens.listed(self.angles.formula, ")") if tokens.accept("(") else []
+        if len(angles) != gate.angles:
+            raise InputError(f"the gate {name[:40]} takes {_counted(gate.angles, 'angle')}, and has {len(angles)}")
+        if root is not None and not (isinstance(gate, StandardGate) and gate.commutes):
+            raise InputError(f"the gate {name[:40]} can only be raised to a whole power")
+        call = Call(gate, angles, controls, power, root)
+        if controls and call.has_disputed_phase and self.first_disputed is None:
+            self.first_disputed = start
+        return call
+
+    def _modifiers(self) -> tuple[tuple[int, ...], int, Number | None]:
+        """Controls commute with powers, and so do whole powers with each other."""
+        tokens, controls, power, root = self._tokens, list[int](), 1, None
+        while self._version == 3 and tokens.peek() in _MODIFIERS:
+            modifier, argument = tokens.take(), None
+            if modifier != "inv" and tokens.accept("("):
+                argument = self.angles.constant()
+                tokens.expect(")")
+            tokens.expect("@")
+            if modifier.endswith("ctrl"):
+                count = 1 if argument is None else argument
+                if not isinstance(count, int) or not 0 < count <= MAX_CONTROLS - len(controls):
+                    raise InputError(f"a gate may have from 1 to {MAX_CONTROLS} controls")
+                controls += [1 if modifier == "ctrl" else 0] * count
+            elif root is not None:
+                raise InputError("a power that is no whole number has to come after inv and any other power")
+            elif modifier == "inv":
+                power = -power
+            elif argument is None:
+                raise InputError("pow takes its exponent in parentheses, as in pow(2) @ x q")
+            elif arb(argument).is_integer():
+                power *= round(float(argument))
+                power = max(-MAX_POWER, min(MAX_POWER, power))  # any such is refused for its size
+            else:
+                root = argument
+        return tuple(controls), power, root
+
+    def _gate(self, name: str) -> StandardGate | Definition:
+        if name in self._gates:
+            return self._gates[name]
+        if name in _NOT_UNITARY:
+            raise InputError(_NOT_UNITARY[name])
+        if name in _OTHER_STATEMENTS:
+            raise InputError(f"the statement {name} is not read; a circuit holds registers, gates and barriers")
+        if name in _MODIFIERS:
+            raise InputError(f"the modifier {name} needs OpenQASM 3")
+        if name in INCLUDED[self._version]:
+            raise InputError(f"unknown gate '{name}'; add include \"{FILES[self._version]}\"; before it")
+        if any(name in own for own in INCLUDED.values()):
+            raise InputError(f"unknown gate '{name}'; it is not in {FILES[self._version]}, so define it in this file")
+        raise InputError(f"unknown gate '{name[:40]}'; {suggestion(name[:40], list(self._gates)[:1_000])}")
+
+
+def check_qubits(call: Call, qubits: Sequence[int]) -> None:
+    if len(qubits) != call.qubits:
+        raise InputError(f"this gate takes {_counted(call.qubits, 'qubit')}, and has {len(qubits)}")
+    if len(set(qubits)) < len(qubits):
+        raise InputError("this gate has the same qubit twice")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

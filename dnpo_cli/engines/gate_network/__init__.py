@@ -1,0 +1,1 @@
+"""The light cone of a circuit, contracted exactly."""

@@ -1,0 +1,1 @@
+"""A circuit on tensor trains."""

@@ -1,0 +1,1 @@
+"""The light cones of a circuit, as whole vectors."""

@@ -1,0 +1,1 @@
+"""Pauli words under a circuit."""

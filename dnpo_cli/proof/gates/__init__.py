@@ -1,0 +1,1 @@
+"""Bounds for quantum circuits, whose gates are exact."""
