@@ -28,7 +28,7 @@ test-deep: $(VENV)/.test test-foreign
 test-foreign: | $(BIN)/pip
 	$(PYTHON) -m venv $(VENV)/foreign
 	$(VENV)/foreign/bin/pip install -q -e '.[foreign]'
-	$(VENV)/foreign/bin/pytest -q -m foreign tests/config/test_foreign_operators.py
+	$(VENV)/foreign/bin/pytest -q -m foreign tests/config/test_foreign_operators.py tests/gates/test_qiskit.py
 
 # The tests again, in an environment of their own with the lowest version of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.test

@@ -85,7 +85,7 @@ def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[O
             others = BEST if has_no_sdp else f"{DEFAULT} or {BEST}"
             raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {others}")
     applying = [name for name, own in reasons.items() if not (own and all(own))]
-    if goal.engine == BEST and len(applying) == 1:
+    if goal.engine == BEST and len(applying) == 1 < len(reasons):
         name = next(name for name in reasons if name not in applying)
         log.warning("%s does not apply: %s; using %s", name, reasons[name][0], applying[0])
     return tuple(applying)

@@ -29,11 +29,12 @@ from tests.conftest import DEPTH
 from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven
 from tests.equilibrium import Equilibrium
 from tests.proof.recipes import Recipes
+from tests.proof.test_gate_recipes import GATE_KINDS
 from tests.quantities import Start, correlator_text, function_texts
 from tests.running import ROOT
 from tests.systems import A, B, C, Family, Geometry, System, pair
 
-KINDS = sorted(module.name for module in iter_modules(methods.__path__))
+KINDS = sorted(module.name for module in iter_modules(methods.__path__) if module.name not in GATE_KINDS)
 ALLOWANCE = Allowance(seconds=2, memory=1e9, threads=1)
 ORACLE_ERROR = 1e-10
 

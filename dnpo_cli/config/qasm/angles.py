@@ -37,6 +37,8 @@ Formula = list[Number | Parameter | Operation]
 
 
 def value_of(formula: Formula, parameters: Sequence[arb] = ()) -> Number:
+    if len(formula) == 1 and isinstance(formula[0], arb):
+        return formula[0]
     stack: list[Number] = []
     for step in formula:
         if isinstance(step, Operation):
@@ -166,6 +168,7 @@ def _number(word: str) -> Number:
     if len(mantissa) > MAX_DIGITS or len(exponent) > 5:
         raise InputError(f"a number has over {MAX_DIGITS:,} digits, or too large an exponent")
     whole, point, decimals = mantissa.partition(".")
+    decimals = decimals.rstrip("0") if whole else decimals  # so 2.0 is exact
     digits = int(whole + decimals)
     return _power_of_ten(int(exponent or 0) - len(decimals)) * digits if point or exponent else digits
 

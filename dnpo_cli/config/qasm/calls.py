@@ -79,7 +79,7 @@ class Calls:
     def call(self) -> Call:
         """Read all that comes before the qubits."""
         tokens, start = self._tokens, self._tokens.place
-        controls, power, root = self._modifiers()
+        controls, power, root = self._modifiers() if tokens.peek() in _MODIFIERS else ((), 1, None)
         gate = self._gate(name := tokens.name())
         angles = tokens.listed(self.angles.formula, ")") if tokens.accept("(") else []
         if len(angles) != gate.angles:

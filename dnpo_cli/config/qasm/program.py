@@ -19,6 +19,9 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.model.gates.circuit import Gate, GateCircuit
 from dnpo_cli.model.gates.standard import FILES
 
+_REGISTERS = ("qreg", "qubit", "creg", "bit")
+_KEYWORDS = frozenset(["include", "gate", "barrier", "measure", *_REGISTERS])
+
 log = logging.getLogger("dnpo")
 
 
@@ -97,14 +100,16 @@ class _Program:
 
     def _statement(self) -> None:
         tokens, word = self._tokens, self._tokens.peek()
-        if tokens.accept("include"):
+        if word not in _KEYWORDS and word.isidentifier() and not self._is_assignment():
+            self._application()
+        elif tokens.accept("include"):
             self._calls.include()
         elif tokens.accept("gate"):
             self._calls.define()
             self._known.clear()
         elif tokens.accept("barrier"):
-            tokens.listed(self._registers.qubits, ";")
-        elif word in ("qreg", "qubit", "creg", "bit"):
+            self._registers.operands()
+        elif word in _REGISTERS:
             self._registers.declare(tokens.take())
             if word == "bit" and tokens.accept("="):
                 self._measurement()
@@ -115,8 +120,6 @@ class _Program:
                 tokens.expect("=")
             self._measurement()
             tokens.expect(";")
-        elif word.isidentifier():
-            self._application()
         else:
             raise tokens.unexpected("a statement")
 
@@ -136,9 +139,9 @@ class _Program:
         tokens, start = self._tokens, self._tokens.place
         call = self._calls.call()
         call = self._known.setdefault(tuple(tokens.words[start : tokens.place]), call)
-        for qubits in self._spread(tokens.listed(self._registers.qubits, ";"), call.size):
+        for qubits in self._spread(self._registers.operands(), call.size):
             check_qubits(call, qubits)
-            for qubit in self._measured.keys() & qubits:
+            for qubit in self._measured.keys() & qubits if self._measured else ():
                 cause = f"this measurement comes before the end: line {tokens.line(start)} acts on its qubit"
                 raise tokens.error(cause, self._measured[qubit])
             self._applied.append((start, call, qubits))
@@ -163,12 +166,12 @@ class _Program:
                 except InputError as error:
                     raise self._tokens.located(error, start) from None
             for rotations, places in expansions[id(call)]:
-                yield Gate(rotations, tuple(qubits[place] for place in places))
+                yield Gate(rotations, tuple(map(qubits.__getitem__, places)))
 
     def _depth(self) -> int:
         depths = [0] * self._registers.count
         for _, _, qubits in self._applied:
-            depth = 1 + max((depths[qubit] for qubit in qubits), default=0)
+            depth = 1 + max(map(depths.__getitem__, qubits), default=0)
             for qubit in qubits:
                 depths[qubit] = depth
         return max(depths)

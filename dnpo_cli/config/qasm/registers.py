@@ -16,6 +16,7 @@ class Registers:
         self._tokens, self._angles = tokens, angles
         self._qubits: dict[str, Operand] = {}
         self._bits: dict[str, Operand] = {}
+        self._lists: dict[tuple[str, ...], list[Operand]] = {}
         self.count = 0
         """Of the qubits."""
 
@@ -44,6 +45,15 @@ class Registers:
         if count > MAX_QUBITS:
             raise InputError(f"there are more than {MAX_QUBITS:,} qubits, which is the limit")
         self.count = max(self.count, count)
+
+    def operands(self) -> list[Operand]:
+        """Read the qubits of a statement, and its end. Most lists have come before."""
+        tokens = self._tokens
+        if (words := tokens.rest_of_statement()) in self._lists:
+            tokens.place += len(words)
+        else:
+            self._lists[words] = tokens.listed(self.qubits, ";")
+        return self._lists[words]
 
     def qubits(self) -> Operand:
         if not (word := self._tokens.peek()).startswith("$") or word == "$":

@@ -18,7 +18,7 @@ from dnpo_cli.errors import InputError
 END = ""
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/|(/\*).*', re.DOTALL)
 _TOKEN = re.compile(
-    r"""[^\W\d]\w*|(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]+)?"""
+    r"""[][(),;]|[^\W\d]\w*|(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]+)?"""
     r"""|\$[0-9]+|->|\*\*|/\*|"[^"\n]*"|'[^'\n]*'|\S"""
 )
 Item = TypeVar("Item")
@@ -70,6 +70,13 @@ class Tokens:
                 self.expect(closing)
                 break
         return items
+
+    def rest_of_statement(self) -> tuple[str, ...]:
+        """Return the words up to the next semicolon and with it, or else to the end. None is taken."""
+        try:
+            return tuple(self.words[self.place : self.words.index(";", self.place) + 1])
+        except ValueError:
+            return tuple(self.words[self.place :])
 
     def line(self, place: int) -> int:
         found = next(islice(_TOKEN.finditer(self._text), max(0, min(place, len(self.words) - 2)), None), None)

@@ -7,11 +7,14 @@ import random
 from opt_einsum import RandomGreedy
 from opt_einsum.paths import linear_to_ssa
 
+from dnpo_cli.engines.contraction.annealing import annealed
 from dnpo_cli.proof.circuits.contraction import Cost, TensorNetwork
 
 PRODUCTS_PER_SECOND = 3e9
 """Counting both contractions of a network."""
 REPEATS = 4
+ANNEALED_FROM, FIRST_MOVES, MOST_MOVES = 1e9, 10**5, 5 * 10**6
+"""The first counts products. A move takes some 0.1 microseconds."""
 
 
 class Search:
@@ -21,13 +24,17 @@ class Search:
         self.network, self._optimizer = network, RandomGreedy(max_repeats=1)
         self.order: list[tuple[int, int]] = []
         self.cost = Cost(float("inf"), float("inf"))
+        self._moves, self._calls = FIRST_MOVES, 0
         self.improve()
         self._optimizer.max_repeats = REPEATS
 
     def improve(self) -> None:
-        """Each call tries further random orders."""
+        """Each call tries further random orders, or anneals a dear one for longer than the last."""
         network, order = self.network, []
-        if len(network.tensors) > 1:
+        if self.order and self.cost.products > ANNEALED_FROM:
+            self._moves, self._calls = min(MOST_MOVES, 2 * self._moves), self._calls + 1
+            order = annealed(network, self.order, self._moves // len(self.order), self._calls)
+        elif len(network.tensors) > 1:
             callers_state = random.getstate()  # opt_einsum seeds the generator of the whole process
             try:
                 path = self._optimizer([frozenset(wires) for _, wires in network.tensors], frozenset(), network.sizes)

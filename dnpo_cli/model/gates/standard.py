@@ -13,6 +13,8 @@ from flint import arb
 
 from dnpo_cli.model.gates.turns import Turns, controlled
 
+_MINUS_HALF = arb(-0.5)
+
 
 class StandardGate(NamedTuple):
     angles: int
@@ -39,7 +41,7 @@ def _root(letter: str, degree: int) -> StandardGate:
 
 
 def _rotation(word: str) -> StandardGate:
-    return StandardGate(1, len(word), lambda angle: [(word, -angle / 2)])
+    return StandardGate(1, len(word), lambda angle: [(word, angle * _MINUS_HALF)])
 
 
 def _hadamard() -> Turns:
@@ -53,7 +55,7 @@ def _swap() -> Turns:
 
 def _euler(theta: arb, phi: arb, lam: arb) -> Turns:
     """Return Rz(phi) Ry(theta) Rz(lam), of determinant 1."""
-    return [("Z", -lam / 2), ("Y", -theta / 2), ("Z", -phi / 2)]
+    return [("Z", lam * _MINUS_HALF), ("Y", theta * _MINUS_HALF), ("Z", phi * _MINUS_HALF)]
 
 
 def _real_corner(theta: arb, phi: arb, lam: arb, gamma: arb | int = 0) -> Turns:

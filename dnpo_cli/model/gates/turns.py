@@ -31,7 +31,7 @@ def inverse(turns: Turns) -> Turns:
 def gates_of(turns: Turns, qubits: tuple[int, ...]) -> list[Gate]:
     if len(qubits) > 2:
         return [gate for word, angle in turns for gate in _on_pairs(word, angle, qubits)]
-    rotations = tuple(_rotation(word, angle) for word, angle in turns if word.strip("I"))
+    rotations = tuple([_rotation(word, angle) for word, angle in turns if word.strip("I")])
     return [Gate(rotations, qubits)] if rotations else []
 
 

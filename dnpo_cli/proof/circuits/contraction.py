@@ -1,8 +1,4 @@
-"""A network of real tensors, contracted exactly.
-
-Each entry of a tensor is exact but for one rounding, and a sum of n products adds n more. So the result errs by at most
-that many roundings of the same network with the magnitudes of the entries.
-"""
+"""A network of real tensors, and what it costs to contract it in some order."""
 
 from __future__ import annotations
 
@@ -14,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dnpo_cli.proof.arithmetic.exact_numbers import require
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
-PRODUCTS_PER_CALL = 1e5
+PRODUCTS_PER_CALL, PRODUCTS_PER_MOVE = 1e5, 10
+"""What a call costs, and what moving an entry does, in products."""
 Order = Sequence[tuple[int, int]]
 """The pairs of tensors to contract. Each result gets the next free number."""
 
@@ -34,12 +30,13 @@ class Cost(NamedTuple):
 
 
 class TensorNetwork:
-    def __init__(self, growth: float) -> None:
-        """No gate multiplies the magnitudes, and so an underflow, by more than `growth`."""
+    work, copies = 1, 1
+    """How its bound on rounding multiplies the products and the entries of its `cost`."""
+
+    def __init__(self) -> None:
         self.tensors: list[Tensor] = []
         self.gate_errors: list[float] = []
         """For each gate, its distance from the true one as a map on operators."""
-        self.growth = growth
 
     @cached_property
     def sizes(self) -> dict[int, int]:
@@ -58,26 +55,14 @@ class TensorNetwork:
             require(first != second and first in held and second in held, "its order names a tensor that is not there")
             left, right = held.pop(first), held.pop(second)
             held[number], used = left ^ right, entries(left) + entries(right)
-            products += entries(left | right) + 10 * (used + entries(held[number]))  # moving an entry is dearer
+            products += entries(left | right) + PRODUCTS_PER_MOVE * (used + entries(held[number]))
             most = max(most, total + used + entries(held[number]))
             total += entries(held[number]) - used
-        return Cost(products + PRODUCTS_PER_CALL * len(order), most)
+        return Cost(self.work * (products + PRODUCTS_PER_CALL * len(order)), self.copies * most)
 
     def contracted(self, order: Order) -> Iterator[tuple[float, float] | None]:
         """Yield None after each product, so that a caller can stop, and at last the value with its error."""
-        results, roundings = [], len(self.tensors)
-        for form in (np.asarray, np.abs):
-            held = {number: Tensor(form(entries), wires) for number, (entries, wires) in enumerate(self.tensors)}
-            for number, (first, second) in enumerate(order, start=len(held)):
-                held[number], length = _product(held.pop(first), held.pop(second))
-                roundings += length * (form is np.abs)
-                yield None
-            results.append(float(held.popitem()[1].entries))
-        (value, magnitude), exponent = results, SAFETY * roundings * ROUNDOFF
-        # The computed magnitude is itself up to that many roundings too small.
-        rounding = math.expm1(exponent) * math.exp(exponent) * magnitude if exponent < 1 else math.inf
-        of_gates = math.expm1(math.fsum(self.gate_errors))
-        yield value, SAFETY * (rounding + of_gates) + UNDERFLOW * self.growth ** len(self.gate_errors)
+        raise NotImplementedError
 
 
 def squeezed(tensor: Tensor) -> Tensor:
@@ -86,7 +71,7 @@ def squeezed(tensor: Tensor) -> Tensor:
     return Tensor(tensor.entries.squeeze(), wires)
 
 
-def _product(left: Tensor, right: Tensor) -> tuple[Tensor, int]:
+def product_of(left: Tensor, right: Tensor) -> tuple[Tensor, int]:
     """Return it with the length of its sums."""
     shared = [wire for wire in left.wires if wire in right.wires]
     axes = [left.wires.index(wire) for wire in shared], [right.wires.index(wire) for wire in shared]

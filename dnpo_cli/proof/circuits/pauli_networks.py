@@ -4,12 +4,15 @@ A wire carries the letter of the evolved word on one site. Summing over the wire
 dropping a word, at a cost that is set by how the gates are connected and not by the number of words.
 
 A gate as computed keeps the part of O that commutes with P, and takes the rest A to c A + s i P A. As |A| <= |O|, that
-is within the gate's error times |O| of the true one, in operator norm. `contraction` has the rounding.
+is within the gate's error times |O| of the true one, in operator norm. Each entry of a tensor is then exact but for one
+rounding, and a sum of n products adds n more. So the result errs by at most that many roundings of the same network
+with the magnitudes of the entries.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import count
@@ -20,7 +23,8 @@ from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import require
-from dnpo_cli.proof.circuits.contraction import Tensor, TensorNetwork, squeezed
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.circuits.contraction import Order, Tensor, TensorNetwork, product_of, squeezed
 from dnpo_cli.proof.circuits.pauli_layers import Gate, Layers, bloch_table
 
 MAX_GATES = 1_500
@@ -54,7 +58,7 @@ def _gate_tensors(letters: tuple[int, ...], cosine: float, sine: float) -> list[
 class Network(TensorNetwork):
     def __init__(self, quench: Quench, layers: Layers, word: Word, tau: Fraction) -> None:
         """Raise a `ProofError` unless all that the word meets is layers."""
-        super().__init__(growth=math.sqrt(2))
+        super().__init__()
         self._numbers = count()
         self._ends: dict[Site, tuple[int, np.ndarray]] = {}
         """For each site, its open wire and the letters that this may carry."""
@@ -96,3 +100,18 @@ class Network(TensorNetwork):
             entries = entries[kept][:, :, letters].squeeze(tuple(k for k, own in enumerate(wires) if own is None))
             self.tensors.append(squeezed(Tensor(entries, tuple(own for own in wires if own is not None))))
             self._ends[site], wire = (after, letters), before
+
+    def contracted(self, order: Order) -> Iterator[tuple[float, float] | None]:
+        results, roundings = [], len(self.tensors)
+        for form in (np.asarray, np.abs):
+            held = {number: Tensor(form(entries), wires) for number, (entries, wires) in enumerate(self.tensors)}
+            for number, (first, second) in enumerate(order, start=len(held)):
+                held[number], length = product_of(held.pop(first), held.pop(second))
+                roundings += length * (form is np.abs)
+                yield None
+            results.append(float(held.popitem()[1].entries))
+        (value, magnitude), exponent = results, SAFETY * roundings * ROUNDOFF
+        # The computed magnitude is itself up to that many roundings too small.
+        rounding = math.expm1(exponent) * math.exp(exponent) * magnitude if exponent < 1 else math.inf
+        of_gates = math.expm1(math.fsum(self.gate_errors))
+        yield value, SAFETY * (rounding + of_gates) + UNDERFLOW * 2 ** (len(self.gate_errors) / 2)

@@ -1,0 +1,19 @@
+import pytest
+
+from dnpo_cli.engines import registry
+from dnpo_cli.proof.gates import whole_vector, words
+
+ENGINES = ["gate_vector", "gate_train", "gate_words", "gate_network"]
+
+
+@pytest.fixture
+def only(monkeypatch):
+    """Keep one engine. Its batches of entries are made small, so that a small circuit has several."""
+
+    def keep(engine):
+        for name in set(ENGINES) & set(registry.ENGINES) - {engine}:
+            monkeypatch.delitem(registry.ENGINES, name)
+        monkeypatch.setattr(whole_vector, "ROW_INDICES", 3)
+        monkeypatch.setattr(words, "GROUPS_AT_ONCE", 16)
+
+    return keep
