@@ -18,6 +18,7 @@ from dnpo_cli.config.methods import BEST, METHODS
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
 CHAINS = Path(__file__).resolve().parent / "chains"
+TRACKER = Path(__file__).resolve().parent / "tracker"
 COMMAND = str(Path(sys.executable).with_name("dnpo"))
 PROVED = ("Case", "rows", "`--width`", "widest", "seconds", "GB", "verifying / solving")
 PEER_BONDS = (8, 16, 32, 64)

@@ -45,6 +45,10 @@ class Thresholds:
     first_thresholds, seconds_per_word = (FIRST_THRESHOLD, SECOND_THRESHOLD), SECONDS_PER_WORD
     openings, most_growth = 2, 8
     """So many runs come before any forecast. Then each may take so many times as long as the last."""
+    opening_seconds = math.inf
+    """Nothing tells how long an opening run takes. It is stopped after this, and later gets several times as long."""
+    gives_up = False
+    """Whether it leaves rows that it would not narrow even if their widths fell in proportion to the threshold."""
 
     def __init__(self, batch: Batch) -> None:
         self.batch, self._sizes = batch, batch.sizes
@@ -89,6 +93,8 @@ class Thresholds:
         first = descent % stride if descent == affordable else min(descent, stride)
         first = first if first >= math.log(LEAST_STEP) else min(descent, first + stride)
         threshold, final = (law.knobs[last] * math.exp(-down) for down in (first, descent))
+        if self.gives_up and (law.values[rows] * final / law.knobs[rows] >= budget.widths[rows]).all():
+            return None
         widths = law.at(rows, np.minimum(final, law.knobs[rows]))
         seconds, final_seconds = (self._seconds[last] * math.exp(growth * down) for down in (first, descent))
         return Option(rows, threshold, seconds, np.maximum(widths, targets), final_seconds)
@@ -104,7 +110,12 @@ class Thresholds:
 
     def propose(self, budget: Budget) -> Run | None:
         option = min(self._best_options(budget), key=lambda option: option.seconds, default=None)
-        return None if option is None else Run(option.rows, option.seconds, partial(self._run, option))
+        return None if option is None else Run(option.rows, option.seconds, partial(self._run_for_a_while, option))
+
+    def _run_for_a_while(self, option: Option, deadline: float) -> Iterator[RowBounds]:
+        if self._runs[option.rows].min() < self.openings:
+            deadline = min(deadline, clock.now() + max(self.opening_seconds, 2 * option.seconds))
+        yield from self._run(option, deadline)
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         """It records each row that it reaches, and those that it misses."""

@@ -23,7 +23,7 @@ from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import Map, kernel_threads
-from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
 from dnpo_cli.proof.checker.gate_recipe import TipRecord
 from dnpo_cli.proof.checker.methods.gate_train import GateTrainArgument
 from dnpo_cli.proof.circuits.trains import Start, Truncation
@@ -32,10 +32,11 @@ from dnpo_cli.proof.gates.light_cone import LightCone, Tip
 from dnpo_cli.proof.gates.routing import move_count
 from dnpo_cli.proof.gates.train_vector import LOST_AT, Line, LostState, TrainSetting
 
-FIRST_CUTOFF, SECOND_CUTOFF, LEAST_CUTOFF = 3e-3, 5e-4, 1e-14
+FIRST_CUTOFF, LEAST_CUTOFF = 2e-3, 1e-14
 ROOM = 1 / 200
 """Of the width, on each side, for the checker's last digits."""
-LEAST_SECONDS_PER_MOVE = 3e-5
+MOST_MOVES = 5_000_000
+"""In one pass."""
 SECONDS_PER_TICK = 1e-6
 """Work is counted by the clock, in these units."""
 LASTING_TRAINS = 3
@@ -45,9 +46,9 @@ BOND_ROOM = 1.5
 
 
 class GateTrainEngine(Thresholds):
-    first_thresholds = FIRST_CUTOFF, SECOND_CUTOFF
-    width_power, word_power = Power(0.5, 0.1, 1), Power(-0.5, -3, -0.2)
-    seconds_per_word = SECONDS_PER_TICK
+    first_thresholds, openings, opening_seconds = (FIRST_CUTOFF, FIRST_CUTOFF), 1, 3.0
+    width_power, word_power = Power(0.8, 0.1, 1), Power(-0.5, -3, -0.2)
+    seconds_per_word, gives_up = SECONDS_PER_TICK, True
 
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
@@ -66,23 +67,31 @@ class GateTrainEngine(Thresholds):
         rows_at = {int(tau): rows for tau, rows in batch.rows_by_time(option.rows).items()}
         asked = {passes: [batch.operators[batch.operator_of[row]] for row in rows] for passes, rows in rows_at.items()}
 
-        def record(row: int, width: float, can_improve: bool) -> None:
-            ticks = int((clock.now() - started) / SECONDS_PER_TICK) + 1
-            self.record(row, option.threshold, width, ticks, started, can_improve and option.threshold > LEAST_CUTOFF)
-
         with kernel_threads(batch.threads) as each:
+            run = None
             try:
                 run = _Run(batch, asked, option.threshold, each, deadline)
                 for passes, bounds in run.bounds():
                     found = list(zip(rows_at.pop(passes), bounds, strict=True))
                     for row, bound in found:
-                        record(row, max(bound.width, run.unclipped_width * batch.sizes[row]), run.can_improve)
+                        self._note(row, option, max(bound.width, run.unclipped_width * batch.sizes[row]), run, started)
                     yield found
             except LostState:
-                for row in (row for rows in rows_at.values() for row in rows):
-                    record(row, 4 * LOST_AT * batch.sizes[row], run.can_improve)
+                assert run is not None
+                for passes, rows in rows_at.items():
+                    factor = run.work_factor(passes)
+                    begun = clock.now() - factor * (clock.now() - started)
+                    for row in rows:
+                        self._note(row, option, 4 * LOST_AT * factor * batch.sizes[row], run, begun)
             except (TimeoutError, ProofError):
                 self.record_miss([row for rows in rows_at.values() for row in rows], started, deadline)
+                for passes, rows in rows_at.items():
+                    needed = (clock.now() - started) * (run.work_factor(passes) if run else 1)
+                    self._least_seconds[rows] = np.maximum(self._least_seconds[rows], needed)
+
+    def _note(self, row: int, option: Option, width: float, run: _Run, started: float) -> None:
+        ticks = int((clock.now() - started) / SECONDS_PER_TICK) + 1
+        self.record(row, option.threshold, width, ticks, started, run.can_improve and option.threshold > LEAST_CUTOFF)
 
 
 class _Run:
@@ -93,7 +102,7 @@ class _Run:
         blocks = cone.blocks(self._passes)
         self._qubits = line_for(cone.qubits(self._passes, quantities), blocks[0] if blocks else ())
         line = Line(quench, self._qubits, blocks, quantities)
-        clock.check(deadline - LEAST_SECONDS_PER_MOVE * sum(move_count(own, line.places) for own in blocks))
+        require(move_count(blocks[0] if blocks else (), line.places) <= MOST_MOVES, "its qubits are too far apart")
         self._means = Means(each, batch.threads, batch.memory / _trains_held(quantities), deadline)
         truncation = Truncation(cutoff, self._means.largest_bond([2] * len(line.places), line.start.inner))
         self._setting = TrainSetting(line, truncation, self._new_train, ROUNDING_ROOM)
@@ -112,6 +121,11 @@ class _Run:
     @property
     def can_improve(self) -> bool:
         return any(train.lost > max(train.rounding, 2 * train.lost_to_cap) for train in self._trains)
+
+    def work_factor(self, passes: int) -> float:
+        """Return how many times as many moves it takes to get there as were made."""
+        sweeps = (sweep for number in range(passes) for sweep in self._setting.line.sweeps(number, False))
+        return max(1, sum(len(sweep.moves) for sweep in sweeps) / max([1, *(own.gates for own in self._trains)]))
 
     def bounds(self) -> Iterator[tuple[int, list[Bound]]]:
         cone_error = SLACK * self._cone.error(self._passes)

@@ -30,7 +30,8 @@ SECONDS_PER_WORD_AND_BLOCK = 3e-7
 
 class GateWordsEngine(Thresholds):
     seconds_per_word = SECONDS_PER_WORD_AND_BLOCK
-    word_power = Power(-0.6, -3, -0.3)
+    word_power, opening_seconds = Power(-0.6, -3, -0.5), 3.0
+    gives_up = True
 
     @staticmethod
     def objection(quench: Quench, quantity: Polynomial | Correlator) -> str | None:

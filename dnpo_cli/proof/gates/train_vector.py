@@ -33,7 +33,7 @@ from dnpo_cli.proof.gates.fusion import Block, inverse_of
 from dnpo_cli.proof.gates.routing import sweeps_of
 from dnpo_cli.proof.states.site_roots import site_root
 
-LOST_AT = 2.0
+LOST_AT = 1.0
 
 
 class LostState(ProofError):
