@@ -34,6 +34,7 @@ SLOW_PAGES = (
     "correlators",
     "derived",
     "open",
+    "circuits",
     "particles",
     "time",
 )

@@ -78,6 +78,12 @@ ENGINES = {
     "gate_words": EngineEntry("gate_words", "propagation", Sharing.OBSERVABLE, _ALL_KINDS[:2], is_for_circuits=True),
     "gate_network": EngineEntry("gate_network", "propagation", Sharing.ROW, is_for_circuits=True),
 }
+_TWINS = {"gate_vector": "cluster", "gate_train": "mps", "gate_words": "propagation", "gate_network": "contraction"}
+
+
+def shown(name: str) -> str:
+    """In a message, an engine for circuits has the name of its twin for Hamiltonians."""
+    return _TWINS.get(name, name)
 
 
 def engines_of(quench: Quench, method: str, kind: type = Polynomial) -> list[str]:

@@ -12,7 +12,7 @@ from dnpo_cli.config.methods import BEST, DEFAULT
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.engines.interface import Deferral
-from dnpo_cli.engines.registry import ENGINES, Sharing, engines_of
+from dnpo_cli.engines.registry import ENGINES, Sharing, engines_of, shown
 from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
 from dnpo_cli.hard_stop import finished_by
@@ -78,7 +78,8 @@ def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[O
         if all(own):
             telling = [reason for reason in own if not isinstance(reason, Deferral)]
             if goal.engine == BEST:
-                lines = (f"  {name}: {reason}" for name, reason in zip(reasons, own, strict=True) if reason in telling)
+                named = zip(map(shown, reasons), own, strict=True)
+                lines = (f"  {name}: {reason}" for name, reason in named if reason in telling)
                 raise InputError("\n".join([f"{config.name}: no engine serves this model", *lines]))
             reason = telling[0] if config.quench.stays_pure else telling[-1]
             has_no_sdp = goal.engine == DEFAULT or config.quench.has_fermions or config.quench.is_circuit
@@ -87,7 +88,7 @@ def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[O
     applying = [name for name, own in reasons.items() if not (own and all(own))]
     if goal.engine == BEST and len(applying) == 1 < len(reasons):
         name = next(name for name in reasons if name not in applying)
-        log.warning("%s does not apply: %s; using %s", name, reasons[name][0], applying[0])
+        log.warning("%s does not apply: %s; using %s", shown(name), reasons[name][0], shown(applying[0]))
     return tuple(applying)
 
 

@@ -20,7 +20,7 @@ from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Effort
 from dnpo_cli.engines.interface import Batch, Budget, Deferral, RowBounds, Run
-from dnpo_cli.engines.registry import ENGINES, engines_of
+from dnpo_cli.engines.registry import ENGINES, engines_of, shown
 from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.rows import MissingRow, Progress
@@ -229,7 +229,7 @@ class _Refinement:
             if not isinstance(reason, Deferral):
                 setback = self.setbacks[self.names.index(name), row] if name in self.names else NO_IMAGE
                 reason = reason or setback.format(**limits)
-                lines.append(f"  {name}: {reason}")
+                lines.append(f"  {shown(name)}: {reason}")
         return "\n".join(lines)
 
     def _fail(self, rows: Iterable[int], failure: Failure) -> None:

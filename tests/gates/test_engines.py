@@ -17,7 +17,7 @@ from dnpo_cli.proof.gates.fusion import Block, blocks_of
 from dnpo_cli.proof.gates.light_cone import LightCone, Tip
 from tests.circuits import HEADS, correlator_text, operator_text, placed, random_experiment, random_operator
 from tests.gates.conftest import ENGINES
-from tests.running import holds, row_of, rows_of, verified_rows
+from tests.running import holds, row_of, rows_of, shipped, verified_rows
 
 SEEDS = st.integers(0, 2**32)
 LADDER = ["X", "Y", "Z", "Sp", "Sm"]
@@ -37,13 +37,17 @@ def test_observables_hold_the_exact_value(engine, only, tmp_path_factory, seed):
     listed = "{" + ", ".join(f"{name}: {operator_text(own)}" for name, own in operators.items()) + "}"
     config = experiment.config(observables=listed, tau="0:2:1")
     rows = verified_rows(tmp_path_factory.mktemp("proofs"), config, width=1e-6, time_limit=20)
-    assert_sharp(rows, [experiment.value(operators[row.observable], int(row.tau)) for row in rows])
+    width = 0.1 if engine == "gate_network" else 1e-6  # its bound on rounding grows with each gate on a qubit
+    assert_sharp(rows, [experiment.value(operators[row.observable], int(row.tau)) for row in rows], width)
 
 
 @pytest.mark.parametrize(
     "engine, start, times",
     [
-        *((engine, "any", times) for engine in ENGINES[:2] for times in ("0t0", "t0t0t0")),
+        ("gate_vector", "any", "0t0"),
+        ("gate_vector", "any", "t0t0t0"),
+        ("gate_train", "any", "0t0"),
+        pytest.param("gate_train", "any", "t0t0t0", marks=pytest.mark.deep),
         ("gate_train", "mixed", "t0t0"),
         ("gate_words", "any", "0t0"),
         ("gate_words", "mixed", "t0"),
@@ -105,6 +109,12 @@ def test_idle_and_lone_qubits_are_served(engine, gates, only, tmp_path):
     only(engine)
     config = {"circuit": f"{HEADS[3]}qubit[3] q;{gates}", "observables": ["Z0"], "tau": 3}
     assert_sharp(verified_rows(tmp_path, config), [np.cos(3) if "ry" in gates else 1], 1e-9)
+
+
+def test_the_shipped_circuit_has_the_values_of_two_engines(tmp_path):
+    train, vector = (verified_rows(tmp_path, shipped("brickwork"), "tau=3", method=own) for own in ("mps", "cluster"))
+    for one, other in zip(train, vector, strict=True):
+        assert holds(one, other.lower, slack=other.width) and max(one.width, other.width) <= 1e-3
 
 
 def test_a_method_that_does_not_cover_a_row_says_so():

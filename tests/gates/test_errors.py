@@ -9,10 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dnpo_cli import parse_config
 from dnpo_cli.config.qasm.program import read_qasm
+from dnpo_cli.engines.contraction.annealing import annealed
+from dnpo_cli.engines.contraction.search import Search
+from dnpo_cli.proof.circuits.contraction import product_of
 from dnpo_cli.proof.gates import fusion, light_cone, unitaries
+from dnpo_cli.proof.gates.network import GateNetwork
 from dnpo_cli.proof.gates.unitaries import Unitary
-from tests.circuits import HEADS, ONE, X, Y, Z
+from tests.circuits import HEADS, ONE, X, Y, Z, random_experiment
 from tests.gates.conftest import ENGINES
 from tests.running import verified_rows
 
@@ -45,6 +50,20 @@ def test_the_entries_of_a_transfer_matrix_are_rounded_about_once(seed):
     assert missed <= error < 2e-14
 
 
+@given(st.integers(0, 2**32))
+def test_a_contraction_is_within_its_error_of_the_exact_one_in_an_annealed_order(seed):
+    quench = parse_config(random_experiment(seed, qubits=3, length=6).config(observables="[Z0]")).quench
+    network = GateNetwork(quench, (((0,), 3), ((1,), 1)), 1)
+    network.gate_errors, greedy = [], Search(network).order
+    order = annealed(network, greedy, 50, 0) if greedy else greedy
+    held = [own._replace(entries=np.vectorize(Fraction, "O")(own.entries)) for own in network.tensors]
+    for first, second in order:
+        held.append(product_of(held[first], held[second])[0])
+    ((value, error),) = filter(None, network.contracted(order))
+    assert network.cost(order).products <= 3 * network.cost(greedy).products
+    assert abs(Fraction(value) - held[-1].entries[()]) <= error < 1e-4
+
+
 @pytest.fixture
 def coarse(monkeypatch):
     """Entries of up to 0.05 are then dropped as if they were rounding."""
@@ -57,19 +76,19 @@ def coarse(monkeypatch):
         cache.cache_clear()
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+OBSERVED = [
+    ("ry(0.02) q[0];", "+x", {"observables": ["Z0"]}, -np.sin(0.06)),
+    ("rxx(0.02) q[0], q[1];", ["-y", "+x"], {"observables": ["Z0"]}, -np.sin(0.06)),
+    ("ry(0.02) q[0];", "up", {"observables": ["X0"]}, np.sin(0.06)),
+]
+CORRELATED = "ry(0.02) q[0];", "mixed", {"correlators": ["Z0(t) X0(0)"]}, -np.sin(0.06)
+
+
 @pytest.mark.parametrize(
-    "gates, state, rows, value",
-    [
-        ("ry(0.02) q[0];", "+x", {"observables": ["Z0"]}, -np.sin(0.06)),
-        ("rxx(0.02) q[0], q[1];", ["-y", "+x"], {"observables": ["Z0"]}, -np.sin(0.06)),
-        ("ry(0.02) q[0];", "up", {"observables": ["X0"]}, np.sin(0.06)),
-        ("ry(0.02) q[0];", "mixed", {"correlators": ["Z0(t) X0(0)"]}, -np.sin(0.06)),
-    ],
+    "engine, gates, state, rows, value",
+    [*((engine, *case) for engine in ENGINES for case in OBSERVED), *((engine, *CORRELATED) for engine in ENGINES[:3])],
 )
 def test_entries_that_are_taken_as_zero_are_paid_for(engine, gates, state, rows, value, only, coarse, tmp_path):
-    if engine == "gate_network" and "correlators" in rows:
-        return pytest.skip("it covers observables")
     only(engine)
     config = {"circuit": f"{HEADS[2]}qreg q[2];{gates}", "initial_state": {"product": state}, "tau": 3} | rows
     row = verified_rows(tmp_path, config, width=0.5, time_limit=0.5)[0]

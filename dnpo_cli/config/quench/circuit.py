@@ -32,6 +32,7 @@ def with_circuit_text(document: Document, file: QuenchFile) -> QuenchFile:
             path = document.folder / Path(file.circuit).expanduser()
         except RuntimeError:
             raise InputError(f"{file.circuit[:60]}: there is no such home folder") from None
+        path = path.absolute() if str(path) == "-" else path  # which would be standard input
         text = without_comments(read_text(path, errors="replace"))  # comments may be in any encoding
     document.tree = {key: text if key.lower() == KEY else value for key, value in document.tree.items()}
     document.circuit_path = path
