@@ -23,7 +23,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dnpo_cli.solvers.equalities import Dependence, split_dependent_rows
+from dnpo_cli.solvers.equalities import Dependence, Stage, split_by_stage
 
 ONE_NODE = (np.ones((1, 1)),)
 
@@ -91,10 +91,16 @@ class Sdp:
     objective: np.ndarray
     objective_limit: float = np.inf
     """A number that the optimum cannot exceed unless the program is infeasible, if one is known."""
+    stages: tuple[Stage, ...] = ()
+    """From the first, if it has several."""
+
+    @property
+    def all_stages(self) -> tuple[Stage, ...]:
+        return self.stages or (Stage(slice(0, len(self.objective)), slice(0, len(self.right_side))),)
 
     @cached_property
     def dependence(self) -> Dependence:
-        return split_dependent_rows(self.equalities)
+        return split_by_stage(self.equalities, self.all_stages)
 
     def group_slices(self) -> Iterator[slice]:
         start = 0

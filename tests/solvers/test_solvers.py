@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from dnpo_cli import clock, parse_config
 from dnpo_cli.runs.inspection import single_sdp
-from dnpo_cli.solvers.equalities import Elimination
+from dnpo_cli.solvers.native import cholesky
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
 from dnpo_cli.solvers.registry import solve
@@ -21,6 +21,8 @@ MODELS = {
     "complex": [],
     "real": ["hamiltonian.bonds=X0 Y1"],
     "ground": ["initial_state={ground_state_of: {bonds: X0 X1, sites: Z0}}", "hierarchy={n: 2, n_state: 3, k_t: 1}"],
+    "pieces": ["hierarchy={n: 2, k_t: 1, pieces: 4}"],
+    "measured, in pieces": ["initial_state={measured: {Z3: 0.5}}", "hierarchy={n: 2, n_state: 2, k_t: 1, pieces: 2}"],
 }
 
 
@@ -38,8 +40,10 @@ def test_solvers_agree(model, solver, within):
     assert other.solver == solver
 
 
+@pytest.mark.parametrize("precision, within", [(np.float64, 1e-8), (np.float32, 1e-3)])
 @pytest.mark.parametrize("model", MODELS)
-def test_kernels_solve_the_same_newton_system_as_plain_numpy(model):
+def test_kernels_solve_the_same_newton_system_as_plain_numpy(model, precision, within, monkeypatch):
+    monkeypatch.setattr(cholesky, "TILE", 16)
     sdp, random = small_sdp(model), np.random.default_rng(0)
     cones = [ScaledCone(cone, 1, 1) for cone in sdp.cones]
     hessian = 0
@@ -49,12 +53,12 @@ def test_kernels_solve_the_same_newton_system_as_plain_numpy(model):
         linear = scaled.cone.flattened(len(sdp.objective))[1].toarray().T.reshape(-1, *scaled.scaling.shape)
         images = (scaled.scaling.conj().T @ linear @ scaled.scaling).reshape(len(linear), -1)
         hessian += (images.conj() @ images.T).real
-    elimination = Elimination.of(sdp.equalities, sdp.dependence)
-    newton = NewtonSystem(sdp, cones, elimination, BlasThreads(1))
-    newton.factor(0)
+    newton = NewtonSystem(sdp, cones, BlasThreads(1))
+    newton.factor(0, precision)
     gradient, kernel = random.normal(size=len(sdp.objective)), linalg.null_space(sdp.equalities.toarray())
     expected = kernel @ np.linalg.solve(kernel.T @ hessian @ kernel, kernel.T @ gradient)
-    assert elimination.lift(newton.solve(elimination.project(gradient))) == pytest.approx(expected, abs=1e-8)
+    found = newton.elimination.lift(newton.solve(newton.elimination.project(gradient)))
+    assert found == pytest.approx(expected, abs=within)
 
 
 def disc(equalities, right_side, objective=(1.0, 1.0)):

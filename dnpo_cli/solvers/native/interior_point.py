@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dnpo_cli.solvers.equalities import Elimination
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
@@ -87,7 +86,7 @@ def _solve(sdp: Sdp, settings: SolverSettings, threads: BlasThreads) -> Solution
             iterate.step(status)
         except np.linalg.LinAlgError:
             break
-    seconds = iterate.newton.factorization_seconds
+    seconds = sum(front.seconds for front in iterate.newton.fronts)
     return replace(record.best, outcome=outcome, factorization_seconds=seconds)
 
 
@@ -128,11 +127,11 @@ class _Iterate:
     def __init__(self, sdp: Sdp, tolerance: float, threads: BlasThreads) -> None:
         self.sdp = sdp
         self.tolerance = tolerance
-        self.elimination = Elimination.of(sdp.equalities, sdp.dependence)
-        self.x = self.elimination.lift(np.zeros(len(self.elimination.free)), sdp.right_side)
         self.dimension = sum(cone.size for cone in sdp.cones)
         self.cones = [ScaledCone(cone, FIRST_SLACK, FIRST_DUAL_TRACE / self.dimension) for cone in sdp.cones]
-        self.newton = NewtonSystem(sdp, self.cones, self.elimination, threads)
+        self.newton = NewtonSystem(sdp, self.cones, threads)
+        self.elimination = self.newton.elimination
+        self.x = self.elimination.lift(np.zeros(len(self.elimination.free)), sdp.right_side[self.newton.rows])
         self.shift = FIRST_SHIFT
         self.slack_errors: list[np.ndarray] = []
         misfits = (cone.value(self.x, affine=True) - FIRST_SLACK * np.eye(cone.cone.size) for cone in self.cones)
@@ -144,7 +143,8 @@ class _Iterate:
             cone.scaled(cone.value(self.x, affine=True)) - point for cone, point in zip(self.cones, points, strict=True)
         ]
         gradient, constant = self._adjoint(points)
-        multipliers = self.elimination.multipliers(sdp.objective - gradient)
+        multipliers = np.zeros(len(sdp.right_side))
+        multipliers[self.newton.rows] = self.elimination.multipliers(sdp.objective - gradient)
         return _Status(
             primal_value=float(sdp.objective @ self.x),
             dual_value=float(sdp.right_side @ multipliers - constant),

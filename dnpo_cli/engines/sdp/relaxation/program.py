@@ -9,7 +9,7 @@ At tau = 0 only b_0 is left. A general problem has that form too.
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import islice
+from itertools import accumulate, islice, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +28,7 @@ from dnpo_cli.proof.sdp.certificate import (
     Piece,
     PieceCertificate,
 )
+from dnpo_cli.solvers.equalities import Stage
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution, VariableGroup
 
 MARGIN_PER_DRIFT = 0.3
@@ -115,7 +116,8 @@ class Relaxation:
             assert isinstance(initial, MomentConditions)
             first, length = 0, initial.count - 1
         objective[first : first + length] = sign * self.tables.observable.middle[1 : length + 1] / self.scale
-        return Sdp(tuple(groups), equalities, right_side, objective, objective_limit=1.0 if self.bounded else np.inf)
+        stages = _stages(motions, firsts, len(right_side))
+        return Sdp(tuple(groups), equalities, right_side, objective, 1.0 if self.bounded else np.inf, stages)
 
     def _equalities(self, motions: list[Motion], firsts: list[int]) -> tuple[sparse.csr_array, np.ndarray]:
         """`firsts` says where each group of variables starts, and where the last ends."""
@@ -157,6 +159,13 @@ class Relaxation:
             final = _restored(self._blocks, factors)
             pieces.append(PieceCertificate(motion.piece, motion.evolution(multipliers), squares[0], squares[1], final))
         return Certificate(tuple(pieces), _restored(self._state_blocks, factors), conditions @ self._condition_mix)
+
+
+def _stages(motions: list[Motion], firsts: list[int], row_count: int) -> tuple[Stage, ...]:
+    """A piece can follow any b_0: a sum of its equations without y and b_1 is a W(t) that evolves to 0, and so is 0."""
+    rows, variables = [0, *accumulate(motion.row_count for motion in motions)], firsts[: 2 * len(motions) + 1 : 2]
+    pieces = [Stage(slice(*own), slice(*lines)) for own, lines in zip(pairwise(variables), pairwise(rows), strict=True)]
+    return Stage(slice(variables[-1], firsts[-1]), slice(rows[-1], row_count)), *pieces
 
 
 def _restored(
