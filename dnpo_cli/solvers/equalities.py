@@ -68,7 +68,7 @@ def contradiction(equalities: sparse.csr_array, right_side: np.ndarray, dependen
 
 
 def pivots_of(rows: sparse.csr_array) -> np.ndarray:
-    """Return a column for each of these independent rows. Partial pivoting on the transpose picks well conditioned ones."""
+    """Return a column for each independent row. Partial pivoting on the transpose picks well conditioned ones."""
     touched = np.unique(rows.indices)
     if rows.shape[0] > len(touched):
         raise np.linalg.LinAlgError("the equalities are dependent")

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 BASE_BYTES = 300e6
 """An interpreter with NumPy, SciPy and the compiled kernels loaded."""
-SHARED = 0.8
-"""About this share of the moments takes part in the equations of motion."""
 
 
 @dataclass(frozen=True)
@@ -34,27 +32,14 @@ class GroupShape:
 Shape = tuple[GroupShape, ...]
 
 
-def joint_variables(shape: Shape) -> float:
-    """Return about how many variables the native solver factors together if time has several pieces, and else 0."""
-    if sum(group.nodes > 1 for group in shape) < 2:
-        return 0
-    largest = max(group.variables for group in shape)
-    return largest + SHARED * (sum(group.variables for group in shape) - largest)
-
-
 def native_bytes(shape: Shape) -> float:
     """The Newton matrix and the rows of its equalities; some twenty copies of each cone; the tables."""
-    largest, joint = max(group.variables for group in shape), joint_variables(shape)
-    return (
-        BASE_BYTES
-        + 14 * joint * joint
-        + sum(
-            (11 if group.variables == largest and group.nodes > 1 else 24) * group.variables * group.variables
-            + 8 * group.count * group.count
-            + 320 * group.cone_entries
-            + 500 * group.matrix_entries
-            for group in shape
-        )
+    return BASE_BYTES + sum(
+        (11 if group.nodes > 1 else 24) * group.variables * group.variables
+        + 8 * group.count * group.count
+        + 320 * group.cone_entries
+        + 500 * group.matrix_entries
+        for group in shape
     )
 
 

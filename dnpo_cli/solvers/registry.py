@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 from scipy import sparse
@@ -50,8 +51,12 @@ SOLVERS = {
 }
 
 
+def _module(name: str) -> ModuleType:
+    return import_module(f"dnpo_cli.solvers.{SOLVERS[name].module}")
+
+
 def load_solver(name: str) -> Callable[[Sdp, SolverSettings], Solution]:
-    return import_module(f"dnpo_cli.solvers.{SOLVERS[name].module}").solve
+    return _module(name).solve
 
 
 @cache
@@ -60,7 +65,10 @@ def warm_up(name: str) -> None:
     for off_diagonal in (1.0, 1j):
         entries = sparse.csr_array([[1, 1, 0], [0, 0, off_diagonal], [0, 0, np.conj(off_diagonal)], [1, -1, 0]])
         group = VariableGroup(2, (AffineMatrix(2, entries),))
-        solve(Sdp((group,), sparse.csr_array([[1.0, 0]]), np.array([0.6]), np.ones(2)), SolverSettings(name, 0.1))
+        sdp = Sdp((group,), sparse.csr_array([[1.0, 0]]), np.array([0.6]), np.ones(2))
+        solve(sdp, SolverSettings(name, 0.1))
+        if load_kernels := getattr(_module(name), "load_kernels", None):
+            load_kernels(sdp)
 
 
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:

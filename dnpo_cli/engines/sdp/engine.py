@@ -32,6 +32,8 @@ FIRST_GUESS = 0.4
 NO_GAIN = 0.97
 KEPT_WITHOUT_GAIN = ("start", "k_t", "n", "k_sigma")
 """Often one of these helps only together with another."""
+TIME_KNOBS = {"k_t": 1, "pieces": 1.7}
+"""They mend the same error, so each tells what the other would gain: twice the pieces, about so many steps of k_t."""
 FINEST_TOLERANCE = 1e-10
 LEAST_SECONDS = 0.2
 """With less, even choosing a level does not pay."""
@@ -239,6 +241,9 @@ class SdpEngine:
         if width < climb.width / 2:
             climb.factors = {name: min(factor, 0.8) for name, factor in climb.factors.items()}
         climb.factors[option.knob] = climb.factors["last"] = min(1.0, width / climb.width)
+        if option.knob in TIME_KNOBS:
+            gained = climb.factors["last"] ** (1 / TIME_KNOBS[option.knob])
+            climb.factors |= {knob: gained**power if gained < NO_GAIN else 1 for knob, power in TIME_KNOBS.items()}
         if width < NO_GAIN * climb.width or option.knob in KEPT_WITHOUT_GAIN:
             climb.setting = replace(option.setting, level=option.sized.plan.level)
         climb.width, self._rows[row].declined_at = min(width, climb.width), 0.0

@@ -28,6 +28,8 @@ FIRST_WORDS, FIRST_WORDS_IN_TIME, WORD_GROWTH = 120, 24, 1.6
 """The most to start with, if the SDP is static and if it is not."""
 NARROWER = 0.6
 """A higher order may come with a window of this share of the width."""
+PIECES_FROM_K_T = 3
+"""Below it, raising k_t gains as much as halving the pieces, for less."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,8 @@ class Route:
         quench, level = self.config.quench, setting.level
         widest = max(sides := side_lengths(quench.lattice, level.n))
         levels = {"k_t": replace(level, k_t=level.k_t + 1)} if self.time_left else {}
+        if self.time_left and level.k_t >= PIECES_FROM_K_T:
+            levels["pieces"] = replace(level, pieces=2 * level.pieces)
         if side_lengths(quench.lattice, widest + 1) != sides:
             levels["n"] = replace(level, n=widest + 1)
         if level.k_sigma < widest:

@@ -15,7 +15,7 @@ from dnpo_cli.errors import InputError, bytes_text
 from dnpo_cli.model.quench import Level, Width, width_text
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
-from dnpo_cli.solvers.footprint import BASE_BYTES, Shape, joint_variables
+from dnpo_cli.solvers.footprint import BASE_BYTES, Shape
 from dnpo_cli.solvers.registry import SOLVERS
 
 MAX_WINDOW_SITES = 256
@@ -131,5 +131,4 @@ def solving_seconds(sized: SizedPlan) -> float:
         + 0.005
         for group in sized.shape
     )
-    each_iteration += joint_variables(sized.shape) ** 3 / 1e11
-    return 0.01 + 50 * each_iteration * (len(sized.plan.parts) if sized.plan else 1)
+    return 0.01 + 40 * each_iteration * (len(sized.plan.parts) if sized.plan else 1)

@@ -92,7 +92,7 @@ def _subtract_products(free: Columns, g: np.ndarray, core: np.ndarray) -> None:
                     weight, row = g.dtype.type(free.values[e]), free.rows[e]
                     for i in range(part.shape[1]):
                         strip[i] -= weight * part[row, i]
-                for i in range(len(band)):
+                for i in range(max(0, k - first), len(band)):
                     band[i, k] += strip[i]
 
 

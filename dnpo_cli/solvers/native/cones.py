@@ -25,6 +25,11 @@ class ScaledCone:
         self.scaling = np.eye(cone.size, dtype=entries.dtype) * (dual / slack) ** 0.25
         self.spectrum = np.full(cone.size, (dual * slack) ** 0.5)
 
+    @property
+    def point(self) -> np.ndarray:
+        """Both S and Z, scaled."""
+        return np.diag(self.spectrum)
+
     def value(self, x: np.ndarray, affine: bool) -> np.ndarray:
         """Return the cone's matrix at x, with or without its constant part, unscaled."""
         nodes, length = self.cone.vectors.shape
@@ -57,18 +62,25 @@ class ScaledCone:
         target = -(correction + correction.conj().T) / np.add.outer(self.spectrum, self.spectrum)
         return target + np.diag(centre / self.spectrum - self.spectrum)
 
+    def pull(self, product: np.ndarray, lowest: float, highest: float) -> np.ndarray:
+        """Return what to add to a target, to move the eigenvalues of a product S Z towards a range."""
+        values, basis = np.linalg.eigh((product + product.conj().T) / 2)
+        changes = np.maximum(np.clip(values, lowest, highest) - values, -highest)
+        outliers = basis[:, changes != 0]
+        return (outliers * (2 * changes[changes != 0])) @ outliers.conj().T / np.add.outer(self.spectrum, self.spectrum)
+
     def step_limit(self, step: np.ndarray, longest: float) -> float:
         """Return the largest multiple of a scaled step, up to `longest`, that stays inside the cone."""
         # Most cones do not shorten the step, which a factorization shows far sooner than an eigenvalue.
         with suppress(np.linalg.LinAlgError):
-            linalg.cholesky((np.diag(self.spectrum) + longest * step).T, overwrite_a=True, check_finite=False)
+            linalg.cholesky((self.point + longest * step).T, overwrite_a=True, check_finite=False)
             return longest
         root = self.spectrum**-0.5
         lowest = linalg.eigvalsh(step * np.outer(root, root), subset_by_index=(0, 0), check_finite=False)[0]
         return min(longest, float(-1 / lowest)) if lowest < 0 else longest
 
     def advance(self, slack_step: np.ndarray, dual_step: np.ndarray) -> None:
-        point = np.diag(self.spectrum)
+        point = self.point
         dual_root = np.linalg.cholesky(point + dual_step)
         squares, basis = np.linalg.eigh(dual_root.conj().T @ (point + slack_step) @ dual_root)
         if not squares[0] > 0:

@@ -10,6 +10,7 @@ from dnpo_cli.solvers.threads import BlasThreads
 
 FLOORS = {np.float32: 1e-16, np.float64: 0.0}
 """Stands in for zero. Products of round-off would be subnormal numbers, on which many processors are slow."""
+BAND = 256
 Precision = type[np.float32] | type[np.float64]
 
 
@@ -19,9 +20,11 @@ class Buffer:
     def __init__(self, rows: int, columns: int) -> None:
         self._doubles = np.empty((rows, columns))
 
+    def matrix(self, precision: Precision) -> np.ndarray:
+        return self._doubles.ravel().view(precision)[: self._doubles.size].reshape(self._doubles.shape)
+
     def cleared(self, precision: Precision) -> np.ndarray:
-        matrix = self._doubles.ravel().view(precision)[: self._doubles.size].reshape(self._doubles.shape)
-        matrix.fill(FLOORS[precision])
+        (matrix := self.matrix(precision)).fill(FLOORS[precision])
         return matrix
 
 
@@ -33,7 +36,9 @@ class Front:
         """Only its lower triangle counts."""
 
     def clear(self, precision: Precision) -> None:
-        self.matrix = self._buffer.cleared(precision)
+        self.matrix = self._buffer.matrix(precision)
+        for first in range(0, self.size, BAND):
+            self.matrix[first : first + BAND, : first + BAND] = FLOORS[precision]
 
     def factor(self, shift: float) -> np.ndarray:
         """Raise the diagonal by the fraction `shift`, and return the Schur complement.
@@ -48,7 +53,7 @@ class Front:
         finally:
             self.seconds += perf_counter() - started
         corner = self.matrix[self.own :, self.own :]
-        complement, corner[:] = corner.astype(float), np.eye(len(corner))
+        complement, corner[:] = corner.copy(), np.eye(len(corner))
         return complement
 
     def condensed(self, gradient: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The main loop: an infeasible primal-dual method with Mehrotra's predictor and corrector.
+"""The main loop: an infeasible primal-dual method with Mehrotra's predictor and corrector, and Gondzio's correctors.
 
 x keeps the equalities throughout; the slacks and the dual point start off
 infeasible. What counts in the end is the certified bound, so the loop returns
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dnpo_cli.solvers.native.cones import ScaledCone
-from dnpo_cli.solvers.native.newton import NewtonSystem
+from dnpo_cli.solvers.native.directions import Direction, Directions, adjoint
 from dnpo_cli.solvers.sdp import Outcome, Sdp, Solution
 from dnpo_cli.solvers.settings import Pace, SolverSettings
 from dnpo_cli.solvers.threads import BlasThreads
@@ -18,12 +18,6 @@ from dnpo_cli.solvers.threads import BlasThreads
 DEFAULT_ITERATIONS = 100
 PATIENCE = 6
 """Iterations without progress before giving up."""
-REFINEMENTS = 40
-VARIABLES_PER_REFINEMENT = 30
-"""The larger the system, the more steps of refinement cost as little as one factorization."""
-HOPELESS = 1e4
-"""A Newton step that misses its accuracy by this factor would only spoil the dual point."""
-FIRST_SHIFT, LAST_SHIFT = 1e-15, 1e-6
 FEASIBLE = 0.1
 """The primal residual that counts as none, as a fraction of the tolerance."""
 DIVERGENCE = 1e9
@@ -32,6 +26,10 @@ FIRST_SLACK = 4.0
 FIRST_DUAL_TRACE = 10.0
 ROOM_FOR_A_FULL_STEP = 1.25
 """A step goes at least 0.8 of the way to the boundary, so a boundary further than this does not matter."""
+LONG_ENOUGH, LEAST_GAIN = 1.1, 1.01
+"""Correctors go on until the boundary is that many steps away, or until they no longer move it by this factor."""
+LOWEST_SHARE, HIGHEST_SHARE = 2 / 3, 2
+"""A corrector leaves those eigenvalues of S Z alone that are between these shares of their mean."""
 
 
 @dataclass(frozen=True)
@@ -54,19 +52,15 @@ class _Status:
         return max(gap / max(1, abs(self.dual_value)), self.primal_residual / FEASIBLE)
 
 
-@dataclass(frozen=True)
-class _Direction:
-    """A step of x, and the scaled steps of each cone's slack and dual."""
-
-    x: np.ndarray
-    slacks: list[np.ndarray]
-    duals: list[np.ndarray]
-
-
 def solve(sdp: Sdp, settings: SolverSettings) -> Solution:
     threads = BlasThreads(settings.threads)
     with threads.for_size(0):
         return _solve(sdp, settings, threads)
+
+
+def load_kernels(sdp: Sdp) -> None:
+    """Those in single precision, which no small program uses."""
+    _Iterate(sdp, 1, BlasThreads(1)).newton.factor(1, np.float32)
 
 
 def _solve(sdp: Sdp, settings: SolverSettings, threads: BlasThreads) -> Solution:
@@ -129,22 +123,18 @@ class _Iterate:
         self.tolerance = tolerance
         self.dimension = sum(cone.size for cone in sdp.cones)
         self.cones = [ScaledCone(cone, FIRST_SLACK, FIRST_DUAL_TRACE / self.dimension) for cone in sdp.cones]
-        self.newton = NewtonSystem(sdp, self.cones, threads)
-        self.elimination = self.newton.elimination
-        self.x = self.elimination.lift(np.zeros(len(self.elimination.free)), sdp.right_side[self.newton.rows])
-        self.shift = FIRST_SHIFT
-        self.slack_errors: list[np.ndarray] = []
+        self.directions = Directions(sdp, self.cones, threads)
+        self.newton = self.directions.newton
+        elimination = self.newton.elimination
+        self.x = elimination.lift(np.zeros(len(elimination.free)), sdp.right_side[self.newton.rows])
         misfits = (cone.value(self.x, affine=True) - FIRST_SLACK * np.eye(cone.cone.size) for cone in self.cones)
         self.infeasibility = max(float(np.abs(misfit).max()) for misfit in misfits)
 
     def measure(self) -> _Status:
-        sdp, points = self.sdp, [np.diag(cone.spectrum) for cone in self.cones]
-        self.slack_errors = [
-            cone.scaled(cone.value(self.x, affine=True)) - point for cone, point in zip(self.cones, points, strict=True)
-        ]
-        gradient, constant = self._adjoint(points)
+        sdp = self.sdp
+        gradient, constant = adjoint(self.cones, [cone.point for cone in self.cones], len(self.x))
         multipliers = np.zeros(len(sdp.right_side))
-        multipliers[self.newton.rows] = self.elimination.multipliers(sdp.objective - gradient)
+        multipliers[self.newton.rows] = self.newton.elimination.multipliers(sdp.objective - gradient)
         return _Status(
             primal_value=float(sdp.objective @ self.x),
             dual_value=float(sdp.right_side @ multipliers - constant),
@@ -155,18 +145,27 @@ class _Iterate:
         )
 
     def step(self, status: _Status) -> None:
-        self._factor()
-        accuracy = 0.02 * max(self.tolerance, min(status.complementarity, status.dual_residual))
-        rough = max(accuracy, status.complementarity)
-        predictor = self._direction([-np.diag(cone.spectrum) for cone in self.cones], rough)
-        primal, dual = (self._step_limit(steps, 1.0) for steps in (predictor.slacks, predictor.duals))
-        centre = self._centring(predictor, primal, dual, status) * status.complementarity / self.dimension
+        self.directions.factor()
+        gap = status.complementarity
+        accuracy = 0.02 * max(self.tolerance, gap)
+        errors = [cone.scaled(cone.value(self.x, affine=True)) - cone.point for cone in self.cones]
+        start = Direction(np.zeros(len(self.x)), errors, [-cone.point for cone in self.cones])
+        predictor = self.directions.solve(start, max(accuracy, gap))
+        centre = self._centring(predictor, gap) * gap / self.dimension
         targets = [
-            cone.complementarity_target(centre, slack @ dual_step)
-            for cone, slack, dual_step in zip(self.cones, predictor.slacks, predictor.duals, strict=True)
+            cone.complementarity_target(centre, slack @ dual)
+            for cone, slack, dual in zip(self.cones, predictor.slacks, predictor.duals, strict=True)
         ]
-        direction = self._direction(targets, accuracy)
-        limits = [self._step_limit(steps, ROOM_FOR_A_FULL_STEP) for steps in (direction.slacks, direction.duals)]
+        direction = self.directions.solve(replace(predictor, targets=targets), accuracy)
+        limits = self._limits(direction, ROOM_FOR_A_FULL_STEP)
+        for _ in range(self.directions.work.correctors):
+            if min(limits) >= LONG_ENOUGH:
+                break
+            corrected = self.directions.solve(self._recentred(direction, limits, centre), accuracy)
+            longer = self._limits(corrected, ROOM_FOR_A_FULL_STEP)
+            if np.minimum(longer, LONG_ENOUGH).prod() <= LEAST_GAIN * np.minimum(limits, LONG_ENOUGH).prod():
+                break
+            direction, limits = corrected, longer
         fraction = 0.8 + 0.19 * min(1.0, *limits)  # keep further from the boundary after a short step
         primal, dual = (min(1.0, fraction * limit) for limit in limits)
         self.x = self.x + primal * direction.x
@@ -174,62 +173,30 @@ class _Iterate:
         for cone, slack, dual_step in zip(self.cones, direction.slacks, direction.duals, strict=True):
             cone.advance(primal * slack, dual * dual_step)
 
-    def _factor(self) -> None:
-        """Factor with the least diagonal shift that works; refinement undoes the shift."""
-        while True:
-            try:
-                return self.newton.factor(self.shift)
-            except np.linalg.LinAlgError:
-                self.shift *= 8
-                if self.shift > LAST_SHIFT:
-                    raise
+    def _reached(self, direction: Direction, primal: float, dual: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the slack and the dual of each cone after steps of these lengths."""
+        steps = zip(self.cones, direction.slacks, direction.duals, strict=True)
+        return [(cone.point + primal * slack, cone.point + dual * dual_step) for cone, slack, dual_step in steps]
 
-    def _centring(self, predictor: _Direction, primal: float, dual: float, status: _Status) -> float:
-        reached = sum(
-            np.vdot(np.diag(cone.spectrum) + primal * slack, np.diag(cone.spectrum) + dual * dual_step).real
-            for cone, slack, dual_step in zip(self.cones, predictor.slacks, predictor.duals, strict=True)
-        )
-        exponent = max(1, 3 * min(primal, dual) ** 2)
-        return float(np.clip(reached / status.complementarity, 0, 1) ** exponent)
+    def _centring(self, predictor: Direction, gap: float) -> float:
+        primal, dual = self._limits(predictor, 1.0)
+        reached = sum(np.vdot(*pair).real for pair in self._reached(predictor, primal, dual))
+        exponent = max(1, 8 * min(primal, dual) ** 2)
+        return float(np.clip(reached / gap, 0, 1) ** exponent)
 
-    def _adjoint(self, scaled_duals: list[np.ndarray]) -> tuple[np.ndarray, float]:
-        gradient = np.zeros(len(self.x))
-        constants = [cone.add_adjoint(dual, gradient) for cone, dual in zip(self.cones, scaled_duals, strict=True)]
-        return gradient, sum(constants)
-
-    def _direction(self, targets: list[np.ndarray], accuracy: float) -> _Direction:
-        """Solve the Newton equations by conjugate gradients, preconditioned with the factorization.
-
-        The residual of that solve is the dual residual after a full step, which
-        the certificate must pay for. So it is driven below `accuracy`.
-        """
-        slacks = [error.copy() for error in self.slack_errors]
-        duals = [
-            np.diag(cone.spectrum) + target - slack
-            for cone, target, slack in zip(self.cones, targets, slacks, strict=True)
+    def _recentred(self, direction: Direction, limits: tuple[float, float], centre: float) -> Direction:
+        """Gondzio's corrector: look at a longer step than is possible, and aim to pull its outliers in."""
+        reached = self._reached(direction, *(min(1.0, 1.5 * limit + 0.3) for limit in limits))
+        mean = max(centre, sum(np.vdot(*pair).real for pair in reached) / self.dimension)
+        targets = [
+            target + cone.pull(slack @ dual, LOWEST_SHARE * mean, HIGHEST_SHARE * mean)
+            for cone, target, (slack, dual) in zip(self.cones, direction.targets, reached, strict=True)
         ]
-        residual = self.elimination.project(self._adjoint(duals)[0] - self.sdp.objective)
-        x_step, search, previous = np.zeros(len(self.x)), np.zeros(len(residual)), np.inf
-        for _ in range(REFINEMENTS + len(residual) // VARIABLES_PER_REFINEMENT):
-            preconditioned = self.newton.solve(residual)
-            size = float(residual @ preconditioned)
-            if not size > 0:
-                break
-            search, previous = preconditioned + size / previous * search, size
-            lifted = self.elimination.lift(search)
-            images = [cone.scaled(cone.value(lifted, affine=False)) for cone in self.cones]
-            length = size / sum(np.vdot(image, image).real for image in images)
-            x_step += length * lifted
-            for slack, image in zip(slacks, images, strict=True):
-                slack += length * image
-            residual = residual - length * self.elimination.project(self._adjoint(images)[0])
-            if np.abs(residual).sum() <= accuracy:
-                break
-        if not np.abs(residual).sum() <= HOPELESS * accuracy:
-            raise np.linalg.LinAlgError("the Newton system is too ill conditioned to solve")
-        return _Direction(x_step, slacks, [target - slack for target, slack in zip(targets, slacks, strict=True)])
+        return replace(direction, targets=targets)
 
-    def _step_limit(self, steps: list[np.ndarray], longest: float) -> float:
-        for cone, step in zip(self.cones, steps, strict=True):
-            longest = cone.step_limit(step, longest)
-        return longest
+    def _limits(self, direction: Direction, longest: float) -> tuple[float, float]:
+        """Return how far the slacks can go, and how far the duals."""
+        primal = dual = longest
+        for cone, slack, dual_step in zip(self.cones, direction.slacks, direction.duals, strict=True):
+            primal, dual = cone.step_limit(slack, primal), cone.step_limit(dual_step, dual)
+        return primal, dual

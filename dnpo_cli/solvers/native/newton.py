@@ -31,7 +31,7 @@ class _Group(NamedTuple):
     def assemble(self, places: np.ndarray, core: np.ndarray, border: np.ndarray) -> None:
         """`places` has one for each of its variables."""
         by_node = places.reshape(self.schur.group.nodes, -1)
-        for j, k, block in self.schur.node_pairs():
+        for j, k, block in self.schur.node_pairs(core.dtype.type):
             scatter(block, by_node[j], by_node[k], j == k, core, border)
 
 
@@ -91,7 +91,7 @@ class _StageSystem:
             places = self._places_of(variables)
             scatter(matrix, places, places, True, core, border)
         if self._remover is not None:
-            self._remover.remove(core, border, self._borders[1].cleared(precision))
+            self._remover.remove(core, border, self._borders[1].matrix(precision))
         return _Complement(self._front.factor(shift), self._incoming)
 
     def condense(self, gradient: np.ndarray) -> list[np.ndarray]:

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from dnpo_cli.compiled import kernel
 from dnpo_cli.solvers.native.cones import ScaledCone
+from dnpo_cli.solvers.native.fronts import Precision
 from dnpo_cli.solvers.sdp import AffineMatrix, VariableGroup
 
 
@@ -75,10 +76,10 @@ def add_node_pair(
         np.dot(left[:rank].T, right[:rank], u)
         target = out[variables[o]]
         for p in range(o + 1 if lower_only else len(variables)):
-            total = 0.0
+            total = out.dtype.type(0)
             for f in range(starts[p], starts[p + 1]):
                 total += (values[f] * (u[columns[f], rows[f]] + np.conj(u[rows[f], columns[f]]))).real
-            target[variables[p]] += 2 * total
+            target[variables[p]] += total + total
 
 
 class GroupSchur:
@@ -88,14 +89,24 @@ class GroupSchur:
         self._triangles = [upper_triangles(matrix) for matrix in group.matrices]
         self._cones = [cones[index :: len(group.matrices)] for index in range(len(group.matrices))]
 
-    def node_pairs(self) -> Iterator[tuple[int, int, np.ndarray]]:
+    def node_pairs(self, precision: Precision) -> Iterator[tuple[int, int, np.ndarray]]:
         """Yield (j, k, block) for k <= j. The array is reused, and for j = k only its lower triangle is set."""
-        block = np.empty((self.group.count, self.group.count))
+        block = np.empty((self.group.count, self.group.count), precision)
         scalings = [[cone.node_scalings() for cone in cones] for cones in self._cones]
+        triangles = [own._replace(values=_rounded(own.values, precision)) for own in self._triangles]
         for j in range(self.group.nodes):
+            rows = [_rounded(_between(by_cone, j), precision) for by_cone in scalings]
             for k in range(j + 1):
                 block.fill(0)
-                for triangles, by_cone in zip(self._triangles, scalings, strict=True):
-                    between = np.array([scaling[j] @ scaling[k].conj().T for scaling in by_cone])
-                    add_node_pair(*triangles, between, j == k, block)
+                for own, between in zip(triangles, rows, strict=True):
+                    add_node_pair(*own, between[k], j == k, block)
                 yield j, k, block
+
+
+def _between(by_cone: list[np.ndarray], j: int) -> np.ndarray:
+    """Return W_jk for each k <= j and each cone."""
+    return np.stack([scaling[j] @ scaling[: j + 1].conj().transpose(0, 2, 1) for scaling in by_cone], axis=1)
+
+
+def _rounded(values: np.ndarray, precision: Precision) -> np.ndarray:
+    return values.astype(np.promote_types(precision, np.complex64) if np.iscomplexobj(values) else precision, "C")
