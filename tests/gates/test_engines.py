@@ -11,7 +11,7 @@ from dnpo_cli import InputError, parse_config
 from dnpo_cli.engines.gate_train.ordering import line_for
 from dnpo_cli.engines.gate_vector import kernel
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.checker.methods import gate_vector
+from dnpo_cli.proof.checker.methods.gates import gate_vector
 from dnpo_cli.proof.gates import words
 from dnpo_cli.proof.gates.fusion import Block, blocks_of
 from dnpo_cli.proof.gates.light_cone import LightCone, Tip

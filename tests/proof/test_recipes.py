@@ -8,7 +8,6 @@ import json
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from pkgutil import iter_modules
 
 import numpy as np
 import pytest
@@ -34,7 +33,7 @@ from tests.quantities import Start, correlator_text, function_texts
 from tests.running import ROOT
 from tests.systems import A, B, C, Family, Geometry, System, pair
 
-KINDS = sorted(module.name for module in iter_modules(methods.__path__) if module.name not in GATE_KINDS)
+KINDS = sorted(methods.modules_by_method().keys() - GATE_KINDS.keys())
 ALLOWANCE = Allowance(seconds=2, memory=1e9, threads=1)
 ORACLE_ERROR = 1e-10
 

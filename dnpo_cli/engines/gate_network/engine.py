@@ -3,7 +3,7 @@
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.contraction.engine import ContractionEngine, size_objection
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.checker.methods.gate_network import GateNetworkArgument
+from dnpo_cli.proof.checker.methods.gates.gate_network import GateNetworkArgument
 
 
 class GateNetworkEngine(ContractionEngine):

@@ -25,7 +25,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import Map, kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
 from dnpo_cli.proof.checker.gate_recipe import TipRecord
-from dnpo_cli.proof.checker.methods.gate_train import GateTrainArgument
+from dnpo_cli.proof.checker.methods.gates.gate_train import GateTrainArgument
 from dnpo_cli.proof.circuits.trains import Start, Truncation
 from dnpo_cli.proof.gates.evolution import intervals_by_pass
 from dnpo_cli.proof.gates.light_cone import LightCone, Tip

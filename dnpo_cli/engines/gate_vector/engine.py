@@ -19,7 +19,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
 from dnpo_cli.proof.checker.gate_recipe import TipRecord
-from dnpo_cli.proof.checker.methods.gate_vector import GateVectorArgument
+from dnpo_cli.proof.checker.methods.gates.gate_vector import GateVectorArgument
 from dnpo_cli.proof.gates.light_cone import LightCone, Tip
 from dnpo_cli.proof.gates.parts import Parts, terms_of
 from dnpo_cli.proof.gates.whole_vector import MAX_INDICES, index_count

@@ -15,7 +15,7 @@ from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.thresholds import Option, Thresholds
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.checker.methods.gate_words import GateWordsArgument
+from dnpo_cli.proof.checker.methods.gates.gate_words import GateWordsArgument
 from dnpo_cli.proof.gates.propagation import Propagation, is_inner_product, why_not_propagated
 from dnpo_cli.proof.gates.words import TooManyWords, Words
 
