@@ -6,8 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -86,10 +86,25 @@ def quench(
         return Run(seconds, peak / 1e9, list(csv.DictReader(table.read_text().splitlines())), efforts)
 
 
-def warm_up() -> None:
+@contextmanager
+def program_at(commit: str) -> Iterator[list[str]]:
+    """Yield the command that runs dnpo as it was at an earlier commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit], cwd=CONFIGS.parent, capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "dnpo_cli"]
+
+
+def warm_up_sdp(program: Sequence[str] = (COMMAND,)) -> None:
     """Compile the kernels, real and complex, so that no timing includes that."""
     for name in ("table1", "xy_infinite"):
-        quench(name, "--tau", 0.1, *level(2, 1, 3))
+        quench(name, "--tau", 0.1, *level(2, 2, 5), program=program)
+
+
+def warm_up() -> None:
+    """Compile the kernels of every engine."""
+    warm_up_sdp()
+    for name in ("table1", "xy_infinite"):
         for method in set(METHODS) - {"sdp", BEST}:
             with tempfile.TemporaryDirectory() as folder:
                 quench(name, "--tau", "0.001:0.2:0.001", "--method", method, "--width", 0.1, "--proofs", folder)

@@ -1,11 +1,9 @@
 """This checkout against an earlier commit, in turns: `python -m benchmarks.revision COMMIT`."""
 
 import statistics
-import subprocess
 import sys
-import tempfile
 
-from benchmarks.harness import CHAINS, COMMAND, CONFIGS, finish, header, quench, row
+from benchmarks.harness import CHAINS, COMMAND, finish, header, program_at, quench, row
 
 CASES = {
     "`table1`": ("table1",),
@@ -16,10 +14,8 @@ CASES = {
 ROUNDS = 3
 
 checks = []
-with tempfile.TemporaryDirectory() as folder:
-    archive = subprocess.run(["git", "archive", sys.argv[1]], cwd=CONFIGS.parent, capture_output=True, check=True)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    programs = (["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "dnpo_cli"], [COMMAND])
+with program_at(sys.argv[1]) as earlier:
+    programs = (earlier, [COMMAND])
     header("Case", "seconds then", "now / then", "widest then", "widest now")
     for name, options in CASES.items():
         # The first round compiles the kernels.

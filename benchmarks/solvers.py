@@ -1,14 +1,14 @@
 """The native solver against QICS and SCS: the same relaxation on the same cores, as whole processes."""
 
-from benchmarks.harness import finish, header, level, quench, row, warm_up
+from benchmarks.harness import finish, header, level, quench, row, warm_up_sdp
 
-CASES = [("table1", (2, 2, 8), 5), ("table1", (2, 5, 6), 10), ("xy_infinite", (2, 5, 7), 10)]
+CASES = [("table1", (2, 2, 8), 25), ("table1", (2, 5, 6), 10), ("xy_infinite", (2, 5, 7), 10)]
 """The last entry is the speed-up over QICS to reach."""
-PATIENCE = 25
+PATIENCE = 40
 """A peer is stopped once it is this many times behind."""
 SCS_ITERATIONS = 2000
 
-warm_up()
+warm_up_sdp()
 checks = []
 header(
     "Model, level",
