@@ -1,5 +1,6 @@
-"""Building the level-3 relaxation of the I3322 inequality, against ncpol2sdpa."""
+"""Building the level-3 relaxation of the I3322 inequality, against ncpol2sdpa; then its level 1+AB."""
 
+import csv
 import subprocess
 import tempfile
 import time
@@ -8,20 +9,16 @@ from pathlib import Path
 
 import ncpol2sdpa
 
-from benchmarks.harness import finish, header, row
-from dnpo_cli import parse_problem, solve_problem
+from benchmarks.harness import COMMAND, CONFIGS, finish, header, row
+from dnpo_cli import load_problem, solve_problem
 from dnpo_cli.runs.general import prepare
 
 JOINT = [[1, 1, 1], [1, 1, -1], [1, -1, 0]]
-PROBLEM = f"""
-operators: {{A0: projector, A1: projector, A2: projector, B0: projector, B1: projector, B2: projector}}
-commute: [[[A0, A1, A2], [B0, B1, B2]]]
-maximize: -A0 - 2 B0 - B1 + {" + ".join(f"{c} A{j} B{k}" for j, line in enumerate(JOINT) for k, c in enumerate(line))}
-hierarchy: {{level: 3}}
-"""
+PROBLEM = CONFIGS / "i3322.yaml"
+BETWEEN_LEVELS = 0.2514709  # at 1+AB, from Navascues, Pironio and Acin, arXiv:0803.4290
 
 started = time.perf_counter()
-config = parse_problem(PROBLEM)
+config = load_problem(PROBLEM, ["hierarchy.level=3"])
 prepare(config.problem, config.hierarchy, config.solver, 8e9).relaxation.sdp(Fraction(0), -1)
 own_seconds = time.perf_counter() - started
 
@@ -42,6 +39,14 @@ own_optimum = solve_problem(config).upper
 
 header("dnpo, s", "ncpol2sdpa / dnpo", "dnpo's bound", "ncpol2sdpa's optimum")
 row(own_seconds, peer_seconds / own_seconds, f"{own_optimum:.8f}", f"{peer_optimum:.8f}")
+
+table = subprocess.run([COMMAND, "solve", PROBLEM], capture_output=True, text=True, check=True).stdout
+(mixed,) = csv.DictReader(table.splitlines())
+print(f"\nAt level {mixed['level']} the bound is {mixed['upper']}.")
 finish(
-    [("10 times faster", peer_seconds >= 10 * own_seconds), ("same optimum", abs(own_optimum - peer_optimum) < 1e-6)]
+    [
+        ("10 times faster", peer_seconds >= 10 * own_seconds),
+        ("same optimum", abs(own_optimum - peer_optimum) < 1e-6),
+        ("the published bound at 1+AB", abs(float(mixed["upper"]) - BETWEEN_LEVELS) < 1e-7),
+    ]
 )

@@ -38,7 +38,7 @@ def solve(
     if output is not None:
         check_writable(output, (problem_path,))
     bounds = solve_problem(config, jobs=jobs)
-    cells = [*interval_cells(bounds.lower, bounds.upper)[:2], bounds.status.value, str(bounds.level), bounds.solver]
+    cells = [*interval_cells(bounds.lower, bounds.upper)[:2], bounds.status.value, bounds.level_name, bounds.solver]
     write_table(output, COLUMNS, [cells])
     if output is not None:
         show_table(COLUMNS, [cells])

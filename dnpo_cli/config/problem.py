@@ -9,7 +9,7 @@ from itertools import combinations, product
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, ValidationError
 
 from dnpo_cli.algebra.free import TIME, FreeAlgebra, Kind
 from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
@@ -35,7 +35,7 @@ from dnpo_cli.language.expression import RESERVED_NAMES, evaluate
 from dnpo_cli.language.free_names import FreeVocabulary
 from dnpo_cli.model.problem import Hierarchy, Operator, Problem, Relation
 
-MAX_OPERATORS = 1_000
+MAX_OPERATORS = MAX_LEVEL = 1_000
 _GOALS = {"minimize": (1,), "maximize": (-1,), "bound": (1, -1)}
 
 
@@ -47,8 +47,8 @@ class OperatorSection(Section):
 
 
 class LevelSection(Section):
-    level: Whole | None = Field(default=None, ge=1, le=1_000)
-    localizing_level: Whole | None = Field(default=None, ge=0, le=1_000)
+    level: str | None = None
+    localizing_level: Whole | None = Field(default=None, ge=0, le=MAX_LEVEL)
     form: str = "auto"
 
 
@@ -100,14 +100,36 @@ def _problem_config(document: Document) -> ProblemConfig:
     )
     with document.at("hierarchy", "form"):
         form: Any = keyword(file.hierarchy.form, ("auto", "markovian", "full"))
+    with document.at("hierarchy", "level"):
+        level, products = _level(file.hierarchy.level, problem)
     return ProblemConfig(
         problem,
         _GOALS[goals[0]],
-        Hierarchy(file.hierarchy.level, file.hierarchy.localizing_level, form),
+        Hierarchy(level, file.hierarchy.localizing_level, form, products=products),
         read_solver(document, file.solver, GENERAL_TOLERANCE),
         None if file.output is None else Path(file.output).expanduser(),
         document.name,
     )
+
+
+def _level(text: str | None, problem: Problem) -> tuple[int | None, tuple[str, ...]]:
+    """Read 2+AAB+ABB as 2 and its two kinds of product."""
+    if text is None:
+        return None, ()
+    number, *products = map(str.strip, re.split(r"\+(?=\s*[^\W\d])", text))
+    try:
+        level = TypeAdapter(Whole).validate_python(number)
+    except ValidationError:
+        level = 0
+    if not 1 <= level <= MAX_LEVEL or any(len(letters) > MAX_LEVEL for letters in products):
+        raise InputError(f"'{text[:40]}' is no level; give a whole number from 1 to {MAX_LEVEL}, or one such as 1+AB")
+    initials = {name[0] for name in problem.operators}
+    if any(operator.derivative is not None for operator in problem.operators.values()):
+        initials.add(TIME)
+    for letter in sorted(set("".join(products)) - initials):
+        known = ", ".join(sorted(initials))
+        raise InputError(f"no operator's name starts with '{letter}'; a product is spelled with the letters {known}")
+    return level, tuple(dict.fromkeys(products))
 
 
 def _reader(document: Document, file: ProblemFile) -> _Reader:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from math import isqrt
@@ -58,6 +58,12 @@ class Hierarchy:
     """What an operator adds to the degree, if not 1."""
     admits: Callable[[list[Symbol]], bool] | None = None
     """Narrows the monomials. It must leave finitely many of each degree."""
+    products: tuple[str, ...] = ()
+    """More monomials: AB stands for each operator whose name starts with A, times each that starts with B."""
+
+
+def level_name(level: int, products: Sequence[str]) -> str:
+    return "+".join([str(level), *products])
 
 
 def norm_bound(problem: Problem, symbol: Symbol) -> Fraction | None:

@@ -18,7 +18,7 @@ from dnpo_cli.engines.sdp.relaxation.general.moments import TooManyMoments
 from dnpo_cli.engines.sdp.relaxation.general.tables import build_general_tables
 from dnpo_cli.engines.sdp.relaxation.program import Relaxation
 from dnpo_cli.errors import InputError, RunFailed, bytes_text
-from dnpo_cli.model.problem import Hierarchy, Problem
+from dnpo_cli.model.problem import Hierarchy, Problem, level_name
 from dnpo_cli.proof.sdp.lower_bound import least_expectation
 from dnpo_cli.runs.rows import Bounds, Status
 from dnpo_cli.runs.workers.local import run_locally
@@ -41,11 +41,12 @@ class Prepared:
     level: int
     unbounded: list[str]
     bytes_needed: float
+    products: tuple[str, ...]
 
 
 def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, memory: float) -> Prepared:
     """Build the relaxation, or raise an `InputError` if its level is too low or too high."""
-    name = "this level" if hierarchy.level is None else f"level {hierarchy.level}"
+    name = "this level" if hierarchy.level is None else f"level {level_name(hierarchy.level, hierarchy.products)}"
     try:
         built = build_general_tables(problem, hierarchy, memory)
     except TooManyMoments:
@@ -55,7 +56,7 @@ def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, me
     needed = SOLVERS[settings.name].bytes_needed((GroupShape(group.count, tuple(m.size for m in group.matrices)),))
     if needed > memory:
         raise InputError(f"{name} needs about {bytes_text(needed)}, and {bytes_text(memory)} of memory is available")
-    return Prepared(relaxation, built.scale, built.level, built.unbounded, needed)
+    return Prepared(relaxation, built.scale, built.level, built.unbounded, needed, hierarchy.products)
 
 
 def one_side(prepared: Prepared, sign: int, settings: SolverSettings, workplace: Workplace) -> OneSide:
@@ -80,7 +81,7 @@ def combine(prepared: Prepared, sides: dict[int, OneSide], settings: SolverSetti
     values = {sign: value if value == -math.inf else prepared.scale * value for sign, value in values.items()}
     lower = float_below(values[1]) if 1 in values else None
     upper = float_above(-values[-1]) if -1 in values else None
-    return Bounds(lower, upper, status, prepared.level, settings.name)
+    return Bounds(lower, upper, status, prepared.level, settings.name, prepared.products)
 
 
 def solve_problem(config: ProblemConfig | Mapping[str, Any], *, jobs: int | None = None) -> Bounds:

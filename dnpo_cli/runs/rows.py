@@ -7,6 +7,7 @@ from decimal import Decimal
 from enum import StrEnum
 
 from dnpo_cli.engines.bounds import Effort
+from dnpo_cli.model.problem import level_name
 from dnpo_cli.proof.arguments import Argument
 
 RowKey = tuple[Decimal, str, *tuple[Decimal, ...]]
@@ -112,6 +113,12 @@ class Bounds:
     status: Status
     level: int
     solver: str
+    products: tuple[str, ...] = ()
+    """Those added to the level, such as AB for 1+AB."""
+
+    @property
+    def level_name(self) -> str:
+        return level_name(self.level, self.products)
 
 
 @dataclass(frozen=True)

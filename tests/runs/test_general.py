@@ -53,6 +53,42 @@ def test_chsh_is_classical_if_everything_commutes_and_parties_can_be_grouped():
     assert shipped("chsh", "commute=[[[A0, A1], [B0, B1]]]").upper == pytest.approx(8**0.5, abs=1e-6)
 
 
+def test_i3322_has_its_published_bound_between_two_levels():
+    """From Navascues, Pironio and Acin, arXiv:0803.4290."""
+    (row,) = table(dnpo("solve", CONFIGS / "i3322.yaml").stdout)
+    assert (row["status"], row["level"]) == ("optimal", "1+AB")
+    assert float(row["upper"]) == pytest.approx(0.2514709, abs=1e-7)
+
+
+def test_products_that_complete_a_level_give_its_bound():
+    whole, spelled = (shipped("i3322", f"hierarchy.level={level}") for level in (2, "1 + AA + AB + BB"))
+    assert (spelled.level, spelled.products) == (1, ("AA", "AB", "BB"))
+    assert spelled.upper == pytest.approx(whole.upper, abs=1e-7)
+    assert 0.25087 < shipped("i3322", "hierarchy.level=2+AAB+ABB").upper < whole.upper - 1e-5
+
+
+def test_products_make_room_for_terms_of_higher_degree():
+    """Mermin's inequality, whose terms level 1 does not hold."""
+    problem = {
+        "operators": {party + setting: "involution" for party in "ABC" for setting in "01"},
+        "commute": [[[party + "0", party + "1"] for party in "ABC"]],
+        "maximize": "A0 B0 C1 + A0 B1 C0 + A1 B0 C0 - A1 B1 C1",
+    }
+    assert 0 <= solved(problem, "hierarchy.level=1+AB").upper - 4 < 1e-6
+    with pytest.raises(InputError, match=r"level 1\+AA is too low for the term A. B. C."):
+        solved(problem, "hierarchy.level=1+AA")
+
+
+@pytest.mark.parametrize(("rule", "most"), [("{0}^2 == {0}", 0.251472), ("{0}^2 <= {0}", 0.3)])
+def test_constraints_reach_the_added_products(rule, most):
+    """With its measurements typed as constraints, I3322 still gets less than the 0.375 of level 1."""
+    names = [party + setting for party in "AB" for setting in "012"]
+    typed = {"operators": dict.fromkeys(names, "hermitian"), "constraints": list(map(rule.format, names))}
+    bounds = solve_problem(parse_problem((CONFIGS / "i3322.yaml").read_text(), typed), jobs=1)
+    assert bounds.status == "optimal"
+    assert 0.25147 < bounds.upper < most
+
+
 @pytest.mark.parametrize("spin", [0.5, 1])
 def test_rotation_box_is_bounded_by_the_sine(spin):
     assert 0 <= shipped("rotation_box", f"parameters.J={spin}").upper - math.sin(spin) < 1e-2
@@ -126,6 +162,11 @@ def test_contradictory_constraints_are_infeasible():
         ("constraints=A0(1) >= 0", "no derivative"),
         ("maximize=A0 A1 A0", "level 1 is too low"),
         ("hierarchy.level=500", "memory"),
+        ("hierarchy.level=1+AC", "no operator's name starts with 'C'; .* A, B"),
+        ("hierarchy.level=1+A0B0", "starts with '0'"),
+        ("hierarchy.level=AB", "'AB' is no level"),
+        ("hierarchy.level=0+AB", "is no level"),
+        ("hierarchy.level=1+", "is no level"),
         ("minimize=A0", "exactly one"),
         ("operators.A0=projecter", "did you mean 'projector'"),
         ("commute=[[A0, B2]]", "'B2' is not declared"),

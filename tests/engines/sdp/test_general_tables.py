@@ -98,11 +98,13 @@ def test_the_markovian_form_is_chosen_when_no_word_joins_two_times(objective, ma
 
 
 @pytest.mark.parametrize("family", [anticommuting, growing, rotating])
-@given(st.integers(0, 2**32 - 1), st.sampled_from([{}, {"form": "full"}, {"localizing_level": 2}]))
-def test_true_solutions_satisfy_every_constraint(family, seed, hierarchy):
+@given(st.integers(0, 2**32 - 1), st.sampled_from([{}, {"form": "full"}, {"localizing_level": 2}]), st.booleans())
+def test_true_solutions_satisfy_every_constraint(family, seed, hierarchy, is_mixed):
     random = np.random.default_rng(seed)
     problem, constants, paths = family(random)
-    config = parse_problem(json.dumps(problem | {"hierarchy": {"level": 2} | hierarchy}))
+    initials = [*constants, *paths, *"t" * bool(paths)]
+    products = ["".join(random.choice(initials, length)) for length in (3, 3, 4) if is_mixed]
+    config = parse_problem(json.dumps(problem | {"hierarchy": {"level": "+".join(["2", *products])} | hierarchy}))
     built = build_general_tables(config.problem, config.hierarchy, 1e10)
     moments = np.array(list(true_moments(built, constants, paths, with_spectrum(random, random.dirichlet([0.3] * 4)))))
     conditions = built.tables.initial

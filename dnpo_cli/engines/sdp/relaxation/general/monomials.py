@@ -55,15 +55,19 @@ class Monomials:
                     raise TooManyMoments
         return list(found)
 
-    def independent(self, zeros: Sequence[Polynomial], degree: int) -> list[int]:
-        """Return the places in `up_to(degree)` of monomials that the equalities do not make dependent.
+    def relations(self, zeros: Sequence[Polynomial], words: Sequence[Word], degree: int) -> list[Polynomial]:
+        """Return the sums of the words that the equalities make 0. The words include all up to `degree`."""
+        degree, inside = max([degree, *map(self.degree, words)]), set(words)
+        multiples = (found for zero in zeros for found in self.multiples(zero, degree))
+        return [found for found in multiples if found.terms and inside.issuperset(found.terms)]
+
+    def independent(self, zeros: Sequence[Polynomial], words: Sequence[Word], degree: int) -> list[int]:
+        """Return the places of those words that the equalities do not make dependent.
 
         The others would be a forced kernel of every matrix, and leave the SDP no interior point.
         """
-        words = self.up_to(degree)
         places = {word: place for place, word in enumerate(words)}
-        relations = [found for zero in zeros for found in self.multiples(zero, degree) if found.terms]
-        if not relations:
+        if not (relations := self.relations(zeros, words, degree)):
             return list(places.values())
         matrix = np.zeros((len(relations), len(words)), complex)
         for row, relation in zip(matrix, relations, strict=True):

@@ -17,12 +17,13 @@ import numpy as np
 from dnpo_cli.algebra.exact import ONE, Exact, power_of_four_below
 from dnpo_cli.algebra.free import TIME, Span, Symbol, When
 from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.engines.sdp.relaxation.general.mixed_level import MixedLevel
 from dnpo_cli.engines.sdp.relaxation.general.moments import FreeMomentIndex, TooManyMoments, conjugation
 from dnpo_cli.engines.sdp.relaxation.general.monomials import Monomials
 from dnpo_cli.engines.sdp.relaxation.general.timeline import Timeline
 from dnpo_cli.engines.sdp.relaxation.moments import Moment, MomentRows
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.problem import Hierarchy, Problem, Relation
+from dnpo_cli.model.problem import Hierarchy, Problem, Relation, level_name
 from dnpo_cli.proof.sdp.certificate import MomentConditions, MomentTables
 
 DEFAULT_LEVEL = 2
@@ -69,7 +70,12 @@ class _Builder:
         if self.objective.one_norm() > MAX_OBJECTIVE:
             raise InputError("with these norm bounds the objective may exceed 1e300; use units that make them smaller")
         self.constraints = list(dict.fromkeys(self._at_every_time(problem.constraints)))
-        self.level = self._checked_level()
+        placed = (timeline.at(operator, when) for operator in problem.polynomials() for when in timeline.times)
+        words = list(dict.fromkeys(word for operator in placed for word in operator.terms))
+        least = max(1, -(-max(map(self.cliques[0].degree, words), default=0) // 2))
+        self.level = max(least, DEFAULT_LEVEL) if hierarchy.level is None else hierarchy.level
+        self.bases = [MixedLevel(clique, self.level, self._entries_left) for clique in self.cliques]
+        self._require_moments(words, least)
         self.matrices: list[MomentRows] = []
         self.vanishing = MomentRows(self.index)
         self._seen_matrices: set[tuple[Polynomial, tuple[Word, ...]]] = set()
@@ -91,22 +97,18 @@ class _Builder:
                 if placed.terms and (is_equality or not placed.is_scalar() or placed.constant().real < 0):
                     yield Relation(placed, is_equality)
 
-    def _checked_level(self) -> int:
-        placed = (
-            self.timeline.at(operator, when) for operator in self.problem.polynomials() for when in self.timeline.times
-        )
-        degree = max(map(self.cliques[0].degree_of, placed))
-        least, asked = max(1, -(-degree // 2)), self.hierarchy.level
-        if asked is not None and asked < least:
-            raise InputError(f"level {asked} is too low: the problem has degree {degree}, so it needs level {least}")
-        return asked or max(least, DEFAULT_LEVEL)
+    def _require_moments(self, words: Sequence[Word], least: int) -> None:
+        """Refuse a level whose moment matrices leave out one of the words. Level `least` holds them all."""
+        for word in words:
+            degree = self.cliques[0].degree(word)
+            if degree > 2 * self.level and not any(word in basis.entries for basis in self.bases if basis.added):
+                term = " ".join(str(self.algebra.symbols[letter]) for letter in word)
+                name = level_name(self.level, self.hierarchy.products)
+                raise InputError(f"level {name} is too low for the term {term[:80]}; the problem needs level {least}")
 
     def finish(self) -> GeneralTables:
-        for clique in self.cliques:
-            if len(clique.up_to(self.level)) ** 2 > self._entries_left:
-                raise TooManyMoments
-        for clique in self.cliques:
-            self._add_operator_constraints(clique)
+        for basis in self.bases:
+            self._add_operator_constraints(basis)
         self._add_averages()
         objective = MomentRows(self.index)
         scale = power_of_four_below(self.objective.one_norm())
@@ -125,7 +127,8 @@ class _Builder:
         times = (self.algebra.symbols[letter].when for letter in clique.letters)
         return next((when for when in times if isinstance(when, Span)), None)
 
-    def _add_operator_constraints(self, clique: Monomials) -> None:
+    def _add_operator_constraints(self, basis: MixedLevel) -> None:
+        clique = basis.clique
         letters, one = set(clique.letters), Polynomial.scalar(self.algebra, ONE)
         own = [found for found in self.constraints if all(letters.issuperset(word) for word in found.operator.terms)]
         zeros = [_normalized(found.operator) for found in own if found.is_equality]
@@ -143,10 +146,13 @@ class _Builder:
                 else:
                     weights.append(((time - time * time) * positive, degree - 1))
             for weight, degree in weights:
-                self._add_matrix(weight, clique.up_to(degree), clique.independent(zeros, degree))
+                words = basis.words if weight is one else basis.around(weight, degree)
+                self._add_matrix(weight, words, clique.independent(zeros, words, degree))
         for zero in zeros:
             for multiple in clique.multiples(zero, 2 * self.level):
                 self._add_zero(multiple)
+        for multiple in basis.vanishing(zeros):
+            self._add_zero(multiple)
 
     def _add_matrix(self, weight: Polynomial, words: Sequence[Word], kept: Sequence[int] | None = None) -> None:
         """Add <dag(u) weight v> >= 0 over the `kept` words. The others still get their moments."""
@@ -185,7 +191,7 @@ class _Builder:
             ]
             for span in timeline.spans:
                 placed, time = timeline.at(operator, span), self.algebra.operator(Symbol(TIME, span))
-                room = 2 * self.level - self.cliques[0].degree_of(placed)
+                room = max(0, 2 * self.level - self.cliques[0].degree_of(placed))
                 powers = [(self.algebra.letter(Symbol(TIME, span)),) * power for power in range(room + 1)]
                 if equal:
                     plain += [Relation(Polynomial.of_word(self.algebra, word) * placed, True) for word in powers]
