@@ -13,6 +13,16 @@ def test_tiles_give_the_factor_of_the_whole(monkeypatch, size):
     assert np.allclose(factor.T @ factor, root @ root.T)
 
 
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+@pytest.mark.parametrize("kept", [1, 9, 23])
+def test_the_kept_rows_get_their_schur_complement(monkeypatch, precision, kept):
+    monkeypatch.setattr(cholesky, "TILE", 7)
+    root = np.random.default_rng(kept).normal(size=(23, 46))
+    found = cholesky.factor_in_place(np.tril(root @ root.T).astype(precision), kept)[-kept:, -kept:]
+    expected = np.linalg.inv(np.linalg.inv(root @ root.T)[-kept:, -kept:])
+    assert np.triu(found) == pytest.approx(np.triu(expected), abs=1e3 * float(np.finfo(precision).eps))
+
+
 def test_a_matrix_that_is_not_positive_is_refused():
     with pytest.raises(np.linalg.LinAlgError):
         cholesky.factor_in_place(np.diag([1.0, -1.0]))

@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 from fractions import Fraction
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -8,9 +9,10 @@ from scipy import linalg, sparse
 
 from dnpo_cli import clock, parse_config
 from dnpo_cli.runs.inspection import single_sdp
-from dnpo_cli.solvers.native import cholesky
+from dnpo_cli.solvers.native import cholesky, directions
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem
+from dnpo_cli.solvers.native.work import Work
 from dnpo_cli.solvers.registry import solve
 from dnpo_cli.solvers.sdp import AffineMatrix, Sdp, VariableGroup
 from dnpo_cli.solvers.settings import Pace, SolverSettings
@@ -59,6 +61,29 @@ def test_kernels_solve_the_same_newton_system_as_plain_numpy(model, precision, w
     expected = kernel @ np.linalg.solve(kernel.T @ hessian @ kernel, kernel.T @ gradient)
     found = newton.elimination.lift(newton.solve(newton.elimination.project(gradient)))
     assert found == pytest.approx(expected, abs=within)
+
+
+def test_no_dense_factorization_grows_with_the_number_of_pieces():
+    def largest_front(pieces):
+        sdp = single_sdp(parse_config(SMALL, [f"hierarchy={{n: 2, k_t: 1, pieces: {pieces}}}"]), None, 1)[1]
+        newton = NewtonSystem(sdp, [ScaledCone(cone, 1, 1) for cone in sdp.cones], BlasThreads(1))
+        return max(front.size for front in newton.fronts)
+
+    assert largest_front(24) == largest_front(3)
+
+
+@pytest.mark.parametrize("single_shift", [directions.SINGLE_SHIFT, 1e-2, -2], ids=["good", "rough", "not positive"])
+@pytest.mark.parametrize("model", ["complex", "pieces"])
+def test_doubles_take_over_from_single_precision_and_reach_the_same_optimum(model, single_shift, monkeypatch):
+    sdp, precisions, factor = small_sdp(model), [], NewtonSystem.factor
+    in_doubles = solve(sdp, SolverSettings(tolerance=1e-9))
+    monkeypatch.setattr(Work, "spare_steps", 6)
+    monkeypatch.setattr(directions, "SINGLE_SHIFT", single_shift)
+    monkeypatch.setattr(NewtonSystem, "factor", lambda *given: precisions.append(given[2]) or factor(*given))
+    mixed = solve(sdp, SolverSettings(tolerance=1e-9))
+    assert (mixed.outcome, mixed.primal_value) == ("converged", pytest.approx(in_doubles.primal_value, abs=1e-8))
+    assert [precision for precision, _ in groupby(precisions)] == [np.float32, np.float64]
+    assert precisions.count(np.float32) > 3 or not 0 < single_shift < 1e-3
 
 
 def disc(equalities, right_side, objective=(1.0, 1.0)):
