@@ -4,8 +4,8 @@ from benchmarks.harness import finish, header, level, quench, row, warm_up_sdp
 
 CASES = [("table1", (2, 2, 8), 25), ("table1", (2, 5, 6), 10), ("xy_infinite", (2, 5, 7), 10)]
 """The last entry is the speed-up over QICS to reach."""
-PATIENCE = 40
-"""A peer is stopped once it is this many times behind."""
+PATIENCE = 2
+"""A peer is stopped once it is behind by this many times that speed-up."""
 SCS_ITERATIONS = 2000
 
 warm_up_sdp()
@@ -21,8 +21,8 @@ header(
 )
 for name, orders, target in CASES:
     options = ("--tau", 1, *level(*orders))
-    native = quench(name, *options)
-    patience = PATIENCE * native.seconds
+    _, native, _ = sorted((quench(name, *options) for _ in range(3)), key=lambda run: run.seconds)
+    patience = PATIENCE * target * native.seconds
     qics = quench(name, *options, "--solver", "qics", stop_after=patience)
     scs = quench(
         name, *options, "--set", f"solver={{name: scs, max_iterations: {SCS_ITERATIONS}}}", stop_after=patience
