@@ -1,4 +1,4 @@
-"""Ramps, drives and kicks, with ten minutes and 8 GB; and whether the SDP gains by cutting a constant evolution."""
+"""Ramps, drives and kicks, with ten minutes and 8 GB."""
 
 import csv
 import os
@@ -10,9 +10,6 @@ FREE_FERMIONS = {10: 0.52991825, 20: 0.85770364}
 PUBLISHED = list(csv.DictReader((CONFIGS.parent / "tests" / "reference" / "kicked_ising.csv").read_text().splitlines()))
 OBSERVABLES = {"magnetization": "mean(Z0)", "weight_10": "X13 X29 X31 Y9 Y30 Z8 Z12 Z17 Z28 Z32"}
 EXAMPLES = ("anneal", "rydberg_ramp", "kicked_ising", "xxz_wall")
-CUT_CASES = [("table1", 2, 5), ("neel_infinite", 1, 5), ("xy_infinite", 1, 5)]
-CUTS = [(2, 1), (1, 2), (3, 1), (2, 2), (4, 1), (3, 2), (6, 1)]
-"""k_t, and the number of pieces."""
 
 
 def proved(name: str, label: str, width: float, *options: object) -> Run:
@@ -48,9 +45,4 @@ for name in EXAMPLES:
     run = quench(name)
     row(f"`{name}`", len(run.rows), run.widest, run.seconds)
     checks.append((f"the example {name}", all(found["status"] == "optimal" for found in run.rows)))
-
-header("Model", "tau", *(f"`k_t` {k_t}" + f", {pieces} pieces" * (pieces > 1) for k_t, pieces in CUTS))
-for name, tau, n in CUT_CASES:
-    runs = [quench(name, "--tau", tau, "--set", f"hierarchy={{n: {n}, k_t: {k}, pieces: {p}}}") for k, p in CUTS]
-    row(f"`{name}`", tau, *(f"{run.width:.4g} in {run.efforts['total']:.2g} s" for run in runs))
 finish(checks)

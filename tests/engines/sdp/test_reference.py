@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.running import CONFIGS, dnpo, reference, row_of, table
+from tests.running import CONFIGS, dnpo, reference, table
 
 XY_FIVE = """\
 lattice: {type: chain, size: 5}
@@ -41,7 +41,9 @@ def test_table2_is_no_wider_than_the_papers():
 @pytest.mark.parametrize("optimum", reference("optima.csv"), ids=lambda row: "-".join(list(row.values())[:5]))
 def test_bounds_are_as_tight_as_the_prototypes(optimum):
     text = XY_FIVE if optimum["model"] == "xy_five" else (CONFIGS / f"{optimum['model']}.yaml").read_text()
-    level = (f"hierarchy.{key}={optimum[key]}" for key in ("k_sigma", "k_t", "n"))
-    row = row_of(text, f"tau={optimum['tau']}", *level, jobs=2)
-    assert float(optimum["lower"]) - 2e-6 <= row.lower <= row.upper <= float(optimum["upper"]) + 2e-6
-    assert row.status == "optimal"
+    level = (f"--set=hierarchy.{key}={optimum[key]}" for key in ("k_sigma", "k_t", "n"))
+    (row,) = table(dnpo("quench", "-", "--tau", optimum["tau"], *level, input=text).stdout)
+    assert (
+        float(optimum["lower"]) - 2e-6 <= float(row["lower"]) <= float(row["upper"]) <= float(optimum["upper"]) + 2e-6
+    )
+    assert row["status"] == "optimal"
