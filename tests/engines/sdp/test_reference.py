@@ -43,7 +43,6 @@ def test_bounds_are_as_tight_as_the_prototypes(optimum):
     text = XY_FIVE if optimum["model"] == "xy_five" else (CONFIGS / f"{optimum['model']}.yaml").read_text()
     level = (f"--set=hierarchy.{key}={optimum[key]}" for key in ("k_sigma", "k_t", "n"))
     (row,) = table(dnpo("quench", "-", "--tau", optimum["tau"], *level, input=text).stdout)
-    assert (
-        float(optimum["lower"]) - 2e-6 <= float(row["lower"]) <= float(row["upper"]) <= float(optimum["upper"]) + 2e-6
-    )
+    lower, upper = float(row["lower"]), float(row["upper"])
+    assert float(optimum["lower"]) - 2e-6 <= lower <= upper <= float(optimum["upper"]) + 2e-6
     assert row["status"] == "optimal"
