@@ -4,7 +4,7 @@ import os
 
 from benchmarks.harness import CHAINS, PROVED, finish, header, proved, quench
 
-# The chain, its times and the width; then values from TEBD on the density matrix.
+# The chain, its times and the width; then values from TEBD of the operator.
 CASES = [
     ("decay", "1,2", 2e-3, [-0.415304, -0.457416]),
     ("decay", "4", 1e-2, [-0.579723]),
