@@ -244,6 +244,9 @@ class SdpEngine:
         if option.knob in TIME_KNOBS:
             gained = climb.factors["last"] ** (1 / TIME_KNOBS[option.knob])
             climb.factors |= {knob: gained**power if gained < NO_GAIN else 1 for knob, power in TIME_KNOBS.items()}
+            # Pieces gain nothing until they resolve the motion. On a whole system, no edge ends the reach before that.
+            if width > NO_GAIN * 2 * self.batch.sizes[row] and climb.route.takes_all_sites(option.setting.level):
+                climb.factors["pieces"], climb.setting = FIRST_GUESS, option.setting
         if width < NO_GAIN * climb.width or option.knob in KEPT_WITHOUT_GAIN:
             climb.setting = replace(option.setting, level=option.sized.plan.level)
         climb.width, self._rows[row].declined_at = min(width, climb.width), 0.0

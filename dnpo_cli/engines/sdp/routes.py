@@ -71,11 +71,11 @@ class Route:
     def settings_above(self, setting: Setting) -> Iterator[tuple[str, Setting]]:
         """Yield each with the name of the knob that leads to it."""
         quench, level = self.config.quench, setting.level
-        widest = max(sides := side_lengths(quench.lattice, level.n))
+        widest = max(side_lengths(quench.lattice, level.n))
         levels = {"k_t": replace(level, k_t=level.k_t + 1)} if self.time_left else {}
         if self.time_left and level.k_t >= PIECES_FROM_K_T:
             levels["pieces"] = replace(level, pieces=2 * level.pieces)
-        if side_lengths(quench.lattice, widest + 1) != sides:
+        if not self.takes_all_sites(level):
             levels["n"] = replace(level, n=widest + 1)
         if level.k_sigma < widest:
             levels["k_sigma"] = replace(level, k_sigma=level.k_sigma + 1)
@@ -96,6 +96,10 @@ class Route:
             FREE_NODES[setting.fineness]
         ):
             yield "fineness", replace(setting, fineness=setting.fineness + 1)
+
+    def takes_all_sites(self, level: Level) -> bool:
+        sides = side_lengths(self.config.quench.lattice, level.n)
+        return side_lengths(self.config.quench.lattice, max(sides) + 1) == sides
 
     def _boltzmann_exponent(self) -> Fraction:
         """About beta times the energy that one spin can take up, if the states are Gibbs states."""

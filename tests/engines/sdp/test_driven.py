@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
+from dnpo_cli.engines.sdp.engine import SdpEngine
 from dnpo_cli.engines.sdp.relaxation import timeline
 from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
 from dnpo_cli.engines.sdp.routes import Setting
@@ -107,6 +108,13 @@ def test_cutting_a_constant_evolution_tightens_it(tmp_path):
     whole = row_of(SMALL)
     cut, path = proved_row(tmp_path, SMALL, "hierarchy.pieces=2")
     assert whole.lower < cut.lower < cut.upper < whole.upper and "<=" in verify_proof(path)
+
+
+def test_a_width_cuts_time_into_pieces_where_a_higher_k_t_is_dear(tmp_path, monkeypatch):
+    monkeypatch.setattr(SdpEngine, "_estimate", lambda _, sized: 1e6 if sized.plan.level.k_t > 3 else 0.01)
+    config = "{lattice: {type: chain, size: 2}, hamiltonian: {bonds: X0 X1 + Y0 Y1}, observables: Z0, tau: 5}"
+    row, path = proved_row(tmp_path, config, "initial_state.product=neel", method="sdp", width=1e-4, time_limit=60)
+    assert (row.status, row.k_t) == ("optimal", 3) and holds(row, np.cos(20)) and "<=" in verify_proof(path)
 
 
 def test_too_many_pieces_are_refused_with_advice():
