@@ -4,6 +4,8 @@ from dnpo_cli.engines import registry
 from dnpo_cli.proof.gates import whole_vector, words
 
 ENGINES = ["gate_vector", "gate_train", "gate_words", "gate_network"]
+SHARP_BLOCKS = 40
+"""The bound on the rounding of a contraction grows with each block on a qubit. Up to so many, it is still small."""
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from itertools import product
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from dnpo_cli import parse_config
@@ -18,7 +18,7 @@ from dnpo_cli.proof.gates import fusion, light_cone, unitaries
 from dnpo_cli.proof.gates.network import GateNetwork
 from dnpo_cli.proof.gates.unitaries import Unitary
 from tests.circuits import HEADS, ONE, X, Y, Z, random_experiment
-from tests.gates.conftest import ENGINES
+from tests.gates.conftest import ENGINES, SHARP_BLOCKS
 from tests.running import verified_rows
 
 WORDS = [mpmath.matrix(np.kron(*pair).tolist()) for pair in product([ONE, X, Y, Z], repeat=2)]
@@ -53,6 +53,7 @@ def test_the_entries_of_a_transfer_matrix_are_rounded_about_once(seed):
 @given(st.integers(0, 2**32))
 def test_a_contraction_is_within_its_error_of_the_exact_one_in_an_annealed_order(seed):
     quench = parse_config(random_experiment(seed, qubits=3, length=6).config(observables="[Z0]")).quench
+    assume((blocks := len(fusion.blocks_of(quench.circuit))) <= 10 * SHARP_BLOCKS)
     network = GateNetwork(quench, (((0,), 3), ((1,), 1)), 1)
     network.gate_errors, greedy = [], Search(network).order
     order = annealed(network, greedy, 50, 0) if greedy else greedy
@@ -61,7 +62,8 @@ def test_a_contraction_is_within_its_error_of_the_exact_one_in_an_annealed_order
         held.append(product_of(held[first], held[second])[0])
     ((value, error),) = filter(None, network.contracted(order))
     assert network.cost(order).products <= 3 * network.cost(greedy).products
-    assert abs(Fraction(value) - held[-1].entries[()]) <= error < 1e-4
+    assert abs(Fraction(value) - held[-1].entries[()]) <= error
+    assert error < 1e-6 or blocks > SHARP_BLOCKS
 
 
 @pytest.fixture

@@ -82,7 +82,10 @@ class GateRecipes:
     def gate_network(self):
         orders = []
         for word in sorted(getattr(self.quantity, "terms", ())):
-            left = list(range(len(GateNetwork(self.config.quench, word, int(self.config.times[0])).tensors)))
+            try:
+                left = list(range(len(GateNetwork(self.config.quench, word, int(self.config.times[0])).tensors)))
+            except ProofError:  # too many gates, which the checker has to notice too
+                left = [0, 1]
             order, made = [], len(left)
             while len(left) > 1:
                 order.append([left.pop(), left.pop(self.one_of(0, 0, 0, 0, -1) if len(left) < 7 else 0)])

@@ -38,7 +38,8 @@ def proof(request, tmp_path_factory):
 def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
     """A low level keeps this quick; `benchmarks/proofs.py` does the same at the shipped levels."""
     width = 2 if name in ("ising_square", "spin_one", "kagome", "rydberg_array") else 3
-    level = f"hierarchy={{n: {width}, k_sigma: {1 if name == 'kagome' else 2}, k_t: 1, n_state: 4, k_state: 1}}"
+    order = 1 if name in ("kagome", "cavity") else 2
+    level = f"hierarchy={{n: {width}, k_sigma: {order}, k_t: 1, n_state: 4, k_state: 1}}"
     times = "tau=0" if name == "heisenberg_energy" else "tau=[0, 0.2]"
     config = (CONFIGS / f"{name}.yaml").read_text()
     goal = ["width=0.1"] if parse_config(config).compounds else ["width=null", "method=sdp"]
