@@ -20,7 +20,7 @@ test: $(VENV)/.test
 	$(BIN)/python -m compileall -q dnpo_cli
 	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not deep and not foreign'
 
-# Every test, the slow ones too, and DEPTH times the examples of each property test, from fresh seeds.
+# Every test, the slow ones too, and over DEPTH times the examples of each property test, from fresh seeds.
 test-deep: $(VENV)/.test test-foreign
 	DNPO_TEST_DEPTH=$(DEPTH) $(BIN)/pytest -q -n 2 --dist worksteal
 

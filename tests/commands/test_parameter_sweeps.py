@@ -60,6 +60,7 @@ def test_a_sweep_is_sorted_proved_drawn_resumed_and_compared(folder):
     assert (folder / "t.csv").read_text() == kept
 
 
+@pytest.mark.deep
 def test_a_sweep_at_one_time_is_streamed_in_order_and_plotted_over_its_parameter(folder):
     sweeps = ("--sweep", "g=0:1:0.5", "--sweep", "J=3", "--tau", 0.5, "--method", "sdp", "--set", "width=null")
     (folder / "t.csv").write_text(dnpo("quench", "q.yaml", *sweeps, "--jobs", 2, cwd=folder).stdout)

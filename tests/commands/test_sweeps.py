@@ -174,6 +174,7 @@ def test_an_old_table_survives_a_run_that_gives_nothing(folder):
     assert (folder / "t.csv").read_text() == "precious"
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -283,6 +283,7 @@ def test_keys_that_do_not_fit_a_circuit_are_refused(tmp_path, keys, cause):
         load_config(saved(tmp_path, PLAIN.encode(), keys))
 
 
+@pytest.mark.deep
 def test_the_commands_take_a_circuit_and_its_proof_needs_no_other_file(tmp_path):
     config, gates = saved(tmp_path, PLAIN.replace("qubit[3]", "qubit[5]").encode()), tmp_path / "gates" / "a.qasm"
     shown = " ".join(dnpo("inspect", config).stdout.split())

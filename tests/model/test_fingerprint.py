@@ -72,6 +72,7 @@ tau: [0, 1]
 """
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("is_stored", [False, True])
 def test_a_run_resumes_only_with_the_lists_that_it_had(tmp_path, is_stored):
     command = ("quench", "-", "-o", "interp.csv", "--resume")

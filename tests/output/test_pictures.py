@@ -11,6 +11,7 @@ def bands(labels, times):
     return [Band(label, "mps", "t", [(tau, -0.5, k * tau) for tau in times]) for k, label in enumerate(labels)]
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("times", [[0.1], [0, 0.1, 0.3]], ids=["snapshot", "map"])
 @pytest.mark.parametrize("labels", [[f"Z[{k}]" for k in range(-4, 5)], [f"Z{k // 3}_{k % 3}" for k in range(9)]])
 def test_a_profile_is_drawn_with_its_widths_and_other_rows_as_curves(tmp_path, labels, times):

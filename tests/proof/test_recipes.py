@@ -259,7 +259,7 @@ def test_every_kind_of_argument_has_odd_recipes():
 def test_an_odd_recipe_is_refused_or_holds_the_exact_value(kind, tmp_path):
     seed = 0 if DEPTH == 1 else np.random.SeedSequence().entropy
     random, sharp, rounds = np.random.default_rng(seed), 0, ROUNDS.get(kind, 150)
-    rounds = rounds // 2 if DEPTH == 1 else DEPTH * rounds
+    rounds = rounds // 3 if DEPTH == 1 else DEPTH * rounds
     for _ in range(rounds):
         # Now and then the recipe meets a model that its method does not cover.
         is_misplaced = kind not in ("sdp", "contraction") and random.random() < 0.15

@@ -58,6 +58,7 @@ print("opt_einsum" in sys.modules, [name for name in before if before[name] != a
     assert said.strip() == "True []"
 
 
+@pytest.mark.deep
 def test_a_worker_of_a_pool_may_run_every_engine():
     said = run_script("""
 with multiprocessing.get_context("fork").Pool(1) as pool:

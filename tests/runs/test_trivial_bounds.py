@@ -1,6 +1,7 @@
 """A row that no engine narrows has the best bound that holds in every state, and says why it has no better."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 
 from dnpo_cli import parse_config, verify_proof
@@ -41,6 +42,7 @@ def test_nine_bonds_give_nine_times_the_range_of_one(tmp_path):
     assert all(f"  {name}: " in row.remark for name in ("sdp", "cluster", "mps"))
 
 
+@pytest.mark.deep
 def test_a_time_limit_ends_the_building_of_an_sdp_and_the_row_says_so():
     result = dnpo("quench", "-", "--time-limit", 0.5, input=FRUSTRATED)
     assert table(result.stdout)[0]["method"] == "norm"

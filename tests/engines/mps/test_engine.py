@@ -81,6 +81,7 @@ def test_the_infinite_neel_chain_at_tau_4_through_the_command(tmp_path):
     assert ": proved: " in dnpo("verify", tmp_path).stdout
 
 
+@pytest.mark.deep
 def test_one_evolution_serves_a_whole_table(monkeypatch):
     runs, legs = [], Evolution.legs
     monkeypatch.setattr(Evolution, "legs", lambda run, deadline: runs.append(run) or legs(run, deadline))
