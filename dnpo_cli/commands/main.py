@@ -3,7 +3,6 @@
 import io
 import logging
 import os
-import signal
 import sys
 from typing import Any, NoReturn
 
@@ -18,22 +17,14 @@ from dnpo_cli.commands.plot import plot
 from dnpo_cli.commands.quench import quench
 from dnpo_cli.commands.solve import solve
 from dnpo_cli.commands.spectrum import spectrum
+from dnpo_cli.commands.stopping import stopped_by_signals
 from dnpo_cli.commands.verify import verify
 from dnpo_cli.errors import InputError, RunFailed
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def _fail(message: str, status: int) -> NoReturn:
     click.echo(f"error: {message}", err=True)
     sys.exit(status)
-
-
-def _stop(number: int, _: object) -> NoReturn:
-    """Leave by an exception, so that workers are stopped and finished rows written, undisturbed by a repeat."""
-    for repeat in _STOP_SIGNALS:
-        signal.signal(repeat, signal.SIG_IGN)
-    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
 
 class _Warnings(logging.Handler):
@@ -54,13 +45,12 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         log = logging.getLogger("dnpo")
         log.handlers, log.propagate = [_Warnings()], False
-        for number in _STOP_SIGNALS:
-            signal.signal(number, _stop)
         if isinstance(sys.stdout, io.TextIOWrapper):
             # A program reads what is piped, and dnpo's own files are UTF-8. A terminal shows what it can.
             sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            with stopped_by_signals():
+                return super().invoke(ctx)
         except InputError as error:
             _fail(str(error), 2)
         except RunFailed as error:

@@ -116,6 +116,32 @@ def test_a_long_table_in_a_file_is_summed_up(tmp_path):
     assert len(table((tmp_path / "t.csv").read_text())) == 100
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_within_a_finalizer_still_stops_the_command_and_lets_it_clean_up(number):
+    script = f"""
+import signal, time
+from dnpo_cli.commands import main, stopping
+stopping.REPEAT_SECONDS = 0.05
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal({int(number)})
+
+@main.main.command()
+def wait():
+    try:
+        Garbage()
+        time.sleep(20)
+    finally:
+        time.sleep(0.3)
+        print("cleaned up")
+
+main.main(["wait"])
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (128 + number, "cleaned up\n")
+
+
 def test_ctrl_c_names_resume(tmp_path):
     (tmp_path / "q.yaml").write_text(SMALL)
     with started(COMMAND, "quench", "q.yaml", "--tau", "0:9:0.01", "--jobs", 1, "-o", "t.csv", cwd=tmp_path) as run:
