@@ -64,7 +64,7 @@ def word_products(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.n
 def _inner_product(bra: WordSum, ket: WordSum) -> tuple[complex, float]:
     """Equal rows add up. Return it with its rounding."""
     codes = [own.rows @ np.resize(MIXERS, own.rows.shape[1]) for own in (bra, ket)]
-    is_shared = np.isin(codes[0], codes[1]), np.isin(codes[1], codes[0])
+    is_shared = [np.isin(own, other, kind="sort") for own, other in (codes, codes[::-1])]  # a table overflows NumPy 2.0
     rows = np.concatenate([own.rows[shared] for own, shared in zip((bra, ket), is_shared, strict=True)])
     order, numbers = np.lexsort(rows.T), np.zeros(len(rows), int)
     numbers[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
