@@ -82,6 +82,7 @@ OBSERVED = [
     ("ry(0.02) q[0];", "+x", {"observables": ["Z0"]}, -np.sin(0.06)),
     ("rxx(0.02) q[0], q[1];", ["-y", "+x"], {"observables": ["Z0"]}, -np.sin(0.06)),
     ("ry(0.02) q[0];", "up", {"observables": ["X0"]}, np.sin(0.06)),
+    ("ry(0.0001) q[0];", "up", {"observables": ["X0"]}, np.sin(0.0003)),
 ]
 CORRELATED = "ry(0.02) q[0];", "mixed", {"correlators": ["Z0(t) X0(0)"]}, -np.sin(0.06)
 
