@@ -61,6 +61,7 @@ def test_examples_of_the_manual_run(page, tmp_path):
             (tmp_path / name[1]).write_text(code)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.deep] * (name in SLOW_COMMANDS)) for name in main.commands]
 )

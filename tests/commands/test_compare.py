@@ -62,6 +62,7 @@ def test_unclear_values_are_refused(folder, text, message):
         verdicts(folder, text)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     ("rows", "status", "said"),
     [("0.3,Z0,0.7\n", 1, "EXCLUDED by 0.2"), ("0.3,Z0,0.7\n0.31,Z0,0.3\n", 2, "v.csv:3: the table has no tau = 0.31")],

@@ -53,12 +53,14 @@ def test_all_proofs_verify_and_say_what_they_prove(folder):
     assert "Im <Sm0(t) Sp0(0)>" in said and "<= inf at tau" in said and "at omega = -1.0, broadened by 0.4" in said
 
 
+@pytest.mark.deep
 def test_both_tables_are_drawn_again(folder):
     for name in ("q", "s"):
         dnpo("plot", f"{name}.csv", "-o", f"{name}.svg", cwd=folder)
     assert "S(ω) of C" in (folder / "s.svg").read_text() and "Re ⟨C⟩" in (folder / "q.svg").read_text()
 
 
+@pytest.mark.deep
 def test_values_are_compared_with_both_tables(folder):
     (folder / "v.csv").write_text("t,h,C.im,rate\n0.5,2,-0.8415,1e9\n")
     assert "2 agree" in dnpo("compare", "q.csv", "v.csv", "--tolerance", 1e-4, cwd=folder).stdout

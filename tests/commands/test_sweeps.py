@@ -146,6 +146,7 @@ def test_one_failing_row_does_not_stop_the_others(monkeypatch, jobs):
     assert [float(row.tau) for row in error.value.rows] == [0.25, 0.75]
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     ("override", "cause"),
     [("hamiltonian.sites=0.1 Z0", "different model"), ("observables={Z3: Z2}", "different operator")],
@@ -208,6 +209,7 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     assert kernel(lambda x: x + 1)(1) == 2
 
 
+@pytest.mark.deep
 def test_a_terminal_gets_a_progress_bar_and_the_pipe_only_the_table(folder):
     output, shown = on_a_terminal("quench", "q.yaml", cwd=folder)
     assert len(table(output)) == 1

@@ -73,6 +73,7 @@ def test_a_path_is_not_taken_for_a_config():
         parse_config(Path("q.yaml"))
 
 
+@pytest.mark.deep
 def test_a_data_frame_of_rows_has_the_columns_of_the_table():
     frame = pandas.DataFrame(rows_of(SMALL, "tau=[0, 0.1]"))
     assert ",".join(frame.columns) == dnpo("quench", "-", "--tau", 0, input=SMALL).stdout.splitlines()[0]

@@ -145,6 +145,7 @@ def test_formulas_stand_wherever_a_site_does():
     assert holds(row, 3 * np.log(2)) and row.width < 1e-9
 
 
+@pytest.mark.deep
 def test_a_sweep_over_the_size_keeps_its_labels(tmp_path):
     (path := tmp_path / "chain.yaml").write_text(BASE.replace("n0", "n[L/2]"))
     rows = table(dnpo("quench", path, "--sweep", "L=4:8:2", "--proofs", tmp_path / "proofs").stdout)

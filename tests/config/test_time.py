@@ -145,6 +145,7 @@ def test_a_proof_for_a_constant_field_does_not_pass_for_a_ramp(tmp_path, method)
         verify_proof(path)
 
 
+@pytest.mark.deep
 def test_the_command_shows_a_schedule_and_exits_with_2_on_bad_input():
     config = SPIN | {"schedule": {"segments": [{"duration": 2} | field("(1 - t/4) X0 + sin(2 t) Z0")]}}
     shown = dnpo("inspect", "-", input=json.dumps(config)).stdout

@@ -203,6 +203,7 @@ def test_layers_of_gates_are_contracted_and_propagated_to_the_exact_value(system
         assert lower - ODE_ERROR <= truth <= upper + ODE_ERROR and upper - lower < 1e-10
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("method", OPTIONS)
 def test_a_constant_schedule_agrees_with_the_plain_config(method):
     terms = Family(bonds=[[pair(0.5, axis, axis) for axis in "XY"]], sites=[[(0.7, [("X", A)])]])

@@ -39,6 +39,7 @@ def test_a_store_of_another_model_is_refused_and_changes_nothing(tmp_path):
     assert list(resumed(path).cells) == [(1, "Z3")]
 
 
+@pytest.mark.deep
 def test_two_commands_at_once_lose_no_row(tmp_path):
     (tmp_path / "q.yaml").write_text(SMALL)
     command = [COMMAND, "quench", "q.yaml", "--set", "observables=1", "-o", "t.csv", "--resume", "--tau"]

@@ -56,6 +56,7 @@ def test_unclear_samples_are_refused(tmp_path, text, message):
         load_samples(path)
 
 
+@pytest.mark.deep
 def test_labels_stay_text_in_tables_and_plots(tmp_path):
     labels = r"observables={'=1+1': Z3, '-Z3': -Z3, '$\bad{$, _x': Z2}"
     dnpo(

@@ -38,6 +38,7 @@ def run_script(text):
     return result.stdout
 
 
+@pytest.mark.deep
 def test_no_call_leaves_global_state_changed():
     said = run_script("""
 def state():
@@ -74,6 +75,7 @@ def test_a_large_step_gets_only_the_cores_that_others_leave(monkeypatch, others,
     assert threads._Load().free_cores() == free
 
 
+@pytest.mark.deep
 def test_a_label_that_the_encoding_lacks_is_written_as_utf_8(tmp_path):
     label, legacy = "\u03c3z", os.environ | {"PYTHONIOENCODING": "cp1252"}
     (tmp_path / "q.yaml").write_text(SMALL.replace("[Z3]", f"{{{label}: Z3}}"), encoding="utf-8")

@@ -40,6 +40,7 @@ def test_every_method_is_sound_and_says_whether_it_met_the_width(system, method,
     assert method == "sdp" or row.status == "optimal"
 
 
+@pytest.mark.deep
 def test_table1_to_a_width_of_1e_8():
     rows = table(dnpo("quench", CONFIGS / "table1.yaml", "--width", "1e-8").stdout)
     for row, known in zip(rows, reference("table1.csv"), strict=True):
@@ -78,6 +79,7 @@ def test_clusters_beat_the_other_engines_on_the_neel_chain():
     assert (row.status, row.method) == ("optimal", "cluster")
 
 
+@pytest.mark.deep
 def test_a_width_out_of_reach_gives_the_best_so_far_and_exit_1():
     limits = ("--width", "1e-14", "--time-limit", "2")
     (row,) = table(dnpo("quench", CONFIGS / "ising_square.yaml", "--tau", "0.1", *limits, status=1).stdout)

@@ -47,6 +47,7 @@ def licensed(monkeypatch):
     monkeypatch.setattr(mosek.Task, "getdualobj", lambda task, _: task.stand_in["primal objective"])
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("model", MODELS)
 def test_the_duals_come_back_as_a_tight_certificate(licensed, model):
     native, other = row_of(SMALL, *MODELS[model]), row_of(SMALL, *MODELS[model], "solver=mosek")

@@ -65,6 +65,7 @@ KINDS = {
 }
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("beta", [None, 0.5], ids=["ground", "gibbs"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_model_reaches_its_width(tmp_path, kind, beta):

@@ -104,6 +104,7 @@ def test_ground_spaces_are_covered_after_evolving_through_a_schedule(system, dat
         assert_holds_and_replays(config, values, share=share, setting=setting, with_trial=False)
 
 
+@pytest.mark.deep
 def test_cutting_a_constant_evolution_tightens_it(tmp_path):
     whole = row_of(SMALL)
     cut, path = proved_row(tmp_path, SMALL, "hierarchy.pieces=2")
