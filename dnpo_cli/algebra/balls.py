@@ -5,7 +5,7 @@ from fractions import Fraction
 from flint import acb, arb, fmpq
 
 from dnpo_cli.algebra.exact import Exact
-from dnpo_cli.algebra.rounded import radius_of
+from dnpo_cli.algebra.rounded import radii_of
 
 PRECISION = 128
 
@@ -25,6 +25,5 @@ def above(value: arb) -> Fraction:
 
 
 def enclosing_ball(value: Exact) -> acb:
-    """A number whose midpoint is real is taken to be real, so that a root stays on its side of the cut."""
-    spread = real_ball(Fraction(radius_of(value))) * arb(0, 1)
-    return acb(real_ball(value.real) + spread, real_ball(value.imag) + spread if value.imag else 0)
+    radius, imag_radius = (real_ball(Fraction(part)) * arb(0, 1) for part in radii_of(value))
+    return acb(real_ball(value.real) + radius, real_ball(value.imag) + imag_radius)

@@ -4,17 +4,31 @@ A value is rounded at the 40th digit of its modulus, or of 1 for a sine or cosin
 choice by the digest of their model. A real or imaginary part that is left with too few digits keeps 40 of its own.
 """
 
-from collections.abc import Callable
+import math
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from flint import acb, ctx
+from flint import acb, arb, ctx
 
+from dnpo_cli.algebra import closed_forms
 from dnpo_cli.algebra.balls import above, enclosing_ball
-from dnpo_cli.algebra.exact import ONE, ZERO, Exact
-from dnpo_cli.algebra.rounded import TOO_ROUNDED, decimal_above, may_be_zero, midpoint, radius_of, widened
+from dnpo_cli.algebra.closed_forms import Form
+from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, ZERO, Exact
+from dnpo_cli.algebra.rounded import (
+    TOO_ROUNDED,
+    decimal_above,
+    disk,
+    enclosure,
+    form_of,
+    may_be_zero,
+    midpoint,
+    radii_of,
+    radius_of,
+    recentred,
+    widened,
+)
 from dnpo_cli.errors import InputError
 
 DIGITS = 40
@@ -32,7 +46,7 @@ NEAR_ONE = 1e-20
 """So is a part this close to 1, so that exp(x) - 1 and 1 - cos(x) keep their digits for a tiny x."""
 MOST_PLACES_NEAR_ONE = 700
 RIGHT_ANGLE_WITHIN = 1e-50
-"""An angle that agrees this well with a multiple of pi / 2 is that multiple, and cos(pi / 2) is exactly 0."""
+"""An angle that agrees this well with a multiple of pi / 2 is rounded to it, so that cos(pi / 2) is held as 0."""
 
 
 @cache
@@ -51,38 +65,59 @@ def _rounded(number: Any, places: int) -> Fraction:
 
 def pi() -> Exact:
     """Return pi with digits to spare, so that cos(pi / 2) rounds to exactly 0."""
-    return widened(Exact(_rounded(_context().pi, DIGITS + 20)), Decimal(f"1e-{DIGITS + 20}"))
+    middle = Exact(_rounded(_context().pi, DIGITS + 20))
+    return enclosure(middle, {closed_forms.PI_MONOMIAL: ONE}, Decimal(f"1e-{DIGITS + 20}"))
 
 
-def _enclosed(value: Exact, function: Callable[..., acb], *arguments: Exact) -> Exact:
-    """Give a rounded value of a function the radius that holds its true one."""
+def _enclosed(value: Exact, name: str, *arguments: Exact) -> Exact:
+    """Give a rounded value of a function of FLINT's the radii that hold its true one, and its form."""
     with ctx.workprec(8 * DIGITS + min(2 * max(map(bits_of, arguments)), 4 * MOST_PLACES_NEAR_ONE)):
-        distance = abs(function(*map(enclosing_ball, arguments)) - enclosing_ball(value))
-        if not distance.is_finite():
+        true = getattr(acb, name)(*map(enclosing_ball, arguments))
+        if not abs(true) < arb(2) ** MAX_BITS:  # a wide argument can give a number that fills the memory
             raise InputError(TOO_ROUNDED)
-        return widened(value, decimal_above(above(distance)))
+        distance = true - enclosing_ball(value)
+        radii = [decimal_above(above(abs(part))) for part in (distance.real, distance.imag)]
+    forms = list(map(form_of, arguments))
+    if (form := _known_form(name, *forms)) is None:
+        form = closed_forms.named(name, *forms, is_known_real=true.imag.is_zero())
+    return enclosure(value, form, *radii)
+
+
+def _known_form(name: str, argument: Form, exponent: Form | None = None) -> Form | None:
+    number = closed_forms.exact_value(argument)
+    if name == "sqrt" and number is not None and not number.imag:
+        return closed_forms.root(Fraction(number.real))
+    power = None if exponent is None else closed_forms.exact_value(exponent)
+    if number and not number.imag and power and power.real.denominator == 2 and power.magnitude_bound() <= DIGITS:
+        base = Fraction(number.real)
+        return closed_forms.scaled(closed_forms.root(base), Exact(base ** math.floor(power.real)))
+    if name not in ("exp", "cos", "sin"):
+        return None
+    angle = closed_forms.scaled(argument, -IMAGINARY_UNIT) if name == "exp" else argument
+    if (found := closed_forms.cosine_and_sine(angle)) is None:
+        return None
+    cosine, sine = found
+    if name == "exp":
+        return closed_forms.total(cosine, closed_forms.scaled(sine, IMAGINARY_UNIT))
+    return cosine if name == "cos" else sine
 
 
 def apply_function(name: str, argument: Exact) -> Exact:
     """Short decimals, such as sqrt(0.25), come out exact."""
     if name == "abs":
-        plain = midpoint(argument)
-        size = apply_function("sqrt", plain * plain.conjugate()) if plain.imag else Exact(plain.magnitude_bound())
-        return widened(size, radius_of(argument))
+        return _absolute(argument)
     value = _rounded_value(name, argument)
     if name == "sqrt" and not radius_of(argument) and value * value == argument:
         return value
-    if name in ("exp", "cos", "sin") and _is_at_right_angle(value, argument):
-        return value
-    return _enclosed(value, getattr(acb, name), argument)
+    return _enclosed(value, name, argument)
 
 
-def _is_at_right_angle(value: Exact, argument: Exact) -> bool:
-    """Digits are kept near 0, 1 and i, so only a right angle gives those, or an argument too tiny to hold."""
-    if 0 < argument.magnitude_bound() < 1:
-        return False
-    is_sharp = Fraction(radius_of(argument)) <= RIGHT_ANGLE_WITHIN * argument.magnitude_bound()
-    return is_sharp and value.magnitude_bound() in (0, 1) and not (value.real and value.imag)
+def _absolute(argument: Exact) -> Exact:
+    if not (argument.imag or radii_of(argument)[1] or may_be_zero(argument)):
+        return argument if argument.real > 0 else -argument
+    plain = midpoint(argument)
+    size = apply_function("sqrt", plain * plain.conjugate()) if plain.imag else Exact(plain.magnitude_bound())
+    return widened(size, radius_of(argument))
 
 
 def _rounded_value(name: str, argument: Exact) -> Exact:
@@ -123,8 +158,8 @@ def power_of(base: Exact, exponent: Exact) -> Exact:
         return value
     if may_be_zero(base) and exponent.real > Fraction(radius_of(exponent)):  # |x|^p is largest at the largest |x|
         largest = Exact(3 * Fraction(radius_of(base)))
-        return _enclosed(ZERO, acb.__pow__, largest, exponent) if largest else ZERO
-    return _enclosed(midpoint(value), acb.__pow__, base, exponent)
+        return disk(radius_of(_enclosed(ZERO, "__pow__", largest, exponent))) if largest else ZERO
+    return _enclosed(midpoint(value), "__pow__", base, exponent)
 
 
 def _is_exact_root(value: Exact, base: Exact, exponent: Exact) -> bool:
@@ -168,7 +203,7 @@ def shortened(value: Exact) -> Exact:
     """Round each part to `DIGITS` digits. Sums of many fractions with different denominators would grow without end."""
     context, parts = Context(prec=DIGITS), (value.real, value.imag)
     short = Exact(*(Fraction(context.divide(part.numerator, part.denominator)) if part else 0 for part in parts))
-    return widened(widened(short, radius_of(value)), decimal_above((midpoint(value) - short).magnitude_bound()))
+    return recentred(value, short)
 
 
 def scaled_exponential(scale: Exact, exponent: Exact) -> Exact:
@@ -182,7 +217,7 @@ def scaled_exponential(scale: Exact, exponent: Exact) -> Exact:
         return scale * apply_function("exp", exponent)
     if radius_of(exponent) > 1:
         raise InputError(TOO_ROUNDED)
-    return scale * widened(ZERO, Decimal("1e-260"))  # exp(1 - 600) is below it
+    return scale * disk(Decimal("1e-260"))  # exp(1 - 600) is below it
 
 
 def _complex(number: Exact) -> Any:

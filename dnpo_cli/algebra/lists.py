@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.rounded import radius_of
 
 Index = tuple[int, ...]
 
@@ -19,6 +20,10 @@ class NumberList:
     @cached_property
     def is_real(self) -> bool:
         return not any(value.imag for value in self.entries.values())
+
+    @cached_property
+    def is_rounded(self) -> bool:
+        return any(map(radius_of, self.entries.values()))
 
     def repeated(self, index: Index) -> Exact:
         """Return an entry of the list, repeated without end along each axis."""

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.lists import NumberList
-from dnpo_cli.algebra.rounded import decimal_above, radius_of, total_radius, widened
+from dnpo_cli.algebra.rounded import TOO_ROUNDED, decimal_above, radius_of, total_radius, widened
 from dnpo_cli.errors import InputError
 
 
@@ -42,13 +42,16 @@ class Ramp:
         return offset + slope * time
 
     def at(self, argument: Exact) -> Exact:
-        """Moving each knot by d moves the graph by at most d, along its axis."""
-        sideways = Fraction(radius_of(argument)) + self.rounding[0]
-        radius = self.rounding[1] + (sideways * self._steepest if sideways else 0)
+        radius = self.own_rounding + self.steepest * Fraction(radius_of(argument))
         return widened(Exact(self.value(real_argument(argument))), decimal_above(radius))
 
+    @property
+    def own_rounding(self) -> Fraction:
+        """Bound the true ramp less this one. Moving each knot by d moves the graph by at most d, along its axis."""
+        return self.rounding[1] + self.steepest * self.rounding[0]
+
     @cached_property
-    def _steepest(self) -> Fraction:
+    def steepest(self) -> Fraction:
         return max(abs(self.line_at(time)[1]) for time in self.times)
 
     def of_line(self, offset: Fraction, slope: Fraction) -> Ramp:
@@ -65,12 +68,15 @@ def ramps_through(names: tuple[str, str], times: NumberList, values: NumberList)
     if not times.is_real:
         raise InputError(f"the times of interp must be real, and those in {names[0]} are not")
     knots = tuple(Fraction(entry.real) for entry in times.entries.values())
+    knot_rounding = total_radius(times.entries.values())
     for place, (earlier, later) in enumerate(pairwise(knots)):
+        if 0 < later - earlier <= knot_rounding:
+            raise InputError(TOO_ROUNDED)
         if later <= earlier:
             cause = f"the times of interp must increase, but {names[0]}[{place + 1}] is not above {names[0]}[{place}]"
             raise InputError(cause + "; for a sudden change use a schedule" * (later == earlier))
     entries = values.entries.values()
-    rounding = total_radius(times.entries.values()), total_radius(entries)
+    rounding = knot_rounding, total_radius(entries)
     real, imaginary = tuple(Fraction(v.real) for v in entries), tuple(Fraction(v.imag) for v in entries)
     return Ramp(knots, real, rounding), Ramp(knots, imaginary, rounding)
 

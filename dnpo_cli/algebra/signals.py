@@ -1,20 +1,24 @@
 """Functions of the time t in a normal form, so that they can be compared, conjugated and multiplied exactly.
 
 A *signal* is a sum of numbers times modes, held as a polynomial whose words are modes. A *waveform* is a real signal.
+Modes hold exact numbers. What rounding may have changed stands in further terms with the midpoint 0: at each time from
+0 on, the true function is the signal for some numbers within the radii of its coefficients.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import zip_longest
+from math import prod
 from typing import NamedTuple
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, ZERO, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp
+from dnpo_cli.algebra.rounded import UPWARDS, decimal_above, disk, radius_of
 
 
 class Mode(NamedTuple):
@@ -32,6 +36,14 @@ class Mode(NamedTuple):
     @property
     def order(self) -> tuple:
         return self.power, self.ramps, [(value.real, value.imag) for value in self.exponent]
+
+    def majorant(self) -> tuple[Mode, Fraction]:
+        """Return a positive mode without ramps, and a factor with which it bounds the modulus of this one."""
+        growth = [Exact(value.real) for value in self.exponent]
+        while growth and not growth[-1]:
+            growth.pop()
+        heights = (max(map(abs, ramp.values)) for ramp in self.ramps)
+        return Mode(self.power, (), tuple(growth)), prod(heights, start=Fraction(1))
 
 
 def mode_of(word: Word) -> Mode:
@@ -116,6 +128,14 @@ Timed = dict[Waveform, Polynomial]
 
 def _leading_word(signal: Signal) -> Word:
     return min(signal.terms, key=lambda word: mode_of(word).order)
+
+
+def rounding_terms(signal: Signal) -> Iterator[tuple[Mode, Exact]]:
+    """Yield positive modes with disks around 0. Together they hold the true signal less its midpoints."""
+    for word, value in signal.terms.items():
+        if radius_of(value):
+            mode, height = mode_of(word).majorant()
+            yield mode, disk(UPWARDS.multiply(radius_of(value), decimal_above(height)))
 
 
 def leading_value(signal: Signal) -> Exact:

@@ -58,7 +58,7 @@ def extrapolate(
     from dnpo_cli.config.samples import load_samples
     from dnpo_cli.config.settings import GENERAL_TOLERANCE
     from dnpo_cli.config.times import option_times, read_times
-    from dnpo_cli.config.values import keyword, real_scalar
+    from dnpo_cli.config.values import bound_above, keyword
     from dnpo_cli.output.bands import Mark, bands_of_cells
     from dnpo_cli.output.files import check_writable
     from dnpo_cli.output.plot import check_plot_path, draw
@@ -68,7 +68,8 @@ def extrapolate(
 
     samples, output = load_samples(data), options.table_path(output)
     with options.naming("--e-max"):
-        if not 0 < (energy := real_scalar(e_max, {})) <= 10**12:
+        energy = bound_above(e_max, {})  # a higher limit only admits more
+        if not 0 < energy <= 10**12:
             raise InputError("must be above 0 and at most 1e12")
     with options.naming("--tau"):
         times = read_times(option_times(tau), {})

@@ -14,6 +14,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from dnpo_cli.algebra.free import TIME, FreeAlgebra, Kind
 from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import settled, sharpened
 from dnpo_cli.config.files.document import Document, Section
 from dnpo_cli.config.files.python_tree import Overrides, document_of
 from dnpo_cli.config.quench.load import read_solver, with_options
@@ -24,14 +25,14 @@ from dnpo_cli.config.values import (
     SolverSection,
     Whole,
     as_list,
+    bound_above,
     keyword,
     read_parameters,
-    real_scalar,
     short_for,
     text_value,
 )
 from dnpo_cli.errors import InputError, suggestion
-from dnpo_cli.language.expression import RESERVED_NAMES, evaluate
+from dnpo_cli.language.expression import RESERVED_NAMES, Evaluator
 from dnpo_cli.language.free_names import FreeVocabulary
 from dnpo_cli.model.problem import Hierarchy, Operator, Problem, Relation
 
@@ -163,15 +164,16 @@ class _Reader:
             text = re.sub(
                 rf"(?<![^\W\d]){name}\( *t *\)", lambda found: found[0].partition("(")[0].ljust(len(found[0])), text
             )
-        return evaluate(text, self.vocabulary, self.parameters)
+        typed = Evaluator(text, self.vocabulary, self.parameters).whole()
+        return Polynomial.collect(typed.algebra, ((word, sharpened(value)) for word, value in typed.terms.items()))
 
     def hermitian(self, operator: Polynomial, noun: str, *path: str | int) -> Polynomial:
-        if (word := non_hermitian_word(operator, largest_coefficient(operator))) is not None:
+        if (word := non_hermitian_word(held := settled(operator), largest_coefficient(held))) is not None:
             term = " ".join(str(self.vocabulary.algebra.symbols[letter]) for letter in word)
             raise InputError(
                 f"{noun} is not Hermitian, because of its term {term[:80] or 'without operators'}; {ADVICE}"
             )
-        if not operator.is_hermitian():
+        if not held.is_hermitian():
             self.document.warn(path, f"{noun} {ROUNDED}")
         return hermitian_part(operator)
 
@@ -179,7 +181,7 @@ class _Reader:
         algebra, norm, derivative, initial = self.vocabulary.algebra, None, None, None
         if section.norm is not None:
             with self.document.at("operators", name, "norm"):
-                if (norm := real_scalar(section.norm, self.parameters)) <= 0:
+                if (norm := bound_above(section.norm, self.parameters)) <= 0:
                     raise InputError("a norm bound must be above 0")
         if section.derivative is not None:
             with self.document.at("operators", name, "derivative"):

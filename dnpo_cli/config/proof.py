@@ -63,9 +63,8 @@ class ProofReader:
                 if len(arguments) > MAX_ARGUMENTS:
                     raise InputError(f"it has more than {MAX_ARGUMENTS} arguments")
                 (observable,) = read_observables(reader, [claim.observable]).values()
-                statement = Statement(
-                    quench, observable.operator, from_rational_text(proof.scale), tau, claimed, arguments
-                )
+                scale = from_rational_text(proof.scale)
+                statement = Statement(quench, observable.operator, scale, tau, claimed, arguments, observable.typed)
             else:
                 compound, place = self._compound(reader, quench, claim), Decimal(claim.tau)
                 statement = CompoundStatement(

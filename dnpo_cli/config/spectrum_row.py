@@ -7,6 +7,7 @@ from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation
 from dnpo_cli.proof.compounds.spectrum import Spectrum
+from dnpo_cli.proof.irrationals.stationary_twin import StationaryTwin
 from dnpo_cli.proof.states.stationary import spectral_moments, why_not_stationary
 
 
@@ -18,10 +19,12 @@ def spectrum_of(quench: Quench, parts: tuple[Formula, Formula], broadening: Deci
         )
     label, text = parts[0].label.removesuffix(".re"), parts[0].text
     match parts[1].term:
-        case Operation(operands=(Operation(operands=(Constant(value=weight), Atom(quantity=Correlator() as found))),)):
+        case Operation(operands=(Operation(operands=(Constant(value=weight), Atom(Correlator() as found) as atom)),)):
             if found.summed:
                 raise InputError(f"{label[:40]} is a sum over an infinite lattice; its spectrum needs a finite one")
             first, *others = found.factors
             if weight > 0 and first.is_scalar() and others == [others[-1].adjoint(), others[-1]]:
-                return Spectrum(label, text, found.whole, weight, broadening, spectral_moments(quench, others[-1]))
+                twin = StationaryTwin(quench, found, atom.rounding)
+                moments = twin.moments(spectral_moments(quench, others[-1]))
+                return Spectrum(label, text, found.whole, weight, broadening, moments, twin)
     raise InputError(f"{label[:40]} has no spectrum, as it is not of the form dag(A)(t) A(0); Sm3(t) Sp3(0) is")

@@ -10,8 +10,8 @@ from dnpo_cli.algebra.exact import DECIMAL, from_decimal
 from dnpo_cli.config.files.text import plain
 from dnpo_cli.config.values import Parameters, as_list, real_scalar, text_value
 from dnpo_cli.errors import InputError, suggestion
-from dnpo_cli.language.growth import MAX_TAU as MAX_TAU
 
+MAX_TAU = 10**6
 MAX_TIMES = 100_000
 SHORTEST_TAU = Fraction(1, 10**700)
 _EXACT = Context(prec=2_000)

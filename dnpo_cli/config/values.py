@@ -11,7 +11,7 @@ from dnpo_cli.algebra.exact import DECIMAL, Exact, from_decimal
 from dnpo_cli.algebra.lists import Index, NumberList
 from dnpo_cli.algebra.lists import Parameters as Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.rounded import rounding_of, settled
+from dnpo_cli.algebra.rounded import TOO_ROUNDED, centred, radius_of, real_part, real_range, sharpened
 from dnpo_cli.config.files.document import Document, Section, describe_value
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.expression import MAX_COEFFICIENT, RESERVED_NAMES, Evaluator, NoOperators
@@ -108,17 +108,35 @@ def scalar(value: Any, parameters: Parameters) -> Exact:
     return Evaluator(value, NoOperators(), parameters).whole().constant()
 
 
-def real_with_rounding(value: Any, parameters: Parameters) -> tuple[Fraction, Fraction]:
-    """Return the number, and how far the true one may be from it."""
-    typed = Polynomial.scalar(NoOperators(), scalar(value, parameters))
-    number = settled(typed).constant()
+def real_number(value: Any, parameters: Parameters) -> Exact:
+    """Return it with its radius."""
+    number = centred(Polynomial.scalar(NoOperators(), scalar(value, parameters))).constant()
     if number.imag:
         raise InputError(f"expected a real number, found {describe_value(value)}")
-    return Fraction(number.real), rounding_of(typed)
+    return real_part(number)
+
+
+def real_with_rounding(value: Any, parameters: Parameters) -> tuple[Fraction, Fraction]:
+    """Return the number, and how far the true one may be from it."""
+    number = real_number(value, parameters)
+    return Fraction(number.real), Fraction(radius_of(number))
 
 
 def real_scalar(value: Any, parameters: Parameters) -> Fraction:
+    """Return a number that is no part of the model, so that its rounding may be forgotten."""
     return real_with_rounding(value, parameters)[0]
+
+
+def bound_above(value: Any, parameters: Parameters) -> Fraction:
+    return real_range(real_number(value, parameters))[1]
+
+
+def rational(value: Any, parameters: Parameters) -> Fraction:
+    """Return a number that has to be known exactly."""
+    number = sharpened(real_number(value, parameters))
+    if radius_of(number):
+        raise InputError(f"expected a rational number, and {TOO_ROUNDED}")
+    return Fraction(number.real)
 
 
 def _number_list(document: Document, name: str, written: list[Any], parameters: Parameters) -> NumberList:

@@ -23,7 +23,7 @@ from dnpo_cli.algebra.functions import (
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp, ramps_through
-from dnpo_cli.algebra.rounded import check_rounding, radius_of, settled
+from dnpo_cli.algebra.rounded import TOO_ROUNDED, check_rounding, radii_of, radius_of, settled
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.hints import notation_hint
 from dnpo_cli.language.syntax import ADJOINT_NAME, Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
@@ -240,7 +240,7 @@ class Evaluator:
         argument, name = self.scalar(arguments[0], "the first argument of interp"), ", ".join(names)
         real, imaginary = ramps_through((names[0], names[1]), *lists)
         value = self.interpolated(real, name, argument)
-        if any(imaginary.values):
+        if any(imaginary.values) or any(radii_of(entry)[1] for entry in lists[1].entries.values()):
             value += self.interpolated(imaginary, f"{name}.imag", argument).scaled(IMAGINARY_UNIT)
         return value
 
@@ -315,6 +315,8 @@ class Evaluator:
         count = exponent.constant()
         if not exponent.is_scalar() or count.imag or count.real.denominator != 1 or count.real > MAX_EXPONENT:
             raise InputError(f"the exponent of an operator must be a whole number up to {MAX_EXPONENT}")
+        if radius_of(count):
+            raise InputError(TOO_ROUNDED)
         if count.real < 0:
             raise InputError("an operator has no negative powers")
         result = self.wrap(ONE)

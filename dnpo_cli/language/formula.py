@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact, rational_text
 from dnpo_cli.algebra.functions import MAX_EXPONENTIAL_ARGUMENT, apply_function, power_of, scaled_exponential
 from dnpo_cli.algebra.lists import Index, NumberList
+from dnpo_cli.algebra.rounded import may_be_zero, midpoint, radii_of, radius_of
 from dnpo_cli.errors import InputError
 
 
@@ -28,6 +29,10 @@ class Factor:
         raise NotImplementedError
 
     def conjugate(self) -> Factor:
+        return self
+
+    def held(self) -> Factor:
+        """Return it with the midpoints of its numbers. Factors that differ may then be equal."""
         return self
 
     def leaves(self) -> Iterator[Factor]:
@@ -52,6 +57,10 @@ def ordered(factors: Iterable[Factor]) -> Factors:
 
 def conjugated(factors: Factors) -> Factors:
     return ordered(factor.conjugate() for factor in factors)
+
+
+def held_factors(factors: Factors) -> Factors:
+    return ordered(factor.held() for factor in factors)
 
 
 def product_value(factors: Factors, place: Place) -> Exact:
@@ -101,6 +110,13 @@ class Formula:
 
     def conjugate(self) -> Formula:
         return Formula.of((conjugated(factors), value.conjugate()) for factors, value in self.terms)
+
+    def held(self) -> Formula:
+        terms: dict[Factors, Exact] = {}
+        for factors, value in self.terms:
+            key = held_factors(factors)
+            terms[key] = terms.get(key, ZERO) + midpoint(value)
+        return Formula.of(terms.items())
 
     def nested(self) -> Iterator[Factor]:
         return (inner for factors, _ in self.terms for factor in factors for inner in factor.nested())
@@ -168,6 +184,9 @@ class Call(Factor):
     def conjugate(self) -> Factor:
         return self if self.function in ("abs", "sqrt", "log") else Call(self.function, self.argument.conjugate())
 
+    def held(self) -> Factor:
+        return Call(self.function, self.argument.held())
+
     def arguments(self) -> tuple[Formula, ...]:
         return (self.argument,)
 
@@ -191,6 +210,9 @@ class Raised(Factor):
     def conjugate(self) -> Factor:
         return Raised(self.base.conjugate(), self.exponent)
 
+    def held(self) -> Factor:
+        return Raised(self.base.held(), self.exponent.held())
+
     def arguments(self) -> tuple[Formula, ...]:
         return self.base, self.exponent
 
@@ -206,16 +228,20 @@ def raised(base: Formula, exponent: Formula) -> Formula:
     """A fixed power is taken factor by factor where that is valid, so that 1 / (2 r)^3 and r^-3 / 8 are one formula."""
     if (power := exponent.constant) is not None and len(base.terms) == 1:
         ((factors, scale),) = base.terms
-        is_positive = not scale.imag and scale.real > 0 and all(map(_is_positive, factors))
-        if is_positive or (not power.imag and power.real.denominator == 1):
+        is_positive = _is_above_zero(scale) and all(map(_is_positive, factors))
+        if is_positive or (not power.imag and power.real.denominator == 1 and not radius_of(power)):
             return Formula.of([(ordered(_factor_power(factor, power) for factor in factors), power_of(scale, power))])
     return Formula.of_factor(Raised(base, exponent))
+
+
+def _is_above_zero(value: Exact) -> bool:
+    return not (value.imag or radii_of(value)[1] or may_be_zero(value)) and value.real > 0
 
 
 def _is_positive(factor: Factor) -> bool:
     if isinstance(factor, Raised):
         base = factor.base.constant
-        return factor.base == DISTANCE or (base is not None and not base.imag and base.real > 0)
+        return factor.base == DISTANCE or (base is not None and _is_above_zero(base))
     return isinstance(factor, Distance)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,8 +10,8 @@ from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp
-from dnpo_cli.algebra.rounded import settled
-from dnpo_cli.algebra.signals import STEADY, Signal, Timed, Waveform, by_mode
+from dnpo_cli.algebra.rounded import centred, decimal_above, disk, is_rounded, midpoint, midpoints, settled
+from dnpo_cli.algebra.signals import STEADY, Signal, Timed, Waveform, by_mode, mode_of, rounding_terms, signal_of_mode
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import DISTANCE_NAME, INTERPOLATION_NAME, TIME_NAME, Evaluator, Setting, check_size
@@ -25,11 +25,11 @@ from dnpo_cli.language.formula import (
     Formula,
     Place,
     conjugated,
+    held_factors,
     ordered,
     product_value,
     raised,
 )
-from dnpo_cli.language.growth import settled_signal
 from dnpo_cli.language.misreads import I_AS_SITE, T_AS_HOPPING, bare_t, doubtful_i, is_hopping
 from dnpo_cli.language.spin_names import SpinVocabulary
 from dnpo_cli.language.syntax import Name, Node
@@ -77,13 +77,14 @@ class Template:
         return move_operator(own.at(Place(site_of, own.lists)), site_of)
 
     def placed_in_time(self, site_of: Callable[[Site], Site]) -> Timed:
+        """Return it as typed. Some waveforms may then multiply nothing but rounding."""
         if self.variant_at and (variant := self.variant_at(site_of)):
             return variant.placed_in_time(site_of)
         if not self.uses_time:
             return {STEADY: self.placed(site_of)}
         place = Place(site_of, self.lists)
         signals = [(product_signal(factors, place), operator) for factors, operator in self.parts.items()]
-        timed = by_mode((settled_signal(signal, operator), settled(operator)) for signal, operator in signals)
+        timed = _by_mode_as_typed(signals)
         return {waveform: move_operator(check_size(operator), site_of) for waveform, operator in timed.items()}
 
     def by_waveform(self) -> dict[Waveform, Template]:
@@ -96,11 +97,10 @@ class Template:
             if mixed := next((factor for factor in in_time if set(factor.leaves()) != {Time()}), None):
                 raise InputError(f"under pairs, t has to stand in factors apart from r and lists, unlike in {mixed}")
             others = tuple(factor for factor in factors if factor not in in_time)
-            signal = settled_signal(product_signal(in_time, Place(tuple, {})), operator)
-            terms.setdefault(others, []).append((signal, operator))
+            terms.setdefault(others, []).append((product_signal(in_time, Place(tuple, {})), operator))
         parts: dict[Waveform, dict[Factors, Polynomial]] = {}
         for factors, own in terms.items():
-            for waveform, operator in by_mode(own).items():
+            for waveform, operator in _by_mode_as_typed(own).items():
                 parts.setdefault(waveform, {})[factors] = operator
         return {waveform: Template(self.algebra, own, self.lists) for waveform, own in parts.items()}
 
@@ -118,9 +118,23 @@ class Template:
             self.algebra, {key: part for key, part in parts.items() if part.terms}, self.lists | other.lists
         )
 
-    def settled(self) -> Template:
-        parts = {factors: settled(part) for factors, part in self.parts.items()}
-        return Template(self.algebra, {factors: part for factors, part in parts.items() if part.terms}, self.lists)
+    def centred(self) -> Template:
+        return Template(self.algebra, {factors: centred(part) for factors, part in self.parts.items()}, self.lists)
+
+    def held(self) -> Template:
+        """Return it with midpoints for its numbers, those within its factors too."""
+        parts: dict[Factors, list[Polynomial]] = {}
+        for factors, part in self.parts.items():
+            parts.setdefault(held_factors(factors), []).append(midpoints(part))
+        totals = {factors: Polynomial.total(self.algebra, alike) for factors, alike in parts.items()}
+        return Template(self.algebra, {factors: total for factors, total in totals.items() if total.terms}, self.lists)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether it has no irrational number at any place."""
+        is_plain = all(isinstance(factor, Entry) for factor in self._factors)
+        has_rounded_list = any(numbers.is_rounded for numbers in self.lists.values())
+        return is_plain and not has_rounded_list and not any(map(is_rounded, self.parts.values()))
 
     def without_constant(self) -> Template:
         parts = {factors: part.without_constant() for factors, part in self.parts.items() if not part.is_scalar()}
@@ -130,6 +144,25 @@ class Template:
         operators = {" ".join(map(str, factors)): operator for factors, operator in self.parts.items()}
         ramps = {factor.name: factor.ramp for factor in self._factors if isinstance(factor, Interpolated)}
         return {"parts": operators, "lists": self.lists} | ({"ramps": ramps} if ramps else {})
+
+
+def _by_mode_as_typed(terms: Iterable[tuple[Signal, Polynomial]]) -> Timed:
+    """With s0 and A0 for the midpoints, s A = s0 A0 + (s - s0) A + s0 (A - A0). The last two have the midpoint 0."""
+    held, errors = [], []
+    for signal, typed in terms:
+        operator = centred(typed)
+        held.append((midpoints(signal), midpoints(operator)))
+        errors += [(mode, operator.scaled(error)) for mode, error in rounding_terms(signal)]
+        for word, value in signal.terms.items() if is_rounded(operator) else ():
+            mode, height = mode_of(word).majorant()
+            size = decimal_above(height * midpoint(value).magnitude_bound())
+            errors.append((mode, (operator - midpoints(operator)).scaled(disk(size))))
+    timed = by_mode(held)
+    for mode, error in errors:
+        waveform = Waveform(signal_of_mode(mode))
+        if error.terms:
+            timed[waveform] = timed[waveform] + error if waveform in timed else error
+    return timed
 
 
 def template_of(

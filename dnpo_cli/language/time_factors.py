@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, ZERO, Exact
 from dnpo_cli.algebra.functions import MAX_BITS, apply_function, bits_of, scaled_exponential
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.ramps import Ramp, real_argument
-from dnpo_cli.algebra.rounded import check_rounding, midpoint
-from dnpo_cli.algebra.signals import MODES, Mode, Signal, mode_of, signal_of_mode
+from dnpo_cli.algebra.rounded import (
+    TOO_ROUNDED,
+    check_rounding,
+    decimal_above,
+    disk,
+    imaginary_part,
+    midpoint,
+    radii_of,
+    radius_of,
+    widened,
+)
+from dnpo_cli.algebra.signals import MODES, Mode, Signal, mode_of, rounding_terms, signal_of_mode
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.formula import Call, Factor, Factors, Formula, Place, Raised, with_tiny_apart
 
 MAX_DEGREE, MAX_MODES = 30, 100
 """Of a polynomial in t, where each interp counts as one more t; and the terms of a coefficient, multiplied out."""
+MAX_ROUNDING_MODES = 3_000
 ALLOWED = "a coefficient may hold polynomials in t, sin, cos and exp of those, and interp"
 
 
@@ -32,6 +46,9 @@ class Interpolated(Factor):
 
     def conjugate(self) -> Factor:
         return Interpolated(self.ramp, self.name, self.argument.conjugate())
+
+    def held(self) -> Factor:
+        return Interpolated(self.ramp, self.name, self.argument.held())
 
     def arguments(self) -> tuple[Formula, ...]:
         return (self.argument,)
@@ -66,11 +83,15 @@ def _times_tiny(mode: Mode, value: Exact, exponent: Exact) -> Signal:
 
 
 def _limited(signal: Signal) -> Signal:
-    if any(mode.power + len(mode.ramps) > MAX_DEGREE for mode in map(mode_of, signal.terms)):
+    """Terms of rounding alone are gathered by how they grow, as their phases would only multiply their number."""
+    held = {word: value for word, value in signal.terms.items() if midpoint(value)}
+    if any(mode.power + len(mode.ramps) > MAX_DEGREE for mode in map(mode_of, held)):
         raise InputError(f"a coefficient has a degree above {MAX_DEGREE} in t, which is the limit")
-    if len(signal.terms) > MAX_MODES or any(bits_of(value) > MAX_BITS for value in signal.terms.values()):
+    is_long = len(held) > MAX_MODES or len(signal.terms) > MAX_ROUNDING_MODES
+    if is_long or any(bits_of(value) > MAX_BITS for value in held.values()):
         raise InputError(f"a coefficient in t expands to more than {MAX_MODES} terms, or to numbers too long to hold")
-    return signal
+    rest = Polynomial(MODES, {word: value for word, value in signal.terms.items() if word not in held})
+    return Polynomial.collect(MODES, [*held.items(), *((mode.word, value) for mode, value in rounding_terms(rest))])
 
 
 def _sum_signal(formula: Formula, place: Place) -> Signal:
@@ -85,13 +106,23 @@ def _signal(factor: Factor, place: Place) -> Signal:
         case Raised(base, exponent):
             return _raised(base, exponent, place)
         case Interpolated(ramp, _, argument):
-            offset, slope, *others = map(real_argument, _coefficients(argument, place, "interp"))
-            if any(others):
-                raise InputError("the first argument of interp must be linear in t, as t or t/T is")
-            if not slope:
-                return Polynomial.scalar(MODES, Exact(ramp.value(offset)))
-            return signal_of_mode(Mode(ramps=(ramp.of_line(offset, slope),)))
+            return _ramped(ramp, _coefficients(argument, place, "interp"))
     return signal_of_mode(Mode(power=1))
+
+
+def _ramped(ramp: Ramp, argument: list[Exact]) -> Signal:
+    """An argument that is off by d moves the value by at most d times the steepest slope."""
+    offset, slope, *others = map(real_argument, argument)
+    if any(others):
+        raise InputError("the first argument of interp must be linear in t, as t or t/T is")
+    radii = [ramp.steepest * Fraction(radius_of(value)) for value in argument]
+    radii[0] += ramp.own_rounding
+    errors = ((Mode(power).word, widened(ZERO, decimal_above(radius))) for power, radius in enumerate(radii))
+    if slope:
+        held = signal_of_mode(Mode(ramps=(ramp.of_line(offset, slope),)))
+    else:
+        held = Polynomial.scalar(MODES, Exact(ramp.value(offset)))
+    return held + Polynomial.collect(MODES, errors)
 
 
 def _coefficients(argument: Formula, place: Place, function: str) -> list[Exact]:
@@ -104,7 +135,7 @@ def _coefficients(argument: Formula, place: Place, function: str) -> list[Exact]
     coefficients = [modes.get(Mode(power), ZERO) for power in range(1 + max([1, *(mode.power for mode in modes)]))]
     for value in coefficients:
         check_rounding(Polynomial.scalar(MODES, value))
-    return [coefficients[0], *map(midpoint, coefficients[1:])]
+    return coefficients
 
 
 def _called(function: str, argument: list[Exact]) -> Signal:
@@ -119,16 +150,36 @@ def _called(function: str, argument: list[Exact]) -> Signal:
 def _exponential(argument: list[Exact], factor: Exact) -> Signal:
     """A real constant stays in the exponent, as that of a late pulse is far too small to stand before it."""
     constant, *others = (value * factor for value in argument)
-    while others and not others[-1]:
-        others.pop()
-    if not others:
-        return Polynomial.scalar(MODES, apply_function("exp", constant))
+    if not any(map(midpoint, others)):
+        return _drift([ZERO, *others]).scaled(apply_function("exp", constant))
     return _exponential_mode(constant, others)
 
 
 def _exponential_mode(constant: Exact, others: list[Exact]) -> Signal:
-    phase = apply_function("exp", Exact(0, constant.imag)) if constant.imag else ONE
-    return signal_of_mode(Mode(exponent=(Exact(constant.real), *others))).scaled(phase)
+    angle = imaginary_part(constant)
+    phase = apply_function("exp", angle * IMAGINARY_UNIT) if angle else ONE
+    exponent = [Exact(constant.real), *map(midpoint, others)]
+    while len(exponent) > 1 and not exponent[-1]:
+        exponent.pop()
+    drift = _drift([widened(ZERO, radii_of(constant)[0]), *others])
+    return (signal_of_mode(Mode(exponent=tuple(exponent))) * drift).scaled(phase)
+
+
+def _drift(coefficients: Sequence[Exact]) -> Signal:
+    """Return exp(d(t)), where d is a polynomial with these coefficients less their midpoints.
+
+    |exp(d) - 1| <= |d| exp(|Re d|), and for t >= 0 the polynomials of the radii bound |d| and |Re d|.
+    """
+    growth = [Exact(_power_of_ten_above(radii_of(value)[0])) for value in coefficients]
+    while growth and not growth[-1]:
+        growth.pop()
+    errors = ((Mode(power, (), tuple(growth)).word, disk(radius_of(value))) for power, value in enumerate(coefficients))
+    return Polynomial.collect(MODES, [((), ONE), *errors])
+
+
+def _power_of_ten_above(radius: Decimal) -> Fraction:
+    """It is coarse, so that the terms of many sites share their modes."""
+    return Fraction(10) ** (radius.adjusted() + 1) if radius else Fraction(0)
 
 
 def _raised(base: Formula, exponent: Formula, place: Place) -> Signal:
@@ -139,6 +190,8 @@ def _raised(base: Formula, exponent: Formula, place: Place) -> Signal:
         raise InputError(f"a coefficient divides by {base}, which depends on t; {ALLOWED}")
     if power.imag or power.real.denominator != 1 or power.real > MAX_DEGREE:
         raise InputError(f"the exponent of {base} must be a whole number up to {MAX_DEGREE}, as it depends on t")
+    if radius_of(power):
+        raise InputError(TOO_ROUNDED)
     result, signal = Polynomial.scalar(MODES, ONE), _sum_signal(base, place)
     for _ in range(int(power.real)):
         result = _limited(result * signal)

@@ -49,9 +49,7 @@ class OperatorSum:
     """Up to about this distance, `touching` lists the pairs. Whoever uses it has to pay for the `Tail` too."""
 
     rounding: Fraction = field(default=Fraction(0), compare=False)
-    """Bounds what rounding the terms at any one site, but for pairs, changes in L(o) for |o| <= 1."""
-    typed_pairs: tuple[Pairs, ...] = field(default=(), compare=False)
-    """The pairs with the radii of their numbers, and with the terms that are held as 0."""
+    """Bounds what rounding the terms at any one site, but for `pairs`, changes in L(o) for |o| <= 1."""
 
     def __bool__(self) -> bool:
         return bool(self.patterns or self.placed or self.pairs)
@@ -70,7 +68,7 @@ class OperatorSum:
         return None if self.placed else common_period([*steps, *(family.period for family in self.pairs)])
 
     def rate_rounding(self, sites: Collection[Site]) -> Fraction:
-        of_pairs = sum(family.rate_rounding(sites, self.reach) for family in self.typed_pairs)
+        of_pairs = sum(sum(family.roundings(sites, self.reach)) for family in self.pairs)
         return len(sites) * self.rounding + of_pairs
 
     def prototypes(self) -> list[Polynomial]:

@@ -10,6 +10,10 @@ from typing import Literal, NamedTuple
 
 from dnpo_cli.algebra.free import FreeAlgebra, Kind, Symbol
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import MOST_ROUNDING, is_rounded, radius_of
+
+ROUNDING_MARGIN = 1 + 10 * MOST_ROUNDING
+"""It covers a product or a quotient of a few numbers that are each known to `MOST_ROUNDING` of their size."""
 
 
 @dataclass(frozen=True)
@@ -83,10 +87,13 @@ def norm_bound(problem: Problem, symbol: Symbol) -> Fraction | None:
     for positive in positives:
         for letter in letters:
             constant, linear, quadratic = _as_quadratic(positive, letter) or [Fraction(0)] * 3
+            margin = ROUNDING_MARGIN if is_rounded(positive) else 1
             if quadratic:
-                bounds.append((abs(linear) + _root_above(linear**2 + 4 * quadratic * constant)) / (2 * quadratic))
+                product = 4 * quadratic * constant
+                root = _root_above(margin * linear**2 + product + (margin - 1) * abs(product))
+                bounds.append(margin * (abs(linear) + root) / (2 * quadratic))
             elif linear and operator.kind.is_hermitian:
-                edges[linear > 0].append(abs(constant / linear))
+                edges[linear > 0].append(margin * abs(constant / linear))
     if all(edges.values()):
         bounds.append(max(min(side) for side in edges.values()))
     return min((bound or Fraction(1) for bound in bounds), default=None)
@@ -103,6 +110,8 @@ def _as_quadratic(positive: Polynomial, letter: int) -> tuple[Fraction, Fraction
     parts = dict.fromkeys([(), (letter,), (*adjoint, letter)], Fraction(0))
     for word, value in positive.terms.items():
         is_negative_square = len(word) == 2 and algebra.adjoint(word[:1]) == word[1:] and value.real < 0
+        if radius_of(value) > MOST_ROUNDING * value.magnitude_bound():
+            return None
         if value.imag or not (is_negative_square or word == () or word == (letter,) == adjoint):
             return None
         if word in parts:

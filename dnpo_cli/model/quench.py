@@ -10,6 +10,7 @@ from typing import Literal
 
 from dnpo_cli.algebra.exact import Exact, power_of_four_below
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import rounding_of
 from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.model.distances import span
@@ -21,6 +22,7 @@ from dnpo_cli.model.operator_sum import Period, common_period
 from dnpo_cli.model.schedule import LocalSchedule, Schedule
 from dnpo_cli.model.states.base import Equilibrium, StateSet
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.typed.evolution import TypedSegment
 
 MAX_CELL_SITES = 256
 """The largest unit cell of an infinite system. A finite one with a larger cell does without translations."""
@@ -39,6 +41,16 @@ class Quench:
     state: InitialState
     stated_kinds: SiteKinds | None = field(default=None, metadata=LATER_FIELD)
     """None for equal spins."""
+    typed_segments: tuple[TypedSegment, ...] = field(default=(), compare=False)
+    """What is rounded in each segment of the schedule."""
+
+    @cached_property
+    def memo(self) -> dict[type, object]:
+        """What other packages work out from it once. A quench has no hash, so no cache can hold that."""
+        return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "memo"}
 
     @cached_property
     def kinds(self) -> SiteKinds:
@@ -151,6 +163,17 @@ class Observable:
     operator: Polynomial
     text: str
     """The expression as written."""
+    typed: Polynomial | None = field(default=None, compare=False)
+    """The operator with the radii of its numbers, if it has any."""
+
+    @cached_property
+    def rounding(self) -> Fraction:
+        return Fraction(0) if self.typed is None else rounding_of(self.typed)
+
+    @cached_property
+    def spread(self) -> Fraction:
+        """The one-norm, with each word counted once for each of its sites."""
+        return Fraction(sum(len(word) * value.magnitude_bound() for word, value in self.operator.terms.items()))
 
     @property
     def constant(self) -> Fraction:

@@ -1,6 +1,6 @@
 """What rotations of all spins do to words, and which expectation values they hold at 0."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from math import gcd
 
@@ -14,8 +14,13 @@ MAX_LADDER_EXPANSION = 8
 """A Pauli word with k letters X or Y is 2^k ladder words; beyond this k, Sz is not tried."""
 
 
-def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomial:
-    """Drop the terms that a rotation of all spins, a symmetry of the whole system, holds at 0 for ever."""
+def without_vanishing_terms(
+    quench: Quench, observable: Polynomial, further: Callable[[SpinAlgebra], Iterable[Word]] = lambda _: ()
+) -> Polynomial:
+    """Drop the terms that a rotation of all spins, a symmetry of the whole system, holds at 0 for ever.
+
+    `further` lists more words, in any basis, that the rotation has to keep.
+    """
     state, algebra = quench.state, quench.algebra
     if not isinstance(state, ProductState):
         return observable
@@ -24,6 +29,7 @@ def without_vanishing_terms(quench: Quench, observable: Polynomial) -> Polynomia
         yield from joined_words(state.samples.invariants(state.samples.cell, basis))
         for part in quench.schedule.parts:
             yield from _words_of(part, basis)
+        yield from further(basis)
 
     for flip in sign_flips(algebra):
         even = {word: value for word, value in observable.terms.items() if not _is_odd(algebra, flip, word)}

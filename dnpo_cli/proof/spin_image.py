@@ -72,9 +72,9 @@ def operator_image(lattice: Lattice, operator: Polynomial) -> Polynomial:
 
 
 def _pairs_image(family: Pairs) -> Pairs:
-    parts = {factors: operator_image(family.lattice, part) for factors, part in family.template.parts.items()}
-    template = replace(family.template, algebra=spin_algebra(family.template.algebra.dimension), parts=parts)
-    return Pairs(family.lattice, template, family.range, family.are_jumps)
+    parts = {factors: operator_image(family.lattice, part) for factors, part in family.typed.parts.items()}
+    typed = replace(family.typed, algebra=spin_algebra(family.typed.algebra.dimension), parts=parts)
+    return Pairs.of(family.lattice, typed, family.range, family.are_jumps)
 
 
 def _family_image(family: OperatorSum) -> OperatorSum:

@@ -214,9 +214,9 @@ class _Refinement:
             is_tight = self._is_narrow_enough(row) if tight is None else tight
             effort = replace(self.efforts[row], total=float(self.spent[:, row].sum()))
             wanted, self.is_open[row] = self.assignment.rows[row], False
-            sides = self.sides.pop(row)
+            sides, width = self.sides.pop(row), self.assignment.width_of(row)
             remark = self._remark(row) if not is_tight and sides.below.method == sides.above.method == TRIVIAL else ""
-            outcomes.append(row_of(self.batch.config.quench, *wanted, sides, is_tight, effort, remark))
+            outcomes.append(row_of(self.batch.config.quench, *wanted, sides, is_tight, effort, remark, width))
         if outcomes:
             self.report(outcomes)
 

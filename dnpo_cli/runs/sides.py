@@ -11,11 +11,15 @@ from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.model.quantities.quantity import Quantity, Unit
 from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.irrationals.true_range import is_exact, true_range
 from dnpo_cli.proof.states.operator_range import trivial_range
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 
 TRIVIAL = "norm"
 """The method of a bound that holds in every state."""
+UNNOTICED_ROUNDING = Fraction(1, 10**15)
+"""Of the size of an observable."""
+ROUNDING_DECIDES = "  the model's irrational numbers are held to 40 digits, and here that is too few; simplify them"
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,9 @@ def row_of(
     tight: bool,
     effort: Effort,
     remark: str = "",
+    width: float | None = None,
 ) -> Outcome:
+    """`width` is the one that was asked for. The rounding of the model may take a tight row beyond it."""
     below, above = sides.below, sides.above
     sources = [below] if below is above else [below, above]
     lower, upper = sides.bounds(observable)
@@ -63,6 +69,12 @@ def row_of(
             f"INTERNAL ERROR: {below.method} proved a value above {float(lower)!r} and {above.method} one below "
             f"{float(upper)!r}. Trust neither, and please report this with the config",
         )
+    if not empty and not is_exact(quench, observable):
+        held_width, trivial = upper - lower, trivial_bound(quench, observable.unit)
+        widest = Sides(trivial, trivial).bounds(observable)
+        lower, upper = true_range(quench, observable, Fraction(tau), (lower, upper), widest)
+        if upper - lower > max(width or 0, held_width + UNNOTICED_ROUNDING * observable.scale):
+            tight, remark = False, remark or ROUNDING_DECIDES
     by_sdp = next((found for found in sources if found.level is not None), None)
     level = by_sdp and by_sdp.level
     return Row(

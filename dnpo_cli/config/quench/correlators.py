@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import reduce
 from itertools import product
 from math import prod
+from operator import mul
 from typing import NamedTuple
 
 from dnpo_cli.algebra.exact import ONE, Exact
 from dnpo_cli.algebra.fermions import check_one_parity, is_odd
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.rounded import settled
+from dnpo_cli.algebra.rounded import TOO_ROUNDED, centred, check_radius, is_rounded, midpoints, rounding_of, sharpened
+from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.quench.expressions import Expressions
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import check_size, is_adjoint_sign
@@ -20,7 +23,8 @@ from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
 from dnpo_cli.model.quantities.correlator import Correlator, Translations, part_of_operator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation, Term
+from dnpo_cli.model.typed.start_value import StartValue
+from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation, Term, expectation_atom
 
 TIME_MARK = re.compile(r"(?<=[\w)\]])\s*\(\s*(t|0)\s*\)")
 MAX_TERMS, MAX_FACTORS, MAX_WORDS_AT_START = 100, 16, 200_000
@@ -38,9 +42,10 @@ Product = list[Factor]
 
 def read_correlator(reader: Expressions, quench: Quench, label: str, text: str) -> tuple[Formula, Formula]:
     """Return its real and its imaginary part."""
-    products = [_merged(own) for own in _Text(reader, text).products()]
+    products = [(typed, _merged(list(map(_held, typed)))) for typed in _Text(reader, text).products()]
     real, imaginary = (
-        Operation("+", tuple(_term(quench, own, is_imaginary) for own in products)) for is_imaginary in (False, True)
+        Operation("+", tuple(_term(quench, *forms, is_imaginary) for forms in products))
+        for is_imaginary in (False, True)
     )
     return Formula(f"{label}.re", text, "re", real), Formula(f"{label}.im", text, "im", imaginary)
 
@@ -87,7 +92,7 @@ class _Text:
 
     def _expanded(self, node: Node) -> list[Product]:
         if not self._has_time(node):
-            value = settled(check_size(self._evaluator.value(node)))
+            value = centred(check_size(self._evaluator.value(node)))
             if not value.is_scalar():
                 raise self._untimed(node)
             return [[Factor(value)]]
@@ -116,7 +121,7 @@ class _Text:
             if sign == "/":
                 divisor = self._evaluator.scalar(node, "a divisor")
                 inverse = self._evaluator.raised(divisor, self._number(-ONE).operator)
-                choices.append([[Factor(settled(check_size(inverse)))]])
+                choices.append([[Factor(centred(check_size(inverse)))]])
             elif self._is_mark(node) or (waiting and self._is_mark(waiting[-1][1]) and self._has_time(node)):
                 raise ExpressionError("this factor has two times", self._text, node.position)
             elif waiting and isinstance(later := waiting[-1][1], Power) and self._is_mark(later.base):
@@ -135,14 +140,38 @@ class _Text:
         if is_sum and self._reader.lattice.site_count is None:
             assert isinstance(node, Name) and node.arguments
             operator, summed = self._reader.summed_over_cell(self._text, node.arguments[0])
-            return Factor(settled(check_size(operator)), is_evolved, summed)
+            return Factor(centred(check_size(operator)), is_evolved, summed)
         operator, has_mean = self._evaluator.value_with_mean(node)
         if has_mean:
             cause = "on an infinite lattice a factor cannot be a mean; write sum(Z0)(t) Z0(0)"
             raise ExpressionError(cause, self._text, node.position)
         if operator.is_scalar() and isinstance(node, Name) and node.name in self._reader.parameters:
             raise ExpressionError(f"{node.name} is a number, and only operators have times", self._text, node.position)
-        return Factor(settled(check_size(operator)), is_evolved)
+        return Factor(centred(check_size(operator)), is_evolved)
+
+
+def _held(factor: Factor) -> Factor:
+    return factor._replace(operator=midpoints(factor.operator))
+
+
+def _rounding(quench: Quench, typed: Product) -> Fraction:
+    """Bound the true value less that for the held factors: the product of |a| + r, less that of |a|.
+
+    A sum over translates is an inner product, in which a norm of 1 grows to at most the root of the crowding. Taking
+    off a trace at most doubles a norm.
+    """
+    size, true_size = Fraction(1), Fraction(1)
+    for factor in typed:
+        size *= factor.operator.one_norm()
+        true_size *= factor.operator.one_norm() + rounding_of(factor.operator)
+    check_radius(true_size - size, size)
+    summed = next((factor for factor in typed if factor.summed), None)
+    if summed is None or summed.summed is None or true_size == size:
+        return true_size - size
+    if isinstance(quench.state, ProductState) and sharpened(quench.state.expectation(summed.operator)):
+        raise InputError(f"the term of this sum may have a trace: {TOO_ROUNDED}")
+    sites = sites_of(word for factor in typed for word in factor.operator.terms)
+    return 4 * summed.summed.crowding(sites) * (true_size - size) if sites else Fraction(0)
 
 
 def _adjoint(factors: Product) -> Product:
@@ -170,22 +199,25 @@ def _joined(left: Factor, right: Factor) -> Factor | None:
     return (right if numbers[0] else left)._replace(operator=check_size(left.operator * right.operator))
 
 
-def _term(quench: Quench, factors: Product, is_imaginary: bool) -> Term:
+def _term(quench: Quench, typed: Product, factors: Product, is_imaginary: bool) -> Term:
+    """`factors` are those that were typed, held and merged."""
     if quench.has_jumps and sum(factor.is_evolved for factor in factors) > 1:
         raise InputError("it is out of time order, and with jumps the quantum regression rule gives that no value")
     for factor in factors:
         check_one_parity([factor.operator], "a factor")
     if sum(is_odd(factor.operator) for factor in factors) % 2:  # every state is even, and stays so
-        return Constant(Fraction(0))
+        is_surely_odd = all(factor.operator.terms.keys() == _held(factor).operator.terms.keys() for factor in typed)
+        return Constant(Fraction(0), Fraction(0) if is_surely_odd else _rounding(quench, typed))
     summed = next((factor.summed for factor in factors if factor.summed), None)
     if summed is not None:
         factors = _without_traces(quench, factors)
     while quench.starts_maximally_mixed and len(factors) > 1 and (factors[-1].is_evolved or not factors[0].is_evolved):
         factors = _merged([*factors[1:], factors[0]])  # a trace is cyclic
+    rounding = _rounding(quench, typed)
     if not all(factor.operator.terms for factor in factors):
-        return Constant(Fraction(0))
+        return Constant(Fraction(0), rounding)
     if len(factors) == 1:
-        return Atom(part_of_operator(factors[0].operator, is_imaginary), not factors[0].is_evolved)
+        return _single_time(quench, typed, factors[0], is_imaginary, rounding)
     sizes = [factor.operator.one_norm() for factor in factors]
     units = [factor.operator.scaled(Exact(1 / size)) for factor, size in zip(factors, sizes, strict=True)]
     one = [Polynomial.scalar(quench.algebra, ONE)]
@@ -196,7 +228,25 @@ def _term(quench: Quench, factors: Product, is_imaginary: bool) -> Term:
     if factors[-1].is_evolved and not factors[0].is_evolved:  # engines expect the operator at 0 to act first
         units, weight = [unit.adjoint() for unit in units[::-1]], -weight if is_imaginary else weight
     correlator = Correlator(tuple(units), is_imaginary, summed)
-    return Operation("*", (Constant(weight), Atom(correlator)))
+    atom = Atom(correlator, rounding=rounding / abs(weight))
+    return Operation("*", (Constant(weight), atom), None if summed else _start_value(quench, typed, is_imaginary))
+
+
+def _single_time(quench: Quench, typed: Product, merged: Factor, is_imaginary: bool, rounding: Fraction) -> Atom:
+    held = part_of_operator(merged.operator, is_imaginary)
+    times = {factor.is_evolved for factor in typed if not factor.operator.is_scalar()}
+    if not rounding or not times <= {merged.is_evolved}:
+        return Atom(held, not merged.is_evolved, rounding)
+    product = reduce(mul, (factor.operator for factor in typed))
+    return expectation_atom(quench, held, part_of_operator(product, is_imaginary), not merged.is_evolved)
+
+
+def _start_value(quench: Quench, typed: Product, is_imaginary: bool) -> StartValue | None:
+    operators = tuple(factor.operator for factor in typed)
+    if not isinstance(quench.state, ProductState) or not any(map(is_rounded, operators)):
+        return None
+    start = StartValue(quench.state, operators, is_imaginary)
+    return start if start.is_quick else None
 
 
 def _without_traces(quench: Quench, factors: Product) -> Product:

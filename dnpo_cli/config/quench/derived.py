@@ -17,11 +17,10 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import Evaluator, NoOperators, check_size
 from dnpo_cli.language.spin_names import OPERATOR_NAME
 from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
-from dnpo_cli.proof.compounds.formula import FUNCTIONS, Atom, Constant, Formula, Operation, Term
+from dnpo_cli.proof.compounds.formula import FUNCTIONS, Atom, Constant, Formula, Operation, Term, expectation_atom
 from dnpo_cli.proof.states.dense_states import only_condition
 
 MAX_ATOMS, MAX_SITES = 500, 2_000
@@ -40,7 +39,7 @@ def read_derived(reader: OperatorReader, quench: Quench, label: str, text: str, 
             return found[0]
         if len(atoms) == MAX_ATOMS:
             raise InputError(f"it has more than {MAX_ATOMS} expectation values; put a sum inside one pair of < >")
-        atoms[found.start() + 1] = Atom(_quantity(reader, quench, found, path))
+        atoms[found.start() + 1] = _atom(reader, quench, found, path)
         return "(_".ljust(len(found[0]) - 1) + ")"
 
     evaluator = Evaluator(_ATOM.sub(masked, text), NoOperators(), reader.parameters)
@@ -55,17 +54,17 @@ def read_derived(reader: OperatorReader, quench: Quench, label: str, text: str, 
         raise ExpressionError(cause, text, error.position) from None
 
 
-def _quantity(reader: OperatorReader, quench: Quench, found: re.Match[str], path: KeyPath) -> Quantity:
+def _atom(reader: OperatorReader, quench: Quench, found: re.Match[str], path: KeyPath) -> Atom:
     if found["operator"] is not None:
-        return reader.hermitian(found["operator"], "the observable", path)
+        return expectation_atom(quench, *reader.hermitian(found["operator"], "the observable", path))
     if found["name"] is not None:
         sites = sorted(set(_sites(reader, found["name"], found["sites"])))
-        return StateFunction("entropy" if found["name"] == "entropy" else "purity", tuple(sites))
+        return Atom(StateFunction("entropy" if found["name"] == "entropy" else "purity", tuple(sites)))
     if (quench.lattice.site_count or MAX_SITES + 1) > MAX_SITES:
         raise InputError(f"echo needs a finite lattice, of up to {MAX_SITES:,} sites")
     if quench.has_jumps or not (quench.stays_pure or isinstance(only_condition(quench), GroundStates)):
         raise InputError("echo needs a pure state: a pure product or a ground state, without jumps")
-    return StateFunction("echo", tuple(sorted(quench.lattice.sites())))
+    return Atom(StateFunction("echo", tuple(sorted(quench.lattice.sites()))))
 
 
 def _sites(reader: OperatorReader, name: str, text: str) -> Iterator[Site]:

@@ -26,9 +26,9 @@ def read_quench(document: Document, file: QuenchFile, neel_by_index: bool = Fals
     lattice = read_lattice(document, file.lattice, parameters)
     kinds, parameters = read_kinds(document, file.lattice, lattice, parameters), WithPositions(parameters, lattice)
     reader = OperatorReader(lattice, kinds, parameters, document=document, neel_by_index=neel_by_index)
-    generator = read_evolution(reader, file)
+    generator, typed_segments = read_evolution(reader, file)
     state = read_state(reader.with_unit_cell(generator.period), file.initial_state)
-    quench = Quench(lattice, kinds.algebra, generator, state, None if kinds.are_equal_spins else kinds)
+    quench = Quench(lattice, kinds.algebra, generator, state, None if kinds.are_equal_spins else kinds, typed_segments)
     if lattice.site_count is None and prod(quench.period or ()) > MAX_CELL_SITES:
         cause = f"the patterns of this config share no unit cell of up to {MAX_CELL_SITES} sites"
         raise document.error(("lattice", "size"), cause)

@@ -27,7 +27,8 @@ def read_observables(reader: OperatorReader, written: Any) -> dict[str, Observab
     found: dict[str, Observable] = {}
     for key, label, text in labelled(written):
         with reader.document.at("observables", key):
-            operator, label = reader.hermitian(text, "the observable", ("observables", key)), " ".join(label.split())
+            operator, typed = reader.hermitian(text, "the observable", ("observables", key))
+            label = " ".join(label.split())
             if label.lower() in OperatorsSection.model_fields and label != text:
                 reader.document.warn(
                     ("observables", key),
@@ -36,7 +37,7 @@ def read_observables(reader: OperatorReader, written: Any) -> dict[str, Observab
                 )
             if label in found or not label:
                 raise InputError(f"'{label[:40]}' is listed twice" if label else "the label is empty")
-            found[label] = Observable(label, operator, text)
+            found[label] = Observable(label, operator, text, typed)
     return found
 
 
@@ -46,9 +47,8 @@ def read_profile(reader: OperatorReader, section: ProfileSection, index: int) ->
         text = " ".join(section.term.split())
         placings = profile_placings(reader, section, text)
         labels = list(map(reader.mover(text), placings))
-        return [
-            Observable(label, reader.hermitian(label, "the observable", ("profile", index)), label) for label in labels
-        ]
+        read = ((label, *reader.hermitian(label, "the observable", ("profile", index))) for label in labels)
+        return [Observable(label, operator, label, typed) for label, operator, typed in read]
 
 
 def profile_placings(reader: OperatorReader, section: ProfileSection, text: str) -> list[Placing]:

@@ -7,17 +7,18 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from dnpo_cli.algebra.exact import ONE, Exact
 from dnpo_cli.algebra.fermions import ODD_TERM, check_one_parity
 from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.rounded import decimal_above, rate_rounding, rounding_of, settled
+from dnpo_cli.algebra.rounded import centred, decimal_above, is_rounded, rate_rounding, settled
 from dnpo_cli.algebra.signals import STEADY, Timed, Waveform, by_word
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.expressions import Expressions
 from dnpo_cli.config.quench.pairs import hamiltonian_pairs, jump_pairs
-from dnpo_cli.config.quench.placed_terms import Item, Repetition, placed_terms
+from dnpo_cli.config.quench.placed_terms import placed_terms
 from dnpo_cli.config.quench.schema import LindbladSection, OperatorsSection
 from dnpo_cli.config.values import text_value
 from dnpo_cli.language.spin_names import term_text
@@ -27,6 +28,7 @@ from dnpo_cli.model.operator_sum import OperatorSum, Pattern, Period
 from dnpo_cli.model.pairs import Pairs
 from dnpo_cli.model.schedule import Drive
 from dnpo_cli.model.timed_jumps import amplitudes_of, fixed_jumps
+from dnpo_cli.model.typed.evolution import Item, Repetition, TypedSegment
 
 MAX_WAVEFORMS = 256
 Entries = list[tuple[KeyPath, Polynomial]]
@@ -38,22 +40,32 @@ class _Members:
 
     are_jumps: bool
     by_waveform: dict[Waveform, list[Pattern | Polynomial | Pairs]] = field(default_factory=lambda: defaultdict(list))
-    rounding: Fraction = Fraction(0)
-    typed_pairs: list[Pairs] = field(default_factory=list)
+    rounded: list[Item] = field(default_factory=list)
+    """Those that have irrational numbers, as typed."""
+    lost_pairs: list[tuple[Drive[Pairs], ...]] = field(default_factory=list)
 
     def settled(self, item: Item) -> Item:
-        """Take note of its rounding. A site lies in one copy of a pattern for each site of its footprint."""
-        copies = 1 if item.repetition is None else len(item.repetition[0])
-        self.rounding += copies * sum(rate_rounding(operator, self.are_jumps) for operator in item.operator.values())
-        return item._replace(operator={waveform: settled(own) for waveform, own in item.operator.items()})
+        """Take note of it if it is rounded. A waveform that multiplies nothing but rounding is left out."""
+        if not any(map(is_rounded, item.operator.values())):
+            return item
+        self.rounded.append(item)
+        held = {waveform: settled(operator) for waveform, operator in item.operator.items()}
+        if held.keys() != {STEADY}:
+            held = {waveform: operator for waveform, operator in held.items() if operator.terms}
+        return item._replace(operator=held)
+
+    def steady_family(self, lattice: Lattice) -> OperatorSum:
+        """Return the one family of a set of states, which has to know its rounding."""
+        rates = [item.copies * rate_rounding(item.operator[STEADY], self.are_jumps) for item in self.rounded]
+        rates += [pairs.rate_at_a_site for ((_, pairs),) in self.lost_pairs]
+        return replace(self.family(lattice, STEADY), rounding=Fraction(decimal_above(sum(rates))))
 
     def family(self, lattice: Lattice, waveform: Waveform) -> OperatorSum:
         members = self.by_waveform[waveform]
         patterns = tuple(found for found in members if isinstance(found, Pattern) and not found.operator.is_scalar())
         placed = tuple(found for found in members if isinstance(found, Polynomial))
         pairs = tuple(found for found in members if isinstance(found, Pairs))
-        rounding = Fraction(decimal_above(self.rounding))
-        return OperatorSum(lattice, patterns, placed, pairs, rounding=rounding, typed_pairs=tuple(self.typed_pairs))
+        return OperatorSum(lattice, patterns, placed, pairs)
 
 
 @dataclass(frozen=True)
@@ -68,13 +80,11 @@ class OperatorReader(Expressions):
     def with_unit_cell(self, unit_cell: Period | None) -> OperatorReader:
         return replace(self, unit_cell=unit_cell)
 
-    def hermitian(self, text: Any, noun: str, path: KeyPath) -> Polynomial:
-        """Read an expression with real site indices."""
-        return self.hermitian_with_rounding(text, noun, path)[0]
-
-    def hermitian_with_rounding(self, text: Any, noun: str, path: KeyPath) -> tuple[Polynomial, Fraction]:
-        typed = self.direct(text_value(text))
-        return self._hermitian_sums([(STEADY, [(path, settled(typed))])], noun, path)[0], rounding_of(typed)
+    def hermitian(self, text: Any, noun: str, path: KeyPath) -> tuple[Polynomial, Polynomial | None]:
+        """Read an expression with real site indices. Return it as held, and if it is rounded also as typed."""
+        typed = centred(self.direct(text_value(text)))
+        (held,) = self._hermitian_sums([(STEADY, [(path, settled(typed))])], noun, path)
+        return held, hermitian_part(typed) if is_rounded(typed) else None
 
     def _hermitian_sums(self, groups: list[tuple[Waveform, Entries]], noun: str, path: KeyPath) -> list[Polynomial]:
         """Add up each group. Round-off is measured against the largest coefficient of all with the same waveform."""
@@ -100,17 +110,21 @@ class OperatorReader(Expressions):
         return list(map(hermitian_part, totals))
 
     def generator(self, section: LindbladSection, path: KeyPath) -> Generator:
-        """Read one that does not depend on time."""
-        assert not self.has_time
-        return self.drives(section, path)[0][0].part
+        """Read that of a set of states."""
+        jumps, _ = self._jumps(section.jumps, (*path, "jumps"))
+        return Generator(
+            self.hamiltonian(section.hamiltonian, (*path, "hamiltonian")), jumps.steady_family(self.lattice)
+        )
 
-    def hamiltonian(self, section: OperatorsSection | None, path: KeyPath) -> OperatorSum:
-        """Read one that does not depend on time."""
+    def hamiltonian(self, section: OperatorsSection | None, path: KeyPath, factor: Exact = ONE) -> OperatorSum:
+        """Read that of a set of states, times a factor whose midpoint is 1."""
         assert not self.has_time
-        return self._hamiltonian(section, path).family(self.lattice, STEADY)
+        return self._hamiltonian(section, path, factor).steady_family(self.lattice)
 
-    def drives(self, section: LindbladSection, path: KeyPath) -> tuple[tuple[Drive[Generator], ...], bool]:
-        """Return at least one, and what `Schedule.splits_jumps` asks."""
+    def drives(
+        self, section: LindbladSection, path: KeyPath
+    ) -> tuple[tuple[Drive[Generator], ...], bool, TypedSegment]:
+        """Return at least one, what `Schedule.splits_jumps` asks, and what is rounded in them."""
         jumps, splits_jumps = self._jumps(section.jumps, (*path, "jumps"))
         terms = self._hamiltonian(section.hamiltonian, (*path, "hamiltonian"))
         if len(waveforms := list(terms.by_waveform | jumps.by_waveform) or [STEADY]) > MAX_WAVEFORMS:
@@ -120,7 +134,9 @@ class OperatorReader(Expressions):
         drives = (
             Drive(own, Generator(terms.family(self.lattice, own), jumps.family(self.lattice, own))) for own in waveforms
         )
-        return tuple(drives), splits_jumps
+        lost_terms = tuple(drive for (drive,) in terms.lost_pairs)
+        typed = TypedSegment(tuple(terms.rounded), tuple(jumps.rounded), lost_terms, tuple(jumps.lost_pairs))
+        return tuple(drives), splits_jumps, typed
 
     def _jumps(self, section: OperatorsSection | None, path: KeyPath) -> tuple[_Members, bool]:
         members, splits_jumps = _Members(are_jumps=True), False
@@ -133,17 +149,21 @@ class OperatorReader(Expressions):
             for waveform, jump in parts:
                 members.by_waveform[waveform].append(jump if repetition is None else Pattern(jump, *repetition))
         entries = [] if section is None or self.kinds.is_mixed else section.pairs
-        for families in jump_pairs(self, self.document, entries, (*path, "pairs"), members.typed_pairs):
+        for families in jump_pairs(self, self.document, entries, (*path, "pairs"), members.lost_pairs):
             splits_jumps |= len(families) > 1
             for waveform, family in families:
                 members.by_waveform[waveform].append(family)
         return members, splits_jumps
 
-    def _hamiltonian(self, section: OperatorsSection | None, path: KeyPath) -> _Members:
+    def _hamiltonian(self, section: OperatorsSection | None, path: KeyPath, factor: Exact = ONE) -> _Members:
         members, entries = _Members(are_jumps=False), [] if section is None or self.kinds.is_mixed else section.pairs
-        pairs, listed = hamiltonian_pairs(self, self.document, entries, (*path, "pairs"), members.typed_pairs)
-        items = [(place, members.settled(item)) for place, item in placed_terms(self, self.document, section, path)]
-        items += [(place, Item(found)) for place, found in listed]
+        pairs, listed = hamiltonian_pairs(self, self.document, entries, (*path, "pairs"), members.lost_pairs, factor)
+        items = []
+        for place, item in placed_terms(self, self.document, section, path):
+            if factor != ONE:
+                item = item._replace(operator={STEADY: item.operator[STEADY].scaled(factor)})
+            items.append((place, members.settled(item)))
+        items += [(place, members.settled(Item(found))) for place, found in listed]
         for repetition, timed in self._totals(items, path).items():
             for waveform, total in timed.items():
                 if repetition is None:  # word by word, so that a window finds just the terms near it

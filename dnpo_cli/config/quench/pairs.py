@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
+from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.fermions import ODD_TERM, check_one_parity, is_odd
 from dnpo_cli.algebra.hermitian import ADVICE
-from dnpo_cli.algebra.rounded import rounding_of
-from dnpo_cli.algebra.signals import STEADY, Timed, Waveform
+from dnpo_cli.algebra.rounded import MOST_ROUNDING, TOO_ROUNDED
+from dnpo_cli.algebra.signals import Timed, Waveform
 from dnpo_cli.algebra.spins import Site, move_operator
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.expressions import Expressions, check_placeholder
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, MAX_POSITIONS
 from dnpo_cli.config.quench.schema import PairsSection
-from dnpo_cli.config.values import real_scalar
+from dnpo_cli.config.values import real_with_rounding
 from dnpo_cli.errors import InputError
-from dnpo_cli.language.growth import check_growth
 from dnpo_cli.language.syntax import tokens_of
 from dnpo_cli.language.template import Template
 from dnpo_cli.model.lattice import Graph, Grid, Lattice
@@ -30,15 +30,19 @@ WRITTEN_OUT_SITES = 300
 """Up to this size, a term that is Hermitian only by the values in its lists is accepted."""
 TRIED_SITES = 32
 NEAR_MISS = 1e-4
+LostPairs = list[tuple[Drive[Pairs], ...]]
+"""Families that are held as 0, and for a jump also its other amplitudes."""
 
 
 def hamiltonian_pairs(
-    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath, typed: list[Pairs]
+    reader: Expressions,
+    document: Document,
+    entries: Sequence[PairsSection],
+    path: KeyPath,
+    lost: LostPairs,
+    factor: Exact,
 ) -> tuple[list[Drive[Pairs]], list[tuple[KeyPath, Timed]]]:
-    """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked.
-
-    Each family is also added to `typed`, before it is settled.
-    """
+    """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked."""
     totals: dict[tuple[Fraction | None, Waveform], tuple[KeyPath, Template]] = {}
     for index, entry in enumerate(entries):
         templates, distance = _read(reader, document, entry, (*path, index))
@@ -48,35 +52,38 @@ def hamiltonian_pairs(
     families, listed = [], []
     for (distance, waveform), (place, total) in totals.items():
         with document.at(*place):
-            typed.append(_as_typed(Pairs(reader.lattice, total.without_constant(), distance), waveform))
-            total = total.settled()
-            if any(map(is_odd, total.parts.values())):
+            typed = total.scaled(factor).centred()
+            held, family = typed.held(), Pairs.of(reader.lattice, typed.without_constant(), distance)
+            if any(map(is_odd, held.parts.values())):
                 raise InputError(f"the Hamiltonian {ODD_TERM}")
-            family = Pairs(reader.lattice, total.without_constant(), distance)
-            if total == total.adjoint():
+            if held == held.adjoint():
                 families += [Drive(waveform, found) for found in _checked(family, document, place)]
+                if family.is_lost and family.typed.parts:
+                    lost.append((Drive(waveform, _with_known_rate(family)),))
             elif (reader.lattice.site_count or MAX_LENGTH) <= WRITTEN_OUT_SITES:
-                operators = family.touching(reader.lattice.sites(), MAX_LENGTH)
-                listed += [(place, {waveform: operator}) for operator in operators]
+                listed += [(place, {waveform: operator}) for operator in family.typed_operators()]
             else:
                 raise InputError(f"the Hamiltonian is not Hermitian, because of this term; {ADVICE}")
     return families, listed
 
 
 def jump_pairs(
-    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath, typed: list[Pairs]
+    reader: Expressions, document: Document, entries: Sequence[PairsSection], path: KeyPath, lost: LostPairs
 ) -> Iterator[list[Drive[Pairs]]]:
-    """Yield the parts of each jump, and add it to `typed` before it is settled."""
+    """Yield the parts of each jump."""
     for index, entry in enumerate(entries):
         templates, distance = _read(reader, document, entry, (*path, index))
         with document.at(*path, index):
-            typed += [_as_typed(Pairs(reader.lattice, own, distance, True), key) for key, own in templates.items()]
-            amplitudes = [(key.signal, own.settled()) for key, own in templates.items()]
-            check_one_parity((part for _, own in amplitudes for part in own.parts.values()), "the jump")
+            family_of = partial(Pairs.of, reader.lattice, distance=distance, are_jumps=True)
+            typed = [Drive(waveform, family_of(template.centred())) for waveform, template in templates.items()]
+            if any(family.is_lost and family.typed.without_constant().parts for _, family in typed):
+                lost.append(tuple(Drive(waveform, _with_known_rate(family)) for waveform, family in typed))
+            check_one_parity((part for _, family in typed for part in family.template.parts.values()), "the jump")
+            amplitudes = [(waveform.signal, family.typed) for waveform, family in typed if family.template.parts]
             parts = [
                 Drive(waveform, family)
                 for waveform, template in fixed_jumps(amplitudes)
-                for family in _checked(Pairs(reader.lattice, template, distance, True), document, (*path, index))
+                for family in _checked(family_of(template), document, (*path, index))
             ]
         yield parts
 
@@ -96,9 +103,13 @@ def _read(
 
 
 def _range(reader: Expressions, entry: PairsSection) -> Fraction | None:
-    distance = None if entry.range is None else real_scalar(entry.range, reader.parameters)
-    if distance is not None and distance <= 0:
+    if entry.range is None:
+        return None
+    distance, rounding = real_with_rounding(entry.range, reader.parameters)
+    if distance <= 0:
         raise InputError("must be above 0")
+    if rounding + (reader.lattice.rounding if isinstance(reader.lattice, Graph) else 0) > MOST_ROUNDING * distance:
+        raise InputError(f"which pairs lie within it is not known: {TOO_ROUNDED}")
     return distance
 
 
@@ -118,7 +129,7 @@ def pair_terms(reader: Expressions, entry: PairsSection) -> Iterator[Timed]:
     if (lattice.site_count or MAX_LENGTH) > WRITTEN_OUT_SITES:
         raise InputError(f"with several kinds of site, pairs takes up to {WRITTEN_OUT_SITES} sites; use translates")
     assert template.variant_at is not None
-    for place in Pairs(lattice, template, _range(reader, entry)).all_places():
+    for place in Pairs.of(lattice, template, _range(reader, entry)).all_places():
         if (variant := template.variant_at(place.site_of)) is not None:
             yield {key: move_operator(own.at(place), place.site_of) for key, own in variant.by_waveform().items()}
 
@@ -144,21 +155,16 @@ def _tried_sites(lattice: Lattice) -> list[Site]:
     return list(lattice.sites())[: TRIED_SITES if (lattice.site_count or 0) <= MOST_PARTNERS else 1]
 
 
-def _as_typed(family: Pairs, waveform: Waveform) -> Pairs:
-    """Refuse it if a factor or the waveform blows up its rounding."""
-    is_rounded = any(map(rounding_of, family.template.parts.values()))
-    if is_rounded or waveform != STEADY:
-        sites = _tried_sites(family.lattice)
-        size = sum((operator.one_norm() for operator in family.touching(sites, MAX_LENGTH)), Fraction(0))
-        for mode, _ in waveform.modes:
-            check_growth(family.rate_rounding(sites, MAX_LENGTH), size**2 if family.are_jumps else size, mode)
+def _with_known_rate(family: Pairs) -> Pairs:
+    """Raise now if it has none."""
+    assert family.rate_at_a_site >= 0
     return family
 
 
 def _checked(family: Pairs, document: Document, path: KeyPath) -> list[Pairs]:
     """Raise now what would otherwise come up during a run: a tail without a bound, or a division by zero."""
     lattice = family.lattice
-    if all(part.is_scalar() for part in family.template.parts.values()):
+    if family.is_lost:
         return []
     sites = _tried_sites(lattice)
     if not list(family.touching(sites, MAX_LENGTH)) and family.range is not None and len(sites) < TRIED_SITES:
@@ -168,4 +174,4 @@ def _checked(family: Pairs, document: Document, path: KeyPath) -> list[Pairs]:
         ratios = np.linalg.norm(points[:, None] - points, axis=2) / float(family.range)
         if ((ratios > float(RANGE_WITHIN)) & (ratios < 1 + NEAR_MISS)).any():
             document.warn(path, "some pairs lie just beyond this range, and are left out; are the positions rounded?")
-    return [family]
+    return [family.with_most_rounding(sites)]

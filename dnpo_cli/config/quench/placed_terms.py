@@ -6,10 +6,8 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from dnpo_cli.algebra.signals import Timed
-from dnpo_cli.algebra.spins import Site
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.expressions import Expressions, check_placeholder
@@ -23,17 +21,11 @@ from dnpo_cli.model.lattice import Graph, Grid
 from dnpo_cli.model.operator_sum import Period
 from dnpo_cli.model.quench import MAX_CELL_SITES
 from dnpo_cli.model.stencil import Placing, Stencil, graph_placings, placeholder_stencils
+from dnpo_cli.model.typed.evolution import Item
 
 MAX_STEP = 1_000
 FITS_NOWHERE = "it fits nowhere, as no place has sites of these kinds in this order"
-Repetition = tuple[tuple[Site, ...], Period] | None
-"""The footprint and the step of a `Pattern`, or None for a term that stands once."""
 log = logging.getLogger("dnpo")
-
-
-class Item(NamedTuple):
-    operator: Timed
-    repetition: Repetition = None
 
 
 def placed_terms(

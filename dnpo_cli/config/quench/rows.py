@@ -36,7 +36,7 @@ class Rows:
 
 
 def _meaning(row: Observable | Formula) -> object:
-    return row.operator if isinstance(row, Observable) else row.term
+    return (row.operator, row.typed) if isinstance(row, Observable) else row.term
 
 
 def read_rows(reader: OperatorReader, quench: Quench, file: QuenchFile) -> Rows:

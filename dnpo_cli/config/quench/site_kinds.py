@@ -9,7 +9,7 @@ from dnpo_cli.algebra.site_kinds import FERMION, HUBBARD, SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.quench.schema import LatticeSection
-from dnpo_cli.config.values import Parameters, as_list, keyword, real_scalar, whole_number
+from dnpo_cli.config.values import Parameters, as_list, keyword, rational, whole_number
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice, box
 
@@ -37,7 +37,7 @@ def read_kinds(document: Document, section: LatticeSection, lattice: Lattice, pa
 
 
 def _spin(written: Any, parameters: Parameters) -> SiteKind:
-    spin = real_scalar(written, parameters)
+    spin = rational(written, parameters)
     if (2 * spin).denominator != 1 or not 0 < spin <= MAX_SPIN:
         raise InputError(f"expected one of 1/2, 1, 3/2, ... up to {MAX_SPIN}, found '{written}'")
     return SiteKind("spin", int(2 * spin) + 1)

@@ -41,5 +41,5 @@ class Unit:
     constant, scale = Fraction(0), Fraction(1)
 
 
-def unit_of(quantity: Quantity, label: str = "") -> Observable | Unit:
-    return Observable(label, quantity, "") if isinstance(quantity, Polynomial) else Unit(label, quantity)
+def unit_of(quantity: Quantity, label: str = "", typed: Polynomial | None = None) -> Observable | Unit:
+    return Observable(label, quantity, "", typed) if isinstance(quantity, Polynomial) else Unit(label, quantity)

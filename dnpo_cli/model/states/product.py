@@ -4,15 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact
+from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, ZERO, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.rounded import MOST_ROUNDING, TOO_ROUNDED, may_be_zero, midpoint, total_radius
+from dnpo_cli.algebra.rounded import (
+    MOST_ROUNDING,
+    TOO_ROUNDED,
+    decimal_above,
+    may_be_zero,
+    midpoint,
+    real_range,
+    recentred,
+    total_radius,
+    widened,
+)
 from dnpo_cli.algebra.spins import ExactMatrix, Site, SpinAlgebra
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import LATER_FIELD
@@ -40,7 +50,28 @@ class ProductState:
     """Single sites that follow no pattern."""
     remark: str = field(default="", compare=False)
     """How a name with more than one meaning was read."""
+    typed: ProductState | None = field(default=None, compare=False, repr=False)
+    """The same with the radii of its numbers, if it has any. A held site that is pure, or maximally mixed, truly is."""
     _known: dict[tuple[SpinAlgebra, Site, int], Exact] = field(default_factory=dict, compare=False, repr=False)
+
+    def held(self) -> ProductState:
+        """Return it with the midpoints of its numbers."""
+        densities = self.samples.cell.values()
+        if not any(total_radius(density.values()) for density in densities):
+            return self
+        return replace(self._with({id(density): _midpoints(density) for density in densities}), typed=self)
+
+    def _with(self, by_id: dict[int, ExactMatrix]) -> ProductState:
+        cell = {site: by_id[id(density)] for site, density in self.cell.items()}
+        changed = self.changed and {site: by_id[id(density)] for site, density in self.changed.items()}
+        wall = self.wall and Wall(self.wall.at, self.wall.left._with(by_id))
+        return ProductState(self.shape, cell, wall, changed, self.remark)
+
+    @cached_property
+    def rounding(self) -> Fraction:
+        """Bound the trace norm of any site's true density matrix less the held one."""
+        densities = () if self.typed is None else self.typed.samples.cell.values()
+        return max((total_radius(density.values()) for density in densities), default=Fraction(0))
 
     @property
     def period(self) -> Period | None:
@@ -115,13 +146,16 @@ class ProductState:
         return ", ".join([f"product state with {' and '.join(features)}", *filter(None, remarks)])
 
 
+def _midpoints(density: ExactMatrix) -> ExactMatrix:
+    return {place: midpoint(value) for place, value in density.items() if midpoint(value)}
+
+
 def pure_site(amplitudes: Sequence[Exact]) -> ExactMatrix:
     """Return the projector on a vector, which need not be normalized."""
     if all(map(may_be_zero, amplitudes)):
         raise InputError("the amplitudes are all zero")
     if total_radius(amplitudes) > MOST_ROUNDING * sum(value.magnitude_bound() for value in amplitudes):
         raise InputError(TOO_ROUNDED)
-    amplitudes = list(map(midpoint, amplitudes))
     norm = sum((value * value.conjugate() for value in amplitudes), ZERO)
     nonzero = [(level, value) for level, value in enumerate(amplitudes) if value]
     return {(j, k): left * right.conjugate() / norm for j, left in nonzero for k, right in nonzero}
@@ -131,15 +165,22 @@ def mixed_site(dimension: int) -> ExactMatrix:
     return {(level, level): Exact(Fraction(1, dimension)) for level in range(dimension)}
 
 
-def bloch_site(x: Fraction, y: Fraction, z: Fraction) -> ExactMatrix:
-    """Return (1 + x X + y Y + z Z) / 2."""
-    squared_length = x * x + y * y + z * z
+def bloch_site(components: Sequence[Exact]) -> ExactMatrix:
+    """Return (1 + x X + y Y + z Z) / 2. A vector of squared length s > 1 is shortened by 2 / (1 + s)."""
+    squared_length = sum(Fraction(component.real) ** 2 for component in components)
     if squared_length > 1 + BLOCH_EXCESS:
         raise InputError(
             f"the Bloch vector has length {float(squared_length) ** 0.5:.10g}, which is more than 1; "
             "for a pure state write exact components, such as 1/sqrt(2)"
         )
-    if squared_length > 1:
-        x, y, z = (2 * component / (1 + squared_length) for component in (x, y, z))
-    entries = {(0, 0): Exact(1 + z), (0, 1): Exact(x, -y), (1, 0): Exact(x, y), (1, 1): Exact(1 - z)}
+    true_square = sum((component * component for component in components), ZERO)
+    least, most = real_range(true_square)
+    if squared_length in (0, 1) and not least == squared_length == most:
+        raise InputError(TOO_ROUNDED)
+    true_factor = widened(ONE, decimal_above(max(Fraction(0), most - 1)))
+    if least > 1:
+        true_factor = Exact(2) / (ONE + true_square)
+    held_factor = Exact(min(Fraction(1), 2 / (1 + Fraction(squared_length))))
+    x, y, z = (recentred(value * true_factor, midpoint(value) * held_factor) for value in components)
+    entries = {(0, 0): ONE + z, (0, 1): x - IMAGINARY_UNIT * y, (1, 0): x + IMAGINARY_UNIT * y, (1, 1): ONE - z}
     return {place: value * HALF for place, value in entries.items() if value}

@@ -13,12 +13,13 @@ from flint import ctx
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.model.quantities.quantity import Quantity, unit_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Allowance, Argument, Question
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, ProofError, require
-from dnpo_cli.proof.arithmetic.intervals import Extended, Undefined, outwards
+from dnpo_cli.proof.arithmetic.intervals import Extended, Undefined
 from dnpo_cli.proof.compounds.interface import Compound
+from dnpo_cli.proof.irrationals.true_range import is_exact, true_range
 from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
 from dnpo_cli.proof.states.operator_range import range_at_start, trivial_range
 
@@ -33,6 +34,8 @@ class Statement:
     tau: Fraction
     claimed: Interval | None
     arguments: Sequence[Argument]
+    typed: Polynomial | None = None
+    """As that of an `Observable`."""
 
     @cached_property
     def question(self) -> Question:
@@ -74,9 +77,7 @@ class Checker:
             return
         try:
             proved: tuple[Extended, Extended] = (
-                ranges[0]
-                if isinstance(statement, Statement)
-                else statement.compound.bounds(statement.place, [outwards(*own) for own in ranges])
+                ranges[0] if isinstance(statement, Statement) else statement.compound.bounds(statement.place, ranges)
             )
         except Undefined as error:
             raise ProofError(f"its formula has no value: {error}") from None
@@ -91,7 +92,12 @@ class Checker:
         intervals += [self.interval(statement, argument) for argument in statement.arguments]
         constant = statement.observable.constant().real if isinstance(statement.observable, Polynomial) else 0
         lower, upper = max(low for low, _ in intervals), min(high for _, high in intervals)
-        return constant + statement.scale * lower, constant + statement.scale * upper
+        held = constant + statement.scale * lower, constant + statement.scale * upper
+        observable = unit_of(statement.observable, typed=statement.typed)
+        if lower > upper or is_exact(quench, observable):
+            return held
+        least, most = (constant + statement.scale * side for side in intervals[0])
+        return true_range(quench, observable, tau, held, (least, most))
 
     def interval(self, statement: Statement, argument: Argument) -> Interval:
         """Return what one argument of a statement proves of its `question`."""

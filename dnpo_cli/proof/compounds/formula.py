@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, Literal
 
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import total_radius
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.typed.start_value import StartValue
 from dnpo_cli.proof.arithmetic import intervals
-from dnpo_cli.proof.arithmetic.intervals import Span, Undefined
+from dnpo_cli.proof.arithmetic.intervals import Extended, Span, Undefined
 from dnpo_cli.proof.compounds.interface import Leaf
+from dnpo_cli.proof.irrationals.vanishing import truly_surviving
 
 FUNCTIONS: dict[str, Callable[[Span], Span]] = {
     "log": intervals.logarithm,
@@ -51,6 +56,9 @@ class Atom:
     quantity: Quantity
     is_at_start: bool = False
     """It is taken at the time 0, whatever the row's."""
+    rounding: Fraction = field(default=Fraction(0), compare=False)
+    """Its leaf is for the operators as they are held. The true ones give a value within this."""
+    start: StartValue | None = field(default=None, compare=False)
 
     def leaf(self, tau: Decimal) -> Leaf:
         if tau and not self.is_at_start:
@@ -59,7 +67,7 @@ class Atom:
 
     def canonical_parts(self) -> dict[str, object]:
         if not isinstance(own := self.quantity, Correlator):
-            return vars(self)
+            return {"quantity": own, "is_at_start": self.is_at_start}
         return vars(own) | {"factors": dict(enumerate(own.factors))}
 
 
@@ -67,6 +75,7 @@ class Atom:
 class Operation:
     name: str
     operands: tuple[Term, ...]
+    start: StartValue | None = field(default=None, compare=False)
 
     def canonical_parts(self) -> dict[str | int, object]:
         return {"name": self.name} | dict(enumerate(self.operands))
@@ -75,18 +84,28 @@ class Operation:
 Term = Constant | Atom | Operation
 
 
+def expectation_atom(quench: Quench, held: Polynomial, typed: Polynomial | None, is_at_start: bool = False) -> Atom:
+    if typed is None:
+        return Atom(held, is_at_start)
+    start = StartValue(quench.state, (typed,)) if isinstance(quench.state, ProductState) else None
+    return Atom(held, is_at_start, total_radius(truly_surviving(quench, typed - held).terms.values()), start)
+
+
 def _atoms_in(term: Term) -> list[Atom]:
     if isinstance(term, Operation):
         return [atom for operand in term.operands for atom in _atoms_in(operand)]
     return [term] if isinstance(term, Atom) else []
 
 
-def _value(term: Term, known: dict[Atom, Span]) -> Span:
+def _value(term: Term, known: Mapping[Atom, tuple[Extended, Extended]], is_at_start: bool = False) -> Span:
+    if isinstance(term, Constant):
+        return intervals.outwards(term.value - term.radius, term.value + term.radius)
+    if term.start is not None and (is_at_start or (isinstance(term, Atom) and term.is_at_start)):
+        return intervals.outwards(*term.start.interval)
     if isinstance(term, Operation):
-        return OPERATIONS[term.name](*(_value(operand, known) for operand in term.operands))
-    if isinstance(term, Atom):
-        return known[term]
-    return intervals.outwards(term.value - term.radius, term.value + term.radius)
+        return OPERATIONS[term.name](*(_value(operand, known, is_at_start) for operand in term.operands))
+    lower, upper = known[term]
+    return intervals.outwards(Fraction(lower) - term.rounding, Fraction(upper) + term.rounding)
 
 
 @dataclass(frozen=True)
@@ -99,7 +118,7 @@ class Formula:
 
     usual_width = None
 
-    @property
+    @cached_property
     def atoms(self) -> list[Atom]:
         return list(dict.fromkeys(_atoms_in(self.term)))
 
@@ -113,8 +132,8 @@ class Formula:
     def leaves(self, place: Decimal) -> list[Leaf]:
         return [atom.leaf(place) for atom in self.atoms]
 
-    def bounds(self, place: Decimal, leaves: Sequence[Span]) -> Span:
-        return _value(self.term, dict(zip(self.atoms, leaves, strict=True)))
+    def bounds(self, place: Decimal, leaves: Sequence[tuple[Extended, Extended]]) -> Span:
+        return _value(self.term, dict(zip(self.atoms, leaves, strict=True)), is_at_start=not place)
 
     def slopes(self, place: Decimal, leaves: Sequence[Span]) -> list[float]:
         atoms, points = self.atoms, [low + PROBED_AT * (high - low) for low, high in leaves]

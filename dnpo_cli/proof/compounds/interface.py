@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
 from dnpo_cli.model.quantities.quantity import Quantity
-from dnpo_cli.proof.arithmetic.intervals import Span
+from dnpo_cli.proof.arithmetic.intervals import Extended, Span
 
 
 class Leaf(NamedTuple):
@@ -35,7 +35,7 @@ class Compound(Protocol):
     def leaves(self, place: Decimal) -> list[Leaf]:
         """Proof files list their arguments in this order, so it must not change."""
 
-    def bounds(self, place: Decimal, leaves: Sequence[Span]) -> Span:
+    def bounds(self, place: Decimal, leaves: Sequence[tuple[Extended, Extended]]) -> Span:
         """It may raise `Undefined`."""
 
     def slopes(self, place: Decimal, leaves: Sequence[Span]) -> list[float]:

@@ -7,6 +7,7 @@ So S(w) is the integral of g(w - E) over m, for the normal density g of width et
 
 Three things separate S(w) from the sum that is computed: the widths of the samples, the samples beyond the last, and
 the copies with j other than 0. Those are positive, and so only lower the lower bound.
+All that is about the `StationaryTwin`. Its distance from the true correlator is paid on the way there and back.
 """
 
 from __future__ import annotations
@@ -27,8 +28,9 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, above, below, real_ball
-from dnpo_cli.proof.arithmetic.intervals import Span, outwards
+from dnpo_cli.proof.arithmetic.intervals import Extended, Span, outwards
 from dnpo_cli.proof.compounds.interface import Leaf
+from dnpo_cli.proof.irrationals.stationary_twin import StationaryTwin
 
 MAX_SAMPLES = 20_000
 MARGINS = (2, 3, 4, 5, 6, 8)
@@ -37,6 +39,8 @@ USUAL_SHARE = Fraction(1, 100)
 """Of the highest peak that a spectrum could have."""
 TAIL_SHARE, COPIES_SHARE = 0.12, 0.06
 """Of the width."""
+TWIN_HORIZONS = (4, 6, 9, 15)
+"""In units of 1 / eta."""
 _TIMES, _STEPS = Context(prec=40), Context(prec=2, rounding=ROUND_FLOOR)
 
 
@@ -50,6 +54,7 @@ class Spectrum:
     broadening: Decimal
     moments: tuple[Fraction, ...] = field(compare=False)
     """Entry p bounds the integral of E^(2 p) over the measure of the correlator."""
+    twin: StationaryTwin = field(compare=False)
     step: Decimal = field(default=Decimal(1), compare=False)
     samples: int = field(default=0, compare=False)
     """Besides that at the time 0."""
@@ -98,7 +103,7 @@ class Spectrum:
         dampings = np.exp(-((float(self.broadening) * step * np.arange(1, self.samples + 1)) ** 2) / 2)
         return [float(self.weight) * step / math.pi * own for own in (0.5, *np.repeat(dampings / math.sqrt(2), 2))]
 
-    def bounds(self, place: Decimal, leaves: Sequence[Span]) -> Span:
+    def bounds(self, place: Decimal, leaves: Sequence[tuple[Extended, Extended]]) -> Span:
         """C(-t) is the conjugate of C(t), so sample k counts as 2 (Re C cos + Im C times -sin) of w k D."""
         with ctx.workprec(PRECISION):
             step, eta, omega = (real_ball(Fraction(own)) for own in (self.step, self.broadening, place))
@@ -107,14 +112,30 @@ class Spectrum:
                 damping, angle = (-((eta * step * k) ** 2) / 2).exp(), omega * step * k
                 factors += [damping * angle.cos(), -damping * angle.sin()]
             middle = spread = arb(0)
-            for factor, (low, high) in zip(factors, leaves, strict=True):
+            distance = self.twin.distance(Fraction(self.step) * self.samples)
+            spans = [outwards(Fraction(low) - distance, Fraction(high) + distance) for low, high in leaves]
+            for factor, (low, high) in zip(factors, spans, strict=True):
                 middle += factor * (arb(low) + high) / 2 * step / arb.pi()
                 spread += abs(factor) * (arb(high) - low) / 2 * step / arb.pi()
-            mass = arb(max(0.0, leaves[0][1]))
+            mass = arb(max(0.0, spans[0][1]))
             spread += self._later_samples(mass)
             lower = below(middle - spread - self._copies(Fraction(place), mass))
             upper = min(above(middle + spread), above(mass * self._density(arb(0))))
+        lower, upper = lower - self._from_twin, upper + self._from_twin
         return outwards(self.weight * max(Fraction(0), lower), self.weight * upper)
+
+    @cached_property
+    def _from_twin(self) -> Fraction:
+        """Bound the true spectrum less the twin's: the integral of their correlators' distance, under the Gaussian."""
+        if self.twin.is_true:
+            return Fraction(0)
+        options = []
+        with ctx.workprec(PRECISION):
+            for horizon in TWIN_HORIZONS:
+                distance = self.twin.distance(horizon / Fraction(self.broadening))
+                later = real_ball(2 + self.twin.operator_rounding) * (horizon / arb(2).sqrt()).erfc()
+                options.append(above((real_ball(distance) + later) * self._density(arb(0))))
+        return min(options)
 
     def _density(self, energy: arb) -> arb:
         eta = real_ball(Fraction(self.broadening))

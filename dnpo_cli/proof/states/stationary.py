@@ -38,7 +38,7 @@ def is_real(operator: Polynomial) -> bool:
     return not any(value.real if odd[word] else value.imag for word, value in operator.terms.items())
 
 
-def _near(quench: Quench, sites: Collection[Site]) -> LocalGenerator:
+def near_with_all_pairs(quench: Quench, sites: Collection[Site]) -> LocalGenerator:
     """On a finite lattice, with all its pairs."""
     is_small = (quench.lattice.site_count or MOST_SITES + 1) <= MOST_SITES
     reach = quench.reach_across(list(quench.lattice.sites())) if is_small and quench.has_pairs else None
@@ -61,7 +61,7 @@ def why_not_stationary(quench: Quench) -> str | None:
     is_small = (quench.lattice.site_count or MOST_SITES + 1) <= MOST_SITES
     if not is_small and not (isinstance(quench.state, ProductState) and quench.period):
         return f"that can be shown only on up to {MOST_SITES:,} sites, or for a product state with a unit cell"
-    generator = _near(quench, list(quench.lattice.sites()) if is_small else box(quench.period or ()))
+    generator = near_with_all_pairs(quench, list(quench.lattice.sites()) if is_small else box(quench.period or ()))
     if generator.tail:
         return "its couplings cannot all be listed"
     if isinstance(state := quench.state, ProductState):
@@ -88,7 +88,7 @@ def spectral_moments(quench: Quench, operator: Polynomial) -> tuple[Fraction, ..
     """
     moments = [operator.one_norm() ** 2]
     while len(moments) <= MOST_ORDERS and (len(operator.terms) <= MOST_WORDS or len(moments) == 1):
-        generator = _near(quench, sites_of(operator.terms))
+        generator = near_with_all_pairs(quench, sites_of(operator.terms))
         leak = sum(value.magnitude_bound() * generator.tail.leak(word) for word, value in operator.terms.items())
         operator = _derivative(generator, operator)
         moments.append((operator.one_norm() + leak) ** 2)

@@ -5,14 +5,15 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from dnpo_cli.algebra.exact import ONE
+from dnpo_cli.algebra.exact import ONE, Exact
+from dnpo_cli.algebra.rounded import TOO_ROUNDED, may_be_zero, rounding_of, sharpened
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.quench.lattice import per_axis
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.schema import StateSection
 from dnpo_cli.config.quench.states.product_state import maximally_mixed, read_product
 from dnpo_cli.config.quench.states.sector import read_sector
-from dnpo_cli.config.values import real_scalar, real_with_rounding, text_value
+from dnpo_cli.config.values import real_number, real_with_rounding, text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import box
@@ -28,8 +29,8 @@ KEY = "initial_state"
 log = logging.getLogger("dnpo")
 
 
-def _closed_generator(reader: OperatorReader, section: StateSection, key: str) -> Generator:
-    return Generator(reader.hamiltonian(getattr(section, key), (KEY, key)), OperatorSum(reader.lattice))
+def _closed_generator(reader: OperatorReader, section: StateSection, key: str, factor: Exact = ONE) -> Generator:
+    return Generator(reader.hamiltonian(getattr(section, key), (KEY, key), factor), OperatorSum(reader.lattice))
 
 
 def _ground(reader: OperatorReader, section: StateSection) -> StateCondition:
@@ -41,10 +42,14 @@ def _gibbs(reader: OperatorReader, section: StateSection) -> StateCondition:
     with reader.document.at(KEY, "beta"):
         if section.beta is None:
             raise InputError("gibbs_state_of needs the inverse temperature beta")
-        beta = real_scalar(section.beta, reader.parameters)
+        typed = real_number(section.beta, reader.parameters)
+        beta = Fraction(typed.real)
+        if sharpened(typed) and may_be_zero(typed):
+            raise InputError(TOO_ROUNDED)
         if beta < 0:
             raise InputError(f"beta is negative ({section.beta}); for an inverted population negate the Hamiltonian")
-    generator = _closed_generator(reader, section, "gibbs_state_of")
+    # Only the product of beta and H counts, so the Hamiltonian carries the rounding of both.
+    generator = _closed_generator(reader, section, "gibbs_state_of", typed / Exact(beta) if beta else ONE)
     is_plain = not (beta or section.sector or section.measured)
     return GibbsStates(generator, beta, sector=() if is_plain else read_sector(reader, section.sector, generator))
 
@@ -85,7 +90,7 @@ def read_state(reader: OperatorReader, section: StateSection) -> InitialState:
     if kinds == ["product"]:
         if section.period is not None:
             raise document.error((KEY, "period"), "a product state has the period of its pattern; leave this key out")
-        return read_product(reader, section.product, (KEY, "product"))
+        return read_product(reader, section.product, (KEY, "product")).held()
     conditions = [SET_READERS[kind](reader, section) for kind in kinds]
     period = _stated_period(reader, section)
     reader = reader.with_unit_cell(common_period([reader.unit_cell, StateSet(tuple(conditions), axes, period).period]))
@@ -111,13 +116,13 @@ def _stated_period(reader: OperatorReader, section: StateSection) -> Period | No
 
 def _measurement(reader: OperatorReader, text: str, value: Any) -> Measurement:
     with reader.document.at(KEY, "measured", text):
-        operator, rounding = reader.hermitian_with_rounding(text, "the measured operator", (KEY, "measured", text))
+        operator, typed = reader.hermitian(text, "the measured operator", (KEY, "measured", text))
         sides = value if isinstance(value, list) else [text_value(value)] * 2
         if len(sides) != 2 or sides == [None, None]:
             raise InputError("expected a value or [low, high], with null for a side that is open")
         ends = [(None, Fraction(0)) if side is None else real_with_rounding(side, reader.parameters) for side in sides]
         (low, low_rounding), (high, high_rounding) = ends
-        rounding += max(low_rounding, high_rounding)
+        rounding = max(low_rounding, high_rounding) + (0 if typed is None else rounding_of(typed))
         if low is not None and high is not None and low > high:
             raise InputError("the range is [low, high], and here low is above high")
         return Measurement(operator, low, high, rounding)

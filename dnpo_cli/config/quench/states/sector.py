@@ -13,7 +13,7 @@ from dnpo_cli.algebra.rounded import rounding_of, settled
 from dnpo_cli.algebra.site_kinds import FERMION, SiteKind
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.config.quench.operators import OperatorReader
-from dnpo_cli.config.values import real_scalar
+from dnpo_cli.config.values import rational
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.generator import Generator, LocalGenerator
 from dnpo_cli.model.selection_rules import modulus_of
@@ -40,7 +40,7 @@ def read_sector(reader: OperatorReader, written: dict[str, Any] | None, generato
     whole = generator.with_reach(10**9).near(sites, reader.algebra)
     for key, value in (written or {}).items():
         with document.at(*PATH, key):
-            number = real_scalar(value, reader.parameters)
+            number = rational(value, reader.parameters)
             text = f"{key} = {float(number):g}"
             read = _parity if _PARITY.fullmatch(key) or _FERMION_PARITY.fullmatch(key) else _diagonal_sum
             rules.append(read(reader, key, number, whole, text))

@@ -7,7 +7,7 @@ from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, ZERO, Exact
 from dnpo_cli.algebra.functions import apply_function
 from dnpo_cli.algebra.site_kinds import SiteKind
 from dnpo_cli.algebra.spins import ExactMatrix
-from dnpo_cli.config.values import Parameters, keyword, real_scalar, scalar, text_value
+from dnpo_cli.config.values import Parameters, keyword, real_number, scalar, text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.states.product import bloch_site, mixed_site, pure_site
 
@@ -60,7 +60,7 @@ def _written_out(form: str, values: Any, kind: SiteKind, parameters: Parameters)
     if not isinstance(values, list) or len(values) != (3 if is_bloch else kind.dimension):
         raise InputError(f"{form} takes a list of {3 if is_bloch else kind.dimension} numbers")
     if is_bloch:
-        return bloch_site(*(real_scalar(value, parameters) for value in values))
+        return bloch_site([real_number(value, parameters) for value in values])
     density = pure_site([scalar(value, parameters) for value in values])
     if len({row in kind.odd_levels for row, _ in density}) > 1:
         raise InputError("it mixes an even and an odd number of fermions, which no state of a site can")

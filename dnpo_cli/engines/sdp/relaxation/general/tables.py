@@ -17,6 +17,7 @@ import numpy as np
 from dnpo_cli.algebra.exact import ONE, Exact, power_of_four_below
 from dnpo_cli.algebra.free import TIME, Span, Symbol, When
 from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.rounded import settled, total_radius
 from dnpo_cli.engines.sdp.relaxation.general.mixed_level import MixedLevel
 from dnpo_cli.engines.sdp.relaxation.general.moments import FreeMomentIndex, TooManyMoments, conjugation
 from dnpo_cli.engines.sdp.relaxation.general.monomials import Monomials
@@ -112,7 +113,8 @@ class _Builder:
         self._add_averages()
         objective = MomentRows(self.index)
         scale = power_of_four_below(self.objective.one_norm())
-        objective.add(_rounded(self.objective.scaled(Exact(1 / scale))))
+        objective.add(_rounded(unit := self.objective.scaled(Exact(1 / scale))))
+        objective.add_slack([0], total_radius(unit.terms.values()))
         known = list(self.index.moments)
         self.index.limit = np.inf  # what follows adds no variables, only words that rule an equation out
         for clique in self.cliques:
@@ -156,13 +158,14 @@ class _Builder:
 
     def _add_matrix(self, weight: Polynomial, words: Sequence[Word], kept: Sequence[int] | None = None) -> None:
         """Add <dag(u) weight v> >= 0 over the `kept` words. The others still get their moments."""
-        if not words or not weight.terms or (weight, tuple(words)) in self._seen_matrices:
+        if not words or not settled(weight).terms or (weight, tuple(words)) in self._seen_matrices:
             return
         self._seen_matrices.add((weight, tuple(words)))
         self._entries_left -= len(words) ** 2 * len(weight.terms)
         if self._entries_left < 0:
             raise TooManyMoments
-        product, terms = self.algebra.product, _rounded(_normalized(weight))
+        weight = _normalized(weight)
+        product, terms = self.algebra.product, _rounded(weight)
         phases = [1j if self.index.reality(word) < 0 else 1 for word in words]
         rows, spare = MomentRows(self.index), MomentRows(self.index)
         inside = set(range(len(words)) if kept is None else kept)
@@ -171,16 +174,18 @@ class _Builder:
             for k, right in enumerate(words):
                 entry = [(product(half, right), value) for half, value in halves]
                 (rows if j in inside and k in inside else spare).add(entry, phases[j].conjugate() * phases[k])
+        rows.add_slack(range(rows.count), total_radius(weight.terms.values()))  # no word has a norm above 1
         self.matrices.append(rows)
 
     def _add_zero(self, operator: Polynomial) -> None:
         """Add <operator> = 0, as its real and its imaginary part."""
         operator = _normalized(operator)
-        if operator.terms and operator not in self._seen_zeros:
+        if settled(operator).terms and operator not in self._seen_zeros:
             self._seen_zeros.update((operator, operator.adjoint()))
             terms = _rounded(operator)
             for phase in (1, -1j):
                 self.vanishing.add(terms, phase)
+                self.vanishing.add_slack([self.vanishing.count - 1], total_radius(operator.terms.values()))
 
     def _add_averages(self) -> None:
         timeline, one = self.timeline, Polynomial.scalar(self.algebra, ONE)
@@ -217,7 +222,7 @@ class _Builder:
 def _normalized(operator: Polynomial) -> Polynomial:
     """Rescale by a positive number, so that constraints in any units weigh about the same."""
     largest = max((value.magnitude_bound() for value in operator.terms.values()), default=1)
-    return operator if largest == 1 else operator.scaled(Exact(Fraction(1) / largest))
+    return operator if largest in (0, 1) else operator.scaled(Exact(Fraction(1) / largest))
 
 
 def _rounded(operator: Polynomial) -> list[tuple[Word, complex]]:
