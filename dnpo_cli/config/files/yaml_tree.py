@@ -22,6 +22,8 @@ MAX_CHARACTERS = 40_000_000
 KeyPath = tuple[str | int, ...]
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = (None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map", "null")))
+_TO_END_OF_LINE = re.compile(r"(?://|\bpragma\b|(?<![\w)] )(?<![\w)])@\w)[^\n\r]*")
+FOLDED_CIRCUIT = "YAML joins the lines of this circuit, so a comment would swallow the gates after it; write circuit: |"
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -35,7 +37,7 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     if indents and not any(" " in indent for indent in indents):
         text = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), text, flags=re.MULTILINE)
     try:
-        builder = _TreeBuilder(yaml.parse(text, _Loader), name)
+        builder = _TreeBuilder(yaml.parse(text, _Loader), name, text)
         return builder.document(), builder.lines
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, name) from None
@@ -62,7 +64,8 @@ def _line(event: Any) -> int:
 
 
 class _TreeBuilder:
-    def __init__(self, events: Iterator[Any], name: str) -> None:
+    def __init__(self, events: Iterator[Any], name: str, text: str) -> None:
+        self.text = text
         self.events = events
         self.name = name
         self.lines: dict[KeyPath, int] = {}
@@ -97,6 +100,8 @@ class _TreeBuilder:
         self.count(event, 1, len(getattr(event, "value", "")), len(path))
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _NULLS else event.value.strip()
+            if path == ("circuit",) and self.has_swallowed_statement(event):
+                raise self.error(event, FOLDED_CIRCUIT)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.node(item, (*path, index)) for index, item in enumerate(self.children())]
         else:
@@ -110,6 +115,18 @@ class _TreeBuilder:
             )
         self.deepest = max(self.deepest, before[2])
         return value
+
+    def has_swallowed_statement(self, event: Any) -> bool:
+        """Say whether joining lines has put a statement of OpenQASM behind a mark that runs to the end of its line.
+
+        Programs wrap long texts in quotes, and those keep their line breaks.
+        """
+        if event.start_mark.line == event.end_mark.line or (event.style in ("'", '"') and "\n" in event.value.strip()):
+            return False
+        lines = self.text.splitlines()[event.start_mark.line : event.end_mark.line + 1]
+        written = {mark[0].strip(" \"'") for line in lines for mark in _TO_END_OF_LINE.finditer(line)}
+        found = (mark[0].strip(" \"'") for mark in _TO_END_OF_LINE.finditer(event.value))
+        return event.style != "|" and any(";" in rest and rest not in written for rest in found)
 
     def count(self, event: Any, values: int, characters: int, depth: int) -> None:
         self.values += values

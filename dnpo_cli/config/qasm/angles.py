@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import arb
 
@@ -20,6 +21,9 @@ _FUNCTIONS = {
     3: _IN_BOTH | {"log": arb.log, "arcsin": arb.asin, "arccos": arb.acos, "arctan": arb.atan},
 }
 _POWER = {2: "^", 3: "**"}
+TYPE_NAMES = ("int", "uint", "float", "angle")
+LEAST_REAL_BITS = 32
+"""A real type of fewer bits rounds its value visibly, which is not followed."""
 _FIRST_OF_NUMBERS = frozenset("0123456789.")
 
 
@@ -65,6 +69,16 @@ def _typed_quotient(dividend: Number, divisor: Number) -> Number:
     return dividend // divisor
 
 
+def _remainder(dividend: Number, divisor: Number) -> Number:
+    if not (isinstance(dividend, int) and isinstance(divisor, int) and dividend >= 0 and divisor > 0):
+        raise InputError("% takes a whole number from 0 on, and one above 0")
+    return dividend % divisor
+
+
+def _imaginary(_: Number) -> Number:
+    raise InputError("an angle has to be real")
+
+
 def _power(base: Number, exponent: Number) -> Number:
     if isinstance(base, int) and isinstance(exponent, int) and 0 <= exponent <= 100:
         return int(base**exponent)
@@ -83,7 +97,37 @@ class Angles:
         self._sums = {"+": Operation(operator.add, 2), "-": Operation(operator.sub, 2)}
         quotient = _typed_quotient if version == 3 else _real_quotient
         self._products = {"*": Operation(operator.mul, 2), "/": Operation(quotient, 2)}
+        if version == 3:
+            self._products["%"] = Operation(_remainder, 2)
         self.parameters: dict[str, int] = {}
+        self.names: dict[str, Any] = {}
+        """The constants, inputs and loop variables in scope, and the aliases of registers."""
+        self.changes = 0
+        """Of `names`. The same words mean the same until this grows."""
+
+    @contextmanager
+    def scope(self) -> Iterator[None]:
+        outer = dict(self.names)
+        yield
+        self.names, self.changes = outer, self.changes + 1
+
+    def type_name(self) -> str:
+        tokens = self._tokens
+        if tokens.peek() not in TYPE_NAMES:
+            raise tokens.unexpected(f"one of the types {', '.join(TYPE_NAMES)}")
+        kind = tokens.take()
+        if tokens.accept("["):
+            bits = self.whole()
+            tokens.expect("]")
+            if kind in ("float", "angle") and bits < LEAST_REAL_BITS:
+                raise InputError(f"{kind}[{bits}] would round its value; give it {LEAST_REAL_BITS} bits or more")
+            return f"{kind}[{bits}]"
+        return kind
+
+    def bind(self, name: str, kind: str, value: Any, may_hide: bool = False) -> None:
+        if name in self._constants or name in self.parameters or (name in self.names and not may_hide):
+            raise InputError(f"{name[:40]} is declared twice")
+        self.names[name], self.changes = value if kind == "let" else _as_type(value, kind), self.changes + 1
 
     def formula(self) -> Formula:
         tokens = self._tokens
@@ -143,10 +187,14 @@ class Angles:
         tokens, word = self._tokens, self._tokens.peek()
         if word in self.parameters:
             steps.append(Parameter(self.parameters[tokens.take()]))
+        elif isinstance(self.names.get(word), Number):
+            steps.append(self.names[tokens.take()])
         elif word in self._constants:
             steps.append(self._constants[tokens.take()])
         elif _is_number(word):
             steps.append(_number(tokens.take()))
+            if tokens.accept("j") or tokens.accept("im"):  # Qiskit writes such for parameters that no gate reads
+                steps.append(Operation(_imaginary, 1))
         elif word in self._functions or word == "(":
             function = None if word == "(" else self._functions[tokens.take()]
             tokens.expect("(")
@@ -156,6 +204,21 @@ class Angles:
                 steps.append(Operation(lambda value: function(arb(value)), 1))
         else:
             raise tokens.unexpected("a number")
+
+
+def _as_type(value: Number, kind: str) -> Number:
+    """A value that its type would change is refused."""
+    name, _, bits = kind.removesuffix("]").partition("[")
+    if name == "angle" and not (arb(value) >= 0 and arb(value) < 2 * arb.pi()):
+        raise InputError("an angle wraps around outside 0 to 2 pi; declare it as float")
+    if name in ("float", "angle"):
+        return arb(value)
+    if not isinstance(value, int):
+        raise InputError(f"expected a whole number for the type {kind}")
+    size = (value if value >= 0 else ~value).bit_length() + (name == "int")
+    if (name == "uint" and value < 0) or size > int(bits or size):
+        raise InputError(f"{value} does not fit the type {kind}")
+    return value
 
 
 def _is_number(word: str) -> bool:

@@ -6,45 +6,67 @@ from collections.abc import Sequence
 
 from flint import arb
 
-from dnpo_cli.config.qasm.angles import Angles, Number
+from dnpo_cli.config.qasm.angles import TYPE_NAMES, Angles, Number
 from dnpo_cli.config.qasm.definitions import Call, Definition
-from dnpo_cli.config.qasm.tokens import Tokens
+from dnpo_cli.config.qasm.directives import is_directive, skip_directive
+from dnpo_cli.config.qasm.loops import Loops
+from dnpo_cli.config.qasm.tokens import Item, Tokens
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.model.gates.standard import BUILT_IN, FILES, INCLUDED, StandardGate
+from dnpo_cli.model.gates.vendors import BRAKET, QUANTINUUM, QUANTINUUM_FILE
 
 MAX_CONTROLS, MAX_POWER = 12, 10**9
 _MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
 _NOT_UNITARY = {
-    "reset": "a reset is not a gate; qubits start in initial_state, so one at the start can be deleted",
-    "opaque": "an opaque gate has no matrix; define it with gate",
-    "input": "an input has no value here; write its number into the gates",
+    "reset": "a gate cannot hold a reset",
     "measure": "a gate cannot hold a measurement",
     **dict.fromkeys(["if", "else", "switch"], "a branch cannot be followed; the circuit has to be a list of gates"),
-    **dict.fromkeys(["for", "while"], "loops are not read; write the gates out, or repeat the whole file with tau"),
+    **dict.fromkeys(["while", "break", "continue"], "a loop has to run over a constant range, from start to end"),
 }
-_OTHER_STATEMENTS = set(
-    "OPENQASM angle array bool box cal complex const def defcal defcalgrammar delay duration end extern float int let "  # noqa: SIM905
-    "output pragma stretch uint".split()
-)
+_OTHER_STATEMENTS = ("OPENQASM", "array", "bool", "cal", "complex", "def", "defcal", "defcalgrammar", "end", "extern")
+STATEMENTS_OF_THREE = ("for", "let", "box", "delay", "input", "output", "const", "duration", "stretch", *TYPE_NAMES)
+_GLOBAL_PHASE = BUILT_IN[3]["gphase"]
+_EXPORTED = {2: {"gphase": _GLOBAL_PHASE}, 3: {"sxdg": INCLUDED[2]["sxdg"]}}
+"""PennyLane and Cirq write these as if the standard file had them."""
+_IDLE = StandardGate(1, 1, lambda _: [])
 
 
 class Calls:
     def __init__(self, tokens: Tokens, version: int) -> None:
         self._tokens, self._version, self.angles = tokens, version, Angles(tokens, version)
         self._gates: dict[str, StandardGate | Definition] = dict(BUILT_IN[version])
+        self._assumed = BRAKET if version == 3 else {}
+        """The gates that have a meaning unless the file gives them another."""
+        self._opaque: set[str] = set()
+        self.loops = Loops(tokens, self.angles)
         self.first_disputed: int | None = None
         """The place of the first control on a gate whose phase is in dispute."""
 
     def include(self) -> None:
         """No file is opened."""
         name, standard = self._tokens.take().strip("\"'"), FILES[self._version]
-        if name != standard:
+        files = {standard: INCLUDED[self._version]} | ({QUANTINUUM_FILE: QUANTINUUM} if self._version == 2 else {})
+        if name not in files:
             raise InputError(
-                f"{name[:60]!r} cannot be included: OpenQASM {self._version} has {standard}, "
+                f"{name[:60]!r} cannot be included: OpenQASM {self._version} has {' and '.join(files)}, "
                 "and any other gate has to be defined in this file"
             )
         self._tokens.expect(";")
-        self._gates = INCLUDED[self._version] | self._gates
+        self._gates, self._assumed = files[name] | self._gates, _EXPORTED[self._version]
+
+    def is_gate(self, name: str) -> bool:
+        return name in self._gates
+
+    def declare_opaque(self) -> None:
+        """It has no matrix, which matters only if it is called. Qiskit declares its delay in this way."""
+        tokens = self._tokens
+        name = tokens.name()
+        parameters = tokens.listed(tokens.name, ")") if tokens.accept("(") else []
+        qubits = tokens.listed(tokens.name, ";")
+        if (name, len(parameters), len(qubits)) == ("delay", 1, 1):
+            self._gates.setdefault(name, _IDLE)
+        else:
+            self._opaque.add(name)
 
     def define(self) -> None:
         """A file may replace a gate of the standard file, as older ones lack some."""
@@ -57,19 +79,27 @@ class Calls:
         if len({*parameters, *qubits}) < len(parameters) + len(qubits):
             raise InputError(f"two arguments of the gate {name[:40]} have the same name")
         self.angles.parameters = {own: place for place, own in enumerate(parameters)}
-        places, body = {own: place for place, own in enumerate(qubits)}, []
+        places, body = {own: place for place, own in enumerate(qubits)}, list[tuple[Call, tuple[int, ...]]]()
         while not tokens.accept("}"):
-            start = tokens.place
-            try:
-                call = None if tokens.accept("barrier") else self.call()
-                own = tokens.listed(lambda: self._argument(places), ";")
-                if call is not None:
-                    check_qubits(call, own)
-                    body.append((call, tuple(own)))
-            except InputError as error:
-                raise tokens.located(error, start) from None
+            self._statement_of_gate(places, body)
         self.angles.parameters = {}
         self._gates[name] = Definition(len(parameters), len(qubits), body)
+
+    def _statement_of_gate(self, places: dict[str, int], body: list[tuple[Call, tuple[int, ...]]]) -> None:
+        tokens, start = self._tokens, self._tokens.place
+        try:
+            if self._version == 3 and not self.is_gate("for") and tokens.accept("for"):
+                self.loops.unroll(lambda: self._statement_of_gate(places, body))
+            elif is_directive(tokens) and tokens.peek() == "@":
+                skip_directive(tokens)
+            else:
+                call = None if tokens.accept("barrier") else self.call()
+                qubits = tokens.listed(lambda: self._argument(places), ";")
+                if call is not None:
+                    check_qubits(call, qubits := acted_on(call, qubits))
+                    body.append((call, tuple(qubits)))
+        except InputError as error:
+            raise tokens.located(error, start) from None
 
     def _argument(self, places: dict[str, int]) -> int:
         if (name := self._tokens.name()) not in places:
@@ -86,6 +116,8 @@ class Calls:
             raise InputError(f"the gate {name[:40]} takes {_counted(gate.angles, 'angle')}, and has {len(angles)}")
         if root is not None and not (isinstance(gate, StandardGate) and gate.commutes):
             raise InputError(f"the gate {name[:40]} can only be raised to a whole power")
+        if isinstance(gate, Definition) and len(gate.used_angles) < len(angles):
+            angles = [formula if place in gate.used_angles else [0] for place, formula in enumerate(angles)]
         call = Call(gate, angles, controls, power, root)
         if controls and call.has_disputed_phase and self.first_disputed is None:
             self.first_disputed = start
@@ -121,17 +153,32 @@ class Calls:
     def _gate(self, name: str) -> StandardGate | Definition:
         if name in self._gates:
             return self._gates[name]
+        if name in self._opaque:
+            raise InputError(f"the opaque gate {name[:40]} has no matrix; define it with gate")
+        if name in self._assumed:
+            return self._assumed[name]
         if name in _NOT_UNITARY:
             raise InputError(_NOT_UNITARY[name])
         if name in _OTHER_STATEMENTS:
             raise InputError(f"the statement {name} is not read; a circuit holds registers, gates and barriers")
+        if name in STATEMENTS_OF_THREE:
+            place = "needs OpenQASM 3" if self._version == 2 else "cannot stand here"
+            raise InputError(f"the statement {name} {place}")
         if name in _MODIFIERS:
             raise InputError(f"the modifier {name} needs OpenQASM 3")
         if name in INCLUDED[self._version]:
             raise InputError(f"unknown gate '{name}'; add include \"{FILES[self._version]}\"; before it")
         if any(name in own for own in INCLUDED.values()):
             raise InputError(f"unknown gate '{name}'; it is not in {FILES[self._version]}, so define it in this file")
-        raise InputError(f"unknown gate '{name[:40]}'; {suggestion(name[:40], list(self._gates)[:1_000])}")
+        if name in BRAKET and self._version == 3:
+            raise InputError(f"unknown gate '{name}'; Braket's gates are known only in a file that includes nothing")
+        known = [*self._gates, *self._assumed][:1_000]
+        raise InputError(f"unknown gate '{name[:40]}'; {suggestion(name[:40], known)}")
+
+
+def acted_on(call: Call, operands: list[Item]) -> list[Item]:
+    """A global phase may name any further qubits."""
+    return operands[: call.qubits] if call.gate is _GLOBAL_PHASE else operands
 
 
 def check_qubits(call: Call, qubits: Sequence[int]) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from flint import arb
 
-from dnpo_cli.config.qasm.angles import Formula, Number, value_of
+from dnpo_cli.config.qasm.angles import Formula, Number, Parameter, value_of
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.gates.circuit import Gate
 from dnpo_cli.model.gates.standard import PHASE_IN_DISPUTE, StandardGate
@@ -80,6 +80,8 @@ class Definition:
         inner = [call.gate for call, _ in body if isinstance(call.gate, Definition)]
         self.depth: int = 1 + max((gate.depth for gate in inner), default=0)
         self.has_disputed_phase: bool = any(call.has_disputed_phase for call, _ in body)
+        steps = (step for call, _ in body for formula in call.angles for step in formula)
+        self.used_angles = {step.place for step in steps if isinstance(step, Parameter)}
         if self.depth > MAX_DEPTH:
             raise InputError(f"definitions of gates are nested more than {MAX_DEPTH} deep, which is the limit")
 

@@ -1,6 +1,6 @@
 """The words of a file, and errors that name their line.
 
-The reference parser, `openqasm3`, reads fewer than a hundred gates a second, so the unitary part of the language is
+The reference parser, `openqasm3`, reads about a hundred gates a second, so the unitary part of the language is
 parsed here.
 """
 
@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Callable
-from itertools import islice
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import TypeVar
 
 from dnpo_cli.config.files.document import LocatedError
 from dnpo_cli.errors import InputError
 
 END = ""
-_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?\*/|(/\*).*', re.DOTALL)
+_COMMENT = re.compile(r'("[^"\n]*"|(?:#|^[ \t]*)pragma\b[^\n]*)|//[^\n]*|/\*.*?\*/|(/\*).*', re.DOTALL | re.MULTILINE)
 _TOKEN = re.compile(
     r"""[][(),;]|[^\W\d]\w*|(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][+-]?[0-9]+)?"""
     r"""|\$[0-9]+|->|\*\*|/\*|"[^"\n]*"|'[^'\n]*'|\S"""
@@ -26,6 +27,7 @@ Item = TypeVar("Item")
 
 def without_comments(text: str) -> str:
     """Lines keep their numbers. A comment that is never closed leaves its opening mark."""
+    text = re.sub(r"\r\n?", "\n", text)  # a carriage return ends a line too
     return _COMMENT.sub(lambda found: found[1] or found[2] or "\n" * found[0].count("\n") or " ", text)
 
 
@@ -35,8 +37,8 @@ class Tokens:
         self.words: list[str] = [*_TOKEN.findall(self._text), END]
         self.place = 0
 
-    def digest(self) -> str:
-        return hashlib.sha256(" ".join(self.words).encode(errors="replace")).hexdigest()
+    def digest(self, inputs: Iterable[str] = ()) -> str:
+        return hashlib.sha256(" ".join([*self.words, *inputs]).encode(errors="replace")).hexdigest()
 
     def peek(self) -> str:
         return self.words[self.place]
@@ -78,9 +80,37 @@ class Tokens:
         except ValueError:
             return tuple(self.words[self.place :])
 
+    def rest_of_line(self) -> list[str]:
+        """Take the words up to the end of the line."""
+        start, self.place = self.place, bisect_right(self._lines, self._lines[self.place])
+        return self.words[start : self.place]
+
+    def end_of_body(self) -> int:
+        """Return the place after the statement or the braces that start here."""
+        depth = 0
+        for place in range(self.place, len(self.words) - 1):
+            word = self.words[place]
+            depth += (word in ("{", "[")) - (word in ("}", "]"))
+            is_loop_set = word == "}" and self._closes_set(place)
+            if not depth and word in ("}", ";") and not is_loop_set:
+                return place + 1
+        raise self.error("the file ends within a statement")
+
+    def _closes_set(self, closing: int) -> bool:
+        """Say whether these braces hold the values of a loop. Those have no braces inside."""
+        opening = closing - 1
+        while opening > 0 and self.words[opening] not in ("{", "}", ";"):
+            opening -= 1
+        return self.words[opening - 1 : opening + 1] == ["in", "{"]
+
+    @cached_property
+    def _lines(self) -> list[int]:
+        """By word. None spans two lines."""
+        lines = enumerate(self._text.split("\n"), start=1)
+        return [number for number, line in lines for _ in _TOKEN.findall(line)]
+
     def line(self, place: int) -> int:
-        found = next(islice(_TOKEN.finditer(self._text), max(0, min(place, len(self.words) - 2)), None), None)
-        return 1 + (self._text.count("\n", 0, found.start()) if found else 0)
+        return self._lines[max(0, min(place, len(self._lines) - 1))] if self._lines else 1
 
     def error(self, cause: str, place: int | None = None) -> LocatedError:
         return LocatedError(f"{self._name}:{self.line(self.place if place is None else place)}: {cause}")

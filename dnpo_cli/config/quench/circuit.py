@@ -4,6 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
+from dnpo_cli.algebra.exact import ONE
 from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.text import read_text
@@ -17,6 +18,7 @@ from dnpo_cli.config.values import Parameters
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.gates.circuit import GateCircuit
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.product import ProductState
 
 KEY = "circuit"
 
@@ -47,17 +49,25 @@ def read_circuit_model(document: Document, file: QuenchFile, parameters: Paramet
     if section.product is None:
         raise document.error(("initial_state",), "a circuit starts from a product state, such as {product: up}")
     name = f"{document.name}: {KEY}" if document.circuit_path is None else str(document.circuit_path)
-    circuit = read_qasm(file.circuit or "", name)
+    circuit = read_qasm(file.circuit or "", name, parameters)
     lattice = circuit.graph()
     kinds = SiteKinds.alike(SiteKind("spin", 2), lattice.axes)
     reader = OperatorReader(lattice, kinds, WithPositions(parameters, lattice), document=document)
-    return Quench(lattice, kinds.algebra, circuit, read_state(reader, section)), reader
+    state = read_state(reader, section)
+    assert isinstance(state, ProductState)
+    for qubit in sorted(circuit.reset_qubits):
+        if state.density((qubit,)) != {(0, 0): ONE}:
+            cause = f"the circuit resets qubit {qubit}, so it has to start up; or delete that reset"
+            raise document.error(("initial_state",), cause)
+    return Quench(lattice, kinds.algebra, circuit, state), reader
 
 
 def whole_passes(circuit: GateCircuit, times: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
     for tau in times:
         if Fraction(tau).denominator != 1:
             raise InputError(f"it counts passes through the circuit, and {tau:.6g} is no whole number")
+    if times[-1] > 1 and circuit.why_one_pass:
+        raise InputError(f"{circuit.why_one_pass}, which is not followed; delete it, or ask for one pass")
     if times[-1] > circuit.most_passes:
         raise InputError(f"for this circuit the limit is {circuit.most_passes:,} passes")
     return times

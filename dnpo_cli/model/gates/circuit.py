@@ -36,13 +36,17 @@ class GateCircuit:
     written_gates: int = field(compare=False)
     written_depth: int = field(compare=False)
     """Like `written_gates`, it takes each gate that the file applies for one, however that is defined."""
+    reset_qubits: frozenset[int] = field(default=frozenset(), compare=False)
+    """Those that the file resets before its gates. They have to start up."""
+    why_one_pass: str | None = field(default=None, compare=False)
+    """If the file is no unitary, the statement that keeps it from being repeated."""
 
     has_pairs, period = False, None
     """As for a generator."""
 
     @property
     def most_passes(self) -> int:
-        return min(MAX_PASSES, MAX_GATES_RUN // max(1, len(self.gates)))
+        return 1 if self.why_one_pass else min(MAX_PASSES, MAX_GATES_RUN // max(1, len(self.gates)))
 
     def graph(self) -> Graph:
         """Qubits that share a gate are neighbours."""

@@ -40,7 +40,7 @@ def _root(letter: str, degree: int) -> StandardGate:
     return StandardGate(0, 1, lambda: _phase(letter, arb.pi() / degree))
 
 
-def _rotation(word: str) -> StandardGate:
+def rotation(word: str) -> StandardGate:
     return StandardGate(1, len(word), lambda angle: [(word, angle * _MINUS_HALF)])
 
 
@@ -58,7 +58,7 @@ def _euler(theta: arb, phi: arb, lam: arb) -> Turns:
     return [("Z", lam * _MINUS_HALF), ("Y", theta * _MINUS_HALF), ("Z", phi * _MINUS_HALF)]
 
 
-def _real_corner(theta: arb, phi: arb, lam: arb, gamma: arb | int = 0) -> Turns:
+def real_corner(theta: arb, phi: arb, lam: arb, gamma: arb | int = 0) -> Turns:
     """Return that matrix with cos(theta / 2) as its first entry, times exp(i gamma)."""
     return [("I", (phi + lam) / 2 + gamma), *_euler(theta, phi, lam)]
 
@@ -73,7 +73,7 @@ _X, _Y, _Z, _SX = _root("X", 1), _root("Y", 1), _root("Z", 1), _root("X", 2)
 _H, _SWAP = StandardGate(0, 1, _hadamard, False), StandardGate(0, 2, _swap)
 _P = StandardGate(1, 1, lambda angle: _phase("Z", angle))
 _U3 = StandardGate(3, 1, _euler, False)
-_ROTATIONS = {f"r{letter.lower()}": _rotation(letter) for letter in "XYZ"}
+_ROTATIONS = {f"r{letter.lower()}": rotation(letter) for letter in "XYZ"}
 _CONTROLLABLE = {"x": _X, "y": _Y, "z": _Z, "h": _H, "p": _P, "swap": _SWAP, **_ROTATIONS}
 _IN_BOTH = {
     **_CONTROLLABLE,
@@ -87,14 +87,14 @@ _IN_BOTH = {
     "u1": _P,
     "u2": StandardGate(2, 1, lambda phi, lam: _euler(arb.pi() / 2, phi, lam), False),
     "u3": _U3,
-    "cu": StandardGate(4, 1, _real_corner, False).controlled(),
+    "cu": StandardGate(4, 1, real_corner, False).controlled(),
     "ccx": _X.controlled(2),
 }
 
 BUILT_IN = {
     2: {"U": _U3, "CX": _X.controlled()},
     3: {
-        "U": StandardGate(3, 1, lambda theta, phi, lam: _real_corner(theta, phi, lam, theta / 2), False),
+        "U": StandardGate(3, 1, lambda theta, phi, lam: real_corner(theta, phi, lam, theta / 2), False),
         "gphase": StandardGate(1, 0, lambda angle: [("", angle)]),
     },
 }
@@ -107,9 +107,9 @@ INCLUDED = {
         "sxdg": _root("X", -2),
         "csx": _SX.controlled(),
         "cu1": _P.controlled(),
-        "cu3": StandardGate(3, 1, _real_corner, False).controlled(),
-        "rxx": _rotation("XX"),
-        "rzz": _rotation("ZZ"),
+        "cu3": StandardGate(3, 1, real_corner, False).controlled(),
+        "rxx": rotation("XX"),
+        "rzz": rotation("ZZ"),
         "rccx": StandardGate(0, 3, lambda: _relative_toffoli(arb(0)), False),
         "rc3x": StandardGate(0, 3, lambda: _relative_toffoli(arb.pi() / 2), False).controlled(),
         "c3x": _X.controlled(3),
