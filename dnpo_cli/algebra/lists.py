@@ -29,6 +29,12 @@ class NumberList:
         """Return an entry of the list, repeated without end along each axis."""
         return self.entries[tuple(place % length for place, length in zip(index, self.shape, strict=True))]
 
+    def part(self, axis: int, place: int) -> NumberList:
+        """Return the entries that have this place along one of several axes."""
+        entries = ((index, value) for index, value in self.entries.items() if index[axis] == place)
+        shape = (*self.shape[:axis], *self.shape[axis + 1 :])
+        return NumberList(shape, {(*index[:axis], *index[axis + 1 :]): value for index, value in entries})
+
     def describe_shape(self) -> str:
         return "x".join(map(str, self.shape))
 

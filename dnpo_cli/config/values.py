@@ -158,6 +158,14 @@ def _number_list(document: Document, name: str, written: list[Any], parameters: 
     return NumberList(shape, entries)
 
 
+def _row(value: Any, parameters: Parameters) -> NumberList | None:
+    """Return a row of a list of lists, if the value names one as in h[s]."""
+    found = re.fullmatch(r"(\w+)\[([^\[\],]+)\]", text_value(value))
+    if not found or not isinstance(table := parameters.get(found[1]), NumberList) or len(table.shape) < 2:
+        return None
+    return table.part(0, whole_number(found[2].strip(), 0, table.shape[0] - 1, parameters=parameters))
+
+
 def read_parameters(document: Document, written: Mapping[str, Any], operator_name: re.Pattern[str]) -> Parameters:
     """Each parameter may use those before it."""
     parameters: dict[str, Exact | NumberList] = {}
@@ -170,5 +178,5 @@ def read_parameters(document: Document, written: Mapping[str, Any], operator_nam
             if isinstance(value, list):
                 parameters[name] = _number_list(document, name, value, parameters)
             else:
-                parameters[name] = scalar(value, parameters)
+                parameters[name] = _row(value, parameters) or scalar(value, parameters)
     return parameters

@@ -26,6 +26,13 @@ from dnpo_cli.algebra.ramps import Ramp, ramps_through
 from dnpo_cli.algebra.rounded import TOO_ROUNDED, check_rounding, radii_of, radius_of, settled
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.hints import notation_hint
+from dnpo_cli.language.notations import (
+    BARE_COEFFICIENT,
+    has_term_in_brackets,
+    may_be_one_coefficient,
+    uncertainties,
+    up_to_closing,
+)
 from dnpo_cli.language.syntax import ADJOINT_NAME, Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
 
 RESERVED_NAMES = ("i", "pi", "dag", *FUNCTION_NAMES)
@@ -134,7 +141,14 @@ class Evaluator:
 
     @cached_property
     def tree(self) -> Node:
-        return parse(self.text, self)
+        tree = parse(self.text, self)
+        for warning, position in uncertainties(self.text):
+            self.warn(warning, position)
+        return tree
+
+    @cached_property
+    def is_openfermion_text(self) -> bool:
+        return has_term_in_brackets(self.text) and "I" not in self.vocabulary.names()
 
     def takes_arguments(self, name: str) -> bool:
         return self.vocabulary.takes_arguments(name)
@@ -254,7 +268,18 @@ class Evaluator:
                 self.spend(len(parts[0].terms) // 4)
             part = parts[0].adjoint() if is_adjoint_sign(operand) else self.value(operand)
             parts.append(part if sign == "+" else -part)
+        if "[" in self.text and not has_adjoint:
+            self.warn_of_bare_coefficient(node, parts)
         return Polynomial.total(self.algebra, parts)
+
+    def warn_of_bare_coefficient(self, node: Chain, parts: Sequence[Polynomial]) -> None:
+        starts = [operand.position for _, operand in node.operands]
+        for place, part in enumerate(parts[:-1]):
+            if self.is_number(part):
+                start, middle, stop = [*starts[place : place + 3], None][:3]
+                term = self.text[middle:stop] if stop else up_to_closing(self.text[middle:])
+                if may_be_one_coefficient(self.text[start:middle], term):
+                    self.warn(BARE_COEFFICIENT, starts[place + 1])
 
     def product(self, node: Chain) -> Polynomial:
         before = node.operands[0][1]
@@ -337,6 +362,8 @@ class Evaluator:
             return self.parameter(node)
         if name in ("i", "pi") and not node.sites and not arguments:
             return self.wrap(IMAGINARY_UNIT if name == "i" else pi())
+        if name == "I" and not node.sites and not arguments and self.is_openfermion_text:
+            return self.wrap(IMAGINARY_UNIT)  # SymPy's; the identity is [] there
         values = [self.value(argument) for argument in arguments]
         if not all(value.is_scalar() for value in values):
             raise InputError(f"an argument of {name} must be a number, not an operator")
@@ -349,6 +376,8 @@ class Evaluator:
         name = node.name
         if name.lower() in ("nan", "inf", "infinity"):
             raise InputError(f"'{name}' is not a finite number")
+        if name == "I":
+            raise InputError("unknown name 'I'; write i for the imaginary unit, and 1 for the identity")
         if name == ADJOINT_NAME:
             raise InputError("h.c. belongs with operators, as in <Sp0 Sm1 + h.c.>")
         if name in POSITION_NAMES and node.sites:

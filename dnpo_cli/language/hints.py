@@ -10,7 +10,7 @@ _HINTS = (
     ),
     (
         r"\[[0-9 ]*[0-9]\^[0-9^ ]*\]",
-        "OpenFermion's fermions need lattice.site: fermion",
+        "OpenFermion's modes need lattice.site: fermion, hubbard or {boson: cutoff}, and each a site of the lattice",
     ),
     (
         r"\b(?:[XYZ]|S[xyzpm])(?:\[ *|_\{?|\( *)[a-z]\b(?: *[+-] *[0-9]+)?",

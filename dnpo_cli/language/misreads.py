@@ -19,6 +19,14 @@ T_AS_HOPPING = (
     "t is read as the time, so this hopping grows from 0; for a fixed hopping give t a value under parameters. "
     "For the ramp write t^1"
 )
+INDEX_AS_OFFSET = (
+    "this index is read as a site, which moves along with the term; for one fixed entry or column, name it under "
+    "parameters"
+)
+ROW_OR_OFFSET = (
+    '{row} may be a row of the list or a site of the term; for the row, add a parameter such as row: "{row}" and '
+    "write row[0]. For the site, give an operator the same index, as in Z{index}"
+)
 _REAL_FUNCTIONS = ("cos", "sin", "tanh", "log", "abs", "sqrt")
 
 
@@ -33,16 +41,16 @@ def _children(node: Node) -> tuple[Node, ...]:
     return ()
 
 
-def _names(node: Node) -> Iterator[Name]:
+def names_in(node: Node) -> Iterator[Name]:
     if isinstance(node, Name):
         yield node
     for child in _children(node):
-        yield from _names(child)
+        yield from names_in(child)
 
 
 def _holds_operator(node: Node) -> bool:
     """A name such as b without a site is a parameter."""
-    for name in _names(node):
+    for name in names_in(node):
         found = ANY_OPERATOR_NAME.fullmatch(name.name)
         if name.name == "E" or OPERATOR_NAME.fullmatch(name.name) or (found and (found[2] or name.sites)):
             return True

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from dnpo_cli.algebra.exact import ONE, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.site_kinds import FERMION, SiteKind, SiteKinds
+from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.site_operators import ORIGIN, matrices_of, site_operator, why_missing
@@ -26,10 +26,11 @@ class SpinVocabulary:
         check_site: Callable[[Site], None],
         kinds: SiteKinds | None = None,
         kind_at: Callable[[Site], SiteKind] | None = None,
+        numbered: Callable[[int], Site] = lambda number: (number,),
     ) -> None:
         """Without `kind_at` the sites have no place yet, and each operator is that of the first kind that has it."""
         self.algebra = algebra
-        self.check_site = check_site
+        self.check_site, self._numbered = check_site, numbered
         self._kinds, self._kind_at = kinds or SiteKinds.alike(SiteKind("spin", algebra.dimension)), kind_at
         self.written_sites: set[Site] = set()
         self.possible_kinds: dict[Site, set[SiteKind]] = {}
@@ -43,13 +44,15 @@ class SpinVocabulary:
 
     def takes_site(self, name: str) -> bool:
         if name == MODE_NAME:
-            return FERMION in self._kinds.distinct
+            return mode_kind(self._kinds) is not None
         return name == "E" or bool((found := ANY_OPERATOR_NAME.fullmatch(name)) and not found[2])
 
     def operator(self, name: str, arguments: Sequence[Exact], site: Site | None) -> Polynomial | None:
+        if name == MODE_NAME and site is not None:
+            name, site = self._mode(site[0])
         if name == "E" and arguments:
             fitting = [kind for kind in self._kinds.distinct if _levels(kind, arguments)]
-        elif found := ANY_OPERATOR_NAME.fullmatch("c" if name == MODE_NAME else name):
+        elif found := ANY_OPERATOR_NAME.fullmatch(name):
             if found[2] and site is not None:
                 raise InputError(f"{name} is given a site twice")
             name, site = found[1], tuple(map(int, found[2].split("_"))) if found[2] else site
@@ -74,9 +77,23 @@ class SpinVocabulary:
             operator = self.algebra.on_site(self._kinds.shared(kind, {(row, column): ONE}), ORIGIN)
         return move_operator(operator, {ORIGIN: site}.__getitem__)
 
+    def _mode(self, mode: int) -> tuple[str, Site]:
+        """OpenFermion gives a site's spin up the even mode, and its spin down the next."""
+        if (kind := mode_kind(self._kinds)) == "hubbard":
+            return ("cu", "cd")[mode % 2], self._numbered(mode // 2)
+        return "c" if kind == "fermion" else "b", self._numbered(mode)
+
     def name_site(self, site: Site) -> None:
         self.check_site(site)
         self.written_sites.add(site)
+
+
+def mode_kind(kinds: SiteKinds) -> str | None:
+    """Return the kind of site on which OpenFermion's modes lie."""
+    names = {kind.name for kind in kinds.distinct}
+    if names == {"hubbard"}:
+        return "hubbard"
+    return "fermion" if "fermion" in names else "boson" if "boson" in names and "hubbard" not in names else None
 
 
 def _levels(kind: SiteKind, arguments: Sequence[Exact]) -> list[int]:

@@ -24,7 +24,7 @@ from dnpo_cli.errors import InputError
 
 MAX_NESTING = 50
 ADJOINT_NAME, MODE_NAME = "h.c.", "[c]"
-"""The second annihilates a fermion in OpenFermion's notation. No parameter can have either name."""
+"""The second annihilates a particle in OpenFermion's notation. No parameter can have either name."""
 _SHOWN_EITHER_SIDE = 35
 _INTEGER = r"\s*[+-]?[0-9]{1,12}\s*"
 _LIST_START = re.compile(r"\[[^\[\]()]*,")
@@ -74,6 +74,8 @@ class Name:
     """What stands in each pair of brackets after it."""
     looks_called: bool
     """A parenthesis follows without a space, though it is a factor and no argument."""
+    formulas: tuple[str, ...] = ()
+    """For each of `sites`, its text without spaces."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -237,16 +239,19 @@ class _Parser:
 
     def name(self) -> Name:
         token, arguments, sites, context = self.take(), None, list[tuple[int, ...]](), self.context
+        formulas = []
         is_function_call = token.text in context.functions and self.token.text == "("
         if is_function_call or (self.touches("(") and context.takes_arguments(token.text)):
             arguments = self.sums(")")
         while self.token.kind == "site" or (self.touches("[") and self.has_site_formula(token.text, sites)):
+            start = self.token.position
             if self.token.kind == "site":
                 sites.append(site_in(self.take()))
             else:
-                start = self.token.position
                 sites.append(context.site_of(self.sums("]"), start, self.previous.position + 1))
-        return Name(token.position, token.text, arguments, tuple(sites), arguments is None and self.touches("("))
+            formulas.append("".join(self.text[start : self.previous.position + len(self.previous.text)].split()))
+        looks_called = arguments is None and self.touches("(")
+        return Name(token.position, token.text, arguments, tuple(sites), looks_called, tuple(formulas))
 
     def has_site_formula(self, name: str, sites: Sequence[tuple[int, ...]]) -> bool:
         """After a site, a bracket may also open a factor, as in J[0][X0 X1]."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from dnpo_cli.algebra.exact import Exact
@@ -30,9 +30,18 @@ from dnpo_cli.language.formula import (
     product_value,
     raised,
 )
-from dnpo_cli.language.misreads import I_AS_SITE, T_AS_HOPPING, bare_t, doubtful_i, is_hopping
+from dnpo_cli.language.misreads import (
+    I_AS_SITE,
+    INDEX_AS_OFFSET,
+    ROW_OR_OFFSET,
+    T_AS_HOPPING,
+    bare_t,
+    doubtful_i,
+    is_hopping,
+    names_in,
+)
 from dnpo_cli.language.spin_names import SpinVocabulary
-from dnpo_cli.language.syntax import Name, Node
+from dnpo_cli.language.syntax import Name, Node, tokens_of
 from dnpo_cli.language.time_factors import Interpolated, Time, holds_time, product_signal
 
 
@@ -172,12 +181,14 @@ def template_of(
     variables: Collection[str] = (),
     node: Node | None = None,
     setting: Setting | None = None,
+    has_placeholders: bool = False,
 ) -> Template:
     """Read `text`, or one node of it. The vocabulary takes note of the sites of list entries too.
 
-    `variables` says which of r and t have a meaning. With a `setting`, the sites are real ones.
+    `variables` says which of r and t have a meaning. With a `setting`, the sites are real ones. With
+    `has_placeholders` they are only 0 and 1, and otherwise any offsets.
     """
-    evaluator = _TemplateEvaluator(text, vocabulary, parameters, variables, setting)
+    evaluator = _TemplateEvaluator(text, vocabulary, parameters, variables, setting, has_placeholders)
     whole = evaluator.whole() if node is None else evaluator.value(node)
     parts: dict[Factors, dict[Word, Exact]] = {}
     for key, value in whole.terms.items():
@@ -246,9 +257,11 @@ class _TemplateEvaluator(Evaluator):
         parameters: Parameters,
         variables: Collection[str],
         setting: Setting | None,
+        has_placeholders: bool,
     ) -> None:
         super().__init__(text, _WithFactors(spins), parameters, setting)
         self._spins, self._variables, self._has_real_sites = spins, variables, setting is not None
+        self._has_placeholders = has_placeholders
         self.lists: dict[str, NumberList] = {}
 
     def _of_formula(self, formula: Formula) -> Polynomial:
@@ -279,6 +292,10 @@ class _TemplateEvaluator(Evaluator):
     def entry(self, node: Name, numbers: NumberList) -> Polynomial:
         if self._has_real_sites:
             return super().entry(node, numbers)
+        if any(free := self._free_indices(node)):
+            if all(free) and self._has_placeholders:
+                return super().entry(node, numbers)
+            node, numbers = self._without_free_indices(node, numbers, free)
         for site in node.sites:
             try:
                 self._spins.name_site(site)
@@ -289,6 +306,35 @@ class _TemplateEvaluator(Evaluator):
                 raise InputError(f"{str(error).partition(';')[0]}; for two sites write {two_sites}") from None
         self.lists[node.name] = numbers
         return self._of_formula(Formula.of_factor(Entry(node.name, node.sites, numbers.is_real)))
+
+    def _free_indices(self, node: Name) -> list[bool]:
+        """Say which indices of a list are formulas of parameters that are the site of no operator."""
+        free = [any(token.text in self.parameters for token in tokens_of(text)) for text in node.formulas]
+        if not any(free):
+            return free
+        sites = {text for name in names_in(self.tree) if name.name not in self.parameters for text in name.formulas}
+        return [is_free and text not in sites for is_free, text in zip(free, node.formulas, strict=True)]
+
+    def _without_free_indices(self, node: Name, numbers: NumberList, free: list[bool]) -> tuple[Name, NumberList]:
+        """No parameter is needed to say 0 or 1, so among placeholders it picks a row. An offset is in doubt."""
+        first = f"{node.name}{node.formulas[0]}"
+        if not self._has_placeholders:
+            if free[0] and len(free) > 1:
+                raise InputError(ROW_OR_OFFSET.format(row=first, index=node.formulas[0]))
+            self.warn(INDEX_AS_OFFSET, node.position)
+            return node, numbers
+        if sum(map(len, node.sites)) != len(numbers.shape):
+            raise InputError(f"{node.name} has the shape {numbers.describe_shape()}, and needs as many indices")
+        axis, name = 0, node.name
+        for is_free, site in zip(free, node.sites, strict=True):
+            for place in site if is_free else ():
+                if not 0 <= place < numbers.shape[axis]:
+                    raise InputError(f"{node.name} has no row {place}: it has {numbers.shape[axis]}, counted from 0")
+                numbers = numbers.part(axis, place)
+            axis += 0 if is_free else len(site)
+            name += f"[{','.join(map(str, site))}]" if is_free else "[:]"
+        sites = tuple(site for is_free, site in zip(free, node.sites, strict=True) if not is_free)
+        return replace(node, name=name, sites=sites), numbers
 
     def unknown(self, node: Name) -> Polynomial:
         if node.name in self._variables and not node.sites:

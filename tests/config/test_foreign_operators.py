@@ -71,7 +71,7 @@ def test_openfermions_fermions(tmp_path):
     for terms, seen in ((hamiltonian, observable), ({"terms": str(hamiltonian)}, str(observable))):
         (row,) = verified_rows(tmp_path, config | {"hamiltonian": terms, "observables": {"it": seen}}, width=1e-8)
         assert holds(row, value) and row.width <= 1e-8 < abs(value)
-    with pytest.raises(InputError, match="found BosonOperator"):
+    with pytest.raises(InputError, match="are bosons, and need"):
         parse_config(config | {"hamiltonian": BosonOperator("0^ 0"), "observables": "n0"})
 
 
@@ -94,3 +94,64 @@ def test_pennylane(tmp_path):
         parse_config(config_of(qml.X("a"), "Z0"))
     with pytest.raises(InputError, match="pauli_decompose"):
         parse_config(config_of(qml.Hermitian(np.eye(2), wires=0), "Z0"))
+
+
+def operator_of(observable, lattice=None, **keys):
+    start = {"initial_state": {"product": "mixed"}, "tau": 0} | ({"lattice": lattice} if lattice else {})
+    return parse_config(config_of(None, observable, **start | keys)).observables[0].operator
+
+
+def test_the_sign_of_a_pauli_within_a_sum_is_no_letter():
+    from qiskit.quantum_info import SparsePauliOp
+
+    signed = SparsePauliOp(["IZ", "XI"], [2, 1j])
+    signed.paulis[0], signed.paulis[1] = "-IZ", "-iXI"
+    assert operator_of(signed) == operator_of("-2 Z0 + X1")
+
+
+def test_a_symbol_that_has_a_meaning_of_its_own_gets_a_warning(caplog):
+    from qiskit.circuit import Parameter
+    from qiskit.quantum_info import SparsePauliOp
+
+    unbound = SparsePauliOp(["X"], [Parameter("t")])
+    parse_config(config_of(unbound, "Z0", parameters={"t": 1}))
+    assert not caplog.text
+    assert parse_config(config_of(unbound, "Z0")).quench.is_driven
+    assert "read as the time" in caplog.text
+
+
+def test_sympys_imaginary_unit_is_read_in_an_object_and_in_its_print():
+    import sympy
+    from openfermion import FermionOperator
+
+    current = FermionOperator("0^ 1", sympy.I * sympy.Symbol("g")) - FermionOperator("1^ 0", sympy.I / 2)
+    keys = {"lattice": {"type": "chain", "size": 2, "site": "fermion"}, "parameters": {"g": sympy.Rational(1, 2)}}
+    for written in (current, str(current)):
+        assert operator_of(written, **keys) == operator_of("0.5 i dag(c0) c1 + h.c.", **keys)
+
+
+@pytest.mark.parametrize("site", ["fermion", "hubbard"])
+def test_openfermions_square_lattice_is_ours(site):
+    from openfermion import fermi_hubbard
+
+    theirs = fermi_hubbard(3, 2, 1, 4, periodic=False, spinless=site == "fermion")
+    ours = {"fermion": "-dag(c0) c1 + h.c. + 4 n0 n1", "hubbard": "-dag(cu0) cu1 - dag(cd0) cd1 + h.c."}[site]
+    lattice = {"type": "square", "size": [3, 2], "site": site}
+    assert operator_of(theirs, lattice) == operator_of(
+        f"sum({ours})" + " + 4 sum(nu0 nd0)" * (site == "hubbard"), lattice
+    )
+
+
+def test_bosons_of_openfermion_and_fermions_of_pennylane_need_their_own_sites():
+    from openfermion import BosonOperator
+    from pennylane import FermiA, FermiC
+
+    bosons, fermions = ({"type": "chain", "size": 3, "site": site} for site in ({"boson": 3}, "fermion"))
+    of_bosons = BosonOperator("0^ 2 2", 0.5) + BosonOperator("2^ 2^ 0", 0.5)
+    of_fermions = 0.5 * FermiC(0) * FermiA(2) - 0.5 * FermiA(0) * FermiC(2) + 2
+    assert operator_of(of_bosons, bosons) == operator_of("0.5 dag(b0) b2 b2 + h.c.", bosons)
+    assert operator_of(of_fermions, fermions) == operator_of("0.5 dag(c0) c2 + h.c. + 2", fermions)
+    assert operator_of(FermiC(1) * FermiA(1), fermions) == operator_of("n1", fermions)
+    for operator, lattice in ((of_bosons, fermions), (of_fermions, bosons)):
+        with pytest.raises(InputError, match=r"need lattice\.site"):
+            operator_of(operator, lattice)

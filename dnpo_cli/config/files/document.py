@@ -73,6 +73,10 @@ class Document:
     """Paths in it start from here."""
     circuit_path: Path | None = None
     """The file whose text has replaced its name under `circuit`."""
+    symbols: dict[str, KeyPath] = field(default_factory=dict)
+    """Where each free symbol of an object from another package first stands."""
+    statistics: dict[KeyPath, str] = field(default_factory=dict)
+    """For each such operator on modes, whether those are of a fermion or of a boson."""
 
     @classmethod
     def read(cls, path: Path) -> Document:

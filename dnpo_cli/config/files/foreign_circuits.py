@@ -4,16 +4,25 @@ Its own exporters would round an angle near a fraction of pi, and so write anoth
 """
 
 import logging
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from flint import ctx
+
+from dnpo_cli.config.files.qiskit_turns import (
+    PRECISION,
+    TurnReader,
+    angle_text,
+    as_circuit,
+    module_of,
+    needs_turns,
+    standard_name,
+    statements_of,
+)
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.gates.standard import INCLUDED
 
 MAX_DEPTH, MAX_GATES = 100, 2_000_000
-_NAMES = {name: name for name in INCLUDED[2]} | {"c3sx": "c3sqrtx", "rcccx": "rc3x"}
-_STANDARD_MODULE = "qiskit.circuit.library.standard_gates"
+MOST_MOVES_SHOWN = 12
 
 log = logging.getLogger("dnpo")
 
@@ -32,14 +41,30 @@ def circuit_text(circuit: Any) -> str:
             lines.append(" ".join(statements))
         except InputError as error:
             raise InputError(f"instruction {number}: {error}") from None
-    for name in sorted(writer.synthesized):
+    _warn_of_layout(circuit)
+    if writer.turns.has_exact_evolution:
+        log.warning("a PauliEvolutionGate is read as its exact exponential; for Trotter steps, decompose it first")
+    for name in sorted(writer.turns.synthesized):
         log.warning("the bounds are for Qiskit's definition of the gate %s, which may only be near its matrix", name)
     return f'OPENQASM 2.0; include "qelib1.inc"; qreg q[{circuit.num_qubits}]; creg c[1]; ' + "\n".join(lines)
 
 
+def _warn_of_layout(circuit: Any) -> None:
+    """Transpiling moves qubits, and may turn a swap into a change of their names."""
+    if (layout := getattr(circuit, "layout", None)) is None:
+        return
+    moves = [f"{qubit} on {site}" for qubit, site in enumerate(layout.final_index_layout()) if qubit != site]
+    if moves:
+        log.warning(
+            "the circuit was transpiled, and sites are its own qubits. Those of the original end up elsewhere: "
+            "qubit %s; observable.apply_layout(circuit.layout) follows them",
+            ", ".join(moves[:MOST_MOVES_SHOWN]) + ", ..." * (len(moves) > MOST_MOVES_SHOWN),
+        )
+
+
 class _Writer:
     def __init__(self) -> None:
-        self._count, self.synthesized = 0, set[str]()
+        self._count, self.turns = 0, TurnReader(MAX_GATES, MAX_DEPTH)
 
     def instructions(self, circuit: Any, qubits: Sequence[int], depth: int) -> Iterator[Iterator[str]]:
         """Definitions are followed with their controls worked in, so their global phases do not matter."""
@@ -51,31 +76,17 @@ class _Writer:
         self._count += 1
         if self._count > MAX_GATES or depth > MAX_DEPTH:
             raise InputError(f"it expands to over {MAX_GATES:,} gates or {MAX_DEPTH} levels, which are the limits")
-        name, module = operation.name, getattr(operation, "base_class", type(operation)).__module__
-        operands, is_standard = ",".join(f"q[{qubit}]" for qubit in qubits), module.startswith(_STANDARD_MODULE)
-        if is_standard and name in _NAMES:
-            yield f"{_NAMES[name]}({','.join(map(_angle, operation.params))}) {operands};"
+        module, operands = module_of(operation), ",".join(f"q[{qubit}]" for qubit in qubits)
+        if (name := standard_name(operation)) is not None:
+            yield f"{name}({','.join(map(angle_text, operation.params))}) {operands};"
         elif module == "qiskit.circuit.measure":
             yield f"measure {operands} -> c[0];"
-        elif module != "qiskit.circuit.barrier":
-            if (definition := getattr(operation, "definition", None)) is None:
-                raise InputError(f"{name[:40]} is not a gate with a definition")
-            if not is_standard and _has_own_matrix(operation):
-                self.synthesized.add(name[:40])
+        elif module == "qiskit.circuit.reset":
+            yield f"reset {operands};"
+        elif needs_turns(operation):
+            with ctx.workprec(PRECISION):
+                written = [statements_of(turn, qubits) for turn in self.turns.of(operation, depth)]
+            yield from written
+        elif (definition := as_circuit(operation, self.turns.synthesized)) is not None:
             for statements in self.instructions(definition, qubits, depth + 1):
                 yield from statements
-
-
-def _has_own_matrix(operation: Any) -> bool:
-    overrides = (kind for kind in type(operation).__mro__ if "to_matrix" in vars(kind))
-    return hasattr(operation, "__array__") or any(kind.__name__ != "Gate" for kind in overrides)
-
-
-def _angle(value: Any) -> str:
-    """A float stands for the shortest decimal that it prints as."""
-    try:
-        if math.isfinite(number := float(value)):
-            return repr(number)
-    except (TypeError, RuntimeError):
-        pass
-    raise InputError(f"the angle {str(value)[:40]} is no number; give each parameter a value with assign_parameters")

@@ -12,7 +12,7 @@ import numpy as np
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.foreign_circuits import circuit_text, is_qiskit_circuit
-from dnpo_cli.config.files.foreign_operators import fermion_terms, pauli_terms
+from dnpo_cli.config.files.foreign_operators import is_symbolic, mode_terms, pauli_terms, symbolic_text
 from dnpo_cli.config.files.text import plain
 from dnpo_cli.config.files.yaml_tree import MAX_DEPTH, MAX_VALUES, KeyPath
 from dnpo_cli.errors import InputError
@@ -70,7 +70,9 @@ class _Converter:
                 return text
             if is_qiskit_circuit(value):
                 return circuit_text(value)
-            if (text := _operator_text(value)) is not None:  # a whole Hamiltonian has its real sites
+            if is_symbolic(value):
+                return self._coefficient(value, path)
+            if (text := self._operator_text(value, path)) is not None:  # a whole Hamiltonian has its real sites
                 is_whole = str(path[-1]).lower() in _HAMILTONIANS and str(path[0]).lower() != "observables"
                 return {"terms": text} if is_whole else text
             if isinstance(value, Mapping):
@@ -79,6 +81,29 @@ class _Converter:
                 items = value if isinstance(value, list | tuple | range) else np.asarray(value)
                 return [self.node(item, (*path, index)) for index, item in enumerate(items)]
             raise InputError(f"a value of type {type(value).__name__} has no meaning in a config")
+
+    def _operator_text(self, value: Any, path: KeyPath) -> str | None:
+        if (on_modes := mode_terms(value)) is not None:
+            self._document.statistics[path], terms = on_modes
+        elif (words := pauli_terms(value)) is not None:
+            terms = [(c, " ".join(letter + site_suffix(site) for site, letter in sorted(word))) for c, word in words]
+        else:
+            return None
+        texts = []
+        for coefficient, word in terms:
+            number = self._coefficient(coefficient, path)
+            texts.append(word if word and number in ("1", "1.0") else f"{number} {word}".strip())
+        return " + ".join(texts).replace("+ -", "- ") or "0"
+
+    def _coefficient(self, value: Any, path: KeyPath) -> str:
+        """A symbol is looked up among the parameters."""
+        if hasattr(value, "__array__") and not np.ndim(value):  # such as a trainable tensor
+            value = np.asarray(value)[()]
+        if (text := _plain_text(value)) is not None:
+            return text
+        text, symbols = symbolic_text(value)
+        self._document.symbols = dict.fromkeys(sorted(symbols), path) | self._document.symbols
+        return f"({text})"
 
     def _mapping(self, mapping: Mapping[Any, Any], path: KeyPath) -> dict[str, Any]:
         tree: dict[str, Any] = {}
@@ -106,17 +131,3 @@ def _plain_text(value: Any) -> str | None:
         real, imaginary = str(value.real), str(value.imag)
         return f"({real} + {imaginary} * i)" if value.imag else real
     return fspath(value) if isinstance(value, PathLike) else None
-
-
-def _operator_text(value: Any) -> str | None:
-    if (terms := fermion_terms(value)) is None:
-        if (words := pauli_terms(value)) is None:
-            return None
-        terms = [(own, " ".join(letter + site_suffix(site) for site, letter in sorted(word))) for own, word in words]
-    texts = []
-    for coefficient, word in terms:
-        if hasattr(coefficient, "__array__") and not np.ndim(coefficient):  # such as a trainable tensor
-            coefficient = np.asarray(coefficient)[()]
-        number = _plain_text(coefficient) or f"({coefficient})"  # a symbol is looked up among the parameters
-        texts.append(word if word and number in ("1", "1.0") else f"{number} {word}".strip())
-    return " + ".join(texts).replace("+ -", "- ") or "0"

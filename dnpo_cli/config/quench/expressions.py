@@ -43,7 +43,20 @@ class Expressions:
     def _with_real_sites(self, text: str) -> tuple[SpinVocabulary, Setting]:
         gathered = partial(replace(self, has_time=False)._gathered, text)
         setting = Setting(gathered, tuple(length is None for length in self.lattice.lengths))
-        return SpinVocabulary(self.algebra, self.lattice.check_site, self.kinds, self.kinds.at), setting
+        vocabulary = SpinVocabulary(self.algebra, self.lattice.check_site, self.kinds, self.kinds.at, self._numbered)
+        return vocabulary, setting
+
+    def _numbered(self, number: int) -> Site:
+        """Count the sites as OpenFermion's lattices do: the first coordinate is the fastest, after a cell's members."""
+        lattice = self.lattice
+        if lattice.axes == 1:
+            return (number,)
+        if number >= (lattice.site_count or 0):
+            raise InputError(f"the {lattice.describe()} has no site with the number {number}; name it by coordinates")
+        site = [0] * lattice.axes
+        for axis in (*range(lattice.dimensions, lattice.axes), *range(lattice.dimensions)):
+            number, site[axis] = divmod(number, lattice.lengths[axis] or 1)
+        return tuple(site)
 
     def direct(self, text: str) -> Polynomial:
         """Read an expression with real sites. Like all that is read here, it is still to be settled."""
@@ -69,8 +82,9 @@ class Expressions:
     ) -> tuple[Template, list[Site]]:
         """Return an expression that is to be placed, and the sorted sites that it names."""
         vocabulary = SpinVocabulary(self.algebra, check_site, self.kinds)
+        read = partial(template_of, text, node=node, has_placeholders=isinstance(check_site, Placeholders))
         variables = [DISTANCE_NAME] * has_distance + [TIME_NAME] * self.has_time
-        template = template_of(text, vocabulary, self.parameters, variables, node)
+        template = read(vocabulary, self.parameters, variables)
         for entry in template.entries:
             self._check_list(entry.name, template.lists[entry.name], len(entry.sites))
         if not self.kinds.is_mixed:
@@ -85,7 +99,7 @@ class Expressions:
             if not all(kind in possible[site] for site, kind in kind_at.items()):
                 return None
             own = SpinVocabulary(self.algebra, check_site, self.kinds, kind_at.__getitem__)
-            return template_of(text, own, self.parameters, variables, node)
+            return read(own, self.parameters, variables)
 
         def variant_at(site_of: Callable[[Site], Site]) -> Template | None:
             return variant_for(tuple(self.kinds.at(site_of(site)) for site in possible))
@@ -183,6 +197,13 @@ def _all(places: list[Stencil] | list[Placing], cell: Period) -> Iterator[Placin
         yield from place.placings(place.shifts(cell)) if isinstance(place, Stencil) else [place]
 
 
-def check_placeholder(count: int, rule: str, site: Site) -> None:
-    if len(site) != 1 or not 0 <= site[0] < count:
-        raise InputError(f"{rule}; for other sites use translates or terms")
+@dataclass(frozen=True)
+class Placeholders:
+    """Checks a site of a term that stands on every site, or on the two ends of every bond or pair."""
+
+    count: int
+    rule: str
+
+    def __call__(self, site: Site) -> None:
+        if len(site) != 1 or not 0 <= site[0] < self.count:
+            raise InputError(f"{self.rule}; for other sites use translates or terms")

@@ -14,7 +14,7 @@ from dnpo_cli.algebra.signals import Timed, Waveform
 from dnpo_cli.algebra.spins import Site, move_operator
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
-from dnpo_cli.config.quench.expressions import Expressions, check_placeholder
+from dnpo_cli.config.quench.expressions import Expressions, Placeholders
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, MAX_POSITIONS
 from dnpo_cli.config.quench.schema import PairsSection
 from dnpo_cli.config.values import real_with_rounding
@@ -114,7 +114,7 @@ def _range(reader: Expressions, entry: PairsSection) -> Fraction | None:
 
 
 def _template(reader: Expressions, entry: PairsSection) -> Template:
-    lattice, rule = reader.lattice, partial(check_placeholder, 2, "under pairs, 0 and 1 stand for the ends")
+    lattice, rule = reader.lattice, Placeholders(2, "under pairs, 0 and 1 stand for the ends")
     template = reader.template(entry.term, rule, has_distance=True)[0]
     if isinstance(lattice, Graph) and lattice.site_count > MAX_POSITIONS:
         raise InputError(f"pairs takes a graph of up to {MAX_POSITIONS:,} sites; list the edges, and use bonds")

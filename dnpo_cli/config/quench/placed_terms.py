@@ -5,12 +5,11 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
-from dnpo_cli.config.quench.expressions import Expressions, check_placeholder
+from dnpo_cli.config.quench.expressions import Expressions, Placeholders
 from dnpo_cli.config.quench.lattice import per_axis
 from dnpo_cli.config.quench.pairs import pair_terms
 from dnpo_cli.config.quench.schema import OperatorsSection, PairsSection, TranslateSection
@@ -69,7 +68,7 @@ def _on_bonds(reader: Expressions, text: str) -> Iterator[Item]:
 
 
 def _on_placeholders(reader: Expressions, text: str, ends: int, rule: str) -> Iterator[Item]:
-    template = reader.template(text, partial(check_placeholder, ends, rule))[0]
+    template = reader.template(text, Placeholders(ends, rule))[0]
     if isinstance(reader.lattice, Grid):
         for stencil in placeholder_stencils(reader.lattice, ends):
             yield from _repeated_items(reader, template, stencil)

@@ -28,6 +28,12 @@ def inverse(turns: Turns) -> Turns:
     return [(word, -angle) for word, angle in reversed(turns)]
 
 
+def placed(turns: Turns, qubits: Sequence[int], count: int) -> Turns:
+    """Put them on some of so many qubits."""
+    lettered = ((dict(zip(qubits, word, strict=True)), angle) for word, angle in turns)
+    return [("".join(letters.get(qubit, "I") for qubit in range(count)), angle) for letters, angle in lettered]
+
+
 def gates_of(turns: Turns, qubits: tuple[int, ...]) -> list[Gate]:
     if len(qubits) > 2:
         return [gate for word, angle in turns for gate in _on_pairs(word, angle, qubits)]
