@@ -1,9 +1,13 @@
-"""Threads for work that releases the interpreter: compiled kernels, and NumPy on large arrays."""
+"""Threads: for work that releases the interpreter, such as compiled kernels, and those of BLAS."""
 
+import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 Map = Callable[..., Iterator[Any]]
 
@@ -19,3 +23,32 @@ def kernel_threads(count: int) -> Iterator[Map]:
         yield pool.map
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class _BlasLimit:
+    """The limit belongs to the whole process, so only the last thread to leave may put back what the first found."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._first: threadpool_limits | None = None
+        if hasattr(os, "register_at_fork"):  # another thread may hold the lock at that moment
+            os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the limit to reach it)
+
+        with self._lock:
+            limit = threadpool_limits(1)
+            self._first, self._users = self._first or limit, self._users + 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users and self._first is not None:
+                    self._first.restore_original_limits()
+                    self._first = None
+
+
+one_blas_thread = _BlasLimit()

@@ -10,6 +10,7 @@ import click
 from dnpo_cli.commands.display import ProgressBar, progress, show_table
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import is_stream
+from dnpo_cli.output.paced_table import PacedTable
 from dnpo_cli.output.table import COLUMNS_BY_AXIS, Line, Table, csv_line
 from dnpo_cli.output.table_stream import OrderedStream
 from dnpo_cli.runs.rows import Progress, RowKey
@@ -23,18 +24,12 @@ def is_file(output: Path | None) -> bool:
 
 
 class Delivery:
-    def __init__(self, table: Table, path: Path | None, bar: ProgressBar, axis: str) -> None:
-        self.table, self._path, self._bar, self._axis = table, path, bar, axis
+    def __init__(self, table: Table, bar: ProgressBar, axis: str) -> None:
+        self.table, self._bar, self._axis = table, bar, axis
         self.missing = 0
 
     def add(self, lines: Sequence[Line]) -> None:
-        try:
-            self.table.add(lines)
-        except BaseException:
-            if is_file(self._path):
-                text = "".join(csv_line(line.cells) for line in lines)
-                click.echo(f"these rows may not have reached {self._path}:\n{text}", err=True, nl=False)
-            raise
+        self.table.add(lines)
         self._bar.advance(len(lines))
 
     def lose(self, key: RowKey, message: str) -> None:
@@ -57,11 +52,16 @@ def delivery(
     file_table: Callable[[Path], Table],
 ) -> Iterator[Delivery]:
     """A stream gets the rows in order. A file is kept by `file_table`, and is shown in short at the end."""
-    to_file = output is not None and is_file(output)
-    table = file_table(output) if output and to_file else OrderedStream(output, keys, columns if header else None)
-    with closing(table), progress(len(keys)) as bar:
-        yield Delivery(table, output, bar, columns[0])
-    if to_file:
+    paced = PacedTable(file_table(output)) if output is not None and is_file(output) else None
+    table = paced or OrderedStream(output, keys, columns if header else None)
+    try:
+        with closing(table), progress(len(keys)) as bar:
+            yield Delivery(table, bar, columns[0])
+    finally:
+        if paced is not None and paced.unwritten:
+            text = "".join(csv_line(line.cells) for line in paced.unwritten)
+            click.echo(f"these rows may not have reached {output}:\n{text}", err=True, nl=False)
+    if paced is not None:
         _show_in_short(output, columns, table.rows())
 
 

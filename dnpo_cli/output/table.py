@@ -154,7 +154,7 @@ def write_table(path: Path | None, columns: Sequence[str], rows: Iterable[Sequen
 
 
 class PlainTable(Table):
-    """A file that is rewritten after each row. Unlike a `TableStore` it has no record, and cannot be resumed."""
+    """A file that is rewritten as rows come. Unlike a `TableStore` it has no record, and cannot be resumed."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._path, self._columns = path, columns

@@ -11,6 +11,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal, InvalidOperation
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -70,8 +71,11 @@ class TableStore(Table):
         self.path = path
         self.cells: dict[RowKey, list[str]] = {}
         self._lines: dict[RowKey, str] = {}
-        self._seconds: dict[str, dict[str, float]] = {}
-        """By digest of the row, which ties each row of the table to this record."""
+        self._order: list[RowKey] = []
+        """It is sorted again for each write, which is quick as little of it is new."""
+        self._ranks: dict[RowKey, tuple] = {}
+        self._seconds: dict[str, str] = {}
+        """Entries of the record in JSON, by the digest of their row, which ties each row of the table to it."""
         self._usual = COLUMNS_BY_AXIS[swept.first.axis]
         self._swept, self._columns = swept, (*self._usual, *swept.names)
         self._header = csv_line(self._columns) if header else ""
@@ -147,18 +151,21 @@ class TableStore(Table):
         return InputError(f"{self.path}: cannot resume: {cause}; write to another file, or leave out --resume")
 
     def _keep(self, key: RowKey, cells: list[str], seconds: dict[str, float]) -> None:
+        if key not in self.cells:
+            self._order.append(key)
         self.cells[key], self._lines[key] = cells, csv_line(cells)
-        self._seconds[_digest(self._lines[key])] = seconds
+        digest = _digest(self._lines[key])
+        self._seconds[digest] = f'"{digest}": {json.dumps(seconds)}'
 
     def rows(self) -> list[list[str]]:
         return [self.cells[key] for key in self._ordered_keys()]
 
     def _ordered_keys(self) -> list[RowKey]:
-        places = {
-            point: {label: place for place, label in enumerate(digests.observables)}
-            for point, digests in self._digests.items()
-        }
-        return sorted(self._lines, key=lambda key: (key[2:], key[0], places[key[2:]][key[1]]))
+        places = cache(lambda point: {label: place for place, label in enumerate(self._digests[point].observables)})
+        for key in self._order[len(self._ranks) :]:
+            self._ranks[key] = key[2:], key[0], places(key[2:])[key[1]]
+        self._order.sort(key=self._ranks.__getitem__)
+        return self._order
 
     def add(self, lines: Sequence[Line]) -> None:
         self._is_adding = True
@@ -176,9 +183,9 @@ class TableStore(Table):
             table.write(self._seen)
             table.flush()
             with replacing(record_path(self.path)) as stream:
-                stream.write(json.dumps(self._record()).encode())
+                stream.write(self._record().encode())
 
-    def _record(self) -> dict[str, Any]:
+    def _record(self) -> str:
         config = self._swept.first
         points = {_point_text(point): vars(digests) for point, digests in self._digests.items()}
         digests = {"sweep": self._swept.names, "points": points} if self._swept.names else points[""]
@@ -189,15 +196,15 @@ class TableStore(Table):
             key: "too long to record" if len(str(value)) > MAX_RECORDED_CONFIG else value
             for key, value in written.items()
         }
-        return {
+        record = {
             "format": RECORD_FORMAT,
             "version": SWEPT_VERSION if self._swept.names else PLAIN_VERSION,
             "config": kept | resolved,
             **digests,
             "versions": self._versions,
             "wall_seconds": round(time.time() - self._started, 3),
-            "row_seconds": self._seconds,
         }
+        return json.dumps(record)[:-1] + ', "row_seconds": {' + ", ".join(self._seconds.values()) + "}}"
 
 
 def _csv_rows(stored: bytes) -> list[list[str]]:

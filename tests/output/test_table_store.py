@@ -1,12 +1,16 @@
+import errno
+import fcntl
 import subprocess
 import sys
+import threading
 from decimal import Decimal
 
 import pytest
 
 from dnpo_cli import InputError, Row, Status, parse_config
 from dnpo_cli.config.quench.sweeps import SweptConfigs
-from dnpo_cli.output.table import line_of
+from dnpo_cli.output import lock, paced_table
+from dnpo_cli.output.table import Table, line_of
 from dnpo_cli.output.table_store import TableStore
 from tests.running import COMMAND, SMALL, dnpo, table
 
@@ -54,3 +58,47 @@ def test_a_command_killed_during_its_turn_holds_up_nobody(tmp_path):
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -9
     dnpo("quench", "-", "--tau", "0", "-o", "t.csv", "--resume", input=SMALL, cwd=tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["t.csv", "t.csv.json"]
+
+
+def test_a_marker_from_another_machine_is_removed_where_there_are_no_locks(tmp_path, monkeypatch, caplog):
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", no_locks)
+    monkeypatch.setattr(lock, "LONGEST_TURN_SECONDS", 0.1)
+    (tmp_path / ".t.csv.lock").write_text("4242\nanother-node\n")
+    resumed(tmp_path / "t.csv").add(row("1"))
+    assert caplog.text.count("which a command that was killed has left") == 1
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["t.csv", "t.csv.json"]
+
+
+class Writes(Table):
+    def __init__(self, fails_from=None):
+        self.sizes, self.has_written, self._fails_from = [], threading.Semaphore(0), fails_from
+
+    def add(self, lines):
+        self.has_written.release()
+        if len(self.sizes) == self._fails_from:
+            raise OSError(errno.ENOSPC, "full")
+        self.sizes.append(len(lines))
+
+
+def test_rows_in_quick_succession_are_written_together_and_none_is_lost(monkeypatch):
+    monkeypatch.setattr(paced_table, "PAUSE_SECONDS", 1e4)
+    paced = paced_table.PacedTable(writes := Writes())
+    for tau in range(100):
+        paced.add(row(tau))
+    paced.close()
+    assert writes.sizes == [1, 99]
+
+
+@pytest.mark.parametrize("fails_from", [None, 1])
+def test_a_row_that_waits_is_written_without_a_further_one(fails_from):
+    paced = paced_table.PacedTable(writes := Writes(fails_from))
+    paced.add(row(1))
+    paced.add(row(2))
+    assert writes.has_written.acquire(timeout=60) and writes.has_written.acquire(timeout=60)
+    if fails_from:
+        with pytest.raises(OSError, match="full"):
+            paced.close()
+        assert paced.unwritten == row(2)

@@ -114,3 +114,24 @@ def test_a_function_that_never_ends_is_stopped():
     assert finished_by(clock.now() + 60, [lambda: 7, lambda: os._exit(1)]) == [7, None]
     with pytest.raises(IndexError):
         finished_by(clock.now() + 60, [[].pop])
+
+
+def test_runs_that_overlap_in_threads_leave_blas_as_they_found_it():
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    from dnpo_cli.parallel import one_blas_thread
+
+    def counts():
+        return {library["num_threads"] for library in threadpool_info()}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    with one_blas_thread(), threadpool_limits(1):
+        pass  # loads every library
+    with threadpool_limits(2):
+        before = counts()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == before != {1}

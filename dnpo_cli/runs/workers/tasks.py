@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from dnpo_cli.parallel import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,8 @@ Results = Generator[tuple[int, Any], None, None]
 
 def attempt(task: Task, workplace: Workplace) -> Any:
     """BLAS gets one thread. Whoever can use more has to ask for them."""
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the limit to reach it)
-
     try:
-        with threadpool_limits(1):
+        with one_blas_thread():
             return task(workplace)
     except Exception as error:  # one failing task must not stop the others
         return Failure.of(error)

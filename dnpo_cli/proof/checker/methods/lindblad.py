@@ -13,7 +13,7 @@ from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.parallel import kernel_threads, one_blas_thread
 from dnpo_cli.proof.arguments import Allowance, Argument, Question, Rational, Reach, Record, Site
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.checker.operator_sweeps import OperatorSweeps
@@ -95,7 +95,7 @@ class LindbladArgument(Argument):
             )
             require(is_served, "its steps do not start from the time of the claim")
             by_operator.setdefault(evolved_operator(question.observable), []).append(question)
-        with threadpool_limits(1), kernel_threads(allowance.threads) as each:
+        with one_blas_thread(), kernel_threads(allowance.threads) as each:
             prepared = prepared_state(quench, self.cells, self.gibbs or self.ground, allowance, each)
         size = self._pay(chain, prepared, questions, allowance)
         proved: dict[Question, Interval] = {}

@@ -12,13 +12,12 @@ from fractions import Fraction
 from typing import Literal
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quantities.quantity import Quantity, watched
 from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.parallel import kernel_threads, one_blas_thread
 from dnpo_cli.proof.arguments import Allowance, Question, by_time
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
@@ -40,7 +39,7 @@ class MpsArgument(TrainRecipe):
         operators = watched(question.observable for question in questions)
         boundary = circuit.boundary_errors(chain.cone(operators, circuit.times[-1]), count) if count else np.zeros(0)
         proved: dict[tuple[Quantity, Fraction], Interval] = {}
-        with threadpool_limits(1), kernel_threads(allowance.threads) as each:
+        with one_blas_thread(), kernel_threads(allowance.threads) as each:
             prepared = self.prepared(quench, allowance, each)
             start, first_error = start_of(quench, chain, prepared), prepared.distance if prepared else 0.0
             state, error = Train(start, each), first_error

@@ -8,11 +8,9 @@ from fractions import Fraction
 from functools import partial
 from typing import Literal
 
-from threadpoolctl import threadpool_limits
-
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.parallel import kernel_threads, one_blas_thread
 from dnpo_cli.proof.arguments import Allowance, Question, by_family, by_time
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.checker.train import Train
@@ -32,7 +30,7 @@ class OverlapArgument(TrainRecipe):
         legs = bisect_right(circuit.times, share * max(tau for _, tau in questions))
         self.pay(quench, circuit, legs, allowance, 2 * max(len(own.evolved) for own, _ in questions))
         proved: dict[tuple[Correlator, Fraction], Interval] = {}
-        with threadpool_limits(1), kernel_threads(allowance.threads) as each:
+        with one_blas_thread(), kernel_threads(allowance.threads) as each:
             prepared = self.prepared(quench, allowance, each)
             for family in by_family(questions):
                 start = start_of(

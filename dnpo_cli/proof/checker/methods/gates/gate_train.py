@@ -8,14 +8,13 @@ from functools import partial
 from typing import Literal
 
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quantities.quantity import Quantity, looked_at
 from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.parallel import kernel_threads, one_blas_thread
 from dnpo_cli.proof.arguments import Allowance, Argument, Question
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.checker.gate_recipe import Qubits, TipRecord, evolutions
@@ -57,7 +56,7 @@ class GateTrainArgument(Argument):
             line = Line(quench, self.line, blocks, quantities)
             trains = 2 * len(looked_at(quantities[0])) if isinstance(quantities[0], Correlator) else 1
             self._pay(line, trains * sum(move_count(own, line.places) for own in blocks[: max(asked)]), allowance)
-            with threadpool_limits(1), kernel_threads(allowance.threads) as each:
+            with one_blas_thread(), kernel_threads(allowance.threads) as each:
                 setting = TrainSetting(line, Truncation(self.cutoff, self.bond_dimension), partial(Train, each=each))
                 for passes, found in intervals_by_pass(setting.initial_state(), asked, cone.error(self.passes)):
                     proved.update(zip([(own, Fraction(passes)) for own in asked[passes]], found, strict=True))
