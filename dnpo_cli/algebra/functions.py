@@ -7,7 +7,7 @@ choice by the digest of their model. A real or imaginary part that is left with 
 import math
 from decimal import Context, Decimal
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from flint import acb, arb, ctx
@@ -102,6 +102,7 @@ def _known_form(name: str, argument: Form, exponent: Form | None = None) -> Form
     return cosine if name == "cos" else sine
 
 
+@lru_cache(maxsize=4_096)
 def apply_function(name: str, argument: Exact) -> Exact:
     """Short decimals, such as sqrt(0.25), come out exact."""
     if name == "abs":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -29,6 +29,8 @@ class Polynomial:
 
     algebra: Algebra
     terms: dict[Word, Exact]
+    _hash: int = field(init=False, compare=False, repr=False)
+    """It is set on first use. That of a fraction is slow, and a sum over a lattice has thousands."""
 
     @classmethod
     def collect(cls, algebra: Algebra, terms: Iterable[tuple[Word, Exact]]) -> Polynomial:
@@ -51,7 +53,14 @@ class Polynomial:
         return cls(algebra, {word: ONE})
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.terms.items()))
+        try:
+            return self._hash
+        except AttributeError:
+            object.__setattr__(self, "_hash", hash(frozenset(self.terms.items())))
+            return self._hash
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Polynomial, (self.algebra, self.terms)
 
     def __add__(self, other: Polynomial) -> Polynomial:
         return Polynomial.total(self.algebra, (self, other))

@@ -1,5 +1,7 @@
 """dnpo inspect"""
 
+from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 
 import click
@@ -29,6 +31,7 @@ def inspect(
     from dnpo_cli.runs.inspection import report
 
     config = load_config(config_path, overrides, tau=tau, solver=solver)
+    config = config if config.times else replace(config, times=(Decimal(0),))  # that of a spectrum needs none
     if plot is not None:
         from dnpo_cli.output.lattice_picture import draw_lattice
         from dnpo_cli.output.plot import check_plot_path

@@ -43,7 +43,7 @@ def spectrum(
     """Bound the broadened spectrum of each correlator, and write it as CSV.
 
     Each correlator has the form dag(A)(t) A(0), and the Hamiltonian leaves the state unchanged. The times are chosen
-    here. Without a width, it aims at a hundredth of the highest peak that a spectrum could have.
+    here. Without a width, it aims at a hundredth of the highest peak that its total weight allows.
 
     \b
     Example:

@@ -16,6 +16,7 @@ from dnpo_cli.config.values import read_parameters
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.spin_names import OPERATOR_NAME
 from dnpo_cli.proof.compounds.formula import Formula
+from dnpo_cli.proof.compounds.spectrum import Aim
 
 LEAST_BROADENING, LARGEST_FREQUENCY = Decimal("1e-9"), Decimal("1e9")
 
@@ -28,11 +29,10 @@ def spectrum_config(config: QuenchConfig, omega: Any, broadening: Any, width: fl
     formulas = [own for own in config.compounds if isinstance(own, Formula) and own.kind != "derived"]
     if not formulas:
         raise InputError(f"{config.name}: correlators: this key is missing; a spectrum needs one, as in [Z0(t) Z0(0)]")
-    spectra, farthest = [], max(-frequencies[0], frequencies[-1])
+    aim = Aim(width or config.goal.width, max(-frequencies[0], frequencies[-1]))
     try:
-        for parts in zip(formulas[::2], formulas[1::2], strict=True):
-            spectrum = spectrum_of(config.quench, parts, eta)
-            spectra.append(spectrum.sampled_for(width or config.goal.width or spectrum.usual_width, farthest))
+        parts = zip(formulas[::2], formulas[1::2], strict=True)
+        spectra = [spectrum_of(config.quench, real_and_imaginary, eta, aim) for real_and_imaginary in parts]
     except InputError as error:
         raise InputError(f"{config.name}: {error}") from None
     goal = replace(config.goal, method=config.goal.method or BEST)

@@ -6,12 +6,14 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation
-from dnpo_cli.proof.compounds.spectrum import Spectrum
+from dnpo_cli.proof.compounds.spectrum import Aim, Spectrum
 from dnpo_cli.proof.irrationals.stationary_twin import StationaryTwin
-from dnpo_cli.proof.states.stationary import spectral_moments, why_not_stationary
+from dnpo_cli.proof.states.stationary import why_not_stationary
 
 
-def spectrum_of(quench: Quench, parts: tuple[Formula, Formula], broadening: Decimal) -> Spectrum:
+def spectrum_of(
+    quench: Quench, parts: tuple[Formula, Formula], broadening: Decimal, aim: Aim | None = None
+) -> Spectrum:
     """The weight of the imaginary part is negative if the factors came in the other order."""
     if (reason := why_not_stationary(quench)) is not None:
         raise InputError(
@@ -25,6 +27,5 @@ def spectrum_of(quench: Quench, parts: tuple[Formula, Formula], broadening: Deci
             first, *others = found.factors
             if weight > 0 and first.is_scalar() and others == [others[-1].adjoint(), others[-1]]:
                 twin = StationaryTwin(quench, found, atom.rounding)
-                moments = twin.moments(spectral_moments(quench, others[-1]))
-                return Spectrum(label, text, found.whole, weight, broadening, moments, twin)
+                return Spectrum(label, text, found.whole, weight, broadening, twin, aim)
     raise InputError(f"{label[:40]} has no spectrum, as it is not of the form dag(A)(t) A(0); Sm3(t) Sp3(0) is")

@@ -1,6 +1,6 @@
 """The choice among runs whose widths are known before they are made."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,9 +10,14 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.engines.costs import Speed
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
+from dnpo_cli.model.states.product import ProductState
 
 USED_SHARE = 0.85
 """Of the time at hand, as a run that is cut short may give nothing."""
+LAST_RESORT_SHARE = 2.5
+"""Estimates are often off by this much."""
+HORIZONS = 12
+"""A run that is too long for all its rows is offered up to so many earlier times."""
 QUICK_SECONDS, QUICK_SHARE, GROWTH = 1.5, 0.05, 12
 """A run that takes longer, or a larger share of the time, is preceded by one this many times cheaper. That times the
 machine, settles the easy rows, and leaves something if the long run is cut short."""
@@ -22,6 +27,13 @@ class Candidate(NamedTuple):
     run: Run
     widths: np.ndarray
     """For the rows of the run."""
+    for_rows: Callable[[np.ndarray], Run] | None = None
+    """Returns the same run for only some first rows."""
+
+
+def candidate(run_for: Callable[[np.ndarray], Run], rows: np.ndarray, widths: np.ndarray) -> Candidate:
+    """`widths` are for all rows of the batch."""
+    return Candidate(run_for(rows), widths[rows], run_for)
 
 
 def gain(batch: Batch, budget: Budget, rows: np.ndarray, widths: np.ndarray, least_ratio: float = 1) -> float:
@@ -53,12 +65,30 @@ class KnownWidths:
         return np.flatnonzero((budget.seconds > 0) & is_helped)
 
     def _affordable(self, budget: Budget, is_own_turn: bool) -> list[Candidate]:
-        found = [
+        fitting = (self._longest_that_fits(found, budget) for found in self.candidates(budget, is_own_turn))
+        timed = [
             Candidate(replace(run, seconds=self.speed.seconds(run.seconds), run=partial(self._timed, run)), widths)
-            for run, widths in self.candidates(budget, is_own_turn)
-            if self.speed.seconds(run.seconds) <= USED_SHARE * budget.seconds[run.rows].sum()
+            for run, widths, _ in filter(None, fitting)
         ]
-        return sorted(found, key=lambda candidate: candidate.run.seconds)
+        return sorted(timed, key=lambda found: found.run.seconds)
+
+    def _longest_that_fits(self, whole: Candidate, budget: Budget) -> Candidate | None:
+        """A time that is out of reach must not cost the earlier ones their run."""
+        is_stoppable = isinstance(self.batch.config.quench.state, ProductState)  # unlike a factorization
+        share = LAST_RESORT_SHARE if self.batch.is_last_resort and is_stoppable else USED_SHARE
+        rows, at_hand = whole.run.rows, share * np.cumsum(budget.seconds[whole.run.rows])
+        if self.speed.seconds(whole.run.seconds) <= at_hand[-1]:
+            return whole
+        if (
+            whole.for_rows is None
+            or len(rows) == 1
+            or self.speed.seconds(whole.for_rows(rows[:1]).seconds) > at_hand[-1]
+        ):
+            return None
+        for count in np.unique(np.geomspace(1, len(rows) - 1, HORIZONS).round().astype(int))[::-1]:
+            if self.speed.seconds((run := whole.for_rows(rows[:count])).seconds) <= at_hand[count - 1]:
+                return Candidate(run, whole.widths[:count])
+        return None
 
     def _timed(self, run: Run, deadline: float) -> Iterator[RowBounds]:
         started = clock.now()
@@ -67,7 +97,9 @@ class KnownWidths:
 
     def forecast(self, budget: Budget) -> Forecast:
         found, targets = self._affordable(budget, False), self.batch.targets
-        return forecast_of(((run.rows, np.maximum(own, targets[run.rows]), run.seconds) for run, own in found), budget)
+        return forecast_of(
+            ((run.rows, np.maximum(own, targets[run.rows]), run.seconds) for run, own, _ in found), budget
+        )
 
     def propose(self, budget: Budget) -> Run | None:
         left, chosen = self._affordable(budget, True), None

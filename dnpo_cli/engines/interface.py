@@ -8,7 +8,7 @@ Every array here has one entry for each row of the batch, and every width is in 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
@@ -45,6 +45,10 @@ class Batch(Generic[Bounded]):
     keep_proofs: bool
     at_stated_level: bool = False
     """The config's hierarchy is to be used as it stands."""
+    is_last_resort: bool = False
+    """Nothing else will be tried, so a run that looks too long is worth starting, if it can be stopped."""
+    reasons: list[str] = field(default_factory=list)
+    """An engine adds why it cannot go on. That is shown only for rows that miss their width."""
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -64,6 +68,11 @@ class Budget:
     """As proved so far, by any engine."""
     seconds: np.ndarray
     """What this engine may spend on each row; 0 leaves a row out. A run may pool the seconds of the rows it serves."""
+    is_imagined: bool = False
+    """It only asks what more time would give, so none of its seconds may go into planning."""
+
+    def planning_seconds(self, share: float, rows: np.ndarray | slice = slice(None)) -> float:
+        return 0.0 if self.is_imagined else share * float(self.seconds[rows].sum())
 
 
 @dataclass(frozen=True)

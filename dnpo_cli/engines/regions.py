@@ -17,6 +17,8 @@ from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
 
 MOST_SITES = 64
 NO_LEAK = 1e-25
+QUICK_SECONDS = 0.3
+"""If the whole system takes no longer, no smaller region is looked for."""
 REACH_BEYOND = 2
 """Pairs are listed this much further than across the region."""
 
@@ -47,6 +49,12 @@ def _region(
 
 def whole_region(quench: Quench, quantities: Sequence[Quantity], tau: Fraction) -> Region:
     return _region(quench, list(quench.lattice.sites()), watched(quantities), tau, None)
+
+
+def is_small(quench: Quench, most_states: float) -> bool:
+    """Say whether the whole system is worth offering at once. It needs no light cone, which may be slow to find."""
+    sites = quench.lattice.site_count
+    return sites is not None and sites <= MOST_SITES and quench.algebra.dimension**sites <= most_states
 
 
 def growing_regions(

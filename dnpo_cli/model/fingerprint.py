@@ -31,9 +31,9 @@ def _canonical(value: Any, without: str | None) -> str:
         return _canonical({key: part for key, part in value.canonical_parts().items() if key != without}, without)
     if is_dataclass(value):
         parts = []
-        for part in fields(value):
+        for part in (part for part in fields(value) if part.compare):
             content = getattr(value, part.name)
-            if part.compare and not (part.metadata == LATER_FIELD and content == part.default):
+            if not (part.metadata == LATER_FIELD and content == part.default):
                 parts.append(_canonical(content, without))
         return f"{type(value).__name__}({','.join(parts)})"
     if isinstance(value, dict):

@@ -18,7 +18,8 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 
 FORMAT = "dnpo-proof"
-VERSIONS = (1, 2, 3)
+VERSIONS = (1, 2, 3, 4)
+"""A file is written in version 4 only if it has a folded argument."""
 
 Site = Annotated[tuple[int, ...], Field(min_length=1, max_length=3)]
 Rational = Annotated[str, Field(pattern=r"^-?[0-9]+(/[1-9][0-9]*)?$", max_length=200_000)]
@@ -149,7 +150,7 @@ class Claim(Record):
 
 class Proof(Record):
     format: Literal["dnpo-proof"] = "dnpo-proof"
-    version: Literal[1, 2, 3] = 3
+    version: Literal[1, 2, 3, 4] = 3
     claim: Claim
     model: dict[str, Any]
     """The keys of the config that say what the system is."""

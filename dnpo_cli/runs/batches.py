@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -17,7 +16,9 @@ from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.refine import Assignment, refine
+from dnpo_cli.proof.checker.folding import folded_if_smaller
+from dnpo_cli.runs.refine import refine
+from dnpo_cli.runs.refinement.ledger import Assignment
 from dnpo_cli.runs.rows import Outcome
 from dnpo_cli.runs.sides import Sides, known_value, row_of
 from dnpo_cli.runs.work import Machine, Reporting, Wanted
@@ -29,7 +30,6 @@ USED_SHARE = 0.85
 """Of the memory, as the engines' estimates leave out the interpreter."""
 CHECKING_SHARE, LEAST_CHECKING_SECONDS = 0.1, 1.0
 """Of the time limit, for refusing at once a level that cannot fit. Without a verdict by then, the rows go ahead."""
-log = logging.getLogger("dnpo")
 
 
 class Batches(Reporting):
@@ -70,8 +70,11 @@ def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory
 
 def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
     """A method that was named has to cover every observable. Under `best`, one is enough."""
+    units = [observable.unit for observable in observables]
+    if not goal.at_stated_level:
+        units = [folded_if_smaller(config.quench, unit) for unit in units]
     reasons = {
-        name: [ENGINES[name].objection(config.quench, found.unit) for found in observables]
+        name: [ENGINES[name].objection(config.quench, unit) for unit in units]
         for name in engines_of(config.quench, goal.engine)
     }
     for own in zip(*reasons.values(), strict=True):
@@ -85,11 +88,7 @@ def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[O
             has_no_sdp = goal.engine == DEFAULT or config.quench.has_fermions or config.quench.is_circuit
             others = BEST if has_no_sdp else f"{DEFAULT} or {BEST}"
             raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {others}")
-    applying = [name for name, own in reasons.items() if not (own and all(own))]
-    if goal.engine == BEST and len(applying) == 1 < len(reasons):
-        name = next(name for name in reasons if name not in applying)
-        log.warning("%s does not apply: %s; using %s", shown(name), reasons[name][0], shown(applying[0]))
-    return tuple(applying)
+    return tuple(name for name, own in reasons.items() if not (own and all(own)))
 
 
 def _grouped(rows: Sequence[Wanted], sharing: Sharing, least_count: int) -> list[list[Wanted]]:

@@ -15,7 +15,8 @@ from dnpo_cli.model.quench import Observable
 from dnpo_cli.proof.compounds.interface import Leaf
 from dnpo_cli.runs.batches import REFINING_BYTES, USED_SHARE, check_level_in_time, engines_that_apply
 from dnpo_cli.runs.leaves import CompoundRow, LeafBound
-from dnpo_cli.runs.refine import Assignment, refine
+from dnpo_cli.runs.refine import refine
+from dnpo_cli.runs.refinement.ledger import Assignment
 from dnpo_cli.runs.rows import Outcome, Progress
 from dnpo_cli.runs.serving import engines_serving
 from dnpo_cli.runs.work import Machine, News, Reporting, Wanted
@@ -51,7 +52,8 @@ class Compounds(Reporting):
         self.jobs, self.threads = machine.shared(1, REFINING_BYTES)
         memory = USED_SHARE * machine.memory / (1 if machine.remote_threads else self.jobs)
         groups: dict[object, dict[Quantity, str]] = {}
-        for leaf, label in {leaf: row.label for place, row in wanted for leaf in row.leaves(place)}.items():
+        places = {(row.label, not place): (place, row) for place, row in wanted}.values()  # later ones are all alike
+        for leaf, label in {leaf: row.label for place, row in places for leaf in row.typical_leaves(place)}.items():
             if not LeafBound.first(config.quench, leaf).is_final:
                 groups.setdefault(_group_of(leaf.quantity), {})[leaf.quantity] = label
         linear = [
@@ -73,10 +75,13 @@ class _Rounds:
         self._job, self._workplace, leaves = job, workplace, dict[Leaf, LeafBound]()
         self._open: dict[CompoundRow, None] = {}
         self._users: dict[LeafBound, list[CompoundRow]] = {}
+        listed, bounds = None, list[LeafBound]()
         for place, compound in job.rows:
             own = compound.leaves(place)
-            leaves |= {leaf: LeafBound.first(job.config.quench, leaf) for leaf in own if leaf not in leaves}
-            row = CompoundRow(compound, place, [leaves[leaf] for leaf in own], job.goal.width or compound.usual_width)
+            if own is not listed:  # the rows of a spectrum share theirs
+                leaves |= {leaf: LeafBound.first(job.config.quench, leaf) for leaf in own if leaf not in leaves}
+                listed, bounds = own, [leaves[leaf] for leaf in own]
+            row = CompoundRow(compound, place, bounds, job.goal.width)
             self._open[row] = None
             for leaf in row.leaves:
                 self._users.setdefault(leaf, []).append(row)
@@ -114,9 +119,8 @@ class _Rounds:
         rows = tuple(Wanted(leaf.leaf.tau, units[leaf.leaf.quantity]) for leaf in leaves)
         widths = tuple(targets[leaf] for leaf in leaves)
         goal = replace(job.goal, time_limit=min(seconds, UNLIMITED_SECONDS))
-        assignment = Assignment(
-            job.config, goal, rows, engines, job.memory, job.keep_proofs, None if math.inf in widths else widths
-        )
+        asked = None if math.inf in widths else widths
+        assignment = Assignment(job.config, goal, rows, engines, job.memory, job.keep_proofs, asked, job.goal.seconds)
         by_key = {row.key: leaf for row, leaf in zip(rows, leaves, strict=True)}
         refine(assignment, replace(self._workplace, report=partial(self._take, by_key)))
 

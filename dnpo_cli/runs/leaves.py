@@ -15,9 +15,9 @@ from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.intervals import Span, Undefined
 from dnpo_cli.proof.compounds.interface import Compound, Leaf
 from dnpo_cli.proof.states.operator_range import range_at_start
-from dnpo_cli.runs.refine import PRINTING
+from dnpo_cli.runs.refinement.ledger import PRINTING
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
-from dnpo_cli.runs.sides import TRIVIAL, Sides, row_of, trivial_bound
+from dnpo_cli.runs.sides import Sides, row_of, trivial_bound
 
 EXACT = "exact"
 ONLY_SHARE, JOINT_SHARE = 0.999, 0.95
@@ -65,8 +65,12 @@ class CompoundRow:
     compound: Compound
     place: Decimal
     leaves: list[LeafBound]
-    width: float | None
-    """The one to reach."""
+    asked_width: float | None
+
+    @property
+    def width(self) -> float | None:
+        """The one to reach. Unless it was asked for, it may follow what is known of the leaves."""
+        return self.asked_width or self.compound.usual_width(lambda: [leaf.span for leaf in self.leaves])
 
     @property
     def _has_bounds(self) -> bool:
@@ -76,9 +80,9 @@ class CompoundRow:
         return self.compound.bounds(self.place, [leaf.span for leaf in self.leaves])
 
     def _is_narrow(self, span: Span) -> bool:
-        if self.width is None:
+        if (width := self.width) is None:
             return span[1] - span[0] < math.inf and all(leaf.row.status is Status.OPTIMAL for leaf in self.leaves)
-        return span[1] - span[0] + PRINTING * max(span[1], -span[0]) <= self.width
+        return span[1] - span[0] + PRINTING * max(span[1], -span[0]) <= width
 
     def is_done(self) -> bool:
         """Say whether it is narrow enough, or cannot get narrower."""
@@ -89,20 +93,20 @@ class CompoundRow:
 
     def targets(self, is_retry: bool) -> Iterator[tuple[LeafBound, float]]:
         """Share the width out. A leaf that weighs four times as much gets half the width."""
-        leaves = self.leaves
-        if self.width is None:
+        leaves, width = self.leaves, self.width
+        if width is None:
             yield from ((leaf, math.inf) for leaf in leaves if not leaf.is_final)
             return
-        spans, spare = [leaf.span for leaf in leaves], self.width
+        spans, spare = [leaf.span for leaf in leaves], width
         with suppress(Undefined):
             points = [span if leaf.is_final else (sum(span) / 2,) * 2 for leaf, span in zip(leaves, spans, strict=True)]
             lower, upper = self.compound.bounds(self.place, points)
-            spare = self.width - (upper - lower) if upper - lower < 0.9 * self.width else max(self.width, 0.0) / 10
+            spare = width - (upper - lower) if upper - lower < 0.9 * width else width / 10
         slopes = zip(leaves, self.compound.slopes(self.place, spans), strict=True)
         roots = {leaf: math.sqrt(slope * leaf.size) + 1e-150 for leaf, slope in slopes if not leaf.is_final}
         share = (ONLY_SHARE if len(leaves) == 1 else JOINT_SHARE) * spare / (sum(roots.values()) or 1)
         lower, upper = self._span()
-        step = max(LEAST_STEP, RETRY_SHARE * self.width / (upper - lower)) if is_retry else math.inf
+        step = max(LEAST_STEP, RETRY_SHARE * width / (upper - lower)) if is_retry else math.inf
         for leaf, root in roots.items():
             now = leaf.row.width or 0.0
             if (target := min(share * leaf.size / root, step * now)) < now:
@@ -121,9 +125,11 @@ class CompoundRow:
                 return MissingRow(self.place, label, f"its formula has no value there, as {error}", axis)
             status = Status.OPTIMAL if self._is_narrow(span) else Status.LOOSE
         methods = dict.fromkeys(name for row in rows if row.method != EXACT for name in row.method.split("+"))
-        by_sdp, arguments = next((row for row in rows if row.solver), None), list[Argument]()
-        for argument in (own for row in rows for own in row.arguments if own not in arguments):
-            arguments.append(argument)
+        by_sdp, arguments, numbers = next((row for row in rows if row.solver), None), list[Argument](), dict[int, int]()
+        for argument in (argument for row in rows for argument in row.arguments if id(argument) not in numbers):
+            arguments += [] if argument in arguments else [argument]
+            numbers[id(argument)] = arguments.index(argument)
+        remarks = (row.remark for row in rows if status is Status.LOOSE or row.status is Status.OPTIMAL)
         return Row(
             self.place,
             label,
@@ -134,6 +140,6 @@ class CompoundRow:
             *((by_sdp.k_sigma, by_sdp.k_t, by_sdp.n, by_sdp.solver) if by_sdp else (None,) * 4),
             effort=sum((row.effort for row in rows), Effort()),
             arguments=tuple(arguments),
-            remark=next((row.remark for row in rows if row.remark), "") if list(methods) == [TRIVIAL] else "",
-            uses=tuple(tuple(map(arguments.index, row.arguments)) for row in rows),
+            remark=next(filter(None, remarks), ""),
+            uses=tuple(tuple(numbers[id(argument)] for argument in row.arguments) for row in rows),
         )

@@ -1,238 +1,118 @@
 """Refines a batch of rows with whichever engines pay, until each row is narrow enough or has no time left.
 
-Each row has the time limit as its account. The engine with the best forecast for a row is its favourite, and may spend
-all of that. The others may spend a small share to show what they can do. So whichever engine is best gets at least
-four fifths of the time, and a quick one is never held up for long by the others.
+Rows share their evolutions, so they are first attempted together. Those that are left with time to spare get further
+attempts: apart from a row whose engine failed, apart from rows that are out of reach, and last for a wider interval.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cache
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
-import numpy as np
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.runs.refinement.attempt import Attempt
+from dnpo_cli.runs.refinement.ledger import Assignment, Ledger, OpenRow
+from dnpo_cli.runs.workers.tasks import Workplace
+from dnpo_cli.watchdog import Watchdog
 
-from dnpo_cli import clock
-from dnpo_cli.algebra.exact import float_above, float_below
-from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.engines.bounds import Effort
-from dnpo_cli.engines.interface import Batch, Budget, Deferral, RowBounds, Run
-from dnpo_cli.engines.registry import ENGINES, engines_of, shown
-from dnpo_cli.errors import bytes_text
-from dnpo_cli.model.quench import Observable
-from dnpo_cli.runs.rows import MissingRow, Progress
-from dnpo_cli.runs.sides import TRIVIAL, Sides, row_of, trivial_bound
-from dnpo_cli.runs.work import Wanted
-from dnpo_cli.runs.workers.tasks import Failure, Workplace
-
-DEFAULT_WIDTH = 1e-9
-"""Relative to the size of the observable, where no width is asked for."""
-NARROWEST, WIDEST = Fraction(1, 10**100), Fraction(10**100)
-PRINTING = 3e-13
-"""Rounding the bounds outwards for the table can widen them by this fraction of their size."""
-STARTUP_SECONDS, STARTUP_SHARE = 1.0, 0.1
-"""About what the command takes before and after a batch. The rows pay for it, with at most this share of their time."""
-CHALLENGERS_SHARE = 0.2
-"""Of the time that the favourite expects to need, for all other engines together."""
-NO_RUN = "nothing that could narrow it fits in its share of {seconds:g} s, and in {memory}"
-UNFINISHED = "it did not get there within its share of {seconds:g} s"
-OUT_OF_MEMORY = "it needed more than {memory}"
-NO_IMAGE = "another observable of this table has no form in spins"
-NO_NARROWER = "what it proved within {seconds:g} s and {memory} was no narrower"
-
-
-@dataclass(frozen=True)
-class Assignment:
-    config: QuenchConfig
-    goal: Goal
-    rows: tuple[Wanted, ...]
-    """In the order of their times."""
-    engines: tuple[str, ...]
-    memory: float
-    keep_proofs: bool
-    widths: tuple[float, ...] | None = None
-    """By row, in place of that of the goal."""
-
-    def width_of(self, row: int) -> float | None:
-        return self.goal.width if self.widths is None else self.widths[row]
+APART_RATIO = 30
+"""A time this much later than the one before it gains nothing from that one's evolution, and spoils its plans."""
+SPARE_SHARE = 0.25
+"""Of its time, what a row needs to have left for a further attempt."""
+NEAR_ROUNDING = 1e-7
+"""Of the trivial width. What is narrower than this was limited by rounding, and not by other rows."""
+GAIN = 0.9
+"""An attempt has helped a row if it leaves under this share of its width."""
+MOST_VAIN_ATTEMPTS = 2
+MOST_HALVINGS = 40
+"""For finding the rows that make an engine fail."""
+ALL_BUT_TRIVIAL = 0.5
+"""Of the trivial width."""
+WIDER_STEP = 30
+"""A last resort aims at a width this many times below the one so far."""
 
 
 def refine(assignment: Assignment, workplace: Workplace) -> None:
     """Report each row as soon as it is finished."""
-    _Refinement(assignment, workplace).run()
-
-
-def _target(observable: Observable, width: float | None) -> float:
-    if width is None:
-        return DEFAULT_WIDTH * float(observable.unit.one_norm())
-    return float(min(max(Fraction(width) / observable.scale, NARROWEST), WIDEST))
-
-
-def _batch(assignment: Assignment, threads: int) -> Batch:
-    rows, goal = assignment.rows, assignment.goal
-    observables = {observable.label: observable for _, observable in rows}
-    places = {label: place for place, label in enumerate(observables)}
-    operator_of = np.array([places[observable.label] for _, observable in rows])
-    target = cache(lambda label, width: _target(observables[label], width))
-    return Batch(
-        assignment.config,
-        tuple(observable.unit for observable in observables.values()),
-        operator_of,
-        tuple(Fraction(tau) for tau, _ in rows),
-        np.array([target(own.label, assignment.width_of(row)) for row, (_, own) in enumerate(rows)]),
-        assignment.memory,
-        threads,
-        assignment.keep_proofs,
-        goal.at_stated_level,
-    )
+    with Watchdog() as watchdog:
+        _Refinement(Ledger(assignment, workplace.report), workplace.threads, watchdog).run()
 
 
 class _Refinement:
-    """Arrays are by row, or by engine and row."""
-
-    def __init__(self, assignment: Assignment, workplace: Workplace) -> None:
-        self.assignment, self.report = assignment, workplace.report
-        self.batch = batch = _batch(assignment, workplace.threads)
-        self.names = [name for name in assignment.engines if ENGINES[name].can_start(batch)]
-        self.engines = [ENGINES[name].engine(batch) for name in self.names]
-        trivial = [trivial_bound(batch.config.quench, own) for own in batch.operators]
-        self.sides = {row: Sides(trivial[place], trivial[place]) for row, place in enumerate(batch.operator_of)}
-        """Of the open rows."""
-        self.widths = np.array([sides.width for sides in self.sides.values()])
-        self.is_open = np.ones(len(batch.times), bool)
-        self.efforts = [Effort()] * len(batch.times)
-        self.spent = np.zeros((len(self.engines), len(batch.times)))
-        self.is_out = np.zeros(self.spent.shape, bool)
-        """Where an engine has had its turn as the favourite, and found nothing more to do."""
-        self.setbacks = np.full(self.spent.shape, NO_RUN, object)
-        """What to say of an engine if the row stays trivial."""
+    def __init__(self, ledger: Ledger, threads: int, watchdog: Watchdog) -> None:
+        self._ledger, self._threads, self._watchdog = ledger, threads, watchdog
+        self._halvings_left = MOST_HALVINGS
 
     def run(self) -> None:
-        self._close([row for row in self.sides if self._is_settled(row)])
-        while self.sides:
-            allowed, favourites = self._share_out()
-            proposals = {}
-            for engine, own in enumerate(self.engines):
-                if allowed[engine].any():
-                    with self._charging(engine, allowed[engine]):
-                        run = own.propose(Budget(self.widths, allowed[engine]))
-                    if run is None:
-                        self.is_out[engine, favourites == engine] = True
-                    else:
-                        proposals[engine] = run
-            if proposals:
-                engine = min(proposals, key=lambda engine: self.spent[engine].sum() + proposals[engine].seconds)
-                self._take(engine, proposals[engine], np.minimum(allowed[engine], self._accounts()))
-            self._close(np.flatnonzero(self.is_open & ((self._accounts() <= 0) | self.is_out.all(axis=0))).tolist())
+        is_settled = {row: row.is_settled for row in self._ledger.rows}
+        self._ledger.close(row for row in is_settled if is_settled[row])
+        for rows in self._by_scale_of_time([row for row in is_settled if not is_settled[row]]):
+            left = self._attempt(rows)
+            failed, others = ([row for row in left if bool(row.setbacks.faults) == fails] for fails in (True, False))
+            if len(rows) > 1:
+                failed, others = self._apart_from_faults(failed), self._apart_from_later_rows(others)
+            self._ledger.close(failed)
+            self._for_wider_intervals(others)
 
-    def _accounts(self) -> np.ndarray:
-        limit = self.assignment.goal.seconds
-        startup = min(STARTUP_SECONDS / len(self.is_open), STARTUP_SHARE * limit)
-        return np.where(self.is_open, np.maximum(0, limit - startup - self.spent.sum(axis=0)), 0)
+    def _by_scale_of_time(self, rows: list[OpenRow]) -> Iterator[list[OpenRow]]:
+        """A set of states may take most of the work to prepare, and under jumps one run may serve all later times."""
+        quench, times = self._ledger.assignment.config.quench, [row.wanted.tau for row in rows]
+        gains_nothing = isinstance(quench.state, ProductState) and not quench.has_jumps
+        gaps = (place for place in range(1, len(rows)) if 0 < APART_RATIO * times[place - 1] < times[place])
+        cuts = [0, *(gaps if gains_nothing else ()), len(rows)]
+        return (rows[start:stop] for start, stop in pairwise(cuts) if start < stop)
 
-    def _share_out(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the seconds that each engine may spend on each row, and each row's favourite."""
-        offered = np.where(self.is_out, 0, self._accounts())
-        if len(self.engines) == 1:
-            return offered, np.zeros(len(self.widths), int)
-        forecasts = []
-        for engine, own in enumerate(self.engines):
-            with self._charging(engine, offered[engine]):
-                forecasts.append(own.forecast(Budget(self.widths, offered[engine])))
-        widths = np.maximum([forecast.widths for forecast in forecasts], self.batch.targets)
-        seconds, rows = np.array([forecast.seconds for forecast in forecasts]), np.arange(len(self.widths))
-        favourites, limit = np.lexsort((seconds, widths, self.is_out), axis=0)[0], self.assignment.goal.seconds
-        needed = np.where(widths[favourites, rows] <= self.batch.targets, seconds[favourites, rows], limit)
-        allowed = CHALLENGERS_SHARE * np.minimum(needed, limit) / (len(self.engines) - 1) - self.spent
-        allowed[favourites, rows] = limit
-        return np.clip(allowed, 0, offered), favourites
+    def _may_go_on(self, row: OpenRow) -> bool:
+        if row.setbacks.faults:
+            return row.seconds_left > 0
+        is_far = row.sides.width > NEAR_ROUNDING * row.trivial_width
+        has_time = row.seconds_left > SPARE_SHARE * self._ledger.seconds_each
+        return is_far and has_time and not self._ledger.assignment.goal.at_stated_level
 
-    @contextmanager
-    def _charging(self, engine: int, shares: np.ndarray) -> Iterator[None]:
-        started = clock.now()
-        try:
-            yield
-        finally:
-            if shares.any():
-                self.spent[engine] += (clock.now() - started) * shares / shares.sum()
+    def _attempt(self, rows: Sequence[OpenRow], wider_targets: Sequence[float] | None = None) -> list[OpenRow]:
+        """Return the rows that are still open."""
+        return Attempt(self._ledger, rows, self._threads, self._watchdog, wider_targets).run(self._may_go_on)
 
-    def _take(self, engine: int, run: Run, allowed: np.ndarray) -> None:
-        shares = np.zeros(len(allowed))
-        shares[run.rows] = allowed[run.rows]
-        if not shares.any():
-            return
-        untried = self.setbacks[engine, run.rows] == NO_RUN
-        self.setbacks[engine, run.rows[untried]] = UNFINISHED
-        reports = run.run(clock.now() + shares.sum())
-        while True:
-            try:
-                with self._charging(engine, shares * self.is_open):
-                    bounds = next(reports, None)
-            except MemoryError:  # an estimate was too low; what is proved so far still stands
-                self.is_out[engine, run.rows] = True
-                self.setbacks[engine, run.rows] = OUT_OF_MEMORY
-                return
-            except Exception as error:  # a fault is not hidden, and does not stop the other rows
-                self._fail(run.rows.tolist(), Failure.of(error))
-                return
-            if bounds is None:
-                return
-            self.setbacks[engine, [row for row, _ in bounds]] = NO_NARROWER
-            self._record(bounds)
-
-    def _record(self, bounds: RowBounds) -> None:
-        bounds = [(row, bound) for row, bound in bounds if row in self.sides]
-        for row, bound in bounds:
-            self.sides[row] = self.sides[row].narrowed(bound)
-            self.widths[row], self.efforts[row] = self.sides[row].width, self.efforts[row] + bound.effort
-        if self.batch.at_stated_level:
-            self._close((row for row, _ in bounds), all(bound.tight for _, bound in bounds))
-            return
-        self._close([row for row, _ in bounds if self._is_settled(row)])
-        if unfinished := [row for row, _ in bounds if row in self.sides]:
-            widest = max(unfinished, key=self.widths.__getitem__)
-            wanted = self.assignment.rows[widest]
-            self.report(Progress(wanted.key, float(wanted.observable.scale) * self.widths[widest]))
-
-    def _is_settled(self, row: int) -> bool:
-        return self.widths[row] <= 0 or self._is_narrow_enough(row)
-
-    def _is_narrow_enough(self, row: int) -> bool:
-        """A width that was asked for has to hold as printed."""
-        if (width := self.assignment.width_of(row)) is None:
-            return bool(self.widths[row] <= self.batch.targets[row])
-        lower, upper = self.sides[row].bounds(self.assignment.rows[row].observable)
-        low, high = float_below(lower), float_above(upper)
-        return high - low + PRINTING * max(high, -low) <= width
-
-    def _close(self, rows: Iterable[int], tight: bool | None = None) -> None:
-        outcomes = []
+    def _apart_from_faults(self, rows: list[OpenRow]) -> list[OpenRow]:
+        """Try each observable by itself, and halve the times of one that still fails."""
+        by_label: dict[str, list[OpenRow]] = {}
         for row in rows:
-            is_tight = self._is_narrow_enough(row) if tight is None else tight
-            effort = replace(self.efforts[row], total=float(self.spent[:, row].sum()))
-            wanted, self.is_open[row] = self.assignment.rows[row], False
-            sides, width = self.sides.pop(row), self.assignment.width_of(row)
-            remark = self._remark(row) if not is_tight and sides.below.method == sides.above.method == TRIVIAL else ""
-            outcomes.append(row_of(self.batch.config.quench, *wanted, sides, is_tight, effort, remark, width))
-        if outcomes:
-            self.report(outcomes)
+            by_label.setdefault(row.wanted.observable.label, []).append(row)
+        return [row for alike in by_label.values() for row in self._halved_while_failing(alike)]
 
-    def _remark(self, row: int) -> str:
-        assignment, lines = self.assignment, []
-        limits = {"seconds": assignment.goal.seconds, "memory": bytes_text(assignment.memory)}
-        unit = assignment.rows[row].observable.unit
-        for name in engines_of(assignment.config.quench, assignment.goal.engine, type(unit)):
-            reason = ENGINES[name].objection(assignment.config.quench, unit)
-            if not isinstance(reason, Deferral):
-                setback = self.setbacks[self.names.index(name), row] if name in self.names else NO_IMAGE
-                reason = reason or setback.format(**limits)
-                lines.append(f"  {shown(name)}: {reason}")
-        return "\n".join(lines)
+    def _halved_while_failing(self, rows: list[OpenRow]) -> list[OpenRow]:
+        for row in rows:
+            row.setbacks.faults.clear()
+        left = self._attempt(rows)
+        if len(rows) == 1 or not self._halvings_left or not any(row.setbacks.faults for row in left):
+            return left
+        self._halvings_left -= 1
+        halves = left[: len(left) // 2], left[len(left) // 2 :]
+        return [row for half in halves if half for row in self._halved_while_failing(half)]
 
-    def _fail(self, rows: Iterable[int], failure: Failure) -> None:
-        rows = [row for row in rows if self.sides.pop(row, None) is not None]
-        self.is_open[rows] = False
-        self.report([MissingRow(*self.assignment.rows[row].key, failure.reason) for row in rows])
+    def _apart_from_later_rows(self, rows: list[OpenRow]) -> list[OpenRow]:
+        """Try the earliest row alone. While that helps, go on with twice as many each time."""
+        left: list[OpenRow] = []
+        count, vain_attempts = 1, 0
+        while rows and vain_attempts < MOST_VAIN_ATTEMPTS:
+            group, rows = rows[:count], rows[count:]
+            widths = [row.sides.width for row in group]
+            still_open = self._attempt(group)
+            if group[0].sides.width < GAIN * widths[0]:
+                left, count, vain_attempts = left + still_open, 2 * count, 0
+            elif count > 1:
+                rows, count = still_open + rows, 1
+            else:
+                left, vain_attempts = left + still_open, vain_attempts + 1
+        return left + rows
+
+    def _for_wider_intervals(self, rows: list[OpenRow]) -> None:
+        """A run for a narrow width may be too long to give anything."""
+        is_wanting = {row: row.sides.width > ALL_BUT_TRIVIAL * row.trivial_width for row in rows}
+        while True:
+            self._ledger.close(row for row in is_wanting if not is_wanting[row])
+            if not (rows := [row for row in is_wanting if is_wanting[row]]):
+                return
+            targets = {row: max(row.target, row.sides.width / WIDER_STEP) for row in rows}
+            left = self._attempt(rows, list(targets.values()))
+            is_wanting = {row: row.target < row.sides.width <= targets[row] for row in left}

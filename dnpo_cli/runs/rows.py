@@ -36,7 +36,7 @@ class _Background:
     uses: tuple[tuple[int, ...], ...]
     """For each leaf of a correlator, a formula or a spectrum, the numbers of its arguments."""
     remark: str
-    """For a row that has only the trivial bound, what stopped each engine."""
+    """For a row that missed its width, what stopped the engines and what time limit would do."""
 
 
 @dataclass(frozen=True)

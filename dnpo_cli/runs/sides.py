@@ -38,6 +38,10 @@ class Sides:
     def width(self) -> float:
         return float(self.above.upper - self.below.lower)
 
+    @property
+    def is_trivial(self) -> bool:
+        return self.below.method == self.above.method == TRIVIAL
+
     def bounds(self, observable: Observable | Unit) -> tuple[Fraction, Fraction]:
         constant, scale = observable.constant, observable.scale
         return constant + scale * self.below.lower, constant + scale * self.above.upper

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from dnpo_cli.config.methods import BEST, DEFAULT
-from dnpo_cli.config.quench.load import parse_config
+from dnpo_cli.config.quench.load import NO_TIMES, parse_config
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.errors import InputError, RunFailed
@@ -17,6 +17,7 @@ from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.batches import Batches
 from dnpo_cli.runs.compounds import Compounds
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row, RowKey
+from dnpo_cli.runs.sides import TRIVIAL
 from dnpo_cli.runs.stated_level import StatedLevel
 from dnpo_cli.runs.work import Machine, News, Wanted, Work
 from dnpo_cli.runs.workers.dask import DaskWorkers
@@ -54,6 +55,8 @@ class Sweep:
         """What `flags` states replaces the goal of each config."""
         self._solver, flags = swept.first.solver.name, flags or Goal()
         SOLVERS[self._solver].require()
+        if not swept.first.times:
+            raise InputError(f"{swept.first.name}: tau: {NO_TIMES}")
         self._dask = None if scheduler is None else DaskWorkers(scheduler)
         wanted = {point: _wanted_rows(config, point, skip) for point, config in swept.configs.items()}
         parts = [(point, own) for point, rows in wanted.items() for own in _by_kind(rows)]
@@ -66,6 +69,11 @@ class Sweep:
         ]
         """The rows to come, in the order of the table."""
         self._axis = swept.first.axis
+        for compound in swept.first.compounds:
+            try:
+                compound.leaves(swept.first.times[0])  # a spectrum may need too many; later points tell as they run
+            except InputError as error:
+                raise InputError(f"{swept.first.name}: {error}") from None
         self._works: list[tuple[Point, Work]] = []
         for point, rows in parts:
             config = swept.configs[point]
@@ -93,7 +101,7 @@ class Sweep:
         places = [(point, work, task) for point, work in self._works for task in range(len(work.tasks))]
         tasks = [work.tasks[task] for _, work, task in places]
 
-        trivial: dict[str, list[Row]] = {}
+        remarked: dict[str, list[Row]] = {}
 
         def tell(point: Point, news: News) -> None:
             if isinstance(news, Progress):
@@ -102,7 +110,7 @@ class Sweep:
                 on_rows(point, news)
                 for row in news:
                     if isinstance(row, Row) and row.remark:
-                        trivial.setdefault(row.remark, []).append(row)
+                        remarked.setdefault(row.remark, []).append(row)
 
         def on_note(number: int, note: object) -> None:
             point, work, task = places[number]
@@ -120,16 +128,10 @@ class Sweep:
             for number, result in results:
                 point, work, task = places[number]
                 tell(point, work.finished(task, result))
-        for remark, (first, *others) in islice(trivial.items(), MOST_REMARKS):
-            subject = f"and {len(others):,} more rows have" if others else "has"
-            log.warning(
-                "%s at %s = %s %s only the trivial bound\n%s",
-                first.observable[:40],
-                self._axis,
-                first.tau,
-                subject,
-                remark,
-            )
+        for remark, (first, *others) in islice(remarked.items(), MOST_REMARKS):
+            state = "has only the trivial bound" if first.method == TRIVIAL else f"is {first.status.value}"
+            more = f", and so for {len(others):,} more rows" if others else ""
+            log.warning("%s at %s = %s %s%s\n%s", first.observable[:40], self._axis, first.tau, state, more, remark)
 
 
 def _by_kind(rows: Sequence[Wanted]) -> list[list[Wanted]]:

@@ -36,6 +36,7 @@ from tests.systems import A, B, C, Family, Geometry, System, pair
 KINDS = sorted(methods.modules_by_method().keys() - GATE_KINDS.keys())
 ALLOWANCE = Allowance(seconds=2, memory=1e9, threads=1)
 ORACLE_ERROR = 1e-10
+FOLDED_SHARE = 0.1
 
 
 @dataclass
@@ -143,6 +144,12 @@ CONSTANT = [
     Case(chain(3, FAR, 0.5, "+x", ALONG_X)),
     Case(chain(3, MIXING, 0.25)),
 ]
+AROUND = [(1.0, [("Z", A)]), (-0.4, [("Z", C)]), (0.5, [("Y", C), ("Z", A)])]
+RINGS = [
+    Case(replace(chain(3, family, 0.25, observable=AROUND), geometry=Geometry("chain", (3,), periodic=True)))
+    for family in (MIXING, replace(MIXING, terms=[[(0.9, [("X", C)])]]))
+]
+"""Only the first has translations to fold by."""
 KICKS = Case(driven(chain(3, Family()), Segment(0.25, [(SLOPE, FIELD)]), Segment(0.5, [(ONE, ISING)])))
 DRIVEN = [
     Case(drive(2, WAVE, tau=2.0)),
@@ -211,7 +218,7 @@ CASES = {
         *FUNCTIONS,
         *asking([*OPEN, *DRIVEN_OPEN] * 4, ("entropy", [A]), ("purity", [A, B])),
     ],
-    "cluster": CONSTANT,
+    "cluster": [*CONSTANT, *RINGS],
     "contraction": [KICKS, Case(chain(3, ISING, 0.5, "+x", ALONG_X))],
     "dense": [*CONSTANT, *OPEN, *OF_SETS, *IN_SECTORS, *REGRESSED[:6], *asking(CONSTANT[:1], *ECHOED)],
     "gapped": [case for case in EQUILIBRIA if case.equilibrium.beta is None],
@@ -219,7 +226,7 @@ CASES = {
     "driven_dense": [*DRIVEN, *DRIVEN_OPEN, *DRIVEN_SETS, *OPEN, *REGRESSED],
     "driven_propagation": [*DRIVEN, *DRIVEN_OPEN, *CONSTANT[:2]],
     "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT, *EQUILIBRIA, *FUNCTIONS[::3]],
-    "propagation": [*CONSTANT, *OPEN],
+    "propagation": [*CONSTANT, *OPEN, *RINGS],
     "sdp": [CONSTANT[0], *OPEN, IN_PIECES, *OF_SETS[:4], IN_SECTORS[0]],
 }
 ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS, *IN_SECTORS]
@@ -265,6 +272,8 @@ def test_an_odd_recipe_is_refused_or_holds_the_exact_value(kind, tmp_path):
         is_misplaced = kind not in ("sdp", "contraction") and random.random() < 0.15
         case = random.choice(ALL_CASES if is_misplaced else CASES[kind])
         recipe = {"method": kind} | getattr(Recipes(case, random, tmp_path), kind)()
+        if random.random() < FOLDED_SHARE or case.system.geometry.periodic:
+            recipe = {"method": "folded", "argument": recipe}
         if (interval := interval_of(case, recipe)) is not None:
             (lower, upper), (least, largest) = interval, case.values
             assert lower - ORACLE_ERROR <= least and largest <= upper + ORACLE_ERROR, (seed, case.config, recipe)

@@ -87,13 +87,13 @@ def test_a_width_out_of_reach_gives_the_best_so_far_and_exit_1():
     assert 0.9 < float(row["lower"]) <= 0.93131 and 0.93129 <= float(row["upper"]) < 0.95
 
 
-def test_an_engine_that_does_not_apply_says_so_and_best_uses_the_sdp(caplog):
+def test_an_engine_that_does_not_apply_says_so_and_best_uses_the_sdp_in_silence(caplog):
     static = ("tau=0", "hierarchy={n: 3, k_state: 1}")
     with pytest.raises(InputError, match="product states only"):
         rows_of(shipped("ising_ground"), *static, method="propagation")
     row = row_of(shipped("ising_ground"), *static, width=0.03)
     assert (row.status, row.method) == ("optimal", "sdp")
-    assert "propagation does not apply" in caplog.text
+    assert not caplog.text
 
 
 def test_disjoint_intervals_are_a_loud_error(monkeypatch):

@@ -1,7 +1,10 @@
 """Spectra hold the exact lines, and each of their three errors is needed."""
 
+import json
+import math
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,9 +12,12 @@ from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dnpo_cli import InputError, parse_config, run_spectrum
+from dnpo_cli import InputError, load_config, parse_config, run_quench, run_spectrum
+from dnpo_cli.config.quench.sweeps import load_sweep
 from dnpo_cli.config.spectrum import spectrum_config
 from dnpo_cli.proof.compounds.spectrum import Spectrum
+from dnpo_cli.proof.irrationals import stationary_twin
+from dnpo_cli.runs.sweep import Sweep
 from tests.engines.test_correlators import in_equilibrium, mixed
 from tests.quantities import adjoint, correlator_text, factor_operators
 from tests.running import holds, verified_rows
@@ -63,6 +69,30 @@ def test_a_line_lies_at_the_energy_that_the_operator_adds():
     assert all(holds(row, gaussian(float(row.omega) - 1.5, 0.3)) and row.width <= 1e-6 for row in rows)
 
 
+@pytest.mark.parametrize("state", [{"product": 0}, {"ground_state_of": {"sites": "n0"}}])
+def test_the_usual_width_follows_the_weight_of_the_spectrum_and_not_the_size_of_its_operator(state, tmp_path, caplog):
+    position = "((b0 + dag(b0))/sqrt(2))"
+    config = {"lattice": {"type": "chain", "size": 1, "site": {"boson": 12}}, "hamiltonian": {"sites": "n0"}}
+    config |= {"initial_state": state, "correlators": {"xx": f"{position}(t) {position}(0)"}}
+    (path := tmp_path / "spectrum.yaml").write_text(json.dumps(config))
+    loaded = load_config(path)
+    for row in run_spectrum(loaded, [-1, 1], 0.5, jobs=1):
+        assert holds(row, math.exp(-2 * (float(row.omega) - 1) ** 2) / math.sqrt(2 * math.pi)) and row.width < 0.005
+    assert not caplog.text
+    with pytest.raises(InputError, match="tau: this key is missing"):
+        run_quench(loaded)
+
+
+def test_a_sweep_samples_each_spectrum_only_when_its_turn_comes(tmp_path, monkeypatch):
+    events, moments = [], stationary_twin.spectral_moments
+    monkeypatch.setattr(stationary_twin, "spectral_moments", lambda *given: events.append("plan") or moments(*given))
+    config = ONE_LINE | {"parameters": {"h": 1}, "hamiltonian": {"sites": "h Sz0"}}
+    (path := tmp_path / "spectrum.yaml").write_text(json.dumps(config))
+    finish = partial(spectrum_config, omega=1, broadening=0.5, width=None)
+    Sweep(load_sweep(path, [], ["h=1,2,3"], [], "0", None, finish), jobs=1).run(lambda *_: events.append("rows"))
+    assert events == ["plan", "rows"] * 3
+
+
 def bounds_from_exact_samples(energy, omega, step, samples, error=0.0):
     """The samples are all off by `error`, in the direction that raises the sum, and their widths cover that."""
     config = parse_config(ONE_LINE | {"hamiltonian": {"sites": f"{energy} Sz0"}}, tau=0)
@@ -72,7 +102,8 @@ def bounds_from_exact_samples(energy, omega, step, samples, error=0.0):
         (1.0, 1.0),
         *((part - error - 1e-15, part + error + 1e-15) for own in values for part in (own.real, own.imag)),
     ]
-    return replace(spectrum, step=Decimal(str(step)), samples=samples).bounds(Decimal(str(omega)), spans), spans
+    stated = replace(spectrum, aim=None, step=Decimal(str(step)), samples=samples)
+    return stated.bounds(Decimal(str(omega)), spans), spans
 
 
 @given(st.floats(-40, 40), st.sampled_from([0, 1, -3]), st.sampled_from([0.1, 0.3, 1, 3]), st.integers(0, 60))

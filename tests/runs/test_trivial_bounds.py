@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.proof.states.operator_range import operator_range
-from tests.running import MORE, dnpo, holds, proved_row, row_of, table
-from tests.systems import chains, systems
+from dnpo_cli.proof.states.operator_range import operator_range, trivial_range
+from tests import exact
+from tests.running import MORE, dnpo, holds, proved_row, row_of, table, verified_rows
+from tests.systems import Geometry, chains, systems, words
 
 HEISENBERG = "Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1"
 SPINS = {
@@ -60,3 +62,45 @@ def test_mps_takes_a_square_whose_bonds_are_diagonal():
     }
     row, other = (row_of(config, method=method, width=1e-2) for method in ("mps", "cluster"))
     assert row.status == "optimal" and row.lower <= other.upper and other.lower <= row.upper
+
+
+@pytest.mark.parametrize(
+    ("site", "rows", "lower", "upper"),
+    [
+        (["fermion", {"spin": "1/2"}], {"observables": "n0"}, 0, 1),
+        ("fermion", {"observables": "n0 n1"}, 0, 1),
+        ("fermion", {"observables": "mean(n0 n1)"}, -0.02, 1),
+        ({"boson": 20}, {"observables": "n0 n1"}, 0, 400),
+        ({"boson": 20}, {"observables": "dag(b0) b1 + h.c."}, -40, 40),
+        ({"boson": 20}, {"correlators": "b0(t) dag(b1)(0)"}, -20, 20),
+        ([{"boson": 7}, {"spin": "1/2"}], {"derived": "entropy(1)"}, 0, np.log(2)),
+    ],
+)
+def test_a_trivial_bound_is_near_the_range_of_the_operator(site, rows, lower, upper, tmp_path):
+    model = {"lattice": {"type": "chain", "size": 20, "site": site, "boundary": "periodic"}, "tau": 1}
+    model |= {"initial_state": {"product": 0}, "hamiltonian": {"terms": "n0 n2"}}
+    row = verified_rows(tmp_path, model | rows, method="best", time_limit=1e-9)[0]
+    assert row.method == "norm" and lower - 1e-9 <= row.lower and row.upper <= upper + 1e-9
+
+
+@MORE
+@given(st.sampled_from([2, 3, 4]), st.data())
+def test_ranges_and_norms_hold_for_any_words_on_large_spins(dimension, data):
+    geometry = Geometry("chain", (3,), dimension=dimension)
+    terms = data.draw(st.lists(st.tuples(st.integers(-3, 3), words(geometry, geometry.sites)), min_size=1, max_size=6))
+    shifted = [(1.0, [("Sp", (0,)), ("Sz", (1,))]), *terms]
+    start = {
+        "lattice": geometry.config(),
+        "initial_state": {"product": "up"},
+        "tau": 1,
+        "hamiltonian": {"sites": "Sz0"},
+    }
+    config = parse_config(
+        start | {"observables": exact.text(terms), "correlators": f"({exact.text(shifted)})(t) Sz0(0)"}
+    )
+    lower, upper = operator_range(config.observables[0].operator)
+    levels = np.linalg.eigvalsh(geometry.space.matrix(terms))
+    assert lower - 1e-12 <= levels[0] and levels[-1] <= upper + 1e-12
+    ((weight, atom),) = (term.operands for term in config.compounds[0].term.operands)
+    size = weight.value * trivial_range(config.quench, atom.quantity)[1]
+    assert np.linalg.norm(geometry.space.matrix(shifted), 2) * (dimension - 1) / 2 <= size + 1e-9

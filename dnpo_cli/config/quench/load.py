@@ -26,17 +26,20 @@ from dnpo_cli.proof.spin_image import why_no_image
 from dnpo_cli.solvers.registry import SOLVERS
 from dnpo_cli.solvers.settings import SolverSettings
 
+NO_TIMES = "this key is missing; give the times here or with --tau"
+
 
 def load_config(
     path: str | Path | Mapping[str, Any], overrides: Overrides = (), *, tau: Any = None, solver: str | None = None
 ) -> QuenchConfig:
     """Read a quench config. `overrides`, `tau` and `solver` act as --set, --tau and --solver.
 
-    `tau` may also be a number, or a list or an array of them.
+    `tau` may also be a number, or a list or an array of them. A config with correlators may have no times,
+    for `run_spectrum`.
     """
     if isinstance(path, Mapping):
         return parse_config(path, overrides, tau=tau, solver=solver)
-    return quench_config(with_options(Document.read(Path(path)), overrides, solver), tau)
+    return quench_config(with_options(Document.read(Path(path)), overrides, solver), tau, may_lack_times=True)
 
 
 def parse_config(
@@ -47,7 +50,7 @@ def parse_config(
     In a dict, a list may be a NumPy array, an expression an operator of Qiskit, OpenFermion or PennyLane, and
     `circuit` a `QuantumCircuit`.
     """
-    return quench_config(with_options(document_of(text, "config"), overrides, solver), tau)
+    return quench_config(with_options(document_of(text, "config"), overrides, solver), tau, may_lack_times=True)
 
 
 def with_options(document: Document, overrides: Overrides, solver: str | None) -> Document:
@@ -67,7 +70,7 @@ def read_solver(
     return replace(SolverSettings(tolerance=tolerance), **chosen)
 
 
-def quench_config(document: Document, tau: Any) -> QuenchConfig:
+def quench_config(document: Document, tau: Any, may_lack_times: bool = False) -> QuenchConfig:
     if tau is not None:
         written = option_times(tau) if isinstance(tau, str) else tree_of(tau, document, ("tau",))
         document.replace(["tau"], written, "--tau")
@@ -81,10 +84,12 @@ def quench_config(document: Document, tau: Any) -> QuenchConfig:
         if quench.is_circuit:
             times = whole_passes(quench.circuit, read_times("1" if file.tau is None else file.tau, parameters))
         elif file.tau is None:
-            raise InputError("this key is missing; give the times here or with --tau")
+            if not may_lack_times or all(formula.kind == "derived" for formula in rows.formulas.values()):
+                raise InputError(NO_TIMES)
+            times = ()
         else:
             times = times_within(quench.schedule, read_times(file.tau, parameters))
-        for formula in () if times[0] else rows.formulas.values():
+        for formula in rows.formulas.values() if 0 in times[:1] else ():
             check_at_start(formula)
     if any(times) and all(own is None for own in (file.hamiltonian, file.jumps, file.schedule, file.circuit)):
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")

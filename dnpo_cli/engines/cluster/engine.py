@@ -14,13 +14,15 @@ from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.engines.bounds import Enclosure
-from dnpo_cli.engines.candidates import Candidate, KnownWidths
+from dnpo_cli.engines.candidates import Candidate, KnownWidths, candidate
 from dnpo_cli.engines.cluster.cost import estimated_seconds, most_sums
 from dnpo_cli.engines.cluster.driven import STRETCHES, DrivenEvolution, strengths_of
 from dnpo_cli.engines.cluster.evolution import Evolution, SectorWork, Snapshot, series_until
-from dnpo_cli.engines.cluster.growth import Cluster, growing_clusters
+from dnpo_cli.engines.cluster.growth import Cluster, cluster_on, growing_clusters
 from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing
+from dnpo_cli.engines.regions import QUICK_SECONDS, is_small, whole_region
+from dnpo_cli.model.quantities.quantity import watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
@@ -30,6 +32,8 @@ from dnpo_cli.proof.checker.methods.driven_cluster import DrivenClusterArgument
 from dnpo_cli.proof.time.steps import written_legs
 
 MOST_OBSERVED_AMPLITUDES = 2**30
+WHOLE_STATES = 2**20
+"""A system of up to so many is offered whole before any cluster is grown."""
 LEAST_PLANNING_SECONDS, FORECAST_PLANNING, OWN_PLANNING = 0.3, 0.05, 0.3
 """Growing the clusters may take this long, or these shares of the time: for a forecast, and when it is our turn."""
 TAIL_PER_ERROR, FINEST_TAIL = 1e-3, 1e-16
@@ -76,6 +80,19 @@ class ClusterEngine(KnownWidths):
         """The width that rounding adds, where an evolution has shown it."""
         self._known: list[_Known] = []
         self._families = [self._family(operators) for operators in self._neighbouring_operators()]
+        self._whole = self._whole_system()
+
+    def _whole_system(self) -> _Known | None:
+        batch, quench = self.batch, self.batch.config.quench
+        if not self._families or not is_small(quench, WHOLE_STATES):
+            return None
+        cluster = cluster_on(quench, whole_region(quench, batch.operators, batch.times[-1]))
+        if cluster is None or not cluster.region.cone.is_closed or not most_sums(cluster, batch.memory, 1):
+            return None
+        whole = self._with_errors(self._families[0], cluster)
+        if self._run_for(whole, np.arange(len(batch.times))).seconds <= QUICK_SECONDS:
+            self._families = []
+        return whole
 
     def _neighbouring_operators(self) -> list[list[int]]:
         quench = self.batch.config.quench
@@ -99,7 +116,9 @@ class ClusterEngine(KnownWidths):
         """A cluster that is the whole system also serves the other families."""
         batch, cone, errors = self.batch, cluster.region.cone, np.full(len(self._taus), np.inf)
         if not cone.is_closed:
-            columns = np.searchsorted(family.operators, batch.operator_of[family.rows])
+            distinct = watched(batch.operators[number] for number in family.operators)
+            column_of = {number: distinct.index(batch.operators[number]) for number in family.operators}
+            columns = [column_of[number] for number in batch.operator_of[family.rows].tolist()]
             times = self._times[: self._time_of[family.rows[-1]] + 1]
             errors[family.rows] = cone.errors(times)[self._time_of[family.rows], columns]
         else:
@@ -110,12 +129,15 @@ class ClusterEngine(KnownWidths):
     def _plan(self, budget: Budget, share: float) -> None:
         for family in self._families:
             rows = family.rows[budget.seconds[family.rows] > 0]
-            seconds = budget.seconds[rows].sum()
-            while family.source is not None and family.planning_seconds < max(LEAST_PLANNING_SECONDS, share * seconds):
+            seconds = max(LEAST_PLANNING_SECONDS, budget.planning_seconds(share, rows))
+            if budget.is_imagined:
+                seconds = family.planning_seconds + LEAST_PLANNING_SECONDS / len(self._families)
+            while family.source is not None and family.planning_seconds < seconds:
                 if not self._is_worth_growing(family, rows, budget):
                     break
                 started, grown = clock.now(), next(family.source, None)
-                if grown is None or not most_sums(grown, self.batch.memory, 1):
+                is_known = grown is not None and self._whole is not None and grown.region.cone.is_closed
+                if grown is None or is_known or not most_sums(grown, self.batch.memory, 1):
                     family.source = None
                 else:
                     family.largest = self._with_errors(family, grown)
@@ -134,15 +156,19 @@ class ClusterEngine(KnownWidths):
 
     def candidates(self, budget: Budget, is_own_turn: bool) -> Iterator[Candidate]:
         self._plan(budget, OWN_PLANNING if is_own_turn else FORECAST_PLANNING)
-        for known in self._known:
+        for known in self._known if self._whole is None else [*self._known, self._whole]:
             widths = 2 * MARGIN * known.errors + self._floors
             if not len(rows := self.rows_helped(budget, widths)):
                 continue
-            times = np.unique(self._taus[rows])
-            if not (sums := most_sums(known.cluster, self.batch.memory, len(times))):
-                rows, times, sums = rows[self._taus[rows] == times[-1]], times[-1:], 1
-            seconds = estimated_seconds(known.cluster, self._pacing, times, sums, self.batch.threads)
-            yield Candidate(Run(rows, seconds, partial(self._run, known, rows)), widths[rows])
+            if not most_sums(known.cluster, self.batch.memory, len(np.unique(self._taus[rows]))):
+                rows = rows[self._taus[rows] == self._taus[rows[-1]]]
+            yield candidate(partial(self._run_for, known), rows, widths)
+
+    def _run_for(self, known: _Known, rows: np.ndarray) -> Run:
+        times = np.unique(self._taus[rows])
+        sums = most_sums(known.cluster, self.batch.memory, len(times)) or 1
+        seconds = estimated_seconds(known.cluster, self._pacing, times, sums, self.batch.threads)
+        return Run(rows, seconds, partial(self._run, known, rows))
 
     def _run(self, known: _Known, rows: np.ndarray, deadline: float) -> Iterator[RowBounds]:
         batch, cluster, errors = self.batch, known.cluster, known.errors.copy()

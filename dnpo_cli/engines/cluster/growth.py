@@ -67,13 +67,21 @@ class Cluster:
 
 
 def growing_clusters(quench: Quench, observables: Sequence[Polynomial], tau: Fraction) -> Iterator[Cluster]:
+    regions = growing_regions(quench, observables, tau, None if quench.is_driven else Departures(quench))
+    for region in regions:
+        if (cluster := cluster_on(quench, region)) is None:
+            return
+        yield cluster
+
+
+def cluster_on(quench: Quench, region: Region) -> Cluster | None:
+    """Return None if the state is not pure there."""
     state = quench.state
     assert isinstance(state, ProductState)
-    for region in growing_regions(quench, observables, tau, None if quench.is_driven else Departures(quench)):
-        if not all(map(state.pure_column, region.sites)):
-            return
-        inside = [[part.inside() for _, part in drives] for drives in region.local.drives]
-        modulus = shared_modulus((hamiltonian for own in inside for hamiltonian in own), state, region.sites)
-        # In order, neighbours fall into the same half, where their terms are added up.
-        sector = Sector(quench.algebra, region.sites, state, modulus)
-        yield Cluster(sector, region, [[Part(sector, hamiltonian) for hamiltonian in own] for own in inside])
+    if not all(map(state.pure_column, region.sites)):
+        return None
+    inside = [[part.inside() for _, part in drives] for drives in region.local.drives]
+    modulus = shared_modulus((hamiltonian for own in inside for hamiltonian in own), state, region.sites)
+    # In order, neighbours fall into the same half, where their terms are added up.
+    sector = Sector(quench.algebra, region.sites, state, modulus)
+    return Cluster(sector, region, [[Part(sector, hamiltonian) for hamiltonian in own] for own in inside])

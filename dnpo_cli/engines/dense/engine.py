@@ -13,9 +13,9 @@ from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.bounds import SLACK, Bound
-from dnpo_cli.engines.candidates import Candidate, KnownWidths
+from dnpo_cli.engines.candidates import Candidate, KnownWidths, candidate
 from dnpo_cli.engines.dense.evolution import PHASE, DrivenLindblad, Lindblad, step_for
-from dnpo_cli.engines.dense.initial_states import Reading, reader_for
+from dnpo_cli.engines.dense.initial_states import Reading, reader_for, steady_block_sizes
 from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing, Strengths
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
@@ -124,6 +124,10 @@ class DenseEngine(KnownWidths):
         totals = np.cumsum([0, *self._pacing.steps(_strengths(region))])
         return float((STRETCHES / 2 + np.interp(list(map(float, times)), [0, *self._pacing.stops], totals)).sum())
 
+    @cached_property
+    def _steady_cubes(self) -> float:
+        return float((steady_block_sizes(self.batch.config.quench) ** 3.0).sum())
+
     def _seconds(self, region: Region, rows: np.ndarray) -> float:
         quench, states, steps = self.batch.config.quench, self._states(region), self._steps(region, rows)
         entries = sum(4 + len(part.inside().terms) / 2 + 4 * len(part.jumps_inside()) for part in region.local.parts)
@@ -131,7 +135,7 @@ class DenseEngine(KnownWidths):
         seconds = np.ceil(steps) * ORDERS * (SECONDS_PER_ORDER + SECONDS_PER_ENTRY * entries * states**2)
         if isinstance(quench.state, StateSet):
             is_steady = isinstance(only_condition(quench), SteadyStates)
-            first = SECONDS_PER_STEADY_CUBE * states**6 if is_steady else SECONDS_PER_CUBE * states**3
+            first = SECONDS_PER_STEADY_CUBE * self._steady_cubes if is_steady else SECONDS_PER_CUBE * states**3
             seconds += first * (self._reader is None) + len(rows) * first / 10
         return 0.02 + float(seconds)
 
@@ -143,8 +147,10 @@ class DenseEngine(KnownWidths):
         for known in self._known:
             widths = (2.05 * known.errors + ROUNDING) * batch.sizes
             if len(rows := self.rows_helped(budget, widths)):
-                run = Run(rows, self._seconds(known.region, rows), partial(self._run, known, rows))
-                yield Candidate(run, widths[rows])
+                yield candidate(partial(self._run_for, known), rows, widths)
+
+    def _run_for(self, known: _Known, rows: np.ndarray) -> Run:
+        return Run(rows, self._seconds(known.region, rows), partial(self._run, known, rows))
 
     def _run(self, known: _Known, rows: np.ndarray, deadline: float) -> Iterator[RowBounds]:
         batch, region, errors = self.batch, known.region, known.errors.copy()

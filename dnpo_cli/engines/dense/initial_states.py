@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from dnpo_cli.algebra.spins import Site
@@ -59,6 +60,15 @@ def _in_ground_states(levels: Levels, operator: Approximate) -> Reading:
         if found.high - found.low > found.error or levels.leak_above(count) < found.error / 10:
             break
     return min(readings, key=lambda reading: reading[0].width)
+
+
+def steady_block_sizes(quench: Quench) -> np.ndarray:
+    """Return the sizes of the sets of operators that the generator mixes. A sparse factor fills in only within each."""
+    condition = dense_states.only_condition(quench)
+    assert isinstance(condition, SteadyStates)
+    generator = dense_states.whole_generator(quench, condition)
+    matrix = Lindblad(generator, list(quench.lattice.sites()), 1 / (generator.norm_inside() or Fraction(1))).as_matrix()
+    return np.bincount(connected_components(sparse.csr_array(matrix != 0), connection="strong")[1])
 
 
 class _SteadyStates:

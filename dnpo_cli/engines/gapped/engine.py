@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,7 +12,7 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import Bound
-from dnpo_cli.engines.candidates import Candidate, KnownWidths
+from dnpo_cli.engines.candidates import Candidate, KnownWidths, candidate
 from dnpo_cli.engines.gapped.lowest import trial_states
 from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing, Strengths
@@ -37,7 +36,6 @@ PHASE, STRETCHES, TAIL, ROOM = 5, 4, 1e-13, 2.0
 WIDTH = 9e-10
 """About what rounding leaves."""
 SECONDS_PER_CUBE, SECONDS_PER_ENTRY, ORDERS, BYTES_PER_ENTRY = 8e-12, 2e-9, 30, 12
-log = logging.getLogger("dnpo")
 
 
 def block_sizes(quench: Quench, condition: Equilibrium) -> np.ndarray:
@@ -66,29 +64,32 @@ class GappedEngine(KnownWidths):
         quench, sites = batch.config.quench, list(batch.config.quench.lattice.sites())
         condition = only_condition(quench)
         assert isinstance(condition, GroundStates)
-        self._sizes, self._has_run = block_sizes(quench, condition).astype(float), False
+        self._sizes, self._has_run = block_sizes(quench, condition).astype(float), np.zeros(len(batch.times), bool)
         local = quench.near(sites, quench.reach_across(sites) or 1)
         self._strengths: Strengths = [[part.hamiltonian.one_norm() / PHASE for _, part in own] for own in local.drives]
         self._entries = quench.algebra.dimension ** len(sites) * sum(len(part.supports) + 5 for part in local.parts)
         self._pacing = Pacing(quench.schedule, sorted(set(batch.times)), STRETCHES)
 
     def candidates(self, budget: Budget, is_own_turn: bool) -> Iterator[Candidate]:
-        widths = WIDTH * self.batch.sizes
+        widths = np.where(self._has_run, np.inf, WIDTH * self.batch.sizes)
         rows = self.rows_helped(budget, widths)
-        if self._has_run or not len(rows) or BYTES_PER_ENTRY * self._sizes.max() ** 2 > self.batch.memory:
+        if not len(rows) or BYTES_PER_ENTRY * self._sizes.max() ** 2 > self.batch.memory:
             return
+        yield candidate(self._run_for, rows, widths)
+
+    def _run_for(self, rows: np.ndarray) -> Run:
         steps = self._pacing.steps(self._strengths)[self._pacing.stops <= float(self.batch.times[rows[-1]])].sum()
         seconds = 0.1 + SECONDS_PER_CUBE * (self._sizes**3).sum() / math.sqrt(self.batch.threads)
         seconds += SECONDS_PER_ENTRY * self._entries * (ORDERS * steps + len(rows))
-        yield Candidate(Run(rows, seconds, partial(self._run, rows)), widths[rows])
+        return Run(rows, seconds, partial(self._run, rows))
 
     def _run(self, rows: np.ndarray, deadline: float) -> Iterator[RowBounds]:
-        self._has_run = True
+        self._has_run[rows] = True
         try:
             with suppress(TimeoutError):
                 yield from self._bounds(rows, partial(clock.check, deadline))
         except ProofError as error:
-            log.warning("cluster could not prove the ground states: %s", error)
+            self.batch.reasons.append(f"it could not prove the ground states: {error}")
 
     def _bounds(self, rows: np.ndarray, check_time: partial[None]) -> Iterator[RowBounds]:
         batch, rows_at = self.batch, self.batch.rows_by_time(rows)

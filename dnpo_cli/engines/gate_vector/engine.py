@@ -92,7 +92,7 @@ class GateVectorEngine(KnownWidths):
 
     def candidates(self, budget: Budget, is_own_turn: bool) -> Iterator[Candidate]:
         """Planning each row of a long profile takes time, so most of it waits for this engine's turn."""
-        deadline = clock.now() + budget.seconds.sum() / (4 if is_own_turn else 100)
+        deadline = clock.now() + budget.planning_seconds(1 / 4 if is_own_turn else 1 / 100)
         for plan in self._unplanned:
             self._plans += [] if plan is None else [plan]
             if clock.now() > deadline:

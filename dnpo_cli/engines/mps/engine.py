@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from fractions import Fraction
@@ -58,8 +57,6 @@ USELESS = 1e4
 """As a sensitivity: no distance would help."""
 MISJUDGED = 10
 """If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
-
-log = logging.getLogger("dnpo")
 
 Reader = Callable[[list[Any]], list[tuple[Interval, float]]]
 """For some quantities now: their bounds, and how much of four times the distance goes into their widths."""
@@ -165,6 +162,8 @@ class MpsEngine:
         def reader(asked: list[Any]) -> list[tuple[Interval, float]]:
             readings = read(run.state, chain, asked, start, distance, ROUNDING_ROOM)
             errors = run.errors()
+            refused = (reading for reading in readings if isinstance(reading, NoReading))
+            self.batch.reasons.extend(f"it cannot bound the {own.function.kind}: {own.reason}" for own in refused)
             return [(bounds := errors.bounds(own), _sensitivity(own, bounds, errors.distance)) for own in readings]
 
         return run, reader
@@ -214,7 +213,6 @@ def _sensitivity(reading: AnyReading, bounds: Interval, distance: float) -> floa
     if isinstance(reading, Reading):
         return min(1, math.sqrt(max(0, 1 - reading.high**2)) + 2 * min(distance, 0.01))
     if isinstance(reading, NoReading):
-        log.warning("mps cannot bound the %s: %s", reading.function.kind, reading.reason)
         return USELESS
     return sensitivity_of(bounds, distance)
 

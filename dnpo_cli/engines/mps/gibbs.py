@@ -24,6 +24,7 @@ ROOM = 1.1
 MOST_SWEEPS = 100_000
 PILOT_STEPS, PILOT_EXPONENT, PILOT_CUT = 4, 0.5, (1e-4, 16)
 """A coarse run first shows the norm: its fewest steps, the most that one times a spread is, and its truncation."""
+LOST_TO_ROUNDING = "doubles lose it to rounding, which grows with beta and with the length; lower either"
 
 
 class GibbsSource:
@@ -69,5 +70,5 @@ class GibbsSource:
             cooler.step(loss, log_rate, self._log_norm - steps * log_rate)
         cooler = cooler.closed(loss)
         prepared = Prepared.gibbs(self._system, cooler.cooling, ROOM)
-        require(prepared.distance < 0.5, "on so long a chain at this beta, doubles lose the Gibbs state to rounding")
+        require(prepared.distance < 0.5, LOST_TO_ROUNDING)
         return prepared, {"gibbs": GibbsRecipe(formula=list(map(rational_text, formula)), **cooler.recipe())}

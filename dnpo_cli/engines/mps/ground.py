@@ -11,7 +11,7 @@ import numpy as np
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.mps.cooling import Cooler
 from dnpo_cli.engines.mps.dmrg import Dmrg
-from dnpo_cli.engines.mps.levels import TARGETS, Levels, energy_scale, lowest_levels
+from dnpo_cli.engines.mps.levels import DEGENERATE, TARGETS, Levels, energy_scale, lowest_levels
 from dnpo_cli.engines.mps.planning import Means
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
 from dnpo_cli.proof.circuits.trains import Start, Truncation
@@ -37,6 +37,7 @@ ROOM = 1.1
 """For the checker's replay, whose last digits differ."""
 CUTOFF_PER_RESIDUAL, COARSE_CUTOFF, FINEST_CUTOFF = 0.06, 1e-4, 1e-13
 MOST_SWEEPS = 40
+LOST_TO_ROUNDING = "doubles lose the partition function to rounding, which grows with the length and as the gap closes"
 
 
 class LostToRounding(ProofError):
@@ -85,19 +86,24 @@ class GroundSource:
 
     def _with_gap(self, means: Means) -> tuple[Dmrg, Cooler]:
         """A failure may mean a missed or an excited state, or too long a step. So each attempt does better in all."""
-        system, attempt = self._system, 0
+        system, attempt, failure = self._system, 0, None
         while True:
-            levels = lowest_levels(system, attempt, means.deadline)
-            charges = system.charges([*system.condition.sector, system.levels])
-            search = Dmrg(system, charges, levels.totals, seed=attempt)
-            self._cutoff = self._reached = COARSE_CUTOFF * 10
+            levels = None
             try:
+                levels = lowest_levels(system, attempt, means.deadline)
+                charges = system.charges([*system.condition.sector, system.levels])
+                search = Dmrg(system, charges, levels.totals, seed=attempt)
+                self._cutoff = self._reached = COARSE_CUTOFF * 10
                 self._refine(search, 0.03 * levels.gap, means)
                 require(bool(np.isfinite(search.energies).all()), "DMRG lost one of its states")
                 return search, self._cooled(levels, *self._trial(search), FORMULA_EXCESS / 2**attempt, means)
+            except TimeoutError:
+                if failure is None:
+                    raise
+                raise failure from None  # that is the cause, and not the time that looking harder took
             except ProofError as error:
-                attempt += 1
-                if attempt == len(TARGETS) or isinstance(error, LostToRounding):
+                attempt, failure = attempt + 1, error
+                if attempt == len(TARGETS) or levels is None or isinstance(error, LostToRounding):
                     raise
 
     def _step(self, start: Start, misfit: Misfit, rate: float, means: Means) -> Fraction:
@@ -133,11 +139,11 @@ class GroundSource:
                 continue
             closed = cooler.closed(loss)
             if not (error := ROOM * closed.cooling.relative_error() + (ROOM - 1) / 10) < 0.4 / count:
-                raise LostToRounding("on so long a chain, doubles lose the partition function to rounding")
+                raise LostToRounding(LOST_TO_ROUNDING)
             offset = 2 * (float(closed.cooling.log_norm() - cooling.log_norm()) + math.log1p(error))
             known = sum(math.exp(2 * cooling.steps * float(length) * (energy - own)) for own in misfit.energies)
             if now + offset < math.log(known + (ENOUGH if is_falling else BARELY_ENOUGH)):
                 return closed
             if not is_falling:
                 break
-        raise ProofError("the partition function shows more low levels than DMRG found")
+        raise ProofError(f"the partition function shows more low levels than DMRG found; {DEGENERATE}")

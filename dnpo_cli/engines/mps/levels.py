@@ -18,6 +18,7 @@ LEAST_GAP, GAP_PER_SPREAD = 0.015, 4
 CUTOFF, BOND_PER_TARGET, LEAST_BOND, NOISE = 1e-4, 4, 12, 1e-3
 SETTLED, MOST_ROUNDS = 0.1, 8
 """Sweeps go on until no energy moves by this share of a clear gap."""
+DEGENERATE = "the lowest level looks degenerate, and a sector may split it"
 
 
 class Levels(NamedTuple):
@@ -36,15 +37,15 @@ def lowest_levels(system: EquilibriumChain, attempt: int, deadline: float) -> Le
     sector, least_gap = system.condition.sector, LEAST_GAP * energy_scale(system)
     charges, values = system.charges(sector), [rule.value for rule in sector]
     total = int(charges.packed(np.array(values, np.int64)))
+    without_gap = 0
     for targets in TARGETS[attempt:]:
         search = Dmrg(system, charges, [total] * targets, seed=attempt)
-        for _ in range(MOST_ROUNDS):
-            before = np.sort(search.energies)
-            search.sweep(CUTOFF, LEAST_BOND + BOND_PER_TARGET * targets, deadline, NOISE)
-            if search.is_at_the_right_end and _has_settled(before, np.sort(search.energies), least_gap):
-                break
-        if not search.is_at_the_right_end:
-            search.sweep(CUTOFF, LEAST_BOND + BOND_PER_TARGET * targets, deadline)
+        try:
+            _settle(search, LEAST_BOND + BOND_PER_TARGET * targets, least_gap, deadline)
+        except TimeoutError:
+            if not without_gap:
+                raise
+            break
         order = np.argsort(search.energies)
         energies = search.energies[order]
         for count in range(1, targets):
@@ -53,7 +54,18 @@ def lowest_levels(system: EquilibriumChain, attempt: int, deadline: float) -> Le
                 sums = _level_sums(system, search.train(order[:count].tolist()))
                 tuples = np.array([[*values, own] for own in sums], np.int64)
                 return Levels(system.charges([*sector, system.levels]).packed(tuples).tolist(), float(gap))
-    raise ProofError(f"no clear gap lies above any of its lowest {TARGETS[-1] - 1} levels")
+        without_gap = targets
+    raise ProofError(f"no clear gap lies among its lowest {without_gap} levels; {DEGENERATE}")
+
+
+def _settle(search: Dmrg, bond: int, least_gap: float, deadline: float) -> None:
+    for _ in range(MOST_ROUNDS):
+        before = np.sort(search.energies)
+        search.sweep(CUTOFF, bond, deadline, NOISE)
+        if search.is_at_the_right_end and _has_settled(before, np.sort(search.energies), least_gap):
+            return
+    if not search.is_at_the_right_end:
+        search.sweep(CUTOFF, bond, deadline)
 
 
 def _has_settled(before: np.ndarray, after: np.ndarray, least_gap: float) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,7 +34,7 @@ FIRST_DISTANCE, REFINEMENT, FINEST_DISTANCE = 1e-4, 30, 1e-11
 FIRST_TIME_SHARE, LATER_TIME_SHARE, COST_GROWTH = 0.75, 0.25, 3
 """Of the time at hand. What a first attempt leaves is for the SDP, should it fail."""
 HOPED_SECONDS = 1.0
-log = logging.getLogger("dnpo")
+OUT_OF_TIME = "its share of the time limit ran out"
 
 
 class Origin:
@@ -78,7 +77,7 @@ class Origin:
                     aim = (
                         "the Gibbs state" if isinstance(self._source, GibbsSource) else "a gap above the ground states"
                     )
-                    log.warning("mps could not prove %s: %s", aim, str(error) or "its time ran out")
+                    batch.reasons.append(f"it could not prove {aim}: {str(error) or OUT_OF_TIME}")
                 return
             self._seconds = clock.now() - started if before else (clock.now() - started) / COST_GROWTH
             self._asked = distance

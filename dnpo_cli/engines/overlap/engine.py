@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -42,8 +41,6 @@ SUMMED_WEIGHT = 12
 ROOM = 1 / 200
 """Of the width, on each side, for the checker's last digits."""
 
-log = logging.getLogger("dnpo")
-
 
 class OverlapEngine(MpsEngine):
     @staticmethod
@@ -81,7 +78,7 @@ class OverlapEngine(MpsEngine):
         try:
             yield from super()._run(option, deadline)
         except ProofError as error:
-            log.warning("mps cannot bound a correlator: %s", error)
+            self.batch.reasons.append(f"it cannot bound this correlator: {error}")
             self._history.give_up(option.payers)
 
 

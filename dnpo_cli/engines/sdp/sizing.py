@@ -23,6 +23,7 @@ MAX_WINDOW_SITES = 256
 SAMPLED_PARTS = 16
 WIDEST_SUGGESTION = 16
 NO_SECTORS = "its conditions are local, and cannot tell the states of a sector from others"
+OTHER_ENGINES = "With --width 1e-3, or any other width, and no --method, other engines are tried too"
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def refusal(config: QuenchConfig, observable: Polynomial, sized: SizedPlan, memo
     advice = "no level would fit"
     for smaller, needed in _fitting_levels(config, _first_term(observable), memory):
         advice = f"{_level_text(config, smaller)} would fit, in about {bytes_text(needed)}"
-    return InputError(f"{config.name}: hierarchy: {_level_text(config, level)} {cause}; {advice}")
+    return InputError(f"{config.name}: hierarchy: {_level_text(config, level)} {cause}; {advice}. {OTHER_ENGINES}")
 
 
 def _level_text(config: QuenchConfig, level: Level) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,12 +12,12 @@ import numpy as np
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.bounds import SLACK, Bound
-from dnpo_cli.engines.candidates import Candidate, KnownWidths
+from dnpo_cli.engines.candidates import Candidate, KnownWidths, candidate
 from dnpo_cli.engines.gapped.engine import SECONDS_PER_CUBE, block_sizes, size_objection
 from dnpo_cli.engines.gapped.lowest import trial_states
 from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing, Strengths
-from dnpo_cli.engines.regions import Region, growing_regions, whole_region
+from dnpo_cli.engines.regions import QUICK_SECONDS, Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quantities.quantity import looked_at, watched
@@ -47,8 +46,6 @@ ENTROPY_PER_ERROR = 20
 """About how much more an entropy feels the boundary."""
 ORDERS, SECONDS_PER_ORDER, SECONDS_PER_ENTRY, SECONDS_PER_EIGH_CUBE = 22, 5e-5, 1.5e-9, 1e-9
 COMPLEX_BYTES = 16
-
-log = logging.getLogger("dnpo")
 
 
 @dataclass
@@ -98,15 +95,13 @@ class VectorsEngine(KnownWidths):
         quantities, times = [batch.operators[number] for number in numbers], sorted({batch.times[row] for row in rows})
         if isinstance(quench.state, ProductState) and not quench.schedule.splits_jumps:
             regions = growing_regions(quench, quantities, times[-1])
+            if self._is_small and self._offers_whole(whole_region(quench, quantities, times[-1]), rows):
+                return
         else:
             regions = iter([whole_region(quench, quantities, times[-1])])
         columns = {seen: column for column, seen in enumerate(watched(quantities))}
         for region in regions:
-            held = self._entries(region) * (6 + vectors_held(quench.schedule)) + self._matrix_entries(region)
-            if (
-                quench.algebra.dimension ** len(region.sites) > most_states(quench)
-                or COMPLEX_BYTES * held > batch.memory
-            ):
+            if not self._fits(region):
                 return
             by_time, errors = (
                 dict(zip(times, region.cone.errors(times), strict=True)),
@@ -118,6 +113,21 @@ class VectorsEngine(KnownWidths):
             self._known.append(_Known(region, errors))
             if (self._widths(errors) <= np.maximum(batch.targets, 1.1 * WIDTH))[rows].all():
                 return
+
+    def _fits(self, region: Region) -> bool:
+        quench = self._quench
+        held = self._entries(region) * (6 + vectors_held(quench.schedule)) + self._matrix_entries(region)
+        is_small = quench.algebra.dimension ** len(region.sites) <= most_states(quench)
+        return is_small and COMPLEX_BYTES * held <= self.batch.memory
+
+    def _offers_whole(self, whole: Region, rows: np.ndarray) -> bool:
+        """Offer it if it is so quick that no light cone is worth finding."""
+        if not whole.cone.is_closed or not self._fits(whole) or self._seconds(whole, rows) > QUICK_SECONDS:
+            return False
+        errors = np.full(len(self.batch.times), np.inf)
+        errors[rows] = 0
+        self._known.append(_Known(whole, errors))
+        return True
 
     @cached_property
     def _feels(self) -> np.ndarray:
@@ -163,15 +173,16 @@ class VectorsEngine(KnownWidths):
 
     def candidates(self, budget: Budget, is_own_turn: bool) -> Iterator[Candidate]:
         """Planning each row of a long profile takes time, so it waits for this engine's turn."""
-        deadline = clock.now() + budget.seconds.sum() / 4
+        deadline = clock.now() + budget.planning_seconds(1 / 4)
         while self._unplanned and (not self._known or (is_own_turn and clock.now() < deadline)):
             self._plan(self._unplanned.pop(0))
         for known in self._known:
             widths = self._widths(known.errors)
             if len(rows := self.rows_helped(budget, widths)):
-                yield Candidate(
-                    Run(rows, self._seconds(known.region, rows), partial(self._run, known, rows)), widths[rows]
-                )
+                yield candidate(partial(self._run_for, known), rows, widths)
+
+    def _run_for(self, known: _Known, rows: np.ndarray) -> Run:
+        return Run(rows, self._seconds(known.region, rows), partial(self._run, known, rows))
 
     def _run(self, known: _Known, rows: np.ndarray, deadline: float) -> Iterator[RowBounds]:
         errors = known.errors.copy()
@@ -180,7 +191,7 @@ class VectorsEngine(KnownWidths):
             with suppress(TimeoutError):
                 yield from self._bounds(known.region, errors, rows, partial(clock.check, deadline))
         except ProofError as error:
-            log.warning("cluster could not go on: %s", error)
+            self.batch.reasons.append(f"it could not go on: {error}")
 
     def _initial(self, region: Region, check_time: partial[None]) -> tuple[Approximate, TrialStates | None]:
         quench, system, trial, recipe = self._quench, None, None, None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -71,11 +72,16 @@ def is_known_empty(sector: Sector, sites: Sequence[Site], dimension: int) -> boo
         return not len(states_in(sector, sites, dimension))
     if not all(rule.is_on_single_sites for rule in sector):
         return False
+    spans = [rule.modulus or rule.value + 1 for rule in sector]
+    if math.prod(spans) >= 2**62:
+        return False
     totals, listed, tables = np.zeros((1, len(sector)), np.int64), 0, [dict(rule.parts) for rule in sector]
     for site in sites:
         steps = np.array([table.get((site,), (0,) * dimension) for table in tables]).T
         columns = (totals[:, None] + steps).reshape(-1, len(sector)).T
-        totals = np.unique([rule.reduced(own) for rule, own in zip(sector, columns, strict=True)], axis=1).T
+        reduced = np.array([rule.reduced(column) for rule, column in zip(sector, columns, strict=True)])
+        within = reduced[:, (spans > reduced.T).all(axis=1)]  # no part is negative, so a total that is past stays so
+        totals = np.transpose(np.unravel_index(np.unique(np.ravel_multi_index(tuple(within), spans)), spans))
         if (listed := listed + len(totals)) > MOST_TOTALS:
             return False
     return not (totals == [rule.value for rule in sector]).all(axis=1).any()

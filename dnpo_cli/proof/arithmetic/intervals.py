@@ -25,7 +25,10 @@ class Undefined(ArithmeticError):
 
 
 def _down(value: Extended) -> float:
-    return -math.inf if value < -LARGEST else float_below(min(value, LARGEST))
+    try:
+        return min(float_below(value), LARGEST)
+    except OverflowError:
+        return LARGEST if value > 0 else -math.inf
 
 
 def outwards(low: Extended, high: Extended) -> Span:
@@ -42,15 +45,21 @@ def total(*spans: Span) -> Span:
     return outwards(low, math.inf if math.inf in highs else sum(map(Fraction, highs)))
 
 
-def _times(left: float, right: float) -> Extended:
+def _times(left: float, right: float) -> Span:
+    """Return the floats on either side of the exact product. Whole numbers say which way it was rounded."""
     if not left or not right:
-        return Fraction(0)
-    return left * right if math.isinf(left) or math.isinf(right) else Fraction(left) * Fraction(right)
+        return 0.0, 0.0
+    if math.isinf(nearest := left * right):
+        return (LARGEST, math.inf) if nearest > 0 else (-math.inf, -LARGEST)
+    (a, b), (c, d), (e, f) = left.as_integer_ratio(), right.as_integer_ratio(), nearest.as_integer_ratio()
+    excess = e * b * d - a * c * f
+    low = math.nextafter(nearest, -math.inf) if excess > 0 else nearest
+    return low + 0.0, (math.nextafter(nearest, math.inf) if excess < 0 else nearest) + 0.0
 
 
 def product(left: Span, right: Span) -> Span:
-    corners = [_times(first, second) for first in left for second in right]
-    return outwards(min(corners), max(corners))
+    lows, highs = zip(*(_times(first, second) for first in left for second in right), strict=True)
+    return min(lows), max(highs)
 
 
 def reciprocal(span: Span) -> Span:

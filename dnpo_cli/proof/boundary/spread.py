@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache, reduce
+from functools import cache, cached_property, lru_cache, reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,9 @@ from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 
 Support = tuple[Site, ...]
 MAX_DENSE_TERM = 32
+FEW_PRODUCTS = 2_000
+"""Of words. With more, a commutator is first tried on one state."""
+VISIBLE = 1e-6
 SQUARINGS, SPREAD_STEPS = 10, 2**30
 
 
@@ -109,4 +114,42 @@ def overlapping_pairs(terms: Sequence[Term], count: int) -> Iterator[tuple[int, 
 def _fail_to_commute(first: Shape, second: Shape, places: tuple[int, ...]) -> bool:
     """`places` gives for each site of `second` the site of `first` that it lies on, or a negative number of its own."""
     moved = move_operator(second.operator, lambda site: (places[site[0]],))
+    if len(first.operator.terms) * len(moved.terms) > FEW_PRODUCTS:
+        if moved == first.operator:
+            return False
+        if _visibly_fail_to_commute(first.operator, moved):
+            return True
     return first.operator * moved != moved * first.operator
+
+
+def _visibly_fail_to_commute(first: Polynomial, second: Polynomial) -> bool:
+    """Compare one column of the two products in doubles. Saying yes is always safe: it only adds a link."""
+    algebra, sites = first.algebra, sites_of([*first.terms, *second.terms])
+    assert isinstance(algebra, SpinAlgebra)
+    if algebra.odd_levels:
+        return False
+    places = {site: place for place, site in enumerate(sites)}
+
+    def applied(operator: Polynomial, vector: dict[tuple[int, ...], complex]) -> dict[tuple[int, ...], complex]:
+        image: dict[tuple[int, ...], complex] = defaultdict(complex)
+        for (word, value), (state, amplitude) in product(operator.terms.items(), vector.items()):
+            levels = list(state)
+            for site, letter in word:
+                levels[places[site]], entry = _column(algebra, letter, levels[places[site]])
+                if not (amplitude := amplitude * entry):
+                    break
+            else:
+                image[tuple(levels)] += amplitude * complex(value)
+        return image
+
+    state = {tuple((algebra.dimension // 2 + place) % algebra.dimension for place in range(len(sites))): 1 + 0j}
+    left, right = applied(first, applied(second, state)), applied(second, applied(first, state))
+    largest = max(map(abs, [*left.values(), *right.values()]), default=0.0)
+    return any(abs(left.get(key, 0) - right.get(key, 0)) > VISIBLE * largest for key in {*left, *right})
+
+
+@cache
+def _column(algebra: SpinAlgebra, letter: int, column: int) -> tuple[int, complex]:
+    """Return the row and the value of the one entry that a letter may have there."""
+    entries = algebra.matrices[letter][:, column]
+    return int(np.abs(entries).argmax()), complex(entries.sum())

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from flint import ctx
 
@@ -18,6 +18,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Allowance, Argument, Question
 from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, ProofError, require
 from dnpo_cli.proof.arithmetic.intervals import Extended, Undefined
+from dnpo_cli.proof.checker.folding import FoldedArgument, folded_if_smaller
 from dnpo_cli.proof.compounds.interface import Compound
 from dnpo_cli.proof.irrationals.true_range import is_exact, true_range
 from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
@@ -119,10 +120,13 @@ class Checker:
         self._known.update(zip(group, self._replay(leader, list(group.values())), strict=True))
 
     def _replay(self, argument: Argument, statements: Sequence[Statement]) -> list[Interval]:
-        questions = [statement.question for statement in statements]
+        quench, questions = statements[0].quench, [statement.question for statement in statements]
+        if isinstance(argument, FoldedArgument):
+            require(all(isinstance(asked, Polynomial) for asked, _ in questions), "only an observable can be folded")
+            folded = cache(partial(folded_if_smaller, quench))
+            argument, questions = argument.argument, [Question(folded(asked), tau) for asked, tau in questions]
         is_answered = all(isinstance(question.observable, argument.answers) for question in questions)
         require(is_answered, f"the method {argument.method} does not bound this kind of quantity")
-        quench = statements[0].quench
         require(
             argument.is_for_circuits == quench.is_circuit, f"the method {argument.method} is for another kind of model"
         )

@@ -50,6 +50,8 @@ def _sorted_axes(tensor: np.ndarray, is_inside: Sequence[bool]) -> np.ndarray:
 def _compressed(tensor: np.ndarray, axis: int) -> Approximate:
     turned = np.moveaxis(tensor, axis, -1)
     matrix = turned.reshape(-1, turned.shape[-1])
+    if frobenius(matrix) <= CUTOFF:  # as when one parity has no weight; a basis needs a row
+        return Approximate(np.take(tensor, [0], axis) * 0, frobenius(matrix))
     factor, error = RowBasis(leading_rows(matrix, CUTOFF)).projected(matrix)
     return Approximate(np.moveaxis(factor.reshape(*turned.shape[:-1], -1), -1, axis), error)
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property, reduce
 from typing import Any, Literal
+
+import numpy as np
 
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
@@ -20,7 +21,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.typed.start_value import StartValue
 from dnpo_cli.proof.arithmetic import intervals
-from dnpo_cli.proof.arithmetic.intervals import Extended, Span, Undefined
+from dnpo_cli.proof.arithmetic.intervals import Extended, Span
 from dnpo_cli.proof.compounds.interface import Leaf
 from dnpo_cli.proof.irrationals.vanishing import truly_surviving
 
@@ -38,7 +39,7 @@ OPERATIONS: dict[str, Callable[..., Span]] = {
     "^": intervals.power,
     **FUNCTIONS,
 }
-PROBED_AT, PROBED_SHARE = 0.7, 0.01
+PROBED_AT = 0.7
 """A slope is probed off the middle of an interval, where a product or a quotient is often 0 or infinite."""
 
 
@@ -46,6 +47,10 @@ PROBED_AT, PROBED_SHARE = 0.7, 0.01
 class Constant:
     value: Fraction
     radius: Fraction = Fraction(0)
+
+    @cached_property
+    def span(self) -> Span:
+        return intervals.outwards(self.value - self.radius, self.value + self.radius)
 
     def canonical_text(self) -> str:
         return rational_text(self.value)
@@ -99,7 +104,7 @@ def _atoms_in(term: Term) -> list[Atom]:
 
 def _value(term: Term, known: Mapping[Atom, tuple[Extended, Extended]], is_at_start: bool = False) -> Span:
     if isinstance(term, Constant):
-        return intervals.outwards(term.value - term.radius, term.value + term.radius)
+        return term.span
     if term.start is not None and (is_at_start or (isinstance(term, Atom) and term.is_at_start)):
         return intervals.outwards(*term.start.interval)
     if isinstance(term, Operation):
@@ -116,7 +121,8 @@ class Formula:
     """Whether the text is a formula, or a correlator of which this is a part."""
     term: Term
 
-    usual_width = None
+    def usual_width(self, leaves: Callable[[], Sequence[Span]]) -> None:
+        return None
 
     @cached_property
     def atoms(self) -> list[Atom]:
@@ -132,17 +138,50 @@ class Formula:
     def leaves(self, place: Decimal) -> list[Leaf]:
         return [atom.leaf(place) for atom in self.atoms]
 
+    typical_leaves = leaves
+
     def bounds(self, place: Decimal, leaves: Sequence[tuple[Extended, Extended]]) -> Span:
         return _value(self.term, dict(zip(self.atoms, leaves, strict=True)), is_at_start=not place)
 
     def slopes(self, place: Decimal, leaves: Sequence[Span]) -> list[float]:
-        atoms, points = self.atoms, [low + PROBED_AT * (high - low) for low, high in leaves]
-        known = {atom: (point, point) for atom, point in zip(atoms, points, strict=True)}
-        slopes = []
-        for atom, point, (low, high) in zip(atoms, points, leaves, strict=True):
-            slope, step = 1.0, PROBED_SHARE * (high - low)
-            with suppress(Undefined, ZeroDivisionError):
-                lower, upper = _value(self.term, known | {atom: (point, point + step)})
-                slope = (upper - lower) / step
-            slopes.append(slope if 0 < slope < math.inf else 1.0)
-        return slopes
+        points = {atom: low + PROBED_AT * (high - low) for atom, (low, high) in zip(self.atoms, leaves, strict=True)}
+        slopes = dict.fromkeys(points, 0.0)
+        with np.errstate(all="ignore"):
+            _estimate(self.term, points)[1](np.float64(1), slopes)
+        return [float(slope) if 0 < slope < math.inf else 1.0 for slope in slopes.values()]
+
+
+PassBack = Callable[[Any, dict[Atom, float]], None]
+
+
+def _estimate(term: Term, points: Mapping[Atom, float]) -> tuple[Any, PassBack]:
+    """Return its value in doubles, and a function that adds a weight times its slope in each atom to a table.
+
+    One pass each way serves all atoms. Magnitudes add up, as they do for intervals.
+    """
+    if isinstance(term, Constant):
+        return np.float64(term.value), lambda *_: None
+    if isinstance(term, Atom):
+        return np.float64(points[term]), lambda weight, slopes: slopes.update({term: slopes[term] + weight})
+    values, passes = zip(*(_estimate(operand, points) for operand in term.operands), strict=True)
+    value, partials = _with_partials(term.name, np.array(values))
+
+    def pass_back(weight: Any, slopes: dict[Atom, float]) -> None:
+        for inner, partial in zip(passes, partials, strict=True):
+            inner(weight * abs(partial), slopes)
+
+    return value, pass_back
+
+
+def _with_partials(name: str, operands: np.ndarray) -> tuple[Any, Any]:
+    x = operands[0]
+    if name == "+":
+        return operands.sum(), np.ones(len(operands))
+    if name == "*":
+        before, after = (np.cumprod([1, *side[:-1]]) for side in (operands, operands[::-1]))
+        return operands.prod(), before * after[::-1]
+    if name == "^":
+        return (power := x ** operands[1]), [operands[1] * power / x, power * np.log(abs(x))]
+    of_one = {"-": (-x, 1), "/": (1 / x, x**-2), "abs": (abs(x), 1), "exp": (np.exp(x), np.exp(x))}
+    value, slope = (of_one | {"log": (np.log(x), 1 / x), "sqrt": (np.sqrt(x), 0.5 / np.sqrt(x))})[name]
+    return value, [slope]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
@@ -25,15 +25,17 @@ class Compound(Protocol):
     def text(self) -> str:
         """As written, so that a proof file needs nothing else."""
 
-    @property
-    def usual_width(self) -> float | None:
-        """What to aim at if no width is asked for. None is as narrow as time allows."""
+    def usual_width(self, leaves: Callable[[], Sequence[Span]]) -> float | None:
+        """What to aim at if no width is asked for, given the leaves so far. None is as narrow as time allows."""
 
     def claim_keys(self) -> dict[str, Any]:
         """Return what a proof file needs to tell it from an observable."""
 
     def leaves(self, place: Decimal) -> list[Leaf]:
         """Proof files list their arguments in this order, so it must not change."""
+
+    def typical_leaves(self, place: Decimal) -> list[Leaf]:
+        """Return one for each quantity, at little cost. Only whether their times are 0 has to be right."""
 
     def bounds(self, place: Decimal, leaves: Sequence[tuple[Extended, Extended]]) -> Span:
         """It may raise `Undefined`."""

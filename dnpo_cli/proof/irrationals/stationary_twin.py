@@ -21,7 +21,7 @@ from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.proof.irrationals.drift import drift_of
 from dnpo_cli.proof.irrationals.true_range import correlator_drift
 from dnpo_cli.proof.states.dense_states import only_condition, whole_generator
-from dnpo_cli.proof.states.stationary import near_with_all_pairs, ratio_of
+from dnpo_cli.proof.states.stationary import near_with_all_pairs, ratio_of, spectral_moments
 
 LARGEST_DISTANCE = Fraction(2)
 
@@ -66,8 +66,13 @@ class StationaryTwin:
             total += condition.beta * self._state_rounding
         return min(total, LARGEST_DISTANCE) + self.operator_rounding
 
-    def moments(self, held: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
-        """With d for the change of L, |(L + d)^p A - L^p A| <= (|L| + |d|)^p - |L|^p. Moments are its squares."""
+    @cached_property
+    def moments(self) -> tuple[Fraction, ...]:
+        """Entry p bounds the integral of E^(2 p) over the measure of the correlator, which is at most |L^p A|^2.
+
+        With d for the change of L, |(L + d)^p A - L^p A| <= (|L| + |d|)^p - |L|^p.
+        """
+        held = spectral_moments(self.quench, self.correlator.factors[-1])
         rate, change = self._rates
         excesses = ((rate + change) ** order - rate**order for order in range(len(held)))
         roots = (isqrt(ceil(moment)) + 1 for moment in held)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
-from math import isqrt
+from math import isqrt, prod
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
@@ -14,12 +15,18 @@ from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.arithmetic.exact_entries import gershgorin_range, schur_norm
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 from dnpo_cli.proof.states.dense_states import Range
 from dnpo_cli.proof.states.state_functions import function_range, in_product_state
 
 MOST_STATES = 256
+MOST_HOSTS = 16
+MOST_PARTS = 2_000
+"""An operator with more is cut in one way only."""
+Parts = dict[tuple[Site, ...], Polynomial]
+"""By the sites on which they may act."""
 
 
 def trivial_range(quench: Quench, quantity: Quantity, room: int = 0) -> Interval:
@@ -29,6 +36,7 @@ def trivial_range(quench: Quench, quantity: Quantity, room: int = 0) -> Interval
     if isinstance(quantity, StateFunction):
         return function_range(quench, quantity)
     size = Fraction(isqrt(quantity.crowding(quantity.factors[1]) * quantity.crowding(quantity.factors[-1]) - 1) + 1)
+    size *= prod(map(operator_norm, quantity.factors))
     return -size, size
 
 
@@ -41,26 +49,75 @@ def range_at_start(quench: Quench, quantity: Quantity) -> Interval | None:
     return (Fraction(state.expectation(quantity).real),) * 2
 
 
-def operator_range(operator: Polynomial, room: int = 0) -> Interval:
-    """Add up the spectra of its parts on each set of sites. It is Hermitian, and so is each of those.
+@lru_cache(maxsize=256)
+def operator_norm(operator: Polynomial) -> Fraction:
+    """Bound it. For a boson's operator that is far below the one-norm."""
+    return sum(map(_part_norm, _relabelled(_by_sites(operator))), Fraction(0))
 
-    `room` widens each by so many times its error, so that another machine's rounding still finds it true.
-    """
-    parts: dict[tuple[Site, ...], dict[Word, Exact]] = {}
-    for word, value in operator.terms.items():
-        sites = sites_of([word])
-        places = {site: (place,) for place, site in enumerate(sites)}
-        parts.setdefault(sites, {})[move_word(word, places.__getitem__)] = value
-    ranges = [_part_range(Polynomial(operator.algebra, terms), room) for terms in parts.values()]
-    return Fraction(sum(low for low, _ in ranges)), Fraction(sum(high for _, high in ranges))
+
+_part_norm = lru_cache(maxsize=64)(schur_norm)
 
 
 @lru_cache(maxsize=64)
+def operator_range(operator: Polynomial, room: int = 0) -> Interval:
+    """Add up the spectra of its parts, for each of a few ways to cut it. It is Hermitian, and so is each part.
+
+    `room` widens each by so many times its error, so that another machine's rounding still finds it true.
+    """
+    assert isinstance(operator.algebra, SpinAlgebra)
+    parts, sites = _by_sites(operator), sites_of(operator.terms)
+    cuts = [parts]
+    if 1 < len(parts) <= MOST_PARTS:
+        is_small = len(sites) <= MOST_STATES and operator.algebra.dimension ** len(sites) <= MOST_STATES
+        cuts += [_shared_out(parts), *([{sites: operator}] if is_small else [])]
+    lows, highs = [], []
+    for cut in cuts:
+        ranges = [_part_range(part, room) for part in _relabelled(cut)]
+        lows.append(Fraction(sum(low for low, _ in ranges)))
+        highs.append(Fraction(sum(high for _, high in ranges)))
+    return max(lows), min(highs)
+
+
+def _by_sites(operator: Polynomial) -> Parts:
+    parts: dict[tuple[Site, ...], dict[Word, Exact]] = {}
+    for word, value in operator.terms.items():
+        parts.setdefault(sites_of([word]), {})[word] = value
+    return {sites: Polynomial(operator.algebra, terms) for sites, terms in parts.items()}
+
+
+def _shared_out(parts: Parts) -> Parts:
+    """Share each part equally among the largest ones that cover its sites, as a field among the bonds at its site."""
+    largest_at: dict[Site, list[tuple[Site, ...]]] = {}
+    shares: dict[tuple[Site, ...], list[Polynomial]] = {}
+    for sites in sorted(parts, key=len, reverse=True):
+        candidates = largest_at.get(sites[0], [])[:MOST_HOSTS] if sites else []
+        hosts = [host for host in candidates if len(host) > len(sites) and set(sites).issubset(host)]
+        for site in () if hosts else sites:
+            largest_at.setdefault(site, []).append(sites)
+        for host in hosts or [sites]:
+            shares.setdefault(host, []).append(parts[sites].scaled(Exact(Fraction(1, len(hosts) or 1))))
+    return {host: Polynomial.total(pieces[0].algebra, pieces) for host, pieces in shares.items()}
+
+
+def _relabelled(parts: Parts) -> Iterator[Polynomial]:
+    """Put each on the sites 0, 1, ..., in the same order, so that translates are one."""
+    for sites, part in parts.items():
+        places = {site: (place,) for place, site in enumerate(sites)}
+        yield Polynomial(part.algebra, {move_word(word, places.__getitem__): c for word, c in part.terms.items()})
+
+
+@lru_cache(maxsize=256)
 def _part_range(part: Polynomial, room: int) -> Interval:
     assert isinstance(part.algebra, SpinAlgebra)
     size, sites = part.one_norm(), sites_of(part.terms)
-    if len(part.terms) == 1 or part.algebra.dimension ** len(sites) > MOST_STATES:
+    if len(part.terms) == 1 and not part.algebra.ladder:
         return -size, size
-    spectrum = Range.of_spectrum(unit_matrix(part, sites))
-    lower, upper = spectrum.bounds(room * spectrum.error)
-    return max(-size, lower * size), min(size, upper * size)
+    lower, upper = gershgorin_range(part) or (-size, size)
+    is_diagonal = not any(part.algebra.sz_changes[letter] for word in part.terms for _, letter in word)
+    if len(part.terms) > 1 and part.algebra.dimension ** len(sites) <= MOST_STATES:
+        if is_diagonal and (lower, upper) != (-size, size):
+            return lower, upper
+        spectrum = Range.of_spectrum(unit_matrix(part, sites))
+        least, most = spectrum.bounds(room * spectrum.error)
+        lower, upper = max(lower, least * size), min(upper, most * size)
+    return max(-size, lower), min(size, upper)

@@ -13,6 +13,7 @@ by Audenaert's inequality the entropy by at most T log D + h(T), where h is the 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -34,6 +35,8 @@ def function_range(quench: Quench, function: StateFunction) -> Interval:
     """Return what holds at all times. The two parts of a pure state have the same Schmidt values."""
     count, whole = len(function.sites), quench.lattice.site_count
     states = quench.algebra.dimension ** (min(count, whole - count) if whole and quench.stays_pure else count)
+    if isinstance(quench.state, ProductState):  # it has no weight on spare levels
+        states = min(states, math.prod(quench.kinds.at(site).dimension for site in function.sites))
     if function.kind == "entropy":
         with ctx.workprec(PRECISION):
             return Fraction(0), above(arb(states).log())

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
 
+from dnpo_cli.errors import InputError
 from dnpo_cli.parallel import one_blas_thread
 
 
@@ -24,6 +25,8 @@ class Failure:
     def of(cls, error: Exception) -> Failure:
         if isinstance(error, MemoryError):
             return cls(f"out of memory; {error}" if str(error) else "out of memory")
+        if isinstance(error, InputError):
+            return cls(str(error))
         return cls(f"{type(error).__name__}: {error}")
 
 

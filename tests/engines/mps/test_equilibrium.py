@@ -146,11 +146,13 @@ def test_a_stuck_dmrg_is_tried_again_or_proves_nothing(monkeypatch, caplog, faul
     assert ("could not prove a gap" in caplog.text) == is_lasting and len(attempts) > 2
 
 
-def test_without_a_gap_best_says_so_and_falls_back_to_the_sdp(caplog):
+def test_without_a_gap_best_falls_back_to_the_sdp_and_only_mps_complains(caplog):
     config = {"lattice": {"type": "chain", "size": 20}, "initial_state": {"ground_state_of": {"terms": "-Z0 Z1"}}}
     row = row_of(config | {"observables": "Z0 Z1", "tau": 0}, width=1e-3, time_limit=60)
     assert holds(row, 1) and (row.status, row.method.split("+")[0]) == ("optimal", "sdp")
-    assert "no clear gap" in caplog.text
+    assert not caplog.text
+    row = row_of(config | {"observables": "Z0 Z1", "tau": 0}, method="mps", width=1e-3, time_limit=60)
+    assert "no clear gap" in row.remark and "degenerate" in row.remark and "ran out" not in caplog.text
 
 
 @pytest.mark.parametrize(

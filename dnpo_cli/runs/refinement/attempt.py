@@ -1,0 +1,229 @@
+"""One attempt at some rows with fresh engines, until each row is narrow enough or nothing more can be done for it.
+
+Each row has the time limit as its account. The engine with the best forecast for a row is its favourite, and may spend
+all of that. The others may spend a small share to show what they can do. So whichever engine is best gets at least
+four fifths of the time, and a quick one is never held up for long by the others. While none promises a gain, those
+that cannot tell yet take turns with the favourite as equals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.engines.interface import Batch, Budget, Engine, RowBounds, Run
+from dnpo_cli.engines.registry import ENGINES
+from dnpo_cli.runs.refinement.ledger import Ledger, OpenRow
+from dnpo_cli.runs.refinement.remarks import NO_NARROWER, OUT_OF_MEMORY, UNFINISHED
+from dnpo_cli.runs.rows import Progress
+from dnpo_cli.runs.workers.tasks import Failure
+from dnpo_cli.watchdog import Overdue, Watchdog
+
+CHALLENGERS_SHARE = 0.2
+"""Of the time that the favourite expects to need, for all other engines together."""
+PROMISING = 0.9
+"""A forecast promises a gain if it is below this share of the width so far."""
+GRACE_SECONDS = 0.3
+"""An engine that is this late is stopped from outside, and is out."""
+STOPPING_SHARE = 0.5
+"""Of the time that is left. Until it has used this much, an engine is not stopped for the sake of the others."""
+MOST_ADVICE = 3
+"""So many times, an attempt asks what time limit would do."""
+ADVICE_SECONDS = 0.4
+ENDLESS_SECONDS = 1e5
+"""No longer limit is advised."""
+Result = TypeVar("Result")
+
+
+class Attempt:
+    """Arrays are by row, or by engine and row."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        rows: Sequence[OpenRow],
+        threads: int,
+        watchdog: Watchdog,
+        wider_targets: Sequence[float] | None = None,
+    ) -> None:
+        """With `wider_targets` it is a last resort, in which engines also start runs that look too long."""
+        self._ledger, self._rows, self._watchdog = ledger, rows, watchdog
+        self._batch = _batch(ledger, rows, threads, wider_targets)
+        self._names = [name for name in ledger.assignment.engines if ENGINES[name].can_start(self._batch)]
+        self._engines: dict[int, Engine] = {}
+        self._widths = np.array([row.sides.width for row in rows])
+        self._is_open = np.ones(len(rows), bool)
+        self._seconds = np.array([row.seconds_left for row in rows])
+        self._spent = np.zeros((len(self._names), len(rows)))
+        self._is_out = np.zeros(self._spent.shape, bool)
+        """Where an engine has had its turn as the favourite and found nothing more to do, or has failed."""
+        self._advice_left = MOST_ADVICE
+
+    def run(self, may_go_on: Callable[[OpenRow], bool]) -> list[OpenRow]:
+        """Close each row as soon as it is finished. Return those that are not settled, and may go on."""
+        self._may_go_on, self._left_over = may_go_on, set[int]()
+        for number, name in enumerate(self._names):
+            ENGINES[name].load()  # no row pays for an import
+            start = partial(ENGINES[name].engine, self._batch)
+            if (engine := self._asked(number, self._accounts(), start)) is not None:
+                self._engines[number] = engine
+        while True:
+            self._drop(np.flatnonzero(self._is_open & ((self._accounts() <= 0) | self._is_out.all(axis=0))).tolist())
+            if not self._is_open.any():
+                return [self._rows[row] for row in sorted(self._left_over)]
+            self._take_a_turn()
+
+    def _take_a_turn(self) -> None:
+        allowed, is_favourite = self._share_out()
+        proposals = {}
+        for number, engine in list(self._engines.items()):
+            if (seconds := np.where(self._is_out[number], 0, np.minimum(allowed[number], self._accounts()))).any():
+                if (
+                    run := self._asked(number, seconds, partial(engine.propose, Budget(self._widths, seconds)))
+                ) is None:
+                    self._is_out[number, is_favourite[number]] = True
+                else:
+                    proposals[number] = run
+        if proposals:
+            number = min(proposals, key=lambda number: self._spent[number].sum() + proposals[number].seconds)
+            self._take(number, proposals[number], np.minimum(allowed[number], self._accounts()))
+
+    def _accounts(self) -> np.ndarray:
+        return np.where(self._is_open, np.maximum(0, self._seconds - self._spent.sum(axis=0)), 0)
+
+    def _share_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the seconds that each engine may spend on each row, and where it is a favourite."""
+        offered = np.where(self._is_out, 0, self._accounts())
+        if len(self._names) == 1:
+            return offered, offered > 0
+        widths, seconds = np.full(offered.shape, np.inf), offered.copy()
+        for number, engine in list(self._engines.items()):
+            ask = partial(engine.forecast, Budget(self._widths, offered[number]))
+            if offered[number].any() and (forecast := self._asked(number, offered[number], ask)) is not None:
+                widths[number], seconds[number] = np.maximum(forecast.widths, self._batch.targets), forecast.seconds
+        favourites, rows = np.lexsort((seconds, widths, self._is_out), axis=0)[0], np.arange(len(self._rows))
+        limit, promised = self._ledger.assignment.goal.seconds, widths[favourites, rows]
+        needed = np.where(promised <= self._batch.targets, seconds[favourites, rows], limit)
+        allowed = CHALLENGERS_SHARE * np.minimum(needed, limit) / (len(self._names) - 1) - self._spent
+        is_favourite = np.zeros(offered.shape, bool)
+        is_favourite[favourites, rows] = True
+        is_favourite |= np.isinf(widths) & (promised > np.maximum(PROMISING * self._widths, self._batch.targets))
+        return np.clip(np.where(is_favourite, limit, allowed), 0, offered), is_favourite & (offered > 0)
+
+    def _asked(self, number: int, shares: np.ndarray, call: Callable[[], Result], deadline: float = 0) -> Result | None:
+        """Call an engine, and charge the rows by their shares. A fault or an overrun ends its work on them alone."""
+        started, left = clock.now(), self._accounts().sum()
+        is_alone = (~self._is_out[:, self._is_open].all(axis=1)).sum() <= 1
+        latest = max(deadline, started + left * (1 if is_alone else STOPPING_SHARE)) + GRACE_SECONDS
+        rows, name = np.flatnonzero(shares).tolist(), self._names[number]
+        try:
+            return self._watchdog.call(call, latest)
+        except (Overdue, Exception) as error:
+            self._is_out[number, rows] = True
+            if not isinstance(error, MemoryError) or number not in self._engines:  # its state may be broken
+                self._is_out[number] = True
+                self._engines.pop(number, None)
+            for row in np.flatnonzero(self._is_out[number] & self._is_open).tolist():
+                setbacks = self._rows[row].setbacks
+                if isinstance(error, Overdue | MemoryError):  # what is proved so far still stands
+                    setbacks.progress[name] = UNFINISHED if isinstance(error, Overdue) else OUT_OF_MEMORY
+                else:
+                    setbacks.faults[name] = Failure.of(error).reason
+            return None
+        finally:
+            if rows:
+                self._spent[number] += (clock.now() - started) * shares / shares.sum()
+            while self._batch.reasons:
+                reason = self._batch.reasons.pop()
+                for row in rows:
+                    self._rows[row].setbacks.reasons[name] = reason
+
+    def _take(self, number: int, run: Run, allowed: np.ndarray) -> None:
+        shares, name = np.zeros(len(allowed)), self._names[number]
+        shares[run.rows] = allowed[run.rows]
+        if not shares.any():
+            return
+        for row in run.rows.tolist():
+            self._rows[row].setbacks.progress.setdefault(name, UNFINISHED)
+        deadline = clock.now() + shares.sum()
+        reports = run.run(deadline)
+        while (
+            bounds := self._asked(number, shares * self._is_open, partial(next, reports, None), deadline)
+        ) is not None:
+            self._record(name, bounds)
+
+    def _record(self, name: str, bounds: RowBounds) -> None:
+        bounds = [(row, bound) for row, bound in bounds if self._is_open[row]]
+        for row, bound in bounds:
+            self._rows[row].take(bound)
+            self._rows[row].setbacks.progress[name] = NO_NARROWER
+            self._widths[row] = self._rows[row].sides.width
+        if self._batch.at_stated_level:
+            self._ledger.close(self._left([row for row, _ in bounds]), all(bound.tight for _, bound in bounds))
+            return
+        self._ledger.close(self._left([row for row, _ in bounds if self._rows[row].is_settled]))
+        if self._batch.is_last_resort:
+            self._drop(
+                [row for row, _ in bounds if self._is_open[row] and self._widths[row] <= self._batch.targets[row]]
+            )
+        if unfinished := [row for row, _ in bounds if self._is_open[row]]:
+            widest = max(unfinished, key=self._widths.__getitem__)
+            wanted = self._rows[widest].wanted
+            self._ledger.report(Progress(wanted.key, float(wanted.observable.scale) * self._widths[widest]))
+
+    def _left(self, rows: Iterable[int]) -> list[OpenRow]:
+        """Take rows out of this attempt."""
+        taken = []
+        for row in rows:
+            self._is_open[row] = False
+            self._rows[row].seconds_left -= float(self._spent[:, row].sum())
+            taken.append(self._rows[row])
+        return taken
+
+    def _drop(self, rows: list[int]) -> None:
+        """Give up rows that are not settled."""
+        if rows and self._advice_left and not (self._batch.is_last_resort or self._batch.at_stated_level):
+            self._advice_left -= 1
+            self._ask_for_time(rows)
+        self._left(rows)
+        self._left_over.update(row for row in rows if self._may_go_on(self._rows[row]))
+        self._ledger.close(self._rows[row] for row in rows if row not in self._left_over)
+
+    def _ask_for_time(self, rows: list[int]) -> None:
+        """Note what each engine expects the width to take, if time were no object."""
+        seconds = np.zeros(len(self._rows))
+        seconds[rows] = ENDLESS_SECONDS
+        for number, engine in list(self._engines.items()):
+            ask, forecast = partial(engine.forecast, Budget(self._widths, seconds, is_imagined=True)), None
+            with suppress(Overdue, Exception):  # advice is worth no row
+                forecast = self._watchdog.call(ask, clock.now() + ADVICE_SECONDS + GRACE_SECONDS)
+            if forecast is None:
+                self._is_out[number] = True
+                del self._engines[number]
+                continue
+            for row in rows:
+                if forecast.widths[row] <= self._batch.targets[row] and forecast.seconds[row] < seconds[row]:
+                    self._rows[row].setbacks.needed_seconds[self._names[number]] = float(forecast.seconds[row])
+
+
+def _batch(ledger: Ledger, rows: Sequence[OpenRow], threads: int, wider_targets: Sequence[float] | None) -> Batch:
+    assignment, quantities = ledger.assignment, {row.wanted.observable.label: row.quantity for row in rows}
+    places = {label: place for place, label in enumerate(quantities)}
+    return Batch(
+        assignment.config,
+        tuple(quantities.values()),
+        np.array([places[row.wanted.observable.label] for row in rows]),
+        tuple(Fraction(row.wanted.tau) for row in rows),
+        np.array([row.target for row in rows] if wider_targets is None else wider_targets),
+        assignment.memory,
+        threads,
+        assignment.keep_proofs,
+        assignment.goal.at_stated_level,
+        is_last_resort=wider_targets is not None,
+    )

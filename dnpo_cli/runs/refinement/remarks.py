@@ -1,0 +1,68 @@
+"""What to say of a row that did not get its width."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from dnpo_cli.engines.interface import Deferral
+from dnpo_cli.engines.registry import ENGINES, engines_of, shown
+from dnpo_cli.errors import bytes_text
+from dnpo_cli.model.quantities.quantity import Quantity
+
+if TYPE_CHECKING:
+    from dnpo_cli.runs.refinement.ledger import Assignment
+
+NO_RUN = "nothing that could narrow it fits in the time limit of {seconds:g} s, and in {memory}"
+UNFINISHED = "it did not get there within its share of the time limit of {seconds:g} s"
+OUT_OF_MEMORY = "it needed more than {memory}"
+NO_IMAGE = "another observable of this table has no form in spins"
+NO_NARROWER = "what it proved within {seconds:g} s and {memory} was no narrower"
+LIMIT_MARGIN = 2
+"""Over a forecast, which leaves out the runs that lead up to the last."""
+
+
+@dataclass
+class Setbacks:
+    """Each is by the name of an engine."""
+
+    progress: dict[str, str] = field(default_factory=dict)
+    """How far it got, as one of the texts above."""
+    reasons: dict[str, str] = field(default_factory=dict)
+    """What it said itself."""
+    faults: dict[str, str] = field(default_factory=dict)
+    """The errors of the program that it raised."""
+    needed_seconds: dict[str, float] = field(default_factory=dict)
+    """What it expects the width to take."""
+
+    @property
+    def fault(self) -> str | None:
+        return next(iter(self.faults.values()), None)
+
+    def lines_of_faults(self) -> str:
+        return "\n".join(f"  {shown(name)} failed, so please report this: {text}" for name, text in self.faults.items())
+
+
+def remark_on(setbacks: Setbacks, quantity: Quantity, is_trivial: bool, assignment: Assignment, seconds: float) -> str:
+    """For a trivial row it says what stopped each engine, and else only what a user can act on."""
+    quench, lines = assignment.config.quench, [setbacks.lines_of_faults()]
+    for name in engines_of(quench, assignment.goal.engine, type(quantity)) if is_trivial else ():
+        objection = ENGINES[name].objection(quench, quantity)
+        if not isinstance(objection, Deferral) and name not in setbacks.reasons:
+            progress = setbacks.progress.get(name, NO_RUN if name in assignment.engines else NO_IMAGE)
+            text = objection or progress.format(seconds=seconds, memory=bytes_text(assignment.memory))
+            lines.append(f"  {shown(name)}: {text}")
+    lines += [f"  {shown(name)}: {reason}" for name, reason in setbacks.reasons.items()]
+    if setbacks.needed_seconds:
+        name = min(setbacks.needed_seconds, key=setbacks.needed_seconds.__getitem__)
+        needed = LIMIT_MARGIN * setbacks.needed_seconds[name] * seconds / assignment.goal.seconds
+        limit = _rounded_up(max(needed, LIMIT_MARGIN * seconds))
+        lines.append(f"  {ENGINES[name].method} expects to reach the width with --time-limit {limit:.15g}")
+    return "\n".join(filter(None, lines))
+
+
+def _rounded_up(seconds: float) -> float:
+    """To 1, 2 or 5 times a power of ten, so that the rows of a table share one warning."""
+    unit = 10.0 ** math.floor(math.log10(seconds))
+    return next(factor * unit for factor in (1, 2, 5, 10) if factor * unit >= seconds)
