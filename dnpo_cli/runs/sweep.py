@@ -131,7 +131,8 @@ class Sweep:
         for remark, (first, *others) in islice(remarked.items(), MOST_REMARKS):
             state = "has only the trivial bound" if first.method == TRIVIAL else f"is {first.status.value}"
             more = f", and so for {len(others):,} more rows" if others else ""
-            log.warning("%s at %s = %s %s%s\n%s", first.observable[:40], self._axis, first.tau, state, more, remark)
+            place = f"{self._axis} = {first.tau:f}"[:40]
+            log.warning("%s at %s %s%s\n%s", first.observable[:40], place, state, more, remark)
 
 
 def _by_kind(rows: Sequence[Wanted]) -> list[list[Wanted]]:
