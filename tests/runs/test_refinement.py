@@ -123,10 +123,10 @@ def test_the_goal_may_stand_in_the_config_and_a_flag_wins():
 
 
 class SimulatedEngines:
-    """Engines on a clock of their own. Each step takes all the time it is offered, or a tenth of the limit."""
+    """Engines on a clock of their own. Each step takes a second, or as long as `steps` says for its engine."""
 
-    def __init__(self, monkeypatch, **widths_after):
-        self.now = 0.0
+    def __init__(self, monkeypatch, steps=(), **widths_after):
+        self.now, self.steps = 0.0, dict(steps)
         monkeypatch.setattr(clock, "now", lambda: self.now)
         for name in list(registry.ENGINES):
             monkeypatch.delitem(registry.ENGINES, name)
@@ -136,6 +136,8 @@ class SimulatedEngines:
         monkeypatch.setattr(registry.EngineEntry, "load", lambda engine: getattr(self, engine.folder))
 
     def simulated(engines, name, width_after):
+        step = engines.steps.get(name, 1.0)
+
         class Engine:
             objection = staticmethod(lambda *_: None)
 
@@ -147,10 +149,10 @@ class SimulatedEngines:
                 return Forecast(widths, budget.seconds)
 
             def propose(self, budget):
-                return Run(np.array([0]), 1.0, self.run) if budget.seconds[0] >= 1 else None
+                return Run(np.array([0]), step, self.run) if budget.seconds[0] >= step else None
 
             def run(self, _):
-                engines.now, self.spent = engines.now + 1, self.spent + 1
+                engines.now, self.spent = engines.now + step, self.spent + step
                 yield [(0, Enclosure(0.0, width_after(self.spent) / 2).bound(name, None))]
 
         return Engine
@@ -163,6 +165,13 @@ def test_the_engine_that_ends_best_gets_three_quarters_of_the_time(monkeypatch, 
     row = row_of(SMALL, width=1e-9, time_limit=400)
     assert row.width <= 5 / 300 and row.method == "late"
     assert engines.now <= 400
+
+
+def test_an_engine_with_a_long_first_run_is_tried_if_no_other_promises_the_width(monkeypatch):
+    curves = {"early": lambda t: 1 / t, "slow": lambda t: 1e-4 + 0 * t, "hopeless": lambda t: 3 + 0 * t}
+    SimulatedEngines(monkeypatch, {"slow": 25}, **curves)
+    row = row_of(SMALL, width=1e-3, time_limit=100)
+    assert (row.status, row.method) == ("optimal", "slow")
 
 
 @pytest.mark.deep

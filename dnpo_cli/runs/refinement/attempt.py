@@ -2,8 +2,8 @@
 
 Each row has the time limit as its account. The engine with the best forecast for a row is its favourite, and may spend
 all of that. The others may spend a small share to show what they can do. So whichever engine is best gets at least
-four fifths of the time, and a quick one is never held up for long by the others. While none promises a gain, those
-that cannot tell yet take turns with the favourite as equals.
+four fifths of the time if it promises the width, and a quick one is never held up for long by the others. If it does
+not, those that cannot tell yet get a longer trial. While none promises any gain, they take turns with it as equals.
 """
 
 from __future__ import annotations
@@ -27,6 +27,8 @@ from dnpo_cli.watchdog import Overdue, Watchdog
 
 CHALLENGERS_SHARE = 0.2
 """Of the time that the favourite expects to need, for all other engines together."""
+TRIAL_SHARE, ALL_TRIALS_SHARE = 0.3, 0.5
+"""Of the time limit, for each engine without a forecast and for all of them, if no engine promises the width."""
 PROMISING = 0.9
 """A forecast promises a gain if it is below this share of the width so far."""
 GRACE_SECONDS = 0.3
@@ -113,6 +115,9 @@ class Attempt:
         allowed = CHALLENGERS_SHARE * np.minimum(needed, limit) / (len(self._names) - 1) - self._spent
         is_favourite = np.zeros(offered.shape, bool)
         is_favourite[favourites, rows] = True
+        trials_left = ALL_TRIALS_SHARE * limit - np.where(is_favourite, 0, self._spent).sum(axis=0)
+        trials = np.minimum(TRIAL_SHARE * limit - self._spent, trials_left)
+        allowed = np.where(np.isinf(widths) & (promised > self._batch.targets), np.maximum(allowed, trials), allowed)
         is_favourite |= np.isinf(widths) & (promised > np.maximum(PROMISING * self._widths, self._batch.targets))
         return np.clip(np.where(is_favourite, limit, allowed), 0, offered), is_favourite & (offered > 0)
 
