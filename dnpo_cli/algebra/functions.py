@@ -22,9 +22,9 @@ from dnpo_cli.algebra.rounded import (
     disk,
     enclosure,
     form_of,
+    may_be_complex,
     may_be_zero,
     midpoint,
-    radii_of,
     radius_of,
     recentred,
     widened,
@@ -114,7 +114,7 @@ def apply_function(name: str, argument: Exact) -> Exact:
 
 
 def _absolute(argument: Exact) -> Exact:
-    if not (argument.imag or radii_of(argument)[1] or may_be_zero(argument)):
+    if not (may_be_complex(argument) or may_be_zero(argument)):
         return argument if argument.real > 0 else -argument
     plain = midpoint(argument)
     size = apply_function("sqrt", plain * plain.conjugate()) if plain.imag else Exact(plain.magnitude_bound())

@@ -149,7 +149,7 @@ def sharpened(value: Exact) -> Exact:
 
 
 def real_part(value: Exact) -> Exact:
-    return (value + value.conjugate()) * HALF if value.imag or radii_of(value)[1] else value
+    return (value + value.conjugate()) * HALF if may_be_complex(value) else value
 
 
 def imaginary_part(value: Exact) -> Exact:
@@ -179,6 +179,10 @@ def recentred(value: Exact, middle: Exact) -> Exact:
     return enclosure(middle, form_of(value), radius, UPWARDS.add(imag_radius, _magnitude(shift.imag)))
 
 
+def may_be_complex(value: Exact) -> bool:
+    return bool(value.imag or radii_of(value)[1])
+
+
 def may_be_zero(value: Exact) -> bool:
     return value.magnitude_bound() <= 2 * Fraction(radius_of(value))
 
@@ -191,7 +195,7 @@ def reciprocal(value: Exact) -> Exact:
     if not isinstance(value, Rounded):
         return inverse
     radius = reduce(UPWARDS.multiply, (size_of(inverse), size_of(inverse), Decimal(4), radius_of(value)))
-    imag_radius = radius if value.imag or value.imag_radius else NO_RADIUS
+    imag_radius = radius if may_be_complex(value) else NO_RADIUS
     return enclosure(inverse, closed_forms.reciprocal(value.form), radius, imag_radius)
 
 

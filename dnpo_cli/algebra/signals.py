@@ -39,11 +39,9 @@ class Mode(NamedTuple):
 
     def majorant(self) -> tuple[Mode, Fraction]:
         """Return a positive mode without ramps, and a factor with which it bounds the modulus of this one."""
-        growth = [Exact(value.real) for value in self.exponent]
-        while growth and not growth[-1]:
-            growth.pop()
+        growth = without_last_zeros(Exact(value.real) for value in self.exponent)
         heights = (max(map(abs, ramp.values)) for ramp in self.ramps)
-        return Mode(self.power, (), tuple(growth)), prod(heights, start=Fraction(1))
+        return Mode(self.power, (), growth), prod(heights, start=Fraction(1))
 
 
 def mode_of(word: Word) -> Mode:
@@ -54,10 +52,8 @@ def mode_of(word: Word) -> Mode:
 class _Modes:
     def multiply(self, left: Word, right: Word) -> Sequence[tuple[Word, complex]]:
         first, second = mode_of(left), mode_of(right)
-        exponent = [a + b for a, b in zip_longest(first.exponent, second.exponent, fillvalue=ZERO)]
-        while exponent and not exponent[-1]:
-            exponent.pop()
-        return ((Mode(first.power + second.power, tuple(sorted(first.ramps + second.ramps)), tuple(exponent)).word, 1),)
+        exponent = without_last_zeros(a + b for a, b in zip_longest(first.exponent, second.exponent, fillvalue=ZERO))
+        return ((Mode(first.power + second.power, tuple(sorted(first.ramps + second.ramps)), exponent).word, 1),)
 
     def adjoint(self, word: Word) -> Word:
         mode = mode_of(word)
@@ -128,6 +124,14 @@ Timed = dict[Waveform, Polynomial]
 
 def _leading_word(signal: Signal) -> Word:
     return min(signal.terms, key=lambda word: mode_of(word).order)
+
+
+def without_last_zeros(coefficients: Iterable[Exact]) -> tuple[Exact, ...]:
+    """So that equal exponents are one key."""
+    kept = list(coefficients)
+    while kept and not kept[-1]:
+        kept.pop()
+    return tuple(kept)
 
 
 def rounding_terms(signal: Signal) -> Iterator[tuple[Mode, Exact]]:

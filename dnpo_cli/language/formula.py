@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from dnpo_cli.algebra.exact import HALF, ONE, ZERO, Exact, rational_text
 from dnpo_cli.algebra.functions import MAX_EXPONENTIAL_ARGUMENT, apply_function, power_of, scaled_exponential
 from dnpo_cli.algebra.lists import Index, NumberList
-from dnpo_cli.algebra.rounded import may_be_zero, midpoint, radii_of, radius_of
+from dnpo_cli.algebra.rounded import may_be_complex, may_be_zero, midpoint, radius_of
 from dnpo_cli.errors import InputError
 
 
@@ -235,7 +235,7 @@ def raised(base: Formula, exponent: Formula) -> Formula:
 
 
 def _is_above_zero(value: Exact) -> bool:
-    return not (value.imag or radii_of(value)[1] or may_be_zero(value)) and value.real > 0
+    return not (may_be_complex(value) or may_be_zero(value)) and value.real > 0
 
 
 def _is_positive(factor: Factor) -> bool:

@@ -22,7 +22,7 @@ from dnpo_cli.algebra.rounded import (
     radius_of,
     widened,
 )
-from dnpo_cli.algebra.signals import MODES, Mode, Signal, mode_of, rounding_terms, signal_of_mode
+from dnpo_cli.algebra.signals import MODES, Mode, Signal, mode_of, rounding_terms, signal_of_mode, without_last_zeros
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.formula import Call, Factor, Factors, Formula, Place, Raised, with_tiny_apart
 
@@ -158,11 +158,9 @@ def _exponential(argument: list[Exact], factor: Exact) -> Signal:
 def _exponential_mode(constant: Exact, others: list[Exact]) -> Signal:
     angle = imaginary_part(constant)
     phase = apply_function("exp", angle * IMAGINARY_UNIT) if angle else ONE
-    exponent = [Exact(constant.real), *map(midpoint, others)]
-    while len(exponent) > 1 and not exponent[-1]:
-        exponent.pop()
+    exponent = Exact(constant.real), *without_last_zeros(map(midpoint, others))
     drift = _drift([widened(ZERO, radii_of(constant)[0]), *others])
-    return (signal_of_mode(Mode(exponent=tuple(exponent))) * drift).scaled(phase)
+    return (signal_of_mode(Mode(exponent=exponent)) * drift).scaled(phase)
 
 
 def _drift(coefficients: Sequence[Exact]) -> Signal:
@@ -170,10 +168,8 @@ def _drift(coefficients: Sequence[Exact]) -> Signal:
 
     |exp(d) - 1| <= |d| exp(|Re d|), and for t >= 0 the polynomials of the radii bound |d| and |Re d|.
     """
-    growth = [Exact(_power_of_ten_above(radii_of(value)[0])) for value in coefficients]
-    while growth and not growth[-1]:
-        growth.pop()
-    errors = ((Mode(power, (), tuple(growth)).word, disk(radius_of(value))) for power, value in enumerate(coefficients))
+    growth = without_last_zeros(Exact(_power_of_ten_above(radii_of(value)[0])) for value in coefficients)
+    errors = ((Mode(power, (), growth).word, disk(radius_of(value))) for power, value in enumerate(coefficients))
     return Polynomial.collect(MODES, [((), ONE), *errors])
 
 

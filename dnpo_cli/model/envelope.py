@@ -16,7 +16,7 @@ from flint import arb, ctx
 from dnpo_cli.algebra.balls import PRECISION, above, below, real_ball
 from dnpo_cli.algebra.exact import ONE, Exact
 from dnpo_cli.algebra.lists import NumberList
-from dnpo_cli.algebra.rounded import may_be_zero, radii_of, radius_of, real_part
+from dnpo_cli.algebra.rounded import may_be_complex, may_be_zero, radius_of, real_part
 from dnpo_cli.language.formula import Call, Distance, Entry, Factor, Factors, Formula, Raised
 
 LARGEST_LOGARITHM = 2_000
@@ -44,7 +44,7 @@ class Envelope:
     @classmethod
     def of_number(cls, value: Exact) -> Envelope:
         radius = Fraction(radius_of(value))
-        if value.imag or radii_of(value)[1]:
+        if may_be_complex(value):
             return cls.of_size(value.magnitude_bound() + radius)
         return cls(value.real - radius, value.real + radius)
 
@@ -162,7 +162,7 @@ class _Bounder:
             if not term.is_real:
                 raise NoEnvelope
             total *= self._real_exponential(term) if term.size else CONSTANT
-            if value.imag or radii_of(value)[1]:
+            if may_be_complex(value):
                 total *= Envelope.of_size(Fraction(1))
         return total
 

@@ -16,9 +16,8 @@ from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.proof.checker.folding import folded_if_smaller
 from dnpo_cli.runs.refine import refine
-from dnpo_cli.runs.refinement.ledger import Assignment
+from dnpo_cli.runs.refinement.ledger import Assignment, for_engines
 from dnpo_cli.runs.rows import Outcome
 from dnpo_cli.runs.sides import Sides, known_value, row_of
 from dnpo_cli.runs.work import Machine, Reporting, Wanted
@@ -70,9 +69,7 @@ def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory
 
 def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
     """A method that was named has to cover every observable. Under `best`, one is enough."""
-    units = [observable.unit for observable in observables]
-    if not goal.at_stated_level:
-        units = [folded_if_smaller(config.quench, unit) for unit in units]
+    units = [for_engines(config.quench, goal, observable.unit) for observable in observables]
     reasons = {
         name: [ENGINES[name].objection(config.quench, unit) for unit in units]
         for name in engines_of(config.quench, goal.engine)

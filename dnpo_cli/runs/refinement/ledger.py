@@ -13,7 +13,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.model.quantities.quantity import Quantity
-from dnpo_cli.model.quench import Observable
+from dnpo_cli.model.quench import Observable, Quench
 from dnpo_cli.proof.checker.folding import FoldedArgument, folded_if_smaller
 from dnpo_cli.runs.refinement.remarks import Setbacks, remark_on
 from dnpo_cli.runs.rows import MissingRow, Outcome
@@ -88,7 +88,7 @@ class Ledger:
         self.seconds_each = limit - min(STARTUP_SECONDS / len(assignment.rows), STARTUP_SHARE * limit)
         observables = {observable.label: observable for _, observable in assignment.rows}
         trivial = {label: trivial_bound(quench, observable.unit) for label, observable in observables.items()}
-        quantities = {label: self._quantity(observable.unit) for label, observable in observables.items()}
+        quantities = {label: for_engines(quench, assignment.goal, own.unit) for label, own in observables.items()}
         target = cache(lambda label, width: _target(observables[label], width))
         self.rows: list[OpenRow] = []
         for number, (tau, observable) in enumerate(assignment.rows):
@@ -96,12 +96,6 @@ class Ledger:
             sides = Sides(trivial[label], trivial[label])
             wanted, known = Wanted(tau, observables[label]), (target(label, width), sides.width, sides)
             self.rows.append(OpenRow(wanted, quantities[label], width, *known, self.seconds_each))
-
-    def _quantity(self, unit: Quantity) -> Quantity:
-        """The SDP at a stated level has its own way with translations."""
-        if not isinstance(unit, Polynomial) or self.assignment.goal.at_stated_level:
-            return unit
-        return folded_if_smaller(self.assignment.config.quench, unit)
 
     def close(self, rows: Iterable[OpenRow], tight: bool | None = None) -> None:
         if outcomes := [self._outcome(row, row.is_narrow_enough if tight is None else tight) for row in rows]:
@@ -117,6 +111,13 @@ class Ledger:
             remark = remark_on(row.setbacks, row.quantity, is_trivial, assignment, seconds)
         effort = replace(row.effort, total=self.seconds_each - row.seconds_left)
         return row_of(assignment.config.quench, *row.wanted, row.sides, is_tight, effort, remark, row.asked_width)
+
+
+def for_engines(quench: Quench, goal: Goal, unit: Quantity) -> Quantity:
+    """Return what they are to bound. The SDP at a stated level has its own way with translations."""
+    if not isinstance(unit, Polynomial) or goal.at_stated_level:
+        return unit
+    return folded_if_smaller(quench, unit)
 
 
 def _target(observable: Observable, width: float | None) -> float:
