@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import finish, header, quench, row, warm_up
-from dnpo_cli.engines.registry import METHODS
+from dnpo_cli.config.methods import METHODS
 
 SECONDS = 15
 NOISE = 1.02

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import CONFIGS, finish, header, row
 from benchmarks.peers import itebd_neel, pauli_prop_width
 from dnpo_cli import load_config, run_quench
-from dnpo_cli.engines.cluster.evolution import Evolution, series_until
-from dnpo_cli.engines.cluster.growth import growing_clusters
 from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.vector.evolution import Evolution, series_until
+from dnpo_cli.engines.vector.growth import growing_clusters
 
 CASES = [("neel_infinite", "1"), ("neel_infinite", "2"), ("ising_square", "0.2"), ("ising_square", "0.3")]
 EXACT = {"1": 0.279243395, "2": -0.18341917}

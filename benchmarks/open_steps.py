@@ -13,7 +13,7 @@ from scipy.sparse.linalg import expm_multiply
 
 from benchmarks.harness import CHAINS, header, row
 from dnpo_cli import load_config, run_quench
-from dnpo_cli.engines.lindblad.sweeps import FastSweeps
+from dnpo_cli.engines.train.jumps.sweeps import FastSweeps
 
 SITES = 7
 X, Y, Z, LOWER = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]], [[0, 0], [1, 0]]])

@@ -13,6 +13,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from dnpo_cli.algebra.free import TIME, FreeAlgebra, Kind
 from dnpo_cli.algebra.hermitian import ADVICE, ROUNDED, hermitian_part, largest_coefficient, non_hermitian_word
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import settled, sharpened
 from dnpo_cli.config.files.document import Document, Section
@@ -21,7 +22,6 @@ from dnpo_cli.config.quench.load import read_solver, with_options
 from dnpo_cli.config.settings import GENERAL_TOLERANCE, ProblemConfig
 from dnpo_cli.config.values import (
     OneOrMore,
-    Parameters,
     SolverSection,
     Whole,
     as_list,

@@ -7,8 +7,9 @@ from fractions import Fraction
 from typing import Any
 
 from dnpo_cli.algebra.exact import DECIMAL, from_decimal
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.config.files.text import plain
-from dnpo_cli.config.values import Parameters, as_list, real_scalar, text_value
+from dnpo_cli.config.values import as_list, real_scalar, text_value
 from dnpo_cli.errors import InputError, suggestion
 
 MAX_TAU = 10**6

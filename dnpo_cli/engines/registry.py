@@ -1,4 +1,4 @@
-"""The engines by name. Each is a folder here: `mps` has an `MpsEngine` in `engine.py`, imported on first use."""
+"""The engines by name. Each is imported on first use."""
 
 from dataclasses import replace
 from enum import IntEnum
@@ -56,27 +56,33 @@ class EngineEntry(NamedTuple):
         return self.takes_fermions or not quench.has_fermions or why_no_image(quench, batch.operators) is None
 
     def load(self) -> type[Engine]:
-        module = import_module(f"dnpo_cli.engines.{self.folder}.engine")
-        return getattr(module, f"{self.folder.title().replace('_', '')}Engine")
+        module, name = self.folder.split(":")
+        return getattr(import_module(f"dnpo_cli.engines.{module}"), name)
 
 
 _ALL_KINDS = (Polynomial, Correlator, StateFunction)
 ENGINES = {
-    "sdp": EngineEntry("sdp", "sdp", Sharing.ROW, takes_fermions=False),
-    "propagation": EngineEntry("pauli", "propagation", Sharing.OBSERVABLE, takes_fermions=False),
-    "contraction": EngineEntry("contraction", "propagation", Sharing.ROW, takes_fermions=False),
-    "cluster": EngineEntry("cluster", "cluster", Sharing.TABLE),
-    "gapped": EngineEntry("gapped", "cluster", Sharing.TABLE),
-    "dense": EngineEntry("dense", "cluster", Sharing.OBSERVABLE, (Polynomial, Correlator)),
-    "mps": EngineEntry("mps", "mps", Sharing.TABLE, (Polynomial, StateFunction)),
-    "mixed": EngineEntry("mixed", "propagation", Sharing.TABLE, (Correlator,), takes_fermions=False),
-    "vectors": EngineEntry("vectors", "cluster", Sharing.TABLE, (Correlator, StateFunction)),
-    "overlap": EngineEntry("overlap", "mps", Sharing.TABLE, (Correlator,)),
-    "lindblad": EngineEntry("lindblad", "mps", Sharing.OBSERVABLE, (Polynomial, Correlator)),
-    "gate_vector": EngineEntry("gate_vector", "cluster", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True),
-    "gate_train": EngineEntry("gate_train", "mps", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True),
-    "gate_words": EngineEntry("gate_words", "propagation", Sharing.OBSERVABLE, _ALL_KINDS[:2], is_for_circuits=True),
-    "gate_network": EngineEntry("gate_network", "propagation", Sharing.ROW, is_for_circuits=True),
+    "sdp": EngineEntry("moments.engine:SdpEngine", "sdp", Sharing.ROW, takes_fermions=False),
+    "propagation": EngineEntry("pauli.engine:PauliEngine", "propagation", Sharing.OBSERVABLE, takes_fermions=False),
+    "contraction": EngineEntry("network.engine:ContractionEngine", "propagation", Sharing.ROW, takes_fermions=False),
+    "cluster": EngineEntry("vector.engine:ClusterEngine", "cluster", Sharing.TABLE),
+    "gapped": EngineEntry("vector.gapped:GappedEngine", "cluster", Sharing.TABLE),
+    "dense": EngineEntry("matrix.engine:DenseEngine", "cluster", Sharing.OBSERVABLE, (Polynomial, Correlator)),
+    "mps": EngineEntry("train.states.engine:MpsEngine", "mps", Sharing.TABLE, (Polynomial, StateFunction)),
+    "mixed": EngineEntry(
+        "pauli.two_norm:MixedEngine", "propagation", Sharing.TABLE, (Correlator,), takes_fermions=False
+    ),
+    "vectors": EngineEntry("vector.vectors:VectorsEngine", "cluster", Sharing.TABLE, (Correlator, StateFunction)),
+    "overlap": EngineEntry("train.correlators:OverlapEngine", "mps", Sharing.TABLE, (Correlator,)),
+    "lindblad": EngineEntry("train.jumps.engine:LindbladEngine", "mps", Sharing.OBSERVABLE, (Polynomial, Correlator)),
+    "gate_vector": EngineEntry(
+        "vector.circuit:GateVectorEngine", "cluster", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True
+    ),
+    "gate_train": EngineEntry("train.circuit:GateTrainEngine", "mps", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True),
+    "gate_words": EngineEntry(
+        "pauli.circuit:GateWordsEngine", "propagation", Sharing.OBSERVABLE, _ALL_KINDS[:2], is_for_circuits=True
+    ),
+    "gate_network": EngineEntry("network.engine:ContractionEngine", "propagation", Sharing.ROW, is_for_circuits=True),
 }
 _TWINS = {"gate_vector": "cluster", "gate_train": "mps", "gate_words": "propagation", "gate_network": "contraction"}
 

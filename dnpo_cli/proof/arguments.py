@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
 from math import prod
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, SerializeAsAny
 
-from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.errors import bytes_text
-from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.exact_numbers import require
 
 FORMAT = "dnpo-proof"
 VERSIONS = (1, 2, 3, 4)
-"""A file is written in version 4 only if it has a folded argument."""
+FIRST_IN_VERSION_4 = {"folded"}
+"""A file without these kinds of argument is written in version 3, which earlier releases read."""
 
 Site = Annotated[tuple[int, ...], Field(min_length=1, max_length=3)]
 Rational = Annotated[str, Field(pattern=r"^-?[0-9]+(/[1-9][0-9]*)?$", max_length=200_000)]
@@ -66,65 +61,17 @@ class Array(Record):
         return values
 
 
-class Question(NamedTuple):
-    observable: Any
-    """Of a kind that the argument `answers`. An operator has no constant term."""
-    tau: Fraction
-
-
-def by_time(questions: Iterable[Question]) -> dict[Fraction, list[Any]]:
-    asked: dict[Fraction, list[Any]] = {}
-    for observable, tau in dict.fromkeys(questions):
-        asked.setdefault(tau, []).append(observable)
-    return asked
-
-
-def by_family(questions: Iterable[Question]) -> list[list[Question]]:
-    """None is about an observable."""
-    families: dict[object, list[Question]] = {}
-    for question in dict.fromkeys(questions):
-        families.setdefault(question.observable.family, []).append(question)
-    return list(families.values())
-
-
-@dataclass(frozen=True)
-class Allowance:
-    """What one replay may take. A recipe that needs more is refused before any of it is done."""
-
-    seconds: float
-    memory: float
-    threads: int
-
-    def spend(self, operations: float, memory: float) -> None:
-        """`operations` counts products with a number from main memory, of which a core does about 1e9 a second."""
-        needed = bytes_text(memory)
-        require(
-            memory <= self.memory, f"its recipe is too large: it needs {needed} of {bytes_text(self.memory)} available"
-        )
-        seconds = operations / 1e9
-        require(seconds <= self.seconds, f"its recipe is too long: about {seconds:.2g} s, which is beyond --time-limit")
-
-
 class Argument(Record):
-    """Each method has a subclass, in the file of its name under `checker/methods`."""
+    """A recipe for one evolution or solve. `checker.kinds` lists its kinds."""
 
     method: str
-    serves_many: ClassVar[bool] = False
-    """Whether one replay can answer several questions."""
-    answers: ClassVar[tuple[type, ...]] = (Polynomial,)
-    """The kinds of quantity that it can bound."""
-    takes_fermions: ClassVar[bool] = False
-    """Otherwise it gets the `spin_image` of a model that has them."""
-    is_for_circuits: ClassVar[bool] = False
-    """Otherwise it is for Hamiltonians."""
 
-    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
-        """Follow the recipe once, and return what it proves for each question."""
-        raise NotImplementedError
 
-    def covers(self, other: Argument) -> bool:
-        """Say whether following this recipe does all that following `other` would, in the same way."""
-        return self.serves_many and self == other
+class FoldedArgument(Argument):
+    """Its argument bounds what `folded_if_smaller` makes of the observable."""
+
+    method: Literal["folded"] = "folded"
+    argument: SerializeAsAny[Argument]
 
 
 class Sampling(Record):

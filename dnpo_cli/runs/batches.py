@@ -11,8 +11,8 @@ from dnpo_cli.config.methods import BEST, DEFAULT
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.engines.interface import Deferral
+from dnpo_cli.engines.moments.sizing import fitting_plan
 from dnpo_cli.engines.registry import ENGINES, Sharing, engines_of, shown
-from dnpo_cli.engines.sdp.sizing import fitting_plan
 from dnpo_cli.errors import InputError
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable

@@ -6,7 +6,7 @@ from dnpo_cli.model.gates.circuit import GateCircuit
 from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.proof.gates.fusion import blocks_of, layers_of
 from dnpo_cli.proof.gates.light_cone import LightCone, Tip
-from dnpo_cli.proof.gates.parts import terms_of
+from dnpo_cli.proof.vector.cones import terms_of
 
 MOST_TERMS = 200
 SHOWN = 12

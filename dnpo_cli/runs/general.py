@@ -13,13 +13,13 @@ from typing import Any
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.config.problem import parse_problem
 from dnpo_cli.config.settings import ProblemConfig
-from dnpo_cli.engines.sdp.certified import OneSide, certified_side
-from dnpo_cli.engines.sdp.relaxation.general.moments import TooManyMoments
-from dnpo_cli.engines.sdp.relaxation.general.tables import build_general_tables
-from dnpo_cli.engines.sdp.relaxation.program import Relaxation
+from dnpo_cli.engines.moments.certified import OneSide, certified_side
+from dnpo_cli.engines.moments.relaxation.general.moments import TooManyMoments
+from dnpo_cli.engines.moments.relaxation.general.tables import build_general_tables
+from dnpo_cli.engines.moments.relaxation.program import Relaxation
 from dnpo_cli.errors import InputError, RunFailed, bytes_text
 from dnpo_cli.model.problem import Hierarchy, Problem, level_name
-from dnpo_cli.proof.sdp.lower_bound import least_expectation
+from dnpo_cli.proof.moments.lower_bound import least_expectation
 from dnpo_cli.runs.rows import Bounds, Status
 from dnpo_cli.runs.workers.local import run_locally
 from dnpo_cli.runs.workers.resources import share_machine, usable_bytes

@@ -8,10 +8,10 @@ from itertools import starmap
 from dnpo_cli import clock
 from dnpo_cli.config.methods import BEST, METHODS
 from dnpo_cli.config.settings import QuenchConfig
-from dnpo_cli.engines.sdp.relaxation.plan import Part
-from dnpo_cli.engines.sdp.relaxation.windows import Window
-from dnpo_cli.engines.sdp.sizing import fits, fitting_plan, refusal, size_up
-from dnpo_cli.engines.sdp.solves import PatchRef, relaxation_of
+from dnpo_cli.engines.moments.relaxation.plan import Part
+from dnpo_cli.engines.moments.relaxation.windows import Window
+from dnpo_cli.engines.moments.sizing import fits, fitting_plan, refusal, size_up
+from dnpo_cli.engines.moments.solves import PatchRef, relaxation_of
 from dnpo_cli.errors import InputError, bytes_text, suggestion
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.language.spin_names import operator_text

@@ -13,9 +13,9 @@ from dnpo_cli import clock
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
-from dnpo_cli.engines.sdp.relaxation.plan import Plan
-from dnpo_cli.engines.sdp.sizing import fitting_plan, solving_seconds
-from dnpo_cli.engines.sdp.solves import SdpRuns, SideResult
+from dnpo_cli.engines.moments.relaxation.plan import Plan
+from dnpo_cli.engines.moments.sizing import fitting_plan, solving_seconds
+from dnpo_cli.engines.moments.solves import SdpRuns, SideResult
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.spin_image import spin_image
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row

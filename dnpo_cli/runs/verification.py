@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from dnpo_cli.config.proof import ProofFile, ProofReader
+from dnpo_cli.checker.claims import Checker
+from dnpo_cli.checker.replay import Allowance
 from dnpo_cli.errors import InputError
-from dnpo_cli.proof.arguments import Allowance
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
-from dnpo_cli.proof.checker.claims import Checker
+from dnpo_cli.runs.proof_reading import ProofFile, ProofReader
 from dnpo_cli.runs.workers.resources import usable_bytes, usable_cores
 
 DEFAULT_SECONDS = 3600.0

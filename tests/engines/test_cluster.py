@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.engines.cluster import sector
-from dnpo_cli.engines.cluster.evolution import Evolution, series_until
-from dnpo_cli.engines.cluster.growth import growing_clusters
-from dnpo_cli.proof.checker import cluster_space
+from dnpo_cli.checker.vector import cluster_space
+from dnpo_cli.engines.vector import sector
+from dnpo_cli.engines.vector.evolution import Evolution, series_until
+from dnpo_cli.engines.vector.growth import growing_clusters
 from tests.running import MORE, SMALL, holds, parts_of, proofs_of, row_of, shipped
 from tests.systems import chains, graphs, is_pure, ladders, systems
 
@@ -31,7 +31,7 @@ def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, row_
     truths = [replace(system, tau=float(time)).exact_value() - constant for time in times]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sector, "ROW_STATES", row_states)
-        patch.setattr("dnpo_cli.engines.cluster.evolution.CHUNK_AMPLITUDES", 4)
+        patch.setattr("dnpo_cli.engines.vector.evolution.CHUNK_AMPLITUDES", 4)
         for found in growing_clusters(quench, [operator], tau) if operator.terms else ():
             cluster, cone = found.constant_part, found.region.cone
             evolution, boundary = Evolution(cluster, map), cone.errors(times)[:, 0] * float(operator.one_norm())

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.engines.contraction.search import Search
+from dnpo_cli.checker.replay import Allowance, Question
+from dnpo_cli.engines.network.search import Search
 from dnpo_cli.engines.pauli.driven import DrivenPropagation
 from dnpo_cli.engines.regions import growing_regions
-from dnpo_cli.proof.arguments import Allowance, Question
-from dnpo_cli.proof.checker.methods.contraction import ContractionArgument
-from dnpo_cli.proof.circuits.pauli_layers import Layers
-from dnpo_cli.proof.circuits.pauli_networks import Network
+from dnpo_cli.proof.network.arguments import ContractionArgument
+from dnpo_cli.proof.network.layers import Network
+from dnpo_cli.proof.pauli.layers import Layers
 from tests import exact
 from tests.driven import ALL, FAST, KINKED, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems, layers
 from tests.running import MORE, holds, parts_of, proved_row, reference, row_of, shipped

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.engines import registry
-from dnpo_cli.engines.gapped import engine, lowest
+from dnpo_cli.engines.vector import gapped as engine
+from dnpo_cli.engines.vector import lanczos as lowest
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.proof.arithmetic import cholesky
 from dnpo_cli.proof.arithmetic.word_matrices import sparse_matrix
-from dnpo_cli.proof.states import whole_system
+from dnpo_cli.proof.vector import ground as whole_system
 from tests.driven import ODE_ERROR
 from tests.engines.mps.test_equilibrium import EXCHANGE, KINDS, chain
 from tests.equilibrium import Equilibrium, equilibria

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError
-from dnpo_cli.engines.lindblad import sweeps
+from dnpo_cli.engines.train.jumps import sweeps
 from tests import exact
 from tests.driven import ODE_ERROR, ONE, driven_systems
 from tests.equilibrium import equilibria

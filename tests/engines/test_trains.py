@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from dnpo_cli.engines.train.train import Train
+from dnpo_cli.checker.train.train import Train as CheckersTrain
+from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.proof.arithmetic.matrices import Approximate
-from dnpo_cli.proof.checker.train import Train as CheckersTrain
-from dnpo_cli.proof.circuits.trains import Charges, Move, Start, Sweep, Truncation
+from dnpo_cli.proof.train.core.interface import Charges, Move, Start, Sweep, Truncation
 from tests.running import MORE
 
 

@@ -1,7 +1,8 @@
 import pytest
 
 from dnpo_cli.engines import registry
-from dnpo_cli.proof.gates import whole_vector, words
+from dnpo_cli.proof.pauli import transfer as words
+from dnpo_cli.proof.vector import whole_vector
 
 ENGINES = ["gate_vector", "gate_train", "gate_words", "gate_network"]
 SHARP_BLOCKS = 40

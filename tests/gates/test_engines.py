@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, parse_config
-from dnpo_cli.engines.gate_train.ordering import line_for
-from dnpo_cli.engines.gate_vector import kernel
+from dnpo_cli.checker.vector import circuit as gate_vector
+from dnpo_cli.engines.train.ordering import line_for
+from dnpo_cli.engines.vector import gate_kernel as kernel
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.checker.methods.gates import gate_vector
-from dnpo_cli.proof.gates import words
 from dnpo_cli.proof.gates.fusion import Block, blocks_of
 from dnpo_cli.proof.gates.light_cone import LightCone, Tip
+from dnpo_cli.proof.pauli import transfer as words
 from tests.circuits import HEADS, correlator_text, operator_text, placed, random_experiment, random_operator
 from tests.gates.conftest import ENGINES, SHARP_BLOCKS
 from tests.running import holds, row_of, rows_of, shipped, verified_rows

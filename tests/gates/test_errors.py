@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 from dnpo_cli import parse_config
 from dnpo_cli.config.qasm.program import read_qasm
-from dnpo_cli.engines.contraction.annealing import annealed
-from dnpo_cli.engines.contraction.search import Search
-from dnpo_cli.proof.circuits.contraction import product_of
+from dnpo_cli.engines.network.annealing import annealed
+from dnpo_cli.engines.network.search import Search
 from dnpo_cli.proof.gates import fusion, light_cone, unitaries
-from dnpo_cli.proof.gates.network import GateNetwork
 from dnpo_cli.proof.gates.unitaries import Unitary
+from dnpo_cli.proof.network.circuit import GateNetwork
+from dnpo_cli.proof.network.contraction import product_of
 from tests.circuits import HEADS, ONE, X, Y, Z, random_experiment
 from tests.gates.conftest import ENGINES, SHARP_BLOCKS
 from tests.running import verified_rows

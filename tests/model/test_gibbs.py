@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import parse_config
-from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
-from dnpo_cli.engines.sdp.relaxation.tables import build_tables
+from dnpo_cli.engines.moments.relaxation.plan import plan_observable
+from dnpo_cli.engines.moments.relaxation.tables import build_tables
 from dnpo_cli.model.states.gibbs import FREE_NODES, SLACK, radau_rule
 from tests import exact
 from tests.systems import chains, hamiltonians

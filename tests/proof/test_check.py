@@ -10,12 +10,12 @@ from numpy.polynomial import Legendre, Polynomial
 from scipy import sparse
 
 from dnpo_cli import parse_config
-from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
-from dnpo_cli.engines.sdp.relaxation.program import Relaxation
-from dnpo_cli.engines.sdp.relaxation.tables import build_tables
+from dnpo_cli.engines.moments.relaxation.plan import plan_observable
+from dnpo_cli.engines.moments.relaxation.program import Relaxation
+from dnpo_cli.engines.moments.relaxation.tables import build_tables
 from dnpo_cli.proof.arithmetic import legendre
 from dnpo_cli.proof.arithmetic.ball_arrays import Balls
-from dnpo_cli.proof.sdp.lower_bound import lower_bound
+from dnpo_cli.proof.moments.lower_bound import lower_bound
 from dnpo_cli.solvers.registry import solve
 from tests.systems import A, chains, systems
 

@@ -8,18 +8,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dnpo_cli.checker.pauli import two_norm as mixed
+from dnpo_cli.checker.train.train import Train
 from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.boundary.light_cone import LightCone
-from dnpo_cli.proof.checker.methods import mixed
-from dnpo_cli.proof.checker.train import Train
-from dnpo_cli.proof.circuits import applied, overlap, schmidt
-from dnpo_cli.proof.circuits.circuit import Circuit
-from dnpo_cli.proof.states import small_states
 from dnpo_cli.proof.states.dense_states import Levels
 from dnpo_cli.proof.states.ground_space import Misfit
-from dnpo_cli.proof.states.prepared import Prepared
 from dnpo_cli.proof.states.state_functions import SchmidtReading
+from dnpo_cli.proof.train import overlap
+from dnpo_cli.proof.train.core import applied, schmidt
+from dnpo_cli.proof.train.equilibrium.prepared import Prepared
+from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.proof.vector import small_states
 from tests.equilibrium import encoded, ground_recipe
 from tests.proof.test_recipes import ALONG_Z, FIELD, LOWERED, MIXING, RAISED, TILTED, Case, chain, interval_of, starting
 from tests.systems import A, B, C, Family, pair

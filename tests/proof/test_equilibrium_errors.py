@@ -11,19 +11,19 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli import ProofError, parse_config
-from dnpo_cli.engines.mps.formulas import SCHEMES
-from dnpo_cli.engines.train.train import Train as EnginesTrain
-from dnpo_cli.proof.arguments import Allowance, Question
-from dnpo_cli.proof.checker import preparation
-from dnpo_cli.proof.checker.methods.mps import MpsArgument
-from dnpo_cli.proof.checker.train import Train
-from dnpo_cli.proof.circuits.trains import Truncation
-from dnpo_cli.proof.states import prepared
-from dnpo_cli.proof.states.equilibrium_chain import EquilibriumChain
-from dnpo_cli.proof.states.gibbs_distance import step_error
+from dnpo_cli.checker.replay import Allowance, Question
+from dnpo_cli.checker.train import preparation
+from dnpo_cli.checker.train.train import Train
+from dnpo_cli.engines.train.core.train import Train as EnginesTrain
+from dnpo_cli.engines.train.states.formulas import SCHEMES
 from dnpo_cli.proof.states.ground_space import Misfit
-from dnpo_cli.proof.states.imaginary_time import SECOND_ORDER, Cooling
-from dnpo_cli.proof.states.residual import misfit_of
+from dnpo_cli.proof.train.arguments import MpsArgument
+from dnpo_cli.proof.train.core.interface import Truncation
+from dnpo_cli.proof.train.equilibrium import prepared
+from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
+from dnpo_cli.proof.train.equilibrium.gibbs_distance import step_error
+from dnpo_cli.proof.train.equilibrium.imaginary_time import SECOND_ORDER, Cooling
+from dnpo_cli.proof.train.equilibrium.residual import misfit_of
 from tests.engines.mps.test_equilibrium import EXCHANGE, OPEN_CHAINS, TWISTED, chain, ising
 from tests.equilibrium import Equilibrium, equilibria, ground_recipe
 from tests.running import MORE
@@ -151,7 +151,7 @@ def test_the_misfit_of_trial_states_is_bounded_and_sharp(case, count, angle, see
     vectors, energies = turned(case, count, angle, seed)
     system, energies = system_of(case), energies + shift
     tensors = prepared.GroundRecipe(**ground_recipe(case, vectors, energies)).trial_tensors(system)
-    misfit = misfit_of(system, system.trial_start(tensors), energies.tolist())
+    misfit = misfit_of(system, Train(system.trial_start(tensors), map), energies.tolist())
     residual = case.hamiltonian @ vectors - vectors * energies
     assert np.linalg.norm(residual) - 1e-13 <= misfit.residual < np.linalg.norm(residual) * 1.001 + 1e-9
     assert np.linalg.norm(vectors.conj().T @ residual, 2) - 1e-13 <= misfit.offset
@@ -160,7 +160,7 @@ def test_the_misfit_of_trial_states_is_bounded_and_sharp(case, count, angle, see
 
 def level_above(case, vectors, energies, **cooling):
     system, recipe = system_of(case), prepared.GroundRecipe(**ground_recipe(case, vectors, energies, **cooling))
-    misfit = misfit_of(system, system.trial_start(recipe.trial_tensors(system)), recipe.energies)
+    misfit = misfit_of(system, Train(system.trial_start(recipe.trial_tensors(system)), map), recipe.energies)
     cooled = preparation._cooled(system, recipe, SECOND_ORDER, Fraction(recipe.step), ALLOWANCE, map)
     return prepared.next_level(system, cooled, misfit)
 

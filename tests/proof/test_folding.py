@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
-from dnpo_cli.proof.checker.folding import folded_if_smaller
+from dnpo_cli.proof.folding import folded_if_smaller
 from tests.running import MORE, holds, proved_row, row_of, verified_rows
 from tests.systems import chains, systems
 

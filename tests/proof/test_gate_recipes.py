@@ -9,11 +9,11 @@ import pytest
 from pydantic import ValidationError
 
 from dnpo_cli import ProofError, parse_config
+from dnpo_cli.checker.claims import Checker, Statement
+from dnpo_cli.checker.kinds import read_argument
+from dnpo_cli.checker.replay import Allowance
 from dnpo_cli.model.quantities.quantity import unit_of
-from dnpo_cli.proof.arguments import Allowance
-from dnpo_cli.proof.checker.claims import Checker, Statement
-from dnpo_cli.proof.checker.methods import read_argument
-from dnpo_cli.proof.gates.network import GateNetwork
+from dnpo_cli.proof.network.circuit import GateNetwork
 from tests.circuits import correlator_text, operator_text, random_experiment, random_operator
 from tests.conftest import DEPTH
 from tests.running import ROOT, SMALL

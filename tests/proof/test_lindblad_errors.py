@@ -11,15 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import ProofError, parse_config
-from dnpo_cli.engines.lindblad.sweeps import FastSweeps, block_labels
-from dnpo_cli.proof.arguments import Allowance, Question
-from dnpo_cli.proof.checker.methods import read_argument
-from dnpo_cli.proof.checker.operator_sweeps import OperatorSweeps
-from dnpo_cli.proof.lindblad.basis import cell_matrices
-from dnpo_cli.proof.lindblad.chain import OpenChain
-from dnpo_cli.proof.lindblad.flow import Flow, train_of
-from dnpo_cli.proof.lindblad.operators import Error, Found, Operator
-from dnpo_cli.proof.lindblad.series import summed
+from dnpo_cli.checker.kinds import read_argument
+from dnpo_cli.checker.replay import Allowance, Question
+from dnpo_cli.checker.train.operator_sweeps import OperatorSweeps
+from dnpo_cli.engines.train.jumps.sweeps import FastSweeps, block_labels
+from dnpo_cli.proof.train.jumps.basis import cell_matrices
+from dnpo_cli.proof.train.jumps.chain import OpenChain
+from dnpo_cli.proof.train.jumps.flow import Flow, train_of
+from dnpo_cli.proof.train.jumps.operators import Error, Found, Operator
+from dnpo_cli.proof.train.jumps.series import summed
 from tests import exact
 from tests.driven import ONE, Coefficient, Segment, driven
 from tests.equilibrium import Equilibrium

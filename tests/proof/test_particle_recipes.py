@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import ProofError, parse_config
-from dnpo_cli.proof.arguments import Allowance
-from dnpo_cli.proof.checker.claims import Checker, Statement
-from dnpo_cli.proof.checker.methods import read_argument
-from dnpo_cli.proof.circuits import patch_blocks, product_formula
-from dnpo_cli.proof.circuits.chain import Chain
+from dnpo_cli.checker.claims import Checker, Statement
+from dnpo_cli.checker.kinds import read_argument
+from dnpo_cli.checker.replay import Allowance
+from dnpo_cli.proof.train.trotter import patch_blocks, product_formula
+from dnpo_cli.proof.train.trotter.chain import Chain
 from tests.fock import models
 from tests.running import MORE, ORACLE_ERROR
 

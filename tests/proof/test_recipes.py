@@ -16,13 +16,13 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from dnpo_cli import ProofError, parse_config, verify_proof
+from dnpo_cli.checker import kinds
+from dnpo_cli.checker.claims import Checker, Statement
+from dnpo_cli.checker.replay import Allowance
 from dnpo_cli.model.quantities.quantity import unit_of
-from dnpo_cli.proof.arguments import Allowance
-from dnpo_cli.proof.checker import methods
-from dnpo_cli.proof.checker.claims import Checker, Statement
-from dnpo_cli.proof.circuits.pauli_layers import Layers
-from dnpo_cli.proof.circuits.pauli_networks import Network
-from dnpo_cli.proof.circuits.readings import interval_near
+from dnpo_cli.proof.network.layers import Network
+from dnpo_cli.proof.pauli.layers import Layers
+from dnpo_cli.proof.train.core.readings import interval_near
 from tests import exact
 from tests.conftest import DEPTH
 from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven
@@ -33,7 +33,7 @@ from tests.quantities import Start, correlator_text, function_texts
 from tests.running import ROOT
 from tests.systems import A, B, C, Family, Geometry, System, pair
 
-KINDS = sorted(methods.modules_by_method().keys() - GATE_KINDS.keys())
+KINDS = sorted(kinds.KINDS.keys() - GATE_KINDS.keys())
 ALLOWANCE = Allowance(seconds=2, memory=1e9, threads=1)
 ORACLE_ERROR = 1e-10
 FOLDED_SHARE = 0.1
@@ -249,7 +249,7 @@ def interval_of(case, recipe):
     quantity = row.leaves(tau)[0].quantity if case.asked else row.operator
     scale = unit_of(quantity).scale
     try:
-        argument = methods.read_argument(json.loads(json.dumps(recipe)))
+        argument = kinds.read_argument(json.loads(json.dumps(recipe)))
         statement = Statement(case.parsed.quench, quantity, scale, Fraction(tau), None, [argument])
         lower, upper = Checker([statement], ALLOWANCE).interval(statement, argument)
     except (ProofError, ValidationError):

@@ -142,7 +142,7 @@ def test_a_long_observable_is_stated_whole(tmp_path):
 def test_a_cut_or_oversized_file_is_refused(proof, tmp_path, monkeypatch):
     (cut := tmp_path / "cut.json").write_bytes(proof.read_bytes()[:-20])
     assert "cut short" in dnpo("verify", proof, cut, status=2).stderr
-    monkeypatch.setattr("dnpo_cli.config.proof.MAX_PROOF_BYTES", 100)
+    monkeypatch.setattr("dnpo_cli.runs.proof_reading.MAX_PROOF_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         verify_proof(proof)
 
@@ -157,7 +157,7 @@ def test_the_command_writes_one_proof_a_row_and_checks_them(tmp_path):
 def test_the_checker_loads_no_relaxation_engine_or_solver(proof):
     script = f"import sys, dnpo_cli; dnpo_cli.verify_proof({str(proof)!r}); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "dnpo_cli.proof.checker.claims" in modules
+    assert "dnpo_cli.checker.claims" in modules
     forbidden = ("dnpo_cli.engines", "dnpo_cli.solvers", "picos", "scs", "cvxopt")
     assert not [name for name in modules if name.startswith(forbidden)]
 

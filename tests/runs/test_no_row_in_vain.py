@@ -8,9 +8,9 @@ import pytest
 from dnpo_cli import IncompleteRun, clock
 from dnpo_cli.engines import registry
 from dnpo_cli.engines.bounds import Bound
-from dnpo_cli.engines.cluster.engine import ClusterEngine
-from dnpo_cli.engines.cluster.evolution import Evolution
 from dnpo_cli.engines.interface import Forecast, Run
+from dnpo_cli.engines.vector.engine import ClusterEngine
+from dnpo_cli.engines.vector.evolution import Evolution
 from dnpo_cli.proof.boundary import spread
 from dnpo_cli.watchdog import Overdue, Watchdog
 from tests.running import SMALL, holds, row_of, rows_of, verified_rows

@@ -11,9 +11,9 @@ from dnpo_cli import IncompleteRun, InputError, clock, parse_config
 from dnpo_cli.config.quench.sweeps import SweptConfigs
 from dnpo_cli.engines import registry
 from dnpo_cli.engines.bounds import Enclosure
-from dnpo_cli.engines.cluster.evolution import Evolution
 from dnpo_cli.engines.interface import Forecast, Run
 from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.vector.evolution import Evolution
 from dnpo_cli.runs.sweep import Sweep
 from tests.running import (
     CONFIGS,

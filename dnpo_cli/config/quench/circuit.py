@@ -5,6 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from dnpo_cli.algebra.exact import ONE
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.text import read_text
@@ -14,7 +15,6 @@ from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.positions import WithPositions
 from dnpo_cli.config.quench.schema import QuenchFile, StateSection
 from dnpo_cli.config.quench.states.initial_state import read_state
-from dnpo_cli.config.values import Parameters
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.gates.circuit import GateCircuit
 from dnpo_cli.model.quench import Quench

@@ -5,16 +5,10 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any, TypeVar
 
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.quench.schema import LatticeSection
-from dnpo_cli.config.values import (
-    Parameters,
-    as_list,
-    keyword,
-    real_with_rounding,
-    whole_number,
-    with_tuples,
-)
+from dnpo_cli.config.values import as_list, keyword, real_with_rounding, whole_number, with_tuples
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.cell import CELLS
 from dnpo_cli.model.lattice import Graph, Grid, Lattice

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
@@ -18,7 +19,7 @@ from dnpo_cli.config.quench.schedule import times_within
 from dnpo_cli.config.quench.schema import HierarchySection, QuenchFile
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.config.times import option_times, read_times
-from dnpo_cli.config.values import Parameters, SolverSection, keyword, real_scalar
+from dnpo_cli.config.values import SolverSection, keyword, real_scalar
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice
 from dnpo_cli.model.quench import Level, Width

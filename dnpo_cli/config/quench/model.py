@@ -2,6 +2,7 @@
 
 from math import prod
 
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import SiteKinds
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.quench.circuit import read_circuit_model
@@ -12,7 +13,7 @@ from dnpo_cli.config.quench.schedule import read_evolution
 from dnpo_cli.config.quench.schema import QuenchFile
 from dnpo_cli.config.quench.site_kinds import read_kinds
 from dnpo_cli.config.quench.states.initial_state import read_state
-from dnpo_cli.config.values import Parameters, read_parameters
+from dnpo_cli.config.values import read_parameters
 from dnpo_cli.language.spin_names import OPERATOR_NAME, mode_kind
 from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 

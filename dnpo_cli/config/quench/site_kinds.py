@@ -5,11 +5,12 @@ import re
 from fractions import Fraction
 from typing import Any
 
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import FERMION, HUBBARD, SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.quench.schema import LatticeSection
-from dnpo_cli.config.values import Parameters, as_list, keyword, rational, whole_number
+from dnpo_cli.config.values import as_list, keyword, rational, whole_number
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice, box
 

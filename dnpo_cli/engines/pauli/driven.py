@@ -25,8 +25,8 @@ from dnpo_cli.model.schedule import Leg, Stretch
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.checker.methods.driven_propagation import DrivenPropagationArgument, FlowRecord
-from dnpo_cli.proof.circuits.pauli_layers import Gate, Layers, acts_on_single_sites, bloch_table, measured
+from dnpo_cli.proof.pauli.arguments import DrivenPropagationArgument, FlowRecord
+from dnpo_cli.proof.pauli.layers import Gate, Layers, acts_on_single_sites, bloch_table, measured
 from dnpo_cli.proof.time.steps import steps_back, written_legs
 from dnpo_cli.proof.time.taylor import ROOM, USELESS, Strength, vectors_held
 

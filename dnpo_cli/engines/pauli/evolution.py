@@ -30,7 +30,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
-from dnpo_cli.proof.checker.methods.propagation import PropagationArgument
+from dnpo_cli.proof.pauli.arguments import PropagationArgument
 
 FEWEST_STEPS = 6
 STEPS_PER_PERIOD = 1.5

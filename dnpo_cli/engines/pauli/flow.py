@@ -15,7 +15,7 @@ from dnpo_cli.engines.pauli.terms import PauliTerms
 from dnpo_cli.engines.pauli.word_graph import WordGraph
 from dnpo_cli.model.schedule import Stretch
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.checker.methods.driven_propagation import LEAST_BOUND, one_norm
+from dnpo_cli.proof.pauli.rows import LEAST_BOUND, one_norm
 from dnpo_cli.proof.time.taylor import Action, Strength, advance
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.pauli.bits import popcount
 from dnpo_cli.engines.pauli.word_graph import act, find_slot
-from dnpo_cli.proof.circuits.pauli_layers import Gate
+from dnpo_cli.proof.pauli.layers import Gate
 
 BYTES_PER_WORD = 40
 """Besides its row: its coefficient, and the work space of a gate."""

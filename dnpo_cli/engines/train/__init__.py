@@ -1,1 +1,1 @@
-"""The engines' tensor train. The checker has its own."""
+"""Tensor trains: of states, of the bra and the ket of a correlator, and of an observable under jumps."""

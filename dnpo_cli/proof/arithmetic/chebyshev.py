@@ -4,7 +4,8 @@ from fractions import Fraction
 
 from flint import arb, ctx
 
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, above, real_ball
+from dnpo_cli.algebra.balls import PRECISION, real_ball
+from dnpo_cli.proof.arithmetic.exact_numbers import above
 
 MAX_PHASE = 3_000
 """The largest x to use; the series is a little longer than that."""

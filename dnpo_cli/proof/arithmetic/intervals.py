@@ -10,8 +10,9 @@ from fractions import Fraction
 
 from flint import arb, ctx
 
+from dnpo_cli.algebra.balls import PRECISION
 from dnpo_cli.algebra.exact import float_below
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, below
+from dnpo_cli.proof.arithmetic.exact_numbers import below
 
 Span = tuple[float, float]
 EVERYTHING: Span = -math.inf, math.inf

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, arb, ctx
 
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, real_ball
+from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
 SQUARINGS = 4

@@ -21,12 +21,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnpo_cli.algebra.balls import real_ball
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.arithmetic.exact_numbers import above, real_ball
+from dnpo_cli.proof.arithmetic.exact_numbers import above
 from dnpo_cli.proof.arithmetic.rounding import UNDERFLOW
 
 MOST_WORDS = 40

@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, acb_mat, ctx
 
+from dnpo_cli.algebra.balls import PRECISION
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.fermions import with_strings
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
 from dnpo_cli.model.lattice import box
 from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, above, ball
+from dnpo_cli.proof.arithmetic.exact_numbers import above, ball
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 
 Support = tuple[Site, ...]

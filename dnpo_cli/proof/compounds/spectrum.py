@@ -24,10 +24,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, ctx
 
+from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, above, below, real_ball
+from dnpo_cli.proof.arithmetic.exact_numbers import above, below
 from dnpo_cli.proof.arithmetic.intervals import Extended, Span, outwards
 from dnpo_cli.proof.compounds.interface import Leaf
 from dnpo_cli.proof.irrationals.stationary_twin import StationaryTwin

@@ -18,8 +18,8 @@ from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
-from dnpo_cli.proof.circuits.readings import AnyReading
 from dnpo_cli.proof.states.dense_states import range_of_part
+from dnpo_cli.proof.train.core.readings import AnyReading
 
 Asked = Mapping[int, Sequence[Any]]
 """By the number of passes, the quantities to bound. Correlators are of one family, and come with no other kind."""

@@ -16,11 +16,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.gates.circuit import GateCircuit
 from dnpo_cli.model.quantities.quantity import Quantity, looked_at, sites_needed
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.arguments import Record
+from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.gates.fusion import Block, blocks_of, fused
 
@@ -111,3 +116,25 @@ def _blocks_to_sift(circuit: GateCircuit) -> list[Block]:
     """Blocks that keep the number of ones stay whole, so the cone keeps it too. Smaller ones give a narrower cone."""
     blocks = blocks_of(circuit)
     return blocks if all(block.unitary.modulus == 0 for block in blocks) else blocks_of(circuit, absorbs=False)
+
+
+Qubits = Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=100_000)]
+
+
+class TipRecord(Record):
+    inside: Qubits
+    turned: Qubits
+
+    @classmethod
+    def of(cls, tip: Tip) -> TipRecord:
+        return cls(inside=sorted(tip.inside), turned=sorted(tip.turned))
+
+    def cone(self, quench: Quench) -> LightCone:
+        require(all(own < quench.circuit.qubits for own in (*self.inside, *self.turned)), "a qubit does not exist")
+        return LightCone(quench.circuit, Tip(frozenset(self.inside), frozenset(self.turned)))
+
+
+def passes_at(quench: Quench, tau: Fraction | int) -> int:
+    require(tau == int(tau), "its time is no whole number of passes")
+    require(0 <= tau <= quench.circuit.most_passes, "it has too many passes")
+    return int(tau)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, ctx
 
+from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
@@ -24,7 +25,7 @@ from dnpo_cli.model.states.base import Equilibrium, StateSet, Stationary
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.sector import states_in
 from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, real_ball, require
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 from flint import arb
 
+from dnpo_cli.algebra.balls import real_ball
 from dnpo_cli.algebra.exact import float_above
-from dnpo_cli.proof.arithmetic.exact_numbers import Interval, below, real_ball, require
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, below, require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 
 MAX_STATES = 32

@@ -21,12 +21,13 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, ctx
 
-from dnpo_cli.algebra.spins import Site
+from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, Interval, above, below, real_ball
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, above, below
 from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.states.site_vectors import site_weights
 
 LARGEST_DISTANCE = 0.7
 
@@ -56,17 +57,6 @@ def in_product_state(state: ProductState, function: StateFunction) -> Interval:
             for own in weights:
                 value *= sum(weight * weight for weight in own)
         return below(value), above(value)
-
-
-def site_weights(state: ProductState, site: Site) -> list[arb]:
-    """Return the eigenvalues that are not 0. Beyond two levels, a site is pure or maximally mixed."""
-    if state.pure_column(site) is not None:
-        return [arb(1)]
-    if (levels := len({row for row, _ in state.density(site)})) > 2:
-        return [1 / arb(levels)] * levels
-    purity = Fraction(sum((value * value.conjugate()).real for value in state.density(site).values()))
-    larger = (1 + real_ball(2 * purity - 1).sqrt()) / 2
-    return [larger, real_ball((1 - purity) / 2) / larger]
 
 
 def _spread_of(weight: arb) -> arb:

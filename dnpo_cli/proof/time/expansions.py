@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 
+from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.algebra.signals import STEADY, Waveform
 from dnpo_cli.proof.arithmetic import legendre
-from dnpo_cli.proof.arithmetic.exact_numbers import PRECISION, ball, real_ball
+from dnpo_cli.proof.arithmetic.exact_numbers import ball
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
 MAX_ORDER, MOST_PIECES = 60, 10_000

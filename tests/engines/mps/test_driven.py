@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import ProofError
-from dnpo_cli.engines.mps.evolution import Evolution
-from dnpo_cli.engines.mps.formulas import SCHEMES
-from dnpo_cli.engines.train.train import Train
+from dnpo_cli.engines.train.core.train import Train
+from dnpo_cli.engines.train.states.evolution import Evolution
+from dnpo_cli.engines.train.states.formulas import SCHEMES
 from dnpo_cli.model.schedule import Leg
-from dnpo_cli.proof.circuits import far_terms
-from dnpo_cli.proof.circuits.chain import Chain
-from dnpo_cli.proof.circuits.circuit import Circuit
+from dnpo_cli.proof.train.trotter import far_terms
+from dnpo_cli.proof.train.trotter.chain import Chain
+from dnpo_cli.proof.train.trotter.sweeps import Circuit
 from tests.driven import FAST, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems
 from tests.engines.mps.test_errors import FINE, ISING, STRANG, WHOLE, assert_sound_and_replayed, chain_of, miss
 from tests.running import parts_of

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import j0
 
 from dnpo_cli import InputError, ProofError, verify_proof
-from dnpo_cli.engines.mps.evolution import Evolution
+from dnpo_cli.engines.train.states.evolution import Evolution
 from tests.proof.test_verify import tampered
 from tests.running import SMALL, dnpo, holds, proofs_of, row_of, rows_of, shipped, table
 from tests.systems import A, B, C, Family, Geometry, System, chains, is_pure, pair, systems

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, verify_proof
-from dnpo_cli.engines.mps import dmrg, ground
+from dnpo_cli.engines.train.equilibrium import dmrg, ground
 from tests.driven import KINKED, ODE_ERROR, ONE, Segment, driven
 from tests.equilibrium import Equilibrium, equilibria
 from tests.running import holds, proved_row, row_of, rows_of

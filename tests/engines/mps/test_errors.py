@@ -11,18 +11,19 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.engines.mps.evolution import Evolution
-from dnpo_cli.engines.mps.formulas import SCHEMES
-from dnpo_cli.engines.mps.layout import Layout
-from dnpo_cli.engines.train import splitting
-from dnpo_cli.engines.train.train import Train
-from dnpo_cli.proof.arguments import Allowance, Question
+from dnpo_cli.checker.replay import Allowance, Question
+from dnpo_cli.engines.train.core import splitting
+from dnpo_cli.engines.train.core.train import Train
+from dnpo_cli.engines.train.layouts.layout import Layout
+from dnpo_cli.engines.train.states.evolution import Evolution
+from dnpo_cli.engines.train.states.formulas import SCHEMES
+from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arithmetic.matrices import norm_bound
-from dnpo_cli.proof.circuits import product_formula
-from dnpo_cli.proof.circuits.chain import Chain
-from dnpo_cli.proof.circuits.circuit import Circuit, Leg
-from dnpo_cli.proof.circuits.readings import interval_near, measure
-from dnpo_cli.proof.circuits.trains import Truncation
+from dnpo_cli.proof.train.core.interface import Truncation
+from dnpo_cli.proof.train.core.readings import interval_near, measure
+from dnpo_cli.proof.train.trotter import product_formula
+from dnpo_cli.proof.train.trotter.chain import Chain
+from dnpo_cli.proof.train.trotter.sweeps import Circuit
 from tests import exact
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, System, chains, graphs, is_pure, ladders, pair, systems

@@ -10,13 +10,14 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli import ProofError
-from dnpo_cli.engines.mps.evolution import Evolution
-from dnpo_cli.engines.train.train import Train
-from dnpo_cli.proof.arguments import Allowance, Question
-from dnpo_cli.proof.circuits.chain import Chain
-from dnpo_cli.proof.circuits.circuit import Circuit, Leg
-from dnpo_cli.proof.circuits.far_terms import FarTerms
-from dnpo_cli.proof.circuits.trains import Truncation
+from dnpo_cli.checker.replay import Allowance, Question
+from dnpo_cli.engines.train.core.train import Train
+from dnpo_cli.engines.train.states.evolution import Evolution
+from dnpo_cli.model.schedule import Leg
+from dnpo_cli.proof.train.core.interface import Truncation
+from dnpo_cli.proof.train.trotter.chain import Chain
+from dnpo_cli.proof.train.trotter.far_terms import FarTerms
+from dnpo_cli.proof.train.trotter.sweeps import Circuit
 from tests.engines.mps.test_errors import FINE, ISING, WHOLE, assert_sound_and_replayed, chain_of, miss
 from tests.running import MORE, parts_of
 from tests.systems import A, B, C, Family, Geometry, axis_names, couplings, is_pure, pair, systems

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dnpo_cli.engines.mps import stepping
-from dnpo_cli.engines.mps.history import FINEST_DISTANCE, MOST_FUTILE_RUNS
-from dnpo_cli.engines.mps.planning import Planner
+from dnpo_cli.engines.train.states import stepping
+from dnpo_cli.engines.train.states.history import FINEST_DISTANCE, MOST_FUTILE_RUNS
+from dnpo_cli.engines.train.states.planning import Planner
 from tests.driven import ODE_ERROR, ONE, POLYNOMIALS, ROTATING, Segment, driven
 from tests.running import SMALL, holds, row_of
 from tests.systems import A, B, C, Family, Geometry, System, chains, is_pure, pair, systems

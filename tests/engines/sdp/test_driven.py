@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
-from dnpo_cli.engines.sdp.engine import SdpEngine
-from dnpo_cli.engines.sdp.relaxation import timeline
-from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
-from dnpo_cli.engines.sdp.routes import Setting
+from dnpo_cli.engines.moments.engine import SdpEngine
+from dnpo_cli.engines.moments.relaxation import timeline
+from dnpo_cli.engines.moments.relaxation.plan import plan_observable
+from dnpo_cli.engines.moments.routes import Setting
 from dnpo_cli.model.quench import Level
-from dnpo_cli.proof.sdp import certificate as pieces
+from dnpo_cli.proof.moments import certificate as pieces
 from tests import exact
 from tests.driven import ONE, POLYNOMIALS, ROTATING, WAVES, Segment, driven, driven_systems
 from tests.engines.sdp.test_sharpening import assert_holds_and_replays, solved

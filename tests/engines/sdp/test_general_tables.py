@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from dnpo_cli import parse_problem
-from dnpo_cli.engines.sdp.relaxation.general.tables import build_general_tables
+from dnpo_cli.engines.moments.relaxation.general.tables import build_general_tables
 
 X, Z, ONE = np.array([[0, 1], [1, 0.0]]), np.diag([1, -1.0]), np.eye(2)
 POINTS, WEIGHTS = np.polynomial.legendre.leggauss(12)

@@ -13,12 +13,13 @@ from scipy import sparse
 from scipy.integrate import quad
 
 from dnpo_cli import ProofError, parse_config, verify_proof
-from dnpo_cli.engines.sdp import solves
-from dnpo_cli.engines.sdp.evolved import evolve
-from dnpo_cli.engines.sdp.routes import Route, Setting
-from dnpo_cli.engines.sdp.trial.search import best_trial
+from dnpo_cli.checker.replay import Allowance, Question
+from dnpo_cli.engines.moments import solves
+from dnpo_cli.engines.moments.evolved import evolve
+from dnpo_cli.engines.moments.routes import Route, Setting
+from dnpo_cli.engines.moments.trial.search import best_trial
 from dnpo_cli.model.quench import Level
-from dnpo_cli.proof.arguments import Allowance, Array, Question
+from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.states.trial_energy import proved_energy
 from tests import exact
 from tests.engines.sdp.test_state_sets import SPECTRAL_ERROR, ising_after_quench, quenches

@@ -1,9 +1,9 @@
 import pytest
 
 from dnpo_cli import parse_config
-from dnpo_cli.engines.sdp.relaxation.plan import plan_observable
-from dnpo_cli.engines.sdp.relaxation.size import count_moments
-from dnpo_cli.engines.sdp.relaxation.tables import build_tables
+from dnpo_cli.engines.moments.relaxation.plan import plan_observable
+from dnpo_cli.engines.moments.relaxation.size import count_moments
+from dnpo_cli.engines.moments.relaxation.tables import build_tables
 from tests.running import CONFIGS
 
 

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import SiteKind
 from dnpo_cli.algebra.spins import ExactMatrix, Site
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.site_kinds import read_pattern
 from dnpo_cli.config.quench.states.site_state import site_state
-from dnpo_cli.config.values import Parameters, keyword, text_value, whole_formula
+from dnpo_cli.config.values import keyword, text_value, whole_formula
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Graph, Grid, box, site_name
 from dnpo_cli.model.states.product import ProductState, Wall

@@ -5,9 +5,10 @@ from typing import Any
 
 from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, ZERO, Exact
 from dnpo_cli.algebra.functions import apply_function
+from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import SiteKind
 from dnpo_cli.algebra.spins import ExactMatrix
-from dnpo_cli.config.values import Parameters, keyword, real_number, scalar, text_value
+from dnpo_cli.config.values import keyword, real_number, scalar, text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.states.product import bloch_site, mixed_site, pure_site
 

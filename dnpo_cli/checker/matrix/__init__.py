@@ -1,0 +1,1 @@
+"""Evolves whole operators again."""

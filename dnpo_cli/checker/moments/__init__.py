@@ -1,0 +1,1 @@
+"""Checks the sum-of-squares identity of an SDP bound."""

@@ -1,0 +1,1 @@
+"""Contracts networks again."""

@@ -1,0 +1,1 @@
+"""Evolves sums of Pauli words again."""

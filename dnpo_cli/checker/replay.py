@@ -1,0 +1,79 @@
+"""What the checker asks of each kind of argument."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar, NamedTuple
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.errors import bytes_text
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.arguments import Argument, FoldedArgument
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+
+
+class Question(NamedTuple):
+    observable: Any
+    """Of a kind that the argument `answers`. An operator has no constant term."""
+    tau: Fraction
+
+
+def by_time(questions: Iterable[Question]) -> dict[Fraction, list[Any]]:
+    asked: dict[Fraction, list[Any]] = {}
+    for observable, tau in dict.fromkeys(questions):
+        asked.setdefault(tau, []).append(observable)
+    return asked
+
+
+def by_family(questions: Iterable[Question]) -> list[list[Question]]:
+    """None is about an observable."""
+    families: dict[object, list[Question]] = {}
+    for question in dict.fromkeys(questions):
+        families.setdefault(question.observable.family, []).append(question)
+    return list(families.values())
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What one replay may take. A recipe that needs more is refused before any of it is done."""
+
+    seconds: float
+    memory: float
+    threads: int
+
+    def spend(self, operations: float, memory: float) -> None:
+        """`operations` counts products with a number from main memory, of which a core does about 1e9 a second."""
+        needed = bytes_text(memory)
+        require(
+            memory <= self.memory, f"its recipe is too large: it needs {needed} of {bytes_text(self.memory)} available"
+        )
+        seconds = operations / 1e9
+        require(seconds <= self.seconds, f"its recipe is too long: about {seconds:.2g} s, which is beyond --time-limit")
+
+
+class Replay(Argument):
+    """An argument that can be followed."""
+
+    serves_many: ClassVar[bool] = False
+    """Whether one replay can answer several questions."""
+    answers: ClassVar[tuple[type, ...]] = (Polynomial,)
+    """The kinds of quantity that it can bound."""
+    takes_fermions: ClassVar[bool] = False
+    """If false, fermions are first mapped to spins by Jordan-Wigner."""
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        """Follow the recipe once, and return what it proves for each question."""
+        raise NotImplementedError
+
+    def covers(self, other: Replay) -> bool:
+        """Say whether following this recipe does all that following `other` would, in the same way."""
+        return self.serves_many and self == other
+
+
+class FoldedReplay(FoldedArgument, Replay):
+    argument: Replay
+
+    def covers(self, other: Replay) -> bool:
+        return isinstance(other, FoldedReplay) and self.argument.covers(other.argument)

@@ -1,0 +1,1 @@
+"""Evolves tensor trains again, with splits and sweeps that no engine uses."""

@@ -1,0 +1,125 @@
+"""Replays an observable as a tensor train under jumps; see `proof.lindblad`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+
+from threadpoolctl import threadpool_limits
+
+from dnpo_cli.algebra.exact import from_rational_text
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.checker.replay import Allowance, Question, Replay
+from dnpo_cli.checker.train.operator_sweeps import OperatorSweeps
+from dnpo_cli.checker.train.preparation import prepared_state
+from dnpo_cli.checker.well_formed import check_within
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.parallel import kernel_threads, one_blas_thread
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.train.equilibrium.prepared import Prepared
+from dnpo_cli.proof.train.jumps.arguments import Course, LindbladArgument, Step, Weights
+from dnpo_cli.proof.train.jumps.chain import OpenChain
+from dnpo_cli.proof.train.jumps.flow import Flow, Piece, phase_of, pieces_of, train_of
+from dnpo_cli.proof.train.jumps.readings import Asked, Estimate, Reader, Settling, evolved_operator, interval_of
+
+BOND_ROOM, SPARE_BOND = 2, 32
+ORDERS, OPERATIONS_PER_CELL, THREADED_FROM = 5, 5e5, 600
+
+
+class LindbladReplay(LindbladArgument, Replay):
+    serves_many = takes_fermions = True
+    answers = (Polynomial, Correlator)
+
+    def covers(self, other: Replay) -> bool:
+        if not isinstance(other, LindbladArgument) or self.settling is not None:
+            return self == other
+        shared = ("cells", "reach", "horizon", "settling", "gibbs", "ground")
+        return (
+            self.bond_dimension >= other.bond_dimension
+            and len(self.courses) == len(other.courses)
+            and all(map(Course.begins_with, self.courses, other.courses))
+            and all(getattr(self, name) == getattr(other, name) for name in shared)
+        )
+
+    def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
+        check_within(quench, [site for cell in self.cells for site in cell], questions)
+        chain, horizon = OpenChain(quench, self.cells, self.reach), from_rational_text(self.horizon)
+        by_operator: dict[Polynomial, list[Question]] = {}
+        for question in sorted(dict.fromkeys(questions), key=lambda question: question.tau):
+            is_served = (
+                question.tau <= horizon and len({phase_of(chain.schedule, t) for t in (question.tau, horizon)}) == 1
+            )
+            require(is_served, "its steps do not start from the time of the claim")
+            by_operator.setdefault(evolved_operator(question.observable), []).append(question)
+        with one_blas_thread(), kernel_threads(allowance.threads) as each:
+            prepared = prepared_state(quench, self.cells, self.gibbs or self.ground, allowance, each)
+        size = self._pay(chain, prepared, questions, allowance)
+        proved: dict[Question, Interval] = {}
+        with threadpool_limits(allowance.threads if size > THREADED_FROM else 1):
+            for operator, own in by_operator.items():
+                pieces = pieces_of(operator, chain)
+                by_piece = list(self._estimates(quench, chain, prepared, pieces, own))
+                for place, question in enumerate(own):
+                    estimates, distance = [found[place] for found in by_piece], prepared.distance if prepared else 0.0
+                    proved[question] = interval_of(question.observable, pieces, estimates, distance, False)
+        return [proved[question] for question in questions]
+
+    def _pay(
+        self, chain: OpenChain, prepared: Prepared | None, questions: Sequence[Question], allowance: Allowance
+    ) -> int:
+        """Return the size of the largest matrices. Few steps and few cells come near it, so the time is a low guess."""
+        steps = [step for course in self.courses + (self.settling or []) for step in course.steps]
+        cell, parts = max(map(chain.basis.size, range(len(chain.cells)))), max(map(len, chain.drives))
+        bond = min(self.bond_dimension, cell ** (len(chain.cells) // 2))
+        cells = [min(len(chain.cells), len(step.weights.values) + 2) for step in steps]
+        memory = 8.0 * bond**2 * cell * (max(cells, default=1) / 3 * (2 * cell + 10 * parts) + 8 * cell)
+        allowance.spend(ORDERS * parts * sum(cells) * (OPERATIONS_PER_CELL + (cell * bond) ** 3 / 200), memory)
+        state = max(len(tensor) ** 2 * tensor.shape[1] for tensor in prepared.start.tensors) if prepared else 1
+        words = sum(map(_words_around, (quantity for quantity, _ in questions)))
+        allowance.spend(words * (OPERATIONS_PER_CELL + bond * state**1.5), 48.0 * bond * state)
+        return cell * bond
+
+    def _estimates(
+        self,
+        quench: Quench,
+        chain: OpenChain,
+        prepared: Prepared | None,
+        pieces: Sequence[Piece],
+        questions: Sequence[Question],
+    ) -> Iterator[list[Estimate]]:
+        """Yield those of each piece. The questions are in the order of their times."""
+        counts = {len(pieces), len(self.courses), len(self.courses if self.settling is None else self.settling)}
+        require(len(counts) == 1, "it does not have one course for each piece of the operator")
+        sweeps = OperatorSweeps(BOND_ROOM * self.bond_dimension + SPARE_BOND)
+        reader = Reader(quench, chain, prepared) if self.settling is None else Settling(quench, chain)
+        for number, (piece, course) in enumerate(zip(pieces, self.courses, strict=True)):
+            flow = Flow(chain, sweeps, train_of(piece.operator, chain, sweeps), from_rational_text(self.horizon))
+            steps, estimates = iter(course.steps), []
+            for quantity, tau in questions:
+                _follow(flow, steps, course.rest, tau)
+                if isinstance(reader, Reader):
+                    estimates.append(reader.estimate(flow, piece, quantity, tau))
+                    continue
+                assert self.settling is not None
+                settling, later = reader.flow(flow, piece, quantity, tau), self.settling[number]
+                _follow(settling, later.steps, later.rest, None)
+                estimates.append(reader.estimate(settling.at(settling.elapsed), settling.elapsed))
+            yield estimates
+
+
+def _words_around(quantity: Asked) -> int:
+    return 1 if isinstance(quantity, Polynomial) else len(quantity.factors[0].terms) * len(quantity.factors[2].terms)
+
+
+def _follow(flow: Flow, steps: Iterable[Step], rest: Weights | None, tau: Fraction | None) -> None:
+    """Go on until the flow reaches this time, or for None until it has settled."""
+    steps = iter(steps)
+    while not (flow.has_settled if tau is None else flow.reaches(tau)):
+        if (step := next(steps, None)) is not None:
+            flow.take(from_rational_text(step.length), step.tolerance, step.weights.basis(flow.chain))
+        else:
+            require(rest is not None, "its steps end too soon")
+            assert rest is not None
+            flow.settle(flow.as_number(rest.basis(flow.chain)))
+        require(flow.error.measured < 100, "its operator is lost on the way")

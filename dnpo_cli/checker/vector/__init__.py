@@ -1,0 +1,1 @@
+"""Evolves whole state vectors again."""

@@ -1,1 +1,0 @@
-"""The state of a cluster of sites, evolved whole."""

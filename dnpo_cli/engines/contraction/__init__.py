@@ -1,1 +1,0 @@
-"""Layers of gates, contracted exactly as a tensor network."""

@@ -1,1 +1,0 @@
-"""The light cone of a circuit, contracted exactly."""

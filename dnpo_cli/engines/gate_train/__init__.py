@@ -1,1 +1,0 @@
-"""A circuit on tensor trains."""

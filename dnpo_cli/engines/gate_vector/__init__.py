@@ -1,1 +1,0 @@
-"""The light cones of a circuit, as whole vectors."""

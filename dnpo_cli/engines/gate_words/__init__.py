@@ -1,1 +1,0 @@
-"""Pauli words under a circuit."""

@@ -1,0 +1,1 @@
+"""Layers of gates or a circuit, contracted exactly as a tensor network."""

@@ -1,1 +1,0 @@
-"""Correlators on chains, as operators between two tensor trains."""

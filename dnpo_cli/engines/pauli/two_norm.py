@@ -1,0 +1,145 @@
+"""Each time has runs of its own, at ever lower thresholds. Both operators of a correlator go half of the way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import cache
+
+from dnpo_cli import clock
+from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.engines.interface import Batch, RowBounds
+from dnpo_cli.engines.pacing import Pacing
+from dnpo_cli.engines.pauli.bits import SiteBits
+from dnpo_cli.engines.pauli.evolution import reach_for
+from dnpo_cli.engines.pauli.terms import PauliTerms
+from dnpo_cli.engines.pauli.two_norm_flow import SquareFlow
+from dnpo_cli.engines.thresholds import Option, Thresholds
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.quantity import sites_needed
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.schedule import Leg
+from dnpo_cli.proof.arguments import Array
+from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.pauli.arguments import ActiveWords, MixedArgument
+from dnpo_cli.proof.pauli.inner_products import WordSum, correlation, flows_of, is_mirrored
+from dnpo_cli.proof.states.dense_states import range_of_part
+from dnpo_cli.proof.time.steps import steps_back, steps_of, written_legs
+
+MOST_HALVED = 4
+"""With more operators at the time t, as in a profile, the one at the time 0 goes all the way and serves them all."""
+STEPS_PER_PERIOD, STRETCHES, FEWEST_STEPS, MOST_STEPS = 1.0, 4, 4, 20_000
+TAIL_SHARE, FINEST_TAIL = 0.05, 1e-15
+"""The first is of the threshold."""
+ROOM = 0.002
+"""Of the error, for the checker's last digits."""
+
+
+class MixedEngine(Thresholds):
+    @staticmethod
+    def objection(quench: Quench, correlator: Correlator) -> str | None:
+        if quench.algebra.dimension != 2 or not quench.starts_maximally_mixed or quench.schedule.has_jumps:
+            return "it covers product: mixed of spins 1/2, without jumps"
+        if correlator.summed and quench.schedule.has_tail(quench.algebra):
+            return "a sum over the lattice needs couplings of finite range"
+        return "it covers up to four factors" if len(correlator.evolved) > 2 else None
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        wholes = list(dict.fromkeys(own.whole for own in batch.operators))
+        self._is_halved = wholes[0].is_in_time_order and len(wholes) <= MOST_HALVED
+        numbers: dict[tuple, int] = {}
+        for row, tau in enumerate(batch.times):
+            own = batch.operators[batch.operator_of[row]].whole if self._is_halved else None
+            self._run_of[row] = numbers.setdefault((tau, own), len(numbers))
+
+    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
+        batch, started, rows = self.batch, clock.now(), option.rows.tolist()
+        correlators = [batch.operators[batch.operator_of[row]] for row in rows]
+        try:
+            run = _Run(batch, correlators, batch.times[rows[0]], option.threshold, self._is_halved, deadline)
+        except (TimeoutError, OverflowError):
+            self.record_miss(rows, started, deadline)
+            return
+        bounds = [(row, run.bound(own)) for row, own in zip(rows, correlators, strict=True)]
+        for row, bound in bounds:
+            self.record(row, option.threshold, bound.width, run.word_count, started, run.can_improve)
+        yield bounds
+
+
+class _Run:
+    def __init__(
+        self,
+        batch: Batch,
+        correlators: Sequence[Correlator],
+        tau: Fraction,
+        threshold: float,
+        is_halved: bool,
+        deadline: float,
+    ) -> None:
+        quench, first, (ket, bra) = batch.config.quench, correlators[0], flows_of(correlators[0])
+        reach, bits = reach_for(quench, tau, threshold), SiteBits()
+        self._schedule = schedule = quench.with_reach(reach).schedule
+        self._terms = terms = PauliTerms(schedule.parts, Fraction(1), bits)
+        terms.cover(sites_needed(correlators))
+        terms.cover(list(bits.sites))
+        split = tau / 2 if is_halved else tau
+        early, late = self._legs(Fraction(0), split), self._legs(split, tau)
+        tails, tail = [part.tail(quench.algebra) for part in schedule.parts], max(FINEST_TAIL, TAIL_SHARE * threshold)
+        flows = [SquareFlow(terms, schedule, tails, ket, batch.memory / 2)]
+        flows[0].take(steps_of(schedule, early), False, threshold, tail, deadline)
+        is_image = ket == bra and (not late or is_mirrored(quench.near(bits.sites, reach), ket))
+        if not is_image and (late or not first.is_in_time_order):
+            flows.append(SquareFlow(terms, schedule, tails, bra, batch.memory / 2))
+            flows[1].take(
+                steps_back(schedule, late, tau) if late else steps_of(schedule, early),
+                bool(late),
+                threshold,
+                tail,
+                deadline,
+            )
+        self._sums, self._sites = [flow.result() for flow in flows], list(bits.sites)
+        self._reached = [*bits.sites, *(site for own in quench.near(bits.sites, reach).supports for site in own)]
+        self._is_halved = is_halved
+        self.word_count = sum(len(own.rows) for own in self._sums)
+        is_at_rounding = tail <= FINEST_TAIL and flows[0].leaked < 0.1 * self._sums[0].error
+        self.can_improve = not (is_at_rounding or any(flow.is_full for flow in flows))
+        self._argument = None
+        if batch.keep_proofs:
+            recipes = [
+                ActiveWords(words=Array.of(own.rows), counts=flow.counts)
+                for own, flow in zip(self._sums, flows, strict=True)
+            ]
+            self._argument = MixedArgument(
+                sites=self._sites,
+                reach=reach,
+                tail=tail,
+                early=written_legs(early),
+                late=written_legs(late),
+                ket=recipes[0],
+                bra=recipes[1] if len(recipes) > 1 else None,
+            )
+        self._value_of = cache(self._value)
+
+    def _legs(self, start: Fraction, stop: Fraction) -> list[Leg]:
+        if start == stop:
+            return []
+        rates = iter(
+            STEPS_PER_PERIOD * Fraction(self._terms.fastest_rate(part)) for part in range(len(self._schedule.parts))
+        )
+        least = FEWEST_STEPS / (stop - start)
+        strengths = [[max(Fraction(next(rates)), least) for _ in segment.drives] for segment in self._schedule.segments]
+        legs = Pacing(self._schedule, [stop], STRETCHES, start).legs(strengths)
+        if legs is None or sum(leg.steps for leg in legs) > MOST_STEPS:
+            raise OverflowError
+        return legs
+
+    def _value(self, correlator: Correlator) -> Approximate:
+        ket, bra = self._sums[0], self._sums[-1]
+        if len(self._sums) == 1 and correlator.is_in_time_order:
+            bra = ket.conjugate() if self._is_halved else WordSum.of(flows_of(correlator)[1], self._sites)
+        return correlation(correlator, bra, ket, self._sites, self._reached)
+
+    def bound(self, correlator: Correlator) -> Bound:
+        part = range_of_part(self._value_of(correlator.whole), correlator.is_imaginary)
+        return Bound(*part.bounds(ROOM * part.error), "propagation", argument=self._argument)

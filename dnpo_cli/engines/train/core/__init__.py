@@ -1,0 +1,1 @@
+"""The engines' tensor train, with its fast splits."""

@@ -1,0 +1,195 @@
+"""A tensor train, and its distance from the vector that exact gates would have made.
+
+One tensor is the centre. Each other stands for the true isometry nearest to it, which is within its defect. Along one
+sweep each truncation projects within the last, and the later gates act elsewhere. So the losses of a sweep are
+orthogonal and add in squares. Sweeps add outright, and so does rounding, whose bounds here are for a norm of up to 1.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from flint import arb
+
+from dnpo_cli import clock
+from dnpo_cli.engines.train.core import blocks
+from dnpo_cli.engines.train.core.splitting import EXACT_UP_TO, THREADED_FROM, Source, Split, split
+from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.matrices import Approximate, product_rounding
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.train.core.interface import Move, Start, Sweep, Truncation
+from dnpo_cli.solvers.threads import BlasThreads
+
+KEPT_GATES = 20_000
+ROUNDING_ROOM, LOSS_ROOM = 2.0, 1.05
+"""Errors are stated this much too large, so that the checker's replay, with other last digits, stays inside."""
+
+
+class Train:
+    def __init__(self, start: Start, each: Map, threads: int = 1, deadline: float = math.inf) -> None:
+        """At the deadline, a sweep raises `TimeoutError`."""
+        start, self.bond_charges = start.in_blocks()
+        self.tensors, self.charges = start.tensors, start.charges
+        self._levels, self._inner = list(start.charges.of_cells), list(start.inner)
+        self._each, self._deadline, self.is_operator = each, deadline, max(start.inner) > 1
+        self._blas = BlasThreads(1 if self.charges.mask else threads)  # blocks have the threads otherwise
+        self.threads = threads
+        self.defects, self._floors = [3 * error for error in start.errors], [0.0] * len(start.errors)
+        self._gates: dict[tuple[int, bool, np.dtype], tuple[Approximate, np.ndarray, float]] = {}
+        self.centre, self.log_norm, self.rounding = 0, arb(0), 2 * sum(start.errors)
+        self.lost = self.lost_to_cap = self.last_loss = 0.0
+        """By truncation: in all, where the bond dimension and not the cutoff decided, and in the last sweep."""
+        self.gates, self.largest_bond, self.is_exactly_split = 0, 1, True
+
+    @property
+    def distance(self) -> float:
+        """With room for the checker's replay."""
+        return LOSS_ROOM * self.lost + ROUNDING_ROOM * self.rounding
+
+    def copy(self) -> Train:
+        """No tensor is ever changed in place."""
+        twin = copy.copy(self)
+        vars(twin).update({name: list(value) for name, value in vars(self).items() if isinstance(value, list)})
+        return twin
+
+    def normalize(self) -> float:
+        """Move the norm to `log_norm`. Return the distance before that, and count it from here on."""
+        distance, norm = ROUNDING_ROOM * self.rounding + self.lost, float(np.linalg.norm(self.tensors[self.centre]))
+        self.tensors[self.centre], self.log_norm = self.tensors[self.centre] / norm, self.log_norm + arb(norm).log()
+        self.lost, self.lost_to_cap, self.rounding = 0.0, 0.0, 2 * ROUNDOFF
+        return distance
+
+    def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
+        mask, later = self.charges.mask, self.charges.negated(self._levels[bond + 1])
+        rows = blocks.joint_charges(self.bond_charges[bond], self._levels[bond], mask)
+        return rows, blocks.joint_charges(later, self.bond_charges[bond + 2], mask)
+
+    def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Return the tensors of a bond as matrices, and the charges of the three indices. The isometry gets used."""
+        rows, columns = self._outer_charges(bond)
+        self.rounding += self.defects[bond if self.centre > bond else bond + 1]
+        left, right = self.tensors[bond].reshape(len(rows), -1), self.tensors[bond + 1].reshape(-1, len(columns))
+        return left, right, (rows, self.bond_charges[bond + 1], columns)
+
+    def _product(self, left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...]) -> np.ndarray:
+        """One factor has a Frobenius norm of 1, and the other is an isometry."""
+        inner = len(charges[1])
+        self.rounding += product_rounding(inner) * math.sqrt(inner)
+        if not self.charges.mask:
+            return left @ right
+        out = np.zeros((len(left), right.shape[1]), left.dtype)
+        self._by_blocks(partial(blocks.multiply, left, right, charges, out), charges[1], charges[1])
+        return out
+
+    def _by_blocks(self, work: Callable[[np.ndarray], None], rows: np.ndarray, columns: np.ndarray) -> None:
+        wanted, largest = blocks.shared_charges(rows, columns)
+        if largest < THREADED_FROM:
+            work(wanted)
+        else:
+            list(self._each(work, (wanted[::2].copy(), wanted[1::2].copy())))
+
+    def _store(self, bond: int, left: np.ndarray, right: np.ndarray, found: Split, rightwards: bool) -> None:
+        self.tensors[bond] = left.reshape(-1, len(self._levels[bond]), len(found.charges))
+        self.tensors[bond + 1] = right.reshape(len(found.charges), len(self._levels[bond + 1]), -1)
+        self.bond_charges[bond + 1], self.centre = found.charges, bond + rightwards
+        self.defects[bond + (not rightwards)] = found.defect
+        self.rounding += found.rounding
+
+    def move_centre(self, cell: int) -> None:
+        while self.centre != cell:
+            rightwards = cell > self.centre
+            bond = self.centre - (not rightwards)
+            left, right, (rows, inner, columns) = self._sides(bond)
+            centre = Source(left, rows, inner, True) if rightwards else Source(right, inner, columns, False)
+            found = split(centre, None, 0.0, self._each)
+            if rightwards:
+                left, right = found.left, self._product(found.right, right, (found.charges, inner, columns))
+            else:
+                left, right = self._product(left, found.left, (rows, inner, found.charges)), found.right
+            self._store(bond, left, right, found, rightwards)
+            self.rounding += math.sqrt(found.squared_loss)
+
+    def sweep(self, sweep: Sweep, truncation: Truncation) -> None:
+        (moves, rightwards), squared_loss, to_cap = sweep.starting_near(self.centre), 0.0, 0.0
+        self.tensors = sweep.with_room(self.tensors)
+        with self._blas.for_products(self.largest_bond * max(map(len, self._levels))):
+            for move in moves:
+                clock.check(self._deadline)
+                found = self._apply(move, rightwards, sweep.conjugates, truncation)
+                squared_loss += found.squared_loss
+                to_cap += found.squared_loss if found.floor > truncation.cutoff else 0
+        self.last_loss = math.sqrt(squared_loss)
+        self.lost, self.lost_to_cap = self.lost + self.last_loss, self.lost_to_cap + math.sqrt(to_cap)
+        self.gates += len(moves)
+
+    def _apply(self, move: Move, rightwards: bool, conjugates: bool, truncation: Truncation) -> Split:
+        bond, cells = move.bond, slice(move.bond, move.bond + 2)
+        self.move_centre(min(max(self.centre, bond), bond + 1))
+        left, right, (rows, inner, columns) = self._sides(bond)
+        pair = self._product(left, right, (rows, inner, columns))
+        if move.exchanges:
+            pair = pair.reshape(len(self.bond_charges[bond]), *map(len, self._levels[cells]), -1).swapaxes(1, 2)
+            self._levels[cells], self._inner[cells] = self._levels[cells][::-1], self._inner[cells][::-1]
+            rows, columns = self._outer_charges(bond)
+            pair = np.ascontiguousarray(pair).reshape(len(rows), len(columns))
+        if move.gate is not None and conjugates:
+            work = partial(blocks.apply_gate, pair, *self._prepared(bond, move.gate, True), (rows, columns))
+            pair = np.zeros_like(pair)
+            self._by_blocks(partial(work, pair), rows, columns)
+        gate = () if move.gate is None else self._prepared(bond, move.gate, False)
+        found = split(Source(pair, rows, columns, rightwards, *gate), truncation, self._floors[bond], self._each)
+        self._store(bond, found.left, found.right, found, rightwards)
+        self._floors[bond], self.largest_bond = found.floor, max(self.largest_bond, len(found.charges))
+        self.is_exactly_split &= min(pair.shape) <= EXACT_UP_TO
+        return found
+
+    def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, blocks.Axes]:
+        """Pay for a gate, and return it without the entries that change the charge. The true one has none."""
+        (left, right), (first, second) = self._levels[bond : bond + 2], self._inner[bond : bond + 2]
+        if (key := (id(gate), on_inner, dtype := self.tensors[bond].dtype)) not in self._gates:
+            if len(self._gates) > KEPT_GATES:  # under a schedule, each step has its own
+                self._gates.clear()
+            acted = (left[:first], right[:second]) if on_inner else (left[::first], right[::second])
+            levels, matrix = np.add.outer(*acted).ravel() & self.charges.mask, gate.matrix.astype(dtype)
+            error = gate.error + product_rounding(len(levels)) * math.sqrt(len(levels)) * (1 + gate.error)
+            matrix = np.where(levels[:, None] == levels, matrix.conj() if on_inner else matrix, 0)
+            self._gates[key] = gate, matrix, error
+        _, matrix, error = self._gates[key]
+        self.rounding += error
+        axes = (first, 1, second, 1) if on_inner else (len(left) // first, first, len(right) // second, second)
+        return matrix, (*axes, len(right))
+
+    def _image(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the last tensor of a word with these factors on the cells from `first` on, its image, and the error.
+
+        A matrix of trace norm at most 1 is carried from the centre through the cells, and closed with the last. Each
+        isometry adds 3 defects to that norm. Two products err in Frobenius norm, which is at least the trace norm over
+        the root of the size. The factors only move entries and phases.
+        """
+        self.move_centre(first)
+        centre = self.tensors[first]
+        image, error = factors[0] @ centre.reshape(len(centre), len(factors[0]), -1), 0.0
+        for cell, factor in enumerate(factors[1:], start=first + 1):
+            before, tensor = self.tensors[cell - 1], self.tensors[cell]
+            carried = before.reshape(-1, len(tensor)).conj().T @ image.reshape(-1, len(tensor))
+            image = carried @ (factor @ tensor.reshape(len(tensor), len(factor), -1)).reshape(len(tensor), -1)
+            error += 3 * self.defects[cell]
+        for cell in range(first, first + len(factors)):
+            left, states, right = self.tensors[cell].shape
+            error += 2 * product_rounding(left * states) * (1 if cell == first else left) * math.sqrt(right)
+        return self.tensors[first + len(factors) - 1], image, error
+
+    def carried(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
+        """Return the word as a matrix on the bond after its last cell."""
+        last, image, error = self._image(first, factors)
+        return last.reshape(-1, last.shape[2]).conj().T @ image.reshape(-1, last.shape[2]), error
+
+    def expectation(self, first: int, factors: Sequence[np.ndarray]) -> tuple[complex, float]:
+        (last, image, error), centre = self._image(first, factors), self.tensors[first]
+        # The last product and the squared norm are sums over all entries.
+        error += product_rounding(last.size) * len(last) ** (len(factors) > 1) + product_rounding(centre.size + 8)
+        return complex(np.vdot(last, image)) / float(np.vdot(centre, centre).real), error

@@ -1,0 +1,1 @@
+"""Prepares ground states by DMRG, and Gibbs states in imaginary time."""

@@ -1,0 +1,150 @@
+"""Prepares the ground states to a given distance: trial states by DMRG, and once a gap from the partition function."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.engines.train.core.train import Train
+from dnpo_cli.engines.train.equilibrium.cooling import Cooler
+from dnpo_cli.engines.train.equilibrium.dmrg import Dmrg
+from dnpo_cli.engines.train.equilibrium.levels import DEGENERATE, TARGETS, Levels, energy_scale, lowest_levels
+from dnpo_cli.engines.train.states.planning import Means
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
+from dnpo_cli.proof.states.ground_space import Misfit
+from dnpo_cli.proof.train.core.interface import Start, Truncation
+from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
+from dnpo_cli.proof.train.equilibrium.imaginary_time import MAX_EXPONENT, SECOND_ORDER, Cooling, spread_of
+from dnpo_cli.proof.train.equilibrium.prepared import MAX_BOND, GroundRecipe, Prepared, Tensor, next_level
+from dnpo_cli.proof.train.equilibrium.residual import misfit_of
+
+BETA_TIMES_GAP, BAND_WEIGHT, PATIENCE = 1.4, 0.7, 5
+"""The excited levels have about died out of the partition function at the first, plus the second times the logarithm of
+how many lie near the gap. Waiting for that ends after the third times as long."""
+FORMULA_EXCESS, TRUNCATION_ERROR, ENOUGH = 0.13, 0.055, 0.88
+"""In units of one level: what steps may add to the partition function, half of what truncation may, and what all
+beyond the trial states may add up to in the end."""
+BARELY_ENOUGH, STANDSTILL = 0.97, 0.02
+"""The first serves once the logarithm of the partition function falls by less than the second in the planned time."""
+BITS_IN_DOUBLES, BITS_PER_STEP = 56, 11
+"""Beyond so many spins 1/2, rounding needs a start in parts, and one more step of it for every so many more."""
+PILOT_PHASE, LONGEST_PHASE = 0.15, 0.6
+"""A step times the spread of a bond."""
+ROOM = 1.1
+"""For the checker's replay, whose last digits differ."""
+CUTOFF_PER_RESIDUAL, COARSE_CUTOFF, FINEST_CUTOFF = 0.06, 1e-4, 1e-13
+MOST_SWEEPS = 40
+LOST_TO_ROUNDING = "doubles lose the partition function to rounding, which grows with the length and as the gap closes"
+
+
+class LostToRounding(ProofError):
+    """No other trial state can help."""
+
+
+class GroundSource:
+    def __init__(self, system: EquilibriumChain) -> None:
+        self._system, self._scale = system, energy_scale(system)
+        self._proved: tuple[Dmrg, Cooler] | None = None
+        self._cutoff = self._reached = COARSE_CUTOFF
+
+    def prepared(self, distance: float, means: Means) -> tuple[Prepared, dict[str, Any]]:
+        """Return them with their fields of the argument."""
+        search, cooler = self._proved = self._proved or self._with_gap(means)
+        system, gap = self._system, 0.2 / float(2 * cooler.cooling.steps * cooler.cooling.length)
+        exact = Misfit(search.energies.tolist(), 0, 0, 0)
+        gap = max(gap, float(next_level(system, cooler.cooling, exact, ROOM)) - max(exact.energies))
+        self._refine(search, distance * gap / ROOM, means)
+        start, misfit = self._trial(search)
+        misfit = Misfit(misfit.energies, *(ROOM * value for value in misfit[1:]))
+        prepared = Prepared.ground(system, start, misfit, next_level(system, cooler.cooling, misfit, ROOM))
+        tensors, step = list(map(Tensor.of, start.tensors)), rational_text(cooler.cooling.length)
+        recipe = GroundRecipe(step=step, tensors=tensors, energies=list(misfit.energies), **cooler.recipe())
+        return prepared, {"ground": recipe}
+
+    def _trial(self, search: Dmrg) -> tuple[Start, Misfit]:
+        start = self._system.trial_start(search.train(list(range(len(search.energies)))))
+        return start, misfit_of(self._system, Train(start, map), search.energies.tolist())
+
+    def _refine(self, search: Dmrg, residual: float, means: Means) -> None:
+        """Sweep until the residual is this small, or stops falling. The cutoff comes down only as fast as it does."""
+        states = self._system.states
+        unit, bond = self._scale * math.sqrt(len(states)), min(MAX_BOND, means.largest_bond(states, [2]))
+        finest, stalled = max(FINEST_CUTOFF, CUTOFF_PER_RESIDUAL * residual / unit), 0
+        for _ in range(MOST_SWEEPS):
+            self._cutoff = min(self._cutoff, max(finest, self._cutoff / 30, self._reached / unit / 300))
+            before, self._reached = self._reached, search.sweep(self._cutoff, bond, means.deadline)
+            stalled = stalled + 1 if self._reached > 0.7 * before else 0
+            if search.is_at_the_right_end and (
+                (self._reached <= 2 * residual and self._cutoff <= finest) or stalled > 2
+            ):
+                return
+        if not search.is_at_the_right_end:
+            search.sweep(self._cutoff, bond, means.deadline)
+
+    def _with_gap(self, means: Means) -> tuple[Dmrg, Cooler]:
+        """A failure may mean a missed or an excited state, or too long a step. So each attempt does better in all."""
+        system, attempt, failure = self._system, 0, None
+        while True:
+            levels = None
+            try:
+                levels = lowest_levels(system, attempt, means.deadline)
+                charges = system.charges([*system.condition.sector, system.levels])
+                search = Dmrg(system, charges, levels.totals, seed=attempt)
+                self._cutoff = self._reached = COARSE_CUTOFF * 10
+                self._refine(search, 0.03 * levels.gap, means)
+                require(bool(np.isfinite(search.energies).all()), "DMRG lost one of its states")
+                return search, self._cooled(levels, *self._trial(search), FORMULA_EXCESS / 2**attempt, means)
+            except TimeoutError:
+                if failure is None:
+                    raise
+                raise failure from None  # that is the cause, and not the time that looking harder took
+            except ProofError as error:
+                attempt, failure = attempt + 1, error
+                if attempt == len(TARGETS) or levels is None or isinstance(error, LostToRounding):
+                    raise
+
+    def _step(self, start: Start, misfit: Misfit, rate: float, means: Means) -> Fraction:
+        """Return the step whose circuit lowers the energy by `rate`. One short step shows how fast that grows."""
+        system, whole = self._system, float(sum(map(spread_of, self._system.bonds))) or 1.0
+        longest = min(LONGEST_PHASE / self._scale, MAX_EXPONENT / whole)
+        length = min(PILOT_PHASE / self._scale, longest)
+        pilot = Cooling(system.bonds, means.train(start), 1, SECOND_ORDER, Fraction(length))
+        for apply in (pilot.sweep, pilot.sweep, pilot.close):
+            apply(Truncation(1e-6, 200))
+        lowered = float(pilot.log_norm()) / length + float(np.mean(misfit.energies))
+        return Fraction(f"{min(longest, length * math.sqrt(rate / max(lowered, 1e-300))):.2e}")
+
+    def _cooled(self, levels: Levels, start: Start, misfit: Misfit, excess: float, means: Means) -> Cooler:
+        system, count = self._system, len(levels.totals)
+        near_gap = count * max(2.0, len(system.states) * min(1.0, levels.gap / self._scale))
+        beta = (BETA_TIMES_GAP + BAND_WEIGHT * math.log(near_gap)) / levels.gap
+        length = self._step(start, misfit, excess / count / beta, means)
+        cooler, energy = Cooler(system, SECOND_ORDER, length, means), max(misfit.energies)
+        cooling, planned = cooler.cooling, math.ceil(beta / 2 / length)
+        loss, log_rate = TRUNCATION_ERROR / count / (2 * planned), -float(length) * energy
+        if (bits := math.log2(system.projector[1]) - BITS_IN_DOUBLES) > 0 and not system.condition.sector:
+            cooler.start_in_parts(math.ceil(bits / BITS_PER_STEP))
+        lowest, offset = math.inf, None
+        while cooling.steps <= PATIENCE * planned:
+            cooler.step(loss / max(1, cooling.steps / planned) ** 2, log_rate, 0.0)
+            # The logarithm of Z over the weight of one level, up to an offset for the half layer that is missing.
+            now = 2 * (float(cooling.log_norm()) - cooling.steps * log_rate)
+            is_falling, lowest = now < lowest - STANDSTILL / planned, min(now, lowest)
+            if is_falling and (
+                cooling.steps < planned / 4 if offset is None else now + offset > math.log(count + ENOUGH)
+            ):
+                continue
+            closed = cooler.closed(loss)
+            if not (error := ROOM * closed.cooling.relative_error() + (ROOM - 1) / 10) < 0.4 / count:
+                raise LostToRounding(LOST_TO_ROUNDING)
+            offset = 2 * (float(closed.cooling.log_norm() - cooling.log_norm()) + math.log1p(error))
+            known = sum(math.exp(2 * cooling.steps * float(length) * (energy - own)) for own in misfit.energies)
+            if now + offset < math.log(known + (ENOUGH if is_falling else BARELY_ENOUGH)):
+                return closed
+            if not is_falling:
+                break
+        raise ProofError(f"the partition function shows more low levels than DMRG found; {DEGENERATE}")

@@ -1,0 +1,216 @@
+"""Each operator has runs of its own, with ever larger bond dimensions. A run aims at the width that is asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.engines.costs import Power
+from dnpo_cli.engines.interface import Batch, Budget, Deferral, Forecast, RowBounds, Run
+from dnpo_cli.engines.thresholds import FIRST_THRESHOLD, SECONDS_PER_WORD, Option, Thresholds
+from dnpo_cli.engines.train.equilibrium.origin import Origin
+from dnpo_cli.engines.train.jumps.chains import ever_wider_cells, reach_of, why_no_chain
+from dnpo_cli.engines.train.jumps.course import Steering
+from dnpo_cli.engines.train.jumps.sweeps import FastSweeps
+from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.quantity import sites_needed
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.base import Equilibrium
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
+from dnpo_cli.parallel import Map, kernel_threads
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.states.dense_states import only_condition
+from dnpo_cli.proof.train.jumps.arguments import Course, LindbladArgument
+from dnpo_cli.proof.train.jumps.chain import AtEdge, OpenChain
+from dnpo_cli.proof.train.jumps.flow import Flow, phase_of, pieces_of, train_of
+from dnpo_cli.proof.train.jumps.readings import Asked, Estimate, Reader, Settling, evolved_operator, interval_of
+
+FIRST_MATRIX, CAP_POWER = 128, -0.25
+"""The cap on the bond dimension starts at this over the size of a cell, and goes as this power of the threshold."""
+LEAST_CAP, BYTES_PER_ENTRY = 4, 8
+SECONDS_PER_CELL, SECONDS_PER_CUBE = 4e-4, 2e-10
+"""Only their ratio matters."""
+AIM_SHARE, COARSEST_AIM, LATE_POWER, HOPELESS = 0.49, 0.3, 8, 1e6
+"""The third is about how the error grows with the time, once it is too large to be of use."""
+
+
+class LindbladEngine(Thresholds):
+    width_power, word_power = Power(1, 0.1, 1.5), Power(-0.5, -0.8, -0.5)
+    openings, most_growth = 1, 20
+
+    @staticmethod
+    def objection(quench: Quench, quantity: Asked) -> str | None:
+        condition = only_condition(quench)
+        if not (quench.schedule.has_jumps or isinstance(condition, SteadyStates)):
+            return Deferral("without jumps, a state does better")
+        if isinstance(quantity, Correlator) and (quantity.summed or not quantity.is_in_time_order):
+            return "with jumps or steady states it covers no sum over the lattice, and nothing out of time order"
+        if not (isinstance(quench.state, ProductState) or isinstance(condition, Equilibrium | SteadyStates)):
+            return "it covers product, ground, Gibbs and steady states"
+        if reason := why_no_chain(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
+            return reason
+        return (
+            layout if isinstance(condition, Equilibrium) and isinstance(layout := WholeLayout.of(quench), str) else None
+        )
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        quench, self._origin = batch.config.quench, None
+        self._is_steady = isinstance(only_condition(quench), SteadyStates)
+        self._whole = WholeLayout.of(quench) if isinstance(only_condition(quench), Equilibrium) else None
+        if isinstance(self._whole, WholeLayout):
+            self._origin = Origin(batch, self._whole)
+        objections = np.array([bool(self.objection(quench, own)) for own in batch.operators])
+        self._least_seconds[objections[batch.operator_of]] = np.inf
+        numbers: dict[object, int] = {}
+        for row in np.flatnonzero(~objections[batch.operator_of]).tolist():
+            shared = evolved_operator(self._quantity(row)), phase_of(quench.schedule, batch.times[row])
+            self._run_of[row] = numbers.setdefault(row if self._is_steady else shared, len(numbers))
+        self._wider: dict[int, Iterator[OpenChain]] = {}
+        self._chains: dict[int, OpenChain | None] = {}
+
+    def _quantity(self, row: int) -> Asked:
+        return self.batch.operators[self.batch.operator_of[row]]
+
+    def forecast(self, budget: Budget) -> Forecast:
+        if self._origin is None:
+            return super().forecast(budget)
+        return self._origin.hopeful(super().forecast(self._origin.evolving(budget)), self._runs == 0)
+
+    def propose(self, budget: Budget) -> Run | None:
+        if self._origin is None:
+            return super().propose(budget)
+        return self._origin.propose(budget) or super().propose(self._origin.evolving(budget))
+
+    def _ever_wider_chains(self, number: int) -> Iterator[OpenChain]:
+        quench, rows = self.batch.config.quench, np.flatnonzero(self._run_of == number)
+        sites = sites_needed({self._quantity(row) for row in rows.tolist()})
+        options = (
+            [self._whole.cells(sites, 0)] if isinstance(self._whole, WholeLayout) else ever_wider_cells(quench, sites)
+        )
+        return (OpenChain(quench, cells, reach_of(quench)) for cells in options)
+
+    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
+        rows, number, started = option.rows.tolist(), int(self._run_of[option.rows[0]]), clock.now()
+        if number not in self._wider:
+            self._wider[number] = self._ever_wider_chains(number)
+            self._chains[number] = next(self._wider[number], None)
+        if (chain := self._chains[number]) is None:
+            self._least_seconds[rows] = np.inf
+            return
+        reached = 0
+        with kernel_threads(self.batch.threads) as each:
+            try:
+                run = _Run(self.batch, chain, self._origin, rows, option.threshold, each, deadline)
+                for row in rows:
+                    if (bound := run.bound(self._quantity(row), self.batch.times[row])) is None:
+                        self._record_lost(rows[reached:], option.threshold, run, started)
+                        return
+                    reached += 1
+                    self.record(row, option.threshold, bound.width, run.work, started, run.is_capped)
+                    yield [(row, bound)]
+            except AtEdge:
+                if (wider := next(self._wider[number], None)) is None:
+                    self._least_seconds[rows[reached:]] = np.inf
+                self._chains[number] = wider or chain
+            except (TimeoutError, OverflowError, ProofError):
+                self.record_miss(rows[reached:], started, deadline)
+
+    def _record_lost(self, rows: Sequence[int], threshold: float, run: _Run, started: float) -> None:
+        """Guess how far each row is out of reach, so that two such runs still show what a finer one would gain."""
+        for row in rows:
+            later = float(min(self.batch.times[row] / run.elapsed, Fraction(10))) if run.elapsed else 1.0
+            width = 2 * self.batch.sizes[row] * min(HOPELESS, max(1.0, later) ** LATE_POWER)
+            self.record(row, threshold, width, run.work, started, run.is_capped)
+
+
+class _Run:
+    def __init__(
+        self,
+        batch: Batch,
+        chain: OpenChain,
+        origin: Origin | None,
+        rows: Sequence[int],
+        threshold: float,
+        each: Map,
+        deadline: float,
+    ) -> None:
+        quench, self._horizon = batch.config.quench, batch.times[rows[-1]]
+        self._chain, self._keeps_proofs = chain, batch.keep_proofs
+        prepared, self._fields = (origin.prepared, origin.fields) if origin else (None, {})
+        self._distance = prepared.distance if prepared else 0.0
+        cell = max(map(chain.basis.size, range(len(chain.cells))))
+        cap = FIRST_MATRIX / cell * (threshold / batch.sizes[rows[-1]] / FIRST_THRESHOLD) ** CAP_POWER
+        self._cap = max(LEAST_CAP, round(cap))
+        self._sweeps = FastSweeps(each, deadline, _largest_bond(chain, cell, batch.memory))
+        is_steady = isinstance(only_condition(quench), SteadyStates)
+        self._reader = Settling(quench, chain) if is_steady else Reader(quench, chain, prepared)
+        self._pieces = pieces_of(evolved_operator(batch.operators[batch.operator_of[rows[0]]]), chain)
+        aim = AIM_SHARE * float((batch.targets / batch.sizes)[rows].min())
+        aim = max(aim / 2, aim - 2.1 * self._distance * math.sqrt(prepared.states if prepared else 1))
+        self._aim = min(COARSEST_AIM, aim / float(sum(piece.weight for piece in self._pieces)))
+        starts = (train_of(piece.operator, chain, self._sweeps) for piece in self._pieces)
+        flows = [Flow(chain, self._sweeps, start, self._horizon) for start in starts]
+        self._steerings = [
+            Steering(flow, self._sweeps, self._horizon, self._aim / (4 if is_steady else 1), self._cap)
+            for flow in flows
+        ]
+        self._settling: list[Steering] = []
+
+    @property
+    def is_capped(self) -> bool:
+        return any(steering.is_capped for steering in self._steerings + self._settling)
+
+    @property
+    def elapsed(self) -> Fraction:
+        return min(steering.flow.elapsed for steering in self._steerings)
+
+    @property
+    def work(self) -> int:
+        """In the words of `Thresholds`, and on the high side."""
+        seconds = SECONDS_PER_CELL * self._sweeps.cells + SECONDS_PER_CUBE * self._sweeps.cubes
+        return 1 + round(10 * seconds / SECONDS_PER_WORD)
+
+    def bound(self, quantity: Asked, tau: Fraction) -> Bound | None:
+        """None means that the error is too large to be of use."""
+        estimates: list[Estimate] = []
+        settling: list[Course] = []
+        for piece, steering in zip(self._pieces, self._steerings, strict=True):
+            if not steering.reach(tau):
+                return None
+            if isinstance(self._reader, Reader):
+                estimates.append(self._reader.estimate(steering.flow, piece, quantity, tau))
+                continue
+            flow = self._reader.flow(steering.flow, piece, quantity, tau)
+            self._settling.append(Steering(flow, self._sweeps, None, self._aim, self._cap))
+            if (found := self._settling[-1].settled()) is None:
+                return None
+            settling.append(found[0])
+            estimates.append(self._reader.estimate(*found[1:]))
+        bounds = interval_of(quantity, self._pieces, estimates, self._distance, True)
+        return Bound(*bounds, "mps", argument=self._argument(settling) if self._keeps_proofs else None)
+
+    def _argument(self, settling: list[Course]) -> LindbladArgument:
+        return LindbladArgument(
+            cells=list(map(list, self._chain.cells)),
+            reach=self._chain.reach,
+            horizon=rational_text(self._horizon),
+            courses=[steering.course for steering in self._steerings],
+            settling=settling or None,
+            bond_dimension=self._sweeps.largest_bond,
+            **self._fields,
+        )
+
+
+def _largest_bond(chain: OpenChain, cell: int, memory: float) -> int:
+    """A sweep holds a basis for each of some twenty cells, and a step a few dozen trains."""
+    cells, parts = min(20, len(chain.cells)), max(map(len, chain.drives))
+    return max(LEAST_CAP, int(math.sqrt(memory / BYTES_PER_ENTRY / cell / (cells * (cell + 12 * parts) + 10 * cell))))

@@ -1,0 +1,1 @@
+"""The ways to line up sites as a chain of cells."""

@@ -1,0 +1,238 @@
+"""Matrix product states of ever larger bond dimension, each with a circuit as fine as that deserves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.engines.interface import Batch, Budget, Deferral, Forecast, RowBounds, Run
+from dnpo_cli.engines.pacing import Pacing
+from dnpo_cli.engines.train.core.splitting import warm_up
+from dnpo_cli.engines.train.core.train import ROUNDING_ROOM
+from dnpo_cli.engines.train.equilibrium.origin import Origin
+from dnpo_cli.engines.train.layouts.layout import Layout
+from dnpo_cli.engines.train.layouts.line_layout import MOST_SITES
+from dnpo_cli.engines.train.layouts.whole_layout import MOST_CELL_STATES, WholeLayout
+from dnpo_cli.engines.train.states.choice import Choice
+from dnpo_cli.engines.train.states.evolution import Evolution
+from dnpo_cli.engines.train.states.history import History, Option
+from dnpo_cli.engines.train.states.planning import Corrections, Means, Plan, Planner
+from dnpo_cli.engines.train.states.window import AnyLayout, Needs, Windows, chosen_layout, has_thin_slices
+from dnpo_cli.model.quantities.quantity import Quantity, sites_needed, watched
+from dnpo_cli.model.quantities.state_function import StateFunction
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.ground import GroundStates
+from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.steady import SteadyStates
+from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.states.dense_states import only_condition
+from dnpo_cli.proof.states.state_functions import NoReading
+from dnpo_cli.proof.train.core.interface import Start
+from dnpo_cli.proof.train.core.readings import AnyReading, Reading, read
+from dnpo_cli.proof.train.equilibrium.prepared import Prepared
+from dnpo_cli.proof.train.trotter.chain import MAX_CELL_STATES, Chain
+
+TWO_NUMBERS_FACTOR = 6
+"""With two conserved numbers the blocks are tiny, so a much larger bond costs little more."""
+FIRST_MATRIX = 64
+"""The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
+FIRST_PHASE = 12
+"""It goes no further than this time, in units of one over the one-norm of the terms at an observable."""
+SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
+"""About how wide a window gets with that time, and what even the coarsest run on it costs."""
+LEAST_SECONDS = 0.3
+"""With less, even planning a circuit does not pay."""
+ENTROPY_WEIGHT, MOST_MIXED_STATES = 6, 64
+"""The first is about how much more an entropy of one site feels the boundary than an observable does."""
+USELESS = 1e4
+"""As a sensitivity: no distance would help."""
+MISJUDGED = 10
+"""If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
+
+Reader = Callable[[list[Any]], list[tuple[Interval, float]]]
+"""For some quantities now: their bounds, and how much of four times the distance goes into their widths."""
+
+
+class MpsEngine:
+    @staticmethod
+    def objection(quench: Quench, quantity: Quantity) -> str | None:
+        if (reason := reading_objection(quench, quantity)) is not None:
+            return reason
+        if quench.schedule.has_jumps:
+            reason = "with jumps it evolves the observable, and not the state"
+            return reason if isinstance(quantity, StateFunction) else Deferral(reason)
+        if isinstance(only_condition(quench), SteadyStates) and not isinstance(quantity, StateFunction):
+            return Deferral("in steady states it evolves the observable, and not the state")
+        if not isinstance(quench.state, ProductState):
+            return layout if isinstance(layout := WholeLayout.of(quench), str) else None
+        if found := chosen_layout(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
+            is_large = not quench.stays_pure and quench.algebra.dimension ** max(map(len, found[1])) > MOST_CELL_STATES
+            return f"it covers mixed states on cells of up to {MOST_CELL_STATES} states" if is_large else None
+        if not has_thin_slices(quench):
+            return (
+                f"it covers chains, ladders with up to {MAX_CELL_STATES} states on a rung, "
+                f"and up to {MOST_SITES} sites whose couplings are diagonal and have no t"
+            )
+        return (
+            "its couplings reach too far: only diagonal pairs without t may have any range, "
+            f"and the others would need cells of over {MAX_CELL_STATES} states"
+        )
+
+    def __init__(self, batch: Batch) -> None:
+        quench, site = batch.config.quench, sites_needed(batch.operators[:1])[:1]
+        self.batch, self._pacing = batch, Pacing(quench.schedule, batch.times[-1:])
+        norms = [[part.hamiltonian.one_norm() for _, part in drives] for drives in quench.near(site, None).drives]
+        self._phases = np.minimum(1e100, np.cumsum([0, *self._pacing.phases(norms)]))
+        first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
+        self._layout: AnyLayout
+        self._origin: Origin | None = None
+        if not isinstance(quench.state, ProductState) and isinstance(whole := WholeLayout.of(quench), WholeLayout):
+            self._layout, cells, self._origin = whole, whole.cells(site, 0), Origin(batch, whole)
+        else:
+            self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
+        first_bond = max(4, FIRST_MATRIX // quench.algebra.dimension ** max(map(len, cells)))
+        if all(len(kind.numbers) > 1 for kind in quench.kinds.distinct):
+            first_bond *= TWO_NUMBERS_FACTOR
+        self._history = History(batch, first_bond, first_horizon, self._layout.has_far_terms)
+        self._choice = Choice(self._history)
+        self._planners: dict[tuple[int, ...], Planner] = {}
+        self._corrections = Corrections()
+
+    def forecast(self, budget: Budget) -> Forecast:
+        if self._origin is None:
+            return self._choice.forecast(budget)
+        return self._origin.hopeful(self._choice.forecast(self._origin.evolving(budget)), self._history.bond == 0)
+
+    def propose(self, budget: Budget) -> Run | None:
+        if self._origin is not None:
+            if (preparing := self._origin.propose(budget)) is not None:
+                return preparing
+            budget = self._origin.evolving(budget)
+        if budget.seconds.sum() < LEAST_SECONDS or (option := self._choice.next_option(budget)) is None:
+            return None
+        phase = self._phase(self.batch.times[option.rows[-1]])
+        sites = min(SITES_PER_PHASE * phase, self.batch.config.quench.lattice.site_count or math.inf)
+        seconds = max(option.seconds, SECONDS_PER_SITE_AND_PHASE * sites * phase)
+        return Run(option.payers, seconds, partial(self._run, option))
+
+    def _phase(self, tau: Fraction) -> float:
+        return float(np.interp(float(tau), [0, *self._pacing.stops], self._phases))
+
+    def _planner(self, rows: np.ndarray) -> Planner:
+        """Observables that are done no longer widen the window."""
+        numbers = tuple(np.unique(self.batch.operator_of[rows]).tolist())
+        if numbers not in self._planners:
+            needs = self._needs([self.batch.operators[number] for number in numbers])
+            self._planners[numbers] = Planner(Windows(self.batch.config.quench, needs, self._layout), self._corrections)
+        return self._planners[numbers]
+
+    def _needs(self, quantities: Sequence[Any]) -> Needs:
+        sizes = [len(own.sites) for own in quantities if isinstance(own, StateFunction)]
+        return Needs(sites_needed(quantities), watched(quantities), ENTROPY_WEIGHT + max(sizes) / 2 if sizes else 1)
+
+    @property
+    def _time_share(self) -> Fraction:
+        return Fraction(1)
+
+    @property
+    def _prepared(self) -> Prepared | None:
+        return self._origin.prepared if self._origin else None
+
+    def _start(self, chain: Chain, factors: Collection[Polynomial] = ()) -> Start:
+        if isinstance(initial := self.batch.config.quench.state, ProductState):
+            return chain.product_start(initial.amplitudes, initial, factors)
+        assert self._prepared is not None
+        return self._prepared.system.for_evolution(self._prepared.start, chain, factors)
+
+    def _begin(self, plan: Plan, means: Means, quantities: Sequence[Any]) -> tuple[Evolution, Reader]:
+        chain, distance = plan.window.chain, self._prepared.distance if self._prepared else 0.0
+        start = self._start(chain)
+        self._history.bond_limit = means.largest_bond([*map(max, chain.bond_states), 1], start.inner)
+        run = Evolution(plan.circuit, plan.window.cone, means.train(start), plan.truncation, distance)
+
+        def reader(asked: list[Any]) -> list[tuple[Interval, float]]:
+            readings = read(run.state, chain, asked, start, distance, ROUNDING_ROOM)
+            errors = run.errors()
+            refused = (reading for reading in readings if isinstance(reading, NoReading))
+            self.batch.reasons.extend(f"it cannot bound the {own.function.kind}: {own.reason}" for own in refused)
+            return [(bounds := errors.bounds(own), _sensitivity(own, bounds, errors.distance)) for own in readings]
+
+        return run, reader
+
+    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
+        warm_up()
+        batch, rows_at, share = self.batch, self.batch.rows_by_time(option.rows), self._time_share
+        times, fields = list(rows_at), self._origin.fields if self._origin else {}
+        plan = self._planner(option.rows).plan([share * tau for tau in times], option.aim, option.gate_seconds)
+        if plan is None:
+            self._history.give_up(option.rows[len(option.rows) // 2 :])
+            return
+        with kernel_threads(batch.threads) as each:
+            quantities = [batch.operators[number] for number in np.unique(batch.operator_of[option.rows])]
+            run, reader = self._begin(plan, Means(each, batch.threads, batch.memory, deadline), quantities)
+            started, reached = clock.now(), 0
+            for leg in run.legs(deadline):
+                if (rows := rows_at.get(plan.circuit.times[leg] / share)) is None:
+                    continue
+                if not (found := reader([batch.operators[batch.operator_of[row]] for row in rows])):
+                    break
+                reached += 1
+                argument = run.argument(**fields) if batch.keep_proofs else None
+                bounds = [Bound(*own, "mps", argument=argument) for own, _ in found]
+                widths, sensitivities = [own.width for own in bounds], [own for _, own in found]
+                self._history.record(rows, option.aim, sensitivities, widths, run, clock.now() - started)
+                self._history.give_up(np.array(rows)[np.array(sensitivities) >= USELESS])
+                yield list(zip(rows, bounds, strict=True))
+        if run.is_lost and _is_misjudged(self._corrections, plan, run):  # the same aim deserves another plan
+            self._corrections.is_thorough = True
+        elif unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
+            self._history.record_miss([*unreached, *option.beyond.tolist()], option.aim, run, clock.now() - started)
+        else:
+            self._history.record_beyond(option, run, clock.now() - started)
+            _correct(self._corrections, plan, run)
+
+
+def reading_objection(quench: Quench, quantity: Quantity) -> str | None:
+    is_operator = not quench.stays_pure and not isinstance(only_condition(quench), GroundStates)
+    sites = len(quantity.sites) if is_operator and isinstance(quantity, StateFunction) else 0
+    if quench.algebra.dimension ** min(sites, 99) > MOST_MIXED_STATES:
+        return f"in a mixed state it covers the entropy and the purity of up to {MOST_MIXED_STATES} states"
+    return None
+
+
+def _sensitivity(reading: AnyReading, bounds: Interval, distance: float) -> float:
+    if isinstance(reading, Reading):
+        return min(1, math.sqrt(max(0, 1 - reading.high**2)) + 2 * min(distance, 0.01))
+    if isinstance(reading, NoReading):
+        return USELESS
+    return sensitivity_of(bounds, distance)
+
+
+def sensitivity_of(bounds: Interval, distance: float) -> float:
+    return min(USELESS / 2, max(1 / USELESS, float(bounds[1] - bounds[0]) / (4 * distance + 1e-100)))
+
+
+def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
+    """A guess that was too cautious is trusted only in part, as a finer run may find more to lose."""
+    state = run.state
+    to_cutoff = math.sqrt(max(0.0, state.lost**2 - state.lost_to_cap**2))
+    if state.lost_to_cap < to_cutoff:
+        corrections.cutoff *= min(10.0, max(0.5, 1.1 * to_cutoff / plan.cutoff_loss))
+    if _is_misjudged(corrections, plan, run):
+        corrections.is_thorough = True
+    else:
+        corrections.formula *= min(10.0, max(1.0, run.errors().formula / plan.formula_error))
+
+
+def _is_misjudged(corrections: Corrections, plan: Plan, run: Evolution) -> bool:
+    excess = max(1.0, run.errors().formula / plan.formula_error)
+    return corrections.formula * excess > MISJUDGED and not corrections.is_thorough

@@ -1,0 +1,121 @@
+"""Runs a circuit on a matrix product state, and measures it at the end of each leg."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from dnpo_cli import clock
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.engines.bounds import SLACK
+from dnpo_cli.engines.train.core.train import LOSS_ROOM, ROUNDING_ROOM, Train
+from dnpo_cli.proof.arguments import Argument
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.boundary.driven_cone import Cone
+from dnpo_cli.proof.time.steps import written_legs
+from dnpo_cli.proof.train.arguments import MpsArgument
+from dnpo_cli.proof.train.core.interface import Sweep, Truncation
+from dnpo_cli.proof.train.core.readings import AnyReading
+from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.solvers.threads import BlasThreads
+
+LOST_AT = 0.6
+"""From this distance on, an interval says next to nothing."""
+MAX_ROUNDING = 0.002
+"""The bounds on rounding take the state to have a norm of about 1."""
+CHECKER_CUTOFF = 0.7
+"""Where the checker's exact SVD would choose other directions than we did, it is told to keep a few more."""
+
+
+@dataclass(frozen=True)
+class Errors:
+    """All but the boundary add up to the distance from the true state of the window."""
+
+    truncation: float
+    formula: float
+    rounding: float
+    boundary: float
+    """As a fraction of the one-norm of an observable."""
+    start: float = 0.0
+
+    @property
+    def distance(self) -> float:
+        return LOSS_ROOM * self.truncation + float(SLACK) * (self.formula + self.start) + ROUNDING_ROOM * self.rounding
+
+    def bounds(self, reading: AnyReading) -> Interval:
+        return reading.bounds(self.distance, SLACK * Fraction(self.boundary), ROUNDING_ROOM)
+
+
+class Evolution:
+    time_share = Fraction(1)
+    """Of the time of a row, the circuit covers this much."""
+
+    def __init__(self, circuit: Circuit, cone: Cone, state: Train, truncation: Truncation, start: float = 0) -> None:
+        """`start` is the distance of the train from the true initial state."""
+        self._start = start
+        self.circuit, self.state, self._truncation = circuit, state, truncation
+        self._boundary = circuit.boundary_errors(cone, len(circuit.legs))
+        self._formula_error, self._legs_done = 0.0, 0
+        self.time_reached = Fraction(0)
+        """In the time of the rows."""
+
+    def legs(self, deadline: float = math.inf) -> Iterator[int]:
+        """Yield the number of each leg at its end, until the deadline or until the state is lost."""
+        circuit = self.circuit
+        blas = BlasThreads(self.state.threads) if circuit.chain.algebra.dimension > 2 else None  # for large patches
+        for leg in range(len(circuit.legs)):
+            states = max(map(max, circuit.chain.bond_states)) ** (circuit.patch + 1)
+            with blas.for_products(states) if blas else nullcontext():
+                for patch, count in circuit.patches(leg):
+                    if clock.now() > deadline:
+                        return
+                    self._formula_error += count * circuit.formula_error(patch, leg)
+            self._formula_error += circuit.far_error(leg)
+            progress = circuit.legs[leg].length / circuit.sweeps_per_step(leg) / self.time_share
+            for sweep in circuit.sweeps(leg, conjugates=self.state.is_operator):
+                try:
+                    self._sweep(sweep)
+                except TimeoutError:
+                    return
+                if self.is_lost:
+                    return
+                self.time_reached += progress
+            self._legs_done, self.time_reached = leg + 1, circuit.times[leg] / self.time_share
+            yield leg
+
+    def _sweep(self, sweep: Sweep) -> None:
+        self.state.sweep(sweep, self._truncation)
+
+    @property
+    def is_complete(self) -> bool:
+        return self._legs_done == len(self.circuit.legs)
+
+    @property
+    def is_lost(self) -> bool:
+        return not (self.errors().distance < LOST_AT and self.state.rounding < MAX_ROUNDING)
+
+    def errors(self) -> Errors:
+        """Measuring moves the centre, so ask for these after that."""
+        boundary = float(self._boundary[max(0, self._legs_done - 1)])
+        return Errors(self.state.lost, self._formula_error, self.state.rounding, boundary, self._start)
+
+    def recipe(self, is_exactly_split: bool) -> dict[str, Any]:
+        circuit, truncation = self.circuit, self._truncation
+        return {
+            "cells": [list(cell) for cell in circuit.chain.cells],
+            "formula": list(map(rational_text, circuit.formula)),
+            "legs": written_legs(circuit.legs),
+            "lifetimes": circuit.lifetimes.tolist(),
+            "patch": circuit.patch,
+            "cutoff": truncation.cutoff * (1 if is_exactly_split else CHECKER_CUTOFF),
+            "bond_dimension": truncation.bond_dimension,
+            "last_partners": circuit.last_partners,
+            "reach": circuit.chain.reach,
+        }
+
+    def argument(self, **origin: Any) -> Argument:
+        return MpsArgument(**self.recipe(self.state.is_exactly_split), **origin)

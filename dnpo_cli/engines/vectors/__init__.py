@@ -1,1 +1,0 @@
-"""Correlators and functions of the state, from whole vectors on a few sites."""

@@ -1,1 +1,0 @@
-"""Evolution by gates, and its distance from the true one."""

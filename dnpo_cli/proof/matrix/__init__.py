@@ -1,0 +1,1 @@
+"""An operator as a whole matrix."""

@@ -1,0 +1,1 @@
+"""An expectation value as a network that is contracted exactly."""

@@ -1,0 +1,74 @@
+"""The arguments that evolve sums of Pauli words, as a proof file holds them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.proof.arguments import Argument, Array, Legs, Rational, Reach, Record, TailSize
+
+
+class PropagationArgument(Argument):
+    method: Literal["propagation"] = "propagation"
+    sites: list[Site]
+    words: Array
+    """One a row, as bit masks over `sites`, in the order of their activation."""
+    steps: list[tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=0, le=100)]]] = Field(
+        min_length=1, max_length=100_000
+    )
+    """For each of the equal steps: how many words are active, and the degree of the polynomial."""
+    step: Rational | None = None
+    """Their length. Without it, the last one ends at the time of the claim."""
+    reach: Reach = None
+
+
+class FlowRecord(Record):
+    passage: int
+    """Counted from the latest."""
+    legs: Legs
+    counts: list[Annotated[int, Field(ge=0)]] = Field(min_length=1)
+    """For each step, the latest first, how many words are active."""
+    words: Array
+    """One a row, as bit masks over the sites, in the order of their activation."""
+
+
+class DrivenPropagationArgument(Argument):
+    method: Literal["driven_propagation"] = "driven_propagation"
+    sites: list[Site]
+    reach: Reach = None
+    span: Rational
+    """How far back it goes from the time of the claim."""
+    threshold: float = Field(ge=0, allow_inf_nan=False)
+    """Gates drop the words that are at most this large."""
+    tail: TailSize
+    """It is used as it stands, so that later gates drop the same words as in the first run."""
+    most_words: int = Field(ge=0, le=2**30)
+    flows: list[FlowRecord]
+    """Every other passage is a layer."""
+
+
+class ActiveWords(Record):
+    words: Array
+    """One a row, as bit masks over the sites, in the order of their activation."""
+    counts: list[Annotated[int, Field(ge=1)]] = Field(min_length=1, max_length=100_000)
+    """For each step, how many are active."""
+
+
+class MixedArgument(Argument):
+    method: Literal["mixed"] = "mixed"
+    sites: list[Site] = Field(max_length=5_000)
+    reach: Reach = None
+    tail: TailSize
+    early: Legs
+    late: Legs
+    """Together they end at the time of the claim. An operator at the time 0 goes through the first."""
+    ket: ActiveWords
+    bra: ActiveWords | None = None
+    """Without it, the bra does not move, or is the ket, or is the conjugate of the ket."""
+
+
+class GateWordsArgument(Argument):
+    method: Literal["gate_words"] = "gate_words"
+    threshold: float = Field(ge=0, le=1)
+    most_words: int = Field(ge=1, le=10**9)
+    """At any one time."""

@@ -1,0 +1,1 @@
+"""A state or an operator as a tensor train."""

@@ -1,0 +1,50 @@
+"""The arguments that evolve states as tensor trains, as a proof file holds them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.proof.arguments import MAX_STEPS, Argument, Legs, Rational, Reach
+from dnpo_cli.proof.gates.light_cone import Qubits, TipRecord
+from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe
+from dnpo_cli.proof.train.overlap import Picture
+
+
+class TrotterArgument(Argument):
+    cells: list[list[Site]]
+    formula: list[Rational] = Field(max_length=101)
+    legs: Legs
+    """The time of the claim is 0, or the end of a leg."""
+    lifetimes: list[Annotated[int, Field(ge=0, le=MAX_STEPS)]]
+    """For each bond, the number of steps in which it takes part."""
+    patch: int = Field(ge=1, le=64)
+    cutoff: float = Field(ge=0, le=1)
+    """Singular values up to this are dropped."""
+    bond_dimension: int = Field(ge=1, le=100_000)
+    last_partners: list[int] = Field(default_factory=list)
+    """If there are far terms: for each cell, the last cell with which it gets gates."""
+    reach: Reach = None
+    gibbs: GibbsRecipe | None = None
+    ground: GroundRecipe | None = None
+    """One of these is needed unless the initial state is a product."""
+
+
+class MpsArgument(TrotterArgument):
+    method: Literal["mps"] = "mps"
+
+
+class OverlapArgument(TrotterArgument):
+    method: Literal["overlap"] = "overlap"
+    picture: Picture
+    """In halves, a leg ends at half the time of the claim."""
+
+
+class GateTrainArgument(Argument):
+    method: Literal["gate_train"] = "gate_train"
+    tip: TipRecord
+    passes: int = Field(ge=0)
+    line: Qubits
+    """Those of the light cone and of the factors at the time 0, in the order of the train."""
+    cutoff: float = Field(ge=0, le=1)
+    bond_dimension: int = Field(ge=1, le=100_000)

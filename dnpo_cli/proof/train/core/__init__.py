@@ -1,0 +1,1 @@
+"""What a tensor train offers, and what is read from it."""

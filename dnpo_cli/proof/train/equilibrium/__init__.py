@@ -1,0 +1,1 @@
+"""Ground and Gibbs states of a chain, with a proved distance."""

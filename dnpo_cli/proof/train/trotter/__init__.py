@@ -1,0 +1,1 @@
+"""A Hamiltonian as Trotter steps on a chain, and their distance from the true evolution."""

@@ -1,0 +1,105 @@
+"""Whole vectors on several light cones. Each word of an observable needs only its own, which is what serves a mean."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.model.quantities.correlator import Correlator
+from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.model.quantities.state_function import StateFunction
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.gates.evolution import Asked, intervals_by_pass
+from dnpo_cli.proof.gates.light_cone import LightCone, Tip
+from dnpo_cli.proof.vector.whole_vector import MAX_INDICES, Apply, Register, index_count
+
+OPERATIONS_PER_CALL, OPERATIONS_PER_ENTRY = 2e4, 4
+"""For one gate or one word."""
+COMPLEX_BYTES = 16
+
+
+class Cost(NamedTuple):
+    gates: float
+    readings: float
+    """Both in the operations of `Allowance.spend`."""
+    memory: float
+
+
+def terms_of(quantity: Quantity) -> list[Quantity]:
+    if isinstance(quantity, Polynomial):
+        return [Polynomial(quantity.algebra, {word: value}) for word, value in quantity.terms.items()]
+    return [quantity]
+
+
+class Parts:
+    """Each term of a quantity is read in the first cone that covers it."""
+
+    def __init__(self, quench: Quench, cones: Sequence[LightCone], passes: int, asked: Asked) -> None:
+        self._quench, self._passes, self._asked = quench, passes, asked
+        with_qubit: dict[int, list[LightCone]] = {}
+        for cone in cones:
+            for qubit in cone.tip.inside:
+                with_qubit.setdefault(qubit, []).append(cone)
+        self._shares: dict[LightCone, dict[Any, Any]] = {}
+        """By cone and quantity, the part of it that is read there."""
+        for quantity in dict.fromkeys(own for found in asked.values() for own in found):
+            terms: dict[LightCone, list[Any]] = {}
+            for term in terms_of(quantity):
+                tip = Tip.of([term])
+                covering = [cone for cone in with_qubit.get(min(tip.inside, default=-1), ()) if cone.tip.covers(tip)]
+                require(bool(covering), "the observable reaches outside its light cones")
+                terms.setdefault(covering[0], []).append(term)
+            for cone, own in terms.items():
+                share = Polynomial.total(quench.algebra, own) if isinstance(quantity, Polynomial) else quantity
+                self._shares.setdefault(cone, {})[quantity] = share
+
+    def _asked_in(self, cone: LightCone) -> dict[int, list[Any]]:
+        shares = self._shares[cone]
+        found = {passes: [own for own in quantities if own in shares] for passes, quantities in self._asked.items()}
+        return {passes: own for passes, own in found.items() if own}
+
+    def cost(self) -> Cost:
+        """Raise a `ProofError` if a cone is too wide."""
+        costs = []
+        for cone, shares in self._shares.items():
+            count = index_count(self._quench, cone.qubits(self._passes, shares.values()))
+            require(count <= MAX_INDICES, "its light cone is too wide")
+            asked = {passes: [shares[own] for own in found] for passes, found in self._asked_in(cone).items()}
+            costs.append(_cost(count, cone.pair_count(self._passes) + count, asked))
+        gates, readings, memories = zip(Cost(0, 0, 0), *costs, strict=True)
+        return Cost(sum(gates), sum(readings), max(memories))
+
+    def intervals(self, apply: Apply) -> Iterator[tuple[int, list[Interval]]]:
+        """Yield those of each time, once the last cone has reached it."""
+        totals = {(passes, own): (Fraction(0), Fraction(0)) for passes, found in self._asked.items() for own in found}
+        waiting = sorted(self._asked, reverse=True)
+        for number, (cone, shares) in enumerate(self._shares.items(), start=1):
+            qubits, wholes = cone.qubits(self._passes, shares.values()), self._asked_in(cone)
+            asked = {passes: [shares[own] for own in found] for passes, found in wholes.items()}
+            register = Register(self._quench, qubits, cone.blocks(self._passes), apply)
+            for passes, found in intervals_by_pass(register.initial_state(), asked, cone.error(self._passes)):
+                for own, (lower, upper) in dict(zip(wholes[passes], found, strict=True)).items():
+                    totals[passes, own] = totals[passes, own][0] + lower, totals[passes, own][1] + upper
+                while number == len(self._shares) and waiting and waiting[-1] <= passes:
+                    done = waiting.pop()
+                    yield done, [totals[done, own] for own in self._asked[done]]
+        yield from ((passes, [totals[passes, own] for own in self._asked[passes]]) for passes in reversed(waiting))
+
+
+def _cost(indices: int, blocks: int, asked: Asked) -> Cost:
+    entries, quantities = 2.0**indices, [own for found in asked.values() for own in found]
+    evolutions, vectors, words, cubes = 1.0, 1, 0, 0.0
+    for own in quantities:
+        if isinstance(own, Correlator):
+            evolutions, vectors = 2.0 + (len(own.evolved) - 1) * (len(asked) + 1), 3 if own.is_in_time_order else 6
+            words += sum(len(factor.terms) for factor in own.factors)
+        elif isinstance(own, StateFunction):
+            vectors, words = 6, words + 1
+            cubes += 0 if own.kind == "echo" else 10 * entries * 2 ** min(len(own.sites), indices - len(own.sites))
+        else:
+            words += len(own.terms)
+    each = OPERATIONS_PER_CALL + OPERATIONS_PER_ENTRY * entries
+    return Cost(evolutions * blocks * each, 2 * words * each + cubes, COMPLEX_BYTES * entries * (vectors + 0.5))
