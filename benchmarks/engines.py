@@ -1,6 +1,5 @@
 """Width against time for each engine, beside pauli-prop and TeNPy. One process, one thread, warm kernels."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -12,8 +11,12 @@ from benchmarks.harness import CONFIGS, finish, header, row
 from benchmarks.peers import itebd_neel, pauli_prop_width
 from dnpo_cli import load_config, run_quench
 from dnpo_cli.engines.pauli.evolution import Propagation
-from dnpo_cli.engines.vector.evolution import Evolution, series_until
-from dnpo_cli.engines.vector.growth import growing_clusters
+from dnpo_cli.engines.regions import Region, growing_regions
+from dnpo_cli.proof.boundary.departure import Departures
+from dnpo_cli.proof.quantities.asked import cone_boundary
+from dnpo_cli.proof.quantities.schroedinger import evolve_states
+from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps
+from dnpo_cli.proof.vector.cluster import Cluster
 
 CASES = [("neel_infinite", "1"), ("neel_infinite", "2"), ("ising_square", "0.2"), ("ising_square", "0.3")]
 EXACT = {"1": 0.279243395, "2": -0.18341917}
@@ -45,11 +48,12 @@ def curves(name: str, tau: str) -> dict[str, Curve]:
         (enclosure,) = Propagation(quench, operator, length, threshold, 7e9).enclosures([length])
         return 2 * enclosure.error
 
-    def cluster_width(found) -> float:
-        cluster, cone = found.constant_part, found.region.cone
-        evolution, boundary = Evolution(cluster, map), cone.errors([length])[0, 0]
-        (snapshot,) = evolution.snapshots(series_until([length], cluster.norm, 1), min(1, boundary) / 1000, math.inf)
-        return 2 * (evolution.measure(snapshot, operator).error + boundary)
+    def cluster_width(region: Region) -> float:
+        cluster = Cluster(quench, region.sites, region.local, [operator])
+        boundary = cone_boundary(region.cone, [operator], [length])
+        steps = ChebyshevSteps(cluster.space, cluster.hamiltonians[0], [], min(1, boundary(length, operator)) / 1000)
+        ((_, ((lower, upper),)),) = evolve_states(cluster.initial_state(steps, None), {length: [operator]}, boundary)
+        return float(upper - lower)
 
     peer: Curve = []
     while not peer or peer[-1][1] < max(BUDGETS) / 3:
@@ -57,7 +61,9 @@ def curves(name: str, tau: str) -> dict[str, Curve]:
     return {
         "sdp": timed(lambda at=at: run_quench(at, jobs=1)[0].width for at in levels),
         "propagation": timed(partial(propagation_width, 1e-3 / 2**k) for k in range(40)),
-        "cluster": timed(partial(cluster_width, found) for found in growing_clusters(quench, [operator], length)),
+        "cluster": timed(
+            partial(cluster_width, region) for region in growing_regions(quench, [operator], length, Departures(quench))
+        ),
         "pauli-prop": peer,
     }
 

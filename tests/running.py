@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 import pty
 import subprocess
@@ -13,6 +14,8 @@ from pathlib import Path
 from hypothesis import settings
 
 from dnpo_cli import QuenchConfig, parse_config, run_quench
+from dnpo_cli.checker.kinds import read_argument
+from dnpo_cli.checker.replay import Allowance, Question
 from dnpo_cli.output.proof_file import write_proof
 from dnpo_cli.runs.verification import verify_proofs
 
@@ -119,3 +122,9 @@ def on_a_terminal(*arguments, cwd=None):
         output = process.stdout.read()
     os.close(ours)
     return output, shown
+
+
+def replayed(argument, quench, operator, tau):
+    """Return what the checker proves from an engine's argument."""
+    replay = read_argument(json.loads(argument.model_dump_json()))
+    return replay.intervals(quench, [Question(operator, tau)], Allowance(100, 1e9, 1))[0]

@@ -10,7 +10,7 @@ import pytest
 from tests.running import ROOT
 
 SOURCES = sorted((ROOT / "dnpo_cli").rglob("*.py"))
-HELPERS = {"errors", "clock", "compiled", "hard_stop", "parallel", "watchdog"}
+HELPERS = {"errors", "clock", "compiled", "hard_stop", "parallel", "prices", "watchdog"}
 BELOW_PROOF = {"algebra", "language", "model"}
 LAYERS = {
     "algebra": set(),

@@ -106,3 +106,7 @@ class Polynomial:
     def one_norm(self) -> Fraction:
         """Return a bound on the operator norm, given that no word has a norm above 1."""
         return Fraction(sum(value.magnitude_bound() for value in self.terms.values()))
+
+
+def over_one_norm(operator: Polynomial) -> Polynomial:
+    return operator.scaled(Exact(1 / (operator.one_norm() or Fraction(1))))

@@ -16,15 +16,14 @@ from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.checker.kinds import KINDS
 from dnpo_cli.checker.replay import Allowance, FoldedReplay, Question, Replay
-from dnpo_cli.model.quantities.quantity import Quantity, unit_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError, require
 from dnpo_cli.proof.arithmetic.intervals import Extended, Undefined
 from dnpo_cli.proof.compounds.interface import Compound
 from dnpo_cli.proof.folding import folded_if_smaller
-from dnpo_cli.proof.irrationals.true_range import is_exact, true_range
+from dnpo_cli.proof.quantities.quantity import Quantity, functional, range_at_start, unit_of
+from dnpo_cli.proof.quantities.true_range import is_exact, true_range
 from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
-from dnpo_cli.proof.states.operator_range import range_at_start, trivial_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +88,7 @@ class Checker:
 
     def _range(self, statement: Statement) -> Interval:
         quench, (unit, tau) = statement.quench, statement.question
-        intervals = [trivial_range(quench, unit)]
+        intervals = [functional(unit).trivial_range(quench, room=0)]
         if not tau and (known := range_at_start(quench, unit)) is not None:
             intervals.append(known)
         intervals += [self.interval(statement, argument) for argument in statement.arguments]
@@ -127,7 +126,7 @@ class Checker:
             require(all(isinstance(asked, Polynomial) for asked, _ in questions), "only an observable can be folded")
             folded = cache(partial(folded_if_smaller, quench))
             argument, questions = argument.argument, [Question(folded(asked), tau) for asked, tau in questions]
-        is_answered = all(isinstance(question.observable, argument.answers) for question in questions)
+        is_answered = all(isinstance(functional(question.observable), argument.answers) for question in questions)
         require(is_answered, f"the method {argument.method} does not bound this kind of quantity")
         require(
             KINDS[argument.method].is_for_circuits == quench.is_circuit,

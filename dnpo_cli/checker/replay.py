@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
 
-from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli import prices
 from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Argument, FoldedArgument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.quantities.asked import Asked, BoundsByTime
+from dnpo_cli.proof.quantities.expectation import Expectation
+from dnpo_cli.proof.quantities.quantity import functional
 
 
 class Question(NamedTuple):
@@ -20,19 +23,16 @@ class Question(NamedTuple):
     tau: Fraction
 
 
-def by_time(questions: Iterable[Question]) -> dict[Fraction, list[Any]]:
-    asked: dict[Fraction, list[Any]] = {}
-    for observable, tau in dict.fromkeys(questions):
-        asked.setdefault(tau, []).append(observable)
-    return asked
-
-
-def by_family(questions: Iterable[Question]) -> list[list[Question]]:
-    """None is about an observable."""
-    families: dict[object, list[Question]] = {}
-    for question in dict.fromkeys(questions):
-        families.setdefault(question.observable.family, []).append(question)
-    return list(families.values())
+def answers_to(questions: Sequence[Question], evolve: Callable[[Asked], BoundsByTime], shared: str) -> list[Interval]:
+    """Quantities share an evolution if they agree in the property of their `Functional` that `shared` names."""
+    evolutions: dict[object, dict[Fraction, list[Any]]] = {}
+    for quantity, tau in dict.fromkeys(questions):
+        evolutions.setdefault(getattr(functional(quantity), shared), {}).setdefault(tau, []).append(quantity)
+    proved: dict[Question, Interval] = {}
+    for asked in evolutions.values():
+        for tau, intervals in evolve(asked):
+            proved.update(zip([Question(quantity, tau) for quantity in asked[tau]], intervals, strict=True))
+    return [proved[question] for question in questions]
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ class Allowance:
     threads: int
 
     def spend(self, operations: float, memory: float) -> None:
-        """`operations` counts products with a number from main memory, of which a core does about 1e9 a second."""
+        """`operations` is in units of `prices.ENTRY`."""
         needed = bytes_text(memory)
         require(
             memory <= self.memory, f"its recipe is too large: it needs {needed} of {bytes_text(self.memory)} available"
         )
-        seconds = operations / 1e9
+        seconds = operations * prices.ENTRY
         require(seconds <= self.seconds, f"its recipe is too long: about {seconds:.2g} s, which is beyond --time-limit")
 
 
@@ -58,7 +58,7 @@ class Replay(Argument):
 
     serves_many: ClassVar[bool] = False
     """Whether one replay can answer several questions."""
-    answers: ClassVar[tuple[type, ...]] = (Polynomial,)
+    answers: ClassVar[tuple[type, ...]] = (Expectation,)
     """The kinds of quantity that it can bound."""
     takes_fermions: ClassVar[bool] = False
     """If false, fermions are first mapped to spins by Jordan-Wigner."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
-from dnpo_cli.algebra.polynomial import Polynomial, Word
+from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.checker.replay import Question
-from dnpo_cli.model.quantities.quantity import sites_needed
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.quantities.quantity import sites_needed
 
 
 def check_sites(quench: Quench, sites: Sequence[Site]) -> None:
@@ -19,12 +19,6 @@ def check_within(quench: Quench, cluster: Sequence[Site], questions: Sequence[Qu
     check_sites(quench, cluster)
     needed = sites_needed({question.observable for question in questions})
     require(set(cluster).issuperset(needed), "the observable reaches outside the cluster")
-
-
-def observables_within(quench: Quench, cluster: Sequence[Site], questions: Sequence[Question]) -> list[Polynomial]:
-    """Return each observable once, after checking that the cluster exists and holds them all."""
-    check_within(quench, cluster, questions)
-    return list(dict.fromkeys(question.observable for question in questions))
 
 
 def check_words(quench: Quench, words: Iterable[Word]) -> None:

@@ -8,3 +8,6 @@ METHODS = {
     "mps": "a matrix product state, for chains and ladders",
     BEST: "all that apply",
 }
+
+
+SINGLE_METHODS = [name for name in METHODS if name != BEST]

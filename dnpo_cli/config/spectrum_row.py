@@ -3,11 +3,11 @@
 from decimal import Decimal
 
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation
 from dnpo_cli.proof.compounds.spectrum import Aim, Spectrum
-from dnpo_cli.proof.irrationals.stationary_twin import StationaryTwin
+from dnpo_cli.proof.compounds.stationary_twin import StationaryTwin
+from dnpo_cli.proof.quantities.correlator import Correlator
 from dnpo_cli.proof.states.stationary import why_not_stationary
 
 

@@ -7,7 +7,7 @@ Every array here has one entry for each row of the batch, and every width is in 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -17,25 +17,27 @@ import numpy as np
 
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.bounds import Bound
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.proof.arguments import Argument
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.quantities.quantity import Quantity
 
 Bounded = TypeVar("Bounded", bound=Quantity)
 RowBounds = list[tuple[int, Bound]]
 """Bounds that were reached together, each with the number of its row."""
 
 
-class Deferral(str):
-    """An objection that only leaves the model to another engine of the same method, whose reason says more."""
+class NotApplicable(Exception):
+    """Its text says why an engine cannot serve this model."""
 
 
 @dataclass(frozen=True)
 class Batch(Generic[Bounded]):
     config: QuenchConfig
-    operators: tuple[Bounded, ...]
+    quantities: tuple[Bounded, ...]
     """The observables, each once; or quantities of one other kind and one family."""
-    operator_of: np.ndarray
-    """By row, the place of its observable in `operators`."""
+    quantity_of: np.ndarray
+    """By row, the place of its observable in `quantities`."""
     times: tuple[Fraction, ...]
     """By row. They never decrease."""
     targets: np.ndarray
@@ -53,7 +55,20 @@ class Batch(Generic[Bounded]):
     @cached_property
     def sizes(self) -> np.ndarray:
         """The one-norm of each row's observable."""
-        return np.array([float(operator.one_norm()) for operator in self.operators])[self.operator_of]
+        return np.array([float(quantity.one_norm()) for quantity in self.quantities])[self.quantity_of]
+
+    def quantity(self, row: int) -> Bounded:
+        return self.quantities[self.quantity_of[row]]
+
+    def asked(self, rows: np.ndarray) -> dict[Fraction, list[Bounded]]:
+        """Return the quantities of some rows by time, in the order of `rows_by_time`."""
+        return {tau: list(map(self.quantity, rows_at)) for tau, rows_at in self.rows_by_time(rows).items()}
+
+    def bounds(
+        self, rows: Iterable[int], intervals: Iterable[Interval], method: str, argument: Argument | None
+    ) -> RowBounds:
+        argument = argument if self.keep_proofs else None
+        return [(row, Bound(*sides, method, argument=argument)) for row, sides in zip(rows, intervals, strict=True)]
 
     def rows_by_time(self, rows: np.ndarray) -> dict[Fraction, list[int]]:
         grouped: dict[Fraction, list[int]] = {}
@@ -93,6 +108,8 @@ class Run:
     """A guess at its cost."""
     run: Callable[[float], Iterator[RowBounds]]
     """Takes a deadline on `clock`, and yields bounds as it reaches each time. At the deadline it just ends."""
+    memory: float = 0.0
+    """A guess at its bytes, where the engine has one."""
 
 
 class Engine(Protocol):

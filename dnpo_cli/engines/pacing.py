@@ -10,6 +10,8 @@ import numpy as np
 from dnpo_cli.model.schedule import Leg, Schedule
 from dnpo_cli.proof.time.steps import STRETCHES, extents, stretches_until
 
+FEW_STRETCHES = 4
+"""For an engine whose steps follow the waveforms by themselves."""
 STEP_TURNING = 2
 MOST_STEPS = 10**6
 STRONGEST = Fraction(10**100)

@@ -9,16 +9,15 @@ from fractions import Fraction
 import numpy as np
 
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.model.quantities.quantity import Quantity, Watched, sites_needed, watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
+from dnpo_cli.proof.boundary.links import Watched
+from dnpo_cli.proof.quantities.quantity import Quantity, sites_needed, watched
 
 MOST_SITES = 64
 NO_LEAK = 1e-25
-QUICK_SECONDS = 0.3
-"""If the whole system takes no longer, no smaller region is looked for."""
 REACH_BEYOND = 2
 """Pairs are listed this much further than across the region."""
 
@@ -49,12 +48,6 @@ def _region(
 
 def whole_region(quench: Quench, quantities: Sequence[Quantity], tau: Fraction) -> Region:
     return _region(quench, list(quench.lattice.sites()), watched(quantities), tau, None)
-
-
-def is_small(quench: Quench, most_states: float) -> bool:
-    """Say whether the whole system is worth offering at once. It needs no light cone, which may be slow to find."""
-    sites = quench.lattice.site_count
-    return sites is not None and sites <= MOST_SITES and quench.algebra.dimension**sites <= most_states
 
 
 def growing_regions(

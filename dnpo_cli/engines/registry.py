@@ -1,4 +1,6 @@
-"""The engines by name. Each is imported on first use."""
+"""The engines, and the one function that says which of them serve what."""
+
+from __future__ import annotations
 
 from dataclasses import replace
 from enum import IntEnum
@@ -6,13 +8,15 @@ from importlib import import_module
 from typing import NamedTuple
 
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.config.methods import BEST
+from dnpo_cli.config.methods import BEST, DEFAULT, SINGLE_METHODS
 from dnpo_cli.engines.interface import Batch, Engine
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import Quantity
-from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.steady import SteadyStates
+from dnpo_cli.proof.quantities.expectation import Expectation
+from dnpo_cli.proof.quantities.functional import Functional, Product
+from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
+from dnpo_cli.proof.states.dense_states import only_condition
 
 
 class Sharing(IntEnum):
@@ -24,21 +28,19 @@ class Sharing(IntEnum):
 
 
 class EngineEntry(NamedTuple):
-    folder: str
+    module: str
+    """Under `engines`. It is imported on first use."""
+    name: str
     method: str
     sharing: Sharing
-    kinds: tuple[type, ...] = (Polynomial,)
-    """The kinds of quantity that it bounds."""
     takes_fermions: bool = True
-    """Otherwise it gets the `spin_image` of a model that has them."""
-    is_for_circuits: bool = False
-    """Otherwise it is for Hamiltonians."""
+    """If false, fermions are first mapped to spins by Jordan-Wigner."""
 
     def objection(self, quench: Quench, quantity: Quantity) -> str | None:
         if self.takes_fermions or not quench.has_fermions:
             return self.load().objection(quench, quantity)
         if not isinstance(quantity, Polynomial):
-            return "it covers no correlators of fermions"
+            return f"it covers no {quantity.name} of fermions"
         return why_no_image(quench, [quantity]) or self.load().objection(
             spin_image(quench), operator_image(quench.lattice, quantity)
         )
@@ -47,51 +49,77 @@ class EngineEntry(NamedTuple):
         quench = batch.config.quench
         if self.takes_fermions or not quench.has_fermions:
             return self.load()(batch)
-        operators = tuple(operator_image(quench.lattice, own) for own in batch.operators)
-        return self.load()(replace(batch, config=replace(batch.config, quench=spin_image(quench)), operators=operators))
+        images = tuple(operator_image(quench.lattice, operator) for operator in batch.quantities)
+        return self.load()(replace(batch, config=replace(batch.config, quench=spin_image(quench)), quantities=images))
 
     def can_start(self, batch: Batch) -> bool:
         """An engine leaves out the rows to which it objects, but it needs an image of each."""
         quench = batch.config.quench
-        return self.takes_fermions or not quench.has_fermions or why_no_image(quench, batch.operators) is None
+        return self.takes_fermions or not quench.has_fermions or why_no_image(quench, batch.quantities) is None
 
     def load(self) -> type[Engine]:
-        module, name = self.folder.split(":")
-        return getattr(import_module(f"dnpo_cli.engines.{module}"), name)
+        return getattr(import_module(f"dnpo_cli.engines.{self.module}"), self.name)
 
 
-_ALL_KINDS = (Polynomial, Correlator, StateFunction)
 ENGINES = {
-    "sdp": EngineEntry("moments.engine:SdpEngine", "sdp", Sharing.ROW, takes_fermions=False),
-    "propagation": EngineEntry("pauli.engine:PauliEngine", "propagation", Sharing.OBSERVABLE, takes_fermions=False),
-    "contraction": EngineEntry("network.engine:ContractionEngine", "propagation", Sharing.ROW, takes_fermions=False),
-    "cluster": EngineEntry("vector.engine:ClusterEngine", "cluster", Sharing.TABLE),
-    "gapped": EngineEntry("vector.gapped:GappedEngine", "cluster", Sharing.TABLE),
-    "dense": EngineEntry("matrix.engine:DenseEngine", "cluster", Sharing.OBSERVABLE, (Polynomial, Correlator)),
-    "mps": EngineEntry("train.states.engine:MpsEngine", "mps", Sharing.TABLE, (Polynomial, StateFunction)),
-    "mixed": EngineEntry(
-        "pauli.two_norm:MixedEngine", "propagation", Sharing.TABLE, (Correlator,), takes_fermions=False
+    "moments": EngineEntry("moments.engine", "SdpEngine", "sdp", Sharing.ROW, takes_fermions=False),
+    "pauli": EngineEntry("pauli.engine", "PauliEngine", "propagation", Sharing.OBSERVABLE, takes_fermions=False),
+    "pauli.two_norm": EngineEntry(
+        "pauli.two_norm", "TwoNormEngine", "propagation", Sharing.TABLE, takes_fermions=False
     ),
-    "vectors": EngineEntry("vector.vectors:VectorsEngine", "cluster", Sharing.TABLE, (Correlator, StateFunction)),
-    "overlap": EngineEntry("train.correlators:OverlapEngine", "mps", Sharing.TABLE, (Correlator,)),
-    "lindblad": EngineEntry("train.jumps.engine:LindbladEngine", "mps", Sharing.OBSERVABLE, (Polynomial, Correlator)),
-    "gate_vector": EngineEntry(
-        "vector.circuit:GateVectorEngine", "cluster", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True
-    ),
-    "gate_train": EngineEntry("train.circuit:GateTrainEngine", "mps", Sharing.TABLE, _ALL_KINDS, is_for_circuits=True),
-    "gate_words": EngineEntry(
-        "pauli.circuit:GateWordsEngine", "propagation", Sharing.OBSERVABLE, _ALL_KINDS[:2], is_for_circuits=True
-    ),
-    "gate_network": EngineEntry("network.engine:ContractionEngine", "propagation", Sharing.ROW, is_for_circuits=True),
+    "pauli.circuit": EngineEntry("pauli.circuit", "GateWordsEngine", "propagation", Sharing.OBSERVABLE),
+    "network": EngineEntry("network.engine", "ContractionEngine", "propagation", Sharing.ROW, takes_fermions=False),
+    "vector": EngineEntry("vector.engine", "VectorEngine", "cluster", Sharing.TABLE),
+    "vector.circuit": EngineEntry("vector.circuit", "GateVectorEngine", "cluster", Sharing.TABLE),
+    "matrix": EngineEntry("matrix.engine", "MatrixEngine", "cluster", Sharing.OBSERVABLE),
+    "train": EngineEntry("train.states.engine", "MpsEngine", "mps", Sharing.TABLE),
+    "train.correlators": EngineEntry("train.correlators", "OverlapEngine", "mps", Sharing.TABLE),
+    "train.jumps": EngineEntry("train.jumps.engine", "LindbladEngine", "mps", Sharing.OBSERVABLE),
+    "train.circuit": EngineEntry("train.circuit", "GateTrainEngine", "mps", Sharing.TABLE),
 }
-_TWINS = {"gate_vector": "cluster", "gate_train": "mps", "gate_words": "propagation", "gate_network": "contraction"}
 
 
-def shown(name: str) -> str:
-    """In a message, an engine for circuits has the name of its twin for Hamiltonians."""
-    return _TWINS.get(name, name)
+class Service(NamedTuple):
+    engines: tuple[str, ...]
+    """Those that can bound the quantity."""
+    reason: str
+    """If there are none, why."""
 
 
-def engines_of(quench: Quench, method: str, kind: type = Polynomial) -> list[str]:
-    fitting = {name: entry for name, entry in ENGINES.items() if entry.is_for_circuits == quench.is_circuit}
-    return [name for name, entry in fitting.items() if method in (BEST, entry.method) and kind in entry.kinds]
+def services(quench: Quench, quantity: Quantity, method: str = BEST) -> dict[str, Service]:
+    """Say what a method does for a quantity; for `best`, what each does. Every message and choice comes from here."""
+    suited, by_method = _suited_engines(quench, functional(quantity)), {}
+    for name in SINGLE_METHODS if method == BEST else [method]:
+        engines = [engine for engine in suited if engine in ENGINES and ENGINES[engine].method == name]
+        objections = [ENGINES[engine].objection(quench, quantity) for engine in engines]
+        subject = "circuits" if quench.is_circuit and name == DEFAULT else functional(quantity).name
+        serving = tuple(engine for engine, objection in zip(engines, objections, strict=True) if objection is None)
+        by_method[name] = Service(serving, next(filter(None, objections), f"it does not cover {subject}"))
+    return by_method
+
+
+def _suited_engines(quench: Quench, quantity: Functional) -> list[str]:
+    """Return those whose representation can read it. Of each method, the one that reaches furthest comes first."""
+    is_expectation, is_product = isinstance(quantity, Expectation), isinstance(quantity, Product)
+    if quench.is_circuit:
+        is_suited = {
+            "pauli.circuit": is_product,
+            "network": is_expectation,
+            "vector.circuit": True,
+            "train.circuit": True,
+        }
+    else:
+        evolves_observable = is_product and (quench.has_jumps or isinstance(only_condition(quench), SteadyStates))
+        has_bra_and_ket = len(quantity.sides) > 1
+        is_suited = {
+            "moments": is_expectation,
+            "pauli": is_expectation,
+            "pauli.two_norm": is_product and not is_expectation,
+            "network": is_expectation,
+            "vector": not evolves_observable,
+            "matrix": evolves_observable or (is_expectation and not quench.stays_pure),
+            "train": not evolves_observable and not has_bra_and_ket,
+            "train.correlators": not evolves_observable and has_bra_and_ket,
+            "train.jumps": evolves_observable,
+        }
+    return [engine for engine in is_suited if is_suited[engine]]

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from dnpo_cli import clock
+from dnpo_cli import clock, prices
 from dnpo_cli.engines.candidates import forecast_of, gain
 from dnpo_cli.engines.costs import Power, PowerLaw
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
@@ -23,7 +23,7 @@ USED_SHARE = 0.7
 """Of the time at hand, as a run that is cut short gives nothing for its latest times."""
 RETRY_FACTOR = 3
 """A run that was cut short is taken to need this many times as long."""
-SECONDS_PER_WORD = 2e-4
+CALLS_PER_WORD = 10
 """More than a word takes. A short run that took longer was loading kernels."""
 HORIZONS = 12
 
@@ -42,7 +42,7 @@ class Option:
 class Thresholds:
     width_power, word_power = Power(0.01, 0.01, 1), Power(-0.3, -math.inf, -0.3)
     """Of the threshold. The time goes as the number of words."""
-    first_thresholds, seconds_per_word = (FIRST_THRESHOLD, SECOND_THRESHOLD), SECONDS_PER_WORD
+    first_thresholds, seconds_per_word = (FIRST_THRESHOLD, SECOND_THRESHOLD), CALLS_PER_WORD * prices.CALL
     openings, most_growth = 2, 8
     """So many runs come before any forecast. Then each may take so many times as long as the last."""
     opening_seconds = math.inf
@@ -56,7 +56,7 @@ class Thresholds:
         self._widths, self._words = (PowerLaw(len(batch.times), own) for own in (self.width_power, self.word_power))
         self._runs, self._seconds, self._least_seconds = np.zeros((3, len(batch.times)))
         """By row: its runs, the time that the last took to reach it, and what a further one needs at least."""
-        self._run_of = np.arange(len(batch.times)) if batch.config.quench.is_driven else batch.operator_of.copy()
+        self._run_of = np.arange(len(batch.times)) if batch.config.quench.is_driven else batch.quantity_of.copy()
         """Rows with the same entry can share a run. Under a schedule, each time needs its own."""
 
     def _best_options(self, budget: Budget) -> Iterator[Option]:

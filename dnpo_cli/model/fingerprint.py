@@ -17,10 +17,10 @@ LATER_FIELD = {"later": True}
 
 def fingerprint(value: Any, without: str | None = None) -> str:
     """`without` is a key of `canonical_parts` to leave out, for comparing with a stored digest that lacks it."""
-    return hashlib.sha256(_canonical(value, without).encode()).hexdigest()[:24]
+    return hashlib.sha256(canonical(value, without).encode()).hexdigest()[:24]
 
 
-def _canonical(value: Any, without: str | None) -> str:
+def canonical(value: Any, without: str | None = None) -> str:
     if isinstance(value, SpinAlgebra):
         return f"dimension {value.dimension}" + "".join(f", {level} odd" for level in value.odd_levels)
     if isinstance(value, Exact):
@@ -28,16 +28,16 @@ def _canonical(value: Any, without: str | None) -> str:
     if hasattr(value, "canonical_text"):
         return str(value.canonical_text())
     if hasattr(value, "canonical_parts"):
-        return _canonical({key: part for key, part in value.canonical_parts().items() if key != without}, without)
+        return canonical({key: part for key, part in value.canonical_parts().items() if key != without}, without)
     if is_dataclass(value):
         parts = []
         for part in (part for part in fields(value) if part.compare):
             content = getattr(value, part.name)
             if not (part.metadata == LATER_FIELD and content == part.default):
-                parts.append(_canonical(content, without))
+                parts.append(canonical(content, without))
         return f"{type(value).__name__}({','.join(parts)})"
     if isinstance(value, dict):
-        return "{" + ",".join(sorted(f"{key}:{_canonical(item, without)}" for key, item in value.items())) + "}"
+        return "{" + ",".join(sorted(f"{key}:{canonical(item, without)}" for key, item in value.items())) + "}"
     if isinstance(value, tuple) and value and is_dataclass(value[0]):  # terms and conditions have no order
-        return "[" + ",".join(sorted(_canonical(item, without) for item in value)) + "]"
+        return "[" + ",".join(sorted(canonical(item, without) for item in value)) + "]"
     return str(value)

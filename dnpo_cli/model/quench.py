@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -59,6 +60,12 @@ class Quench:
     @property
     def has_fermions(self) -> bool:
         return bool(self.algebra.odd_levels)
+
+    @property
+    def hilbert_dimension(self) -> float:
+        """The number of basis states. It is infinite on an infinite lattice, and beyond the range of a float."""
+        sites = self.lattice.site_count or math.inf
+        return float(self.algebra.dimension) ** sites if sites * math.log2(self.algebra.dimension) < 1000 else math.inf
 
     @property
     def is_driven(self) -> bool:

@@ -13,10 +13,10 @@ from dnpo_cli.algebra.spins import Site
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.language.site_operators import matrices_of
 from dnpo_cli.model.lattice import Graph, Grid, site_name
-from dnpo_cli.model.quantities.quantity import Quantity, sites_needed
 from dnpo_cli.model.quench import Observable, Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.output.figure import new_figure, save
+from dnpo_cli.proof.quantities.quantity import Quantity, sites_needed
 
 WHOLE_UP_TO = 200
 CELLS_SHOWN = {1: 16, 2: 5, 3: 3}

@@ -7,18 +7,17 @@ from functools import partial
 from itertools import pairwise
 
 from dnpo_cli import clock
-from dnpo_cli.config.methods import BEST, DEFAULT
+from dnpo_cli.config.methods import DEFAULT
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
-from dnpo_cli.engines.interface import Deferral
 from dnpo_cli.engines.moments.sizing import fitting_plan
-from dnpo_cli.engines.registry import ENGINES, Sharing, engines_of, shown
-from dnpo_cli.errors import InputError
+from dnpo_cli.engines.registry import ENGINES, Sharing
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.refine import refine
 from dnpo_cli.runs.refinement.ledger import Assignment, for_engines
 from dnpo_cli.runs.rows import Outcome
+from dnpo_cli.runs.serving import engines_serving
 from dnpo_cli.runs.sides import Sides, known_value, row_of
 from dnpo_cli.runs.work import Machine, Reporting, Wanted
 from dnpo_cli.runs.workers.tasks import Task
@@ -44,7 +43,8 @@ class Batches(Reporting):
                 exact = Bound(value, value, "exact")
                 self.known.append(row_of(config.quench, tau, observable, Sides(exact, exact), True, Effort()))
         observables = list({observable.label: observable for _, observable in unknown}.values())
-        engines = engines_that_apply(config, goal, observables)
+        labels = {for_engines(config.quench, goal, observable.unit): observable.label for observable in observables}
+        engines = engines_serving(config, goal.engine, labels)
         sharing = max((ENGINES[name].sharing for name in engines), default=Sharing.ROW)
         batches = _grouped(unknown, sharing, max(1, (machine.remote_threads or 1) // machine.tables))
         self.jobs, self.threads = machine.shared(len(batches), REFINING_BYTES)
@@ -57,7 +57,7 @@ class Batches(Reporting):
 
 
 def check_level_in_time(config: QuenchConfig, goal: Goal, observables: Sequence[Observable], memory: float) -> None:
-    if goal.engine == DEFAULT:
+    if goal.engine == DEFAULT and observables:
         seconds = max(LEAST_CHECKING_SECONDS, CHECKING_SHARE * goal.seconds * len(observables))
         finished_by(clock.now() + seconds, [partial(_check_level, config, observables, memory)])
 
@@ -65,27 +65,6 @@ def check_level_in_time(config: QuenchConfig, goal: Goal, observables: Sequence[
 def _check_level(config: QuenchConfig, observables: Sequence[Observable], memory: float) -> None:
     for observable in observables:
         fitting_plan(config, observable.unit, memory)
-
-
-def engines_that_apply(config: QuenchConfig, goal: Goal, observables: Sequence[Observable]) -> tuple[str, ...]:
-    """A method that was named has to cover every observable. Under `best`, one is enough."""
-    units = [for_engines(config.quench, goal, observable.unit) for observable in observables]
-    reasons = {
-        name: [ENGINES[name].objection(config.quench, unit) for unit in units]
-        for name in engines_of(config.quench, goal.engine)
-    }
-    for own in zip(*reasons.values(), strict=True):
-        if all(own):
-            telling = [reason for reason in own if not isinstance(reason, Deferral)]
-            if goal.engine == BEST:
-                named = zip(map(shown, reasons), own, strict=True)
-                lines = (f"  {name}: {reason}" for name, reason in named if reason in telling)
-                raise InputError("\n".join([f"{config.name}: no engine serves this model", *lines]))
-            reason = telling[0] if config.quench.stays_pure else telling[-1]
-            has_no_sdp = goal.engine == DEFAULT or config.quench.has_fermions or config.quench.is_circuit
-            others = BEST if has_no_sdp else f"{DEFAULT} or {BEST}"
-            raise InputError(f"{config.name}: --method {goal.engine} does not apply: {reason}; use {others}")
-    return tuple(name for name, own in reasons.items() if not (own and all(own)))
 
 
 def _grouped(rows: Sequence[Wanted], sharing: Sharing, least_count: int) -> list[list[Wanted]]:

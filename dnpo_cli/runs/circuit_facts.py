@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from dnpo_cli.model.gates.circuit import GateCircuit
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.proof.gates.fusion import blocks_of, layers_of
-from dnpo_cli.proof.gates.light_cone import LightCone, Tip
+from dnpo_cli.proof.gates.light_cone import ConeStart, LightCone
+from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.proof.vector.cones import terms_of
 
 MOST_TERMS = 200
@@ -21,11 +21,11 @@ def circuit_facts(circuit: GateCircuit) -> Iterator[tuple[str, str]]:
 
 
 def cone_facts(circuit: GateCircuit, quantities: Sequence[Quantity], passes: int) -> Iterator[tuple[str, str]]:
-    cone = LightCone(circuit, Tip.of(quantities))
+    cone = LightCone(circuit, ConeStart.of(quantities))
     qubits, gates = cone.qubits(passes, quantities), sum(map(len, cone.blocks(passes)))
     names = " ".join(map(str, qubits)) if len(qubits) <= SHOWN else f"{qubits[0]} ... {qubits[-1]}"
     yield "light cone", f"{gates:,} fused gates at tau = {passes}, on {len(qubits):,} qubits: {names}"
     terms = [term for quantity in quantities for term in terms_of(quantity)]
-    if 1 < len(tips := {Tip.of([term]) for term in terms}) <= MOST_TERMS:
+    if 1 < len(tips := {ConeStart.of([term]) for term in terms}) <= MOST_TERMS:
         widest = max(len(LightCone(circuit, tip).qubits(passes)) for tip in tips)
         yield "", f"and on up to {widest:,} for each of its terms"

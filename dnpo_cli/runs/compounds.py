@@ -6,17 +6,18 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.model.quantities.quantity import Quantity, unit_of
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.proof.compounds.interface import Leaf
-from dnpo_cli.runs.batches import REFINING_BYTES, USED_SHARE, check_level_in_time, engines_that_apply
+from dnpo_cli.proof.quantities.quantity import Quantity, functional, unit_of
+from dnpo_cli.runs.batches import REFINING_BYTES, USED_SHARE, check_level_in_time
 from dnpo_cli.runs.leaves import CompoundRow, LeafBound
 from dnpo_cli.runs.refine import refine
-from dnpo_cli.runs.refinement.ledger import Assignment
+from dnpo_cli.runs.refinement.ledger import Assignment, for_engines
 from dnpo_cli.runs.rows import Outcome, Progress
 from dnpo_cli.runs.serving import engines_serving
 from dnpo_cli.runs.work import Machine, News, Reporting, Wanted
@@ -25,11 +26,6 @@ from dnpo_cli.runs.workers.tasks import Task, Workplace
 MOST_ROUNDS = 6
 UNLIMITED_SECONDS = 1e8
 """For the SDP at a stated level, which has no time limit unless one is given."""
-
-
-def _group_of(quantity: Quantity) -> object:
-    """Leaves of one group are refined together."""
-    return None if isinstance(quantity, Polynomial) else (type(quantity), quantity.family)
 
 
 @dataclass(frozen=True)
@@ -55,14 +51,15 @@ class Compounds(Reporting):
         places = {(row.label, not place): (place, row) for place, row in wanted}.values()  # later ones are all alike
         for leaf, label in {leaf: row.label for place, row in places for leaf in row.typical_leaves(place)}.items():
             if not LeafBound.first(config.quench, leaf).is_final:
-                groups.setdefault(_group_of(leaf.quantity), {})[leaf.quantity] = label
-        linear = [
-            Observable(label, own, "") for own, label in groups.pop(None, {}).items() if isinstance(own, Polynomial)
-        ]
-        engines = {group: engines_serving(config, goal.engine, labels) for group, labels in groups.items()}
-        if linear:
-            engines[None] = engines_that_apply(config, goal, linear)
-            check_level_in_time(config, goal, linear, memory)
+                groups.setdefault(functional(leaf.quantity).family, {})[leaf.quantity] = label
+        engines = {}
+        for family, labels in groups.items():
+            folded = {
+                for_engines(config.quench, goal, unit_of(quantity).unit): label for quantity, label in labels.items()
+            }
+            engines[family] = engines_serving(config, goal.engine, folded)
+        linear = [Observable(label, cast(Polynomial, operator), "") for operator, label in groups.get(None, {}).items()]
+        check_level_in_time(config, goal, linear, memory)
         self.tasks: list[Task] = [partial(_refine, _Job(config, goal, tuple(wanted), engines, memory, keep_proofs))]
 
 
@@ -98,7 +95,7 @@ class _Rounds:
                     targets[leaf] = min(width, targets.get(leaf, math.inf))
             groups: dict[object, list[LeafBound]] = {}
             for leaf in sorted(targets, key=lambda own: own.leaf.tau):
-                groups.setdefault(_group_of(leaf.leaf.quantity), []).append(leaf)
+                groups.setdefault(functional(leaf.leaf.quantity).family, []).append(leaf)
             self._waiting = set(targets)
             # The dearest come first, as they leave the finest initial state for the others.
             for group in sorted(groups, key=lambda group: group is None):

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from dnpo_cli.engines.bounds import Bound, Effort
-from dnpo_cli.model.quantities.quantity import unit_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.intervals import Span, Undefined
 from dnpo_cli.proof.compounds.interface import Compound, Leaf
-from dnpo_cli.proof.states.operator_range import range_at_start
+from dnpo_cli.proof.quantities.quantity import range_at_start, unit_of
 from dnpo_cli.runs.refinement.ledger import PRINTING
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 from dnpo_cli.runs.sides import Sides, row_of, trivial_bound

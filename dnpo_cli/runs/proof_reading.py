@@ -24,11 +24,11 @@ from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.schema import MODEL_KEYS, QuenchFile
 from dnpo_cli.config.spectrum_row import spectrum_of
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.quantities.quantity import unit_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import FORMAT, MAX_ARGUMENTS, VERSIONS, Claim, Proof
 from dnpo_cli.proof.compounds.interface import Compound
 from dnpo_cli.proof.compounds.spectrum import Spectrum
+from dnpo_cli.proof.quantities.quantity import unit_of
 
 MAX_PROOF_BYTES = 4_000_000_000
 

@@ -8,11 +8,10 @@ from fractions import Fraction
 
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.engines.bounds import Bound, Effort
-from dnpo_cli.model.quantities.quantity import Quantity, Unit
 from dnpo_cli.model.quench import Observable, Quench, width_text
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.irrationals.true_range import is_exact, true_range
-from dnpo_cli.proof.states.operator_range import trivial_range
+from dnpo_cli.proof.quantities.quantity import Quantity, Unit, functional
+from dnpo_cli.proof.quantities.true_range import is_exact, true_range
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 
 TRIVIAL = "norm"
@@ -48,7 +47,7 @@ class Sides:
 
 
 def trivial_bound(quench: Quench, quantity: Quantity) -> Bound:
-    return Bound(*trivial_range(quench, quantity, room=3), TRIVIAL, tight=False)
+    return Bound(*functional(quantity).trivial_range(quench, room=3), TRIVIAL, tight=False)
 
 
 def row_of(

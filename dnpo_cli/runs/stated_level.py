@@ -11,6 +11,7 @@ from typing import Any
 
 from dnpo_cli import clock
 from dnpo_cli.algebra.spins import sites_of
+from dnpo_cli.config.methods import DEFAULT
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.engines.moments.relaxation.plan import Plan
@@ -19,6 +20,7 @@ from dnpo_cli.engines.moments.solves import SdpRuns, SideResult
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.spin_image import spin_image
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row
+from dnpo_cli.runs.serving import engines_serving
 from dnpo_cli.runs.sides import Sides, known_value, row_of, trivial_bound
 from dnpo_cli.runs.work import Machine, News, Wanted
 from dnpo_cli.runs.workers.tasks import Failure, Task, Workplace
@@ -52,6 +54,7 @@ class StatedLevel:
         self.tasks: list[Task] = []
         self._places: list[tuple[_OpenRow, int]] = []
         observables = {observable.label: observable for _, observable in wanted}
+        engines_serving(config, DEFAULT, {observable.unit: label for label, observable in observables.items()})
         plans = {label: fitting_plan(config, found.unit, machine.memory) for label, found in observables.items()}
         runs = {label: SdpRuns(spin_image(config.quench), plan, keep_proofs) for label, (plan, _) in plans.items()}
         seconds = 0.0

@@ -8,7 +8,6 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from dnpo_cli.config.methods import BEST, DEFAULT
 from dnpo_cli.config.quench.load import NO_TIMES, parse_config
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal, QuenchConfig
@@ -78,8 +77,6 @@ class Sweep:
         for point, rows in parts:
             config = swept.configs[point]
             goal = config.goal.overridden(flags.method, flags.width, flags.time_limit)
-            if config.quench.is_circuit and goal.engine == DEFAULT:
-                raise InputError(f"{config.name}: --method {DEFAULT} does not apply to a circuit; use {BEST}")
             work: Work
             if not isinstance(rows[0].observable, Observable):
                 work = Compounds(config, goal, rows, machine, keep_proofs)

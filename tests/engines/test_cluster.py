@@ -7,40 +7,44 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.checker.vector import cluster_space
-from dnpo_cli.engines.vector import sector
-from dnpo_cli.engines.vector.evolution import Evolution, series_until
-from dnpo_cli.engines.vector.growth import growing_clusters
+from dnpo_cli.engines.regions import growing_regions
+from dnpo_cli.engines.vector.engine import restarts_for
+from dnpo_cli.proof.boundary.departure import Departures
+from dnpo_cli.proof.quantities.asked import cone_boundary
+from dnpo_cli.proof.quantities.schroedinger import evolve_states
+from dnpo_cli.proof.vector import space
+from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps
+from dnpo_cli.proof.vector.cluster import Cluster
 from tests.running import MORE, SMALL, holds, parts_of, proofs_of, row_of, shipped
 from tests.systems import chains, graphs, is_pure, ladders, systems
 
 PURE = systems(st.one_of(chains(sizes=(1, 8)), ladders(), graphs(), chains(sizes=(2, 5), dimension=3))).filter(is_pure)
 
 
-def rounding_ceiling(cluster, tau):
+def rounding_ceiling(hamiltonian, tau):
     """The bound on rounding grows with the words, and as the power 2.5 of the length of the series."""
-    return 1e-12 + 1e-15 * (len(cluster.hamiltonian.terms) + 5) * float(1 + cluster.norm * tau) ** 2.5
+    return 1e-12 + 1e-15 * (len(hamiltonian.terms) + 5) * float(1 + hamiltonian.one_norm() * tau) ** 2.5
 
 
 @MORE
 @given(PURE, st.sampled_from([1, 2, 3]), st.sampled_from([4, 9, 2048]))
-def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, row_states):
+def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, columns):
     """Short rows put the cut between the halves inside these small clusters, and few sums force restarts."""
     quench, operator, tau, constant = parts_of(system)
-    times = [tau / 4, tau / 2, tau]
+    times, size = [tau / 4, tau / 2, tau], operator.one_norm()
     truths = [replace(system, tau=float(time)).exact_value() - constant for time in times]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sector, "ROW_STATES", row_states)
-        patch.setattr("dnpo_cli.engines.vector.evolution.CHUNK_AMPLITUDES", 4)
-        for found in growing_clusters(quench, [operator], tau) if operator.terms else ():
-            cluster, cone = found.constant_part, found.region.cone
-            evolution, boundary = Evolution(cluster, map), cone.errors(times)[:, 0] * float(operator.one_norm())
-            snapshots = evolution.snapshots(series_until(times, cluster.norm, sums), 1e-13, np.inf)
-            for snapshot, truth, error in zip(snapshots, truths, boundary, strict=True):
-                inside = evolution.measure(snapshot, operator)
-                assert abs(inside.value - truth) <= inside.error + error + 1e-12
-                assert inside.error < rounding_ceiling(cluster, snapshot.tau) * float(operator.one_norm())
-        assert not operator.terms or error < 1e-9
+        patch.setattr(space, "MOST_COLUMNS", columns)
+        patch.setattr(space, "AMPLITUDES_PER_CHUNK", 4)
+        for region in growing_regions(quench, [operator], tau, Departures(quench)) if operator.terms else ():
+            cluster = Cluster(quench, region.sites, region.local, [operator])
+            (hamiltonian,), boundary = cluster.hamiltonians, cone_boundary(region.cone, [operator], times)
+            steps = ChebyshevSteps(cluster.space, hamiltonian, restarts_for(times, hamiltonian.one_norm(), sums), 1e-13)
+            bounds = evolve_states(cluster.initial_state(steps, None), {time: [operator] for time in times}, boundary)
+            for (time, ((lower, upper),)), truth in zip(bounds, truths, strict=True):
+                assert lower - 1e-12 <= truth <= upper + 1e-12
+                assert upper - lower < 2 * size * (boundary(time, operator) + rounding_ceiling(hamiltonian, time))
+        assert not operator.terms or upper - lower < 1e-8 * size
 
 
 @MORE
@@ -48,8 +52,8 @@ def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, row_
 def test_the_checker_agrees_wherever_it_cuts_the_cluster(tmp_path_factory, system, columns, width):
     (path,) = proofs_of(tmp_path_factory.mktemp("proof"), system.config(), method="cluster", width=width)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cluster_space, "MOST_COLUMNS", columns)
-        patch.setattr(cluster_space, "AMPLITUDES_PER_CHUNK", 4)
+        patch.setattr(space, "MOST_COLUMNS", columns)
+        patch.setattr(space, "AMPLITUDES_PER_CHUNK", 4)
         assert "<=" in verify_proof(path)
 
 
@@ -65,8 +69,9 @@ def test_the_checker_agrees_wherever_it_cuts_the_cluster(tmp_path_factory, syste
 )
 def test_eight_sites_keep_only_the_sector_of_a_conserved_charge(name, overrides, size):
     config = parse_config(shipped(name), overrides)
-    clusters = growing_clusters(config.quench, [config.observables[0].operator], Fraction(1))
-    assert next(found for found in clusters if len(found.sector.sites) == 8).sector.size == size
+    operators = [config.observables[0].operator]
+    region = next(region for region in growing_regions(config.quench, operators, Fraction(1)) if len(region.sites) == 8)
+    assert Cluster(config.quench, region.sites, region.local, operators).amplitudes == [size]
 
 
 def test_a_time_too_long_for_one_series_is_reached_by_several(tmp_path):

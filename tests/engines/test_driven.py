@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.checker.replay import Allowance, Question
 from dnpo_cli.engines.network.search import Search
 from dnpo_cli.engines.pauli.driven import DrivenPropagation
 from dnpo_cli.engines.regions import growing_regions
@@ -19,7 +18,7 @@ from dnpo_cli.proof.network.layers import Network
 from dnpo_cli.proof.pauli.layers import Layers
 from tests import exact
 from tests.driven import ALL, FAST, KINKED, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems, layers
-from tests.running import MORE, holds, parts_of, proved_row, reference, row_of, shipped
+from tests.running import MORE, holds, parts_of, proved_row, reference, replayed, row_of, shipped
 from tests.systems import (
     A,
     B,
@@ -100,7 +99,7 @@ def test_what_propagation_drops_is_paid_for_and_replayed(system, threshold):
     if quench.is_driven and operator.terms:
         run = DrivenPropagation(quench, operator, tau, tau, threshold, 1e9)
         ((lower, upper),) = (enclosure.bounds() for enclosure in run.enclosures([tau]))
-        ((low, high),) = run.argument().intervals(quench, [Question(operator, tau)], Allowance(100, 1e9, 1))
+        low, high = replayed(run.argument(), quench, operator, tau)
         assert lower <= low and high <= upper
         assert low - ODE_ERROR <= system.exact_value() - constant <= high + ODE_ERROR
 
@@ -199,7 +198,7 @@ def test_layers_of_gates_are_contracted_and_propagated_to_the_exact_value(system
     assert len(arguments) == 2 and not arguments[1].flows
     truth = system.exact_value() - constant
     for argument in arguments:
-        ((lower, upper),) = argument.intervals(quench, [Question(operator, tau)], Allowance(100, 1e9, 1))
+        lower, upper = replayed(argument, quench, operator, tau)
         assert lower - ODE_ERROR <= truth <= upper + ODE_ERROR and upper - lower < 1e-10
 
 

@@ -7,11 +7,9 @@ from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.engines import registry
-from dnpo_cli.engines.vector import gapped as engine
 from dnpo_cli.engines.vector import lanczos as lowest
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.proof.arithmetic import cholesky
-from dnpo_cli.proof.arithmetic.word_matrices import sparse_matrix
 from dnpo_cli.proof.vector import ground as whole_system
 from tests.driven import ODE_ERROR
 from tests.engines.mps.test_equilibrium import EXCHANGE, KINDS, chain
@@ -25,8 +23,7 @@ GEOMETRIES = st.one_of(chains(sizes=(2, 7)), ladders(), graphs(), chains(sizes=(
 def proved_by_cholesky(folder, case):
     """Small panels and blocks bring in all that a large system uses."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.delitem(registry.ENGINES, "dense")
-        patch.setattr(engine, "FEWEST_STATES", 0)
+        patch.delitem(registry.ENGINES, "matrix")
         patch.setattr(cholesky, "PANEL", 7)
         patch.setattr(whole_system, "JOINED_BLOCKS", 4)
         patch.setattr(lowest, "JOINED_BLOCKS", 25)
@@ -70,7 +67,7 @@ def test_a_factor_that_is_wrong_is_paid_for(monkeypatch):
 def test_too_few_trial_states_or_a_false_gap_are_rejected(states, above):
     case = Equilibrium(chain(5), EXCHANGE)
     system, (energies, vectors) = (
-        whole_system.WholeSystem(parse_config(case.config()).quench, sparse_matrix),
+        whole_system.WholeSystem(parse_config(case.config()).quench),
         case.eigenvectors(),
     )
     assert system.distance(vectors[:, :2], (energies[:2] / 3).tolist(), energies[2] / 3 - 1e-3) < 1e-10

@@ -2,9 +2,8 @@ import pytest
 
 from dnpo_cli.engines import registry
 from dnpo_cli.proof.pauli import transfer as words
-from dnpo_cli.proof.vector import whole_vector
 
-ENGINES = ["gate_vector", "gate_train", "gate_words", "gate_network"]
+ENGINES = ["vector.circuit", "train.circuit", "pauli.circuit", "network"]
 SHARP_BLOCKS = 40
 """The bound on the rounding of a contraction grows with each block on a qubit. Up to so many, it is still small."""
 
@@ -16,7 +15,8 @@ def only(monkeypatch):
     def keep(engine):
         for name in set(ENGINES) & set(registry.ENGINES) - {engine}:
             monkeypatch.delitem(registry.ENGINES, name)
-        monkeypatch.setattr(whole_vector, "ROW_INDICES", 3)
+        monkeypatch.setattr("dnpo_cli.proof.vector.space.MOST_COLUMNS", 8)
+        monkeypatch.setattr("dnpo_cli.proof.vector.state.SLAB_AMPLITUDES", 8)
         monkeypatch.setattr(words, "GROUPS_AT_ONCE", 16)
 
     return keep

@@ -13,7 +13,7 @@ from dnpo_cli.engines.train.ordering import line_for
 from dnpo_cli.engines.vector import gate_kernel as kernel
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.gates.fusion import Block, blocks_of
-from dnpo_cli.proof.gates.light_cone import LightCone, Tip
+from dnpo_cli.proof.gates.light_cone import ConeStart, LightCone
 from dnpo_cli.proof.pauli import transfer as words
 from tests.circuits import HEADS, correlator_text, operator_text, placed, random_experiment, random_operator
 from tests.gates.conftest import ENGINES, SHARP_BLOCKS
@@ -36,7 +36,7 @@ def test_observables_hold_the_exact_value(engine, only, tmp_path_factory, seed):
     operators = {name: random_operator(random, 5) for name in "ab"}
     listed = "{" + ", ".join(f"{name}: {operator_text(own)}" for name, own in operators.items()) + "}"
     config = experiment.config(observables=listed, tau="0:2:1")
-    is_too_deep = engine == "gate_network" and 2 * len(blocks_of(parse_config(config).quench.circuit)) > SHARP_BLOCKS
+    is_too_deep = engine == "network" and 2 * len(blocks_of(parse_config(config).quench.circuit)) > SHARP_BLOCKS
     width, seconds = (np.inf, 2) if is_too_deep else (1e-6, 20)
     rows = verified_rows(tmp_path_factory.mktemp("proofs"), config, width=1e-6, time_limit=seconds)
     assert_sharp(rows, [experiment.value(operators[row.observable], int(row.tau)) for row in rows], width)
@@ -45,14 +45,14 @@ def test_observables_hold_the_exact_value(engine, only, tmp_path_factory, seed):
 @pytest.mark.parametrize(
     "engine, start, times",
     [
-        ("gate_vector", "any", "0t0"),
-        ("gate_vector", "any", "t0t0t0"),
-        ("gate_train", "any", "0t0"),
-        pytest.param("gate_train", "any", "t0t0t0", marks=pytest.mark.deep),
-        ("gate_train", "mixed", "t0t0"),
-        ("gate_words", "any", "0t0"),
-        ("gate_words", "mixed", "t0"),
-        ("gate_words", "mixed", "t0t0"),
+        ("vector.circuit", "any", "0t0"),
+        ("vector.circuit", "any", "t0t0t0"),
+        ("train.circuit", "any", "0t0"),
+        pytest.param("train.circuit", "any", "t0t0t0", marks=pytest.mark.deep),
+        ("train.circuit", "mixed", "t0t0"),
+        ("pauli.circuit", "any", "0t0"),
+        ("pauli.circuit", "mixed", "t0"),
+        ("pauli.circuit", "mixed", "t0t0"),
     ],
 )
 @given(seed=SEEDS)
@@ -90,7 +90,7 @@ LONG_CHAIN = kicks(200, [(k, k + 1) for k in range(149)])
 
 def test_diagonal_gates_widen_the_light_cone_by_one_step_in_any_order():
     config = parse_config({"circuit": LONG_CHAIN, "observables": ["Z70", "X70"]})
-    cones = [LightCone(config.quench.circuit, Tip.of([own.unit])) for own in config.observables]
+    cones = [LightCone(config.quench.circuit, ConeStart.of([own.unit])) for own in config.observables]
     assert [cone.qubits(3) for cone in cones] == [list(range(68, 73)), list(range(67, 74))]
 
 

@@ -112,6 +112,11 @@ class Recipes:
             recipe["ground"] = {key: own for key, own in self.gapped().items() if key not in ("legs", "tail")}
         return recipe
 
+    def vector(self):
+        """With Chebyshev series or with legs, and on some sites or on all."""
+        recipe = self.vectors() | self.cluster() | {"legs": self.one_of(None, self.legs())}
+        return recipe | {key: None for key in ("sites", "tail", "horizon") if self.random.random() < 0.3}
+
     def mixed(self):
         sites, split = self.sites(), self.tau * self.one_of(Fraction(1, 2), Fraction(1, 2), 1, 1, Fraction(1, 4))
         early, late = self.legs(stop=split), self.legs(split) if split < self.tau else []

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,17 +11,18 @@ from hypothesis import strategies as st
 
 from dnpo_cli.checker.pauli import two_norm as mixed
 from dnpo_cli.checker.train.train import Train
-from dnpo_cli.model.quantities.state_function import StateFunction
-from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.boundary.light_cone import LightCone
+from dnpo_cli.proof.quantities.entropy import Entropy
+from dnpo_cli.proof.quantities.purity import Purity
+from dnpo_cli.proof.quantities.readings import SchmidtValues
 from dnpo_cli.proof.states.dense_states import Levels
 from dnpo_cli.proof.states.ground_space import Misfit
-from dnpo_cli.proof.states.state_functions import SchmidtReading
+from dnpo_cli.proof.time import taylor
 from dnpo_cli.proof.train import overlap
 from dnpo_cli.proof.train.core import applied, schmidt
+from dnpo_cli.proof.train.core import state as train_state
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
-from dnpo_cli.proof.vector import small_states
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from tests.equilibrium import encoded, ground_recipe
 from tests.proof.test_recipes import ALONG_Z, FIELD, LOWERED, MIXING, RAISED, TILTED, Case, chain, interval_of, starting
 from tests.systems import A, B, C, Family, pair
@@ -96,7 +98,7 @@ def without_truncation(patch):
     patch.setattr(Train, "distance", property(lambda train: train.rounding))
 
 
-without_formula, without_start = returning(Circuit, "leg_error", 0.0), returning(Misfit, "distance", 0.0)
+without_formula, without_start = returning(TrotterSteps, "leg_error", 0.0), returning(Misfit, "distance", 0.0)
 without_boundary = changing(LightCone, "errors", np.zeros_like)
 
 
@@ -141,10 +143,10 @@ TERMS = {
     "start, trains": (from_tilted_trial("overlap", FLIP, picture="evolved"), without_start),
     "start, entropy": (from_tilted_trial("mps", ("entropy", [A])), without_start),
     "start, vectors": (from_tilted_trial("vectors", FLIP), without_start),
-    "series, vectors": (vectors(of(STIRRED, AUTO), tail=0.1), without_series(small_states)),
+    "series, vectors": (vectors(of(STIRRED, AUTO), tail=0.1), without_series(taylor)),
     "series, jumps": (
         vectors(Case(chain(2, STIRRED, jumps=Family(sites=[LOWERED])), asked=("purity", [A])), tail=0.01),
-        without_series(small_states),
+        without_series(taylor),
     ),
     "series, words": (words(of(FIELD, AUTO, 2, is_mixed=True), [[0, 1], [1, 1]], 0.5), without_series(mixed)),
     "leak, words": (
@@ -174,7 +176,7 @@ def test_the_interval_misses_without_this_error(monkeypatch, name):
 def test_what_multiplying_a_train_cuts_off_is_paid_for(monkeypatch):
     monkeypatch.setattr(applied, "CUTOFF", 0.2)
     case, recipe = trains(of(FIELD, LOPSIDED, tau=0.25), "overlap", 1, picture="evolved")
-    assert_needed(monkeypatch, case, recipe, changing(overlap, "applied", lambda image: image._replace(error=0.0)))
+    assert_needed(monkeypatch, case, recipe, changing(train_state, "applied", lambda image: image._replace(error=0.0)))
 
 
 def test_what_compressing_a_region_cuts_off_is_paid_for(monkeypatch):
@@ -209,7 +211,7 @@ def test_schmidt_values_may_move_in_the_worst_directions(seed, distance, sites):
             true = np.abs(values + 0.99 * distance * direction / (np.linalg.norm(direction) or 1))
             true /= np.linalg.norm(true)
             weights, apart = np.maximum(true**2, 1e-300), np.linalg.norm(true - values) + 1e-14
-            for kind, value in (("entropy", -weights @ np.log(weights)), ("purity", weights @ weights)):
-                function = StateFunction(kind, tuple((k,) for k in range(sites)))
-                lower, upper = SchmidtReading(function, 2, Approximate(values, 0.0)).bounds(apart, Fraction(0))
+            readings = SimpleNamespace(schmidt_values=lambda _, known=(values, apart): SchmidtValues(known, size))
+            for kind, value in ((Entropy, -weights @ np.log(weights)), (Purity, weights @ weights)):
+                lower, upper = kind(tuple((k,) for k in range(sites))).read(readings, Fraction(0))
                 assert lower - 1e-13 <= value <= upper + 1e-13

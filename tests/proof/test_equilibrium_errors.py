@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli import ProofError, parse_config
-from dnpo_cli.checker.replay import Allowance, Question
+from dnpo_cli.checker.replay import Allowance
 from dnpo_cli.checker.train import preparation
 from dnpo_cli.checker.train.train import Train
 from dnpo_cli.engines.train.core.train import Train as EnginesTrain
@@ -26,7 +26,7 @@ from dnpo_cli.proof.train.equilibrium.imaginary_time import SECOND_ORDER, Coolin
 from dnpo_cli.proof.train.equilibrium.residual import misfit_of
 from tests.engines.mps.test_equilibrium import EXCHANGE, OPEN_CHAINS, TWISTED, chain, ising
 from tests.equilibrium import Equilibrium, equilibria, ground_recipe
-from tests.running import MORE
+from tests.running import MORE, replayed
 from tests.systems import A, B, C, Family, pair
 
 ALLOWANCE = Allowance(100, 1e9, 1)
@@ -58,7 +58,7 @@ def interval(case, **origin):
         "lifetimes": [0] * len(cells[1:]),
     }
     argument = MpsArgument(cells=cells, **idle, **origin)
-    return argument.intervals(config.quench, [Question(config.observables[0].operator, Fraction(0))], ALLOWANCE)[0]
+    return replayed(argument, config.quench, config.observables[0].operator, Fraction(0))
 
 
 def miss(case, **origin):

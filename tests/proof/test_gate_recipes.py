@@ -12,8 +12,8 @@ from dnpo_cli import ProofError, parse_config
 from dnpo_cli.checker.claims import Checker, Statement
 from dnpo_cli.checker.kinds import read_argument
 from dnpo_cli.checker.replay import Allowance
-from dnpo_cli.model.quantities.quantity import unit_of
 from dnpo_cli.proof.network.circuit import GateNetwork
+from dnpo_cli.proof.quantities.quantity import unit_of
 from tests.circuits import correlator_text, operator_text, random_experiment, random_operator
 from tests.conftest import DEPTH
 from tests.running import ROOT, SMALL

@@ -19,10 +19,10 @@ from dnpo_cli import ProofError, parse_config, verify_proof
 from dnpo_cli.checker import kinds
 from dnpo_cli.checker.claims import Checker, Statement
 from dnpo_cli.checker.replay import Allowance
-from dnpo_cli.model.quantities.quantity import unit_of
 from dnpo_cli.proof.network.layers import Network
 from dnpo_cli.proof.pauli.layers import Layers
-from dnpo_cli.proof.train.core.readings import interval_near
+from dnpo_cli.proof.quantities.quantity import unit_of
+from dnpo_cli.proof.train.core.expectations import interval_near
 from tests import exact
 from tests.conftest import DEPTH
 from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven
@@ -199,6 +199,8 @@ LEAKING = Family(bonds=[[(0.6, [("Sm", A)]), (0.5j, [("Sp", A), ("Sm", B)])]])
 OPEN_CHAINS = [Case(chain(3, family, 0.5, "+x", ALONG_X, jumps=LEAKING)) for family in (FLIPS, MIXING, FAR)]
 OPEN_SETS = [starting(chain(2, NEARLY_FREE, 0.25, jumps=DECAY), *own) for own in ([BEFORE], [TILTED], [TILTED, 0.5])]
 STEADY_SETS = [case for case in (*OF_SETS, *DRIVEN_SETS) if case.is_steady]
+CONSERVING = [Case(chain(3, HOPPING, 0.5)), Case(replace(chain(3, HOPPING, 0.5), state={A: "up", B: "down"}))]
+"""Their factors lead from one sector to several."""
 CASES = {
     "lindblad": [
         *OPEN,
@@ -229,6 +231,12 @@ CASES = {
     "propagation": [*CONSTANT, *OPEN, *RINGS],
     "sdp": [CONSTANT[0], *OPEN, IN_PIECES, *OF_SETS[:4], IN_SECTORS[0]],
 }
+CASES["vector"] = [
+    *CASES["vectors"],
+    *CASES["cluster"] * 8,
+    *EQUILIBRIA * 2,
+    *asking(CONSERVING * 4, *TWO_TIMES, *ECHOED),
+]
 ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS, *IN_SECTORS]
 ALL_CASES += [*MIXED[::11], *CORRELATORS[::25], *REGRESSED[::5], *FUNCTIONS[::17]]
 ROUNDS = {
@@ -236,6 +244,7 @@ ROUNDS = {
     "mps": 1200,
     "overlap": 600,
     "vectors": 200,
+    "vector": 600,
     "mixed": 300,
     "gapped": 400,
     "sdp": 60,

@@ -8,10 +8,10 @@ import pytest
 from dnpo_cli import IncompleteRun, clock
 from dnpo_cli.engines import registry
 from dnpo_cli.engines.bounds import Bound
+from dnpo_cli.engines.clusters import ClusterEngine
 from dnpo_cli.engines.interface import Forecast, Run
-from dnpo_cli.engines.vector.engine import ClusterEngine
-from dnpo_cli.engines.vector.evolution import Evolution
 from dnpo_cli.proof.boundary import spread
+from dnpo_cli.proof.quantities.expectation import Expectation
 from dnpo_cli.watchdog import Overdue, Watchdog
 from tests.running import SMALL, holds, row_of, rows_of, verified_rows
 
@@ -107,19 +107,21 @@ def test_an_entropy_of_fermions_with_an_empty_parity(filling, tmp_path):
 
 @pytest.mark.parametrize("where", ["measuring", "planning"])
 def test_a_fault_costs_only_its_own_row(where, monkeypatch):
-    measure, start = Evolution.measure, ClusterEngine.__init__
+    faulty_value = row_of(SMALL, "tau=1", "observables=Z1", method="cluster").lower
+    measure, start = Expectation.read, ClusterEngine.__init__
 
     def is_faulty(operator):
         return any(site == (1,) for word in operator.terms for site, _ in word)
 
-    def measuring(evolution, snapshot, operator):
-        return [].pop() if snapshot.tau == 1 and is_faulty(operator) else measure(evolution, snapshot, operator)
+    def measuring(quantity, readings, boundary):
+        lower, upper = measure(quantity, readings, boundary)
+        return [].pop() if is_faulty(quantity.operator) and abs(lower - faulty_value) < 1e-6 else (lower, upper)
 
     def starting(engine, batch):
-        return [].pop() if 1 in batch.times and any(map(is_faulty, batch.operators)) else start(engine, batch)
+        return [].pop() if 1 in batch.times and any(map(is_faulty, batch.quantities)) else start(engine, batch)
 
     monkeypatch.setattr(
-        *((Evolution, "measure", measuring) if where == "measuring" else (ClusterEngine, "__init__", starting))
+        *((Expectation, "read", measuring) if where == "measuring" else (ClusterEngine, "__init__", starting))
     )
     with pytest.raises(IncompleteRun, match="IndexError") as error:
         rows_of(SMALL, "tau=1:3:1", "observables=[Z0, Z1, Z2]", method="cluster")

@@ -13,7 +13,7 @@ from dnpo_cli.engines import registry
 from dnpo_cli.engines.bounds import Enclosure
 from dnpo_cli.engines.interface import Forecast, Run
 from dnpo_cli.engines.pauli.evolution import Propagation
-from dnpo_cli.engines.vector.evolution import Evolution
+from dnpo_cli.proof.vector.state import WholeVector
 from dnpo_cli.runs.sweep import Sweep
 from tests.running import (
     CONFIGS,
@@ -60,17 +60,17 @@ def test_the_torus_holds_the_published_values_and_each_row_has_its_proof(tmp_pat
 
 
 def test_one_evolution_serves_a_whole_table_and_rows_come_as_they_finish(monkeypatch):
-    events, measure = [], Evolution.measure
+    events, measure = [], WholeVector.expectations
 
-    def measuring(evolution, snapshot, observable):
-        events.append(evolution)
-        return measure(evolution, snapshot, observable)
+    def measuring(vector, observables):
+        events.append((vector.setting, len(observables)))
+        return measure(vector, observables)
 
-    monkeypatch.setattr(Evolution, "measure", measuring)
+    monkeypatch.setattr(WholeVector, "expectations", measuring)
     config = parse_config(SMALL, ["lattice.size=8", "observables=[Z0, Z7]", "tau=1:3:1", "method=cluster"])
     Sweep(SweptConfigs.single(config), jobs=1).run(lambda _, rows: events.append([float(row.tau) for row in rows]))
-    evolution = events[0]
-    assert events == [evolution, evolution, [1, 1], evolution, evolution, [2, 2], evolution, evolution, [3, 3]]
+    reading = events[0][0], 2
+    assert events == [reading, [1, 1], reading, [2, 2], reading, [3, 3]]
 
 
 def test_clusters_beat_the_other_engines_on_the_neel_chain():
@@ -103,9 +103,13 @@ def test_disjoint_intervals_are_a_loud_error(monkeypatch):
 
 
 def test_a_fault_in_one_step_keeps_the_rows_before_it(monkeypatch):
-    measure = Evolution.measure
+    through = WholeVector.through
     monkeypatch.setattr(
-        Evolution, "measure", lambda own, at, found: measure(own, at, found) if at.tau < 2 else [].pop()
+        WholeVector,
+        "through",
+        lambda start, times: (
+            state if tau < 2 else [].pop() for tau, state in zip(times, through(start, times), strict=True)
+        ),
     )
     with pytest.raises(IncompleteRun, match="IndexError") as error:
         rows_of(SMALL, "tau=[1, 2, 3]", method="cluster")
@@ -131,9 +135,11 @@ class SimulatedEngines:
         for name in list(registry.ENGINES):
             monkeypatch.delitem(registry.ENGINES, name)
         for name, width_after in widths_after.items():
-            monkeypatch.setitem(registry.ENGINES, name, registry.EngineEntry(name, name, registry.Sharing.ROW))
+            monkeypatch.setitem(registry.ENGINES, name, registry.EngineEntry(name, name, name, registry.Sharing.ROW))
             setattr(self, name, self.simulated(name, width_after))
-        monkeypatch.setattr(registry.EngineEntry, "load", lambda engine: getattr(self, engine.folder))
+        monkeypatch.setattr(registry.EngineEntry, "load", lambda engine: getattr(self, engine.name))
+        monkeypatch.setattr(registry, "SINGLE_METHODS", list(widths_after))
+        monkeypatch.setattr(registry, "_suited_engines", lambda *_: list(widths_after))
 
     def simulated(engines, name, width_after):
         step = engines.steps.get(name, 1.0)

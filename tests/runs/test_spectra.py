@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from dnpo_cli import InputError, load_config, parse_config, run_quench, run_spectrum
 from dnpo_cli.config.quench.sweeps import load_sweep
 from dnpo_cli.config.spectrum import spectrum_config
+from dnpo_cli.proof.compounds import stationary_twin
 from dnpo_cli.proof.compounds.spectrum import Spectrum
-from dnpo_cli.proof.irrationals import stationary_twin
 from dnpo_cli.runs.sweep import Sweep
 from tests.engines.test_correlators import in_equilibrium, mixed
 from tests.quantities import adjoint, correlator_text, factor_operators

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.proof.states.operator_range import operator_range, trivial_range
+from dnpo_cli.proof.states.operator_range import operator_range
 from tests import exact
 from tests.running import MORE, dnpo, holds, proved_row, row_of, table, verified_rows
 from tests.systems import Geometry, chains, systems, words
@@ -102,5 +102,5 @@ def test_ranges_and_norms_hold_for_any_words_on_large_spins(dimension, data):
     levels = np.linalg.eigvalsh(geometry.space.matrix(terms))
     assert lower - 1e-12 <= levels[0] and levels[-1] <= upper + 1e-12
     ((weight, atom),) = (term.operands for term in config.compounds[0].term.operands)
-    size = weight.value * trivial_range(config.quench, atom.quantity)[1]
+    size = weight.value * atom.quantity.trivial_range(config.quench, 0)[1]
     assert np.linalg.norm(geometry.space.matrix(shifted), 2) * (dimension - 1) / 2 <= size + 1e-9

@@ -13,7 +13,6 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.checker.pauli.generator import check_rows, generator_matrix
 from dnpo_cli.checker.replay import Allowance, Question, Replay
 from dnpo_cli.checker.well_formed import check_within
-from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
@@ -21,6 +20,7 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.pauli.arguments import MixedArgument
 from dnpo_cli.proof.pauli.inner_products import WordSum, correlation, flows_of, is_mirrored
 from dnpo_cli.proof.pauli.word_steps import word_action
+from dnpo_cli.proof.quantities.correlator import Correlator
 from dnpo_cli.proof.states.dense_states import range_of_part
 from dnpo_cli.proof.time.steps import duration_of, read_legs, steps_back, steps_of
 from dnpo_cli.proof.time.taylor import CHECKED_TAIL, advance
@@ -44,7 +44,9 @@ class MixedReplay(MixedArgument, Replay):
         @cache
         def value_of(own: Correlator) -> Approximate:
             starts_plainly = own.factors[0] == Polynomial.scalar(quench.algebra, ONE)
-            require(starts_plainly and len(own.evolved) <= (1 if self.late else 2), "it does not cover this correlator")
+            require(
+                starts_plainly and len(own.looked_at) <= (1 if self.late else 2), "it does not cover this correlator"
+            )
             require(
                 not (own.summed and any(part.tail for part in local.parts)), "a sum needs couplings of finite range"
             )
@@ -61,7 +63,7 @@ class MixedReplay(MixedArgument, Replay):
                     "its bra is no mirror image",
                 )
                 bra = ket.conjugate() if self.late else ket
-            allowance.spend(500.0 * len(ket.rows) * len(own.evolved[0].terms) ** (2 * len(own.evolved) - 2), 0)
+            allowance.spend(500.0 * len(ket.rows) * len(own.looked_at[0].terms) ** (2 * len(own.looked_at) - 2), 0)
             return correlation(own, bra, ket, self.sites, reached)
 
         return [range_of_part(value_of(own.whole), own.is_imaginary).bounds(0) for own, _ in questions]

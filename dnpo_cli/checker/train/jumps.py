@@ -1,27 +1,32 @@
-"""Replays an observable as a tensor train under jumps; see `proof.lindblad`."""
+"""Replays an observable as a tensor train under jumps; see `proof.train.jumps`."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.checker.replay import Allowance, Question, Replay
+from dnpo_cli.checker.replay import Allowance, Question, Replay, answers_to
 from dnpo_cli.checker.train.operator_sweeps import OperatorSweeps
 from dnpo_cli.checker.train.preparation import prepared_state
 from dnpo_cli.checker.well_formed import check_within
-from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import kernel_threads, one_blas_thread
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.quantities.functional import Product
+from dnpo_cli.proof.quantities.heisenberg import evolve_operators
+from dnpo_cli.proof.quantities.quantity import Quantity, as_product
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 from dnpo_cli.proof.train.jumps.arguments import Course, LindbladArgument, Step, Weights
 from dnpo_cli.proof.train.jumps.chain import OpenChain
-from dnpo_cli.proof.train.jumps.flow import Flow, Piece, phase_of, pieces_of, train_of
-from dnpo_cli.proof.train.jumps.readings import Asked, Estimate, Reader, Settling, evolved_operator, interval_of
+from dnpo_cli.proof.train.jumps.flow import Flow, phase_of, pieces_of, train_of
+from dnpo_cli.proof.train.jumps.observable import FlowingObservable
+from dnpo_cli.proof.train.jumps.operators import Found
+from dnpo_cli.proof.train.jumps.readings import Reader, Settling
 
 BOND_ROOM, SPARE_BOND = 2, 32
 ORDERS, OPERATIONS_PER_CELL, THREADED_FROM = 5, 5e5, 600
@@ -29,7 +34,7 @@ ORDERS, OPERATIONS_PER_CELL, THREADED_FROM = 5, 5e5, 600
 
 class LindbladReplay(LindbladArgument, Replay):
     serves_many = takes_fermions = True
-    answers = (Polynomial, Correlator)
+    answers = (Product,)
 
     def covers(self, other: Replay) -> bool:
         if not isinstance(other, LindbladArgument) or self.settling is not None:
@@ -45,25 +50,15 @@ class LindbladReplay(LindbladArgument, Replay):
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         check_within(quench, [site for cell in self.cells for site in cell], questions)
         chain, horizon = OpenChain(quench, self.cells, self.reach), from_rational_text(self.horizon)
-        by_operator: dict[Polynomial, list[Question]] = {}
-        for question in sorted(dict.fromkeys(questions), key=lambda question: question.tau):
-            is_served = (
-                question.tau <= horizon and len({phase_of(chain.schedule, t) for t in (question.tau, horizon)}) == 1
-            )
-            require(is_served, "its steps do not start from the time of the claim")
-            by_operator.setdefault(evolved_operator(question.observable), []).append(question)
+        phase = phase_of(chain.schedule, horizon)
+        is_served = all(tau <= horizon and phase_of(chain.schedule, tau) == phase for _, tau in questions)
+        require(is_served, "its steps do not start from the time of the claim")
         with one_blas_thread(), kernel_threads(allowance.threads) as each:
             prepared = prepared_state(quench, self.cells, self.gibbs or self.ground, allowance, each)
         size = self._pay(chain, prepared, questions, allowance)
-        proved: dict[Question, Interval] = {}
+        start = partial(self._observable, quench, chain, prepared)
         with threadpool_limits(allowance.threads if size > THREADED_FROM else 1):
-            for operator, own in by_operator.items():
-                pieces = pieces_of(operator, chain)
-                by_piece = list(self._estimates(quench, chain, prepared, pieces, own))
-                for place, question in enumerate(own):
-                    estimates, distance = [found[place] for found in by_piece], prepared.distance if prepared else 0.0
-                    proved[question] = interval_of(question.observable, pieces, estimates, distance, False)
-        return [proved[question] for question in questions]
+            return answers_to(questions, partial(evolve_operators, start), "looked_at")
 
     def _pay(
         self, chain: OpenChain, prepared: Prepared | None, questions: Sequence[Question], allowance: Allowance
@@ -80,36 +75,29 @@ class LindbladReplay(LindbladArgument, Replay):
         allowance.spend(words * (OPERATIONS_PER_CELL + bond * state**1.5), 48.0 * bond * state)
         return cell * bond
 
-    def _estimates(
-        self,
-        quench: Quench,
-        chain: OpenChain,
-        prepared: Prepared | None,
-        pieces: Sequence[Piece],
-        questions: Sequence[Question],
-    ) -> Iterator[list[Estimate]]:
-        """Yield those of each piece. The questions are in the order of their times."""
-        counts = {len(pieces), len(self.courses), len(self.courses if self.settling is None else self.settling)}
-        require(len(counts) == 1, "it does not have one course for each piece of the operator")
-        sweeps = OperatorSweeps(BOND_ROOM * self.bond_dimension + SPARE_BOND)
+    def _observable(
+        self, quench: Quench, chain: OpenChain, prepared: Prepared | None, operator: Polynomial
+    ) -> FlowingObservable:
+        pieces, settling = pieces_of(operator, chain), self.courses if self.settling is None else self.settling
+        require(len(pieces) == len(self.courses) == len(settling), "it does not have one course for each piece")
+        sweeps, horizon = OperatorSweeps(BOND_ROOM * self.bond_dimension + SPARE_BOND), from_rational_text(self.horizon)
+        flows = [Flow(chain, sweeps, train_of(piece.operator, chain, sweeps), horizon) for piece in pieces]
+        steps = [iter(course.steps) for course in self.courses]
+
+        def reach(number: int, tau: Fraction) -> None:
+            _follow(flows[number], steps[number], self.courses[number].rest, tau)
+
+        def settle(number: int, flow: Flow) -> tuple[Found, Fraction]:
+            _follow(flow, settling[number].steps, settling[number].rest, None)
+            return flow.at(flow.elapsed), flow.elapsed
+
         reader = Reader(quench, chain, prepared) if self.settling is None else Settling(quench, chain)
-        for number, (piece, course) in enumerate(zip(pieces, self.courses, strict=True)):
-            flow = Flow(chain, sweeps, train_of(piece.operator, chain, sweeps), from_rational_text(self.horizon))
-            steps, estimates = iter(course.steps), []
-            for quantity, tau in questions:
-                _follow(flow, steps, course.rest, tau)
-                if isinstance(reader, Reader):
-                    estimates.append(reader.estimate(flow, piece, quantity, tau))
-                    continue
-                assert self.settling is not None
-                settling, later = reader.flow(flow, piece, quantity, tau), self.settling[number]
-                _follow(settling, later.steps, later.rest, None)
-                estimates.append(reader.estimate(settling.at(settling.elapsed), settling.elapsed))
-            yield estimates
+        return FlowingObservable(pieces, flows, reach, reader, settle, prepared.distance if prepared else 0.0)
 
 
-def _words_around(quantity: Asked) -> int:
-    return 1 if isinstance(quantity, Polynomial) else len(quantity.factors[0].terms) * len(quantity.factors[2].terms)
+def _words_around(quantity: Quantity) -> int:
+    first, *_, last = as_product(quantity).factors
+    return len(first.terms) * len(last.terms)
 
 
 def _follow(flow: Flow, steps: Iterable[Step], rest: Weights | None, tau: Fraction | None) -> None:

@@ -11,18 +11,18 @@ from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.checker.replay import Allowance, Question, Replay
 from dnpo_cli.checker.train.preparation import prepared_state
+from dnpo_cli.checker.train.train import Train
 from dnpo_cli.checker.well_formed import check_within
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.exact_numbers import require
-from dnpo_cli.proof.states.site_vectors import site_vector
 from dnpo_cli.proof.time.steps import read_legs
 from dnpo_cli.proof.train.arguments import TrotterArgument
-from dnpo_cli.proof.train.core.interface import Start, Truncation
-from dnpo_cli.proof.train.equilibrium.prepared import Prepared
+from dnpo_cli.proof.train.core.interface import Truncation
+from dnpo_cli.proof.train.core.state import TrainSetting
+from dnpo_cli.proof.train.equilibrium.prepared import Prepared, initial_train
 from dnpo_cli.proof.train.trotter.chain import Chain
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 
 OPERATIONS_PER_GATE = 2e5
 
@@ -30,20 +30,29 @@ OPERATIONS_PER_GATE = 2e5
 class TrotterReplay(TrotterArgument, Replay):
     serves_many = takes_fermions = True
 
-    def circuit(self, quench: Quench, questions: Sequence[Question]) -> Circuit:
+    def steps(self, quench: Quench, questions: Sequence[Question]) -> TrotterSteps:
         check_within(quench, [site for cell in self.cells for site in cell], questions)
         require(not (quench.schedule.has_jumps and self.legs), "a tensor train of a state takes no jumps")
         formula, chain = tuple(map(from_rational_text, self.formula)), Chain(quench, self.cells, self.reach)
-        return Circuit(chain, formula, read_legs(self.legs), self.lifetimes, self.patch, self.last_partners)
+        return TrotterSteps(chain, formula, read_legs(self.legs), self.lifetimes, self.patch, self.last_partners)
 
     def prepared(self, quench: Quench, allowance: Allowance, each: Map) -> Prepared | None:
         return prepared_state(quench, self.cells, self.gibbs or self.ground, allowance, each)
 
-    @property
-    def truncation(self) -> Truncation:
-        return Truncation(self.cutoff, self.bond_dimension)
+    def setting(
+        self,
+        quench: Quench,
+        steps: TrotterSteps,
+        prepared: Prepared | None,
+        each: Map,
+        factors: Collection[Polynomial] = (),
+    ) -> TrainSetting:
+        """The factors are those that will act on the state."""
+        start, distance = initial_train(quench, steps.chain, prepared, factors), prepared.distance if prepared else 0.0
+        truncation = Truncation(self.cutoff, self.bond_dimension)
+        return TrainSetting(steps.chain, steps, start, truncation, partial(Train, each=each), distance)
 
-    def pay(self, quench: Quench, circuit: Circuit, legs: int, allowance: Allowance, passes: int = 1) -> None:
+    def pay(self, quench: Quench, circuit: TrotterSteps, legs: int, allowance: Allowance, passes: int = 1) -> None:
         """The bond dimension is a cap, so this is the least that a replay takes; the rest is limited by memory."""
         steps = np.minimum(circuit.lifetimes, circuit.firsts[legs])
         copies = 1 if quench.stays_pure or self.ground else 2
@@ -59,12 +68,3 @@ class TrotterReplay(TrotterArgument, Replay):
         )
         patches = {(patch, circuit.legs[leg].length) for leg in range(legs) for patch, _ in circuit.patches(leg)}
         allowance.spend(sum(3.0 * size**3 for patch, _ in patches for size in patch.sizes), 0)
-
-
-def start_of(quench: Quench, chain: Chain, prepared: Prepared | None, factors: Collection[Polynomial] = ()) -> Start:
-    if prepared is not None:
-        return prepared.system.for_evolution(prepared.start, chain, factors)
-    state = quench.state
-    require(isinstance(state, ProductState), "it does not say how its initial state is prepared")
-    assert isinstance(state, ProductState)
-    return chain.product_start(partial(site_vector, state), state, factors)

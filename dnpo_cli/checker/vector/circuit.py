@@ -1,40 +1,39 @@
-"""Takes whole vectors through the light cones of a circuit again; see `gates.parts`."""
+"""Takes whole vectors through the light cones of a circuit again; see `proof.vector.cones`."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 from itertools import product
 
 import numpy as np
 
-from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.checker.passes import evolutions
-from dnpo_cli.checker.replay import Allowance, Question, Replay
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import Quantity
-from dnpo_cli.model.quantities.state_function import StateFunction
+from dnpo_cli.checker.replay import Allowance, Question, Replay, answers_to
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.gates.light_cone import check_passes
+from dnpo_cli.proof.quantities.asked import Asked, BoundsByTime
+from dnpo_cli.proof.quantities.functional import Functional
 from dnpo_cli.proof.vector.arguments import GateVectorArgument
-from dnpo_cli.proof.vector.cones import Parts
+from dnpo_cli.proof.vector.cones import ConeVectors
 
 INDICES_AT_ONCE = 14
 
 
 class GateVectorReplay(GateVectorArgument, Replay):
     serves_many = True
-    answers = (Polynomial, Correlator, StateFunction)
+    answers = (Functional,)
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
-        cones, proved = [tip.cone(quench) for tip in self.tips], dict[tuple[Quantity, Fraction], Interval]()
-        for asked in evolutions(quench, questions, self.passes):
-            parts = Parts(quench, cones, self.passes, asked)
-            cost = parts.cost()
+        cones = [tip.cone(quench) for tip in self.tips]
+        check_passes(quench, (tau for _, tau in questions), self.passes)
+
+        def evolve(asked: Asked) -> BoundsByTime:
+            vectors = ConeVectors(quench, cones, self.passes, asked)
+            cost = vectors.cost()
             allowance.spend(cost.gates + cost.readings, cost.memory)
-            for passes, found in parts.intervals(apply_gate):
-                proved.update(zip([(own, Fraction(passes)) for own in asked[passes]], found, strict=True))
-        return [proved[question] for question in questions]
+            return vectors.intervals(apply_gate)
+
+        return answers_to(questions, evolve, "sides")
 
 
 def apply_gate(amplitudes: np.ndarray, gate: np.ndarray, strides: Sequence[int]) -> None:

@@ -20,11 +20,12 @@ from dnpo_cli.config.quench.expressions import Expressions
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import check_size, is_adjoint_sign
 from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
-from dnpo_cli.model.quantities.correlator import Correlator, Translations, part_of_operator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.translations import Translates
 from dnpo_cli.model.typed.start_value import StartValue
 from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation, Term, expectation_atom
+from dnpo_cli.proof.quantities.correlator import Correlator, part_of_operator
 
 TIME_MARK = re.compile(r"(?<=[\w)\]])\s*\(\s*(t|0)\s*\)")
 MAX_TERMS, MAX_FACTORS, MAX_WORDS_AT_START = 100, 16, 200_000
@@ -33,7 +34,7 @@ MAX_TERMS, MAX_FACTORS, MAX_WORDS_AT_START = 100, 16, 200_000
 class Factor(NamedTuple):
     operator: Polynomial
     is_evolved: bool = False
-    summed: Translations | None = None
+    summed: Translates | None = None
     """For a sum over an infinite lattice, of which the operator is one unit cell."""
 
 

@@ -17,14 +17,18 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import Evaluator, NoOperators, check_size
 from dnpo_cli.language.spin_names import OPERATOR_NAME
 from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
-from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.proof.compounds.formula import FUNCTIONS, Atom, Constant, Formula, Operation, Term, expectation_atom
+from dnpo_cli.proof.quantities.echo import Echo
+from dnpo_cli.proof.quantities.entropy import Entropy
+from dnpo_cli.proof.quantities.purity import Purity
 from dnpo_cli.proof.states.dense_states import only_condition
 
 MAX_ATOMS, MAX_SITES = 500, 2_000
-_ATOM = re.compile(r"<(?P<operator>[^<>]+)>|\b(?P<name>entropy|purity)\s*\((?P<sites>(?:[^()]|\([^()]*\))*)\)|\becho\b")
+FUNCTIONS_OF_SITES = {"entropy": Entropy, "purity": Purity}
+_CALL = rf"\b(?P<name>{'|'.join(FUNCTIONS_OF_SITES)})\s*\((?P<sites>(?:[^()]|\([^()]*\))*)\)"
+_ATOM = re.compile(rf"<(?P<operator>[^<>]+)>|{_CALL}|\becho\b")
 _WHOLE = r"[+-]?[0-9]{1,12}"
 _SITE = r"\s*\[[^\[\]:]+\]\s*|[^\[\]:,]+"
 _SPAN = re.compile(rf"({_SITE})(?::({_SITE}))?(?:,(?=.)|$)")
@@ -49,7 +53,7 @@ def read_derived(reader: OperatorReader, quench: Quench, label: str, text: str, 
         cause, rest = error.cause, text[error.position :]
         if OPERATOR_NAME.match(rest) or re.match(r"(?:[cn][ud]?|b)[0-9]|dag", rest) or rest.startswith(("<", ">")):
             cause = "an operator stands between < and >, as in <Z0 Z1> - <Z0> <Z1>"
-        elif rest.startswith(("entropy", "purity")):
+        elif rest.startswith(tuple(FUNCTIONS_OF_SITES)):
             cause = "it takes its sites in parentheses, as in entropy(0:9) or purity(3, 4, 7)"
         raise ExpressionError(cause, text, error.position) from None
 
@@ -59,12 +63,12 @@ def _atom(reader: OperatorReader, quench: Quench, found: re.Match[str], path: Ke
         return expectation_atom(quench, *reader.hermitian(found["operator"], "the observable", path))
     if found["name"] is not None:
         sites = sorted(set(_sites(reader, found["name"], found["sites"])))
-        return Atom(StateFunction("entropy" if found["name"] == "entropy" else "purity", tuple(sites)))
+        return Atom(FUNCTIONS_OF_SITES[found["name"]](tuple(sites)))
     if (quench.lattice.site_count or MAX_SITES + 1) > MAX_SITES:
         raise InputError(f"echo needs a finite lattice, of up to {MAX_SITES:,} sites")
     if quench.has_jumps or not (quench.stays_pure or isinstance(only_condition(quench), GroundStates)):
         raise InputError("echo needs a pure state: a pure product or a ground state, without jumps")
-    return Atom(StateFunction("echo", tuple(sorted(quench.lattice.sites()))))
+    return Atom(Echo(tuple(sorted(quench.lattice.sites()))))
 
 
 def _sites(reader: OperatorReader, name: str, text: str) -> Iterator[Site]:

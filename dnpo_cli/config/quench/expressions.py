@@ -20,8 +20,8 @@ from dnpo_cli.language.syntax import Node, tokens_of
 from dnpo_cli.language.template import Template, template_of
 from dnpo_cli.model.lattice import Grid, Lattice, check_coordinates
 from dnpo_cli.model.operator_sum import Period, common_period
-from dnpo_cli.model.quantities.correlator import Translations
 from dnpo_cli.model.stencil import Placing, Stencil, graph_placings, placeholder_stencils, unit_step
+from dnpo_cli.model.translations import Translates
 
 MAX_GATHERED = 100_000
 
@@ -167,11 +167,11 @@ class Expressions:
         total, count, _ = self._total(text, name, argument)
         return total if name == "sum" else total.scaled(Exact(Fraction(1, count)))
 
-    def summed_over_cell(self, text: str, argument: Node) -> tuple[Polynomial, Translations]:
+    def summed_over_cell(self, text: str, argument: Node) -> tuple[Polynomial, Translates]:
         """Return a sum over an infinite lattice as its part in one unit cell, and the shifts that give the rest."""
         grid, (total, _, cell) = self.lattice, self._total(text, "sum", argument)
         assert isinstance(grid, Grid)
-        return total, Translations(
+        return total, Translates(
             grid, tuple(0 if length else step for length, step in zip(grid.lengths, cell, strict=True))
         )
 

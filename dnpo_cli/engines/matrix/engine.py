@@ -1,211 +1,153 @@
-"""Chooses the sites on which to evolve each observable as a dense matrix. Widths are known beforehand."""
+"""Evolves each observable as a dense matrix, on a cluster or on a small system whole."""
 
-from __future__ import annotations
-
+import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from dnpo_cli import prices
 from dnpo_cli.algebra.exact import rational_text
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.engines.bounds import SLACK, Bound
-from dnpo_cli.engines.candidates import Candidate, KnownWidths, candidate
-from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
-from dnpo_cli.engines.matrix.evolution import PHASE, DrivenLindblad, Lindblad, step_for
+from dnpo_cli.engines.clusters import ClusterEngine, ClusterPlan, cluster_objection
+from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.matrix.initial_states import Reading, reader_for, steady_block_sizes
-from dnpo_cli.engines.pacing import Pacing, Strengths
-from dnpo_cli.engines.regions import Region, growing_regions, whole_region
-from dnpo_cli.model.pairs import FEW_PARTNERS
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import sites_needed
+from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing, Strengths
+from dnpo_cli.engines.regions import Region
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.base import StateSet, Stationary
-from dnpo_cli.model.states.ground import GroundStates
+from dnpo_cli.model.states.base import Stationary
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
-from dnpo_cli.proof.arithmetic.eigenbasis import MAX_SIZE
-from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
-from dnpo_cli.proof.matrix.arguments import DenseArgument, DenseRecipe, DrivenDenseArgument
-from dnpo_cli.proof.states.dense_states import assembled, evolved_factors, only_condition
+from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
+from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.matrix.arguments import DenseArgument, DrivenDenseArgument, MatrixArgument
+from dnpo_cli.proof.matrix.lindblad import Lindblad, lindblad_action
+from dnpo_cli.proof.matrix.operator import MATRICES_HELD, MatrixSetting
+from dnpo_cli.proof.matrix.steps import constant_steps, scheduled_steps
+from dnpo_cli.proof.quantities.asked import Boundary
+from dnpo_cli.proof.quantities.heisenberg import evolve_operators
+from dnpo_cli.proof.quantities.quantity import Quantity, as_product
+from dnpo_cli.proof.states.dense_states import Range, only_condition
 from dnpo_cli.proof.time.steps import written_legs
-from dnpo_cli.proof.time.taylor import vectors_held
+from dnpo_cli.proof.time.taylor import TaylorSteps, vectors_held
 from dnpo_cli.solvers.threads import BlasThreads
 
 MOST_STEADY_STATES = 81
-STRETCHES = 4
-MATRICES_HELD, COMPLEX_BYTES = 40, 16
-ORDERS, SECONDS_PER_ENTRY, SECONDS_PER_ORDER = 18, 2.5e-9, 1e-4
-SECONDS_PER_CUBE, SECONDS_PER_STEADY_CUBE = 1.5e-9, 1e-10
-FINEST_TAIL, TAIL_SHARE = 1e-14, 0.01
-CHECKER_ROOM = 0.5
-"""Of our error. The checker's last digits differ, by far less than the bounds on them."""
-ROUNDING = 1e-10
-"""About the width that it leaves."""
+STEP_PHASE = 4
+"""A step times the bound on the norm of the generator is at most this."""
+ORDERS_PER_STEP = 18
+CALLS_PER_ORDER = 5
+CALLS_TO_SET_UP = 1_000
+ENTRIES_PER_COMPLEX_ENTRY = 2
+PRODUCTS_PER_STEADY_CUBE = 4
+FINEST_TAIL = 1e-14
+TAIL_SHARE = 0.01
+"""Of the width that is asked for, what all series may leave out."""
+ROUNDING_ROOM = 1.5
+"""Errors are stated this much too large, so that a replay on another machine stays inside."""
 
 
-@dataclass
-class _Known:
-    operator: int
-    region: Region
-    errors: np.ndarray
-    """By row, the boundary error over the norm of the observable; infinite where it has nothing more to give."""
+class MatrixEngine(ClusterEngine):
+    most_whole_states = 2**6
+    shares_whole_system = False
 
-
-class DenseEngine(KnownWidths):
     @staticmethod
-    def objection(quench: Quench, operator: Polynomial | Correlator) -> str | None:
-        state, dimension, condition = quench.state, quench.algebra.dimension, only_condition(quench)
-        whole_states = dimension ** min(quench.lattice.site_count or 99, 99)
-        if isinstance(operator, Correlator) and not (quench.schedule.has_jumps or isinstance(condition, SteadyStates)):
-            return "a state vector does better"
-        if isinstance(state, ProductState):
-            if quench.stays_pure:
-                return "a state vector does better"
-            families = (family for part in quench.schedule.parts for family in part.jumps.pairs)
-            if any(family.most_partners > FEW_PARTNERS for family in families):
-                return "it does not cover jumps on distant pairs"
-            if quench.schedule.splits_jumps and whole_states > MAX_SIZE:
-                return f"a jump whose sites change with t needs a whole system of up to {MAX_SIZE:,} states"
-            return (
-                "the observable spans too many sites" if dimension ** len(sites_needed([operator])) > MAX_SIZE else None
-            )
-        most = MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_SIZE
-        if not isinstance(condition, Stationary):
+    def objection(quench: Quench, quantity: Quantity) -> str | None:
+        condition = only_condition(quench)
+        if not isinstance(quench.state, ProductState) and not isinstance(condition, Stationary):
             return "it does not cover measured states"
-        if whole_states > most:
-            more = ", or 16 spins 1/2 that conserve Sz" if isinstance(condition, GroundStates) else ""
-            return f"it covers this set of states only on a whole system of up to {most:,} states{more}"
-        return None
+        return cluster_objection(
+            quench, quantity, MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_DENSE_SIZE
+        )
 
     def __init__(self, batch: Batch) -> None:
+        self.pacing = Pacing(batch.config.quench.schedule, batch.times[-1:], FEW_STRETCHES)
+        self.reader: tuple[Sequence[Site], Callable[[Approximate], Reading]] | None = None
+        """That of the last cluster."""
         super().__init__(batch)
-        self._known: list[_Known] = []
-        self._unplanned = {
-            number for number, found in enumerate(batch.operators) if not self.objection(batch.config.quench, found)
-        }
-        self._reader: tuple[tuple[Site, ...], Callable[[Approximate], Reading]] | None = None
 
-    def _states(self, region: Region) -> int:
-        return int(self.batch.config.quench.algebra.dimension ** len(region.sites))
+    def families(self, numbers: list[int]) -> list[list[int]]:
+        groups: dict[object, list[int]] = {}
+        for number in numbers:
+            groups.setdefault(as_product(self.batch.quantities[number]).factors, []).append(number)
+        return list(groups.values())
 
-    def _plan(self, number: int) -> None:
-        batch, rows = self.batch, np.flatnonzero(self.batch.operator_of == number)
-        quench, observables, times = batch.config.quench, [batch.operators[number]], [batch.times[row] for row in rows]
-        if isinstance(quench.state, StateSet) or quench.schedule.splits_jumps:
-            regions: Iterator[Region] = iter([whole_region(quench, observables, times[-1])])
-        else:
-            regions = growing_regions(quench, observables, times[-1])
-        for region in regions:
-            states = self._states(region)
-            if states > MAX_SIZE or MATRICES_HELD * COMPLEX_BYTES * states**2 > batch.memory:
-                return
-            errors = np.full(len(batch.times), np.inf)
-            errors[rows] = region.cone.errors(times).max(axis=1) * len(evolved_factors(observables[0]))
-            self._known.append(_Known(number, region, errors))
-            if (2.1 * errors * batch.sizes <= batch.targets)[rows].all():
-                return
+    def plan(self, region: Region, quantities: list[Quantity]) -> ClusterPlan | None:
+        plan = _Plan(self, region, float(self.batch.config.quench.algebra.dimension) ** len(region.sites))
+        return plan if plan.states <= MAX_DENSE_SIZE and plan.memory(np.zeros(0)) <= self.batch.memory else None
 
     @cached_property
-    def _pacing(self) -> Pacing:
-        return Pacing(self.batch.config.quench.schedule, self.batch.times[-1:], STRETCHES)
+    def preparing_seconds(self) -> float:
+        """For a set of states."""
+        quench = self.batch.config.quench
+        if isinstance(only_condition(quench), SteadyStates):
+            return PRODUCTS_PER_STEADY_CUBE * prices.BLAS_PRODUCT * float((steady_block_sizes(quench) ** 3.0).sum())
+        return 0.0 if isinstance(quench.state, ProductState) else prices.EIGENBASIS * quench.hilbert_dimension**3
 
-    def _steps(self, region: Region, rows: np.ndarray) -> float:
-        """Under a schedule, each row has an evolution of its own."""
-        times = [self.batch.times[row] for row in rows]
-        if not self.batch.config.quench.is_driven:
-            return float(min(times[-1] * region.local.parts[0].norm_inside() / PHASE, Fraction(10**30)))
-        totals = np.cumsum([0, *self._pacing.steps(_strengths(region))])
-        return float((STRETCHES / 2 + np.interp(list(map(float, times)), [0, *self._pacing.stops], totals)).sum())
+
+@dataclass(frozen=True)
+class _Plan:
+    engine: MatrixEngine
+    region: Region
+    states: float
 
     @cached_property
-    def _steady_cubes(self) -> float:
-        return float((steady_block_sizes(self.batch.config.quench) ** 3.0).sum())
+    def _strengths(self) -> Strengths:
+        return [[part.norm_inside() / STEP_PHASE for _, part in drives] for drives in self.region.local.drives]
 
-    def _seconds(self, region: Region, rows: np.ndarray) -> float:
-        quench, states, steps = self.batch.config.quench, self._states(region), self._steps(region, rows)
-        entries = sum(4 + len(part.inside().terms) / 2 + 4 * len(part.jumps_inside()) for part in region.local.parts)
-        entries = entries / len(region.local.drives) + quench.is_driven * vectors_held(quench.schedule)
-        seconds = np.ceil(steps) * ORDERS * (SECONDS_PER_ORDER + SECONDS_PER_ENTRY * entries * states**2)
-        if isinstance(quench.state, StateSet):
-            is_steady = isinstance(only_condition(quench), SteadyStates)
-            first = SECONDS_PER_STEADY_CUBE * self._steady_cubes if is_steady else SECONDS_PER_CUBE * states**3
-            seconds += first * (self._reader is None) + len(rows) * first / 10
-        return 0.02 + float(seconds)
+    def _steps(self, times: Sequence[Fraction]) -> float:
+        """Under a schedule, each time has an evolution of its own."""
+        if self.region.local.schedule.is_constant:
+            return float(min(times[-1] * self._strengths[0][0], Fraction(10**30)))
+        pacing = self.engine.pacing
+        totals = np.cumsum([0, *pacing.steps(self._strengths)])
+        return float((FEW_STRETCHES / 2 + np.interp(list(map(float, times)), [0, *pacing.stops], totals)).sum())
 
-    def candidates(self, budget: Budget, is_own_turn: bool) -> Iterator[Candidate]:
-        batch = self.batch
-        for number in sorted(self._unplanned.intersection(batch.operator_of[budget.seconds > 0].tolist())):
-            self._unplanned.remove(number)
-            self._plan(number)
-        for known in self._known:
-            widths = (2.05 * known.errors + ROUNDING) * batch.sizes
-            if len(rows := self.rows_helped(budget, widths)):
-                yield candidate(partial(self._run_for, known), rows, widths)
+    def seconds(self, rows: np.ndarray) -> float:
+        local, engine = self.region.local, self.engine
+        entries = sum(4 + len(part.inside().terms) / 2 + 4 * len(part.jumps_inside()) for part in local.parts)
+        entries = entries / len(local.drives) + (0 if local.schedule.is_constant else vectors_held(local.schedule))
+        order = CALLS_PER_ORDER * prices.CALL + ENTRIES_PER_COMPLEX_ENTRY * prices.ENTRY * entries * self.states**2
+        evolving = np.ceil(self._steps(list(engine.batch.rows_by_time(rows)))) * ORDERS_PER_STEP * order
+        reading = engine.preparing_seconds * ((engine.reader is None) + len(rows) / 10)
+        return float(CALLS_TO_SET_UP * prices.CALL + evolving + reading)
 
-    def _run_for(self, known: _Known, rows: np.ndarray) -> Run:
-        return Run(rows, self._seconds(known.region, rows), partial(self._run, known, rows))
+    def memory(self, rows: np.ndarray) -> float:
+        return MATRICES_HELD * prices.COMPLEX_BYTES * self.states**2
 
-    def _run(self, known: _Known, rows: np.ndarray, deadline: float) -> Iterator[RowBounds]:
-        batch, region, errors = self.batch, known.region, known.errors.copy()
-        known.errors[rows] = np.inf
-        operator, times = batch.operators[known.operator], [batch.times[row] for row in rows]
+    def bounds(self, rows: np.ndarray, boundary: Boundary, accuracy: float, deadline: float) -> Iterator[RowBounds]:
+        engine, batch, region = self.engine, self.engine.batch, self.region
+        rows_at, local, sites = batch.rows_by_time(rows), region.local, list(region.sites)
         allowed = float((batch.targets / batch.sizes)[rows].min()) if region.cone.crossing else 0.0
-        tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, self._steps(region, rows[-1:])))
-        if self._reader is None or self._reader[0] != region.sites:
-            with BlasThreads(batch.threads).for_products(self._states(region)):
-                self._reader = region.sites, reader_for(batch.config.quench, region.sites)
-        evolution = _driven_evolutions if batch.config.quench.is_driven else _evolution
-        evolve = partial(evolution, region, times=times, tail=tail, deadline=deadline)
-        evolutions = [_in_hermitian_parts(evolve, own, region.sites) for own in evolved_factors(operator)]
-        for row, *factors in zip(rows.tolist(), *evolutions, strict=False):
-            found, fields = self._reader[1](assembled(operator, [evolved for evolved, _ in factors], region.sites))
-            argument = factors[0][1].model_copy(update=fields) if batch.keep_proofs else None
-            lower, upper = found.bounds(CHECKER_ROOM * found.error + float(SLACK) * errors[row])
-            yield [(row, Bound(lower * operator.one_norm(), upper * operator.one_norm(), "cluster", argument=argument))]
+        tail = max(FINEST_TAIL, TAIL_SHARE * min(allowed, 0.01) / max(1.0, self._steps([max(rows_at)])))
+        if engine.reader is None or engine.reader[0] != sites:
+            with BlasThreads(batch.threads).for_products(int(self.states)):
+                engine.reader = sites, reader_for(batch.config.quench, sites)
+        reader, read_fields = engine.reader[1], deque[dict[str, Any]]()
 
+        def initial_range(operator: Approximate) -> Range:
+            held, fields = reader(operator)
+            read_fields.append(fields)
+            return held
 
-def _in_hermitian_parts(
-    evolve: Callable[[Approximate], Iterator[tuple[Approximate, DenseRecipe]]],
-    operator: Polynomial,
-    sites: Sequence[Site],
-) -> Iterator[tuple[Approximate, DenseRecipe]]:
-    """Our steps evolve the Hermitian part of a matrix."""
-    matrix, error = start = unit_matrix(operator, sites)
-    if operator.is_hermitian():
-        yield from evolve(start)
-        return
-    for (real, recipe), (imaginary, _) in zip(evolve(start), evolve(Approximate(-1j * matrix, error)), strict=False):
-        total = real.matrix + 1j * imaginary.matrix
-        yield Approximate(total, real.error + imaginary.error + ROUNDOFF * frobenius(total)), recipe
-
-
-def _strengths(region: Region) -> Strengths:
-    return [[part.norm_inside() / PHASE for _, part in drives] for drives in region.local.drives]
-
-
-def _evolution(
-    region: Region, start: Approximate, times: list[Fraction], tail: float, deadline: float
-) -> Iterator[tuple[Approximate, DenseRecipe]]:
-    (generator,) = region.local.parts
-    step = step_for(generator, times[-1])
-    recipe = DenseArgument(sites=list(region.sites), reach=region.reach, step=rational_text(step), tail=tail)
-    lindblad = Lindblad(generator, region.sites, step if times[-1] else Fraction(0))
-    return ((evolved, recipe) for evolved in lindblad.evolved(start, [tau / step for tau in times], tail, deadline))
-
-
-def _driven_evolutions(
-    region: Region, start: Approximate, times: list[Fraction], tail: float, deadline: float
-) -> Iterator[tuple[Approximate, DenseRecipe]]:
-    lindblad, horizon = DrivenLindblad(region.local, region.sites), rational_text(region.horizon)
-    for tau in times:
-        legs = Pacing(region.local.schedule, [tau], STRETCHES).legs(_strengths(region))
-        if legs is None or (evolved := lindblad.evolved(start, legs, tail, deadline)) is None:
-            return
-        sites, written = list(region.sites), written_legs(legs)
-        yield evolved, DrivenDenseArgument(sites=sites, reach=region.reach, tail=tail, legs=written, horizon=horizon)
+        legs_until = cache(lambda tau: Pacing(local.schedule, [tau], FEW_STRETCHES).legs(self._strengths) or [])
+        step = (max(rows_at) or Fraction(1)) / max(1, math.ceil(self._steps([max(rows_at)])))
+        if local.schedule.is_constant:
+            steps = partial(constant_steps, Lindblad(local.parts[0], sites, step), step, tail, deadline)
+        else:
+            taylor = TaylorSteps(local.schedule, cache(partial(lindblad_action, local, sites)), tail, deadline)
+            steps = partial(scheduled_steps, taylor, legs_until)
+        setting = MatrixSetting(sites, steps, initial_range, ROUNDING_ROOM)
+        for tau, intervals in evolve_operators(setting.operator, batch.asked(rows), boundary):
+            argument: MatrixArgument = DenseArgument(
+                sites=sites, reach=region.reach, tail=tail, step=rational_text(step)
+            )
+            if not local.schedule.is_constant:
+                legs, horizon = written_legs(legs_until(tau)), rational_text(region.horizon)
+                argument = DrivenDenseArgument(sites=sites, reach=region.reach, tail=tail, legs=legs, horizon=horizon)
+            for row, interval in zip(rows_at[tau], intervals, strict=True):
+                yield batch.bounds([row], [interval], "cluster", argument.model_copy(update=read_fields.popleft()))

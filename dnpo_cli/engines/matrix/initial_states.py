@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -13,15 +12,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.engines.matrix.evolution import Lindblad
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
-from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.arguments import Array
-from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
+from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.matrix.initial_states import SteadyRange, product_or_gibbs_range
 from dnpo_cli.proof.states import dense_states
 from dnpo_cli.proof.states.dense_states import Levels, Range
 
@@ -34,17 +31,13 @@ SHIFT, ROUNDS = 1e-7, 40
 
 
 def reader_for(quench: Quench, sites: Sequence[Site]) -> Callable[[Approximate], Reading]:
-    state, condition = quench.state, dense_states.only_condition(quench)
-    if isinstance(state, ProductState):
-        density = dense_states.product_density(state, sites, quench.algebra.dimension)
-        return lambda operator: (dense_states.in_product_state(density, len(sites), operator), {})
-    if isinstance(condition, GibbsStates):
-        levels, beta = Levels(quench, condition), condition.beta
-        return lambda operator: (levels.in_gibbs_state(beta, operator), {})
+    condition = dense_states.only_condition(quench)
     if isinstance(condition, GroundStates):
         return partial(_in_ground_states, Levels(quench, condition))
-    assert isinstance(condition, SteadyStates)
-    return _SteadyStates(quench, condition, sites).read
+    if isinstance(condition, SteadyStates):
+        return _PotentialSearch(SteadyRange(quench, condition)).read
+    initial_range = product_or_gibbs_range(quench, sites)
+    return lambda operator: (initial_range(operator), {})
 
 
 def _in_ground_states(levels: Levels, operator: Approximate) -> Reading:
@@ -66,19 +59,15 @@ def steady_block_sizes(quench: Quench) -> np.ndarray:
     """Return the sizes of the sets of operators that the generator mixes. A sparse factor fills in only within each."""
     condition = dense_states.only_condition(quench)
     assert isinstance(condition, SteadyStates)
-    generator = dense_states.whole_generator(quench, condition)
-    matrix = Lindblad(generator, list(quench.lattice.sites()), 1 / (generator.norm_inside() or Fraction(1))).as_matrix()
+    matrix = SteadyRange(quench, condition).lindblad.as_matrix()
     return np.bincount(connected_components(sparse.csr_array(matrix != 0), connection="strong")[1])
 
 
-class _SteadyStates:
+class _PotentialSearch:
     """Applying e (e - L)^-1 again and again leaves the part of an operator that L keeps. The rest is some L(X)."""
 
-    def __init__(self, quench: Quench, condition: SteadyStates, sites: Sequence[Site]) -> None:
-        generator = dense_states.whole_generator(quench, condition)
-        self._lindblad = Lindblad(generator, sites, 1 / (generator.norm_inside() or Fraction(1)))
-        self._rounding = self._lindblad.rounding
-        self._rounding += dense_states.relative_rounding(quench, condition, generator.norm_inside())
+    def __init__(self, steady: SteadyRange) -> None:
+        self._steady, self._lindblad = steady, steady.lindblad
         matrix = self._lindblad.as_matrix().astype(complex)
         self._solve = splu(sparse.csc_array(SHIFT * sparse.eye_array(matrix.shape[0]) - matrix), "MMD_AT_PLUS_A").solve
 
@@ -94,12 +83,11 @@ class _SteadyStates:
         shape = operator.matrix.shape
         potential, best = np.zeros(shape, complex), None
         for _ in range(ROUNDS):
-            rest = operator.matrix - self._lindblad(potential)
-            error = operator.error + self._rounding * frobenius(potential) + ROUNDOFF * frobenius(rest)
-            found = Range.of_spectrum(Approximate(rest, error))
+            found = self._steady.with_potential(potential, operator)
             if best is not None and found.width > best[0].width - ROUNDOFF**0.8:
                 break
             best = found, {"potential": Array.of(potential)}
+            rest = operator.matrix - self._lindblad(potential)
             # Moving it first takes out what L keeps exactly, and then solving twice undoes that move.
             change = self._solve(self._solve(self._lindblad(rest).ravel())).reshape(shape)
             change -= self._kept(change.ravel()).reshape(shape)

@@ -91,7 +91,7 @@ class SdpEngine:
     def __init__(self, batch: Batch[Polynomial]) -> None:
         self.batch = batch
         routes = (
-            Route(batch.config, batch.operators[k], tau) for k, tau in zip(batch.operator_of, batch.times, strict=True)
+            Route(batch.config, batch.quantities[k], tau) for k, tau in zip(batch.quantity_of, batch.times, strict=True)
         )
         self._rows = [_Row([_Climb(route, 2 * size)]) for route, size in zip(routes, batch.sizes, strict=True)]
         self._sized: dict[tuple, SizedPlan] = {}
@@ -182,7 +182,7 @@ class SdpEngine:
     def _size_up(self, row: int, route: Route, setting: Setting, seconds: float) -> SizedPlan | None:
         """With many couplings, even planning a level can take longer than a row may."""
         is_own = route.evolved is not None or self.batch.config.quench.is_driven
-        key = (int(self.batch.operator_of[row]), is_own and (row, route.time_left), setting)
+        key = (int(self.batch.quantity_of[row]), is_own and (row, route.time_left), setting)
         if key not in self._sized and seconds > self._planning_needs.get(key, 0):
             as_stated = partial(size_up, route.config, route.observable, setting.level)
             plan = as_stated if self.batch.at_stated_level else partial(route.sized, setting, self._trial)

@@ -5,24 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
-from dnpo_cli import clock
+from dnpo_cli import clock, prices
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.network.search import Search
-from dnpo_cli.engines.pauli.engine import PauliEngine
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
-from dnpo_cli.proof.network.arguments import ContractionArgument, networks_of
-from dnpo_cli.proof.pauli.layers import Layers
+from dnpo_cli.proof.network.arguments import ContractionArgument
+from dnpo_cli.proof.network.operator import NetworkOperator, networks_of
+from dnpo_cli.proof.pauli.layers import Layers, why_no_pauli_words
+from dnpo_cli.proof.quantities.heisenberg import evolve_operators
 
-MOST_WORDS, SECONDS_PER_WORD = 2_000, 0.02
+MOST_WORDS = 2_000
+CALLS_PER_WORD = 1_000
 SEARCH_SHARE = 0.25
 """Of the time at hand, and of what the contractions would take."""
 OUT_OF_REACH, LEAST_SEARCH_SECONDS = 1e5, 1.0
@@ -48,7 +48,7 @@ class ContractionEngine:
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
         if not quench.is_circuit:
-            if reason := PauliEngine.objection(quench, operator):
+            if reason := why_no_pauli_words(quench):
                 return reason
             if not quench.is_driven or not Layers(quench).are_all_layers(sites_of(operator.terms)[:1]):
                 return "it covers schedules of commuting terms only"
@@ -56,7 +56,7 @@ class ContractionEngine:
 
     def __init__(self, batch: Batch[Polynomial]) -> None:
         self.batch, self._network_of = batch, networks_of(batch.config.quench)
-        self._words = [sorted(batch.operators[number].terms) for number in batch.operator_of]
+        self._words = [sorted(batch.quantities[number].terms) for number in batch.quantity_of]
         self._rows = [_Row(tried_with=math.inf if len(words) > MOST_WORDS else 0) for words in self._words]
 
     def _fits(self, row: int, seconds: float) -> bool:
@@ -80,7 +80,7 @@ class ContractionEngine:
         if not (rows := self._open_rows(budget)):
             return None
         row = min(rows, key=lambda row: self._rows[row].tried_with)
-        return Run(np.array([row]), SECONDS_PER_WORD * len(self._words[row]), partial(self._run, row))
+        return Run(np.array([row]), CALLS_PER_WORD * prices.CALL * len(self._words[row]), partial(self._run, row))
 
     def _search(self, row: int, deadline: float) -> None:
         own, at_hand = self._rows[row], deadline - clock.now()
@@ -96,27 +96,22 @@ class ContractionEngine:
             own.searched += clock.now() - started
 
     def _run(self, row: int, deadline: float) -> Iterator[RowBounds]:
-        own, operator = self._rows[row], self.batch.operators[self.batch.operator_of[row]]
+        own = self._rows[row]
         own.tried_with = max(deadline - clock.now(), 2 * own.tried_with, 1e-3)
         try:
             self._search(row, deadline)
+            if not self._is_ready(row, deadline - clock.now()):
+                return
+            searches = dict(zip(self._words[row], own.searches, strict=True))
+            start = partial(NetworkOperator, ordered_network=lambda word, _: searches[word].ordered_network)
+            asked = self.batch.asked(np.array([row]))
+            ((_, intervals),) = evolve_operators(partial(start, room=ROOM, deadline=deadline), asked)
         except ProofError:  # too many gates, an angle that is not known, or terms further out that do not commute
             own.tried_with = math.inf
             return
-        if not self._is_ready(row, deadline - clock.now()):
+        except TimeoutError:
             return
-        total, radius = Fraction(0), Fraction(0)
-        for word, search in zip(self._words[row], own.searches, strict=True):
-            steps = search.network.contracted(search.order)
-            if (result := next((found for found in steps if found or clock.now() > deadline), None)) is None:
-                return
-            if not math.isfinite(result[1]):
-                own.tried_with = math.inf
-                return
-            coefficient = Fraction(operator.terms[word].real)
-            total, radius = total + coefficient * Fraction(result[0]), radius + abs(coefficient) * Fraction(result[1])
         orders, is_circuit = [search.order for search in own.searches], self.batch.config.quench.is_circuit
         argument = ContractionArgument(method="gate_network" if is_circuit else "contraction", orders=orders)
         self._rows[row] = _Row(tried_with=math.inf)
-        lower, upper = total - ROOM * radius, total + ROOM * radius
-        yield [(row, Bound(lower, upper, "propagation", argument=argument if self.batch.keep_proofs else None))]
+        yield self.batch.bounds([row], intervals, "propagation", argument)

@@ -7,11 +7,10 @@ import random
 from opt_einsum import RandomGreedy
 from opt_einsum.paths import linear_to_ssa
 
+from dnpo_cli import prices
 from dnpo_cli.engines.network.annealing import annealed
-from dnpo_cli.proof.network.contraction import Cost, TensorNetwork
+from dnpo_cli.proof.network.contraction import ENTRIES_PER_PRODUCT, Cost, Order, TensorNetwork
 
-PRODUCTS_PER_SECOND = 3e9
-"""Counting both contractions of a network."""
 REPEATS = 4
 ANNEALED_FROM, FIRST_MOVES, MOST_MOVES = 1e9, 10**5, 5 * 10**6
 """The first counts products. A move takes some 0.1 microseconds."""
@@ -45,5 +44,9 @@ class Search:
             self.order, self.cost = order, cost
 
     @property
+    def ordered_network(self) -> tuple[TensorNetwork, Order]:
+        return self.network, self.order
+
+    @property
     def seconds(self) -> float:
-        return self.cost.products / PRODUCTS_PER_SECOND
+        return self.cost.products * ENTRIES_PER_PRODUCT * prices.ENTRY

@@ -7,64 +7,59 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from dnpo_cli import clock
-from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.engines.bounds import Bound, widened
+from dnpo_cli import clock, prices
+from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.costs import Power
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.thresholds import Option, Thresholds
-from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.pauli.arguments import GateWordsArgument
-from dnpo_cli.proof.pauli.circuit import Propagation, is_inner_product, why_not_propagated
+from dnpo_cli.proof.pauli.circuit import CircuitPropagation, is_inner_product, why_not_propagated
 from dnpo_cli.proof.pauli.transfer import TooManyWords, Words
+from dnpo_cli.proof.quantities.quantity import Quantity, as_product
 
 UNLIKELY = 1 + math.pi / 1e4
 """No coefficient is likely to lie so near the threshold that the checker's rounding would put it on the other side."""
 ROOM, ROUNDING_ROOM = 0.001, 1e-13
 WORDS_PER_BLOCK = 2_000
 """A block takes as long as this many words more."""
-SECONDS_PER_WORD_AND_BLOCK = 3e-7
+ENTRIES_PER_WORD_AND_BLOCK = 330
 """More than that takes."""
 
 
 class GateWordsEngine(Thresholds):
-    seconds_per_word = SECONDS_PER_WORD_AND_BLOCK
+    seconds_per_word = ENTRIES_PER_WORD_AND_BLOCK * prices.ENTRY
     word_power, opening_seconds = Power(-0.6, -3, -0.5), 3.0
     gives_up = True
 
     @staticmethod
-    def objection(quench: Quench, quantity: Polynomial | Correlator) -> str | None:
-        return why_not_propagated(quench, quantity)
+    def objection(quench: Quench, quantity: Quantity) -> str | None:
+        return why_not_propagated(quench, as_product(quantity))
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         numbers: dict[tuple, int] = {}
         for row, tau in enumerate(batch.times):
-            own, quench = batch.operators[batch.operator_of[row]], batch.config.quench
-            key = own.whole if isinstance(own, Correlator) else own, tau if is_inner_product(quench, own) else None
+            product, quench = as_product(batch.quantity(row)), batch.config.quench
+            key = product.factors, tau if is_inner_product(quench, product) else None
             self._run_of[row] = numbers.setdefault(key, len(numbers))
-            if self.objection(quench, own):
+            if why_not_propagated(quench, product):
                 self._least_seconds[row] = math.inf
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         batch, started = self.batch, clock.now()
-        rows_at = {int(tau): rows for tau, rows in batch.rows_by_time(option.rows).items()}
-        quantity, tally = batch.operators[batch.operator_of[option.rows[0]]], _Tally(deadline)
+        rows_at, tally = batch.rows_by_time(option.rows), _Tally(deadline)
         threshold = UNLIKELY * option.threshold / batch.sizes[option.rows[0]]
-        propagation = Propagation(batch.config.quench, quantity, threshold, 1, tally.count)
+        product = as_product(batch.quantity(option.rows[0]))
+        propagation = CircuitPropagation(batch.config.quench, product, threshold, 1, tally.count)
         propagation = replace(propagation, most_words=min(10**9, int(batch.memory / propagation.bytes_per_word / 1.1)))
         with suppress(TimeoutError, TooManyWords):
-            for passes, parts in propagation.intervals(list(rows_at)):
+            for tau, intervals in propagation.bounds(batch.asked(option.rows)):
                 argument = GateWordsArgument(threshold=threshold, most_words=tally.peak + tally.peak // 10 + 100)
-                bounds = []
-                for row in rows_at.pop(passes):
-                    own = batch.operators[batch.operator_of[row]]
-                    lower, upper = widened(parts[isinstance(own, Correlator) and own.is_imaginary], ROOM, ROUNDING_ROOM)
-                    bounds.append(
-                        (row, Bound(lower, upper, "propagation", argument=argument if batch.keep_proofs else None))
-                    )
-                    self.record(row, option.threshold, float(upper - lower), tally.work, started, tally.can_improve)
+                intervals = [widened(interval, ROOM, ROUNDING_ROOM) for interval in intervals]
+                bounds = batch.bounds(rows_at.pop(tau), intervals, "propagation", argument)
+                for row, bound in bounds:
+                    self.record(row, option.threshold, bound.width, tally.work, started, tally.can_improve)
                 yield bounds
         if rows_at:
             self.record_miss([row for rows in rows_at.values() for row in rows], started, deadline)

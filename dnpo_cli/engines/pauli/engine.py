@@ -10,20 +10,18 @@ from dnpo_cli.engines.interface import RowBounds
 from dnpo_cli.engines.pauli.driven import propagation
 from dnpo_cli.engines.thresholds import Option, Thresholds
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.proof.pauli.layers import why_no_pauli_words
 
 
 class PauliEngine(Thresholds):
     @staticmethod
     def objection(quench: Quench, operator: Polynomial) -> str | None:
-        if quench.algebra.dimension != 2:
-            return "it covers spin 1/2 only"
-        return None if isinstance(quench.state, ProductState) else "it covers product states only"
+        return why_no_pauli_words(quench)
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         batch, started = self.batch, clock.now()
         rows, times = option.rows.tolist(), [batch.times[row] for row in option.rows]
-        operator = batch.operators[batch.operator_of[rows[0]]]
+        operator = batch.quantity(rows[0])
         run = propagation(batch.config.quench, operator, times[-1], times[-1], option.threshold, batch.memory)
         reached = 0
         for row, enclosure in zip(rows, run.enclosures(times, deadline), strict=False):

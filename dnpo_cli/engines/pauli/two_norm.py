@@ -15,14 +15,14 @@ from dnpo_cli.engines.pauli.evolution import reach_for
 from dnpo_cli.engines.pauli.terms import PauliTerms
 from dnpo_cli.engines.pauli.two_norm_flow import SquareFlow
 from dnpo_cli.engines.thresholds import Option, Thresholds
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import sites_needed
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.pauli.arguments import ActiveWords, MixedArgument
 from dnpo_cli.proof.pauli.inner_products import WordSum, correlation, flows_of, is_mirrored
+from dnpo_cli.proof.quantities.correlator import Correlator
+from dnpo_cli.proof.quantities.quantity import sites_needed
 from dnpo_cli.proof.states.dense_states import range_of_part
 from dnpo_cli.proof.time.steps import steps_back, steps_of, written_legs
 
@@ -35,27 +35,27 @@ ROOM = 0.002
 """Of the error, for the checker's last digits."""
 
 
-class MixedEngine(Thresholds):
+class TwoNormEngine(Thresholds):
     @staticmethod
     def objection(quench: Quench, correlator: Correlator) -> str | None:
         if quench.algebra.dimension != 2 or not quench.starts_maximally_mixed or quench.schedule.has_jumps:
             return "it covers product: mixed of spins 1/2, without jumps"
         if correlator.summed and quench.schedule.has_tail(quench.algebra):
             return "a sum over the lattice needs couplings of finite range"
-        return "it covers up to four factors" if len(correlator.evolved) > 2 else None
+        return "it covers up to four factors" if len(correlator.looked_at) > 2 else None
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
-        wholes = list(dict.fromkeys(own.whole for own in batch.operators))
+        wholes = list(dict.fromkeys(own.whole for own in batch.quantities))
         self._is_halved = wholes[0].is_in_time_order and len(wholes) <= MOST_HALVED
         numbers: dict[tuple, int] = {}
         for row, tau in enumerate(batch.times):
-            own = batch.operators[batch.operator_of[row]].whole if self._is_halved else None
+            own = batch.quantity(row).whole if self._is_halved else None
             self._run_of[row] = numbers.setdefault((tau, own), len(numbers))
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         batch, started, rows = self.batch, clock.now(), option.rows.tolist()
-        correlators = [batch.operators[batch.operator_of[row]] for row in rows]
+        correlators = [batch.quantity(row) for row in rows]
         try:
             run = _Run(batch, correlators, batch.times[rows[0]], option.threshold, self._is_halved, deadline)
         except (TimeoutError, OverflowError):

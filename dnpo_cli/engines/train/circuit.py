@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from fractions import Fraction
 
 import numpy as np
 
 from dnpo_cli import clock
-from dnpo_cli.engines.bounds import SLACK, Bound, widened
+from dnpo_cli.engines.bounds import SLACK, widened
 from dnpo_cli.engines.costs import Power
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.thresholds import Option, Thresholds
@@ -19,16 +19,17 @@ from dnpo_cli.engines.train.ordering import line_for
 from dnpo_cli.engines.train.states.engine import reading_objection
 from dnpo_cli.engines.train.states.evolution import CHECKER_CUTOFF
 from dnpo_cli.engines.train.states.planning import Means
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import Map, kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
-from dnpo_cli.proof.gates.evolution import intervals_by_pass
-from dnpo_cli.proof.gates.light_cone import LightCone, Tip, TipRecord
+from dnpo_cli.proof.gates.light_cone import ConeStart, ConeStartRecord, LightCone
+from dnpo_cli.proof.quantities.asked import Asked, BoundsByTime, all_asked
+from dnpo_cli.proof.quantities.quantity import Quantity, functional
+from dnpo_cli.proof.quantities.schroedinger import evolve_states
 from dnpo_cli.proof.train.arguments import GateTrainArgument
-from dnpo_cli.proof.train.circuit import LOST_AT, Line, LostState, TrainSetting
+from dnpo_cli.proof.train.circuit import QubitLine
 from dnpo_cli.proof.train.core.interface import Start, Truncation
+from dnpo_cli.proof.train.core.state import LOST_AT, LostState, TrainSetting
 from dnpo_cli.proof.train.routing import move_count
 
 FIRST_CUTOFF, LEAST_CUTOFF = 2e-3, 1e-14
@@ -36,10 +37,10 @@ ROOM = 1 / 200
 """Of the width, on each side, for the checker's last digits."""
 MOST_MOVES = 5_000_000
 """In one pass."""
-SECONDS_PER_TICK = 1e-6
-"""Work is counted by the clock, in these units."""
+TICK = 1e-6
+"""Work is counted by the clock, in these seconds."""
 LASTING_TRAINS = 3
-"""The state, a bra and a ket go on from time to time. Those made after them serve one time only."""
+"""The state, a bra and a ket. Those that are made after them serve one time only."""
 BOND_ROOM = 1.5
 """The checker keeps a few more directions than we did."""
 
@@ -47,7 +48,7 @@ BOND_ROOM = 1.5
 class GateTrainEngine(Thresholds):
     first_thresholds, openings, opening_seconds = (FIRST_CUTOFF, FIRST_CUTOFF), 1, 3.0
     width_power, word_power = Power(0.8, 0.1, 1), Power(-0.5, -3, -0.2)
-    seconds_per_word, gives_up = SECONDS_PER_TICK, True
+    seconds_per_word, gives_up = TICK, True
 
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
@@ -56,22 +57,22 @@ class GateTrainEngine(Thresholds):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self._run_of[:], self._sizes = 0, np.ones(len(batch.times))
-        for row, number in enumerate(batch.operator_of):
-            if self.objection(batch.config.quench, batch.operators[number]):
+        for row, number in enumerate(batch.quantity_of):
+            if self.objection(batch.config.quench, batch.quantities[number]):
                 self._least_seconds[row] = math.inf
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         warm_up()
         batch, started = self.batch, clock.now()
-        rows_at = {int(tau): rows for tau, rows in batch.rows_by_time(option.rows).items()}
-        asked = {passes: [batch.operators[batch.operator_of[row]] for row in rows] for passes, rows in rows_at.items()}
-
+        rows_at, asked = batch.rows_by_time(option.rows), batch.asked(option.rows)
         with kernel_threads(batch.threads) as each:
             run = None
             try:
                 run = _Run(batch, asked, option.threshold, each, deadline)
-                for passes, bounds in run.bounds():
-                    found = list(zip(rows_at.pop(passes), bounds, strict=True))
+                for passes, intervals in run.bounds():
+                    found = batch.bounds(
+                        rows_at.pop(passes), intervals, "mps", run.argument() if batch.keep_proofs else None
+                    )
                     for row, bound in found:
                         self._note(row, option, max(bound.width, run.unclipped_width * batch.sizes[row]), run, started)
                     yield found
@@ -89,22 +90,23 @@ class GateTrainEngine(Thresholds):
                     self._least_seconds[rows] = np.maximum(self._least_seconds[rows], needed)
 
     def _note(self, row: int, option: Option, width: float, run: _Run, started: float) -> None:
-        ticks = int((clock.now() - started) / SECONDS_PER_TICK) + 1
+        ticks = int((clock.now() - started) / TICK) + 1
         self.record(row, option.threshold, width, ticks, started, run.can_improve and option.threshold > LEAST_CUTOFF)
 
 
 class _Run:
-    def __init__(self, batch: Batch, asked: dict[int, list[Any]], cutoff: float, each: Map, deadline: float) -> None:
-        quench, quantities = batch.config.quench, list(dict.fromkeys(own for found in asked.values() for own in found))
-        self._batch, self._asked, self._passes = batch, asked, max(asked)
-        self._cone = cone = LightCone(quench.circuit, Tip.of(quantities))
+    def __init__(self, batch: Batch, asked: Asked, cutoff: float, each: Map, deadline: float) -> None:
+        quench, quantities = batch.config.quench, all_asked(asked)
+        self._batch, self._asked, self._passes = batch, asked, int(max(asked))
+        self._cone = cone = LightCone(quench.circuit, ConeStart.of(quantities))
         blocks = cone.blocks(self._passes)
         self._qubits = line_for(cone.qubits(self._passes, quantities), blocks[0] if blocks else ())
-        line = Line(quench, self._qubits, blocks, quantities)
+        line = QubitLine(quench, self._qubits, blocks, quantities)
         require(move_count(blocks[0] if blocks else (), line.places) <= MOST_MOVES, "its qubits are too far apart")
         self._means = Means(each, batch.threads, batch.memory / _trains_held(quantities), deadline)
         truncation = Truncation(cutoff, self._means.largest_bond([2] * len(line.places), line.start.inner))
-        self._setting = TrainSetting(line, truncation, self._new_train, ROUNDING_ROOM)
+        self._line = line
+        self._setting = TrainSetting(line.cells, line, line.start, truncation, self._new_train, room=ROUNDING_ROOM)
         self._trains: list[Train] = []
 
     def _new_train(self, start: Start) -> Train:
@@ -121,22 +123,23 @@ class _Run:
     def can_improve(self) -> bool:
         return any(train.lost > max(train.rounding, 2 * train.lost_to_cap) for train in self._trains)
 
-    def work_factor(self, passes: int) -> float:
+    def work_factor(self, passes: Fraction) -> float:
         """Return how many times as many moves it takes to get there as were made."""
-        sweeps = (sweep for number in range(passes) for sweep in self._setting.line.sweeps(number, False))
+        sweeps = (
+            sweep for number in range(int(passes)) for sweep in self._line.sweeps(number, self._setting.is_operator)
+        )
         return max(1, sum(len(sweep.moves) for sweep in sweeps) / max([1, *(own.gates for own in self._trains)]))
 
-    def bounds(self) -> Iterator[tuple[int, list[Bound]]]:
-        cone_error = SLACK * self._cone.error(self._passes)
-        for passes, found in intervals_by_pass(self._setting.initial_state(), self._asked, cone_error, ROUNDING_ROOM):
-            argument = self._argument() if self._batch.keep_proofs else None
-            yield passes, [Bound(*widened(own, ROOM), "mps", argument=argument) for own in found]
-            del self._trains[LASTING_TRAINS:]
+    def bounds(self) -> BoundsByTime:
+        boundary, reasons = self._cone.boundary(self._passes, SLACK), self._batch.reasons
+        for passes, intervals in evolve_states(self._setting.initial_state, self._asked, boundary, reasons.append):
+            yield passes, [widened(interval, ROOM) for interval in intervals]
+            del self._trains[LASTING_TRAINS + 1 :]
 
-    def _argument(self) -> GateTrainArgument:
+    def argument(self) -> GateTrainArgument:
         (cutoff, most), trains = self._setting.truncation, self._trains
         return GateTrainArgument(
-            tip=TipRecord.of(self._cone.tip),
+            tip=ConeStartRecord.of(self._cone.tip),
             passes=self._passes,
             line=self._qubits,
             cutoff=cutoff * (1 if all(train.is_exactly_split for train in trains) else CHECKER_CUTOFF),
@@ -145,6 +148,5 @@ class _Run:
 
 
 def _trains_held(quantities: Sequence[Quantity]) -> int:
-    if not isinstance(first := quantities[0], Correlator):
-        return 1
-    return LASTING_TRAINS + 2 * (len(first.evolved) - 1)
+    sides = functional(quantities[0]).sides
+    return LASTING_TRAINS + 2 * (len(sides[0]) - 1) if len(sides) > 1 else 1

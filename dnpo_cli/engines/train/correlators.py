@@ -2,37 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.interface import RowBounds
-from dnpo_cli.engines.train.core.train import ROUNDING_ROOM, Train
+from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
-from dnpo_cli.engines.train.states.engine import MpsEngine, Reader, sensitivity_of
+from dnpo_cli.engines.train.states.engine import MpsEngine
 from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.states.history import Option
 from dnpo_cli.engines.train.states.planning import Means, Plan
 from dnpo_cli.engines.train.states.window import Needs
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import sites_needed
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError
+from dnpo_cli.proof.boundary.driven_cone import Cone
+from dnpo_cli.proof.quantities.correlator import Correlator
+from dnpo_cli.proof.quantities.quantity import sites_needed
 from dnpo_cli.proof.train.arguments import OverlapArgument
 from dnpo_cli.proof.train.core.interface import Start, Sweep
-from dnpo_cli.proof.train.equilibrium.prepared import Prepared
-from dnpo_cli.proof.train.overlap import (
-    Overlap,
-    Picture,
-    Setting,
-    applied_factors,
-    cone_start,
-    pictures_for,
-    time_share,
-)
+from dnpo_cli.proof.train.core.state import TrainSetting
+from dnpo_cli.proof.train.overlap import Overlap, Picture, applied_factors, cone_start, pictures_for, time_share
 
 MOST_HALVED = 4
 """In halves each operator at the time t has a bra of its own. With more, as in a profile, one ket goes all the way."""
@@ -52,7 +46,7 @@ class OverlapEngine(MpsEngine):
     @cached_property
     def _picture(self) -> Picture:
         """It is first asked for once the initial state is prepared."""
-        operators, chain = self.batch.operators, self._layout.chain if isinstance(self._layout, WholeLayout) else None
+        operators, chain = self.batch.quantities, self._layout.chain if isinstance(self._layout, WholeLayout) else None
         first, *others = pictures_for(self.batch.config.quench, chain, self._prepared, operators[0])
         return others[0] if first == "halves" and len({own.whole for own in operators}) > MOST_HALVED else first
 
@@ -62,17 +56,19 @@ class OverlapEngine(MpsEngine):
 
     def _needs(self, quantities: Sequence[Correlator]) -> Needs:
         watched, stretch = cone_start(self._picture, quantities)
-        weight = SUMMED_WEIGHT if quantities[0].summed else len(quantities[0].evolved) / float(self._time_share)
+        weight = SUMMED_WEIGHT if quantities[0].summed else len(quantities[0].looked_at) / float(self._time_share)
         keeps_all_bonds = self._picture == "halves" or (self._picture == "still" and self._prepared is not None)
         return Needs(sites_needed(quantities), watched, weight, stretch, keeps_all_bonds)
 
-    def _begin(self, plan: Plan, means: Means, quantities: Sequence[Correlator]) -> tuple[Evolution, Reader]:
-        chain = plan.window.chain
-        start = self._start(chain, applied_factors(self._picture, quantities))
-        run = _Evolution(self.batch.config.quench, plan, means, self._picture, start, self._prepared, quantities)
+    def _evolution(self, plan: Plan, means: Means, quantities: Sequence[Correlator]) -> Evolution:
+        setting = self._setting(plan, means, applied_factors(self._picture, quantities))
+        overlap = partial(Overlap, self.batch.config.quench, picture=self._picture, prepared=self._prepared)
+        run = _Evolution(setting, plan.window.cone, partial(overlap, correlators=quantities), self._picture)
         shared = means._replace(memory=means.memory / (1 + len(run.overlap.branches)))
-        self._history.bond_limit = shared.largest_bond([*map(max, chain.bond_states), 1], start.inner)
-        return run, run.read
+        self._history.bond_limit = shared.largest_bond(
+            [*map(max, plan.window.chain.bond_states), 1], setting.start.inner
+        )
+        return run
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         try:
@@ -86,28 +82,16 @@ class _Evolution(Evolution):
     """Its `state` is the ket, and after a reading the train that has lost most. The others show in the sensitivity."""
 
     def __init__(
-        self,
-        quench: Quench,
-        plan: Plan,
-        means: Means,
-        picture: Picture,
-        start: Start,
-        prepared: Prepared | None,
-        correlators: Sequence[Correlator],
+        self, setting: TrainSetting, cone: Cone, overlap: Callable[[TrainSetting], Overlap], picture: Picture
     ) -> None:
-        self._means, self._picture, self._trains = means, picture, list[Train]()
-        setting = Setting(
-            quench, plan.circuit, plan.truncation, picture, start, prepared, self._new_train, ROUNDING_ROOM
-        )
-        self.overlap, self.time_share = Overlap(setting, correlators), time_share(picture)
-        self._trains, self._is_exactly_split, self._is_lost = self._trains[:0], True, False
-        ket = self.overlap.ket.train
-        assert isinstance(ket, Train)
-        self._ket = ket
-        super().__init__(plan.circuit, plan.window.cone, ket, plan.truncation, prepared.distance if prepared else 0)
+        self._picture, self._trains, self._setting = picture, list[Train](), setting
+        self.overlap, self.time_share = overlap(replace(setting, new_train=self._new_train)), time_share(picture)
+        self._trains, self._is_exactly_split, self._is_lost = [], True, False
+        self._ket = cast(Train, self.overlap.ket.train)
+        super().__init__(setting, cone, self._ket)
 
     def _new_train(self, start: Start) -> Train:
-        self._trains.append(self._means.train(start))
+        self._trains.append(cast(Train, self._setting.new_train(start)))
         return self._trains[-1]
 
     def _sweep(self, sweep: Sweep) -> None:
@@ -118,21 +102,18 @@ class _Evolution(Evolution):
     def is_lost(self) -> bool:
         return self._is_lost or super().is_lost
 
-    def read(self, correlators: list[Correlator]) -> list[tuple[Interval, float]]:
+    def read(self, quantities: Sequence[Any], on_unreadable: Callable[[str], None]) -> list[Interval]:
         """Out of time order it evolves further trains, and returns nothing if those are lost or late."""
         try:
-            found = self.overlap.bounds(correlators, self._legs_done - 1, self._formula_error)
+            intervals = self.overlap.bounds(quantities, self._legs_done - 1, self._formula_error)
         except (ProofError, TimeoutError) as error:
             self._is_lost, self._legs_done = isinstance(error, ProofError), self._legs_done - 1
             self.state = max([self.state, *self._trains], key=lambda own: own.distance)
             return []
-        trains, self._trains = [*self._trains, *(own.train for own in self.overlap.branches)], []
-        self._is_exactly_split &= all(isinstance(own, Train) and own.is_exactly_split for own in trains)
-        worst = max(trains, key=lambda own: own.distance)
-        assert isinstance(worst, Train)
-        self.state = worst
-        found = [widened(own, ROOM) for own in found]
-        return [(own, sensitivity_of(own, self.errors().distance)) for own in found]
+        trains, self._trains = [*self._trains, *(cast(Train, state.train) for state in self.overlap.branches)], []
+        self._is_exactly_split &= all(train.is_exactly_split for train in trains)
+        self.state = max(trains, key=lambda train: train.distance)
+        return [widened(interval, ROOM) for interval in intervals]
 
     def argument(self, **origin: Any) -> Argument:
         return OverlapArgument(**self.recipe(self._is_exactly_split), picture=self._picture, **origin)

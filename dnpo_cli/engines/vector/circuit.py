@@ -5,43 +5,42 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli import clock
-from dnpo_cli.engines.bounds import Bound, widened
+from dnpo_cli import clock, prices
+from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.candidates import Candidate, KnownWidths
 from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
 from dnpo_cli.engines.vector.gate_kernel import apply_gate
-from dnpo_cli.model.quantities.quantity import Quantity, sites_needed
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
-from dnpo_cli.proof.gates.light_cone import LightCone, Tip, TipRecord
+from dnpo_cli.proof.gates.light_cone import ConeStart, ConeStartRecord, LightCone
+from dnpo_cli.proof.quantities.quantity import Quantity, sites_needed
 from dnpo_cli.proof.vector.arguments import GateVectorArgument
-from dnpo_cli.proof.vector.cones import Parts, terms_of
-from dnpo_cli.proof.vector.whole_vector import MAX_INDICES, index_count
+from dnpo_cli.proof.vector.cones import MAX_INDICES, ConeVectors, index_count, terms_of
 
 WIDTH = 1e-10
 """About what rounding leaves."""
 ROOM = 1
 """Of the width, on each side: the checker's value may be off as far as ours, the other way."""
-SECONDS_PER_OPERATION = 1e-9
 MOST_HORIZONS = 32
 
 
 class _Plan(NamedTuple):
     rows: np.ndarray
     cones: list[LightCone]
-    parts: Parts
+    parts: ConeVectors
     seconds: float
+    memory: float
 
 
 class GateVectorEngine(KnownWidths):
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
-        counts = (index_count(quench, (qubit for (qubit,) in sites_needed([term]))) for term in terms_of(quantity))
+        counts = (index_count(quench, [qubit for (qubit,) in sites_needed([term])]) for term in terms_of(quantity))
         if max(counts, default=0) > MAX_INDICES:
             return f"it is on more than {MAX_INDICES} qubits, where a mixed one counts twice"
         return None
@@ -64,27 +63,25 @@ class GateVectorEngine(KnownWidths):
                 group = waiting.pop()
                 rows = group[self._passes[group] <= horizon]
                 yield (plan := self._plan(rows) if len(rows) else None)
-                numbers = np.unique(self.batch.operator_of[group])
+                numbers = np.unique(self.batch.quantity_of[group])
                 if plan is not None or not len(rows):
                     groups.append(group)
                 elif len(numbers) > 1:
-                    waiting += [group[self.batch.operator_of[group] == number] for number in numbers]
-
-    def _asked(self, rows: np.ndarray) -> dict[int, list[Any]]:
-        batch, rows_at = self.batch, self.batch.rows_by_time(rows)
-        return {int(tau): [batch.operators[batch.operator_of[row]] for row in own] for tau, own in rows_at.items()}
+                    waiting += [group[self.batch.quantity_of[group] == number] for number in numbers]
 
     def _plan(self, rows: np.ndarray) -> _Plan | None:
         """Take one cone for all, or one for each term, whichever is quicker."""
-        batch, asked, plans = self.batch, self._asked(rows), []
-        terms = [term for number in np.unique(batch.operator_of[rows]) for term in terms_of(batch.operators[number])]
-        for tips in dict.fromkeys([(Tip.of(terms),), tuple(dict.fromkeys(Tip.of([term]) for term in terms))]):
+        batch, asked, plans = self.batch, self.batch.asked(rows), []
+        terms = [term for number in np.unique(batch.quantity_of[rows]) for term in terms_of(batch.quantities[number])]
+        for tips in dict.fromkeys(
+            [(ConeStart.of(terms),), tuple(dict.fromkeys(ConeStart.of([term]) for term in terms))]
+        ):
             cones = list(map(self._cone, tips))
             with suppress(ProofError):
-                parts = Parts(batch.config.quench, cones, max(asked), asked)
+                parts = ConeVectors(batch.config.quench, cones, int(max(asked)), asked)
                 if (cost := parts.cost()).memory <= batch.memory:
-                    seconds = SECONDS_PER_OPERATION * (cost.gates / batch.threads + cost.readings)
-                    plans.append(_Plan(rows, cones, parts, seconds))
+                    seconds = prices.ENTRY * (cost.gates / batch.threads + cost.readings)
+                    plans.append(_Plan(rows, cones, parts, seconds, cost.memory))
             if plans and plans[0].seconds < 0.1:
                 break
         return min(plans, key=lambda plan: plan.seconds, default=None)
@@ -100,16 +97,15 @@ class GateVectorEngine(KnownWidths):
         helped = self.rows_helped(budget, widths)
         for plan in self._plans:
             if len(rows := np.intersect1d(plan.rows, helped)):
-                yield Candidate(Run(rows, plan.seconds, partial(self._run, plan)), widths[rows])
+                yield Candidate(Run(rows, plan.seconds, partial(self._run, plan), plan.memory), widths[rows])
 
     def _run(self, plan: _Plan, deadline: float) -> Iterator[RowBounds]:
         batch, rows_at = self.batch, self.batch.rows_by_time(plan.rows)
         self._plans = [other for other in self._plans if other is not plan]
-        tips = [TipRecord.of(cone.tip) for cone in plan.cones]
-        argument = GateVectorArgument(tips=tips, passes=int(max(rows_at))) if batch.keep_proofs else None
+        tips = [ConeStartRecord.of(cone.tip) for cone in plan.cones]
+        argument = GateVectorArgument(tips=tips, passes=int(max(rows_at)))
         with kernel_threads(batch.threads) as each, suppress(TimeoutError):
-            found = plan.parts.intervals(partial(apply_gate, each, batch.threads, deadline))
+            found = plan.parts.intervals(partial(apply_gate, each, batch.threads, deadline), each)
             for rows, (_, intervals) in zip(rows_at.values(), found, strict=True):
                 self._is_done[rows] = True
-                bounds = (Bound(*widened(own, ROOM), "cluster", argument=argument) for own in intervals)
-                yield list(zip(rows, bounds, strict=True))
+                yield batch.bounds(rows, [widened(interval, ROOM) for interval in intervals], "cluster", argument)

@@ -8,14 +8,14 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_r
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 
 COARSE_BITS = 20
-MAX_SIZE = 4096
+MAX_DENSE_SIZE = 4096
 """Up to this, a sum of products of numbers of at most 1 with `COARSE_BITS` binary places fits in a double exactly."""
 MAX_DEFECT = 1e-3
 
 
 def gram_defect(vectors: np.ndarray) -> float:
     """Bound |dag(W) W - 1| for entries of at most 1. Most of the product is exact, so its rounding hardly counts."""
-    if len(vectors) > MAX_SIZE or not np.abs(vectors).max() <= 1.001:
+    if len(vectors) > MAX_DENSE_SIZE or not np.abs(vectors).max() <= 1.001:
         return frobenius(vectors.conj().T @ vectors - np.eye(vectors.shape[1])) + (
             product_rounding(len(vectors)) * frobenius(vectors) ** 2
         )

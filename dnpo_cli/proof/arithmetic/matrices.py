@@ -78,3 +78,7 @@ class Spectrum:
         if np.isrealobj(vectors):  # two real products take half the time of a complex one
             return Approximate((vectors * phases.real) @ vectors.T + 1j * ((vectors * phases.imag) @ vectors.T), error)
         return Approximate((vectors * phases) @ vectors.conj().T, error)
+
+
+def real_if_so(array: np.ndarray) -> np.ndarray:
+    return array if array.imag.any() else np.ascontiguousarray(array.real)

@@ -1,6 +1,8 @@
 """Row spaces and singular values. No decomposition is trusted: its residual and its orthogonality are measured."""
 
 import math
+from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
@@ -40,3 +42,10 @@ def singular_values(matrix: np.ndarray) -> Approximate:
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     of_left = RowBasis(left.T).defect * frobenius(values)
     return Approximate(values, SAFETY * (RowBasis(right).miss(matrix, left * values) + of_left))
+
+
+def sorted_axes(tensor: np.ndarray, is_inside: Sequence[bool]) -> np.ndarray:
+    """Return it with the axes (inside, outside, last)."""
+    inside, outside = ([axis for axis, own in enumerate(is_inside) if own == side] for side in (True, False))
+    size = prod(tensor.shape[axis] for axis in inside)
+    return tensor.transpose(*inside, *outside, -1).reshape(size, -1, tensor.shape[-1])

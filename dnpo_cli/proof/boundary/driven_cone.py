@@ -27,13 +27,12 @@ from scipy import sparse
 
 from dnpo_cli.algebra.exact import Exact, float_above
 from dnpo_cli.model.generator import LocalGenerator
-from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.model.schedule import LocalSchedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
 from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.boundary.light_cone import LARGEST, MAX_GROWTH, NEGLIGIBLE, USELESS, LightCone
-from dnpo_cli.proof.boundary.links import Kind, Letter, Links, Row, rows_and_letters
+from dnpo_cli.proof.boundary.links import Kind, Letter, Links, Row, Watched, rows_and_letters
 from dnpo_cli.proof.boundary.spread import Support
 from dnpo_cli.proof.time.expansions import extent
 from dnpo_cli.proof.time.steps import stretches_until

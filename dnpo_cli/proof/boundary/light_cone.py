@@ -41,10 +41,9 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import float_above
 from dnpo_cli.model.generator import LocalGenerator
-from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
 from dnpo_cli.proof.boundary.departure import Departure, Departures
-from dnpo_cli.proof.boundary.links import Kind, Links, rows_and_letters
+from dnpo_cli.proof.boundary.links import Kind, Links, Watched, rows_and_letters
 from dnpo_cli.proof.boundary.spread import Support
 
 USELESS = 1e100

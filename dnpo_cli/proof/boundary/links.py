@@ -14,10 +14,11 @@ from dnpo_cli.algebra.fermions import bracket
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator, sites_of
 from dnpo_cli.model.generator import LocalGenerator
-from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.boundary.spread import Support, Term, jump_term, letter_term, overlapping_pairs, term_of
 
+Watched = Polynomial | frozenset[Site]
+"""What a light cone starts from: an operator, or any operator on some sites."""
 SINGLE_PAIRS = 6
 """Of the pairs that cross the boundary from one site, only the strongest so many are kept apart."""
 

@@ -15,8 +15,6 @@ import numpy as np
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import total_radius
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.typed.start_value import StartValue
@@ -24,6 +22,8 @@ from dnpo_cli.proof.arithmetic import intervals
 from dnpo_cli.proof.arithmetic.intervals import Extended, Span
 from dnpo_cli.proof.compounds.interface import Leaf
 from dnpo_cli.proof.irrationals.vanishing import truly_surviving
+from dnpo_cli.proof.quantities.correlator import Correlator
+from dnpo_cli.proof.quantities.quantity import Quantity, functional
 
 FUNCTIONS: dict[str, Callable[[Span], Span]] = {
     "log": intervals.logarithm,
@@ -68,12 +68,13 @@ class Atom:
     def leaf(self, tau: Decimal) -> Leaf:
         if tau and not self.is_at_start:
             return Leaf(self.quantity, tau)
-        return Leaf(self.quantity.at_start() if isinstance(self.quantity, Correlator) else self.quantity, Decimal(0))
+        return Leaf(functional(self.quantity).at_start(), Decimal(0))
 
     def canonical_parts(self) -> dict[str, object]:
-        if not isinstance(own := self.quantity, Correlator):
-            return {"quantity": own, "is_at_start": self.is_at_start}
-        return vars(own) | {"factors": dict(enumerate(own.factors))}
+        if not isinstance(quantity := self.quantity, Correlator):
+            return {"quantity": quantity, "is_at_start": self.is_at_start}
+        factors = dict(enumerate(quantity.factors))
+        return {"factors": factors, "is_imaginary": quantity.is_imaginary, "summed": quantity.summed}
 
 
 @dataclass(frozen=True)

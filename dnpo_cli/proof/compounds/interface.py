@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple, Protocol
 
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.proof.arithmetic.intervals import Extended, Span
+from dnpo_cli.proof.quantities.quantity import Quantity
 
 
 class Leaf(NamedTuple):

@@ -27,12 +27,13 @@ from flint import arb, ctx
 from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.proof.arithmetic.exact_numbers import above, below
 from dnpo_cli.proof.arithmetic.intervals import Extended, Span, outwards
 from dnpo_cli.proof.compounds.interface import Leaf
-from dnpo_cli.proof.irrationals.stationary_twin import StationaryTwin
-from dnpo_cli.proof.states.operator_range import range_at_start, trivial_range
+from dnpo_cli.proof.compounds.stationary_twin import StationaryTwin
+from dnpo_cli.proof.quantities.correlator import Correlator
+from dnpo_cli.proof.quantities.quantity import range_at_start
+from dnpo_cli.proof.states.operator_range import operator_range
 
 MAX_SAMPLES = 20_000
 MARGINS = (2, 3, 4, 5, 6, 8)
@@ -114,7 +115,7 @@ class Spectrum:
         quench, start = self.twin.quench, self.correlator.at_start()
         if (known := range_at_start(quench, start)) is not None:
             return (max(float(known[1]), LEAST_MASS),) * 2
-        least, most = map(float, trivial_range(quench, start))
+        least, most = map(float, operator_range(start))
         return max(least, LOW_MASS * most), most
 
     def typical_leaves(self, place: Decimal) -> list[Leaf]:

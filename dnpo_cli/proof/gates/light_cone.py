@@ -22,17 +22,18 @@ from pydantic import Field
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.gates.circuit import GateCircuit
-from dnpo_cli.model.quantities.quantity import Quantity, looked_at, sites_needed
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Record
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.gates.fusion import Block, blocks_of, fused
+from dnpo_cli.proof.quantities.asked import Boundary
+from dnpo_cli.proof.quantities.quantity import Quantity, functional, sites_needed, watched
 
 _Z = 3
 
 
-class Tip(NamedTuple):
+class ConeStart(NamedTuple):
     """The qubits from which a cone starts."""
 
     inside: frozenset[int]
@@ -40,9 +41,9 @@ class Tip(NamedTuple):
     """Those of them on which the operator need not commute with Z."""
 
     @classmethod
-    def of(cls, quantities: Iterable[Quantity]) -> Tip:
+    def of(cls, quantities: Iterable[Quantity]) -> ConeStart:
         inside, turned = set[int](), set[int]()
-        for seen in (own for quantity in quantities for own in looked_at(quantity)):
+        for seen in watched(quantities):
             if isinstance(seen, Polynomial):
                 letters = [(qubit, letter) for word in seen.terms for (qubit,), letter in word]
             else:
@@ -51,12 +52,12 @@ class Tip(NamedTuple):
             turned.update(qubit for qubit, letter in letters if letter != _Z)
         return cls(frozenset(inside), frozenset(turned))
 
-    def covers(self, other: Tip) -> bool:
+    def covers(self, other: ConeStart) -> bool:
         return other.inside <= self.inside and other.turned <= self.turned
 
 
 class _Pass:
-    def __init__(self, blocks: list[Block], before: Tip, error: float) -> None:
+    def __init__(self, blocks: list[Block], before: ConeStart, error: float) -> None:
         self.kept, self.before, self.error, self._fused = blocks, before, error, list[Block]()
 
     def fused(self) -> list[Block]:
@@ -65,8 +66,8 @@ class _Pass:
 
 
 class LightCone:
-    def __init__(self, circuit: GateCircuit, tip: Tip) -> None:
-        self._blocks, self.tip = _blocks_to_sift(circuit), Tip(tip.inside | tip.turned, tip.turned)
+    def __init__(self, circuit: GateCircuit, tip: ConeStart) -> None:
+        self._blocks, self.tip = _blocks_to_sift(circuit), ConeStart(tip.inside | tip.turned, tip.turned)
         self._passes: list[_Pass] = []
         """From the end. Once one leaves the cone as it was, all earlier ones are like it."""
         self._is_full = False
@@ -78,7 +79,7 @@ class LightCone:
             self._is_full = self._passes[-1].before == after
         return self._passes[min(from_end, len(self._passes) - 1)]
 
-    def _sifted(self, after: Tip) -> _Pass:
+    def _sifted(self, after: ConeStart) -> _Pass:
         inside, turned, kept, error = set(after.inside), set(after.turned), [], 0.0
         for block in reversed(self._blocks):
             if inside.isdisjoint(block.qubits):
@@ -91,7 +92,7 @@ class LightCone:
             if not turned.isdisjoint(block.qubits):
                 inside.update(block.qubits)
                 kept.append(block)
-        return _Pass(kept[::-1], Tip(frozenset(inside), frozenset(turned)), error)
+        return _Pass(kept[::-1], ConeStart(frozenset(inside), frozenset(turned)), error)
 
     def qubits(self, passes: int, quantities: Iterable[Quantity] = ()) -> list[int]:
         """Return those of the cone, and of the factors of the quantities at the time 0."""
@@ -110,6 +111,11 @@ class LightCone:
         """Bound what leaving out the other gates does to an operator of norm 1."""
         return Fraction(SAFETY * sum(self._pass(from_end).error for from_end in range(passes)))
 
+    def boundary(self, passes: int, room: Fraction = Fraction(1)) -> Boundary:
+        """Each operator that a quantity looks at adds that error."""
+        error = room * self.error(passes)
+        return lambda _, quantity: len(functional(quantity).looked_at) * error
+
 
 @lru_cache(maxsize=4)
 def _blocks_to_sift(circuit: GateCircuit) -> list[Block]:
@@ -121,20 +127,25 @@ def _blocks_to_sift(circuit: GateCircuit) -> list[Block]:
 Qubits = Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=100_000)]
 
 
-class TipRecord(Record):
+class ConeStartRecord(Record):
     inside: Qubits
     turned: Qubits
 
     @classmethod
-    def of(cls, tip: Tip) -> TipRecord:
+    def of(cls, tip: ConeStart) -> ConeStartRecord:
         return cls(inside=sorted(tip.inside), turned=sorted(tip.turned))
 
     def cone(self, quench: Quench) -> LightCone:
         require(all(own < quench.circuit.qubits for own in (*self.inside, *self.turned)), "a qubit does not exist")
-        return LightCone(quench.circuit, Tip(frozenset(self.inside), frozenset(self.turned)))
+        return LightCone(quench.circuit, ConeStart(frozenset(self.inside), frozenset(self.turned)))
 
 
 def passes_at(quench: Quench, tau: Fraction | int) -> int:
     require(tau == int(tau), "its time is no whole number of passes")
     require(0 <= tau <= quench.circuit.most_passes, "it has too many passes")
     return int(tau)
+
+
+def check_passes(quench: Quench, times: Iterable[Fraction], passes: int) -> None:
+    """A recipe whose light cone goes up to `passes` has to cover these times."""
+    require(max(passes_at(quench, tau) for tau in times) <= passes_at(quench, passes), "its light cone ends too early")

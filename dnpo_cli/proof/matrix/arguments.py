@@ -8,7 +8,7 @@ from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arguments import Argument, Array, Legs, Rational, Reach, TailSize
 
 
-class DenseRecipe(Argument):
+class MatrixArgument(Argument):
     sites: list[Site] = Field(max_length=12)
     reach: Reach = None
     tail: TailSize
@@ -19,12 +19,12 @@ class DenseRecipe(Argument):
     """For steady states: an operator X. They give L_0(X) / |L_0| the value 0, so that may be taken off."""
 
 
-class DenseArgument(DenseRecipe):
+class DenseArgument(MatrixArgument):
     method: Literal["dense"] = "dense"
     step: Rational
 
 
-class DrivenDenseArgument(DenseRecipe):
+class DrivenDenseArgument(MatrixArgument):
     method: Literal["driven_dense"] = "driven_dense"
     legs: Legs
     """The last ends at the time of the claim."""

@@ -7,7 +7,6 @@ controlled gate is cut into one tensor for each qubit, so that a contraction can
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
@@ -15,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
+from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.gates.fusion import Block, fused
-from dnpo_cli.proof.gates.light_cone import LightCone, Tip
+from dnpo_cli.proof.gates.light_cone import ConeStart, LightCone
 from dnpo_cli.proof.gates.unitaries import KEPT, Unitary
 from dnpo_cli.proof.network.contraction import Order, Tensor, TensorNetwork, product_of, squeezed
 from dnpo_cli.proof.pauli.layers import bloch_table
@@ -65,7 +65,7 @@ class GateNetwork(TensorNetwork):
         self._numbers = count()
         self._ends = {qubit: (next(self._numbers), np.array([letter])) for (qubit,), letter in word}
         """For each qubit, its open wire and the letters that this may carry."""
-        cone = LightCone(quench.circuit, Tip.of([Polynomial.of_word(quench.algebra, word)]))
+        cone = LightCone(quench.circuit, ConeStart.of([Polynomial.of_word(quench.algebra, word)]))
         require(cone.pair_count(passes) <= MOST_UNFUSED, "it has too many gates")
         blocks = fused(block for own in cone.blocks(passes) for block in own)
         require(len(blocks) <= MAX_BLOCKS, "it has too many gates")
@@ -100,7 +100,7 @@ class GateNetwork(TensorNetwork):
         self._ends[qubit] = next(self._numbers), letters
         return entries.take(letters, axis)
 
-    def contracted(self, order: Order) -> Iterator[tuple[float, float] | None]:
+    def contracted(self, order: Order, deadline: float = math.inf) -> tuple[float, float]:
         """Each tensor has a second one, which bounds the errors of its entries. At first those are one rounding.
 
         If A and B are within E and F, their product with sums of n terms is within (E + n u |A|) |B| + (|A| + E) F.
@@ -113,11 +113,13 @@ class GateNetwork(TensorNetwork):
                 product, errors, length = _product_with_errors(*held.pop(first), *held.pop(second))
             held[number] = product, errors
             roundings += length + 4
-            yield None
+            clock.check(deadline)
         (value, _), error = held.popitem()[1]
         of_gates, exponent = math.expm1(math.fsum(self.gate_errors)), SAFETY * roundings * ROUNDOFF
         is_known = exponent < 1 and math.isfinite(value) and math.isfinite(error)
-        yield (float(value), SAFETY * (math.exp(2 * exponent) * float(error) + of_gates)) if is_known else (0, math.inf)
+        return (
+            (float(value), SAFETY * (math.exp(2 * exponent) * float(error) + of_gates)) if is_known else (0, math.inf)
+        )
 
 
 def _product_with_errors(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 
 PRODUCTS_PER_CALL, PRODUCTS_PER_MOVE = 1e5, 10
 """What a call costs, and what moving an entry does, in products."""
+ENTRIES_PER_PRODUCT = 0.37
+"""In the prices of `prices.ENTRY`, with the second contraction that bounds the rounding."""
 Order = Sequence[tuple[int, int]]
 """The pairs of tensors to contract. Each result gets the next free number."""
 
@@ -60,8 +62,8 @@ class TensorNetwork:
             total += entries(held[number]) - used
         return Cost(self.work * (products + PRODUCTS_PER_CALL * len(order)), self.copies * most)
 
-    def contracted(self, order: Order) -> Iterator[tuple[float, float] | None]:
-        """Yield None after each product, so that a caller can stop, and at last the value with its error."""
+    def contracted(self, order: Order, deadline: float = math.inf) -> tuple[float, float]:
+        """Return the value with its error."""
         raise NotImplementedError
 
 

@@ -12,13 +12,13 @@ with the magnitudes of the entries.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import count
 
 import numpy as np
 
+from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quench import Quench
@@ -101,17 +101,17 @@ class Network(TensorNetwork):
             self.tensors.append(squeezed(Tensor(entries, tuple(own for own in wires if own is not None))))
             self._ends[site], wire = (after, letters), before
 
-    def contracted(self, order: Order) -> Iterator[tuple[float, float] | None]:
+    def contracted(self, order: Order, deadline: float = math.inf) -> tuple[float, float]:
         results, roundings = [], len(self.tensors)
         for form in (np.asarray, np.abs):
             held = {number: Tensor(form(entries), wires) for number, (entries, wires) in enumerate(self.tensors)}
             for number, (first, second) in enumerate(order, start=len(held)):
                 held[number], length = product_of(held.pop(first), held.pop(second))
                 roundings += length * (form is np.abs)
-                yield None
+                clock.check(deadline)
             results.append(float(held.popitem()[1].entries))
         (value, magnitude), exponent = results, SAFETY * roundings * ROUNDOFF
         # The computed magnitude is itself up to that many roundings too small.
         rounding = math.expm1(exponent) * math.exp(exponent) * magnitude if exponent < 1 else math.inf
         of_gates = math.expm1(math.fsum(self.gate_errors))
-        yield value, SAFETY * (rounding + of_gates) + UNDERFLOW * 2 ** (len(self.gate_errors) / 2)
+        return value, SAFETY * (rounding + of_gates) + UNDERFLOW * 2 ** (len(self.gate_errors) / 2)

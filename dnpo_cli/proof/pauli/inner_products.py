@@ -19,11 +19,12 @@ import numpy as np
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.model.quantities.correlator import Correlator, Translations
 from dnpo_cli.model.schedule import LocalSchedule
+from dnpo_cli.model.translations import Translates
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.pauli.rows import rows_of
+from dnpo_cli.proof.quantities.correlator import Correlator
 from dnpo_cli.proof.states.stationary import is_real
 
 MIXERS = np.random.default_rng(0).integers(0, 2**64, 256, np.uint64)
@@ -77,7 +78,7 @@ def _inner_product(bra: WordSum, ket: WordSum) -> tuple[complex, float]:
     return complex(np.vdot(*totals)), product_rounding(2 * len(rows) + 4) * float(sizes[0] @ sizes[1])
 
 
-def _in_first_cell(sums: Sequence[WordSum], sites: Sequence[Site], summed: Translations) -> list[WordSum]:
+def _in_first_cell(sums: Sequence[WordSum], sites: Sequence[Site], summed: Translates) -> list[WordSum]:
     """Shift each word so that its first site lies in the unit cell at the origin."""
     order = sorted(range(len(sites)), key=sites.__getitem__)
     shifts = [
@@ -124,7 +125,7 @@ def correlation(
             *(_in_first_cell([bra, ket], sites, correlator.summed) if correlator.summed else (bra, ket))
         )
         return Approximate(np.array([[value]]), SAFETY * (error + rounding))
-    total, (outer, inner) = 0j, (WordSum.of(own, sites) for own in correlator.evolved)
+    total, (outer, inner) = 0j, (WordSum.of(own, sites) for own in correlator.looked_at)
     for first, second in product(range(len(outer.rows)), range(len(inner.rows))):
         rows, earlier = word_products(outer.rows[first : first + 1], ket.rows)
         rows, later = word_products(rows, inner.rows[second : second + 1])

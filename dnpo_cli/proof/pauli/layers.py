@@ -123,3 +123,9 @@ def measured(coefficients: np.ndarray, expectations: np.ndarray, rows: np.ndarra
     each_word = math.expm1(sites * (error + ROUNDOFF)) if sites * error < 0.5 else math.inf
     size = float(np.abs(coefficients).sum())
     return math.fsum(coefficients * expectations), SAFETY * (each_word + 4 * ROUNDOFF) * (size + UNDERFLOW) + UNDERFLOW
+
+
+def why_no_pauli_words(quench: Quench) -> str | None:
+    if quench.algebra.dimension != 2:
+        return "it covers spin 1/2 only"
+    return None if isinstance(quench.state, ProductState) else "it covers product states only"

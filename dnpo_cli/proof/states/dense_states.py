@@ -16,10 +16,8 @@ from flint import arb, ctx
 
 from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.algebra.exact import float_above
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.generator import LocalGenerator
-from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import Equilibrium, StateSet, Stationary
 from dnpo_cli.model.states.product import ProductState
@@ -47,7 +45,7 @@ class Range(NamedTuple):
     def width(self) -> float:
         return self.high - self.low + 2 * self.error
 
-    def bounds(self, further_error: float) -> Interval:
+    def bounds(self, further_error: float | Fraction) -> Interval:
         error = Fraction(self.error) + Fraction(further_error)
         return Fraction(self.low) - error, Fraction(self.high) + error
 
@@ -170,19 +168,6 @@ def range_of_part(between: Approximate, is_imaginary: bool) -> Range:
     return Range.of_spectrum(Approximate((matrix + matrix.conj().T) / 2, error))
 
 
-def evolved_factors(quantity: Polynomial | Correlator) -> Sequence[Polynomial]:
-    return [quantity] if isinstance(quantity, Polynomial) else quantity.evolved
-
-
-def assembled(quantity: Polynomial | Correlator, evolved: Sequence[Approximate], sites: Sequence[Site]) -> Approximate:
-    """Return the Hermitian operator whose expectation at the start is the quantity. No factor exceeds 1."""
-    if isinstance(quantity, Polynomial):
-        return evolved[0]
-    require(quantity.summed is None, "it covers no sum over an infinite lattice")
-    matrix, error = unit_matrix(quantity.factors[0], sites)
-    for own, fixed in zip(evolved, quantity.factors[2::2], strict=True):
-        for factor in (own, unit_matrix(fixed, sites)):
-            rounding = product_rounding(len(matrix) + 1) * frobenius(matrix) * frobenius(factor.matrix)
-            matrix, error = matrix @ factor.matrix, error + factor.error * (1 + error) + rounding
-    matrix = -1j * matrix if quantity.is_imaginary else matrix
-    return Approximate((matrix + matrix.conj().T) / 2, SAFETY * (error + ROUNDOFF * frobenius(matrix)))
+def check_whole_system(quench: Quench, sites: Sequence[Site]) -> None:
+    is_whole = len(sites) == quench.lattice.site_count and list(sites) == list(quench.lattice.sites())
+    require(is_whole, "a set of states needs the whole system, in order")

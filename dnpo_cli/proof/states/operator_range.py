@@ -5,21 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
-from math import isqrt, prod
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_word, sites_of
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import Quantity
-from dnpo_cli.model.quantities.state_function import StateFunction
-from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_entries import gershgorin_range, schur_norm
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 from dnpo_cli.proof.states.dense_states import Range
-from dnpo_cli.proof.states.state_functions import function_range, in_product_state
 
 MOST_STATES = 256
 MOST_HOSTS = 16
@@ -27,26 +20,6 @@ MOST_PARTS = 2_000
 """An operator with more is cut in one way only."""
 Parts = dict[tuple[Site, ...], Polynomial]
 """By the sites on which they may act."""
-
-
-def trivial_range(quench: Quench, quantity: Quantity, room: int = 0) -> Interval:
-    """A sum over translates is an inner product, in which a norm of 1 grows to at most the root of the crowding."""
-    if isinstance(quantity, Polynomial):
-        return operator_range(quantity, room)
-    if isinstance(quantity, StateFunction):
-        return function_range(quench, quantity)
-    size = Fraction(isqrt(quantity.crowding(quantity.factors[1]) * quantity.crowding(quantity.factors[-1]) - 1) + 1)
-    size *= prod(map(operator_norm, quantity.factors))
-    return -size, size
-
-
-def range_at_start(quench: Quench, quantity: Quantity) -> Interval | None:
-    """Return the value in a product state, if it takes no work."""
-    if not isinstance(state := quench.state, ProductState) or isinstance(quantity, Correlator):
-        return None
-    if isinstance(quantity, StateFunction):
-        return in_product_state(state, quantity)
-    return (Fraction(state.expectation(quantity).real),) * 2
 
 
 @lru_cache(maxsize=256)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 
 from dnpo_cli.algebra.exact import from_rational_text, rational_text
 from dnpo_cli.model.schedule import Leg, Schedule, Stretch
@@ -85,3 +85,9 @@ def steps_back(schedule: Schedule, legs: Sequence[Leg], stop: Fraction) -> Itera
 
 def duration_of(legs: Iterable[Leg]) -> Fraction:
     return sum((leg.length * leg.steps for leg in legs), Fraction(0))
+
+
+def legs_until(legs: Sequence[Leg], tau: Fraction) -> Sequence[Leg]:
+    ends = [0, *accumulate(leg.length * leg.steps for leg in legs)]
+    require(tau in ends, "no leg ends at the time of the claim")
+    return legs[: ends.index(tau)]

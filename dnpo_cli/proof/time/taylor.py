@@ -10,18 +10,21 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from dnpo_cli import clock
 from dnpo_cli.algebra.signals import Waveform
-from dnpo_cli.model.schedule import Schedule, Stretch
-from dnpo_cli.proof.arithmetic.matrices import frobenius
+from dnpo_cli.model.schedule import Leg, Schedule, Stretch
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.time.expansions import Expansion, cut_off, taylor_series
+from dnpo_cli.proof.time.steps import stretches_of
 
 MAX_ORDER = 80
 MAX_DEGREE = 24
@@ -122,3 +125,34 @@ def vectors_held(schedule: Schedule) -> int:
     modes = [mode for segment in schedule.segments for waveform, _ in segment.drives for mode, _ in waveform.modes]
     degree = max(MAX_DEGREE if mode.exponent else mode.power + len(mode.ramps) for mode in modes)
     return 6 + min(degree, MAX_DEGREE) + max(len(segment.drives) for segment in schedule.segments)
+
+
+@dataclass(frozen=True)
+class TaylorSteps:
+    """Steps through a schedule, for any array on which its generators act."""
+
+    schedule: Schedule
+    action_in: Callable[[int], Action]
+    """By segment."""
+    tail: float
+    deadline: float = math.inf
+
+    def taken(self, start: Approximate, steps: Iterable[Stretch], backwards: bool = False) -> Approximate:
+        matrix, error = start
+        for step in steps:
+            clock.check(self.deadline)
+            matrix, leaked, inexact = advance(self.action_in(step.segment), step, matrix, self.tail, backwards)
+            error += leaked + inexact
+            require(error < 10, "the series is too inaccurate")
+        return Approximate(matrix, error)
+
+    def through(self, state: Approximate, legs: Sequence[Leg], times: Sequence[Fraction]) -> Iterator[Approximate]:
+        """Yield it at each of the sorted times, which are 0 or the ends of legs."""
+        stretches = zip(legs, stretches_of(self.schedule, legs), strict=True)
+        reached = Fraction(0)
+        for tau in times:
+            while reached < tau and (following := next(stretches, None)) is not None:
+                leg, stretch = following
+                state, reached = self.taken(state, stretch.steps(leg.steps)), stretch.stop
+            require(reached == tau, "no leg ends at the time of the claim")
+            yield state

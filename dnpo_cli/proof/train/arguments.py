@@ -6,7 +6,7 @@ from pydantic import Field
 
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arguments import MAX_STEPS, Argument, Legs, Rational, Reach
-from dnpo_cli.proof.gates.light_cone import Qubits, TipRecord
+from dnpo_cli.proof.gates.light_cone import ConeStartRecord, Qubits
 from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe
 from dnpo_cli.proof.train.overlap import Picture
 
@@ -42,7 +42,7 @@ class OverlapArgument(TrotterArgument):
 
 class GateTrainArgument(Argument):
     method: Literal["gate_train"] = "gate_train"
-    tip: TipRecord
+    tip: ConeStartRecord
     passes: int = Field(ge=0)
     line: Qubits
     """Those of the light cone and of the factors at the time 0, in the order of the train."""

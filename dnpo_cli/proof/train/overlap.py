@@ -13,10 +13,9 @@ forward.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from math import sqrt
 from typing import Literal
 
@@ -27,20 +26,21 @@ from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.algebra.exact import ONE, Exact, float_above
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import SpinAlgebra
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import Watched, watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.boundary.links import Watched
+from dnpo_cli.proof.quantities.correlator import Correlator
+from dnpo_cli.proof.quantities.quantity import watched
+from dnpo_cli.proof.quantities.schroedinger import back_and_forth, read_states
 from dnpo_cli.proof.states.dense_states import range_of_part
 from dnpo_cli.proof.states.stationary import is_real, ratio_of
-from dnpo_cli.proof.train.core.applied import applied
-from dnpo_cli.proof.train.core.brackets import Bracket, Side
-from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, AnyTrain, Start, Sweep, Truncation
+from dnpo_cli.proof.train.core.interface import Sweep
+from dnpo_cli.proof.train.core.state import TrainSetting, TrainState
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 from dnpo_cli.proof.train.trotter.chain import Chain
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 
 Picture = Literal["evolved", "still", "halves"]
 
@@ -50,7 +50,7 @@ def pictures_for(
 ) -> list[Picture]:
     """Return those that are valid, the cheapest first."""
     starts_plainly = correlator.factors[0] == Polynomial.scalar(quench.algebra, ONE)
-    if quench.starts_maximally_mixed and starts_plainly and len(correlator.evolved) <= 2:
+    if quench.starts_maximally_mixed and starts_plainly and len(correlator.looked_at) <= 2:
         halves: list[Picture] = ["halves"] if correlator.is_in_time_order and not quench.is_driven else []
         return [*halves, "still"] if correlator.summed else [*halves, "still", "evolved"]
     if starts_plainly and correlator.is_in_time_order and _energy_ratio(chain, prepared) is not None:
@@ -92,68 +92,42 @@ def boundary_weight(picture: Picture, chain: Chain, correlator: Correlator) -> f
     out has at most its norm times the root of the crowding of its sites, and B likewise.
     """
     if correlator.summed is None:
-        return 2 if picture == "halves" else len(correlator.evolved)
+        return 2 if picture == "halves" else len(correlator.looked_at)
     require(not any(part.tail for part in chain.local.parts), "a sum over the lattice needs couplings of finite range")
     sites = {*chain.cell_of, *(site for support in chain.local.supports for site in support)}
     return SAFETY * sqrt(correlator.summed.crowding(sites) * correlator.crowding(correlator.factors[-1]))
 
 
-@dataclass(frozen=True)
-class Branch:
-    """The true vector is within `error` of `weight` times what exact gates would have made of the train."""
-
-    train: AnyTrain
-    weight: float
-    error: float
-
-    def distance(self, formula_error: float) -> float:
-        require(self.train.rounding < MAX_ROUNDING, "its state is lost on the way")
-        return self.error + self.weight * (self.train.distance + formula_error)
-
-
-@dataclass(frozen=True)
-class Setting:
-    quench: Quench
-    circuit: Circuit
-    truncation: Truncation
-    picture: Picture
-    start: Start
-    prepared: Prepared | None
-    new_train: Callable[[Start], AnyTrain]
-    room: float = 1
-    """Rounding is stated so many times too large."""
-
-
 class Overlap:
-    """The trains of correlators of one family."""
+    """The trains of correlators of one family. Its caller takes them through the steps, sweep by sweep."""
 
-    def __init__(self, setting: Setting, correlators: Sequence[Correlator]) -> None:
-        self._setting, self._chain, self._first = setting, setting.circuit.chain, correlators[0]
-        picture, factors = setting.picture, self._first.factors
-        require(
-            picture in pictures_for(setting.quench, self._chain, setting.prepared, self._first), "its picture is wrong"
-        )
-        self._is_operator = max(setting.start.inner) > 1
-        self._sides = 2 if self._is_operator and picture != "evolved" else 1
-        self._one = Polynomial.scalar(self._chain.algebra, ONE)
-        self._boundary = self._boundary_errors(correlators)
-        self._state = Branch(
-            setting.new_train(setting.start), 1.0, setting.prepared.distance if setting.prepared else 0
-        )
+    def __init__(
+        self,
+        quench: Quench,
+        setting: TrainSetting,
+        picture: Picture,
+        prepared: Prepared | None,
+        correlators: Sequence[Correlator],
+    ) -> None:
+        assert isinstance(setting.steps, TrotterSteps)
+        self._setting, self._steps, self._chain = setting, setting.steps, setting.steps.chain
+        self._picture, self._prepared, self._first = picture, prepared, correlators[0]
+        require(picture in pictures_for(quench, self._chain, prepared, self._first), "its picture is wrong")
+        self._boundary, self._state = self._boundary_errors(correlators), setting.initial_state()
+        factors = self._first.factors
         if picture == "evolved":
-            firsts = [factors[-1], factors[0].adjoint()]
+            self._firsts = [factors[-1], factors[0].adjoint()]
         elif self._first.is_in_time_order:
-            firsts = [_inside(self._first.last_factor(self._chain.cell_of), self._chain)]
+            self._firsts = [_inside(self._first.last_factor(self._chain.cell_of), self._chain)]
         else:
-            firsts = [factors[2], factors[4].adjoint()]
-        self._firsts = firsts
-        self._forward = {own: self._applied(self._state, own, 0) for own in dict.fromkeys(firsts)}
-        self.ket = self._forward[firsts[0]]
-        adjoints = {own.factors[1].adjoint() for own in correlators} if picture == "halves" else set()
-        self._backward = {own: self._applied(self._state, own, 0) for own in adjoints if not self._is_mirrored(own)}
+            self._firsts = [factors[2], factors[4].adjoint()]
+        self._forward = {factor: self._state.times(factor) for factor in dict.fromkeys(self._firsts)}
+        self.ket = self._forward[self._firsts[0]]
+        adjoints = {correlator.factors[1].adjoint() for correlator in correlators} if picture == "halves" else set()
+        self._backward = {factor: self._state.times(factor) for factor in adjoints if not self._is_mirrored(factor)}
 
     @property
-    def branches(self) -> list[Branch]:
+    def branches(self) -> list[TrainState]:
         """Those that go on from time to time."""
         return [*self._forward.values(), *self._backward.values()]
 
@@ -163,8 +137,8 @@ class Overlap:
         return is_same and is_real(self._chain.local.parts[0].inside())
 
     def _boundary_errors(self, correlators: Sequence[Correlator]) -> np.ndarray:
-        circuit, picture = self._setting.circuit, self._setting.picture
-        is_by_energy = picture != "evolved" and not self._is_operator
+        circuit, picture = self._steps, self._picture
+        is_by_energy = picture != "evolved" and not self._setting.is_operator
         require(circuit.keeps_all_bonds or not (is_by_energy or picture == "halves"), "its picture needs all bonds")
         operators, stretch = cone_start(picture, correlators)
         cone = self._chain.cone(operators, stretch * circuit.times[-1])
@@ -174,87 +148,41 @@ class Overlap:
             errors = cone.errors([stretch * tau for tau in circuit.times])[:, 0]
         return boundary_weight(picture, self._chain, self._first) * errors
 
-    def _applied(self, branch: Branch, operator: Polynomial, formula_error: float) -> Branch:
-        start, norm, error = applied(branch.train, self._setting.start, self._chain, operator)
-        error = (
-            float_above(operator.one_norm()) * branch.distance(formula_error)
-            + self._setting.room * branch.weight * error
-        )
-        return Branch(self._setting.new_train(start), branch.weight * norm, error + 2 * ROUNDOFF * branch.weight * norm)
-
     def sweep(self, sweep: Sweep) -> None:
         for branch in self._forward.values():
             branch.train.sweep(sweep, self._setting.truncation)
         for branch in self._backward.values():
             branch.train.sweep(sweep.with_adjoint_gates(), self._setting.truncation)
 
-    def _along(self, factors: Sequence[Polynomial], leg: int, formula_error: float) -> Branch:
-        """The first factor has acted, and the train is at the end of the leg. It goes on with the others."""
-        branch, circuit = self._forward[factors[0]], self._setting.circuit
-        for place, factor in enumerate(factors[1:]):
-            branch = self._applied(branch, factor, formula_error)
-            legs, sweeps_of = (
-                (range(leg + 1), circuit.sweeps) if place % 2 else (range(leg, -1, -1), circuit.sweeps_back)
-            )
-            for sweep in (sweep for own in legs for sweep in sweeps_of(own, self._is_operator)):
-                branch.train.sweep(sweep, self._setting.truncation)
-                require(branch.train.distance < 1, "its state is lost on the way")
-        return branch
-
-    def bounds(self, correlators: Sequence[Correlator], leg: int, formula_error: float) -> list[Interval]:
-        """The trains have reached the end of the leg, and the circuit so far is within `formula_error`."""
-        formula_error, picture = self._sides * formula_error, self._setting.picture
-        factors, middle = self._first.factors, len(self._first.evolved)
-        ket, bra, moved = self.ket, self._forward[self._firsts[-1]], formula_error
-        if picture == "evolved":
-            ket = self._along(factors[:middle:-1], leg, formula_error)
-            adjoints = tuple(own.adjoint() for own in factors[:middle])
-            bra = ket if adjoints == factors[:middle:-1] else self._along(adjoints, leg, formula_error)
-        elif picture == "still" and self._first.is_in_time_order:
-            bra, moved = self._state, 0.0
-        shared = cache(lambda: Bracket(self._chain, Side.of(bra.train), Side.of(ket.train)))
+    def bounds(self, correlators: Sequence[Correlator], leg: int, trotter_error: float) -> list[Interval]:
+        """The trains have reached the end of the leg, and the steps so far are within `trotter_error`."""
+        tau, boundary = self._steps.times[leg], Fraction(SAFETY * float(self._boundary[leg]))
+        trotter_error *= 2 if self._setting.is_operator and self._picture != "evolved" else 1
+        forward = {factor: state.with_step_error(trotter_error) for factor, state in self._forward.items()}
+        if self._picture == "evolved":
+            sides = self._first.sides
+            ends = {side: back_and_forth(forward[side[0]], side[1:], tau) for side in dict.fromkeys(sides[::-1])}
+            return read_states(ends[sides[0]], ends[sides[1]], correlators, lambda _: boundary)
+        ket = forward[self._firsts[0]]
+        still_bra = self._state if self._first.is_in_time_order else forward[self._firsts[-1]]
+        still_bracket = cache(partial(still_bra.bracket, ket))
+        phase, drift = (1, 0.0) if self._setting.is_operator else self._phase(tau / time_share(self._picture))
 
         @cache
-        def value_of(own: Correlator) -> tuple[Approximate, float]:
-            if picture == "halves":
-                return self._between_halves(own, formula_error)
-            outer = own.factors[middle] if picture == "evolved" else own.factors[1]
-            inner = self._one if picture == "evolved" or own.is_in_time_order else own.factors[3]
-            return self._weighted(shared().between(outer, inner), bra, moved, ket, formula_error)
+        def value_of(correlator: Correlator) -> Approximate:
+            if self._picture == "still":
+                matrix, error = still_bracket()(*correlator.looked_at)
+            elif (bra := self._backward.get(correlator.factors[1].adjoint())) is None:
+                matrix, error = ket.bracket(ket, conjugates_bra=True)()
+            else:
+                matrix, error = bra.with_step_error(trotter_error).bracket(ket)()
+            return Approximate(phase * matrix, SAFETY * (error + drift))
 
-        return [self._interval(own, *value_of(own.whole), leg) for own in correlators]
-
-    def _between_halves(self, correlator: Correlator, formula_error: float) -> tuple[Approximate, float]:
-        ket, bra = Side.of(self.ket.train), self._backward.get(correlator.factors[1].adjoint())
-        bracket = Bracket(self._chain, ket.conjugate() if bra is None else Side.of(bra.train), ket)
-        return self._weighted(
-            bracket.between(self._one, self._one), bra or self.ket, formula_error, self.ket, formula_error
-        )
-
-    def _weighted(
-        self, found: Approximate, bra: Branch, bra_formula: float, ket: Branch, ket_formula: float
-    ) -> tuple[Approximate, float]:
-        """Return the matrix between k trial states with its rounding, and what the two distances add.
-
-        A unit vector in their span is the root of k times a part of each train.
-        """
-        (left, right), count = (bra.distance(bra_formula), ket.distance(ket_formula)), len(found.matrix)
-        norms = [own.weight * (1 + own.train.rounding) for own in (bra, ket)]
-        weight = count * bra.weight * ket.weight
-        rounded = Approximate(weight * found.matrix, weight * (found.error + 8 * ROUNDOFF * count))
-        return rounded, count * (left * norms[1] + norms[0] * right + left * right)
-
-    def _interval(self, correlator: Correlator, found: Approximate, apart: float, leg: int) -> Interval:
-        setting, drift = self._setting, 0.0
-        if setting.picture != "evolved" and not self._is_operator:
-            phase, drift = self._phase(setting.circuit.times[leg] / time_share(setting.picture))
-            found = found._replace(matrix=phase * found.matrix)
-        part = range_of_part(found, correlator.is_imaginary)
-        return part.bounds((setting.room - 1) * part.error + SAFETY * (apart + drift + float(self._boundary[leg])))
+        return [range_of_part(value_of(part.whole), part.is_imaginary).bounds(boundary) for part in correlators]
 
     def _phase(self, tau: Fraction) -> tuple[complex, float]:
         """Return exp(i E t), and its error. The true H_0 is within its rounding of the one that is held."""
-        prepared, ratio = self._setting.prepared, _energy_ratio(self._chain, self._setting.prepared)
+        prepared, ratio = self._prepared, _energy_ratio(self._chain, self._prepared)
         assert prepared is not None and prepared.energy is not None and ratio is not None
         lower, upper = prepared.energy
         with ctx.workprec(PRECISION):

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
+from dnpo_cli import prices
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import Quantity
-from dnpo_cli.model.quantities.state_function import StateFunction
+from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
-from dnpo_cli.proof.gates.evolution import Asked, intervals_by_pass
-from dnpo_cli.proof.gates.light_cone import LightCone, Tip
-from dnpo_cli.proof.vector.whole_vector import MAX_INDICES, Apply, Register, index_count
+from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.gates.light_cone import ConeStart, LightCone
+from dnpo_cli.proof.quantities.asked import Asked, BoundsByTime
+from dnpo_cli.proof.quantities.functional import Product
+from dnpo_cli.proof.quantities.quantity import Quantity, functional
+from dnpo_cli.proof.quantities.schroedinger import evolve_states
+from dnpo_cli.proof.vector.cluster import mixed_site_count, product_start
+from dnpo_cli.proof.vector.gates import ApplyGate, GateSteps
+from dnpo_cli.proof.vector.space import Space
+from dnpo_cli.proof.vector.state import VectorSetting
 
-OPERATIONS_PER_CALL, OPERATIONS_PER_ENTRY = 2e4, 4
+MAX_INDICES = 32
+OPERATIONS_PER_AMPLITUDE = 4
 """For one gate or one word."""
-COMPLEX_BYTES = 16
 
 
 class Cost(NamedTuple):
@@ -28,13 +35,17 @@ class Cost(NamedTuple):
     memory: float
 
 
+def index_count(quench: Quench, qubits: Sequence[int]) -> int:
+    return len(qubits) + mixed_site_count(quench, ((qubit,) for qubit in qubits))
+
+
 def terms_of(quantity: Quantity) -> list[Quantity]:
     if isinstance(quantity, Polynomial):
         return [Polynomial(quantity.algebra, {word: value}) for word, value in quantity.terms.items()]
     return [quantity]
 
 
-class Parts:
+class ConeVectors:
     """Each term of a quantity is read in the first cone that covers it."""
 
     def __init__(self, quench: Quench, cones: Sequence[LightCone], passes: int, asked: Asked) -> None:
@@ -48,7 +59,7 @@ class Parts:
         for quantity in dict.fromkeys(own for found in asked.values() for own in found):
             terms: dict[LightCone, list[Any]] = {}
             for term in terms_of(quantity):
-                tip = Tip.of([term])
+                tip = ConeStart.of([term])
                 covering = [cone for cone in with_qubit.get(min(tip.inside, default=-1), ()) if cone.tip.covers(tip)]
                 require(bool(covering), "the observable reaches outside its light cones")
                 terms.setdefault(covering[0], []).append(term)
@@ -56,7 +67,7 @@ class Parts:
                 share = Polynomial.total(quench.algebra, own) if isinstance(quantity, Polynomial) else quantity
                 self._shares.setdefault(cone, {})[quantity] = share
 
-    def _asked_in(self, cone: LightCone) -> dict[int, list[Any]]:
+    def _asked_in(self, cone: LightCone) -> dict[Fraction, list[Any]]:
         shares = self._shares[cone]
         found = {passes: [own for own in quantities if own in shares] for passes, quantities in self._asked.items()}
         return {passes: own for passes, own in found.items() if own}
@@ -72,15 +83,17 @@ class Parts:
         gates, readings, memories = zip(Cost(0, 0, 0), *costs, strict=True)
         return Cost(sum(gates), sum(readings), max(memories))
 
-    def intervals(self, apply: Apply) -> Iterator[tuple[int, list[Interval]]]:
+    def intervals(self, apply: ApplyGate, each: Map = map) -> BoundsByTime:
         """Yield those of each time, once the last cone has reached it."""
         totals = {(passes, own): (Fraction(0), Fraction(0)) for passes, found in self._asked.items() for own in found}
         waiting = sorted(self._asked, reverse=True)
         for number, (cone, shares) in enumerate(self._shares.items(), start=1):
             qubits, wholes = cone.qubits(self._passes, shares.values()), self._asked_in(cone)
             asked = {passes: [shares[own] for own in found] for passes, found in wholes.items()}
-            register = Register(self._quench, qubits, cone.blocks(self._passes), apply)
-            for passes, found in intervals_by_pass(register.initial_state(), asked, cone.error(self._passes)):
+            space = Space(self._quench.algebra, [(qubit,) for qubit in qubits])
+            steps = GateSteps(qubits, cone.blocks(self._passes), apply)
+            setting = VectorSetting(space, steps, partial(product_start, self._quench, space, 0), each=each)
+            for passes, found in evolve_states(setting.initial_state, asked, cone.boundary(self._passes)):
                 for own, (lower, upper) in dict(zip(wholes[passes], found, strict=True)).items():
                     totals[passes, own] = totals[passes, own][0] + lower, totals[passes, own][1] + upper
                 while number == len(self._shares) and waiting and waiting[-1] <= passes:
@@ -92,14 +105,15 @@ class Parts:
 def _cost(indices: int, blocks: int, asked: Asked) -> Cost:
     entries, quantities = 2.0**indices, [own for found in asked.values() for own in found]
     evolutions, vectors, words, cubes = 1.0, 1, 0, 0.0
-    for own in quantities:
-        if isinstance(own, Correlator):
-            evolutions, vectors = 2.0 + (len(own.evolved) - 1) * (len(asked) + 1), 3 if own.is_in_time_order else 6
-            words += sum(len(factor.terms) for factor in own.factors)
-        elif isinstance(own, StateFunction):
-            vectors, words = 6, words + 1
-            cubes += 0 if own.kind == "echo" else 10 * entries * 2 ** min(len(own.sites), indices - len(own.sites))
+    for quantity in map(functional, quantities):
+        if len(quantity.sides) > 1:
+            returns = len(quantity.looked_at) - 1
+            evolutions, vectors = 2.0 + returns * (len(asked) + 1), 6 if returns else 3
+        if isinstance(quantity, Product):
+            words += sum(len(factor.terms) for factor in quantity.factors if sites_of(factor.terms))
         else:
-            words += len(own.terms)
-    each = OPERATIONS_PER_CALL + OPERATIONS_PER_ENTRY * entries
-    return Cost(evolutions * blocks * each, 2 * words * each + cubes, COMPLEX_BYTES * entries * (vectors + 0.5))
+            vectors, words = 6, words + 1
+        if quantity.needs_schmidt_values:
+            cubes += 10 * entries * 2 ** min(len(quantity.sites), indices - len(quantity.sites))
+    each = prices.CALL / prices.ENTRY + OPERATIONS_PER_AMPLITUDE * entries
+    return Cost(evolutions * blocks * each, 2 * words * each + cubes, prices.COMPLEX_BYTES * entries * (vectors + 0.5))

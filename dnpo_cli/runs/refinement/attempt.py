@@ -58,6 +58,7 @@ class Attempt:
         self._ledger, self._rows, self._watchdog = ledger, rows, watchdog
         self._batch = _batch(ledger, rows, threads, wider_targets)
         self._names = [name for name in ledger.assignment.engines if ENGINES[name].can_start(self._batch)]
+        self._methods = [ENGINES[name].method for name in self._names]
         self._engines: dict[int, Engine] = {}
         self._widths = np.array([row.sides.width for row in rows])
         self._is_open = np.ones(len(rows), bool)
@@ -126,7 +127,7 @@ class Attempt:
         started, left = clock.now(), self._accounts().sum()
         is_alone = (~self._is_out[:, self._is_open].all(axis=1)).sum() <= 1
         latest = max(deadline, started + left * (1 if is_alone else STOPPING_SHARE)) + GRACE_SECONDS
-        rows, name = np.flatnonzero(shares).tolist(), self._names[number]
+        rows, name = np.flatnonzero(shares).tolist(), self._methods[number]
         try:
             return self._watchdog.call(call, latest)
         except (Overdue, Exception) as error:
@@ -150,7 +151,7 @@ class Attempt:
                     self._rows[row].setbacks.reasons[name] = reason
 
     def _take(self, number: int, run: Run, allowed: np.ndarray) -> None:
-        shares, name = np.zeros(len(allowed)), self._names[number]
+        shares, name = np.zeros(len(allowed)), self._methods[number]
         shares[run.rows] = allowed[run.rows]
         if not shares.any():
             return
@@ -214,7 +215,8 @@ class Attempt:
                 continue
             for row in rows:
                 if forecast.widths[row] <= self._batch.targets[row] and forecast.seconds[row] < seconds[row]:
-                    self._rows[row].setbacks.needed_seconds[self._names[number]] = float(forecast.seconds[row])
+                    needed, method = self._rows[row].setbacks.needed_seconds, self._methods[number]
+                    needed[method] = min(needed.get(method, np.inf), float(forecast.seconds[row]))
 
 
 def _batch(ledger: Ledger, rows: Sequence[OpenRow], threads: int, wider_targets: Sequence[float] | None) -> Batch:

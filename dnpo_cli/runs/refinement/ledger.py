@@ -12,10 +12,10 @@ from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.settings import Goal, QuenchConfig
 from dnpo_cli.engines.bounds import Bound, Effort
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.quench import Observable, Quench
 from dnpo_cli.proof.arguments import FoldedArgument
 from dnpo_cli.proof.folding import folded_if_smaller
+from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.runs.refinement.remarks import Setbacks, remark_on
 from dnpo_cli.runs.rows import MissingRow, Outcome
 from dnpo_cli.runs.sides import Sides, row_of, trivial_bound

@@ -6,10 +6,9 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from dnpo_cli.engines.interface import Deferral
-from dnpo_cli.engines.registry import ENGINES, engines_of, shown
+from dnpo_cli.engines.registry import services
 from dnpo_cli.errors import bytes_text
-from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.proof.quantities.quantity import Quantity
 
 if TYPE_CHECKING:
     from dnpo_cli.runs.refinement.ledger import Assignment
@@ -25,7 +24,7 @@ LIMIT_MARGIN = 2
 
 @dataclass
 class Setbacks:
-    """Each is by the name of an engine."""
+    """Each is by method."""
 
     progress: dict[str, str] = field(default_factory=dict)
     """How far it got, as one of the texts above."""
@@ -41,24 +40,25 @@ class Setbacks:
         return next(iter(self.faults.values()), None)
 
     def lines_of_faults(self) -> str:
-        return "\n".join(f"  {shown(name)} failed, so please report this: {text}" for name, text in self.faults.items())
+        return "\n".join(f"  {name} failed, so please report this: {text}" for name, text in self.faults.items())
 
 
 def remark_on(setbacks: Setbacks, quantity: Quantity, is_trivial: bool, assignment: Assignment, seconds: float) -> str:
     """For a trivial row it says what stopped each engine, and else only what a user can act on."""
     quench, lines = assignment.config.quench, [setbacks.lines_of_faults()]
-    for name in engines_of(quench, assignment.goal.engine, type(quantity)) if is_trivial else ():
-        objection = ENGINES[name].objection(quench, quantity)
-        if not isinstance(objection, Deferral) and name not in setbacks.reasons:
-            progress = setbacks.progress.get(name, NO_RUN if name in assignment.engines else NO_IMAGE)
-            text = objection or progress.format(seconds=seconds, memory=bytes_text(assignment.memory))
-            lines.append(f"  {shown(name)}: {text}")
-    lines += [f"  {shown(name)}: {reason}" for name, reason in setbacks.reasons.items()]
+    for name, service in services(quench, quantity, assignment.goal.engine).items() if is_trivial else ():
+        if name not in setbacks.reasons:
+            progress = setbacks.progress.get(
+                name, NO_RUN if set(service.engines) & set(assignment.engines) else NO_IMAGE
+            )
+            text = progress.format(seconds=seconds, memory=bytes_text(assignment.memory))
+            lines.append(f"  {name}: {text if service.engines else service.reason}")
+    lines += [f"  {name}: {reason}" for name, reason in setbacks.reasons.items()]
     if setbacks.needed_seconds:
         name = min(setbacks.needed_seconds, key=setbacks.needed_seconds.__getitem__)
         needed = LIMIT_MARGIN * setbacks.needed_seconds[name] * seconds / assignment.goal.seconds
         limit = _rounded_up(max(needed, LIMIT_MARGIN * seconds))
-        lines.append(f"  {ENGINES[name].method} expects to reach the width with --time-limit {limit:.15g}")
+        lines.append(f"  {name} expects to reach the width with --time-limit {limit:.15g}")
     return "\n".join(filter(None, lines))
 
 

@@ -9,15 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import ProofError
-from dnpo_cli.engines.train.core.train import Train
-from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.states.formulas import SCHEMES
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.train.trotter import far_terms
 from dnpo_cli.proof.train.trotter.chain import Chain
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from tests.driven import FAST, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems
-from tests.engines.mps.test_errors import FINE, ISING, STRANG, WHOLE, assert_sound_and_replayed, chain_of, miss
+from tests.engines.mps.test_errors import FINE, ISING, STRANG, WHOLE, assert_sound_and_replayed, chain_of, miss, started
 from tests.running import parts_of
 from tests.systems import A, B, C, Family, chains, couplings, is_pure
 
@@ -30,13 +28,12 @@ def circuit_of(system, formula, steps, patch=3, lifetimes=(99,)):
     chain = Chain(quench, [[site] for site in system.geometry.sites])
     legs = [Leg(stretch.length / steps, steps) for stretch in quench.schedule.stretches(Fraction(0), tau)]
     partners = [len(chain.cells) - 1] * len(chain.cells)
-    return Circuit(chain, formula, legs, np.resize(lifetimes, len(chain.bond_states)).tolist(), patch, partners)
+    return TrotterSteps(chain, formula, legs, np.resize(lifetimes, len(chain.bond_states)).tolist(), patch, partners)
 
 
 def finished(system, circuit):
     quench, operator, tau, _ = parts_of(system)
-    start = circuit.chain.product_start(quench.state.amplitudes, quench.state)
-    run = Evolution(circuit, circuit.chain.cone([operator], tau), Train(start, map), WHOLE)
+    run = started(quench, circuit, operator, WHOLE)
     return run if operator.terms and len(list(run.legs())) == len(circuit.legs) else None
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pytest
@@ -11,21 +11,21 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.checker.replay import Allowance, Question
 from dnpo_cli.engines.train.core import splitting
-from dnpo_cli.engines.train.core.train import Train
+from dnpo_cli.engines.train.core.train import ROUNDING_ROOM, Train
 from dnpo_cli.engines.train.layouts.layout import Layout
 from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.states.formulas import SCHEMES
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arithmetic.matrices import norm_bound
+from dnpo_cli.proof.train.core.expectations import interval_near, measure
 from dnpo_cli.proof.train.core.interface import Truncation
-from dnpo_cli.proof.train.core.readings import interval_near, measure
+from dnpo_cli.proof.train.core.state import TrainSetting
 from dnpo_cli.proof.train.trotter import product_formula
 from dnpo_cli.proof.train.trotter.chain import Chain
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from tests import exact
-from tests.running import MORE, parts_of
+from tests.running import MORE, parts_of, replayed
 from tests.systems import A, B, C, Family, Geometry, System, chains, graphs, is_pure, ladders, pair, systems
 
 STRANG, FINE = SCHEMES[0].formula, SCHEMES[3].formula
@@ -38,6 +38,12 @@ ISING = Family(bonds=[[pair(1.0, "Z", "Z")]], sites=[[(1.0, [("X", A)])]])
 EXCHANGE = Family(bonds=[[pair(0.5, axis, axis) for axis in "XY"]])
 
 
+def started(quench, steps, operator, truncation):
+    start = steps.chain.product_start(quench.state)
+    setting = TrainSetting(steps.chain, steps, start, truncation, partial(Train, each=map), room=ROUNDING_ROOM)
+    return Evolution(setting, steps.chain.cone([operator], steps.times[-1]), Train(start, map))
+
+
 def evolution(system, formula=FINE, steps=8, truncation=WHOLE, patch=3, radius=9, lifetimes=None):
     """Return the run after its one leg, or None if the system is no chain or its state was lost."""
     quench, operator, tau, _ = parts_of(system)
@@ -48,17 +54,19 @@ def evolution(system, formula=FINE, steps=8, truncation=WHOLE, patch=3, radius=9
     lives = (
         [steps] * len(chain.bond_states) if lifetimes is None else np.resize(lifetimes, len(chain.bond_states)).tolist()
     )
-    circuit = Circuit(chain, formula, [Leg(tau / steps, steps)], lives, patch)
-    start = circuit.chain.product_start(quench.state.amplitudes, quench.state)
-    run = Evolution(circuit, circuit.chain.cone([operator], tau), Train(start, map), truncation)
+    circuit = TrotterSteps(chain, formula, [Leg(tau / steps, steps)], lives, patch)
+    run = started(quench, circuit, operator, truncation)
     return run if list(run.legs()) else None
 
 
 def miss(system, run, **left_out):
     """Return by how much the interval misses the exact value; not above 0 if it holds it."""
     _, operator, _, constant = parts_of(system)
-    (reading,) = measure(run.state, run.circuit.chain, [operator])
-    lower, upper = replace(run.errors(), **left_out).bounds(reading)
+    with pytest.MonkeyPatch.context() as patch:
+        errors = replace(run.errors(), **left_out)
+        patch.setattr(run, "errors", lambda: errors)
+        patch.setattr(run.state, "lost", errors.truncation)
+        ((lower, upper),) = run.read([operator], print)
     truth = system.exact_value() - constant
     return max(lower - truth, truth - upper)
 
@@ -67,7 +75,7 @@ def assert_sound_and_replayed(system, run, slack=1e-12):
     if run is not None:
         assert miss(system, run) <= slack
         quench, operator, tau, constant = parts_of(system)
-        ((lower, upper),) = run.argument().intervals(quench, [Question(operator, tau)], Allowance(100, 1e9, 1))
+        lower, upper = replayed(run.argument(), quench, operator, tau)
         assert lower - slack <= system.exact_value() - constant <= upper + slack
 
 
@@ -159,7 +167,7 @@ def test_the_bound_on_a_step_exceeds_its_true_norm(system, scheme, steps, patch)
         return
     chain, length = Chain(quench, cells), tau / steps
     circuit, bonds = (
-        Circuit(chain, scheme.formula, [Leg(length, 1)], [1] * len(chain.bond_states), patch),
+        TrotterSteps(chain, scheme.formula, [Leg(length, 1)], [1] * len(chain.bond_states), patch),
         dense_bonds(chain),
     )
     space = exact.Space([site for cell in cells for site in cell])

@@ -10,16 +10,13 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli import ProofError
-from dnpo_cli.checker.replay import Allowance, Question
-from dnpo_cli.engines.train.core.train import Train
-from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.trotter.chain import Chain
 from dnpo_cli.proof.train.trotter.far_terms import FarTerms
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
-from tests.engines.mps.test_errors import FINE, ISING, WHOLE, assert_sound_and_replayed, chain_of, miss
-from tests.running import MORE, parts_of
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
+from tests.engines.mps.test_errors import FINE, ISING, WHOLE, assert_sound_and_replayed, chain_of, miss, started
+from tests.running import MORE, parts_of, replayed
 from tests.systems import A, B, C, Family, Geometry, axis_names, couplings, is_pure, pair, systems
 
 CHAINS = st.sampled_from([Geometry("chain", (size,), dimension=d) for size, d in ((4, 2), (6, 2), (7, 2), (4, 3))])
@@ -43,9 +40,8 @@ def far_run(system, steps, cell_sizes=(1,), partners=99, truncation=WHOLE):
     cells = [list(map(tuple, cell.tolist())) for cell in np.split(np.array(system.geometry.sites), cuts) if len(cell)]
     chain = Chain(quench, cells)
     far = [min(cell + partners, len(cells) - 1) for cell in range(len(cells))]
-    circuit = Circuit(chain, FINE, [Leg(tau / steps, steps)], [steps] * len(chain.bond_states), 3, far)
-    start = circuit.chain.product_start(quench.state.amplitudes, quench.state)
-    run = Evolution(circuit, circuit.chain.cone([operator], tau), Train(start, map), truncation)
+    circuit = TrotterSteps(chain, FINE, [Leg(tau / steps, steps)], [steps] * len(chain.bond_states), 3, far)
+    run = started(quench, circuit, operator, truncation)
     return run if operator.terms and list(run.legs()) else None
 
 
@@ -93,4 +89,4 @@ def test_a_far_term_that_is_not_diagonal_is_refused():
     other = Family(bonds=[[pair(1.0, "Z", "Z")]], terms=[[(1.0, [("X", A), ("Z", C)])], [(1.0, [("X", B)])]])
     quench, operator, tau, _ = parts_of(replace(system, hamiltonian=other))
     with pytest.raises(ProofError, match="no diagonal pair"):
-        argument.intervals(quench, [Question(operator, tau)], Allowance(100, 1e9, 1))
+        replayed(argument, quench, operator, tau)

@@ -13,7 +13,6 @@ from scipy import sparse
 from scipy.integrate import quad
 
 from dnpo_cli import ProofError, parse_config, verify_proof
-from dnpo_cli.checker.replay import Allowance, Question
 from dnpo_cli.engines.moments import solves
 from dnpo_cli.engines.moments.evolved import evolve
 from dnpo_cli.engines.moments.routes import Route, Setting
@@ -23,7 +22,7 @@ from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.states.trial_energy import proved_energy
 from tests import exact
 from tests.engines.sdp.test_state_sets import SPECTRAL_ERROR, ising_after_quench, quenches
-from tests.running import MORE, holds, proved_row, shipped
+from tests.running import MORE, holds, proved_row, replayed, shipped
 from tests.systems import A, B, C, Family, chains, hamiltonians, jump_families, systems
 
 SMALL_SETTING = Setting(Level(k_t=1, n=3, k_state=1, n_state=3), words=6)
@@ -43,9 +42,7 @@ def solved(config, setting=SMALL_SETTING, share=0, accuracy=1e-3, iterations=Non
     def replay(**changes):
         argument = bound.argument.model_copy(update=changes)
         with ctx.workprec(128):
-            ((lower, upper),) = argument.intervals(
-                config.quench, [Question(observable.unit, tau)], Allowance(100, 1e9, 1)
-            )
+            lower, upper = replayed(argument, config.quench, observable.unit, tau)
         if lower < bound.lower or upper > bound.upper:
             raise ProofError("it proves less than was found")
 

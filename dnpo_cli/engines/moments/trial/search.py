@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigsh
 
-from dnpo_cli.algebra.exact import Exact, rational_text
-from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.algebra.polynomial import Polynomial, over_one_norm
 from dnpo_cli.engines.moments.trial.uniform import uniform_state
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import box
@@ -59,7 +59,7 @@ def best_trial(quench: Quench) -> Trial | None:
 
 def _unit_energy(quench: Quench, generator: Generator, tile: tuple[int, ...]) -> Polynomial:
     energy = energy_of_tile(quench, generator, tile)
-    return energy.scaled(Exact(1 / (energy.one_norm() or Fraction(1))))
+    return over_one_norm(energy)
 
 
 def _tiles(quench: Quench, most_states: int) -> Iterator[tuple[int, ...]]:

@@ -5,27 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dnpo_cli import clock
-from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.train.core.splitting import warm_up
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM
 from dnpo_cli.engines.train.equilibrium.gibbs import GibbsSource
 from dnpo_cli.engines.train.equilibrium.ground import GroundSource
 from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
-from dnpo_cli.engines.train.states.evolution import Errors
 from dnpo_cli.engines.train.states.planning import Means
-from dnpo_cli.model.quantities.quantity import Quantity
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.quantities.schroedinger import read_states
 from dnpo_cli.proof.train.arguments import MpsArgument
-from dnpo_cli.proof.train.core.readings import read
+from dnpo_cli.proof.train.core.interface import Truncation
+from dnpo_cli.proof.train.core.state import TrainSetting
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 
 EVOLVING_SHARE, STATIC_SHARE = 0.12, 0.8
@@ -98,20 +98,14 @@ class Origin:
 
     def _at_start(self, rows: list[int], prepared: Prepared, means: Means) -> RowBounds:
         batch, chain = self._batch, self._layout.chain
-        state = means.train(start := prepared.system.for_evolution(prepared.start, chain))
-
-        def bounds_of(quantities: list[Quantity]) -> list[Interval]:
-            readings = read(state, chain, quantities, start, prepared.distance, ROUNDING_ROOM)
-            return list(map(Errors(0.0, 0.0, state.rounding, 0.0, prepared.distance).bounds, readings))
-
+        start = prepared.system.for_evolution(prepared.start, chain)
+        setting = TrainSetting(chain, None, start, Truncation(0, 1), means.train, prepared.distance, ROUNDING_ROOM)
+        state = setting.initial_state()
+        read = partial(read_states, state, state, boundary=lambda _: Fraction(0), on_unreadable=batch.reasons.append)
         idle: dict[str, Any] = {"formula": ["1"], "legs": [], "patch": 1, "cutoff": 0, "bond_dimension": 1}
         lifetimes, cells = [0] * len(chain.bond_states), list(map(list, chain.cells))
         argument = MpsArgument(cells=cells, lifetimes=lifetimes, reach=chain.reach, **idle, **self.fields)
-        bounds = prepared.bounds_at_start([batch.operators[batch.operator_of[row]] for row in rows], bounds_of)
-        return [
-            (row, Bound(*own, "mps", argument=argument if batch.keep_proofs else None))
-            for row, own in zip(rows, bounds, strict=True)
-        ]
+        return batch.bounds(rows, prepared.bounds_at_start(list(map(batch.quantity, rows)), read), "mps", argument)
 
     def evolving(self, budget: Budget) -> Budget:
         """Return the budget of the rows that an evolution can serve now."""

@@ -8,38 +8,44 @@ from fractions import Fraction
 
 import numpy as np
 
-from dnpo_cli import clock
+from dnpo_cli import clock, prices
 from dnpo_cli.algebra.exact import rational_text
-from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.costs import Power
-from dnpo_cli.engines.interface import Batch, Budget, Deferral, Forecast, RowBounds, Run
-from dnpo_cli.engines.thresholds import FIRST_THRESHOLD, SECONDS_PER_WORD, Option, Thresholds
+from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
+from dnpo_cli.engines.thresholds import FIRST_THRESHOLD, Option, Thresholds
 from dnpo_cli.engines.train.equilibrium.origin import Origin
 from dnpo_cli.engines.train.jumps.chains import ever_wider_cells, reach_of, why_no_chain
 from dnpo_cli.engines.train.jumps.course import Steering
 from dnpo_cli.engines.train.jumps.sweeps import FastSweeps
-from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
-from dnpo_cli.model.quantities.correlator import Correlator
-from dnpo_cli.model.quantities.quantity import sites_needed
+from dnpo_cli.engines.train.layouts.whole_layout import whole_layout, why_no_whole_layout
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import Equilibrium
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.parallel import Map, kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.quantities.asked import Asked, BoundsByTime
+from dnpo_cli.proof.quantities.heisenberg import evolve_operators
+from dnpo_cli.proof.quantities.quantity import Quantity, as_product, sites_needed
 from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.train.jumps.arguments import Course, LindbladArgument
 from dnpo_cli.proof.train.jumps.chain import AtEdge, OpenChain
 from dnpo_cli.proof.train.jumps.flow import Flow, phase_of, pieces_of, train_of
-from dnpo_cli.proof.train.jumps.readings import Asked, Estimate, Reader, Settling, evolved_operator, interval_of
+from dnpo_cli.proof.train.jumps.observable import FlowingObservable
+from dnpo_cli.proof.train.jumps.operators import Found
+from dnpo_cli.proof.train.jumps.readings import Reader, Settling
 
 FIRST_MATRIX, CAP_POWER = 128, -0.25
 """The cap on the bond dimension starts at this over the size of a cell, and goes as this power of the threshold."""
 LEAST_CAP, BYTES_PER_ENTRY = 4, 8
-SECONDS_PER_CELL, SECONDS_PER_CUBE = 4e-4, 2e-10
-"""Only their ratio matters."""
+CALLS_PER_CELL = 20
+PRODUCTS_PER_CUBE = 8
 AIM_SHARE, COARSEST_AIM, LATE_POWER, HOPELESS = 0.49, 0.3, 8, 1e6
 """The third is about how the error grows with the time, once it is too large to be of use."""
+
+
+class _TooWide(Exception):
+    """The error is too large to be of use."""
 
 
 class LindbladEngine(Thresholds):
@@ -47,38 +53,31 @@ class LindbladEngine(Thresholds):
     openings, most_growth = 1, 20
 
     @staticmethod
-    def objection(quench: Quench, quantity: Asked) -> str | None:
+    def objection(quench: Quench, quantity: Quantity) -> str | None:
         condition = only_condition(quench)
-        if not (quench.schedule.has_jumps or isinstance(condition, SteadyStates)):
-            return Deferral("without jumps, a state does better")
-        if isinstance(quantity, Correlator) and (quantity.summed or not quantity.is_in_time_order):
+        if as_product(quantity).summed or not as_product(quantity).is_in_time_order:
             return "with jumps or steady states it covers no sum over the lattice, and nothing out of time order"
         if not (isinstance(quench.state, ProductState) or isinstance(condition, Equilibrium | SteadyStates)):
             return "it covers product, ground, Gibbs and steady states"
         if reason := why_no_chain(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
             return reason
-        return (
-            layout if isinstance(condition, Equilibrium) and isinstance(layout := WholeLayout.of(quench), str) else None
-        )
+        return why_no_whole_layout(quench) if isinstance(condition, Equilibrium) else None
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         quench, self._origin = batch.config.quench, None
         self._is_steady = isinstance(only_condition(quench), SteadyStates)
-        self._whole = WholeLayout.of(quench) if isinstance(only_condition(quench), Equilibrium) else None
-        if isinstance(self._whole, WholeLayout):
+        self._whole = whole_layout(quench) if isinstance(only_condition(quench), Equilibrium) else None
+        if self._whole:
             self._origin = Origin(batch, self._whole)
-        objections = np.array([bool(self.objection(quench, own)) for own in batch.operators])
-        self._least_seconds[objections[batch.operator_of]] = np.inf
+        objections = np.array([bool(self.objection(quench, own)) for own in batch.quantities])
+        self._least_seconds[objections[batch.quantity_of]] = np.inf
         numbers: dict[object, int] = {}
-        for row in np.flatnonzero(~objections[batch.operator_of]).tolist():
-            shared = evolved_operator(self._quantity(row)), phase_of(quench.schedule, batch.times[row])
+        for row in np.flatnonzero(~objections[batch.quantity_of]).tolist():
+            shared = as_product(batch.quantity(row)).looked_at, phase_of(quench.schedule, batch.times[row])
             self._run_of[row] = numbers.setdefault(row if self._is_steady else shared, len(numbers))
         self._wider: dict[int, Iterator[OpenChain]] = {}
         self._chains: dict[int, OpenChain | None] = {}
-
-    def _quantity(self, row: int) -> Asked:
-        return self.batch.operators[self.batch.operator_of[row]]
 
     def forecast(self, budget: Budget) -> Forecast:
         if self._origin is None:
@@ -92,10 +91,8 @@ class LindbladEngine(Thresholds):
 
     def _ever_wider_chains(self, number: int) -> Iterator[OpenChain]:
         quench, rows = self.batch.config.quench, np.flatnonzero(self._run_of == number)
-        sites = sites_needed({self._quantity(row) for row in rows.tolist()})
-        options = (
-            [self._whole.cells(sites, 0)] if isinstance(self._whole, WholeLayout) else ever_wider_cells(quench, sites)
-        )
+        sites = sites_needed({self.batch.quantity(row) for row in rows.tolist()})
+        options = [self._whole.cells(sites, 0)] if self._whole else ever_wider_cells(quench, sites)
         return (OpenChain(quench, cells, reach_of(quench)) for cells in options)
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
@@ -106,17 +103,18 @@ class LindbladEngine(Thresholds):
         if (chain := self._chains[number]) is None:
             self._least_seconds[rows] = np.inf
             return
-        reached = 0
-        with kernel_threads(self.batch.threads) as each:
+        batch, rows_at, reached = self.batch, self.batch.rows_by_time(option.rows), 0
+        with kernel_threads(batch.threads) as each:
             try:
                 run = _Run(self.batch, chain, self._origin, rows, option.threshold, each, deadline)
-                for row in rows:
-                    if (bound := run.bound(self._quantity(row), self.batch.times[row])) is None:
-                        self._record_lost(rows[reached:], option.threshold, run, started)
-                        return
-                    reached += 1
-                    self.record(row, option.threshold, bound.width, run.work, started, run.is_capped)
-                    yield [(row, bound)]
+                for tau, intervals in run.bounds(batch.asked(option.rows)):
+                    bounds = batch.bounds(rows_at[tau], intervals, "mps", run.argument() if batch.keep_proofs else None)
+                    for row, bound in bounds:
+                        self.record(row, option.threshold, bound.width, run.work, started, run.is_capped)
+                    reached += len(bounds)
+                    yield bounds
+            except _TooWide:
+                self._record_lost(rows[reached:], option.threshold, run, started)
             except AtEdge:
                 if (wider := next(self._wider[number], None)) is None:
                     self._least_seconds[rows[reached:]] = np.inf
@@ -144,7 +142,7 @@ class _Run:
         deadline: float,
     ) -> None:
         quench, self._horizon = batch.config.quench, batch.times[rows[-1]]
-        self._chain, self._keeps_proofs = chain, batch.keep_proofs
+        self._chain = chain
         prepared, self._fields = (origin.prepared, origin.fields) if origin else (None, {})
         self._distance = prepared.distance if prepared else 0.0
         cell = max(map(chain.basis.size, range(len(chain.cells))))
@@ -152,8 +150,9 @@ class _Run:
         self._cap = max(LEAST_CAP, round(cap))
         self._sweeps = FastSweeps(each, deadline, _largest_bond(chain, cell, batch.memory))
         is_steady = isinstance(only_condition(quench), SteadyStates)
-        self._reader = Settling(quench, chain) if is_steady else Reader(quench, chain, prepared)
-        self._pieces = pieces_of(evolved_operator(batch.operators[batch.operator_of[rows[0]]]), chain)
+        reader = Settling(quench, chain) if is_steady else Reader(quench, chain, prepared)
+        (operator,) = as_product(batch.quantity(rows[0])).looked_at
+        self._pieces = pieces_of(operator, chain)
         aim = AIM_SHARE * float((batch.targets / batch.sizes)[rows].min())
         aim = max(aim / 2, aim - 2.1 * self._distance * math.sqrt(prepared.states if prepared else 1))
         self._aim = min(COARSEST_AIM, aim / float(sum(piece.weight for piece in self._pieces)))
@@ -164,6 +163,10 @@ class _Run:
             for flow in flows
         ]
         self._settling: list[Steering] = []
+        self._settled: list[Course] = []
+        self._observable = FlowingObservable(
+            self._pieces, flows, self._reach, reader, self._settle, self._distance, True
+        )
 
     @property
     def is_capped(self) -> bool:
@@ -176,35 +179,31 @@ class _Run:
     @property
     def work(self) -> int:
         """In the words of `Thresholds`, and on the high side."""
-        seconds = SECONDS_PER_CELL * self._sweeps.cells + SECONDS_PER_CUBE * self._sweeps.cubes
-        return 1 + round(10 * seconds / SECONDS_PER_WORD)
+        seconds = CALLS_PER_CELL * prices.CALL * self._sweeps.cells
+        seconds += PRODUCTS_PER_CUBE * prices.BLAS_PRODUCT * self._sweeps.cubes
+        return 1 + round(10 * seconds / Thresholds.seconds_per_word)
 
-    def bound(self, quantity: Asked, tau: Fraction) -> Bound | None:
-        """None means that the error is too large to be of use."""
-        estimates: list[Estimate] = []
-        settling: list[Course] = []
-        for piece, steering in zip(self._pieces, self._steerings, strict=True):
-            if not steering.reach(tau):
-                return None
-            if isinstance(self._reader, Reader):
-                estimates.append(self._reader.estimate(steering.flow, piece, quantity, tau))
-                continue
-            flow = self._reader.flow(steering.flow, piece, quantity, tau)
-            self._settling.append(Steering(flow, self._sweeps, None, self._aim, self._cap))
-            if (found := self._settling[-1].settled()) is None:
-                return None
-            settling.append(found[0])
-            estimates.append(self._reader.estimate(*found[1:]))
-        bounds = interval_of(quantity, self._pieces, estimates, self._distance, True)
-        return Bound(*bounds, "mps", argument=self._argument(settling) if self._keeps_proofs else None)
+    def _reach(self, number: int, tau: Fraction) -> None:
+        if not self._steerings[number].reach(tau):
+            raise _TooWide
 
-    def _argument(self, settling: list[Course]) -> LindbladArgument:
+    def _settle(self, number: int, flow: Flow) -> tuple[Found, Fraction]:
+        self._settling.append(Steering(flow, self._sweeps, None, self._aim, self._cap))
+        if (settled := self._settling[-1].settled()) is None:
+            raise _TooWide
+        self._settled.append(settled[0])
+        return settled[1:]
+
+    def bounds(self, asked: Asked) -> BoundsByTime:
+        return evolve_operators(lambda _: self._observable, asked)
+
+    def argument(self) -> LindbladArgument:
         return LindbladArgument(
             cells=list(map(list, self._chain.cells)),
             reach=self._chain.reach,
             horizon=rational_text(self._horizon),
             courses=[steering.course for steering in self._steerings],
-            settling=settling or None,
+            settling=self._settled or None,
             bond_dimension=self._sweeps.largest_bond,
             **self._fields,
         )

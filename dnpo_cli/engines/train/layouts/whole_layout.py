@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from dnpo_cli.algebra.spins import Site
+from dnpo_cli.engines.interface import NotApplicable
 from dnpo_cli.engines.train.layouts.layout import Cells, Layout
 from dnpo_cli.engines.train.states.window import has_thin_slices
 from dnpo_cli.model.quench import Quench
@@ -25,8 +26,6 @@ MOST_CELL_STATES = 16
 
 
 class WholeLayout:
-    _last: tuple[Quench, WholeLayout | str] | None = None
-
     def __init__(self, quench: Quench, cells: Cells) -> None:
         self.system, self._cells = EquilibriumChain(quench, cells), cells
         self.chain = Chain(quench, cells, quench.reach_across(list(quench.lattice.sites())))
@@ -37,22 +36,32 @@ class WholeLayout:
     def cells(self, sites: Iterable[Site], radius: int) -> Cells:
         return self._cells
 
-    @classmethod
-    def of(cls, quench: Quench) -> WholeLayout | str:
-        """Return it, or the reason why there is none. It is asked for each observable, so the last is kept."""
-        if cls._last is None or cls._last[0] is not quench:
-            cls._last = quench, _layout_or_reason(quench)
-        return cls._last[1]
+
+def why_no_whole_layout(quench: Quench) -> str | None:
+    try:
+        whole_layout(quench)
+    except NotApplicable as reason:
+        return str(reason)
+    return None
 
 
-def _layout_or_reason(quench: Quench) -> WholeLayout | str:
+def whole_layout(quench: Quench) -> WholeLayout:
+    """It is asked for each observable, and keeps the last prepared state, so a quench has just one."""
+    if WholeLayout not in quench.memo:
+        quench.memo[WholeLayout] = _new_layout(quench)
+    return cast(WholeLayout, quench.memo[WholeLayout])
+
+
+def _new_layout(quench: Quench) -> WholeLayout:
     condition = only_condition(quench)
     if not isinstance(condition, Equilibrium):
-        return "it covers product, ground and Gibbs states, and observables and correlators of steady states"
+        raise NotApplicable(
+            "it covers product, ground and Gibbs states, and observables and correlators of steady states"
+        )
     if (quench.lattice.site_count or math.inf) > MAX_SITES:
-        return f"it covers ground and Gibbs states on finite lattices of up to {MAX_SITES} sites"
+        raise NotApplicable(f"it covers ground and Gibbs states on finite lattices of up to {MAX_SITES} sites")
     if not all(rule.is_on_single_sites for rule in condition.sector):
-        return "its charges are sums over single sites, and a key of this sector is not"
+        raise NotApplicable("its charges are sums over single sites, and a key of this sector is not")
     sites, before = list(quench.lattice.sites()), Schedule.of(condition.generator)
     # A quench without jumps may have far terms, but its steps are better without.
     schedules = [Schedule(before.segments + quench.schedule.segments), *([] if quench.schedule.has_jumps else [before])]
@@ -61,7 +70,7 @@ def _layout_or_reason(quench: Quench) -> WholeLayout | str:
         if cells is not None and quench.algebra.dimension ** max(map(len, cells)) <= MOST_CELL_STATES:
             with suppress(ProofError):
                 return WholeLayout(quench, cells)
-    return (
+    raise NotApplicable(
         f"it covers ground and Gibbs states on chains of cells of up to {MOST_CELL_STATES} states, "
         "where only neighbouring cells are coupled"
     )

@@ -3,43 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dnpo_cli import clock
+from dnpo_cli import clock, prices
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.engines.bounds import Bound
-from dnpo_cli.engines.interface import Batch, Budget, Deferral, Forecast, RowBounds, Run
+from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.train.core.splitting import warm_up
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM
 from dnpo_cli.engines.train.equilibrium.origin import Origin
 from dnpo_cli.engines.train.layouts.layout import Layout
 from dnpo_cli.engines.train.layouts.line_layout import MOST_SITES
-from dnpo_cli.engines.train.layouts.whole_layout import MOST_CELL_STATES, WholeLayout
+from dnpo_cli.engines.train.layouts.whole_layout import MOST_CELL_STATES, whole_layout, why_no_whole_layout
 from dnpo_cli.engines.train.states.choice import Choice
 from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.states.history import History, Option
 from dnpo_cli.engines.train.states.planning import Corrections, Means, Plan, Planner
 from dnpo_cli.engines.train.states.window import AnyLayout, Needs, Windows, chosen_layout, has_thin_slices
-from dnpo_cli.model.quantities.quantity import Quantity, sites_needed, watched
-from dnpo_cli.model.quantities.state_function import StateFunction
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.quantities.quantity import Quantity, functional, sites_needed, watched
+from dnpo_cli.proof.quantities.schroedinger import NOTHING_KNOWN
 from dnpo_cli.proof.states.dense_states import only_condition
-from dnpo_cli.proof.states.state_functions import NoReading
-from dnpo_cli.proof.train.core.interface import Start
-from dnpo_cli.proof.train.core.readings import AnyReading, Reading, read
-from dnpo_cli.proof.train.equilibrium.prepared import Prepared
-from dnpo_cli.proof.train.trotter.chain import MAX_CELL_STATES, Chain
+from dnpo_cli.proof.train.core.state import TrainSetting
+from dnpo_cli.proof.train.equilibrium.prepared import Prepared, initial_train
+from dnpo_cli.proof.train.trotter.chain import MAX_CELL_STATES
 
 TWO_NUMBERS_FACTOR = 6
 """With two conserved numbers the blocks are tiny, so a much larger bond costs little more."""
@@ -47,7 +43,7 @@ FIRST_MATRIX = 64
 """The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
 FIRST_PHASE = 12
 """It goes no further than this time, in units of one over the one-norm of the terms at an observable."""
-SITES_PER_PHASE, SECONDS_PER_SITE_AND_PHASE = 5, 2e-3
+SITES_PER_PHASE, CALLS_PER_SITE_AND_PHASE = 5, 100
 """About how wide a window gets with that time, and what even the coarsest run on it costs."""
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
@@ -58,22 +54,16 @@ USELESS = 1e4
 MISJUDGED = 10
 """If steps err this much more than their probes did, those have missed a bond or a segment. No factor mends that."""
 
-Reader = Callable[[list[Any]], list[tuple[Interval, float]]]
-"""For some quantities now: their bounds, and how much of four times the distance goes into their widths."""
-
 
 class MpsEngine:
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
         if (reason := reading_objection(quench, quantity)) is not None:
             return reason
-        if quench.schedule.has_jumps:
-            reason = "with jumps it evolves the observable, and not the state"
-            return reason if isinstance(quantity, StateFunction) else Deferral(reason)
-        if isinstance(only_condition(quench), SteadyStates) and not isinstance(quantity, StateFunction):
-            return Deferral("in steady states it evolves the observable, and not the state")
+        if quench.has_jumps:
+            return "with jumps it evolves the observable, and not the state"
         if not isinstance(quench.state, ProductState):
-            return layout if isinstance(layout := WholeLayout.of(quench), str) else None
+            return why_no_whole_layout(quench)
         if found := chosen_layout(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
             is_large = not quench.stays_pure and quench.algebra.dimension ** max(map(len, found[1])) > MOST_CELL_STATES
             return f"it covers mixed states on cells of up to {MOST_CELL_STATES} states" if is_large else None
@@ -88,14 +78,15 @@ class MpsEngine:
         )
 
     def __init__(self, batch: Batch) -> None:
-        quench, site = batch.config.quench, sites_needed(batch.operators[:1])[:1]
+        quench, site = batch.config.quench, sites_needed(batch.quantities[:1])[:1]
         self.batch, self._pacing = batch, Pacing(quench.schedule, batch.times[-1:])
         norms = [[part.hamiltonian.one_norm() for _, part in drives] for drives in quench.near(site, None).drives]
         self._phases = np.minimum(1e100, np.cumsum([0, *self._pacing.phases(norms)]))
         first_horizon = FIRST_PHASE / max(FIRST_PHASE, self._phase(batch.times[-1]))
         self._layout: AnyLayout
         self._origin: Origin | None = None
-        if not isinstance(quench.state, ProductState) and isinstance(whole := WholeLayout.of(quench), WholeLayout):
+        if not isinstance(quench.state, ProductState):
+            whole = whole_layout(quench)
             self._layout, cells, self._origin = whole, whole.cells(site, 0), Origin(batch, whole)
         else:
             self._layout, cells = chosen_layout(quench, site) or (Layout(quench), [[]])
@@ -121,7 +112,7 @@ class MpsEngine:
             return None
         phase = self._phase(self.batch.times[option.rows[-1]])
         sites = min(SITES_PER_PHASE * phase, self.batch.config.quench.lattice.site_count or math.inf)
-        seconds = max(option.seconds, SECONDS_PER_SITE_AND_PHASE * sites * phase)
+        seconds = max(option.seconds, CALLS_PER_SITE_AND_PHASE * prices.CALL * sites * phase)
         return Run(option.payers, seconds, partial(self._run, option))
 
     def _phase(self, tau: Fraction) -> float:
@@ -129,14 +120,14 @@ class MpsEngine:
 
     def _planner(self, rows: np.ndarray) -> Planner:
         """Observables that are done no longer widen the window."""
-        numbers = tuple(np.unique(self.batch.operator_of[rows]).tolist())
+        numbers = tuple(np.unique(self.batch.quantity_of[rows]).tolist())
         if numbers not in self._planners:
-            needs = self._needs([self.batch.operators[number] for number in numbers])
+            needs = self._needs([self.batch.quantities[number] for number in numbers])
             self._planners[numbers] = Planner(Windows(self.batch.config.quench, needs, self._layout), self._corrections)
         return self._planners[numbers]
 
     def _needs(self, quantities: Sequence[Any]) -> Needs:
-        sizes = [len(own.sites) for own in quantities if isinstance(own, StateFunction)]
+        sizes = [len(quantity.sites) for quantity in quantities if not isinstance(quantity, Polynomial)]
         return Needs(sites_needed(quantities), watched(quantities), ENTROPY_WEIGHT + max(sizes) / 2 if sizes else 1)
 
     @property
@@ -147,26 +138,17 @@ class MpsEngine:
     def _prepared(self) -> Prepared | None:
         return self._origin.prepared if self._origin else None
 
-    def _start(self, chain: Chain, factors: Collection[Polynomial] = ()) -> Start:
-        if isinstance(initial := self.batch.config.quench.state, ProductState):
-            return chain.product_start(initial.amplitudes, initial, factors)
-        assert self._prepared is not None
-        return self._prepared.system.for_evolution(self._prepared.start, chain, factors)
-
-    def _begin(self, plan: Plan, means: Means, quantities: Sequence[Any]) -> tuple[Evolution, Reader]:
+    def _setting(self, plan: Plan, means: Means, factors: Collection[Polynomial] = ()) -> TrainSetting:
         chain, distance = plan.window.chain, self._prepared.distance if self._prepared else 0.0
-        start = self._start(chain)
-        self._history.bond_limit = means.largest_bond([*map(max, chain.bond_states), 1], start.inner)
-        run = Evolution(plan.circuit, plan.window.cone, means.train(start), plan.truncation, distance)
+        start = initial_train(self.batch.config.quench, chain, self._prepared, factors)
+        return TrainSetting(chain, plan.circuit, start, plan.truncation, means.train, distance, ROUNDING_ROOM)
 
-        def reader(asked: list[Any]) -> list[tuple[Interval, float]]:
-            readings = read(run.state, chain, asked, start, distance, ROUNDING_ROOM)
-            errors = run.errors()
-            refused = (reading for reading in readings if isinstance(reading, NoReading))
-            self.batch.reasons.extend(f"it cannot bound the {own.function.kind}: {own.reason}" for own in refused)
-            return [(bounds := errors.bounds(own), _sensitivity(own, bounds, errors.distance)) for own in readings]
-
-        return run, reader
+    def _evolution(self, plan: Plan, means: Means, quantities: Sequence[Any]) -> Evolution:
+        setting = self._setting(plan, means)
+        self._history.bond_limit = means.largest_bond(
+            [*map(max, plan.window.chain.bond_states), 1], setting.start.inner
+        )
+        return Evolution(setting, plan.window.cone, means.train(setting.start))
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         warm_up()
@@ -177,21 +159,22 @@ class MpsEngine:
             self._history.give_up(option.rows[len(option.rows) // 2 :])
             return
         with kernel_threads(batch.threads) as each:
-            quantities = [batch.operators[number] for number in np.unique(batch.operator_of[option.rows])]
-            run, reader = self._begin(plan, Means(each, batch.threads, batch.memory, deadline), quantities)
+            quantities = [batch.quantities[number] for number in np.unique(batch.quantity_of[option.rows])]
+            run = self._evolution(plan, Means(each, batch.threads, batch.memory, deadline), quantities)
             started, reached = clock.now(), 0
             for leg in run.legs(deadline):
                 if (rows := rows_at.get(plan.circuit.times[leg] / share)) is None:
                     continue
-                if not (found := reader([batch.operators[batch.operator_of[row]] for row in rows])):
+                quantities = list(map(batch.quantity, rows))
+                if not (intervals := run.read(quantities, batch.reasons.append)):
                     break
                 reached += 1
-                argument = run.argument(**fields) if batch.keep_proofs else None
-                bounds = [Bound(*own, "mps", argument=argument) for own, _ in found]
-                widths, sensitivities = [own.width for own in bounds], [own for _, own in found]
+                bounds = batch.bounds(rows, intervals, "mps", run.argument(**fields) if batch.keep_proofs else None)
+                widths, distance = [bound.width for _, bound in bounds], run.errors().distance
+                sensitivities = list(map(partial(_sensitivity, distance), quantities, intervals))
                 self._history.record(rows, option.aim, sensitivities, widths, run, clock.now() - started)
                 self._history.give_up(np.array(rows)[np.array(sensitivities) >= USELESS])
-                yield list(zip(rows, bounds, strict=True))
+                yield bounds
         if run.is_lost and _is_misjudged(self._corrections, plan, run):  # the same aim deserves another plan
             self._corrections.is_thorough = True
         elif unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
@@ -203,21 +186,19 @@ class MpsEngine:
 
 def reading_objection(quench: Quench, quantity: Quantity) -> str | None:
     is_operator = not quench.stays_pure and not isinstance(only_condition(quench), GroundStates)
-    sites = len(quantity.sites) if is_operator and isinstance(quantity, StateFunction) else 0
+    sites = len(functional(quantity).sites) if is_operator and functional(quantity).needs_schmidt_values else 0
     if quench.algebra.dimension ** min(sites, 99) > MOST_MIXED_STATES:
         return f"in a mixed state it covers the entropy and the purity of up to {MOST_MIXED_STATES} states"
     return None
 
 
-def _sensitivity(reading: AnyReading, bounds: Interval, distance: float) -> float:
-    if isinstance(reading, Reading):
-        return min(1, math.sqrt(max(0, 1 - reading.high**2)) + 2 * min(distance, 0.01))
-    if isinstance(reading, NoReading):
+def _sensitivity(distance: float, quantity: Quantity, bounds: Interval) -> float:
+    """Return how much of four times the distance goes into the width."""
+    if isinstance(quantity, Polynomial):
+        middle = float(sum(bounds) / (2 * quantity.one_norm() or 1))
+        return min(1, math.sqrt(max(0, 1 - middle**2)) + 2 * min(distance, 0.01))
+    if bounds == NOTHING_KNOWN:
         return USELESS
-    return sensitivity_of(bounds, distance)
-
-
-def sensitivity_of(bounds: Interval, distance: float) -> float:
     return min(USELESS / 2, max(1 / USELESS, float(bounds[1] - bounds[0]) / (4 * distance + 1e-100)))
 
 

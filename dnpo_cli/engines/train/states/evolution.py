@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,11 +16,12 @@ from dnpo_cli.engines.train.core.train import LOSS_ROOM, ROUNDING_ROOM, Train
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.boundary.driven_cone import Cone
+from dnpo_cli.proof.quantities.schroedinger import read_states
 from dnpo_cli.proof.time.steps import written_legs
 from dnpo_cli.proof.train.arguments import MpsArgument
-from dnpo_cli.proof.train.core.interface import Sweep, Truncation
-from dnpo_cli.proof.train.core.readings import AnyReading
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.proof.train.core.interface import Sweep
+from dnpo_cli.proof.train.core.state import TrainSetting, TrainState
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from dnpo_cli.solvers.threads import BlasThreads
 
 LOST_AT = 0.6
@@ -46,18 +47,15 @@ class Errors:
     def distance(self) -> float:
         return LOSS_ROOM * self.truncation + float(SLACK) * (self.formula + self.start) + ROUNDING_ROOM * self.rounding
 
-    def bounds(self, reading: AnyReading) -> Interval:
-        return reading.bounds(self.distance, SLACK * Fraction(self.boundary), ROUNDING_ROOM)
-
 
 class Evolution:
     time_share = Fraction(1)
     """Of the time of a row, the circuit covers this much."""
 
-    def __init__(self, circuit: Circuit, cone: Cone, state: Train, truncation: Truncation, start: float = 0) -> None:
-        """`start` is the distance of the train from the true initial state."""
-        self._start = start
-        self.circuit, self.state, self._truncation = circuit, state, truncation
+    def __init__(self, setting: TrainSetting, cone: Cone, state: Train) -> None:
+        circuit = setting.steps
+        assert isinstance(circuit, TrotterSteps)
+        self._setting, self.circuit, self.state, self._truncation = setting, circuit, state, setting.truncation
         self._boundary = circuit.boundary_errors(cone, len(circuit.legs))
         self._formula_error, self._legs_done = 0.0, 0
         self.time_reached = Fraction(0)
@@ -101,7 +99,13 @@ class Evolution:
     def errors(self) -> Errors:
         """Measuring moves the centre, so ask for these after that."""
         boundary = float(self._boundary[max(0, self._legs_done - 1)])
-        return Errors(self.state.lost, self._formula_error, self.state.rounding, boundary, self._start)
+        return Errors(self.state.lost, self._formula_error, self.state.rounding, boundary, self._setting.start_distance)
+
+    def read(self, quantities: Sequence[Any], on_unreadable: Callable[[str], None]) -> list[Interval]:
+        """It returns nothing if the state is lost."""
+        errors = self.errors()
+        state = TrainState(self._setting, self.state, 1.0, float(SLACK) * (errors.formula + errors.start))
+        return read_states(state, state, quantities, lambda _: SLACK * Fraction(errors.boundary), on_unreadable)
 
     def recipe(self, is_exactly_split: bool) -> dict[str, Any]:
         circuit, truncation = self.circuit, self._truncation

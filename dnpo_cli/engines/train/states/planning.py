@@ -16,7 +16,7 @@ from dnpo_cli.engines.train.states.stepping import StepChooser, circuit_of, last
 from dnpo_cli.engines.train.states.window import Window, Windows
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.train.core.interface import Start, Truncation
-from dnpo_cli.proof.train.trotter.sweeps import Circuit
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 
 CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
 """Of the width. What is left is for the bond dimension, and for the error of these guesses."""
@@ -41,7 +41,7 @@ class Aim:
 @dataclass(frozen=True)
 class Plan:
     window: Window
-    circuit: Circuit
+    circuit: TrotterSteps
     truncation: Truncation
     cutoff_loss: float
     formula_error: float

@@ -18,7 +18,7 @@ from dnpo_cli.proof.time.steps import stretches_until
 from dnpo_cli.proof.train.trotter.chain import Chain
 from dnpo_cli.proof.train.trotter.far_terms import FarTerms
 from dnpo_cli.proof.train.trotter.product_formula import Patch, error_inside, error_outside
-from dnpo_cli.proof.train.trotter.sweeps import Circuit, patch_of, runs_of
+from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps, patch_of, runs_of
 
 SAMPLES, THOROUGH_SAMPLES = 3, 12
 PROBED_STATES = 64
@@ -190,9 +190,11 @@ def last_partners_within(chain: Chain, norm: float) -> list[int]:
     return last_partners
 
 
-def circuit_of(chain: Chain, stepping: Stepping, shares: np.ndarray, last_partners: list[int]) -> Circuit:
+def circuit_of(chain: Chain, stepping: Stepping, shares: np.ndarray, last_partners: list[int]) -> TrotterSteps:
     """Each bond takes part in every step that starts before its share of the time is over."""
     total = sum(leg.length * leg.steps for leg in stepping.legs)
     lengths = np.repeat([float(leg.length / total) for leg in stepping.legs], [leg.steps for leg in stepping.legs])
     lifetimes = np.where(shares < 1, np.searchsorted(np.cumsum(lengths) - lengths, shares), len(lengths))
-    return Circuit(chain, stepping.scheme.formula, stepping.legs, lifetimes.tolist(), stepping.patch, last_partners)
+    return TrotterSteps(
+        chain, stepping.scheme.formula, stepping.legs, lifetimes.tolist(), stepping.patch, last_partners
+    )

@@ -18,10 +18,10 @@ import numpy as np
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.train.layouts.layout import Cells, Layout, slice_sites
 from dnpo_cli.engines.train.layouts.line_layout import LineLayout
-from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.boundary.driven_cone import Cone
+from dnpo_cli.proof.boundary.links import Watched
 from dnpo_cli.proof.train.trotter.chain import MAX_CELL_STATES, Chain
 
 FIRST_RADIUS, LARGEST_RADIUS = 4, 2_000

@@ -19,14 +19,13 @@ from dnpo_cli.algebra.fermions import with_strings
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.proof.arithmetic.exact_numbers import require
-from dnpo_cli.proof.arithmetic.matrices import frobenius, product_rounding
+from dnpo_cli.proof.arithmetic.matrices import frobenius, product_rounding, real_if_so
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.arithmetic.singular import RowBasis, leading_rows
 from dnpo_cli.proof.arithmetic.word_matrices import word_matrix
 from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.interface import AnyTrain, Start
 from dnpo_cli.proof.train.core.numbers import in_definite_words
-from dnpo_cli.proof.train.equilibrium.chain import real_if_so
 
 CUTOFF, LEAST_NORM, MAX_ENTRIES = 1e-12, 1e-11, 5e7
 Beginning = tuple[tuple[int, Word], ...]

@@ -26,21 +26,21 @@ MAX_ERROR, GROWTH = 0.02, 1.1
 """Up to the first, the second covers the norms of the centres and all products of errors."""
 
 
-class Side(NamedTuple):
+class Bracketed(NamedTuple):
     tensors: Sequence[np.ndarray]
     defects: Sequence[float]
 
     @classmethod
-    def of(cls, train: AnyTrain) -> Side:
+    def of(cls, train: AnyTrain) -> Bracketed:
         train.move_centre(0)
         return cls(list(train.tensors), list(train.defects))
 
-    def conjugate(self) -> Side:
-        return Side([tensor.conj() for tensor in self.tensors], self.defects)
+    def conjugate(self) -> Bracketed:
+        return Bracketed([tensor.conj() for tensor in self.tensors], self.defects)
 
 
 class Bracket:
-    def __init__(self, chain: Cells, bra: Side, ket: Side) -> None:
+    def __init__(self, chain: Cells, bra: Bracketed, ket: Bracketed) -> None:
         self._chain, self._ket, self._conjugate = chain, ket.tensors, bra.conjugate().tensors
         self._lefts, self._rights, self._word = [np.ones((1, 1))], [np.ones((1, 1))], cache(self._between_words)
         self.states = ket.tensors[-1].shape[2]

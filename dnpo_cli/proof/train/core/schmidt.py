@@ -12,14 +12,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from itertools import groupby
-from math import prod
 
 import numpy as np
 
 from dnpo_cli.algebra.fermions import signs_of_sorting, state_signs
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
-from dnpo_cli.proof.arithmetic.singular import RowBasis, leading_rows, singular_values
+from dnpo_cli.proof.arithmetic.singular import RowBasis, leading_rows, singular_values, sorted_axes
 from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.interface import AnyTrain
 
@@ -33,18 +32,6 @@ def _on_one_side(cells: Sequence[list[bool]]) -> int:
         if len(seen := seen.union(own)) > 1:
             return count
     return len(cells)
-
-
-def cut_values(tensor: np.ndarray, is_inside: Sequence[bool]) -> Approximate:
-    """Return the singular values between some axes and the others."""
-    return singular_values(_sorted_axes(tensor[..., None], is_inside)[:, :, 0])
-
-
-def _sorted_axes(tensor: np.ndarray, is_inside: Sequence[bool]) -> np.ndarray:
-    """Return it with the axes (inside, outside, last)."""
-    inside, outside = ([axis for axis, own in enumerate(is_inside) if own == side] for side in (True, False))
-    size = prod(tensor.shape[axis] for axis in inside)
-    return tensor.transpose(*inside, *outside, -1).reshape(size, -1, tensor.shape[-1])
 
 
 def _compressed(tensor: np.ndarray, axis: int) -> Approximate:
@@ -81,7 +68,7 @@ def schmidt_values(train: AnyTrain, chain: Cells, sites: Collection[Site], most_
     if takes_signs := _takes_signs(chain, region):
         last = max(last, *(cell for cell, own in enumerate(sides) if any(own)))
     train.move_centre(first)
-    carried = _sorted_axes(np.eye(len(train.tensors[first])), [any(map(any, sides[:first]))])
+    carried = sorted_axes(np.eye(len(train.tensors[first])), [any(map(any, sides[:first]))])
     error, parities = 0.0, np.ones(carried.shape[1])
     for cell in range(first, last + 1):
         tensor = train.tensors[cell]
@@ -95,11 +82,12 @@ def schmidt_values(train: AnyTrain, chain: Cells, sites: Collection[Site], most_
         if takes_signs:
             signs = signs_of_sorting(chain.algebra, own_sides, parities)
             carried = carried.reshape(shape[0], len(signs), -1) * signs[:, None]
-        carried = _sorted_axes(carried.reshape(shape), [True, False, *sides[cell]])
+        carried = sorted_axes(carried.reshape(shape), [True, False, *sides[cell]])
         if cell < last:
             passed = np.kron(parities, state_signs(chain.algebra, own_sides.count(False))).repeat(inner[cell])
             carried, lost = _compressed(carried, 0)
             (carried, more), parities = _compressed_by_parity(carried, passed if takes_signs else np.abs(passed))
             error += lost + more
-    values, inexact = cut_values(carried, [True, False, any(map(any, sides[last + 1 :]))])
+    ends_inside = any(map(any, sides[last + 1 :]))
+    values, inexact = singular_values(sorted_axes(carried[..., None], [True, False, ends_inside])[:, :, 0])
     return Approximate(values, error + inexact)

@@ -120,7 +120,3 @@ def ways_to_totals(charges: Charges, cells: Iterable[np.ndarray]) -> list[Counte
                 ways[-1][(total + step) & charges.mask] += count
         require(len(ways[-1]) <= MAX_TOTALS, "its charges take too many values")
     return ways
-
-
-def real_if_so(array: np.ndarray) -> np.ndarray:
-    return array if array.imag.any() else np.ascontiguousarray(array.real)

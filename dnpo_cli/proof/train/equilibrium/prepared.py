@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from typing import Annotated, NamedTuple
 
@@ -13,16 +13,20 @@ from pydantic import Field
 
 from dnpo_cli.algebra.exact import ZERO, Exact, float_above
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.model.quantities.quantity import Quantity
+from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.gibbs import GibbsStates
+from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Array, Rational, Record
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.matrices import real_if_so
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
+from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.proof.states.ground_space import MAX_STATES, Misfit
 from dnpo_cli.proof.train.core.interface import Start
-from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain, real_if_so
+from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.gibbs_distance import gibbs_distance, log_step_norm, step_error
 from dnpo_cli.proof.train.equilibrium.imaginary_time import Cooling
+from dnpo_cli.proof.train.trotter.chain import Chain
 
 MAX_BOND = 4_000
 Bond = Annotated[int, Field(ge=1, le=MAX_BOND)]
@@ -140,3 +144,14 @@ def next_level(system: EquilibriumChain, cooling: Cooling, misfit: Misfit, room:
     beta = 2 * cooling.steps * cooling.length
     log_partition = 2 * (cooling.log_norm() + arb(SAFETY * (1 + error)).log())
     return misfit.next_level(log_partition + float_above(min(beta * Fraction(system.rounding), Fraction(10**6))), beta)
+
+
+def initial_train(
+    quench: Quench, chain: Chain, prepared: Prepared | None, factors: Collection[Polynomial] = ()
+) -> Start:
+    if prepared is not None:
+        return prepared.system.for_evolution(prepared.start, chain, factors)
+    state = quench.state
+    require(isinstance(state, ProductState), "it does not say how its initial state is prepared")
+    assert isinstance(state, ProductState)
+    return chain.product_start(state, factors)

@@ -11,9 +11,9 @@ import numpy as np
 from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, Exact
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.model.quantities.correlator import part_of_operator
 from dnpo_cli.model.schedule import Schedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.quantities.correlator import part_of_operator
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import OpenChain
 from dnpo_cli.proof.train.jumps.operators import Error, Found, Operator, Sweeps

@@ -19,15 +19,15 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import IMAGINARY_UNIT, ONE, Exact, float_above
 from dnpo_cli.algebra.fermions import is_odd
-from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.model.quantities.correlator import Correlator
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
-from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
+from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.states.dense_states import only_condition, range_of_part
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.quantities.expectation import Expectation
+from dnpo_cli.proof.quantities.functional import Product
+from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.states.site_vectors import site_root
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 from dnpo_cli.proof.train.jumps.basis import cell_matrices
@@ -37,7 +37,6 @@ from dnpo_cli.proof.train.jumps.operators import GROWTH, Error, Found, Operator
 from dnpo_cli.proof.train.jumps.sandwiches import with_parities
 from dnpo_cli.proof.train.jumps.series import summed
 
-Asked = Polynomial | Correlator
 MAX_STATE_ERROR = 1e-3
 
 
@@ -48,41 +47,15 @@ class Estimate(NamedTuple):
     error: Error
 
 
-def evolved_operator(quantity: Asked) -> Polynomial:
-    if isinstance(quantity, Polynomial):
-        return quantity
-    require(
-        quantity.is_in_time_order and quantity.summed is None, "it covers correlators with one factor at the time t"
-    )
-    return quantity.evolved[0]
-
-
-def _observed(quantity: Asked, phase: Exact, operator: Operator, chain: OpenChain) -> list[Found]:
+def _observed(quantity: Product, phase: Exact, operator: Operator, chain: OpenChain) -> list[Found]:
     """Return terms whose sum has the expectation that this evolved piece adds to the quantity."""
-    if isinstance(quantity, Polynomial):
+    if isinstance(quantity, Expectation):
         require(phase == ONE, "its observable is not Hermitian")
         return [Found(operator, Error())]
-    phase = phase * -IMAGINARY_UNIT if quantity.is_imaginary else phase
-    pairs = product(quantity.factors[0].terms.items(), quantity.factors[2].terms.items())
-    parity = is_odd(quantity.evolved[0])
+    (first, evolved, last), is_imaginary = quantity.factors, quantity.is_imaginary
+    phase = phase * -IMAGINARY_UNIT if is_imaginary else phase
+    pairs, parity = product(first.terms.items(), last.terms.items()), is_odd(evolved)
     return [operator.between(chain, u, v, complex(phase * left * right), parity) for (u, left), (v, right) in pairs]
-
-
-def interval_of(
-    quantity: Asked, pieces: Sequence[Piece], estimates: Sequence[Estimate], distance: float, is_stated: bool
-) -> Interval:
-    """For the `distance` of several states, see `circuits.readings.Reading`. The true operator has norm 1 at most."""
-    matrix, error = np.zeros((1, 1), complex), Error()
-    for piece, (own, own_error) in zip(pieces, estimates, strict=True):
-        rounding = (len(pieces) + 2) * ROUNDOFF * frobenius(own)
-        matrix = matrix + float(piece.weight) * own
-        error += (own_error + Error(rounding=rounding)) * float_above(piece.weight)
-    apart = min(2.0, math.sqrt(len(matrix)) * distance)
-    size = SAFETY * ((error.stated if is_stated else error.measured) + apart * (2 + apart))
-    require(math.isfinite(size) and bool(np.isfinite(matrix).all()), "its operator is lost on the way")
-    found = range_of_part(Approximate(matrix, 0.0), False)
-    lower, upper = found.bounds(size + (found.error if is_stated else 0))
-    return lower * quantity.one_norm(), upper * quantity.one_norm()
 
 
 class Reader:
@@ -93,9 +66,9 @@ class Reader:
         require(bool(prepared) or isinstance(quench.state, ProductState), "it does not say how its state is prepared")
         self._states = prepared.states if prepared else 1
         self._tensor = cache(self._state_tensor)
-        self._known: WeakKeyDictionary[Operator, dict[Asked, Estimate]] = WeakKeyDictionary()
+        self._known: WeakKeyDictionary[Operator, dict[Product, Estimate]] = WeakKeyDictionary()
 
-    def estimate(self, flow: Flow, piece: Piece, quantity: Asked, tau: Fraction) -> Estimate:
+    def estimate(self, flow: Flow, piece: Piece, quantity: Product, tau: Fraction) -> Estimate:
         """In a product state, reading each term of a series costs less than adding them up."""
         if self._start is None:
             terms, powers, error = flow.series.terms, flow.powers_at(tau), flow.error
@@ -180,7 +153,7 @@ class Settling:
         self.chain = OpenChain(replace(quench, generator=condition.generator), chain.cells, chain.reach)
         self._rounding = self.chain.schedule.parts[0].rounding(chain.cell_of)
 
-    def flow(self, evolved: Flow, piece: Piece, quantity: Asked, tau: Fraction) -> Flow:
+    def flow(self, evolved: Flow, piece: Piece, quantity: Product, tau: Fraction) -> Flow:
         operator, error = evolved.at(tau)
         total, lost = summed(evolved.sweeps, _observed(quantity, piece.phase, operator, self.chain), EXACT_TOLERANCE)
         return Flow(self.chain, evolved.sweeps, Found(total, error + lost + Error(allowed=EXACT_TOLERANCE)), None)

@@ -7,7 +7,7 @@ on two sites, and the same throughout a segment.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial, reduce
@@ -20,15 +20,15 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.signals import STEADY, Waveform
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
 from dnpo_cli.model.generator import LocalGenerator
-from dnpo_cli.model.quantities.quantity import Watched
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Drive
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.boundary.driven_cone import Cone, cone_of
+from dnpo_cli.proof.boundary.links import Watched
 from dnpo_cli.proof.boundary.spread import Support, overlapping_pairs, term_of
-from dnpo_cli.proof.states.site_vectors import site_root
+from dnpo_cli.proof.states.site_vectors import site_root, site_vector
 from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.interface import Charges, Start
 from dnpo_cli.proof.train.core.numbers import conserved_numbers
@@ -110,14 +110,12 @@ class Chain(Cells):
         """Whether the gates of a segment are exact however long they last. Proofs without a schedule take steps."""
         return self.is_driven and self.segments[segment].commutes
 
-    def product_start(
-        self, vector_at: Callable[[Site, int], np.ndarray], state: ProductState, factors: Collection[Polynomial] = ()
-    ) -> Start:
+    def product_start(self, state: ProductState, factors: Collection[Polynomial] = ()) -> Start:
         """A mixed state is held as its root. An amplitude has passed at most 4 roundings, and its product 3 more.
 
         Only charges that still have one value after any of the factors are used.
         """
-        dimension, factor_at = self.algebra.dimension, vector_at if state.is_pure else partial(site_root, state)
+        dimension, factor_at = self.algebra.dimension, partial(site_vector if state.is_pure else site_root, state)
         vectors = [reduce(np.kron, [np.ones(1), *(factor_at(own, dimension) for own in cell)]) for cell in self.cells]
         hamiltonians = [part.inside() for part in self.local.parts]
         rules = conserved_numbers(self._kinds, state, self.cell_of, hamiltonians, factors)

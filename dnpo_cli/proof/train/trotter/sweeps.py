@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,7 +33,7 @@ _Gates = dict[int, Layer]
 """Gates that commute, by their bonds in order."""
 
 
-class Circuit:
+class TrotterSteps:
     def __init__(
         self,
         chain: Chain,
@@ -58,6 +59,11 @@ class Circuit:
         """The number of the first step of each leg."""
         self.keeps_all_bonds = bool((self.lifetimes[acts] >= self.firsts[-1]).all())
         self.times = list(accumulate(leg.length * leg.steps for leg in legs))
+
+    def leg_count(self, tau: Fraction) -> int:
+        count = bisect_right(self.times, tau)
+        require(tau == (self.times[count - 1] if count else 0), "no leg ends at the time of the claim")
+        return count
 
     def leg_error(self, leg: int) -> float:
         """Bound the distance of its gates from the true evolution of the window."""

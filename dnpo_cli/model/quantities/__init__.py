@@ -1,1 +1,0 @@
-"""What an engine can bound besides the expectation of an observable."""
