@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import CONFIGS, finish, header, row
 from benchmarks.peers import itebd_neel, pauli_prop_width
 from dnpo_cli import load_config, run_quench
-from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.pauli.constant import Propagation
 from dnpo_cli.engines.regions import Region, growing_regions
 from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.quantities.asked import cone_boundary

@@ -17,7 +17,7 @@ import pytest
 from dnpo_cli import IncompleteRun, parse_config
 from dnpo_cli.config.quench.sweeps import SweptConfigs
 from dnpo_cli.engines.moments import solves
-from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.pauli.constant import Propagation
 from dnpo_cli.runs.sweep import Sweep
 from dnpo_cli.runs.workers.resources import usable_cores
 from tests.running import COMMAND, ROOT, SMALL, dnpo, on_a_terminal, rows_of, started, table

@@ -192,7 +192,7 @@ def circuits(draw):
 def test_layers_of_gates_are_contracted_and_propagated_to_the_exact_value(system):
     quench, operator, tau, constant = parts_of(system)
     networks = [Network(quench, Layers(quench), word, tau) for word in sorted(operator.terms)]
-    arguments = [ContractionArgument(orders=[Search(network).order for network in networks])]
+    arguments = [ContractionArgument(method="contraction", orders=[Search(network).order for network in networks])]
     run = DrivenPropagation(quench, operator, tau, tau, 1e-15, 1e9)
     arguments += [run.argument() for _ in run.enclosures([tau])]
     assert len(arguments) == 2 and not arguments[1].flows

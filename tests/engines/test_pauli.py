@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.special import j0
 
 from dnpo_cli import parse_config, verify_proof
-from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.pauli.constant import Propagation
 from dnpo_cli.runs.verification import verify_proofs
 from tests.running import MORE, holds, parts_of, proofs_of, row_of, shipped
 from tests.systems import chains, graphs, ladders, systems

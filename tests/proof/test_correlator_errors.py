@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dnpo_cli.checker.pauli import two_norm as mixed
 from dnpo_cli.checker.train.train import Train
 from dnpo_cli.proof.boundary.light_cone import LightCone
+from dnpo_cli.proof.pauli import flow
 from dnpo_cli.proof.quantities.entropy import Entropy
 from dnpo_cli.proof.quantities.purity import Purity
 from dnpo_cli.proof.quantities.readings import SchmidtValues
@@ -148,10 +148,10 @@ TERMS = {
         vectors(Case(chain(2, STIRRED, jumps=Family(sites=[LOWERED])), asked=("purity", [A])), tail=0.01),
         without_series(taylor),
     ),
-    "series, words": (words(of(FIELD, AUTO, 2, is_mixed=True), [[0, 1], [1, 1]], 0.5), without_series(mixed)),
+    "series, words": (words(of(FIELD, AUTO, 2, is_mixed=True), [[0, 1], [1, 1]], 0.5), without_series(flow)),
     "leak, words": (
         words(of(STIRRED, AUTO, 2, is_mixed=True), [[0, 1], [1, 1]]),
-        changing(mixed, "advance", lambda found: found._replace(leaked=0.0)),
+        changing(flow, "advance", lambda found: found._replace(leaked=0.0)),
     ),
 }
 

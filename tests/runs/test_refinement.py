@@ -12,7 +12,7 @@ from dnpo_cli.config.quench.sweeps import SweptConfigs
 from dnpo_cli.engines import registry
 from dnpo_cli.engines.bounds import Enclosure
 from dnpo_cli.engines.interface import Forecast, Run
-from dnpo_cli.engines.pauli.evolution import Propagation
+from dnpo_cli.engines.pauli.constant import Propagation
 from dnpo_cli.proof.vector.state import WholeVector
 from dnpo_cli.runs.sweep import Sweep
 from tests.running import (

@@ -6,21 +6,25 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache
 
-from dnpo_cli import clock
+import numpy as np
+
+from dnpo_cli import ProofError, clock
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.pacing import Pacing
-from dnpo_cli.engines.pauli.bits import SiteBits
-from dnpo_cli.engines.pauli.evolution import reach_for
-from dnpo_cli.engines.pauli.terms import PauliTerms
-from dnpo_cli.engines.pauli.two_norm_flow import SquareFlow
+from dnpo_cli.engines.pauli.constant import ROUNDING_ROOM
+from dnpo_cli.engines.pauli.growth import grow_through, reach_for
 from dnpo_cli.engines.thresholds import Option, Thresholds
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.pauli.arguments import ActiveWords, MixedArgument
-from dnpo_cli.proof.pauli.inner_products import WordSum, correlation, flows_of, is_mirrored
+from dnpo_cli.proof.pauli.bits import SiteBits
+from dnpo_cli.proof.pauli.flow import WordFlow
+from dnpo_cli.proof.pauli.inner_products import WordSum, correlation, flows_of, is_mirrored, two_norm_flow
+from dnpo_cli.proof.pauli.terms import PauliTerms
 from dnpo_cli.proof.quantities.correlator import Correlator
 from dnpo_cli.proof.quantities.quantity import sites_needed
 from dnpo_cli.proof.states.dense_states import range_of_part
@@ -31,8 +35,10 @@ MOST_HALVED = 4
 STEPS_PER_PERIOD, STRETCHES, FEWEST_STEPS, MOST_STEPS = 1.0, 4, 4, 20_000
 TAIL_SHARE, FINEST_TAIL = 0.05, 1e-15
 """The first is of the threshold."""
-ROOM = 0.002
-"""Of the error, for the checker's last digits."""
+CHECKER_ROOM = 0.003
+"""Of the error, for a replay whose series are a little longer."""
+GRAPH_SHARE = 0.15
+"""Of the memory, for each of the two graphs. The vectors of a step take the rest."""
 
 
 class TwoNormEngine(Thresholds):
@@ -58,7 +64,7 @@ class TwoNormEngine(Thresholds):
         correlators = [batch.quantity(row) for row in rows]
         try:
             run = _Run(batch, correlators, batch.times[rows[0]], option.threshold, self._is_halved, deadline)
-        except (TimeoutError, OverflowError):
+        except (TimeoutError, ProofError):
             self.record_miss(rows, started, deadline)
             return
         bounds = [(row, run.bound(own)) for row, own in zip(rows, correlators, strict=True)]
@@ -85,25 +91,27 @@ class _Run:
         terms.cover(list(bits.sites))
         split = tau / 2 if is_halved else tau
         early, late = self._legs(Fraction(0), split), self._legs(split, tau)
-        tails, tail = [part.tail(quench.algebra) for part in schedule.parts], max(FINEST_TAIL, TAIL_SHARE * threshold)
-        flows = [SquareFlow(terms, schedule, tails, ket, batch.memory / 2)]
-        flows[0].take(steps_of(schedule, early), False, threshold, tail, deadline)
+        tail, self._sums, flows = max(FINEST_TAIL, TAIL_SHARE * threshold), list[WordSum](), list[WordFlow]()
+
+        def evolve(operator: Polynomial, is_late: bool) -> None:
+            flow, error = two_norm_flow(terms, schedule, operator, None, GRAPH_SHARE * batch.memory)
+            flow.activate(np.arange(len(operator.terms)))
+            steps = steps_back(schedule, late, tau) if is_late else steps_of(schedule, early)
+            grow_through(flow, steps, threshold, tail, is_late, deadline)
+            flows.append(flow)
+            self._sums.append(WordSum(flow.rows, flow.vector, error + flow.truncation + ROUNDING_ROOM * flow.inexact))
+
+        evolve(ket, False)
         is_image = ket == bra and (not late or is_mirrored(quench.near(bits.sites, reach), ket))
         if not is_image and (late or not first.is_in_time_order):
-            flows.append(SquareFlow(terms, schedule, tails, bra, batch.memory / 2))
-            flows[1].take(
-                steps_back(schedule, late, tau) if late else steps_of(schedule, early),
-                bool(late),
-                threshold,
-                tail,
-                deadline,
-            )
-        self._sums, self._sites = [flow.result() for flow in flows], list(bits.sites)
+            evolve(bra, bool(late))
+        self._sums = [words._replace(rows=bits.widened(words.rows)) for words in self._sums]
+        self._sites = list(bits.sites)
         self._reached = [*bits.sites, *(site for own in quench.near(bits.sites, reach).supports for site in own)]
         self._is_halved = is_halved
         self.word_count = sum(len(own.rows) for own in self._sums)
-        is_at_rounding = tail <= FINEST_TAIL and flows[0].leaked < 0.1 * self._sums[0].error
-        self.can_improve = not (is_at_rounding or any(flow.is_full for flow in flows))
+        is_at_rounding = tail <= FINEST_TAIL and flows[0].truncation < 0.1 * self._sums[0].error
+        self.can_improve = not (is_at_rounding or any(flow.graph.is_full for flow in flows))
         self._argument = None
         if batch.keep_proofs:
             recipes = [
@@ -131,7 +139,7 @@ class _Run:
         strengths = [[max(Fraction(next(rates)), least) for _ in segment.drives] for segment in self._schedule.segments]
         legs = Pacing(self._schedule, [stop], STRETCHES, start).legs(strengths)
         if legs is None or sum(leg.steps for leg in legs) > MOST_STEPS:
-            raise OverflowError
+            raise ProofError("it has too many steps")
         return legs
 
     def _value(self, correlator: Correlator) -> Approximate:
@@ -142,4 +150,4 @@ class _Run:
 
     def bound(self, correlator: Correlator) -> Bound:
         part = range_of_part(self._value_of(correlator.whole), correlator.is_imaginary)
-        return Bound(*part.bounds(ROOM * part.error), "propagation", argument=self._argument)
+        return Bound(*part.bounds(CHECKER_ROOM * part.error), "propagation", argument=self._argument)

@@ -1,11 +1,14 @@
 """The arguments that evolve sums of Pauli words, as a proof file holds them."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arguments import Argument, Array, Legs, Rational, Reach, Record, TailSize
+from dnpo_cli.proof.arithmetic.exact_numbers import require
 
 
 class PropagationArgument(Argument):
@@ -72,3 +75,9 @@ class GateWordsArgument(Argument):
     threshold: float = Field(ge=0, le=1)
     most_words: int = Field(ge=1, le=10**9)
     """At any one time."""
+
+
+def listed_words(words: Array, count: int, sites: Sequence[Site]) -> np.ndarray:
+    rows = words.values("words", count, 2 * (1 + len(sites) // 64), whole_numbers=True)
+    require(not (rows[:, -2:] >> np.uint64(len(sites) % 64)).any(), "a word acts on a site that is not listed")
+    return rows

@@ -2,7 +2,7 @@
 
 With B' = U B dag(U) for the early part of the time and A' = dag(V) A V for the rest, <A(t) B(0)> = <dag(A'), B'>. Out
 of time order, <A(t) B(0) C(t) D(0)> = <dag(D'), A B' C> with the whole time in U. Words are rows as in
-`checker.pauli_matrix`.
+`bits`.
 
 Summed over translates, it is the inner product in which all translates of a word are one vector. The evolution keeps
 that. An operator without a trace has at most its 2-norm there, times the root of the crowding of its sites.
@@ -19,11 +19,14 @@ import numpy as np
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.model.schedule import LocalSchedule
+from dnpo_cli.model.schedule import LocalSchedule, Schedule
 from dnpo_cli.model.translations import Translates
-from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding, real_if_so
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.pauli.rows import rows_of
+from dnpo_cli.proof.pauli.bits import SiteBits
+from dnpo_cli.proof.pauli.flow import WordFlow
+from dnpo_cli.proof.pauli.terms import PauliTerms
+from dnpo_cli.proof.pauli.word_graph import WordGraph
 from dnpo_cli.proof.quantities.correlator import Correlator
 from dnpo_cli.proof.states.stationary import is_real
 
@@ -40,7 +43,7 @@ class WordSum(NamedTuple):
     @classmethod
     def of(cls, operator: Polynomial, sites: Sequence[Site]) -> WordSum:
         values = np.array(list(map(complex, operator.terms.values())))
-        return cls(rows_of(list(operator.terms), sites), values, ROUNDOFF * frobenius(values))
+        return cls(SiteBits(sites).encode(operator.terms), values, ROUNDOFF * frobenius(values))
 
     def conjugate(self) -> WordSum:
         """Return the complex conjugate of its matrix."""
@@ -141,3 +144,12 @@ def correlation(
 def is_mirrored(local: LocalSchedule, operator: Polynomial) -> bool:
     """Under a real and constant Hamiltonian, a real operator goes back as the conjugate of how it goes forward."""
     return local.schedule.is_constant and is_real(operator) and is_real(local.parts[0].hamiltonian)
+
+
+def two_norm_flow(
+    terms: PauliTerms, schedule: Schedule, operator: Polynomial, listed: np.ndarray | None, memory: float
+) -> tuple[WordFlow, float]:
+    """Return the flow of an operator in the 2-norm, and the error of its start. None lists the operator's own words."""
+    rows, values, error = WordSum.of(operator, terms.bits.sites)
+    graph = WordGraph(terms, rows.copy() if listed is None else listed, memory)
+    return WordFlow(graph, schedule, 0, rows, real_if_so(values), order=2), error

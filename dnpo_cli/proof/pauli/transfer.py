@@ -2,7 +2,7 @@
 
 Words that differ only on the qubits of a block form a *group*, which its transfer matrix maps to itself. The true
 evolution keeps the operator norm and the 2-norm, so errors add in either. What is dropped counts by the sum of its
-magnitudes in the first, and by the root of the sum of their squares in the second. Rows are those of `rows_of`.
+magnitudes in the first, and by the root of the sum of their squares in the second. Rows are those of `bits`.
 """
 
 from __future__ import annotations

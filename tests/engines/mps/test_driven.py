@@ -32,7 +32,7 @@ def circuit_of(system, formula, steps, patch=3, lifetimes=(99,)):
 
 
 def finished(system, circuit):
-    quench, operator, tau, _ = parts_of(system)
+    quench, operator, _, _ = parts_of(system)
     run = started(quench, circuit, operator, WHOLE)
     return run if operator.terms and len(list(run.legs())) == len(circuit.legs) else None
 

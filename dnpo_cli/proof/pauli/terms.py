@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.exact import Exact, float_above
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site, sites_of, spin_algebra
-from dnpo_cli.engines.pauli.bits import SiteBits
 from dnpo_cli.model.generator import Generator, Invariant
+from dnpo_cli.proof.pauli.bits import SiteBits
 
 
 class TermArrays(NamedTuple):
@@ -33,15 +33,17 @@ class TermArrays(NamedTuple):
 class PauliTerms:
     def __init__(self, parts: Sequence[Generator], time_unit: Fraction, bits: SiteBits) -> None:
         """Rates are taken per `time_unit` while still exact, so that a short time and a fast rate make no underflow."""
-        self._generators, self._time_unit, self.bits = parts, Exact(time_unit), bits
+        self._generators, self.time_unit, self.bits = parts, time_unit, bits
         self._covered: set[Site] = set()
         self._terms: list[tuple[Word, Word, np.ndarray]] = []
         self._on_site: dict[Site, list[int]] = {}
         self.parts: list[int] = []
         """By term, the number of its generator."""
-        self.overlaps = 0
-        """No term shares a site with more terms than this."""
-        self._widest = 0
+        tails = [part.tail(spin_algebra(2)) for part in parts]
+        self.drains = np.array(
+            [[float_above(tail.leaks[letter] * time_unit) for tail in tails] for letter in (1, 2, 3)]
+        )
+        """For X, Y and Z and for each part, a bound on the norm of what its tail makes of that letter."""
         self._arrays = self._as_arrays()
 
     def cover_rows(self, rows: np.ndarray) -> None:
@@ -59,17 +61,15 @@ class PauliTerms:
                 if self._covered.isdisjoint(sites_of([left, right])):
                     self._add(left, right, value, part)
         self._covered.update(new)
-        self.overlaps = self._widest * max(map(len, self._on_site.values()), default=0)
         self._arrays = self._as_arrays()
 
     def _add(self, left: Word, right: Word, value: Exact, part: int) -> None:
         self.bits.add(support := sites_of([left, right]))
-        self._widest = max(self._widest, len(support))
         for site in support:
             self._on_site.setdefault(site, []).append(len(self._terms))
         ((_, phase),) = spin_algebra(2).multiply(left, right)
         # For signs s_u and s_v of commutation, k' = k (s_v - 1/2 - s_u s_v / 2).
-        table = complex(value * self._time_unit) * phase * np.outer([0, 1, -1, -2], [1, 1j, -1, -1j])
+        table = complex(value * Exact(self.time_unit)) * phase * np.outer([0, 1, -1, -2], [1, 1j, -1, -1j])
         self._terms.append((left, right, table.real))
         self.parts.append(part)
 

@@ -1,7 +1,8 @@
 """Pauli words as rows of bits, on sites that are numbered as they come up.
 
 A word is a row of 64-bit limbs x_0, z_0, x_1, z_1, ...: bit b of the pair (x, z) is 10 for X on `sites[b]`, 11 for Y
-and 01 for Z. Rows grow as needed, so a word may span any number of sites.
+and 01 for Z. It stands for i^|x & z| X^x Z^z, where |.| counts bits. Rows grow as needed, so a word may span any
+number of sites.
 """
 
 from collections.abc import Iterable
@@ -16,9 +17,10 @@ _LIMB = 2**64 - 1
 
 
 class SiteBits:
-    def __init__(self) -> None:
+    def __init__(self, sites: Iterable[Site] = ()) -> None:
         self.sites: list[Site] = []
         self._bits: dict[Site, int] = {}
+        self.add(sites)
 
     @property
     def row_length(self) -> int:

@@ -7,11 +7,12 @@ columns reach without being active themselves are the frontier.
 import numpy as np
 
 from dnpo_cli.compiled import kernel
-from dnpo_cli.engines.pauli.bits import popcount
-from dnpo_cli.engines.pauli.terms import PauliTerms
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.pauli.bits import popcount
+from dnpo_cli.proof.pauli.terms import PauliTerms
 
-BYTES_PER_WORD = 44
-"""Besides its row: hash slots, its place, and its entries in two work vectors."""
+BYTES_PER_WORD = 48
+"""Besides its row: hash slots, its place, its arrivals, and its entries in two work vectors."""
 BYTES_PER_EDGE = 8
 GROWTH = 1.5
 
@@ -38,6 +39,24 @@ def find_slot(row: np.ndarray, rows: np.ndarray, slots: np.ndarray) -> np.int64:
 def fill_slots(rows: np.ndarray, count: int, slots: np.ndarray) -> None:
     for word in range(count):
         slots[find_slot(rows[word], rows, slots)] = word
+
+
+@kernel
+def find_words(wanted: np.ndarray, rows: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """Return the number of each, or -1."""
+    numbers = np.empty(len(wanted), np.int64)
+    for word in range(len(wanted)):
+        numbers[word] = slots[find_slot(wanted[word], rows, slots)]
+    return numbers
+
+
+@kernel
+def count_arrivals(targets: np.ndarray, arrivals: np.ndarray) -> int:
+    most = 0
+    for target in targets:
+        arrivals[target] += 1
+        most = max(most, arrivals[target])
+    return most
 
 
 @kernel
@@ -107,7 +126,23 @@ class WordGraph:
         self.starts = np.zeros(1, np.int64)
         self.targets, self.kinds = np.zeros((2, 0), np.uint32)
         """By edge: its word, and the place of its factor among all those of the terms."""
-        self._slots = np.zeros(0, np.int32)
+        self.most_arrivals = 0
+        """The most edges into one word."""
+        self._slots, self._arrivals = np.zeros(0, np.int32), np.zeros(0, np.int32)
+
+    @property
+    def active_rows(self) -> np.ndarray:
+        return self.terms.bits.widened(self.rows[self.active])
+
+    def placed(self, rows: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coefficients of a sum of words on the active ones, and those of the others."""
+        vector, places = np.zeros(len(self.active), values.dtype), np.full(len(rows), -1)
+        if len(self.active):
+            self.rows = self.terms.bits.widened(self.rows)
+            numbers = find_words(self.terms.bits.widened(rows), self.rows, self._slots)
+            places[numbers >= 0] = self.places[numbers[numbers >= 0]]
+        vector[places[places >= 0]] = values[places >= 0]
+        return vector, values[places < 0]
 
     def activate(self, words: np.ndarray) -> None:
         """Activate as many of these frontier words as memory allows."""
@@ -130,6 +165,9 @@ class WordGraph:
         self.places[words[:done]] = np.arange(first, first + done)
         self.active = np.concatenate([self.active, words[:done].astype(np.int32)])
         self.starts = starts[: first + done + 1]
+        self._arrivals = np.pad(self._arrivals, (0, len(self.rows) - len(self._arrivals)))
+        arrivals = count_arrivals(self.targets[starts[first] : self.starts[-1]], self._arrivals)
+        self.most_arrivals = max(self.most_arrivals, arrivals)
 
     def _make_room(self, edges: int) -> bool:
         """Make sure that one more column fits, and say whether memory allowed that."""
@@ -148,11 +186,8 @@ class WordGraph:
         if 3 * words > 2 * len(self._slots):
             self._slots = np.full(1 << (3 * words // 2).bit_length(), -1, np.int32)
             fill_slots(self.rows, self.count, self._slots)
+            require(np.count_nonzero(self._slots >= 0) == self.count, "a word is listed twice")
         if room > len(self.targets):
             self.targets = np.pad(self.targets, (0, room - len(self.targets)))
             self.kinds = np.pad(self.kinds, (0, room - len(self.kinds)))
         return True
-
-    def most_edges_into_a_word(self) -> int:
-        """A word and its image differ only on one term, so they are touched by nearly the same terms."""
-        return int(np.diff(self.starts).max(initial=0)) + self.terms.overlaps

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from dnpo_cli.compiled import kernel
-from dnpo_cli.engines.pauli.bits import popcount
-from dnpo_cli.engines.pauli.word_graph import act, find_slot
+from dnpo_cli.proof.pauli.bits import popcount
 from dnpo_cli.proof.pauli.layers import Gate
+from dnpo_cli.proof.pauli.word_graph import act, find_slot
 
 BYTES_PER_WORD = 40
 """Besides its row: its coefficient, and the work space of a gate."""
