@@ -4,6 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dnpo_cli.api.columns import columns as columns
+    from dnpo_cli.api.quench import IncompleteRun as IncompleteRun
+    from dnpo_cli.api.quench import run_quench as run_quench
+    from dnpo_cli.api.quench import run_spectrum as run_spectrum
     from dnpo_cli.config.problem import load_problem as load_problem
     from dnpo_cli.config.problem import parse_problem as parse_problem
     from dnpo_cli.config.quench.load import load_config as load_config
@@ -22,9 +26,6 @@ if TYPE_CHECKING:
     from dnpo_cli.runs.rows import Row as Row
     from dnpo_cli.runs.rows import SpectrumRow as SpectrumRow
     from dnpo_cli.runs.rows import Status as Status
-    from dnpo_cli.runs.spectrum import run_spectrum as run_spectrum
-    from dnpo_cli.runs.sweep import IncompleteRun as IncompleteRun
-    from dnpo_cli.runs.sweep import run_quench as run_quench
     from dnpo_cli.runs.verification import verify_proof as verify_proof
 
 # Imported on first use, so that `dnpo --help` and the proof checker load no solver.
@@ -37,8 +38,8 @@ _NAMES = {
     "model.extrapolation": ("Sample",),
     "proof.arithmetic.exact_numbers": ("ProofError",),
     "runs.rows": ("Row", "Status", "Bounds", "ExtrapolatedRow", "SpectrumRow"),
-    "runs.spectrum": ("run_spectrum",),
-    "runs.sweep": ("IncompleteRun", "run_quench"),
+    "api.quench": ("IncompleteRun", "run_quench", "run_spectrum"),
+    "api.columns": ("columns",),
     "runs.general": ("solve_problem",),
     "runs.extrapolation": ("extrapolate",),
     "runs.verification": ("verify_proof",),

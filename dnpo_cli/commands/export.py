@@ -29,7 +29,7 @@ def export(
     from dnpo_cli.config.quench.load import load_config
     from dnpo_cli.output.files import check_writable
     from dnpo_cli.output.sdpa import write_sdpa
-    from dnpo_cli.runs.inspection import single_sdp
+    from dnpo_cli.runs.single_sdp import single_sdp
 
     check_writable(output, (config_path,))
     config = load_config(config_path, overrides, tau=tau)

@@ -16,9 +16,8 @@ from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal
 from dnpo_cli.errors import InputError
 from dnpo_cli.output.bands import bands_of_cells
-from dnpo_cli.output.files import check_writable
 from dnpo_cli.output.plot import check_plot_path, draw
-from dnpo_cli.output.proof_file import proof_name, write_proof
+from dnpo_cli.output.proof_file import ProofFolder
 from dnpo_cli.output.table import COLUMNS, COLUMNS_BY_AXIS, Table, line_of
 from dnpo_cli.output.table_store import TableStore
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, RowKey, Status
@@ -42,14 +41,10 @@ class QuenchOutput:
         proofs: Path | None,
     ) -> None:
         """`width` is that of the flag."""
-        self._swept, self._width, self._header, self._plot, self._proofs = swept, width, header, plot, proofs
+        self._swept, self._width, self._header, self._plot = swept, width, header, plot
         self._axis, self._usual = swept.first.axis, COLUMNS_BY_AXIS[swept.first.axis]
         self._columns = (*self._usual, *swept.names)
         self._output = output = table_path(output)
-        self._observables = {
-            point: {observable.label: observable for observable in config.rows}
-            for point, config in swept.configs.items()
-        }
         if plot is not None:
             check_plot_path(plot, swept.first.inputs)
             if output is not None and plot.resolve() == output.resolve():
@@ -59,25 +54,19 @@ class QuenchOutput:
             if self._store is None:
                 raise InputError("--resume needs a file to resume; name it with -o")
             self._store.resume()
-        if proofs is not None:
-            _make_folder(proofs)
+        self._proofs = None if proofs is None else ProofFolder(proofs, swept)
 
     def _is_short(self, cells: list[str]) -> bool:
         config = self._swept.configs.get(tuple(map(Decimal, cells[len(self._usual) :])), self._swept.first)
         width = self._width or config.goal.width
         return width is not None and float(cells[_WIDTH] or 0) > width
 
-    def _lacks_proof(self, key: RowKey) -> bool:
-        tau, label, *point = key
-        name = proof_name(tau, label, self._swept.describe(tuple(point)), self._axis)
-        return self._proofs is not None and not (self._proofs / name).exists()
-
     def kept_keys(self) -> set[RowKey]:
         """Return the resumed rows that are done: narrow enough, and with a proof if proofs are asked for."""
         return {
             key
             for key, cells in (self._store.cells if self._store else {}).items()
-            if not self._is_short(cells) and not self._lacks_proof(key)
+            if not self._is_short(cells) and (self._proofs is None or self._proofs.has(key))
         }
 
     def deliver(self, sweep: Sweep) -> bool:
@@ -121,22 +110,11 @@ class QuenchOutput:
         return self._store
 
     def _take(self, target: Delivery, point: Point, outcomes: Sequence[Outcome]) -> None:
-        setting, tree = self._swept.describe(point), self._swept.configs[point].tree
+        setting = self._swept.describe(point)
         for outcome in outcomes:
             if isinstance(outcome, MissingRow):
                 target.lose((outcome.tau, outcome.observable, *point), f"{setting and f'with {setting}: '}{outcome}")
         if rows := [outcome for outcome in outcomes if isinstance(outcome, Row)]:
             target.add([line_of(row, point, self._axis) for row in rows])
-        for row in rows:
-            if self._proofs is not None:
-                write_proof(self._proofs, tree, self._observables[point][row.observable], row, setting)
-
-
-def _make_folder(proofs: Path) -> None:
-    if str(proofs) == "-":
-        raise InputError("--proofs needs a folder, as there is one file for each row")
-    try:
-        proofs.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{proofs}: cannot make this folder: {error.strerror}") from None
-    check_writable(proofs / "proof.json")
+        if self._proofs is not None:
+            self._proofs.write(point, rows)

@@ -96,10 +96,11 @@ class KnownWidths:
         self.speed.learn(run.seconds, clock.now() - started)
 
     def forecast(self, budget: Budget) -> Forecast:
-        found, targets = self._affordable(budget, False), self.batch.targets
-        return forecast_of(
-            ((run.rows, np.maximum(own, targets[run.rows]), run.seconds) for run, own, _ in found), budget
-        )
+        affordable, targets = self._affordable(budget, False), self.batch.targets
+        expected = [(run.rows, np.maximum(widths, targets[run.rows]), run.seconds) for run, widths, _ in affordable]
+        forecast = forecast_of(expected, budget)
+        used = (run for run, *_ in affordable if (forecast.seconds[run.rows] == run.seconds / len(run.rows)).any())
+        return replace(forecast, memory=max((run.memory for run in used), default=0.0))
 
     def propose(self, budget: Budget) -> Run | None:
         left, chosen = self._affordable(budget, True), None

@@ -98,6 +98,8 @@ class Forecast:
     """Infinite where it cannot tell."""
     seconds: np.ndarray
     """Each row's share of the time that this would take."""
+    memory: float = 0.0
+    """The bytes of the largest run that it counts on, where it knows them."""
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from dnpo_cli import InputError
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.config.quench.schema import MODEL_KEYS
+from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.times import time_text
 from dnpo_cli.model.quench import Observable
-from dnpo_cli.output.files import replacing
+from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.table import interval_cells
 from dnpo_cli.proof.arguments import FIRST_IN_VERSION_4, Claim, Proof
 from dnpo_cli.proof.compounds.interface import Compound
-from dnpo_cli.runs.rows import Row
+from dnpo_cli.runs.rows import Row, RowKey
 
 
 def proof_name(tau: Decimal, label: str, setting: str = "", axis: str = "tau") -> str:
@@ -53,3 +55,29 @@ def write_proof(
     with replacing(path := folder / proof_name(row.tau, row.observable, setting, axis)) as stream:
         stream.write(proof.model_dump_json().encode())
     return path
+
+
+class ProofFolder:
+    """Creating it makes the folder, so that nothing is solved for files that cannot be written."""
+
+    def __init__(self, folder: Path, swept: SweptConfigs) -> None:
+        if str(folder) == "-":
+            raise InputError("--proofs needs a folder, as there is one file for each row")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+        check_writable(folder / "proof.json")
+        self._folder, self._swept = folder, swept
+        self._rows = {point: {row.label: row for row in config.rows} for point, config in swept.configs.items()}
+
+    def has(self, key: RowKey) -> bool:
+        tau, label, *point = key
+        return (
+            self._folder / proof_name(tau, label, self._swept.describe(tuple(point)), self._swept.first.axis)
+        ).exists()
+
+    def write(self, point: Point, rows: Iterable[Row]) -> None:
+        tree, setting = self._swept.configs[point].tree, self._swept.describe(point)
+        for row in rows:
+            write_proof(self._folder, tree, self._rows[point][row.observable], row, setting)

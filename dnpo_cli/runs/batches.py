@@ -15,7 +15,8 @@ from dnpo_cli.engines.registry import ENGINES, Sharing
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.refine import refine
-from dnpo_cli.runs.refinement.ledger import Assignment, for_engines
+from dnpo_cli.runs.refinement.assignment import Assignment
+from dnpo_cli.runs.refinement.ledger import for_engines
 from dnpo_cli.runs.rows import Outcome
 from dnpo_cli.runs.serving import engines_serving
 from dnpo_cli.runs.sides import Sides, known_value, row_of

@@ -17,7 +17,8 @@ from dnpo_cli.proof.quantities.quantity import Quantity, functional, unit_of
 from dnpo_cli.runs.batches import REFINING_BYTES, USED_SHARE, check_level_in_time
 from dnpo_cli.runs.leaves import CompoundRow, LeafBound
 from dnpo_cli.runs.refine import refine
-from dnpo_cli.runs.refinement.ledger import Assignment, for_engines
+from dnpo_cli.runs.refinement.assignment import Assignment
+from dnpo_cli.runs.refinement.ledger import for_engines
 from dnpo_cli.runs.rows import Outcome, Progress
 from dnpo_cli.runs.serving import engines_serving
 from dnpo_cli.runs.work import Machine, News, Reporting, Wanted

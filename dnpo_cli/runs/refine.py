@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.runs.refinement.assignment import Assignment
 from dnpo_cli.runs.refinement.attempt import Attempt
-from dnpo_cli.runs.refinement.ledger import Assignment, Ledger, OpenRow
+from dnpo_cli.runs.refinement.ledger import Ledger, OpenRow
 from dnpo_cli.runs.workers.tasks import Workplace
 from dnpo_cli.watchdog import Watchdog
 

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
+from types import MappingProxyType
+from typing import NamedTuple, Self
 
 from dnpo_cli.engines.bounds import Effort
 from dnpo_cli.model.problem import level_name
@@ -29,7 +33,31 @@ class Status(StrEnum):
     """The solver found that a relaxation has no finite optimum."""
 
 
-class _Background:
+class Placed:
+    """Where a row stands, beside its time and its label. These are no fields, as not every table has such columns."""
+
+    swept: Mapping[str, float] = MappingProxyType({})
+    """The value of each swept parameter."""
+    site: tuple[int, ...] = ()
+    """In a profile, the coordinates of its first site."""
+
+    def placed(self, swept: Mapping[str, float], site: tuple[int, ...]) -> Self:
+        row = copy.copy(self)
+        vars(row).update(swept=swept, site=site)
+        return row
+
+
+class Outlook(NamedTuple):
+    """What a row that missed its width is expected to need for it."""
+
+    seconds: float = 0.0
+    """Infinite if no engine expects to get there."""
+    memory: float = 0.0
+    """0 where the engine does not say."""
+
+
+class _Background(Placed):
+    outlook = Outlook()
     effort: Effort
     arguments: tuple[Argument, ...]
     """What a proof file needs, if proofs were asked for."""
@@ -70,7 +98,7 @@ class Row(_Background):
 
 
 @dataclass(frozen=True)
-class SpectrumRow:
+class SpectrumRow(Placed):
     """lower <= S(omega) <= upper. The fields are the columns of the table."""
 
     omega: Decimal

@@ -17,6 +17,7 @@ from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.engines.moments.relaxation.plan import Plan
 from dnpo_cli.engines.moments.sizing import fitting_plan, solving_seconds
 from dnpo_cli.engines.moments.solves import SdpRuns, SideResult
+from dnpo_cli.errors import duration_text
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.spin_image import spin_image
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row
@@ -77,7 +78,7 @@ class StatedLevel:
             if any(config.times) and _is_window_too_narrow(plan):
                 self._advise(f"{label[:40]} is coupled to sites outside its window, so its bounds will be wide", "wide")
         if (seconds := machine.tables * seconds / (machine.remote_threads or self.jobs)) > SLOW_SECONDS:
-            self._advise(f"the SDP at this level may take {_duration_text(seconds)}", "slow")
+            self._advise(f"the SDP at this level may take about {duration_text(seconds)}", "slow")
 
     def _advise(self, fact: str, trouble: str) -> None:
         """Say it once, in one line."""
@@ -145,9 +146,3 @@ def _is_window_too_narrow(plan: Plan) -> bool:
         if not reach.issubset(patch.window):
             return True
     return False
-
-
-def _duration_text(seconds: float) -> str:
-    if seconds > 2 * 3600:
-        return f"about {seconds / 3600:.0f} hours"
-    return f"about {seconds / 60:.0f} minutes" if seconds > 90 else "about a minute"

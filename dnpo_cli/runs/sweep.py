@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from itertools import islice
-from typing import Any
 
-from dnpo_cli.config.quench.load import NO_TIMES, parse_config
+from dnpo_cli.config.quench.load import NO_TIMES
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal, QuenchConfig
-from dnpo_cli.errors import InputError, RunFailed
+from dnpo_cli.errors import InputError
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.runs.batches import Batches
 from dnpo_cli.runs.compounds import Compounds
-from dnpo_cli.runs.rows import MissingRow, Outcome, Progress, Row, RowKey
+from dnpo_cli.runs.rows import Outcome, Progress, Row, RowKey
 from dnpo_cli.runs.sides import TRIVIAL
 from dnpo_cli.runs.stated_level import StatedLevel
 from dnpo_cli.runs.work import Machine, News, Wanted, Work
@@ -27,15 +26,6 @@ from dnpo_cli.solvers.registry import SOLVERS, load_solver
 MOST_REMARKS = 3
 
 log = logging.getLogger("dnpo")
-
-
-class IncompleteRun(RunFailed):
-    """Some rows could not be computed. `rows` holds the others."""
-
-    def __init__(self, rows: list[Row], missing: list[MissingRow]) -> None:
-        super().__init__("; ".join(map(str, missing)))
-        self.rows = rows
-        self.missing = missing
 
 
 class Sweep:
@@ -141,30 +131,3 @@ def _by_kind(rows: Sequence[Wanted]) -> list[list[Wanted]]:
 def _wanted_rows(config: QuenchConfig, point: Point, skip: Collection[RowKey]) -> list[Wanted]:
     rows = (Wanted(tau, observable) for tau in config.times for observable in config.rows)
     return [row for row in rows if (*row.key, *point) not in skip]
-
-
-def run_quench(
-    config: QuenchConfig | Mapping[str, Any],
-    *,
-    method: str | None = None,
-    width: float | None = None,
-    time_limit: float | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    keep_proofs: bool = False,
-    skip: Collection[RowKey] = (),
-) -> list[Row]:
-    """Return every row of the table, in order, but those whose (tau, label) is in `skip`.
-
-    `method`, `width` and `time_limit` act as the flags of those names, and so win over the config's keys.
-    """
-    config = config if isinstance(config, QuenchConfig) else parse_config(config)
-    flags, swept = Goal().overridden(method, width, time_limit), SweptConfigs.single(config)
-    sweep = Sweep(swept, flags, jobs=jobs, scheduler=scheduler, keep_proofs=keep_proofs, skip=skip)
-    outcomes: list[Outcome] = []
-    sweep.run(lambda _, found: outcomes.extend(found))
-    finished: dict[RowKey, Outcome] = {(row.tau, row.observable): row for row in outcomes}
-    rows = [row for key in sweep.keys if isinstance(row := finished[key], Row)]
-    if missing := [row for row in outcomes if isinstance(row, MissingRow)]:
-        raise IncompleteRun(rows, missing)
-    return rows

@@ -122,13 +122,13 @@ def test_a_fault_is_named(keys, cause):
 @pytest.mark.parametrize(
     ("keys", "method", "cause"),
     [
-        ({"correlators": "Z0(t) Z1(0)"}, "sdp", "covers no correlators; use cluster or mps or best"),
+        ({"correlators": "Z0(t) Z1(0)"}, "sdp", "does not cover correlators; use cluster or mps or best"),
         ({"correlators": "Z0(t) Z1(0)"}, "propagation", "covers product: mixed.*use cluster or mps"),
-        ({"derived": "purity(0)"}, "propagation", "covers no purity"),
+        ({"derived": "purity(0)"}, "propagation", "does not cover purities"),
         (
             {"correlators": "Z0(t) Z1(0)", "initial_state": {"ground_state_of": {"sites": "Z0"}}} | INFINITE,
             None,
-            "(?s)no engine serves.*nearest that works: the same, from a pure product state",
+            "(?s)no method serves.*nearest that works: the same, from a pure product state",
         ),
         ({"derived": "entropy(0:19)"} | INFINITE | DECAY, None, "nearest that works: the same without jumps"),
     ],

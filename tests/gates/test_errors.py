@@ -60,7 +60,7 @@ def test_a_contraction_is_within_its_error_of_the_exact_one_in_an_annealed_order
     held = [own._replace(entries=np.vectorize(Fraction, "O")(own.entries)) for own in network.tensors]
     for first, second in order:
         held.append(product_of(held[first], held[second])[0])
-    ((value, error),) = filter(None, network.contracted(order))
+    value, error = network.contracted(order)
     assert network.cost(order).products <= 3 * network.cost(greedy).products
     assert abs(Fraction(value) - held[-1].entries[()]) <= error
     assert error < 1e-6 or blocks > SHARP_BLOCKS

@@ -11,7 +11,7 @@ from scipy.special import j0
 from dnpo_cli import InputError, parse_config, verify_proof
 from dnpo_cli.model import pairs
 from dnpo_cli.proof.boundary import links
-from dnpo_cli.runs.inspection import report
+from dnpo_cli.runs.inspection.report import report
 from tests import exact
 from tests.layouts import SMALL_LAYOUTS, Crystal, crystals, nested, pairs_of
 from tests.running import MORE, holds, proved_row, row_of, rows_of

@@ -35,7 +35,7 @@ def test_a_time_out_of_reach_leaves_the_earlier_ones_their_widths(start, rows, m
 
 
 def test_a_row_out_of_reach_says_what_time_limit_would_do(caplog):
-    row = row_of(PAIR | STARTS["decaying"] | {"derived": "entropy(0)", "tau": 1e6}, width=1e-3, time_limit=2)
+    row = row_of(PAIR | STARTS["decaying"] | {"derived": "entropy(0)", "tau": 3e5}, width=1e-3, time_limit=2)
     assert row.method == "norm" and float(row.remark.rpartition("--time-limit ")[2]) > 100
     assert "time limit of 2 s" in row.remark and row.remark in caplog.text
 

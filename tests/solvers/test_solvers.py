@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg, sparse
 
 from dnpo_cli import clock, parse_config
-from dnpo_cli.runs.inspection import single_sdp
+from dnpo_cli.runs.single_sdp import single_sdp
 from dnpo_cli.solvers.native import cholesky, directions
 from dnpo_cli.solvers.native.cones import ScaledCone
 from dnpo_cli.solvers.native.newton import NewtonSystem

@@ -22,10 +22,10 @@ from dnpo_cli.language.expression import check_size, is_adjoint_sign
 from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.model.translations import Translates
 from dnpo_cli.model.typed.start_value import StartValue
 from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation, Term, expectation_atom
 from dnpo_cli.proof.quantities.correlator import Correlator, part_of_operator
+from dnpo_cli.proof.quantities.translates import Translates
 
 TIME_MARK = re.compile(r"(?<=[\w)\]])\s*\(\s*(t|0)\s*\)")
 MAX_TERMS, MAX_FACTORS, MAX_WORDS_AT_START = 100, 16, 200_000

@@ -21,7 +21,7 @@ from dnpo_cli.language.template import Template, template_of
 from dnpo_cli.model.lattice import Grid, Lattice, check_coordinates
 from dnpo_cli.model.operator_sum import Period, common_period
 from dnpo_cli.model.stencil import Placing, Stencil, graph_placings, placeholder_stencils, unit_step
-from dnpo_cli.model.translations import Translates
+from dnpo_cli.proof.quantities.translates import Translates
 
 MAX_GATHERED = 100_000
 

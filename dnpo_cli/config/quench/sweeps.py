@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import product
 from math import prod
 from pathlib import Path
+from typing import Any
 
 from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.files.python_tree import tree_of
 from dnpo_cli.config.files.text import plain
 from dnpo_cli.config.quench.load import quench_config, with_options
 from dnpo_cli.config.settings import QuenchConfig
@@ -74,17 +76,32 @@ def load_sweep(
     document = with_options(Document.read(path), overrides, solver)
     if not sweeps:
         return SweptConfigs.single(finish(quench_config(document, tau)))
+    given = []
+    for text in sweeps:
+        name, equals, written = (part.strip() for part in plain(text).partition("="))
+        if not equals:
+            raise InputError(f"--sweep {text[:60]}: expected NAME=VALUES, as in g=0.5:2:0.25")
+        given.append((f"--sweep {text[:60]}", name, written))
+    return swept_configs(document, given, columns, tau, finish)
+
+
+def swept_configs(
+    document: Document,
+    sweeps: Iterable[tuple[str, str, Any]],
+    columns: Collection[str],
+    tau: str | None,
+    finish: Callable[[QuenchConfig], QuenchConfig],
+) -> SweptConfigs:
+    """Each sweep has its place for messages, a name, and values: as the text of the flag, a number or a list."""
     values: dict[str, tuple[Decimal, ...]] = {}
     parameters = read_parameters(document, document.parameters, OPERATOR_NAME)
-    for text in sweeps:
+    for place, name, given in sweeps:
         try:
-            name, equals, written = (part.strip() for part in plain(text).partition("="))
-            if not equals:
-                raise InputError("expected NAME=VALUES, as in g=0.5:2:0.25")
             name = _checked_name(document, name.removeprefix("parameters."), [*columns, *values])
-            values[name] = read_times(option_times(written), parameters, name)
+            written = option_times(given) if isinstance(given, str) else tree_of(given, document, ("parameters", name))
+            values[name] = read_times(written, parameters, name)
         except InputError as error:
-            raise InputError(f"--sweep {text[:60]}: {error}") from None
+            raise InputError(f"{place}: {error}") from None
     if (count := prod(map(len, values.values()))) > MAX_POINTS:
         raise InputError(f"--sweep: there are {count:,} combinations of values, and the limit is {MAX_POINTS:,}")
     swept = SweptConfigs(tuple(values), {}, document, tau, finish)

@@ -12,11 +12,11 @@ from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.interface import RowBounds
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
+from dnpo_cli.engines.train.layouts.window import Needs
 from dnpo_cli.engines.train.states.engine import MpsEngine
 from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.states.history import Option
 from dnpo_cli.engines.train.states.planning import Means, Plan
-from dnpo_cli.engines.train.states.window import Needs
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError

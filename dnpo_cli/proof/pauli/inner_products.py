@@ -20,7 +20,6 @@ import numpy as np
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.schedule import LocalSchedule, Schedule
-from dnpo_cli.model.translations import Translates
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding, real_if_so
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.pauli.bits import SiteBits
@@ -28,6 +27,7 @@ from dnpo_cli.proof.pauli.flow import WordFlow
 from dnpo_cli.proof.pauli.terms import PauliTerms
 from dnpo_cli.proof.pauli.word_graph import WordGraph
 from dnpo_cli.proof.quantities.correlator import Correlator
+from dnpo_cli.proof.quantities.translates import Translates
 from dnpo_cli.proof.states.stationary import is_real
 
 MIXERS = np.random.default_rng(0).integers(0, 2**64, 256, np.uint64)

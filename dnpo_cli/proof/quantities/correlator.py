@@ -14,11 +14,11 @@ from dnpo_cli.algebra.hermitian import hermitian_part
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.translations import Translates
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.irrationals.drift import drift_of
 from dnpo_cli.proof.quantities.functional import Product, Side
 from dnpo_cli.proof.quantities.readings import Readings
+from dnpo_cli.proof.quantities.translates import Translates
 from dnpo_cli.proof.states.dense_states import range_of_part
 from dnpo_cli.proof.states.operator_range import operator_norm
 

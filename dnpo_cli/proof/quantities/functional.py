@@ -11,11 +11,11 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.model.translations import Translates
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.boundary.links import Watched
 from dnpo_cli.proof.irrationals.drift import drift_of
 from dnpo_cli.proof.quantities.readings import Readings
+from dnpo_cli.proof.quantities.translates import Translates
 
 Side = tuple[Polynomial, ...]
 """Factors that act on the initial state in turn. After each, it is evolved forwards and backwards in turn."""

@@ -21,7 +21,7 @@ from dnpo_cli.engines.interface import Batch, Budget, Engine, RowBounds, Run
 from dnpo_cli.engines.registry import ENGINES
 from dnpo_cli.runs.refinement.ledger import Ledger, OpenRow
 from dnpo_cli.runs.refinement.remarks import NO_NARROWER, OUT_OF_MEMORY, UNFINISHED
-from dnpo_cli.runs.rows import Progress
+from dnpo_cli.runs.rows import Outlook, Progress
 from dnpo_cli.runs.workers.tasks import Failure
 from dnpo_cli.watchdog import Overdue, Watchdog
 
@@ -215,8 +215,9 @@ class Attempt:
                 continue
             for row in rows:
                 if forecast.widths[row] <= self._batch.targets[row] and forecast.seconds[row] < seconds[row]:
-                    needed, method = self._rows[row].setbacks.needed_seconds, self._methods[number]
-                    needed[method] = min(needed.get(method, np.inf), float(forecast.seconds[row]))
+                    outlooks, method = self._rows[row].setbacks.outlooks, self._methods[number]
+                    outlook = Outlook(float(forecast.seconds[row]), forecast.memory)
+                    outlooks[method] = min(outlooks.get(method, outlook), outlook)
 
 
 def _batch(ledger: Ledger, rows: Sequence[OpenRow], threads: int, wider_targets: Sequence[float] | None) -> Batch:

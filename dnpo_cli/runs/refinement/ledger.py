@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -10,14 +11,15 @@ from typing import Any
 
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.config.settings import Goal, QuenchConfig
+from dnpo_cli.config.settings import Goal
 from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.model.quench import Observable, Quench
 from dnpo_cli.proof.arguments import FoldedArgument
 from dnpo_cli.proof.folding import folded_if_smaller
 from dnpo_cli.proof.quantities.quantity import Quantity
+from dnpo_cli.runs.refinement.assignment import Assignment
 from dnpo_cli.runs.refinement.remarks import Setbacks, remark_on
-from dnpo_cli.runs.rows import MissingRow, Outcome
+from dnpo_cli.runs.rows import MissingRow, Outcome, Outlook
 from dnpo_cli.runs.sides import Sides, row_of, trivial_bound
 from dnpo_cli.runs.work import Wanted
 
@@ -31,21 +33,6 @@ STARTUP_SECONDS = 1.0
 """About what the command takes before and after a batch. The rows pay for it."""
 STARTUP_SHARE = 0.1
 """Of a row's time, the most that it pays for that."""
-
-
-@dataclass(frozen=True)
-class Assignment:
-    config: QuenchConfig
-    goal: Goal
-    rows: tuple[Wanted, ...]
-    """In the order of their times."""
-    engines: tuple[str, ...]
-    memory: float
-    keep_proofs: bool
-    widths: tuple[float, ...] | None = None
-    """By row, in place of that of the goal."""
-    stated_seconds: float | None = None
-    """The user's time limit, if the rows are leaves that share it."""
 
 
 @dataclass(eq=False)
@@ -111,7 +98,10 @@ class Ledger:
             seconds = assignment.stated_seconds or assignment.goal.seconds
             remark = remark_on(row.setbacks, row.quantity, is_trivial, assignment, seconds)
         effort = replace(row.effort, total=self.seconds_each - row.seconds_left)
-        return row_of(assignment.config.quench, *row.wanted, row.sides, is_tight, effort, remark, row.asked_width)
+        outcome = row_of(assignment.config.quench, *row.wanted, row.sides, is_tight, effort, remark, row.asked_width)
+        if not is_tight:
+            vars(outcome)["outlook"] = min(row.setbacks.outlooks.values(), default=Outlook(math.inf))
+        return outcome
 
 
 def for_engines(quench: Quench, goal: Goal, unit: Quantity) -> Quantity:

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from dnpo_cli.engines.registry import services
 from dnpo_cli.errors import bytes_text
 from dnpo_cli.proof.quantities.quantity import Quantity
-
-if TYPE_CHECKING:
-    from dnpo_cli.runs.refinement.ledger import Assignment
+from dnpo_cli.runs.refinement.assignment import Assignment
+from dnpo_cli.runs.rows import Outlook
 
 NO_RUN = "nothing that could narrow it fits in the time limit of {seconds:g} s, and in {memory}"
 UNFINISHED = "it did not get there within its share of the time limit of {seconds:g} s"
@@ -32,7 +30,7 @@ class Setbacks:
     """What it said itself."""
     faults: dict[str, str] = field(default_factory=dict)
     """The errors of the program that it raised."""
-    needed_seconds: dict[str, float] = field(default_factory=dict)
+    outlooks: dict[str, Outlook] = field(default_factory=dict)
     """What it expects the width to take."""
 
     @property
@@ -54,9 +52,9 @@ def remark_on(setbacks: Setbacks, quantity: Quantity, is_trivial: bool, assignme
             text = progress.format(seconds=seconds, memory=bytes_text(assignment.memory))
             lines.append(f"  {name}: {text if service.engines else service.reason}")
     lines += [f"  {name}: {reason}" for name, reason in setbacks.reasons.items()]
-    if setbacks.needed_seconds:
-        name = min(setbacks.needed_seconds, key=setbacks.needed_seconds.__getitem__)
-        needed = LIMIT_MARGIN * setbacks.needed_seconds[name] * seconds / assignment.goal.seconds
+    if setbacks.outlooks:
+        name = min(setbacks.outlooks, key=setbacks.outlooks.__getitem__)
+        needed = LIMIT_MARGIN * setbacks.outlooks[name].seconds * seconds / assignment.goal.seconds
         limit = _rounded_up(max(needed, LIMIT_MARGIN * seconds))
         lines.append(f"  {name} expects to reach the width with --time-limit {limit:.15g}")
     return "\n".join(filter(None, lines))

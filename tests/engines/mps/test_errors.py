@@ -18,7 +18,7 @@ from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.states.formulas import SCHEMES
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arithmetic.matrices import norm_bound
-from dnpo_cli.proof.train.core.expectations import interval_near, measure
+from dnpo_cli.proof.train.core.expectations import interval_near
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting
 from dnpo_cli.proof.train.trotter import product_formula
@@ -132,11 +132,12 @@ def test_without_rounding_the_interval_misses():
     bond = Family(bonds=[[pair(0.1, "X", "X"), pair(0.2, "Y", "Y"), pair(0.4, "Z", "Z")]])
     system = chain_of(2, bond, {A: "up", B: "down"}, ("Z", A), 1e6)
     run = evolution(system, STRANG, 1)
-    (reading,) = measure(run.state, run.circuit.chain, [parts_of(system)[1]])
-    errors = replace(run.errors(), truncation=0.0, formula=0.0)
-    lower, upper = errors.bounds(reading)
+    operator = parts_of(system)[1]
+    run.state.lost, run._formula_error = 0.0, 0.0
+    ((lower, upper),) = run.read([operator], print)
     assert lower <= np.cos(6e5) <= upper
-    lower, upper = replace(errors, rounding=0.0).bounds(reading)
+    run.state.rounding = 0.0
+    ((lower, upper),) = run.read([operator], print)
     assert not lower <= np.cos(6e5) <= upper
 
 

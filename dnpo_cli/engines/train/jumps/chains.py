@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.train.layouts.layout import Cells, Layout
-from dnpo_cli.engines.train.states.window import has_thin_slices
+from dnpo_cli.engines.train.layouts.window import has_thin_slices
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Schedule

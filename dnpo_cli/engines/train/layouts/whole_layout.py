@@ -11,7 +11,7 @@ from typing import Any, cast
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.interface import NotApplicable
 from dnpo_cli.engines.train.layouts.layout import Cells, Layout
-from dnpo_cli.engines.train.states.window import has_thin_slices
+from dnpo_cli.engines.train.layouts.window import has_thin_slices
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.states.base import Equilibrium

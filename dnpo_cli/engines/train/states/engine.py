@@ -20,11 +20,11 @@ from dnpo_cli.engines.train.equilibrium.origin import Origin
 from dnpo_cli.engines.train.layouts.layout import Layout
 from dnpo_cli.engines.train.layouts.line_layout import MOST_SITES
 from dnpo_cli.engines.train.layouts.whole_layout import MOST_CELL_STATES, whole_layout, why_no_whole_layout
+from dnpo_cli.engines.train.layouts.window import AnyLayout, Needs, Windows, chosen_layout, has_thin_slices
 from dnpo_cli.engines.train.states.choice import Choice
 from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.states.history import History, Option
 from dnpo_cli.engines.train.states.planning import Corrections, Means, Plan, Planner
-from dnpo_cli.engines.train.states.window import AnyLayout, Needs, Windows, chosen_layout, has_thin_slices
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState

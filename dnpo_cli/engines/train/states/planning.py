@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dnpo_cli.engines.train.core.train import Train
+from dnpo_cli.engines.train.layouts.window import Window, Windows
 from dnpo_cli.engines.train.states.stepping import StepChooser, circuit_of, last_partners_within
-from dnpo_cli.engines.train.states.window import Window, Windows
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.train.core.interface import Start, Truncation
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps

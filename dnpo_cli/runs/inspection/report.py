@@ -1,18 +1,17 @@
-"""A look at the relaxations of a config, without solving them."""
+"""The model, and for each row its relaxation, its light cone or its methods."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import starmap
 
 from dnpo_cli import clock
-from dnpo_cli.config.methods import BEST, METHODS
+from dnpo_cli.config.methods import SINGLE_METHODS
 from dnpo_cli.config.settings import QuenchConfig
-from dnpo_cli.engines.moments.relaxation.plan import Part
 from dnpo_cli.engines.moments.relaxation.windows import Window
-from dnpo_cli.engines.moments.sizing import fits, fitting_plan, refusal, size_up
-from dnpo_cli.engines.moments.solves import PatchRef, relaxation_of
-from dnpo_cli.errors import InputError, bytes_text, suggestion
+from dnpo_cli.engines.moments.sizing import fits, refusal, size_up
+from dnpo_cli.errors import bytes_text
 from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.language.spin_names import operator_text
 from dnpo_cli.model.lattice import site_name
@@ -21,16 +20,27 @@ from dnpo_cli.model.quench import Observable, width_text
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.proof.spin_image import why_no_image
-from dnpo_cli.runs.circuit_facts import circuit_facts, cone_facts
+from dnpo_cli.runs.inspection.circuit_facts import circuit_facts, cone_facts
+from dnpo_cli.runs.inspection.estimates import estimates
 from dnpo_cli.runs.serving import methods_for
+from dnpo_cli.runs.single_sdp import part_sdp
 from dnpo_cli.runs.workers.resources import usable_bytes
-from dnpo_cli.solvers.sdp import Sdp
 
 SHOWN = 6
 PLANNING_SECONDS = 20.0
 
 
-def report(config: QuenchConfig) -> Iterator[str]:
+def report(config: QuenchConfig, width: float | None = None) -> Iterator[str]:
+    """With a width, what each method takes for it replaces the details of the rows."""
+    yield from _model_lines(replace(config, goal=config.goal.overridden(None, width, None)))
+    if width is None:
+        yield from _row_lines(config)
+    else:
+        yield ""
+        yield from starmap(_line, estimates(config, width))
+
+
+def _model_lines(config: QuenchConfig) -> Iterator[str]:
     quench, times = config.quench, config.times
     if quench.is_circuit:
         yield from starmap(_line, circuit_facts(quench.circuit))
@@ -48,7 +58,10 @@ def report(config: QuenchConfig) -> Iterator[str]:
     yield _line("method", config.goal.engine + width)
     if not quench.is_circuit:
         yield _line("solver", config.solver.name)
-    hidden: set[str] = set()
+
+
+def _row_lines(config: QuenchConfig) -> Iterator[str]:
+    quench, times, hidden = config.quench, config.times, set[str]()
     for labels in config.profiles:
         yield _line(
             "profile", f"{len(labels):,} rows from {labels[0][:40]} to {labels[-1][:40]}; the middle one follows"
@@ -71,8 +84,7 @@ def report(config: QuenchConfig) -> Iterator[str]:
         usable = [set(methods_for(quench, leaf.quantity)) for leaf in compound.leaves(times[-1])]
         yield _line(
             "methods",
-            ", ".join(name for name in METHODS if all(name in own for own in usable) and name != BEST)
-            or "no one alone",
+            ", ".join(name for name in SINGLE_METHODS if all(name in methods for methods in usable)) or "no one alone",
         )
 
 
@@ -155,7 +167,7 @@ def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[
             yield _line("state window", _window_text(part.patch.scope))
         yield _line("symmetries", ", ".join(part.patch.symmetries.describe()) or "none")
         if fits(sized, memory):
-            sdp = _part_sdp(config, part, Fraction(config.times[-1]), 1)[0]
+            sdp = part_sdp(config, part, Fraction(config.times[-1]), 1)[0]
             yield _line("variables", f"{len(sdp.objective):,}, with {len(sdp.right_side):,} equalities")
             field = "Hermitian" if any(cone.matrix.is_complex for cone in sdp.cones) else "real"
             yield _line("blocks", f"{_sizes_text([cone.size for cone in sdp.cones])} ({field})")
@@ -165,33 +177,3 @@ def _relaxation_lines(config: QuenchConfig, observable: Observable) -> Iterator[
         yield _line("memory", f"about {bytes_text(needed)} for each worker, of {bytes_text(memory)} available")
     if not fits(sized, memory):
         yield _line("refused", str(refusal(config, observable.operator, sized, memory)))
-
-
-def _part_sdp(config: QuenchConfig, part: Part, tau: Fraction, sign: int) -> tuple[Sdp, float, float]:
-    """Return the program, and the scale and offset that turn its objective into sign * <part>."""
-    relaxation = relaxation_of(PatchRef(part.patch), not tau, config.solver.tolerance)[0]
-    return relaxation.sdp(tau, sign), relaxation.scale, sign * float(relaxation.tables.observable.middle[0])
-
-
-def single_sdp(config: QuenchConfig, label: str | None, sign: int) -> tuple[str, Sdp, float, float]:
-    """Return the label, and the program for sign * <observable> with the scale and offset of its objective."""
-    observables = {observable.label: observable for observable in config.observables}
-    if config.quench.is_circuit:
-        raise InputError(f"{config.name}: circuit: the SDP takes a Hamiltonian, so a circuit has none to export")
-    if not observables:
-        raise InputError(f"{config.name}: observables: only an observable has an SDP, and this config lists none")
-    if len(config.times) != 1:
-        raise InputError(f"{config.name}: tau: one SDP is for one time; choose it with --tau")
-    if label is None and len(observables) > 1:
-        raise InputError(f"{config.name}: observables: one SDP is for one observable; choose it with --observable")
-    label = config.observables[0].label if label is None else label
-    if label not in observables:
-        raise InputError(f"--observable: there is no '{label}'; {suggestion(label, observables)}")
-    plan = fitting_plan(config, observables[label].operator, usable_bytes())[0]
-    if not plan.parts or not (config.times[0] or isinstance(config.quench.state, StateSet)):
-        raise InputError(f"{config.name}: the value of {label} is known exactly here, so there is no SDP")
-    if len(plan.parts) > 1:
-        raise InputError(f"{config.name}: {label[:40]} spans several windows, each its own SDP; raise hierarchy.n")
-    sdp, scale, offset = _part_sdp(config, plan.parts[0], Fraction(config.times[0]), sign)
-    copies = len(plan.parts[0].copies)
-    return label, sdp, copies * scale, copies * offset + sign * float(plan.constant)

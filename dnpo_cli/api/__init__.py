@@ -1,0 +1,1 @@
+"""Quenches and spectra from Python. `dnpo_cli` exports the names."""

@@ -1,0 +1,1 @@
+"""What `dnpo inspect` says of a config."""
