@@ -1,6 +1,9 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, Phase, settings
+
+from tests import sharpness
 
 # Tests run side by side, and small matrices are slower on several threads anyway.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -18,3 +21,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    sharpness.NOTES.clear()
+    result = yield
+    if sharpness.NOTES and not any(sharpness.NOTES) and not item.get_closest_marker("wide"):
+        pytest.fail("every bound that this test checked was wide, so it would pass if the product always refused")
+    return result

@@ -82,9 +82,12 @@ def conserves(hamiltonian, charge):
     return not np.abs(hamiltonian[charge[:, None] != charge]).sum() > 1e-12
 
 
+def equilibria(geometries, betas):
+    return systems(geometries).flatmap(lambda system: equilibria_before(system, betas))
+
+
 @st.composite
-def equilibria(draw, geometries, betas):
-    system = draw(systems(geometries))
+def equilibria_before(draw, system, betas):
     found = Equilibrium(system, draw(hamiltonians(system.geometry)), draw(st.sampled_from(betas)))
     for kind in draw(st.sampled_from([[], ["sum"], ["prod", "sum"]])):
         if (kind == "sum" or system.geometry.dimension == 2) and conserves(found.hamiltonian, found.charge(kind)):

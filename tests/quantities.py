@@ -9,21 +9,30 @@ from scipy.linalg import expm
 
 from tests import exact
 from tests.driven import DrivenSystem, integrated
-from tests.equilibrium import Equilibrium
+from tests.equilibrium import Equilibrium, equilibria
 from tests.systems import System, axis_names, couplings
 
 
 @dataclass
 class Start:
-    """A system with its initial state: its own product, the maximally mixed state, or an equilibrium."""
+    """A system with its initial state: its own product, the maximally mixed state, an equilibrium or a steady state."""
 
     system: System
     equilibrium: Equilibrium | None = None
     is_mixed: bool = False
+    steady_under: tuple | None = None
+    """A Hamiltonian and jumps, to start from their steady states."""
 
     def config(self, **replaced):
         state = {"initial_state": {"product": "mixed"}} if self.is_mixed else {}
-        return (self.equilibrium or self.system).config(observables=None, **state, **replaced)
+        if self.steady_under:
+            hamiltonian, jumps = (family.config() for family in self.steady_under)
+            state = {"initial_state": {"steady_state_of": {"hamiltonian": hamiltonian, "jumps": jumps}}}
+        return (self.equilibrium or self.system).config(**{"observables": None} | state | replaced)
+
+    @property
+    def has_clear_gap(self):
+        return self.ground_space is None or np.diff(self.equilibrium.levels[0][:2]).min(initial=1) > 0.3
 
     @cached_property
     def ground_space(self):
@@ -53,6 +62,11 @@ class Start:
             for operator, time in factors
         ]
         product = reduce(np.matmul, matrices)
+        if self.steady_under:
+            geometry, (hamiltonian, jumps) = self.system.geometry, self.steady_under
+            generator = hamiltonian.total(geometry), jumps.matrices(geometry)
+            parts = (product, -1j * product)
+            return [exact.range_over_steady_states(*generator, (part + part.conj().T) / 2) for part in parts]
         if self.ground_space is None:
             between = np.array([[np.trace(self.density @ product)]])
         else:
@@ -139,3 +153,15 @@ def correlators(draw, geometry, orders=IN_ORDER + OUT_OF_ORDER):
 
 def regions(geometry):
     return st.lists(st.sampled_from(geometry.sites), min_size=1, max_size=3, unique=True).map(sorted)
+
+
+def in_equilibrium(geometries, betas, is_stationary=False):
+    def start(case):
+        system = replace(case.system, hamiltonian=case.before) if is_stationary else case.system
+        return Start(system, replace(case, system=system))
+
+    return equilibria(geometries, betas).map(start)
+
+
+def mixed(system):
+    return Start(system, is_mixed=True)

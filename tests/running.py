@@ -18,6 +18,7 @@ from dnpo_cli.checker.kinds import read_argument
 from dnpo_cli.checker.replay import Allowance, Question
 from dnpo_cli.output.proof_file import write_proof
 from dnpo_cli.runs.verification import verify_proofs
+from tests.sharpness import encloses
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIGS = ROOT / "configs"
@@ -81,7 +82,7 @@ def proved_row(folder, config, *overrides, **options):
 
 
 def holds(row, *values, slack=ORACLE_ERROR):
-    return all(row.lower - slack <= value <= row.upper + slack for value in values)
+    return encloses((row.lower, row.upper), *values, slack=slack)
 
 
 def dnpo(*arguments, status=0, **options):

@@ -108,7 +108,7 @@ def check_one_parity(parts: Iterable[Polynomial], noun: str) -> None:
         raise InputError(f"{noun} mixes terms with an even and an odd number of fermion operators; take them apart")
 
 
-class Line:
+class ModeOrder:
     """Sites in an order, which is that of their modes."""
 
     def __init__(self, algebra: SpinAlgebra, sites: Sequence[Site]) -> None:
@@ -139,4 +139,4 @@ class Line:
 
 def with_strings(operator: Polynomial, sites: Sequence[Site]) -> Polynomial:
     algebra = operator.algebra
-    return Line(algebra, sites).operator(operator) if isinstance(algebra, FermionAlgebra) else operator
+    return ModeOrder(algebra, sites).operator(operator) if isinstance(algebra, FermionAlgebra) else operator

@@ -66,7 +66,9 @@ class Checker:
 
     def __init__(self, statements: Sequence[Statement | CompoundStatement], allowance: Allowance) -> None:
         self._allowance = allowance
-        latest_first = sorted((part for own in statements for part in own.parts), key=lambda statement: -statement.tau)
+        latest_first = sorted(
+            (part for statement in statements for part in statement.parts), key=lambda statement: -statement.tau
+        )
         self._waiting = [(statement, argument) for statement in latest_first for argument in statement.arguments]
         self._known: dict[tuple[int, int], Interval] = {}
         """By the identities of a statement and of an argument."""
@@ -109,14 +111,16 @@ class Checker:
         return self._known[key] if key in self._known else self._replay(argument, [statement])[0]
 
     def _replay_with_others(self, quench: Quench, argument: Replay) -> None:
-        alike = [(statement, found) for statement, found in self._waiting if statement.quench is quench]
-        leader = next((found for _, found in alike if found.covers(argument)), None)
+        alike = [(statement, recipe) for statement, recipe in self._waiting if statement.quench is quench]
+        leader = next((recipe for _, recipe in alike if recipe.covers(argument)), None)
         if leader is None:
             return
-        covered = {number for number, found in {id(found): found for _, found in alike}.items() if leader.covers(found)}
-        group = {(id(statement), id(found)): statement for statement, found in alike if id(found) in covered}
+        covered = {
+            number for number, recipe in {id(waiting): waiting for _, waiting in alike}.items() if leader.covers(recipe)
+        }
+        group = {(id(statement), id(recipe)): statement for statement, recipe in alike if id(recipe) in covered}
         self._waiting = [
-            (statement, found) for statement, found in self._waiting if (id(statement), id(found)) not in group
+            (statement, recipe) for statement, recipe in self._waiting if (id(statement), id(recipe)) not in group
         ]
         self._known.update(zip(group, self._replay(leader, list(group.values())), strict=True))
 
@@ -135,10 +139,11 @@ class Checker:
         if quench.has_fermions and not argument.takes_fermions:
             operators = [question.observable for question in questions]
             require(
-                all(isinstance(own, Polynomial) for own in operators), f"the method {argument.method} takes no fermions"
+                all(isinstance(operator, Polynomial) for operator in operators),
+                f"the method {argument.method} takes no fermions",
             )
             require((reason := why_no_image(quench, operators)) is None, f"the method {argument.method}: {reason}")
-            questions = [Question(operator_image(quench.lattice, own), tau) for own, tau in questions]
+            questions = [Question(operator_image(quench.lattice, operator), tau) for operator, tau in questions]
             quench = spin_image(quench)
         try:
             with ctx.workprec(PRECISION):

@@ -11,7 +11,7 @@ from dnpo_cli.commands.display import ProgressBar, progress, show_table
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import is_stream
 from dnpo_cli.output.paced_table import PacedTable
-from dnpo_cli.output.table import COLUMNS_BY_AXIS, Line, Table, csv_line
+from dnpo_cli.output.table import COLUMNS_BY_AXIS, Table, TableLine, csv_line
 from dnpo_cli.output.table_stream import OrderedStream
 from dnpo_cli.runs.rows import Progress, RowKey
 
@@ -28,7 +28,7 @@ class Delivery:
         self.table, self._bar, self._axis = table, bar, axis
         self.missing = 0
 
-    def add(self, lines: Sequence[Line]) -> None:
+    def add(self, lines: Sequence[TableLine]) -> None:
         self.table.add(lines)
         self._bar.advance(len(lines))
 

@@ -91,7 +91,7 @@ def extrapolate(
 def _deliver(task: Extrapolation, times: tuple[Decimal, ...], jobs: int | None, output: Path | None) -> list[list[str]]:
     from dnpo_cli.commands.delivery import delivery
     from dnpo_cli.config.times import time_text
-    from dnpo_cli.output.table import Line, PlainTable, interval_cells
+    from dnpo_cli.output.table import PlainTable, TableLine, interval_cells
     from dnpo_cli.runs.extrapolation import extrapolated_rows
     from dnpo_cli.runs.rows import MissingRow
 
@@ -103,5 +103,7 @@ def _deliver(task: Extrapolation, times: tuple[Decimal, ...], jobs: int | None, 
                 continue
             found = row.bounds
             details = [found.status.value, str(found.level), row.formulation, found.solver]
-            target.add([Line((row.tau, ""), [time_text(row.tau), *interval_cells(found.lower, found.upper), *details])])
+            target.add(
+                [TableLine((row.tau, ""), [time_text(row.tau), *interval_cells(found.lower, found.upper), *details])]
+            )
     return target.table.rows()

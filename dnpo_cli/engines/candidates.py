@@ -18,7 +18,9 @@ LAST_RESORT_SHARE = 2.5
 """Estimates are often off by this much."""
 HORIZONS = 12
 """A run that is too long for all its rows is offered up to so many earlier times."""
-QUICK_SECONDS, QUICK_SHARE, GROWTH = 1.5, 0.05, 12
+QUICK_SECONDS = 1.5
+QUICK_SHARE = 0.05
+COST_STEP = 12
 """A run that takes longer, or a larger share of the time, is preceded by one this many times cheaper. That times the
 machine, settles the easy rows, and leaves something if the long run is cut short."""
 
@@ -65,12 +67,12 @@ class KnownWidths:
         return np.flatnonzero((budget.seconds > 0) & is_helped)
 
     def _affordable(self, budget: Budget, is_own_turn: bool) -> list[Candidate]:
-        fitting = (self._longest_that_fits(found, budget) for found in self.candidates(budget, is_own_turn))
+        fitting = (self._longest_that_fits(offer, budget) for offer in self.candidates(budget, is_own_turn))
         timed = [
             Candidate(replace(run, seconds=self.speed.seconds(run.seconds), run=partial(self._timed, run)), widths)
             for run, widths, _ in filter(None, fitting)
         ]
-        return sorted(timed, key=lambda found: found.run.seconds)
+        return sorted(timed, key=lambda offer: offer.run.seconds)
 
     def _longest_that_fits(self, whole: Candidate, budget: Budget) -> Candidate | None:
         """A time that is out of reach must not cost the earlier ones their run."""
@@ -106,6 +108,6 @@ class KnownWidths:
         left, chosen = self._affordable(budget, True), None
         quick = min(QUICK_SECONDS, QUICK_SHARE * budget.seconds.sum())
         while left and (chosen is None or chosen.seconds > quick):
-            chosen = max(left, key=lambda found: gain(self.batch, budget, found.run.rows, found.widths)).run
-            left = [found for found in left if found.run.seconds <= chosen.seconds / GROWTH]
+            chosen = max(left, key=lambda offer: gain(self.batch, budget, offer.run.rows, offer.widths)).run
+            left = [offer for offer in left if offer.run.seconds <= chosen.seconds / COST_STEP]
         return chosen

@@ -7,7 +7,7 @@ import numpy as np
 
 Rows = int | Sequence[int] | np.ndarray
 Numbers = float | np.ndarray
-TELLING_TURN = 0.1
+LEAST_LOG_RATIO = 0.1
 """Two runs show a power only if their knobs differ by more than this, in its logarithm."""
 TIMED_FROM_SECONDS = 0.8
 """A shorter run mostly measures the loading of kernels. So does one of a few seconds that was meant to be short."""
@@ -32,7 +32,7 @@ class PowerLaw:
         with np.errstate(all="ignore"):
             turn = np.log(knob / self.knobs[rows])
             power = np.log(values / self.values[rows]) / turn
-        tells = tells & np.isfinite(power) & (np.abs(turn) > TELLING_TURN)
+        tells = tells & np.isfinite(power) & (np.abs(turn) > LEAST_LOG_RATIO)
         self.powers[rows] = np.where(tells, np.clip(power, *self._range), self.powers[rows])
         self.values[rows], self.knobs[rows] = values, knob
 

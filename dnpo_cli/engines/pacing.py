@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from dnpo_cli.model.schedule import Leg, Schedule
-from dnpo_cli.proof.time.steps import STRETCHES, extents, stretches_until
+from dnpo_cli.proof.time.steps import USUAL_STRETCHES, extents, stretches_until
 
 FEW_STRETCHES = 4
 """For an engine whose steps follow the waveforms by themselves."""
@@ -21,23 +21,23 @@ Strengths = Sequence[Sequence[Fraction]]
 
 class Pacing:
     def __init__(
-        self, schedule: Schedule, times: Sequence[Fraction], count: int = STRETCHES, start: Fraction = Fraction(0)
+        self, schedule: Schedule, times: Sequence[Fraction], count: int = USUAL_STRETCHES, start: Fraction = Fraction(0)
     ) -> None:
         """The arguments are those of `stretches_until`."""
         self.stretches = list(stretches_until(schedule, times, count, start))
-        found = [extents(schedule, stretch) for stretch in self.stretches]
-        self._areas = np.zeros((len(found), max(map(len, found), default=0)))
-        for areas, own in zip(self._areas, found, strict=True):
-            areas[: len(own)] = [min(extent.largest, 1e200) for extent in own]
-        self._turnings = np.array([max(extent.turning for extent in own) for own in found])
+        by_stretch = [extents(schedule, stretch) for stretch in self.stretches]
+        self._areas = np.zeros((len(by_stretch), max(map(len, by_stretch), default=0)))
+        for areas, of_drives in zip(self._areas, by_stretch, strict=True):
+            areas[: len(of_drives)] = [min(extent.largest, 1e200) for extent in of_drives]
+        self._turnings = np.array([max(extent.turning for extent in in_stretch) for in_stretch in by_stretch])
         self._segments = np.array([stretch.segment for stretch in self.stretches], int)
         self.stops = np.array([float(stretch.stop) for stretch in self.stretches])
 
     def phases(self, strengths: Strengths) -> np.ndarray:
         """Return for each stretch the steps that it needs, before they are rounded up."""
         table = np.zeros((len(strengths), max(self._areas.shape[1], *map(len, strengths))))
-        for row, own in zip(table, strengths, strict=True):
-            row[: len(own)] = [float(min(strength, STRONGEST)) for strength in own]
+        for row, of_drives in zip(table, strengths, strict=True):
+            row[: len(of_drives)] = [float(min(strength, STRONGEST)) for strength in of_drives]
         return (table[self._segments, : self._areas.shape[1]] * self._areas).sum(axis=1) + self._turnings / STEP_TURNING
 
     def steps(self, strengths: Strengths) -> np.ndarray:

@@ -14,7 +14,9 @@ from dnpo_cli.engines.candidates import forecast_of, gain
 from dnpo_cli.engines.costs import Power, PowerLaw
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 
-FIRST_THRESHOLD, SECOND_THRESHOLD, LAST_THRESHOLD = 1e-3, 2.5e-4, 1e-22
+FIRST_THRESHOLD = 1e-3
+SECOND_THRESHOLD = 2.5e-4
+LAST_THRESHOLD = 1e-22
 """Relative to the size of the observable."""
 FIRST_SECONDS = 0.01
 LEAST_STEP = 1.3
@@ -53,7 +55,7 @@ class Thresholds:
     def __init__(self, batch: Batch) -> None:
         self.batch, self._sizes = batch, batch.sizes
         """By row, what thresholds are relative to."""
-        self._widths, self._words = (PowerLaw(len(batch.times), own) for own in (self.width_power, self.word_power))
+        self._widths, self._words = (PowerLaw(len(batch.times), power) for power in (self.width_power, self.word_power))
         self._runs, self._seconds, self._least_seconds = np.zeros((3, len(batch.times)))
         """By row: its runs, the time that the last took to reach it, and what a further one needs at least."""
         self._run_of = np.arange(len(batch.times)) if batch.config.quench.is_driven else batch.quantity_of.copy()
@@ -69,7 +71,7 @@ class Thresholds:
                 yield self._opening(new)
             elif len(rows):
                 counts = np.unique(np.linspace(len(rows), 1, HORIZONS).astype(int))
-                options = [found for count in counts if (found := self._option(rows[:count], budget)) is not None]
+                options = [option for count in counts if (option := self._option(rows[:count], budget)) is not None]
                 if options:
                     yield max(options, key=partial(self._gain, budget))
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from dnpo_cli.output.table import Line, Table
+from dnpo_cli.output.table import Table, TableLine
 
 PAUSE_SECONDS = 0.7
 """From the start of one write to that of the next. No finished row waits for longer."""
@@ -19,12 +19,12 @@ class PacedTable(Table):
 
     def __init__(self, table: Table) -> None:
         self._table, self._lock = table, threading.RLock()
-        self.unwritten: list[Line] = []
+        self.unwritten: list[TableLine] = []
         self._due = -math.inf
         self._timer: threading.Timer | None = None
         self._failure: Exception | None = None
 
-    def add(self, lines: Sequence[Line]) -> None:
+    def add(self, lines: Sequence[TableLine]) -> None:
         with self._lock:
             self.unwritten += lines
             if self._failure is not None or (wait := self._due - time.monotonic()) <= 0:

@@ -30,7 +30,7 @@ log = logging.getLogger("dnpo")
 
 
 @dataclass(frozen=True)
-class Line:
+class TableLine:
     """A row as it is written."""
 
     key: RowKey
@@ -41,7 +41,7 @@ class Line:
 class Table:
     """Where rows go as they finish."""
 
-    def add(self, lines: Sequence[Line]) -> None:
+    def add(self, lines: Sequence[TableLine]) -> None:
         raise NotImplementedError
 
     def skip(self, key: RowKey) -> None:
@@ -117,12 +117,12 @@ def swept_columns(records: Sequence[Record]) -> list[str]:
     return [name for name in later if all(re.fullmatch(r"'?[-+0-9.,eE]+", row.cells.get(name, "")) for row in records)]
 
 
-def line_of(row: Row, point: Point = (), axis: str = "tau") -> Line:
+def line_of(row: Row, point: Point = (), axis: str = "tau") -> TableLine:
     details = (row.status.value, row.method, row.k_sigma, row.k_t, row.n, row.solver)
     cells = [time_text(row.tau), label_cell(row.observable), *interval_cells(row.lower, row.upper)]
     cells += ["" if detail is None else str(detail) for detail in details]
     cells[len(COLUMNS_BY_AXIS[axis]) :] = map(time_text, point)
-    return Line(
+    return TableLine(
         (row.tau, row.observable, *point), cells, {name: round(value, 3) for name, value in asdict(row.effort).items()}
     )
 
@@ -160,7 +160,7 @@ class PlainTable(Table):
         self._path, self._columns = path, columns
         self._cells: dict[RowKey, list[str]] = {}
 
-    def add(self, lines: Sequence[Line]) -> None:
+    def add(self, lines: Sequence[TableLine]) -> None:
         self._cells |= {line.key: line.cells for line in lines}
         write_table(self._path, self._columns, self.rows())
 

@@ -27,7 +27,7 @@ from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.lock import turn_at
-from dnpo_cli.output.table import COLUMNS_BY_AXIS, Line, Table, cell_label, csv_line
+from dnpo_cli.output.table import COLUMNS_BY_AXIS, Table, TableLine, cell_label, csv_line
 from dnpo_cli.runs.rows import RowKey
 
 RECORD_FORMAT = "dnpo-run"
@@ -167,7 +167,7 @@ class TableStore(Table):
         self._order.sort(key=self._ranks.__getitem__)
         return self._order
 
-    def add(self, lines: Sequence[Line]) -> None:
+    def add(self, lines: Sequence[TableLine]) -> None:
         self._is_adding = True
         with turn_at(self.path):
             if self._seen is not None:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
-from dnpo_cli.output.table import Line, Table, csv_line
+from dnpo_cli.output.table import Table, TableLine, csv_line
 from dnpo_cli.runs.rows import RowKey
 
 
@@ -25,7 +25,7 @@ class OrderedStream(Table):
         stream.write(csv_line(cells))
         stream.flush()
 
-    def add(self, lines: Sequence[Line]) -> None:
+    def add(self, lines: Sequence[TableLine]) -> None:
         self._cells |= {line.key: line.cells for line in lines}
         while self._unwritten and self._unwritten[0] in self._cells:
             self._write_next()

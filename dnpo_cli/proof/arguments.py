@@ -23,7 +23,8 @@ Reach = Annotated[int, Field(ge=1, le=10**11)] | None
 """As for `Quench.with_reach`. Any is sound, and none lists more than a few hundred pairs at a site."""
 
 
-MAX_STEPS, MAX_ARGUMENTS = 10**7, 8
+MAX_STEPS = 10**7
+MAX_ARGUMENTS = 8
 Legs = Annotated[list[tuple[Rational, Annotated[int, Field(ge=1, le=MAX_STEPS)]]], Field(max_length=200_000)]
 """For each leg, the length of a step and their number."""
 TailSize = Annotated[float, Field(gt=0, le=1)]
@@ -51,7 +52,7 @@ class Array(Record):
 
         No array is read in any other way, because NumPy would broadcast a wrong shape and so drop or repeat terms.
         """
-        fits = all(size in (None, own) for size, own in zip((rows, columns), self.shape, strict=True))
+        fits = all(size in (None, stated) for size, stated in zip((rows, columns), self.shape, strict=True))
         require(fits, f"the array '{name}' has the wrong shape")
         require((self.dtype == "<u8") == whole_numbers, f"the array '{name}' has the wrong type")
         data = base64.b64decode(self.data, validate=True)

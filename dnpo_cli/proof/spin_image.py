@@ -27,8 +27,8 @@ from dnpo_cli.model.schedule import Drive, Schedule
 from dnpo_cli.model.states.base import StateCondition, StateSet, Stationary
 from dnpo_cli.model.states.measured import Measurement
 
-MOST_SITES, MOST_WORDS = 200, 2_000
-"""A lattice of up to the first is written out. The string of a word may expand to the second."""
+MOST_SITES = 200  # a lattice of up to so many is written out
+MOST_WORDS = 2_000  # the string of a word may expand to so many
 NOT_LOCAL = (
     "it takes fermions only as spins with strings, which stay local on an open or infinite chain with even terms and "
     f"jumps of short range; other models need a lattice of up to {MOST_SITES} sites"
@@ -51,7 +51,8 @@ def _sites_under(lattice: Lattice, operator: Polynomial) -> list[Site]:
 
 def _has_strings(operators: Iterable[Polynomial]) -> bool:
     return any(
-        isinstance(own.algebra, FermionAlgebra) and any(map(own.algebra.odd_sites, own.terms)) for own in operators
+        isinstance(operator.algebra, FermionAlgebra) and any(map(operator.algebra.odd_sites, operator.terms))
+        for operator in operators
     )
 
 
@@ -91,9 +92,9 @@ def _family_image(family: OperatorSum) -> OperatorSum:
             rounding = max(rounding, len(footprint) * family.rounding)
         else:
             written_out.append(pattern)
-    far = tuple(own for own in family.pairs if _has_strings(own.template.parts.values()))
+    far = tuple(pair for pair in family.pairs if _has_strings(pair.template.parts.values()))
     if written_out or far:
-        if (lattice.site_count or inf) > MOST_SITES or not all(own.is_all_listed(WHOLE_REACH) for own in far):
+        if (lattice.site_count or inf) > MOST_SITES or not all(family.is_all_listed(WHOLE_REACH) for family in far):
             raise NoSpinImage(NOT_LOCAL)
         sites = list(lattice.sites())
         placed += OperatorSum(lattice, tuple(written_out), (), far, WHOLE_REACH).touching(sites)
@@ -101,8 +102,8 @@ def _family_image(family: OperatorSum) -> OperatorSum:
     return replace(
         family,
         patterns=tuple(patterns),
-        placed=tuple(operator_image(lattice, own) for own in placed),
-        pairs=tuple(_pairs_image(own) for own in family.pairs if own not in far),
+        placed=tuple(operator_image(lattice, operator) for operator in placed),
+        pairs=tuple(_pairs_image(pair) for pair in family.pairs if pair not in far),
         rounding=rounding,
     )
 
@@ -121,13 +122,13 @@ def _condition_image(lattice: Lattice, condition: StateCondition) -> StateCondit
 def _schedule_image(schedule: Schedule) -> Schedule:
     """The parts of one jump may now have strings of different lengths."""
     segments = (
-        replace(own, drives=tuple(Drive(waveform, _generator_image(part)) for waveform, part in own.drives))
-        for own in schedule.segments
+        replace(segment, drives=tuple(Drive(waveform, _generator_image(part)) for waveform, part in segment.drives))
+        for segment in schedule.segments
     )
     is_split = any(
-        len(own.drives) > 1 and _has_strings(part.jumps.prototypes())
-        for own in schedule.segments
-        for _, part in own.drives
+        len(segment.drives) > 1 and _has_strings(part.jumps.prototypes())
+        for segment in schedule.segments
+        for _, part in segment.drives
     )
     return replace(schedule, segments=tuple(segments), splits_jumps=schedule.splits_jumps or is_split)
 
@@ -150,7 +151,9 @@ def _image(same: _Same) -> Quench | str:
     quench, state = same.quench, same.quench.state
     try:
         if isinstance(state, StateSet):
-            state = replace(state, conditions=tuple(_condition_image(quench.lattice, own) for own in state.conditions))
+            state = replace(
+                state, conditions=tuple(_condition_image(quench.lattice, condition) for condition in state.conditions)
+            )
         is_schedule = isinstance(quench.generator, Schedule)
         generator = _schedule_image(quench.schedule) if is_schedule else _generator_image(quench.fixed_generator)
     except NoSpinImage as error:

@@ -27,7 +27,8 @@ REFINING_BYTES = 2e9
 """Batches run side by side only if each can have this much."""
 USED_SHARE = 0.85
 """Of the memory, as the engines' estimates leave out the interpreter."""
-CHECKING_SHARE, LEAST_CHECKING_SECONDS = 0.1, 1.0
+CHECKING_SHARE = 0.1
+LEAST_CHECKING_SECONDS = 1.0
 """Of the time limit, for refusing at once a level that cannot fit. Without a verdict by then, the rows go ahead."""
 
 
@@ -78,7 +79,7 @@ def _grouped(rows: Sequence[Wanted], sharing: Sharing, least_count: int) -> list
     for row in rows:
         by_observable.setdefault(row.observable.label, []).append(row)
     batches = []
-    for own in by_observable.values():
-        pieces = min(len(own), max(1, least_count // len(by_observable)))
-        batches += [own[start:stop] for start, stop in pairwise(len(own) * k // pieces for k in range(pieces + 1))]
+    for alike in by_observable.values():
+        pieces = min(len(alike), max(1, least_count // len(by_observable)))
+        batches += [alike[start:stop] for start, stop in pairwise(len(alike) * k // pieces for k in range(pieces + 1))]
     return batches

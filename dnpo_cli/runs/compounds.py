@@ -75,10 +75,10 @@ class _Rounds:
         self._users: dict[LeafBound, list[CompoundRow]] = {}
         listed, bounds = None, list[LeafBound]()
         for place, compound in job.rows:
-            own = compound.leaves(place)
-            if own is not listed:  # the rows of a spectrum share theirs
-                leaves |= {leaf: LeafBound.first(job.config.quench, leaf) for leaf in own if leaf not in leaves}
-                listed, bounds = own, [leaves[leaf] for leaf in own]
+            its_leaves = compound.leaves(place)
+            if its_leaves is not listed:  # the rows of a spectrum share theirs
+                leaves |= {leaf: LeafBound.first(job.config.quench, leaf) for leaf in its_leaves if leaf not in leaves}
+                listed, bounds = its_leaves, [leaves[leaf] for leaf in its_leaves]
             row = CompoundRow(compound, place, bounds, job.goal.width)
             self._open[row] = None
             for leaf in row.leaves:
@@ -95,7 +95,7 @@ class _Rounds:
                 for leaf, width in row.targets(is_retry=number > 0):
                     targets[leaf] = min(width, targets.get(leaf, math.inf))
             groups: dict[object, list[LeafBound]] = {}
-            for leaf in sorted(targets, key=lambda own: own.leaf.tau):
+            for leaf in sorted(targets, key=lambda bound: bound.leaf.tau):
                 groups.setdefault(functional(leaf.leaf.quantity).family, []).append(leaf)
             self._waiting = set(targets)
             # The dearest come first, as they leave the finest initial state for the others.
@@ -111,8 +111,8 @@ class _Rounds:
         if (seconds := (self._deadline - clock.now()) / len(self._waiting)) <= 0:
             return
         units = {
-            own: unit_of(own, str(number))
-            for number, own in enumerate(dict.fromkeys(leaf.leaf.quantity for leaf in leaves))
+            quantity: unit_of(quantity, str(number))
+            for number, quantity in enumerate(dict.fromkeys(leaf.leaf.quantity for leaf in leaves))
         }
         rows = tuple(Wanted(leaf.leaf.tau, units[leaf.leaf.quantity]) for leaf in leaves)
         widths = tuple(targets[leaf] for leaf in leaves)

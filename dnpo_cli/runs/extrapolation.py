@@ -12,7 +12,7 @@ from functools import partial
 from dnpo_cli.config.settings import GENERAL_TOLERANCE
 from dnpo_cli.errors import InputError, RunFailed
 from dnpo_cli.model.extrapolation import FORMULATIONS, Sample, extrapolation_problem
-from dnpo_cli.runs.general import Prepared, combine, one_side, prepare
+from dnpo_cli.runs.general import PreparedProblem, combine, one_side, prepare
 from dnpo_cli.runs.rows import Bounds, ExtrapolatedRow, MissingRow, Status
 from dnpo_cli.runs.workers.local import run_locally
 from dnpo_cli.runs.workers.resources import share_machine, usable_bytes, usable_cores
@@ -31,7 +31,7 @@ class Extrapolation:
     formulation: str = "auto"
     solver: SolverSettings = field(default_factory=lambda: SolverSettings(tolerance=GENERAL_TOLERANCE))
 
-    def prepared(self, tau: Fraction, formulation: str, memory: float) -> Prepared:
+    def prepared(self, tau: Fraction, formulation: str, memory: float) -> PreparedProblem:
         problem = extrapolation_problem(self.samples, self.e_max, tau, self.level, formulation)
         return prepare(*problem, self.solver, memory)
 
@@ -90,7 +90,7 @@ def extrapolate(
     jobs: int | None = None,
 ) -> list[ExtrapolatedRow]:
     """Return bounds at each time, in order. A float is read as the decimal that it prints as."""
-    exact = [Sample(*(Fraction(str(part)) for part in (found.tau, found.value, found.error))) for found in samples]
+    exact = [Sample(*(Fraction(str(part)) for part in (sample.tau, sample.value, sample.error))) for sample in samples]
     if not exact or not e_max > 0 or formulation not in ("auto", *FORMULATIONS):
         raise InputError(f"extrapolation needs samples, an e_max above 0, and auto or one of {', '.join(FORMULATIONS)}")
     task, rows = Extrapolation(exact, Fraction(str(e_max)), level, formulation), []

@@ -34,7 +34,7 @@ log = logging.getLogger("dnpo")
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedProblem:
     relaxation: Relaxation
     scale: Fraction
     """The relaxation bounds the objective divided by this."""
@@ -44,7 +44,7 @@ class Prepared:
     products: tuple[str, ...]
 
 
-def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, memory: float) -> Prepared:
+def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, memory: float) -> PreparedProblem:
     """Build the relaxation, or raise an `InputError` if its level is too low or too high."""
     name = "this level" if hierarchy.level is None else f"level {level_name(hierarchy.level, hierarchy.products)}"
     try:
@@ -56,14 +56,14 @@ def prepare(problem: Problem, hierarchy: Hierarchy, settings: SolverSettings, me
     needed = SOLVERS[settings.name].bytes_needed((GroupShape(group.count, tuple(m.size for m in group.matrices)),))
     if needed > memory:
         raise InputError(f"{name} needs about {bytes_text(needed)}, and {bytes_text(memory)} of memory is available")
-    return Prepared(relaxation, built.scale, built.level, built.unbounded, needed, hierarchy.products)
+    return PreparedProblem(relaxation, built.scale, built.level, built.unbounded, needed, hierarchy.products)
 
 
-def one_side(prepared: Prepared, sign: int, settings: SolverSettings, workplace: Workplace) -> OneSide:
+def one_side(prepared: PreparedProblem, sign: int, settings: SolverSettings, workplace: Workplace) -> OneSide:
     return certified_side(prepared.relaxation, Fraction(0), sign, replace(settings, threads=workplace.threads))
 
 
-def combine(prepared: Prepared, sides: dict[int, OneSide], settings: SolverSettings) -> Bounds:
+def combine(prepared: PreparedProblem, sides: dict[int, OneSide], settings: SolverSettings) -> Bounds:
     """`sides` holds the lower bound on sign * objective, by sign."""
     values: dict[int, Fraction | float] = {sign: side.value for sign, side in sides.items()}
     if prepared.unbounded:
@@ -117,7 +117,9 @@ def _falls_without_end(config: ProblemConfig, sign: int, memory: float) -> bool:
     """
     problem, values = config.problem, []
     for norm in map(Fraction, TRIAL_NORMS):
-        operators = {name: replace(found, norm=found.norm or norm) for name, found in problem.operators.items()}
+        operators = {
+            name: replace(declared, norm=declared.norm or norm) for name, declared in problem.operators.items()
+        }
         prepared = prepare(replace(problem, operators=operators), config.hierarchy, config.solver, memory)
         side = certified_side(prepared.relaxation, Fraction(0), sign, config.solver)
         if side.tight:

@@ -19,10 +19,10 @@ from dnpo_cli.runs.rows import MissingRow, Outcome, Outlook, Row, Status
 from dnpo_cli.runs.sides import Sides, row_of, trivial_bound
 
 EXACT = "exact"
-ONLY_SHARE, JOINT_SHARE = 0.999, 0.95
-"""Of the width of a row, for its only leaf and for several together."""
-RETRY_SHARE, LEAST_STEP = 0.7, 0.02
-"""A row that missed its width asks for this share of what seems enough, but no less than the second of what it has."""
+ONLY_SHARE = 0.999  # of the width of a row, for its only leaf
+JOINT_SHARE = 0.95  # the same for several together
+RETRY_SHARE = 0.7  # a row that missed its width asks for this share of what seems enough
+LEAST_STEP = 0.02  # but for no less than this share of what it has
 
 
 @dataclass(eq=False)

@@ -122,11 +122,11 @@ def _parts(
     quench: Quench, compound: Compound, place: Decimal, proof: Proof, arguments: list[Replay]
 ) -> list[Statement]:
     leaves, uses = compound.leaves(place), proof.uses or []
-    if len(uses) != len(leaves) or any(number >= len(arguments) for own in uses for number in own):
+    if len(uses) != len(leaves) or any(number >= len(arguments) for use in uses for number in use):
         raise InputError("it does not list arguments for each part of its formula")
     return [
-        Statement(quench, quantity, unit_of(quantity).scale, Fraction(tau), None, [arguments[k] for k in own])
-        for (quantity, tau), own in zip(leaves, uses, strict=True)
+        Statement(quench, quantity, unit_of(quantity).scale, Fraction(tau), None, [arguments[k] for k in use])
+        for (quantity, tau), use in zip(leaves, uses, strict=True)
     ]
 
 

@@ -78,7 +78,7 @@ def row_of(
         lower, upper = true_range(quench, observable, Fraction(tau), (lower, upper), widest)
         if upper - lower > max(width or 0, held_width + UNNOTICED_ROUNDING * observable.scale):
             tight, remark = False, remark or ROUNDING_DECIDES
-    by_sdp = next((found for found in sources if found.level is not None), None)
+    by_sdp = next((source for source in sources if source.level is not None), None)
     level = by_sdp and by_sdp.level
     return Row(
         tau,
@@ -86,13 +86,13 @@ def row_of(
         None if empty else float_below(lower),
         None if empty else float_above(upper),
         Status.INFEASIBLE if empty else Status.OPTIMAL if tight else Status.LOOSE,
-        "+".join(dict.fromkeys(found.method for found in sources)),
+        "+".join(dict.fromkeys(source.method for source in sources)),
         level.k_sigma if level else None,
         level.k_t if level else None,
         width_text(level.n) if level else None,
         by_sdp.solver if by_sdp else None,
         effort,
-        tuple(found.argument for found in sources if found.argument is not None),
+        tuple(source.argument for source in sources if source.argument is not None),
         remark,
     )
 

@@ -56,7 +56,9 @@ class StatedLevel:
         self._places: list[tuple[_OpenRow, int]] = []
         observables = {observable.label: observable for _, observable in wanted}
         engines_serving(config, DEFAULT, {observable.unit: label for label, observable in observables.items()})
-        plans = {label: fitting_plan(config, found.unit, machine.memory) for label, found in observables.items()}
+        plans = {
+            label: fitting_plan(config, observable.unit, machine.memory) for label, observable in observables.items()
+        }
         runs = {label: SdpRuns(spin_image(config.quench), plan, keep_proofs) for label, (plan, _) in plans.items()}
         seconds = 0.0
         for tau, observable in wanted:
@@ -137,11 +139,11 @@ def _solve(solve: Callable[[SolverSettings], SideResult], settings: SolverSettin
 
 def _is_window_too_narrow(plan: Plan) -> bool:
     for patch in (part.patch for part in plan.parts):
-        if any(own.tail for own in patch.local.parts):
+        if any(part.tail for part in patch.local.parts):
             return True
         if patch.symmetries.translations is not None:
             continue
-        images = (own.derivative(word) for own in patch.local.parts for word in patch.observable.terms)
+        images = (part.derivative(word) for part in patch.local.parts for word in patch.observable.terms)
         reach = {site for image in images for site in sites_of(image.terms)}
         if not reach.issubset(patch.window):
             return True

@@ -48,7 +48,7 @@ class Sweep:
             raise InputError(f"{swept.first.name}: tau: {NO_TIMES}")
         self._dask = None if scheduler is None else DaskWorkers(scheduler)
         wanted = {point: _wanted_rows(config, point, skip) for point, config in swept.configs.items()}
-        parts = [(point, own) for point, rows in wanted.items() for own in _by_kind(rows)]
+        parts = [(point, alike) for point, rows in wanted.items() for alike in _by_kind(rows)]
         if self._dask is None:
             machine = Machine(usable_bytes(), jobs, tables=len(parts))
         else:

@@ -48,7 +48,7 @@ class Reporting:
 
     def __init__(self, rows: Sequence[Sequence[Wanted]], axis: str = "tau") -> None:
         """By task."""
-        self._open, self._axis = [dict.fromkeys(row.key for row in own) for own in rows], axis
+        self._open, self._axis = [dict.fromkeys(row.key for row in of_task) for of_task in rows], axis
 
     def noted(self, task: int, note: News) -> News:
         """A task that is run again, after its worker died, sends some rows twice."""

@@ -12,6 +12,7 @@ from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.rounded import Rounded, decimal_above, may_be_zero, radius_of
 from tests.running import MORE, ROOT, holds, proved_row, row_of
+from tests.sharpness import covers
 
 RESIDUE = "(sqrt(2)^2 - 2)"
 
@@ -86,7 +87,7 @@ def test_a_radius_holds_the_true_number(steps):
         root = Rounded(middle, 0, decimal_above(abs(middle - Fraction(math.sqrt(number))) + Fraction(1, 10**12)))
         order = -1 if is_swapped and not may_be_zero(found) else 1
         found, true = apply[sign](*(found, root)[::order]), apply[sign](*(true, mpmath.sqrt(number))[::order])
-        assert abs(float(found.real) - true) <= float(radius_of(found))
+        assert covers(float(radius_of(found)), abs(float(found.real) - true))
 
 
 @pytest.mark.parametrize("observable", ["mean(Z0)^2", "mean(Z0) mean(X0)", "Z0 mean(Z0)", "(1 + mean(Z0))^3"])

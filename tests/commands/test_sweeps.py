@@ -102,7 +102,7 @@ def test_a_batch_whose_worker_dies_is_run_again_and_gives_each_row_once(monkeypa
     enclosure, marker = Propagation._enclosure, tmp_path / "died"
 
     def dying(run, series, position):
-        if position == 1 and len(run._record) > 5 and not marker.exists():
+        if position == 1 and len(run._flow.steps) > 5 and not marker.exists():
             marker.touch()
             os._exit(1)
         return enclosure(run, series, position)
@@ -254,3 +254,12 @@ def test_dask_gives_the_local_table_though_a_worker_is_killed(folder, whole_tabl
             assert dnpo(*batched, "--scheduler", address, cwd=folder).stdout == dnpo(*batched[:-2], cwd=folder).stdout
     assert (folder / "t.csv").read_text() == whole_table
     assert dnpo("verify", "proofs", cwd=folder).stdout.count(": proved: ") == ROWS
+
+
+def test_a_stored_table_with_correlators_and_formulas_resumes(tmp_path):
+    for path in (ROOT / "tests" / "stored").glob("compounds.*"):
+        shutil.copy(path, tmp_path)
+    before = (tmp_path / "compounds.csv").read_text()
+    dnpo("quench", "compounds.yaml", "--tau", "0.5,1", "-o", "compounds.csv", "--resume", cwd=tmp_path)
+    after = (tmp_path / "compounds.csv").read_text()
+    assert after.startswith(before) and len(table(after)) == 2 * len(table(before))

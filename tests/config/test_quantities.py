@@ -12,6 +12,7 @@ from dnpo_cli import IncompleteRun, InputError, parse_config
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.proof.arithmetic.intervals import Undefined
 from tests.running import MORE, holds, rows_of, verified_rows
+from tests.sharpness import encloses
 
 MODEL = {
     "parameters": {"g": 2},
@@ -205,7 +206,7 @@ def test_a_formula_holds_its_value_anywhere_in_its_intervals(formula, seed):
         except FloatingPointError:
             continue
         lower, upper = row.bounds(Decimal(1), leaves)
-        assert lower - 1e-9 * (1 + abs(value)) <= value <= upper + 1e-9 * (1 + abs(value)), (formula[0], spans, point)
+        assert encloses((lower, upper), value, slack=1e-9 * (1 + abs(value))), (formula[0], spans, point)
 
 
 @pytest.mark.parametrize(

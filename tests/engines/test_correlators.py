@@ -1,6 +1,4 @@
-"""Each engine's correlators hold the exact value, reach their width, and verify."""
-
-from dataclasses import replace
+"""Correlators on infinite lattices, and the cases that a random small system seldom is."""
 
 import numpy as np
 import pytest
@@ -9,84 +7,10 @@ from hypothesis import strategies as st
 from scipy.special import j0, jv
 
 from tests import exact
-from tests.driven import POLYNOMIALS, WAVES, driven_systems
-from tests.equilibrium import Equilibrium, equilibria
-from tests.quantities import IN_ORDER, OUT_OF_ORDER, Start, correlator_text, correlators
+from tests.equilibrium import Equilibrium
+from tests.quantities import IN_ORDER, Start, correlator_text, correlators, in_equilibrium, mixed
 from tests.running import holds, verified_rows
-from tests.systems import A, B, C, Family, Geometry, System, chains, graphs, ladders, pair, systems
-
-SHORT_CHAINS = st.one_of(chains((2, 5)), chains((2, 5)), chains((2, 3), 3))
-SMALL = st.one_of(chains((2, 4)), chains((2, 3), 3), graphs())
-DRIVEN = driven_systems(chains((2, 4)), [*POLYNOMIALS, *WAVES], times=(0.3, 0.6))
-
-
-def in_equilibrium(geometries, betas, is_stationary=False):
-    def start(found):
-        system = replace(found.system, hamiltonian=found.before) if is_stationary else found.system
-        return Start(system, replace(found, system=system))
-
-    return equilibria(geometries, betas).map(start)
-
-
-def mixed(system):
-    return Start(system, is_mixed=True)
-
-
-def check(folder, start, factors, method, width):
-    """The width is relative to the size of the factors, and is not asked of a degenerate state."""
-    ranges, size = start.correlation(factors), np.prod([sum(abs(c) for c, _ in own) for own, _ in factors])
-    config = start.config(correlators={"C": correlator_text(factors)})
-    is_unique = start.ground_space is None or np.diff(start.equilibrium.levels[0][:2]).min(initial=1) > 0.3
-    options = {"width": width * size, "time_limit": 60 if is_unique else 1}
-    rows = verified_rows(folder, config, method=method, **options)
-    assert [row.observable for row in rows] == ["C.re", "C.im"]
-    for row, values in zip(rows, ranges, strict=True):
-        assert holds(row, *values, slack=1e-9 * size)
-        assert row.width <= width * size or not is_unique
-
-
-TRAIN_STARTS = {
-    "product": systems(SHORT_CHAINS).map(Start),
-    "mixed": systems(SHORT_CHAINS).map(mixed),
-    "driven": st.one_of(DRIVEN.map(Start), DRIVEN.map(mixed)),
-    "ground": in_equilibrium(chains((2, 5)), [None]),
-    "stationary": in_equilibrium(chains((2, 5)), [None], is_stationary=True),
-    "gibbs": in_equilibrium(chains((2, 4)), [0.4, 1]),
-}
-
-
-@pytest.mark.parametrize("kind", TRAIN_STARTS)
-@given(st.data())
-def test_tensor_trains_hold_the_exact_correlator(tmp_path_factory, kind, data):
-    start = data.draw(TRAIN_STARTS[kind])
-    orders = IN_ORDER if kind == "stationary" else IN_ORDER + OUT_OF_ORDER
-    factors = data.draw(correlators(start.system.geometry, orders))
-    check(tmp_path_factory.mktemp("proofs"), start, factors, "mps", data.draw(st.sampled_from([0.1, 2e-3])))
-
-
-WHOLE_STARTS = {
-    "product": systems(SMALL).map(Start),
-    "driven": st.one_of(DRIVEN.map(Start), DRIVEN.map(mixed)),
-    "equilibrium": in_equilibrium(SMALL, [None, None, 0.7]),
-    "jumps": systems(chains((2, 3)), open_dynamics=True).map(Start),
-    "driven jumps": driven_systems(chains((2, 3)), WAVES, open_dynamics=True).map(Start),
-}
-
-
-@pytest.mark.parametrize("kind", WHOLE_STARTS)
-@given(st.data())
-def test_small_systems_hold_the_exact_correlator(tmp_path_factory, kind, data):
-    start = data.draw(WHOLE_STARTS[kind])
-    factors = data.draw(correlators(start.system.geometry, IN_ORDER if "jumps" in kind else IN_ORDER + OUT_OF_ORDER))
-    check(tmp_path_factory.mktemp("proofs"), start, factors, "cluster", data.draw(st.sampled_from([0.1, 1e-7])))
-
-
-@pytest.mark.parametrize("is_driven", [False, True])
-@given(st.data())
-def test_pauli_words_hold_the_exact_correlator(tmp_path_factory, is_driven, data):
-    start = mixed(data.draw(DRIVEN if is_driven else systems(st.one_of(chains((3, 6)), ladders(), graphs()))))
-    factors = data.draw(correlators(start.system.geometry, IN_ORDER + OUT_OF_ORDER[:3]))
-    check(tmp_path_factory.mktemp("proofs"), start, factors, "propagation", data.draw(st.sampled_from([0.1, 1e-6])))
+from tests.systems import A, B, C, Family, Geometry, System, chains, pair
 
 
 def test_far_terms_are_undone_out_of_time_order(tmp_path):
@@ -187,3 +111,14 @@ def test_degenerate_ground_states_give_the_range_of_a_correlator(tmp_path):
         rows = verified_rows(tmp_path, start.config(correlators=correlator_text(factors)), method=method, time_limit=1)
         for row, (least, largest) in zip(rows, start.correlation(factors), strict=True):
             assert holds(row, least, largest) and 0.3 < largest - least > row.width - 0.05
+
+
+@given(in_equilibrium(chains((2, 5)), [None], is_stationary=True), st.data())
+def test_a_train_needs_one_evolution_in_a_stationary_state(tmp_path_factory, start, data):
+    factors = data.draw(correlators(start.system.geometry, IN_ORDER))
+    width = 2e-3 * np.prod([sum(abs(coefficient) for coefficient, _ in operator) for operator, _ in factors])
+    options = {"method": "mps", "width": width, "time_limit": 60 if start.has_clear_gap else 1}
+    config = start.config(correlators=correlator_text(factors))
+    rows = verified_rows(tmp_path_factory.mktemp("proofs"), config, **options)
+    for row, values in zip(rows, start.correlation(factors), strict=True):
+        assert holds(row, *values, slack=1e-9) and (row.width <= width or not start.has_clear_gap)

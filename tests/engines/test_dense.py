@@ -14,10 +14,9 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.states.dense_states import Levels
 from tests import exact
 from tests.running import MORE, holds, parts_of, proved_row, row_of
+from tests.sharpness import covers
 from tests.systems import Family, chains, graphs, hamiltonians, jump_families, ladders, systems
 
-SMALL_SYSTEMS = st.one_of(chains(sizes=(1, 4)), chains(sizes=(2, 2), dimension=3))
-OPEN = systems(SMALL_SYSTEMS, open_dynamics=True)
 CLOSED = systems(st.one_of(chains(sizes=(2, 6)), ladders(), graphs(), chains(sizes=(2, 3), dimension=3)))
 RING = {
     "lattice": {"type": "chain", "size": 8, "boundary": "periodic"},
@@ -31,12 +30,6 @@ def assert_exact(folder, system, values, within=1e-8, **replaced):
     row, path = proved_row(folder, system.config(**replaced), method="cluster", width=1e-9, time_limit=60)
     assert holds(row, *values, slack=1e-10) and row.width <= np.ptp(values) + within
     assert "<=" in verify_proof(path)
-
-
-@MORE
-@given(OPEN)
-def test_jumps_and_mixed_states_reach_the_exact_value(tmp_path_factory, system):
-    assert_exact(tmp_path_factory.mktemp("proof"), system, [system.exact_value()])
 
 
 @MORE
@@ -54,7 +47,7 @@ def test_the_boundary_error_with_jumps_covers_what_is_cut_off(system, shorter):
         words = [term for own in system.hamiltonian.placed(system.geometry) for term in own]
         hamiltonian = space.matrix([(c, word) for c, word in words if {site for _, site in word} <= set(region.sites)])
         cut = exact.heisenberg_picture(space.matrix(system.observable), system.tau, hamiltonian, jumps)
-        assert np.linalg.norm(whole - cut, 2) <= region.cone.errors([tau])[0, 0] * operator.one_norm() + 1e-11
+        assert covers(region.cone.errors([tau])[0, 0] * operator.one_norm(), np.linalg.norm(whole - cut, 2), 1e-11)
 
 
 @MORE

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
@@ -19,6 +19,7 @@ from dnpo_cli.proof.pauli.layers import Layers
 from tests import exact
 from tests.driven import ALL, FAST, KINKED, ODE_ERROR, ONE, POLYNOMIALS, WAVES, Segment, driven, driven_systems, layers
 from tests.running import MORE, holds, parts_of, proved_row, reference, replayed, row_of, shipped
+from tests.sharpness import covers, encloses
 from tests.systems import (
     A,
     B,
@@ -28,7 +29,6 @@ from tests.systems import (
     chains,
     couplings,
     graphs,
-    hamiltonians,
     is_pure,
     pair,
     systems,
@@ -37,7 +37,6 @@ from tests.systems import (
 
 SMALL = st.one_of(chains(sizes=(1, 4)), chains(sizes=(3, 4)))
 ANY_SPIN = st.one_of(SMALL, chains(sizes=(1, 2), dimension=3))
-TWICE = settings(max_examples=2 * settings().max_examples)
 KICKED_OBSERVABLES = {"magnetization": "mean(Z0)", "weight_10": "X13 X29 X31 Y9 Y30 Z8 Z12 Z17 Z28 Z32"}
 OPTIONS = {
     "sdp": {},
@@ -64,32 +63,6 @@ def test_each_kind_of_coefficient_is_followed_closely(tmp_path, method, coeffici
     assert assert_proved(tmp_path, driven(plain, Segment(1, terms), as_schedule=False), method).width < 0.01
 
 
-@TWICE
-@given(driven_systems(ANY_SPIN).filter(is_pure))
-def test_a_cluster_follows_a_schedule(tmp_path_factory, system):
-    assert_proved(tmp_path_factory.mktemp("proof"), system, "cluster")
-
-
-@TWICE
-@given(driven_systems(st.one_of(chains(sizes=(1, 3)), chains(sizes=(2, 2), dimension=3)), open_dynamics=True))
-def test_a_dense_observable_follows_jumps_that_depend_on_time(tmp_path_factory, system):
-    assert_proved(tmp_path_factory.mktemp("proof"), system, "cluster")
-
-
-@given(driven_systems(chains(sizes=(2, 3)), open_dynamics=True), st.data(), st.sampled_from(["cluster", "sdp"]))
-def test_gibbs_states_are_followed_through_a_schedule(tmp_path_factory, system, data, method):
-    earlier, system.tau = data.draw(hamiltonians(system.geometry)), min(system.tau, 0.3)
-    value = exact.expectation(exact.gibbs_state(earlier.total(system.geometry), 0.5), system.evolved_observable())
-    state, level = {"gibbs_state_of": earlier.config(), "beta": 0.5}, {"n": 2, "k_t": 1, "k_state": 1, "k_sigma": 1}
-    row = assert_proved(tmp_path_factory.mktemp("proof"), system, method, [value], initial_state=state, hierarchy=level)
-    assert method == "sdp" or row.width < 1e-7
-
-
-@given(driven_systems(SMALL, open_dynamics=True))
-def test_propagation_follows_a_schedule(tmp_path_factory, system):
-    assert_proved(tmp_path_factory.mktemp("proof"), system, "propagation")
-
-
 @MORE
 @given(
     st.booleans().flatmap(lambda jumps: driven_systems(SMALL, open_dynamics=jumps)), st.sampled_from([0.3, 0.02, 1e-4])
@@ -101,7 +74,7 @@ def test_what_propagation_drops_is_paid_for_and_replayed(system, threshold):
         ((lower, upper),) = (enclosure.bounds() for enclosure in run.enclosures([tau]))
         low, high = replayed(run.argument(), quench, operator, tau)
         assert lower <= low and high <= upper
-        assert low - ODE_ERROR <= system.exact_value() - constant <= high + ODE_ERROR
+        assert encloses((low, high), system.exact_value() - constant, slack=ODE_ERROR)
 
 
 @given(driven_systems(ANY_SPIN, times=(0.1, 0.3, 0.45)).filter(is_pure))
@@ -136,7 +109,8 @@ def test_the_boundary_error_covers_what_is_cut_off(system, shorter):
     whole = system.evolved_observable()
     for region in growing_regions(quench, [operator], tau) if operator.terms else ():
         cut = system.evolved_observable(lambda term, at=set(region.sites): {s for _, w in term for _, s in w} <= at)
-        assert np.linalg.norm(whole - cut, 2) <= region.cone.errors([tau])[0, 0] * operator.one_norm() + 10 * ODE_ERROR
+        bound = region.cone.errors([tau])[0, 0] * operator.one_norm()
+        assert covers(bound, np.linalg.norm(whole - cut, 2), 10 * ODE_ERROR)
 
 
 KICKED = {

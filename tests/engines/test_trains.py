@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from dnpo_cli.checker.train.train import Train as CheckersTrain
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.proof.arithmetic.matrices import Approximate
-from dnpo_cli.proof.train.core.interface import Charges, Move, Start, Sweep, Truncation
+from dnpo_cli.proof.train.core.interface import Charges, GateSweep, Move, Start, Truncation
 from tests.running import MORE
 
 
@@ -54,7 +54,7 @@ def test_an_operator_with_cells_of_any_size_stays_within_its_distance(kind, seed
             )
             exact = placed @ exact @ placed.conj().T if conjugates else placed @ exact
             moves.append(Move(bond, Approximate(gate, 1e-14)))
-        train.sweep(Sweep(moves, conjugates=conjugates), truncation)
+        train.sweep(GateSweep(moves, conjugates=conjugates), truncation)
         distance += np.exp(float(train.log_norm)) * train.normalize()
         found = np.exp(float(train.log_norm)) * whole(train)
         assert np.linalg.norm(found - exact.reshape(sizes * 2).transpose(order).ravel()) <= distance
@@ -63,7 +63,7 @@ def test_an_operator_with_cells_of_any_size_stays_within_its_distance(kind, seed
 
 def test_the_checker_pays_for_a_gate_that_breaks_the_charges():
     train, gate = CheckersTrain(identity([2, 2], (0, 2)), map), np.kron([[0.8, 0.6], [-0.6, 0.8]], np.eye(2))
-    train.sweep(Sweep([Move(0, Approximate(gate, 0.0))]), Truncation(0, 99))
+    train.sweep(GateSweep([Move(0, Approximate(gate, 0.0))]), Truncation(0, 99))
     assert train.distance == pytest.approx(0.6, rel=1e-5)
 
 

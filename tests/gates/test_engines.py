@@ -15,12 +15,11 @@ from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.gates.fusion import Block, blocks_of
 from dnpo_cli.proof.gates.light_cone import ConeStart, LightCone
 from dnpo_cli.proof.pauli import transfer as words
-from tests.circuits import HEADS, correlator_text, operator_text, placed, random_experiment, random_operator
+from tests.circuits import HEADS, operator_text, placed, random_experiment, random_operator
 from tests.gates.conftest import ENGINES, SHARP_BLOCKS
 from tests.running import holds, row_of, rows_of, shipped, verified_rows
 
 SEEDS = st.integers(0, 2**32)
-LADDER = ["X", "Y", "Z", "Sp", "Sm"]
 
 
 def assert_sharp(rows, values, width=1e-6):
@@ -40,44 +39,6 @@ def test_observables_hold_the_exact_value(engine, only, tmp_path_factory, seed):
     width, seconds = (np.inf, 2) if is_too_deep else (1e-6, 20)
     rows = verified_rows(tmp_path_factory.mktemp("proofs"), config, width=1e-6, time_limit=seconds)
     assert_sharp(rows, [experiment.value(operators[row.observable], int(row.tau)) for row in rows], width)
-
-
-@pytest.mark.parametrize(
-    "engine, start, times",
-    [
-        ("vector.circuit", "any", "0t0"),
-        ("vector.circuit", "any", "t0t0t0"),
-        ("train.circuit", "any", "0t0"),
-        pytest.param("train.circuit", "any", "t0t0t0", marks=pytest.mark.deep),
-        ("train.circuit", "mixed", "t0t0"),
-        ("pauli.circuit", "any", "0t0"),
-        ("pauli.circuit", "mixed", "t0"),
-        ("pauli.circuit", "mixed", "t0t0"),
-    ],
-)
-@given(seed=SEEDS)
-def test_correlators_hold_the_exact_value(engine, start, times, only, tmp_path_factory, seed):
-    only(engine)
-    experiment, random = random_experiment(seed, start, 4, 8), np.random.default_rng(seed)
-    factors = [(random_operator(random, 4, LADDER), time) for time in times]
-    config = experiment.config(correlators=f"{{c: {correlator_text(factors)}}}", tau="[1, 2]")
-    rows = verified_rows(tmp_path_factory.mktemp("proofs"), config, width=1e-6, time_limit=20)
-    values = [experiment.correlation(factors, passes) for passes in (1, 2)]
-    assert_sharp(rows, [part for value in values for part in (value.real, value.imag)])
-
-
-@pytest.mark.parametrize("engine", ENGINES[:2])
-@pytest.mark.parametrize("start", ["pure", "any"])
-@given(seed=SEEDS)
-def test_functions_of_the_state_hold_the_exact_value(engine, start, only, tmp_path_factory, seed):
-    only(engine)
-    experiment, qubits = random_experiment(seed, start, 4, 10), np.random.default_rng(seed).permutation(4)[:2].tolist()
-    texts = {name: f"{name}({qubits[0]}, {qubits[1]})" for name in ("entropy", "purity")}
-    texts |= {"echo": "echo"} if start == "pure" else {}
-    rows = verified_rows(
-        tmp_path_factory.mktemp("proofs"), experiment.config(derived=texts, tau="[1, 2]"), width=1e-6, time_limit=20
-    )
-    assert_sharp(rows, [experiment.functions(qubits, int(row.tau))[row.observable] for row in rows])
 
 
 def kicks(qubits, edges):

@@ -15,6 +15,7 @@ from dnpo_cli.runs.inspection.report import report
 from tests import exact
 from tests.layouts import SMALL_LAYOUTS, Crystal, crystals, nested, pairs_of
 from tests.running import MORE, holds, proved_row, row_of, rows_of
+from tests.sharpness import note
 
 ENGINES = ["sdp", "propagation", "cluster", "mps"]
 ANY_LAYOUT = st.one_of(*SMALL_LAYOUTS.values())
@@ -99,6 +100,7 @@ def check_engine(data, model, engine, folder, **settings):
         row, path = proved_row(folder, config | goal(engine) | settings)
     except InputError as error:
         assert "mps does not apply" in str(error)
+        note(False)
         return
     assert holds(row, exact.expectation(space.product_state(entry_at), evolved))
     assert "<=" in verify_proof(path)

@@ -17,6 +17,7 @@ from dnpo_cli.proof.arithmetic import legendre
 from dnpo_cli.proof.arithmetic.ball_arrays import Balls
 from dnpo_cli.proof.moments.lower_bound import lower_bound
 from dnpo_cli.solvers.registry import solve
+from tests.sharpness import note
 from tests.systems import A, chains, systems
 
 seeds = st.integers(0, 2**32 - 1)
@@ -35,6 +36,8 @@ def solved(system):
 def test_corrupted_dual_point_never_gives_a_false_bound(system, seed):
     relaxation, tau, solution = solved(system)
     random, truth = np.random.default_rng(seed), system.exact_value()
+    honest = lower_bound(relaxation.tables, relaxation.certificate(tau, solution), 1)
+    note(honest > max(truth - 0.01, -0.9))
     corruptions = [lambda array, size=size: array + size * random.normal(size=array.shape) for size in (1e-9, 1e-4, 1)]
     corruptions += [lambda array, factor=factor: factor * array for factor in (0, -1, 0.999, 1.001, 1e100)]
     corruptions += [random.permutation, np.copy]
@@ -48,6 +51,8 @@ def test_corrupted_dual_point_never_gives_a_false_bound(system, seed):
 @given(systems(chains(sizes=(2, 3)), widths=[3]))
 def test_certificate_for_one_time_proves_nothing_false_at_another(system):
     relaxation, tau, solution = solved(system)
+    honest = lower_bound(relaxation.tables, relaxation.certificate(tau, solution), 1)
+    note(honest > max(system.exact_value() - 0.01, -0.9))
     certificate = relaxation.certificate(2 * tau, solution)
     system.tau *= 2
     assert lower_bound(relaxation.tables, certificate, 1) <= system.exact_value() + 1e-12
@@ -68,6 +73,7 @@ def test_balls_enclose_a_product_that_cancels(seed, is_sparse):
     error = np.abs(rational(left) @ rational(right) / 3 - rational(result.middle))
     assert error.any()
     assert (error <= rational(result.radius)).all()
+    assert (result.radius < 1e-13 * np.abs(left) @ np.abs(right)).all()
 
 
 @pytest.mark.parametrize("localized", [False, True])

@@ -13,6 +13,7 @@ from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.boundary.light_cone import LightCone
 from tests import exact
 from tests.running import MORE, SMALL, parts_of
+from tests.sharpness import covers
 from tests.systems import A, B, Family, Geometry, System, chains, graphs, ladders, pair, systems
 
 SYSTEMS = systems(st.one_of(chains(sizes=(2, 6)), ladders(), graphs(), chains(sizes=(2, 4), dimension=3)))
@@ -47,7 +48,7 @@ def test_the_bound_exceeds_what_a_cut_changes(system, share, data):
     if own := sites_of(parts_of(system)[1].terms):
         more = data.draw(st.lists(st.sampled_from(system.geometry.sites), max_size=2))
         bound, error = boundary_and_true_error(system, {*own, *more})
-        assert error <= bound + 1e-13
+        assert covers(bound, error, 1e-13)
 
 
 @MORE
@@ -63,7 +64,7 @@ def test_no_site_leaves_its_state_faster_than_its_bound(system, share):
             projector = np.kron(projector, own)
         left = 1 - exact.expectation(state, exact.heisenberg_picture(projector, tau, hamiltonian))
         top_speed, speed, acceleration = map(float, departures.of_site(site))
-        assert left <= min(top_speed * tau, speed * tau + acceleration * tau**2 / 2) ** 2 + 1e-13
+        assert covers(min(top_speed * tau, speed * tau + acceleration * tau**2 / 2) ** 2, left, 1e-13)
 
 
 def two_sites(outside_axis, outside_state, observable):

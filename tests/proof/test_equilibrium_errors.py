@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
@@ -15,7 +15,7 @@ from dnpo_cli.checker.replay import Allowance
 from dnpo_cli.checker.train import preparation
 from dnpo_cli.checker.train.train import Train
 from dnpo_cli.engines.train.core.train import Train as EnginesTrain
-from dnpo_cli.engines.train.states.formulas import SCHEMES
+from dnpo_cli.engines.train.trotter_schemes import SCHEMES
 from dnpo_cli.proof.states.ground_space import Misfit
 from dnpo_cli.proof.train.arguments import MpsArgument
 from dnpo_cli.proof.train.core.interface import Truncation
@@ -27,6 +27,7 @@ from dnpo_cli.proof.train.equilibrium.residual import misfit_of
 from tests.engines.mps.test_equilibrium import EXCHANGE, OPEN_CHAINS, TWISTED, chain, ising
 from tests.equilibrium import Equilibrium, equilibria, ground_recipe
 from tests.running import MORE, replayed
+from tests.sharpness import covers, note
 from tests.systems import A, B, C, Family, pair
 
 ALLOWANCE = Allowance(100, 1e9, 1)
@@ -92,7 +93,7 @@ def distance_from_gibbs(case, cooling):
 @given(cases(0.2, 1), st.sampled_from(SCHEMES[:3]), st.sampled_from([2, 8, 20]), st.sampled_from([0, 1e-5, 1e-3]))
 def test_a_gibbs_operator_is_within_its_distance(kind, case, scheme, steps, cutoff):
     system, cooling = cooled(case, scheme.formula, [cutoff] * (steps * scheme.sweeps + 1), kind)
-    assert distance_from_gibbs(case, cooling) <= prepared.Prepared.gibbs(system, cooling).distance + 1e-13
+    assert covers(prepared.Prepared.gibbs(system, cooling).distance, distance_from_gibbs(case, cooling), 1e-13)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES[:3], ids=lambda scheme: f"{scheme.sweeps} sweeps")
@@ -169,12 +170,13 @@ def level_above(case, vectors, energies, **cooling):
 @given(cases(None), st.integers(1, 3), st.sampled_from([0, 1e-2]), st.sampled_from([4, 20]), st.sampled_from([0, 1e-3]))
 def test_the_partition_function_never_claims_too_high_a_level(case, count, angle, steps, cutoff):
     levels = case.levels[0]
-    if count < len(levels):
-        try:
-            level = level_above(case, *turned(case, count, angle), steps=steps, cutoff=cutoff)
-        except ProofError:
-            return
-        assert level <= levels[count] + 1e-12
+    assume(count < len(levels))
+    try:
+        level = level_above(case, *turned(case, count, angle), steps=steps, cutoff=cutoff)
+    except ProofError:
+        level = -np.inf
+    note(level > (levels[count - 1] + levels[count]) / 2 + 1e-3)
+    assert level <= levels[count] + 1e-12
 
 
 def test_without_truncation_the_gap_is_too_large(monkeypatch):

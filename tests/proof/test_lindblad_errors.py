@@ -17,8 +17,8 @@ from dnpo_cli.checker.train.operator_sweeps import OperatorSweeps
 from dnpo_cli.engines.train.jumps.sweeps import FastSweeps, block_labels
 from dnpo_cli.proof.train.jumps.basis import cell_matrices
 from dnpo_cli.proof.train.jumps.chain import OpenChain
-from dnpo_cli.proof.train.jumps.flow import Flow, train_of
-from dnpo_cli.proof.train.jumps.operators import Error, Found, Operator
+from dnpo_cli.proof.train.jumps.flow import OperatorFlow, train_of
+from dnpo_cli.proof.train.jumps.operators import Error, NearOperator, Operator
 from dnpo_cli.proof.train.jumps.series import summed
 from tests import exact
 from tests.driven import ONE, Coefficient, Segment, driven
@@ -151,7 +151,7 @@ def test_what_a_sweep_drops_is_paid_for(sweeps, large, small, cells):
 
 def test_a_term_that_is_too_small_to_add_is_paid_for():
     basis = chain_of(spins(2)).basis
-    terms = [Found(Operator.number(basis, 0, value), Error()) for value in (1.0, 0.001)]
+    terms = [NearOperator(Operator.number(basis, 0, value), Error()) for value in (1.0, 0.001)]
     found = summed(OperatorSweeps(9), terms, 0.1)
     assert 0.9 * found.error.measured < miss(found, 1.001 * np.eye(4)) <= found.error.measured
 
@@ -178,7 +178,7 @@ class Shifting(OperatorSweeps):
 
     def shifted(self, found, shift):
         total, error = super().total([found.operator, Operator.number(found.operator.basis, 0, shift)], 0)
-        return Found(total, found.error + error + Error(shift))
+        return NearOperator(total, found.error + error + Error(shift))
 
     def image(self, maps, operator, cells, tolerance):
         return self.shifted(super().image(maps, operator, cells, 0), self.of_images * operator.size)
@@ -192,7 +192,7 @@ class Shifting(OperatorSweeps):
 def test_a_step_pays_for_what_its_sweeps_lose(sweeps, coefficient):
     system = driven(spins(2), Segment(9, [(coefficient, FIELD)]), as_schedule=False)
     chain = chain_of(system)
-    flow = Flow(chain, sweeps, Found(train(system, chain, system.observable), Error()), Fraction(1, 2))
+    flow = OperatorFlow(chain, sweeps, NearOperator(train(system, chain, system.observable), Error()), Fraction(1, 2))
     flow.take(Fraction(1, 2), 1e-9 if sweeps.of_sums else 1e-7, chain.basis.with_weights(0, [1, 0.01]))
     found = flow.at(Fraction(1, 2))
     assert 0.2 * found.error.measured < miss(found, system.evolved_observable()) <= found.error.measured

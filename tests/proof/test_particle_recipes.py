@@ -13,7 +13,8 @@ from dnpo_cli import ProofError, parse_config
 from dnpo_cli.checker.claims import Checker, Statement
 from dnpo_cli.checker.kinds import read_argument
 from dnpo_cli.checker.replay import Allowance
-from dnpo_cli.proof.train.trotter import patch_blocks, product_formula
+from dnpo_cli.proof.train.trotter import patch_blocks
+from dnpo_cli.proof.train.trotter import step_error as product_formula
 from dnpo_cli.proof.train.trotter.chain import Chain
 from tests.fock import models
 from tests.running import MORE, ORACLE_ERROR

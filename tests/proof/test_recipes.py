@@ -31,6 +31,7 @@ from tests.proof.recipes import Recipes
 from tests.proof.test_gate_recipes import GATE_KINDS
 from tests.quantities import Start, correlator_text, function_texts
 from tests.running import ROOT
+from tests.sharpness import encloses
 from tests.systems import A, B, C, Family, Geometry, System, pair
 
 KINDS = sorted(kinds.KINDS.keys() - GATE_KINDS.keys())
@@ -310,5 +311,4 @@ def test_words_may_be_measured_in_different_vectors_within_the_distance(seed, di
             uphill = word @ state - value * state
             vector = np.sqrt(1 - distance**2) * state - distance * uphill / np.linalg.norm(uphill)
             true, found = true + weight * value, found + weight * np.vdot(vector, word @ vector).real
-        lower, upper = interval_near(found, 1e-14, distance)
-        assert lower <= true <= upper
+        assert encloses(interval_near(found, 1e-14, distance), true, narrow=4 * distance + 1e-9)

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
+from dnpo_cli.checker.kinds import KINDS
 from dnpo_cli.runs.verification import verify_proofs
 from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
@@ -181,7 +182,7 @@ def test_a_false_file_does_not_change_the_verdict_on_those_it_shares_a_replay_wi
             "too long",
         ),
         ("cluster", {}, "1e6", "too long"),
-        ("propagation", {"steps": [[10**9, 100]]}, "0.5", "wrong shape"),
+        ("propagation", {"steps": [[10**9, 100]]}, "0.5", "steps end before"),
     ],
 )
 def test_an_oversized_recipe_is_refused_before_it_is_followed(tmp_path, method, recipe, tau, cause):
@@ -200,3 +201,8 @@ def test_an_oversized_recipe_is_refused_before_it_is_followed(tmp_path, method, 
 @pytest.mark.parametrize("path", sorted((ROOT / "tests" / "stored").glob("proof-*.json")), ids=lambda path: path.stem)
 def test_stored_proofs_of_every_format_still_hold(path):
     assert "<=" in verify_proof(path)
+
+
+def test_each_kind_of_argument_has_a_stored_proof():
+    proofs = [json.loads(path.read_text()) for path in (ROOT / "tests" / "stored").glob("proof-*.json")]
+    assert {argument["method"] for proof in proofs for argument in proof["arguments"]} >= set(KINDS)

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pytest
 from flint import arb
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError, load_config, parse_config, run_quench, run_spectrum
@@ -18,9 +18,9 @@ from dnpo_cli.config.spectrum import spectrum_config
 from dnpo_cli.proof.compounds import stationary_twin
 from dnpo_cli.proof.compounds.spectrum import Spectrum
 from dnpo_cli.runs.sweep import Sweep
-from tests.engines.test_correlators import in_equilibrium, mixed
-from tests.quantities import adjoint, correlator_text, factor_operators
+from tests.quantities import adjoint, correlator_text, factor_operators, in_equilibrium, mixed
 from tests.running import holds, verified_rows
+from tests.sharpness import encloses
 from tests.systems import A, chains, systems
 
 STATIONARY = st.one_of(
@@ -54,13 +54,12 @@ def test_a_spectrum_holds_the_exact_lines(tmp_path_factory, method, start, data)
         return
     size = sum(abs(factor) for factor, _ in operator) ** 2
     config = parse_config(start.config(correlators=correlator_text([(adjoint(operator), "t"), (operator, "0")])))
-    is_unique = start.ground_space is None or np.diff(start.equilibrium.levels[0][:2]).min(initial=1) > 0.3
-    options = {"method": method, "width": 0.02 * size, "time_limit": 60 if is_unique else 1}
+    options = {"method": method, "width": 0.02 * size, "time_limit": 60 if start.has_clear_gap else 1}
     rows = verified_rows(
         tmp_path_factory.mktemp("proofs"), spectrum_config(config, omegas, 0.8, options["width"]), **options
     )
     for row, value in zip(rows, start.spectrum(operator, omegas, 0.8), strict=True):
-        assert holds(row, value) and (row.width <= 0.02 * size or not is_unique)
+        assert holds(row, value) and (row.width <= 0.02 * size or not start.has_clear_gap)
 
 
 def test_a_line_lies_at_the_energy_that_the_operator_adds():
@@ -106,10 +105,11 @@ def bounds_from_exact_samples(energy, omega, step, samples, error=0.0):
     return stated.bounds(Decimal(str(omega)), spans), spans
 
 
+@example(1.0, 1, 0.3, 60)
 @given(st.floats(-40, 40), st.sampled_from([0, 1, -3]), st.sampled_from([0.1, 0.3, 1, 3]), st.integers(0, 60))
 def test_any_sampling_holds_a_single_line(energy, omega, step, samples):
-    (lower, upper), _ = bounds_from_exact_samples(round(energy, 3), omega, step, samples, 0.01)
-    assert lower <= gaussian(omega - round(energy, 3), 0.5) <= upper
+    interval, _ = bounds_from_exact_samples(round(energy, 3), omega, step, samples, 0.01)
+    assert encloses(interval, gaussian(omega - round(energy, 3), 0.5))
 
 
 @pytest.mark.parametrize(

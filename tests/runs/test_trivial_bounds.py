@@ -9,6 +9,7 @@ from dnpo_cli import parse_config, verify_proof
 from dnpo_cli.proof.states.operator_range import operator_range
 from tests import exact
 from tests.running import MORE, dnpo, holds, proved_row, row_of, table, verified_rows
+from tests.sharpness import encloses
 from tests.systems import Geometry, chains, systems, words
 
 HEISENBERG = "Sx0 Sx1 + Sy0 Sy1 + Sz0 Sz1"
@@ -34,7 +35,7 @@ tau: 0
 def test_the_range_holds_the_whole_spectrum(system):
     lower, upper = operator_range(parse_config(system.config()).observables[0].operator)
     levels = np.linalg.eigvalsh(system.geometry.space.matrix(system.observable))
-    assert lower - 1e-12 <= levels[0] and levels[-1] <= upper + 1e-12
+    assert encloses((lower, upper), levels[0], levels[-1], slack=1e-12)
 
 
 def test_nine_bonds_give_nine_times_the_range_of_one(tmp_path):
@@ -100,7 +101,7 @@ def test_ranges_and_norms_hold_for_any_words_on_large_spins(dimension, data):
     )
     lower, upper = operator_range(config.observables[0].operator)
     levels = np.linalg.eigvalsh(geometry.space.matrix(terms))
-    assert lower - 1e-12 <= levels[0] and levels[-1] <= upper + 1e-12
+    assert encloses((lower, upper), levels[0], levels[-1], slack=1e-12)
     ((weight, atom),) = (term.operands for term in config.compounds[0].term.operands)
     size = weight.value * atom.quantity.trivial_range(config.quench, 0)[1]
     assert np.linalg.norm(geometry.space.matrix(shifted), 2) * (dimension - 1) / 2 <= size + 1e-9

@@ -1,4 +1,4 @@
-"""Recomputes the sum-of-squares identity of one part of an SDP bound; `sdp.lower_bound` states it."""
+"""Recomputes the sum-of-squares identity of one part of an SDP bound; `proof.moments.lower_bound` states it."""
 
 from __future__ import annotations
 
@@ -64,12 +64,16 @@ class PartCheck:
         self.algebra = self.symmetries.algebra
         self.reduced = cache(partial(reduce_word, self.symmetries))
         drives = quench.schedule.near(part.scope, self.algebra).drives
-        self.generators = [[(cache(own.derivative), own.tail) for _, own in segment] for segment in drives]
+        self.generators = [[(cache(part.derivative), part.tail) for _, part in segment] for segment in drives]
         self.pieces = _pieces(quench.schedule, part, tau)
         self.moment_matrices = list(map(self._moment_matrix, part.sectors))
         state = quench.state if isinstance(quench.state, StateSet) else StateSet((), quench.lattice.axes)
         self.state_matrices = list(self._state_matrices(state))
-        self.zeros = [(self.algebra.rewrite(zero), own.slack()) for own in state.conditions for zero in own.vanishing()]
+        self.zeros = [
+            (self.algebra.rewrite(zero), condition.slack())
+            for condition in state.conditions
+            for zero in condition.vanishing()
+        ]
         self.state_generators = state.generators()
 
     def arrays(self, identity: Identity) -> CheckedArrays:
@@ -114,8 +118,8 @@ class PartCheck:
     def _state_matrices(self, state: StateSet) -> Iterator[OperatorMatrix]:
         yield from map(self._moment_matrix, self.part.state_sectors)
         for condition in state.conditions:
-            if condition.uses_probes and (found := condition.stationary_under()) is not None:
-                derivative, tail = found.near(self.part.scope, self.algebra).derivative, found.tail(self.algebra)
+            if condition.uses_probes and (keeping := condition.stationary_under()) is not None:
+                derivative, tail = keeping.near(self.part.scope, self.algebra).derivative, keeping.tail(self.algebra)
                 for words in self.part.probe_sectors:
                     require(not any(map(tail.leak, words)), "a probe does not commute with the tail")
                     probes = [Probe(self._word(w), derivative(w).scaled(Exact(0, -1))) for w in words]

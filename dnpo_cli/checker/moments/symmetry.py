@@ -45,7 +45,7 @@ def checked_symmetries(
     else:
         sees_whole_system = translations is not None or len(scope) == quench.lattice.site_count
         kept = [] if sees_whole_system and not quench.schedule.has_tail(algebra) else [operator]
-    tables = [observable_invariant(algebra.rewrite(found), translations) for found in kept]
+    tables = [observable_invariant(algebra.rewrite(invariant), translations) for invariant in kept]
     for table in [*tables, *state.invariants(domain, algebra), *quench.schedule.near(domain, algebra).invariants()]:
         _check_invariant(symmetries, table)
     return symmetries

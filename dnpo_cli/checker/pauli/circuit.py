@@ -15,7 +15,8 @@ from dnpo_cli.proof.pauli.transfer import Words
 from dnpo_cli.proof.quantities.functional import Product
 from dnpo_cli.proof.quantities.quantity import as_product
 
-OPERATIONS_PER_BLOCK, OPERATIONS_PER_WORD = 1e5, 40
+OPERATIONS_PER_BLOCK = 1e5
+OPERATIONS_PER_WORD = 40
 
 
 class GateWordsReplay(GateWordsArgument, Replay):

@@ -41,19 +41,21 @@ class MixedReplay(MixedArgument, Replay):
         reached = [*self.sites, *(site for support in local.supports for site in support)]
 
         @cache
-        def value_of(own: Correlator) -> Approximate:
-            starts_plainly = own.factors[0] == Polynomial.scalar(quench.algebra, ONE)
+        def value_of(correlator: Correlator) -> Approximate:
+            starts_plainly = correlator.factors[0] == Polynomial.scalar(quench.algebra, ONE)
             require(
-                starts_plainly and len(own.looked_at) <= (1 if self.late else 2), "it does not cover this correlator"
+                starts_plainly and len(correlator.looked_at) <= (1 if self.late else 2),
+                "it does not cover this correlator",
             )
             require(
-                not (own.summed and any(part.tail for part in local.parts)), "a sum needs couplings of finite range"
+                not (correlator.summed and any(part.tail for part in local.parts)),
+                "a sum needs couplings of finite range",
             )
-            first, second = flows_of(own)
+            first, second = flows_of(correlator)
             ket = evolved(first, False, False)
             if self.bra is not None:
-                bra = evolved(second, True, own.is_in_time_order)
-            elif own.is_in_time_order and not self.late:
+                bra = evolved(second, True, correlator.is_in_time_order)
+            elif correlator.is_in_time_order and not self.late:
                 bra = WordSum.of(second, sites)
             else:
                 require(first == second, "it lacks the words of its bra")
@@ -62,10 +64,12 @@ class MixedReplay(MixedArgument, Replay):
                     "its bra is no mirror image",
                 )
                 bra = ket.conjugate() if self.late else ket
-            allowance.spend(500.0 * len(ket.rows) * len(own.looked_at[0].terms) ** (2 * len(own.looked_at) - 2), 0)
-            return correlation(own, bra, ket, sites, reached)
+            allowance.spend(
+                500.0 * len(ket.rows) * len(correlator.looked_at[0].terms) ** (2 * len(correlator.looked_at) - 2), 0
+            )
+            return correlation(correlator, bra, ket, sites, reached)
 
-        return [range_of_part(value_of(own.whole), own.is_imaginary).bounds(0) for own, _ in questions]
+        return [range_of_part(value_of(part.whole), part.is_imaginary).bounds(0) for part, _ in questions]
 
     def _evolved(
         self,

@@ -23,13 +23,16 @@ from dnpo_cli.proof.quantities.quantity import Quantity, as_product
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 from dnpo_cli.proof.train.jumps.arguments import Course, LindbladArgument, Step, Weights
 from dnpo_cli.proof.train.jumps.chain import OpenChain
-from dnpo_cli.proof.train.jumps.flow import Flow, phase_of, pieces_of, train_of
+from dnpo_cli.proof.train.jumps.flow import OperatorFlow, phase_of, pieces_of, train_of
 from dnpo_cli.proof.train.jumps.observable import FlowingObservable
-from dnpo_cli.proof.train.jumps.operators import Found
+from dnpo_cli.proof.train.jumps.operators import NearOperator
 from dnpo_cli.proof.train.jumps.readings import Reader, Settling
 
-BOND_ROOM, SPARE_BOND = 2, 32
-ORDERS, OPERATIONS_PER_CELL, THREADED_FROM = 5, 5e5, 600
+BOND_ROOM = 2
+SPARE_BOND = 32
+ORDERS_PER_STEP = 5
+OPERATIONS_PER_CELL = 5e5
+THREADED_FROM = 600
 
 
 class LindbladReplay(LindbladArgument, Replay):
@@ -69,7 +72,7 @@ class LindbladReplay(LindbladArgument, Replay):
         bond = min(self.bond_dimension, cell ** (len(chain.cells) // 2))
         cells = [min(len(chain.cells), len(step.weights.values) + 2) for step in steps]
         memory = 8.0 * bond**2 * cell * (max(cells, default=1) / 3 * (2 * cell + 10 * parts) + 8 * cell)
-        allowance.spend(ORDERS * parts * sum(cells) * (OPERATIONS_PER_CELL + (cell * bond) ** 3 / 200), memory)
+        allowance.spend(ORDERS_PER_STEP * parts * sum(cells) * (OPERATIONS_PER_CELL + (cell * bond) ** 3 / 200), memory)
         state = max(len(tensor) ** 2 * tensor.shape[1] for tensor in prepared.start.tensors) if prepared else 1
         words = sum(map(_words_around, (quantity for quantity, _ in questions)))
         allowance.spend(words * (OPERATIONS_PER_CELL + bond * state**1.5), 48.0 * bond * state)
@@ -81,13 +84,13 @@ class LindbladReplay(LindbladArgument, Replay):
         pieces, settling = pieces_of(operator, chain), self.courses if self.settling is None else self.settling
         require(len(pieces) == len(self.courses) == len(settling), "it does not have one course for each piece")
         sweeps, horizon = OperatorSweeps(BOND_ROOM * self.bond_dimension + SPARE_BOND), from_rational_text(self.horizon)
-        flows = [Flow(chain, sweeps, train_of(piece.operator, chain, sweeps), horizon) for piece in pieces]
+        flows = [OperatorFlow(chain, sweeps, train_of(piece.operator, chain, sweeps), horizon) for piece in pieces]
         steps = [iter(course.steps) for course in self.courses]
 
         def reach(number: int, tau: Fraction) -> None:
             _follow(flows[number], steps[number], self.courses[number].rest, tau)
 
-        def settle(number: int, flow: Flow) -> tuple[Found, Fraction]:
+        def settle(number: int, flow: OperatorFlow) -> tuple[NearOperator, Fraction]:
             _follow(flow, settling[number].steps, settling[number].rest, None)
             return flow.at(flow.elapsed), flow.elapsed
 
@@ -100,7 +103,7 @@ def _words_around(quantity: Quantity) -> int:
     return len(first.terms) * len(last.terms)
 
 
-def _follow(flow: Flow, steps: Iterable[Step], rest: Weights | None, tau: Fraction | None) -> None:
+def _follow(flow: OperatorFlow, steps: Iterable[Step], rest: Weights | None, tau: Fraction | None) -> None:
     """Go on until the flow reaches this time, or for None until it has settled."""
     steps = iter(steps)
     while not (flow.has_settled if tau is None else flow.reaches(tau)):

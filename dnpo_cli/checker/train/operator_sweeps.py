@@ -3,8 +3,8 @@
 A first sweep, from the left, writes the exact result in orthonormal bases of the cells so far. A second, from the
 right, writes each matrix X as M B, where B has orthonormal rows. What that drops lies outside the rows of B, and all
 later losses lie within them. So they add in squares; the part of a loss that does lie within is measured, and adds
-outright, as does rounding. Every basis is checked to be nearly orthonormal, which GROWTH covers. Errors are 2-norms
-until the end, when the factor of the cells turns them into operator norms.
+outright, as does rounding. Every basis is checked to be nearly orthonormal, which NORM_GROWTH covers. Errors are
+2-norms until the end, when the factor of the cells turns them into operator norms.
 """
 
 from __future__ import annotations
@@ -19,7 +19,15 @@ from dnpo_cli.proof.arithmetic.matrices import frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import BondMaps
-from dnpo_cli.proof.train.jumps.operators import GROWTH, MAX_DEFECT, Error, Found, Operator, normalized, span
+from dnpo_cli.proof.train.jumps.operators import (
+    MAX_DEFECT,
+    NORM_GROWTH,
+    Error,
+    NearOperator,
+    Operator,
+    normalized,
+    span,
+)
 from dnpo_cli.proof.train.jumps.shares import Shares, floor_within
 
 
@@ -49,7 +57,9 @@ def _placed(length: int, parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.n
 
 
 def _range_of(matrix: np.ndarray) -> np.ndarray:
-    return _placed(len(matrix), [(rows, np.linalg.qr(matrix[rows[:, None], own])[0]) for rows, own in _blocks(matrix)])
+    return _placed(
+        len(matrix), [(rows, np.linalg.qr(matrix[rows[:, None], columns])[0]) for rows, columns in _blocks(matrix)]
+    )
 
 
 def _completed_range(matrix: np.ndarray) -> tuple[np.ndarray, int]:
@@ -74,16 +84,16 @@ class _Sweep:
         return left @ right
 
     def coefficients(self, basis: np.ndarray, matrix: np.ndarray, gain: float = 1) -> np.ndarray:
-        found = basis.T @ matrix
-        miss = frobenius(matrix - self.product(basis, found, gain))
+        projected = basis.T @ matrix
+        miss = frobenius(matrix - self.product(basis, projected, gain))
         self.rounding += gain * miss
-        return found
+        return projected
 
     def truncated(
         self, last: np.ndarray, opened: Callable[[int, np.ndarray], np.ndarray], bonds: Sequence[int], tolerance: float
-    ) -> Found:
+    ) -> NearOperator:
         """`opened` takes a matrix on the bond after a cell to one from the bond before it to the cell and the rest."""
-        factor, first = GROWTH * self._basis.factor(self._cells), self._cells.start
+        factor, first = NORM_GROWTH * self._basis.factor(self._cells), self._cells.start
         shares, matrix, squared_loss, tensors = Shares(tolerance / factor, bonds), last, 0.0, list[np.ndarray]()
         for place in range(len(self._cells) - 1, 0, -1):
             if not tensors and (edge := frobenius(matrix[:, 1:]) ** 2) <= shares.of_last_cell(squared_loss):
@@ -102,13 +112,18 @@ class _Sweep:
             lost, first, following = lost + frobenius(centre[1:]), first + 1, tensors.pop()
             centre = self.product(centre[:1], following.reshape(len(following), -1)).reshape(following.shape[1:])
         operator, error = normalized(self._basis, first, centre, tensors[::-1])
-        return Found(operator, error + Error(lost, self.rounding) * factor)
+        return NearOperator(operator, error + Error(lost, self.rounding) * factor)
 
     def _leading_rows(self, matrix: np.ndarray, squared_loss: float) -> np.ndarray:
         require(bool(np.isfinite(matrix).all()), "its operator is lost on the way")
-        found = [(own, *np.linalg.svd(matrix[rows[:, None], own], False)[1:]) for rows, own in _blocks(matrix)]
-        floor = floor_within(np.concatenate([values for _, values, _ in found]), squared_loss)
-        rows = _placed(matrix.shape[1], [(own, vectors[values > floor].T) for own, values, vectors in found]).T
+        decompositions = [
+            (block_columns, *np.linalg.svd(matrix[rows[:, None], block_columns], False)[1:])
+            for rows, block_columns in _blocks(matrix)
+        ]
+        floor = floor_within(np.concatenate([values for _, values, _ in decompositions]), squared_loss)
+        rows = _placed(
+            matrix.shape[1], [(filled, vectors[values > floor].T) for filled, values, vectors in decompositions]
+        ).T
         require(len(rows) <= self._most, "its bond dimension is larger than its recipe says")
         return np.ascontiguousarray(rows)
 
@@ -117,18 +132,22 @@ class OperatorSweeps:
     def __init__(self, bond_dimension: int) -> None:
         self._most = bond_dimension
 
-    def total(self, operators: Sequence[Operator], tolerance: float) -> Found:
+    def total(self, operators: Sequence[Operator], tolerance: float) -> NearOperator:
         basis, cells = operators[0].basis, span(operators)
-        sweep, carried, bases = _Sweep(basis, cells, self._most), [np.full((1, 1), own.scale) for own in operators], []
-        for place, tensors in enumerate(zip(*(own.on(cells) for own in operators), strict=True)):
+        sweep, carried, bases = (
+            _Sweep(basis, cells, self._most),
+            [np.full((1, 1), operator.scale) for operator in operators],
+            [],
+        )
+        for place, tensors in enumerate(zip(*(operator.on(cells) for operator in operators), strict=True)):
             if place:
                 bases.append(_range_of(np.hstack(carried)))
-                carried = [sweep.coefficients(bases[-1], own) for own in carried]
+                carried = [sweep.coefficients(bases[-1], summand) for summand in carried]
             carried = [
-                sweep.product(own, tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[2])
-                for own, tensor in zip(carried, tensors, strict=True)
+                sweep.product(summand, tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[2])
+                for summand, tensor in zip(carried, tensors, strict=True)
             ]
-        bonds = [1, *(own.shape[1] for own in bases)]
+        bonds = [1, *(basis.shape[1] for basis in bases)]
         last = sweep.product(np.hstack(carried), np.ones((len(carried), 1))).reshape(bonds[-1], -1)
 
         def opened(place: int, matrix: np.ndarray) -> np.ndarray:
@@ -136,7 +155,7 @@ class OperatorSweeps:
 
         return sweep.truncated(last, opened, bonds, tolerance)
 
-    def image(self, maps: BondMaps, operator: Operator, cells: range, tolerance: float) -> Found:
+    def image(self, maps: BondMaps, operator: Operator, cells: range, tolerance: float) -> NearOperator:
         """After each cell, `plain` is the operator itself, and the later bonds are still to act on it.
 
         What the earlier bonds made of it is `near` + `far`. The rows of `near` and `plain` are the operator's own basis
@@ -148,11 +167,11 @@ class OperatorSweeps:
         gain = sum(maps(bond).norm for bond in cells[:-1])
         sweep.rounding += gain * ROUNDOFF * frobenius(plain)
         for bond, tensor in zip(cells, tensors[1:], strict=False):
-            own, after, flat = maps(bond), tensor.shape[2], tensor.reshape(len(tensor), -1)
-            pair = sweep.product(plain, flat, own.norm).reshape(-1, own.matrix.shape[0], after).swapaxes(0, 1)
-            acted = (own.matrix @ pair.reshape(len(pair), -1)).reshape(pair.shape).swapaxes(0, 1)
+            bond_map, after, flat = maps(bond), tensor.shape[2], tensor.reshape(len(tensor), -1)
+            pair = sweep.product(plain, flat, bond_map.norm).reshape(-1, bond_map.matrix.shape[0], after).swapaxes(0, 1)
+            acted = (bond_map.matrix @ pair.reshape(len(pair), -1)).reshape(pair.shape).swapaxes(0, 1)
             near = sweep.product(near, flat) + acted.reshape(len(plain), -1)
-            sweep.rounding += own.error * frobenius(pair) + ROUNDOFF * frobenius(near)
+            sweep.rounding += bond_map.error * frobenius(pair) + ROUNDOFF * frobenius(near)
             turn, count = _completed_range(plain)
             near, beyond = np.split(sweep.coefficients(turn, near), [count])
             far = np.vstack([beyond, sweep.product(far, flat)]).reshape(-1, after)

@@ -18,7 +18,7 @@ from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.imaginary_time import SECOND_ORDER, Cooling
 from dnpo_cli.proof.train.equilibrium.prepared import CoolingRecipe, GibbsRecipe, GroundRecipe, Prepared, next_level
 from dnpo_cli.proof.train.equilibrium.residual import misfit_of
-from dnpo_cli.proof.train.trotter.product_formula import Formula
+from dnpo_cli.proof.train.trotter.step_error import TrotterFormula
 
 OPERATIONS_PER_GATE = 2e5
 
@@ -40,7 +40,7 @@ def prepared_state(
         length = system.condition.beta / 2 * Fraction(len(formula) - 1, len(recipe.cutoffs) - 1)
         return Prepared.gibbs(system, _cooled(system, recipe, formula, length, allowance, each))
     require(isinstance(system.condition, GroundStates), "its recipe is for ground states")
-    sizes = [(own.right_bond * max(system.states) ** 2) for own in recipe.tensors]
+    sizes = [(tensor.right_bond * max(system.states) ** 2) for tensor in recipe.tensors]
     allowance.spend(sum(size**3 for size in sizes) / 10, 16.0 * sum(size**2 for size in sizes))
     start = system.trial_start(recipe.trial_tensors(system))
     misfit = misfit_of(system, Train(start, map), recipe.energies)
@@ -49,7 +49,12 @@ def prepared_state(
 
 
 def _cooled(
-    system: EquilibriumChain, recipe: CoolingRecipe, formula: Formula, length: Fraction, allowance: Allowance, each: Map
+    system: EquilibriumChain,
+    recipe: CoolingRecipe,
+    formula: TrotterFormula,
+    length: Fraction,
+    allowance: Allowance,
+    each: Map,
 ) -> Cooling:
     states = max(system.states) ** 2
     size = states * min(recipe.bond_dimension, states ** (len(system.states) // 2))

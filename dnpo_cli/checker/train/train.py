@@ -23,7 +23,7 @@ from flint import arb
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.train.core.interface import NORM, TIE, Start, Sweep, Truncation
+from dnpo_cli.proof.train.core.interface import NORM, TIE, GateSweep, Start, Truncation
 
 THREADED_FROM = 100
 
@@ -81,11 +81,11 @@ class Train:
         if truncation is None:
             bases = list(each(lambda part: np.linalg.qr(part.T)[0].T, parts))
         else:
-            found = list(each(lambda part: np.linalg.svd(part, full_matrices=False)[1:], parts))
+            decompositions = list(each(lambda part: np.linalg.svd(part, full_matrices=False)[1:], parts))
             cutoff, most = truncation
-            values = np.sort(np.concatenate([singular for singular, _ in found]))[::-1]
+            values = np.sort(np.concatenate([singular for singular, _ in decompositions]))[::-1]
             floor = max(cutoff, values[most] * (1 + TIE) if len(values) > most else 0)
-            bases = [basis[(singular > floor) | (singular == values[0])] for singular, basis in found]
+            bases = [basis[(singular > floor) | (singular == values[0])] for singular, basis in decompositions]
         charges = np.repeat([charge for charge, _, _ in blocks], list(map(len, bases)))
         rest = np.zeros((len(rows), len(charges)), matrix.dtype)
         isometry = np.zeros((len(charges), len(columns)), matrix.dtype)
@@ -135,7 +135,7 @@ class Train:
         self.rounding += NORM * (gate.error + product_rounding(len(gate.matrix)) * frobenius(gate.matrix))
         return image.reshape(turned.shape).swapaxes(2, 3).reshape(pair.shape)
 
-    def sweep(self, sweep: Sweep, truncation: Truncation) -> None:
+    def sweep(self, sweep: GateSweep, truncation: Truncation) -> None:
         (moves, rightwards), squared_loss = sweep.starting_near(self.centre), 0.0
         self.tensors = sweep.with_room(self.tensors)
         for bond, gate, exchanges in moves:

@@ -52,19 +52,19 @@ class TrotterReplay(TrotterArgument, Replay):
         truncation = Truncation(self.cutoff, self.bond_dimension)
         return TrainSetting(steps.chain, steps, start, truncation, partial(Train, each=each), distance)
 
-    def pay(self, quench: Quench, circuit: TrotterSteps, legs: int, allowance: Allowance, passes: int = 1) -> None:
+    def pay(self, quench: Quench, trotter: TrotterSteps, legs: int, allowance: Allowance, passes: int = 1) -> None:
         """The bond dimension is a cap, so this is the least that a replay takes; the rest is limited by memory."""
-        steps = np.minimum(circuit.lifetimes, circuit.firsts[legs])
+        steps = np.minimum(trotter.lifetimes, trotter.firsts[legs])
         copies = 1 if quench.stays_pure or self.ground else 2
-        states = max(left * right for left, right in circuit.chain.bond_states) ** copies
-        half_of_sites = min(copies * (len(circuit.chain.cell_of) // 2), 20)
-        largest = min(self.bond_dimension, circuit.chain.algebra.dimension**half_of_sites)
-        layers = circuit.firsts[legs] * len(self.formula)
+        states = max(left * right for left, right in trotter.chain.bond_states) ** copies
+        half_of_sites = min(copies * (len(trotter.chain.cell_of) // 2), 20)
+        largest = min(self.bond_dimension, trotter.chain.algebra.dimension**half_of_sites)
+        layers = trotter.firsts[legs] * len(self.formula)
         gates = float(steps.sum()) * len(self.formula) / 2 + layers / 10
-        gates += sum((circuit.legs[leg].steps + 1) * circuit.far(leg).gates for leg in range(legs))
+        gates += sum((trotter.legs[leg].steps + 1) * trotter.far(leg).gates for leg in range(legs))
         cubes = (largest * states**0.5) ** 3 / 100
         allowance.spend(
             passes * gates * (OPERATIONS_PER_GATE + cubes), 16.0 * largest**2 * (len(steps) / 4 + 8 * states)
         )
-        patches = {(patch, circuit.legs[leg].length) for leg in range(legs) for patch, _ in circuit.patches(leg)}
+        patches = {(patch, trotter.legs[leg].length) for leg in range(legs) for patch, _ in trotter.patches(leg)}
         allowance.spend(sum(3.0 * size**3 for patch, _ in patches for size in patch.sizes), 0)

@@ -26,8 +26,8 @@ Reading = tuple[Range, dict[str, Any]]
 """With the fields that it adds to a `DenseArgument`."""
 CLEAR_GAPS = 6
 """So many ways to cut off the lowest levels are tried."""
-SHIFT, ROUNDS = 1e-7, 40
-"""Of the norm of the generator; and how often the resolvent at that shift is applied, at most."""
+RESOLVENT_SHIFT = 1e-7  # over the norm of the generator
+MOST_SOLVES = 40
 
 
 def reader_for(quench: Quench, sites: Sequence[Site]) -> Callable[[Approximate], Reading]:
@@ -49,8 +49,8 @@ def _in_ground_states(levels: Levels, operator: Approximate) -> Reading:
             least = leak / 10
     readings: list[Reading] = []
     for count in counts[:CLEAR_GAPS]:
-        readings.append((found := levels.in_ground_states(count, operator), {"levels": count}))
-        if found.high - found.low > found.error or levels.leak_above(count) < found.error / 10:
+        readings.append((held := levels.in_ground_states(count, operator), {"levels": count}))
+        if held.high - held.low > held.error or levels.leak_above(count) < held.error / 10:
             break
     return min(readings, key=lambda reading: reading[0].width)
 
@@ -69,24 +69,26 @@ class _PotentialSearch:
     def __init__(self, steady: SteadyRange) -> None:
         self._steady, self._lindblad = steady, steady.lindblad
         matrix = self._lindblad.as_matrix().astype(complex)
-        self._solve = splu(sparse.csc_array(SHIFT * sparse.eye_array(matrix.shape[0]) - matrix), "MMD_AT_PLUS_A").solve
+        self._solve = splu(
+            sparse.csc_array(RESOLVENT_SHIFT * sparse.eye_array(matrix.shape[0]) - matrix), "MMD_AT_PLUS_A"
+        ).solve
 
     def _kept(self, vector: np.ndarray) -> np.ndarray:
-        for _ in range(ROUNDS):
-            vector, before = SHIFT * self._solve(vector), vector
+        for _ in range(MOST_SOLVES):
+            vector, before = RESOLVENT_SHIFT * self._solve(vector), vector
             if np.abs(vector - before).max() < 1e-8:
                 break
-        return SHIFT * self._solve(vector)
+        return RESOLVENT_SHIFT * self._solve(vector)
 
     def read(self, operator: Approximate) -> Reading:
         """Each round solves for what the last left, so rounding in the solves is made up for."""
         shape = operator.matrix.shape
         potential, best = np.zeros(shape, complex), None
-        for _ in range(ROUNDS):
-            found = self._steady.with_potential(potential, operator)
-            if best is not None and found.width > best[0].width - ROUNDOFF**0.8:
+        for _ in range(MOST_SOLVES):
+            held = self._steady.with_potential(potential, operator)
+            if best is not None and held.width > best[0].width - ROUNDOFF**0.8:
                 break
-            best = found, {"potential": Array.of(potential)}
+            best = held, {"potential": Array.of(potential)}
             rest = operator.matrix - self._lindblad(potential)
             # Moving it first takes out what L keeps exactly, and then solving twice undoes that move.
             change = self._solve(self._solve(self._lindblad(rest).ravel())).reshape(shape)

@@ -41,7 +41,11 @@ def certified_side(relaxation: Relaxation, tau: Fraction, sign: int, settings: S
     converged = solution.outcome is Outcome.CONVERGED
     candidates = [solution] if converged and not relaxation.bounded else [solution, Solution.empty(sdp)]
     certificates = [relaxation.certificate(tau, candidate) for candidate in candidates]
-    proved = [(value, found) for found in certificates if (value := lower_bound(tables, found, sign)) is not None]
+    proved = [
+        (value, certificate)
+        for certificate in certificates
+        if (value := lower_bound(tables, certificate, sign)) is not None
+    ]
     if not proved:
         raise OverflowError("the coefficients are too large for floating point")
     value, certificate = max(proved, key=lambda pair: pair[0])

@@ -43,7 +43,8 @@ SOLVING_SHARE = 0.92
 QUICK_START_SECONDS = 30
 """A first setting that takes longer gives way to a smaller one, which may already reach the width."""
 GRACE_SECONDS = 0.2
-PREPARING_SHARE, LEAST_PREPARING_SECONDS = 0.15, 2.0
+PREPARING_SHARE = 0.15
+LEAST_PREPARING_SECONDS = 2.0
 """Of the time at hand, for a trial state and for evolving first. With less time than that, neither is tried."""
 BEHIND_POWER = 1.5
 """A route gets less time than the best one, by this power of how much wider it is."""
@@ -121,10 +122,10 @@ class SdpEngine:
 
     def _prepare(self, row: int, seconds: float) -> None:
         """Find a trial energy, and the routes that evolve first. A product state leaves those to propagation."""
-        batch, own, quench = self.batch, self._rows[row], self.batch.config.quench
-        if own.is_prepared or batch.at_stated_level or seconds < LEAST_PREPARING_SECONDS:
+        batch, progress, quench = self.batch, self._rows[row], self.batch.config.quench
+        if progress.is_prepared or batch.at_stated_level or seconds < LEAST_PREPARING_SECONDS:
             return
-        own.is_prepared, direct = True, own.climbs[0]
+        progress.is_prepared, direct = True, progress.climbs[0]
         if self._wants_trial:
             (self._trial,) = finished_by(clock.now() + PREPARING_SHARE * seconds, [partial(best_trial, quench)])
             self._wants_trial = False
@@ -135,7 +136,9 @@ class SdpEngine:
             splits = useful_splits(
                 quench, direct.route.observable, batch.times[row], batch.targets[row], batch.memory, deadline
             )
-            own.climbs[:0] = [_Climb(replace(direct.route, evolved=split), 2 * batch.sizes[row]) for split in splits]
+            progress.climbs[:0] = [
+                _Climb(replace(direct.route, evolved=split), 2 * batch.sizes[row]) for split in splits
+            ]
 
     def _next_settings(self, row: int, climb: _Climb) -> list[tuple[str, Setting]]:
         if self.batch.at_stated_level:
@@ -148,15 +151,15 @@ class SdpEngine:
 
     def _best_option(self, row: int, seconds: float) -> _Option | None:
         """The route whose turn it is comes first. Any other is planned only if that has no step."""
-        own, deadline = self._rows[row], clock.now() + seconds
-        narrowest = max(own.best.width, 1e-300)
+        progress, deadline = self._rows[row], clock.now() + seconds
+        narrowest = max(progress.best.width, 1e-300)
 
         def handicap(climb: _Climb) -> float:
             if climb.setting is None:  # an untried route waits only while the best one gains quickly
-                return math.inf if own.best.factors.get("last", 1) < FIRST_GUESS else 0
+                return math.inf if progress.best.factors.get("last", 1) < FIRST_GUESS else 0
             return (climb.spent + 1) * min(climb.width / narrowest, 1e6) ** BEHIND_POWER
 
-        options = (self._option_on(row, climb, deadline) for climb in sorted(own.climbs, key=handicap))
+        options = (self._option_on(row, climb, deadline) for climb in sorted(progress.climbs, key=handicap))
         return next(filter(None, options), None)
 
     def _option_on(self, row: int, climb: _Climb, deadline: float) -> _Option | None:

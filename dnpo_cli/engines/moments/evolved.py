@@ -15,13 +15,18 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.moments.arguments import EvolvedFirst
 from dnpo_cli.proof.moments.evolved_words import folded, heavy_part
 
-FIRST_THRESHOLD, LAST_THRESHOLD, THRESHOLD_STEP = 1e-3, 1e-12, 8
-MOST_ACTIVE_WORDS, MOST_HEAVY_WORDS, MOST_KEPT_WORDS = 30_000, 20_000, 4_000
-SHARES = tuple(Fraction(1, 2**halvings) for halvings in range(4))
-FEW_WORDS, LIGHT = 160, 0.06
+FIRST_THRESHOLD = 1e-3
+LAST_THRESHOLD = 1e-12
+THRESHOLD_STEP = 8
+MOST_ACTIVE_WORDS = 30_000
+MOST_HEAVY_WORDS = 20_000
+MOST_KEPT_WORDS = 4_000
+EVOLVED_SHARES = tuple(Fraction(1, 2**halvings) for halvings in range(4))
+FEW_WORDS = 160
+LIGHT_SHARE = 0.06
 """An evolution is worth trying if all but so many words weigh at most this share of the observable."""
-COARSEST_ACCURACY, ACCURACY_SHARE = 3e-3, 0.003
-"""The second is of the width. Long words that hardly count in the observable still help as monomials."""
+COARSEST_ACCURACY = 3e-3
+ACCURACY_SHARE = 0.003  # of the width; long words that hardly count in the observable still help as monomials
 GRID_BITS = 28
 """Coefficients are rounded to so many binary places, so that words which a symmetry relates get the very same."""
 REPLAY_ROOM = Fraction(1, 10**10)
@@ -48,17 +53,17 @@ def useful_splits(
     quench: Quench, observable: Polynomial, tau: Fraction, width: float, memory: float, deadline: float
 ) -> list[Evolved]:
     """Return the longest evolution that keeps its weight in few words; and unless that is all of tau, half of it."""
-    size, found = float(observable.one_norm()), []
+    size, splits = float(observable.one_norm()), []
     accuracy = min(COARSEST_ACCURACY, ACCURACY_SHARE * width / size)
-    for share in SHARES:
+    for share in EVOLVED_SHARES:
         # A coarse run shows soon enough whether the words are too many.
         evolved = evolve(quench, observable, tau, share * tau, COARSEST_ACCURACY, memory, deadline)
-        if evolved is None or evolved.error + evolved.weights_from()[FEW_WORDS:][:1].sum() > LIGHT * size:
+        if evolved is None or evolved.error + evolved.weights_from()[FEW_WORDS:][:1].sum() > LIGHT_SHARE * size:
             continue
-        found.append(evolve(quench, observable, tau, share * tau, accuracy, memory, deadline) or evolved)
-        if share == 1 or len(found) == 2:
+        splits.append(evolve(quench, observable, tau, share * tau, accuracy, memory, deadline) or evolved)
+        if share == 1 or len(splits) == 2:
             break
-    return found
+    return splits
 
 
 def evolve(

@@ -24,8 +24,9 @@ from dnpo_cli.model.states.base import StateSet
 from dnpo_cli.model.states.gibbs import FREE_NODES, GibbsStates
 from dnpo_cli.proof.states.trial_energy import Trial, energy_condition
 
-FIRST_WORDS, FIRST_WORDS_IN_TIME, WORD_GROWTH = 120, 24, 1.6
-"""The most to start with, if the SDP is static and if it is not."""
+FIRST_WORDS = 120  # the most to start with, if the SDP is static
+FIRST_WORDS_IN_TIME = 24  # and if it is not
+WORD_GROWTH = 1.6
 NARROWER = 0.6
 """A higher order may come with a window of this share of the width."""
 PIECES_FROM_K_T = 3
@@ -81,7 +82,7 @@ class Route:
             levels["k_sigma"] = replace(level, k_sigma=level.k_sigma + 1)
         if (narrower := math.ceil(NARROWER * min(widest, 4 * level.k_sigma + 4))) > level.k_sigma + 3:
             levels["k_sigma on a narrower window"] = replace(level, k_sigma=level.k_sigma + 1, n=narrower)
-        if isinstance(quench.state, StateSet) and any(found.uses_probes for found in quench.state.conditions):
+        if isinstance(quench.state, StateSet) and any(condition.uses_probes for condition in quench.state.conditions):
             levels["k_state"] = replace(level, k_state=level.k_state + 1)
         if self.evolved and self.time_left:
             state_width = (
@@ -105,7 +106,8 @@ class Route:
         """About beta times the energy that one spin can take up, if the states are Gibbs states."""
         quench, site = self.config.quench, sites_of(self.observable.terms)[:1]
         sizes = (
-            own.beta * own.generator.near(site, quench.algebra).hamiltonian.one_norm() for own in _gibbs_states(quench)
+            gibbs.beta * gibbs.generator.near(site, quench.algebra).hamiltonian.one_norm()
+            for gibbs in _gibbs_states(quench)
         )
         return 2 * max(sizes, default=Fraction(0))
 

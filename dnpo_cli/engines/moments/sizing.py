@@ -112,14 +112,14 @@ def _fitting_levels(config: QuenchConfig, observable: Polynomial, memory: float)
     widest = WIDEST_SUGGESTION if asked.n == "auto" else max(side_lengths(config.quench.lattice, asked.n))
     for k_limit, t_limit in ((4, 8), (3, 3), (2, 2), (1, 2)):
         level = Level(min(asked.k_sigma, k_limit), min(asked.k_t, t_limit), k_state=min(asked.k_state, k_limit, 2))
-        found = False
+        has_fitted = False
         for width in range(min(narrowest, widest), min(widest, WIDEST_SUGGESTION) + 1):
             sized = size_up(config, observable, replace(level, n=width))
             if not fits(sized, BASE_BYTES + (memory - BASE_BYTES) / 2):
                 break
-            found = True
+            has_fitted = True
             yield replace(level, n=width), sized.bytes_needed
-        if found:
+        if has_fitted:
             return
 
 

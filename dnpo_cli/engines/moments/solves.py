@@ -93,16 +93,20 @@ class SdpRuns:
 
     def bound(self, results: Sequence[SideResult], solver: str) -> Bound:
         """Add up the results of all tasks. If the bounds of one part cross, so do those returned."""
-        solved = [_SolvedPart(*found) for found in zip(self.plan.parts, results[::2], results[1::2], strict=True)]
-        solved = [found for found in solved if found.lower > found.upper][:1] or solved
+        solved = [_SolvedPart(*outcome) for outcome in zip(self.plan.parts, results[::2], results[1::2], strict=True)]
+        solved = [part for part in solved if part.lower > part.upper][:1] or solved
         arguments = []
-        for found in solved:
-            layout, below, above = found.below.layout, found.below.side.certificate, found.above.side.certificate
+        for solved_part in solved:
+            layout, below, above = (
+                solved_part.below.layout,
+                solved_part.below.side.certificate,
+                solved_part.above.side.certificate,
+            )
             if layout is not None and below is not None and above is not None:
-                arguments.append(part_argument(self.quench, found.part, layout, below, above))
+                arguments.append(part_argument(self.quench, solved_part.part, layout, below, above))
         return Bound(
-            self.plan.constant + sum(found.lower for found in solved),
-            self.plan.constant + sum(found.upper for found in solved),
+            self.plan.constant + sum(part.lower for part in solved),
+            self.plan.constant + sum(part.upper for part in solved),
             "sdp",
             tight=all(result.side.tight for result in results),
             effort=sum((result.side.effort for result in results), Effort()),

@@ -12,7 +12,8 @@ from dnpo_cli.compiled import kernel
 from dnpo_cli.proof.network.contraction import PRODUCTS_PER_MOVE, Order, TensorNetwork
 from dnpo_cli.proof.pauli.bits import popcount
 
-FIRST_BETA, LAST_BETA = 1.0, 12.0
+FIRST_BETA = 1.0
+LAST_BETA = 12.0
 """A move that multiplies the cost of its two products by f is taken with the probability f^-beta."""
 
 

@@ -25,9 +25,10 @@ MOST_WORDS = 2_000
 CALLS_PER_WORD = 1_000
 SEARCH_SHARE = 0.25
 """Of the time at hand, and of what the contractions would take."""
-OUT_OF_REACH, LEAST_SEARCH_SECONDS = 1e5, 1.0
+OUT_OF_REACH = 1e5
+LEAST_SEARCH_SECONDS = 1.0
 """No search makes up for an order that is still this many times too dear after so long."""
-ROOM = 3
+ERROR_FACTOR = 3
 """The checker's value may be off as far as ours, the other way, and has its own error."""
 
 
@@ -60,14 +61,16 @@ class ContractionEngine:
         self._rows = [_Row(tried_with=math.inf if len(words) > MOST_WORDS else 0) for words in self._words]
 
     def _fits(self, row: int, seconds: float) -> bool:
-        own = self._rows[row]
-        return own.seconds <= seconds and all(8 * search.cost.entries <= self.batch.memory for search in own.searches)
+        progress = self._rows[row]
+        return progress.seconds <= seconds and all(
+            8 * search.cost.entries <= self.batch.memory for search in progress.searches
+        )
 
     def _is_ready(self, row: int, seconds: float) -> bool:
         return len(self._rows[row].searches) == len(self._words[row]) and self._fits(row, seconds)
 
     def _open_rows(self, budget: Budget) -> list[int]:
-        return [row for row, own in enumerate(self._rows) if budget.seconds[row] > 2 * own.tried_with]
+        return [row for row, progress in enumerate(self._rows) if budget.seconds[row] > 2 * progress.tried_with]
 
     def forecast(self, budget: Budget) -> Forecast:
         widths, seconds = np.full(len(self._rows), np.inf), budget.seconds.copy()
@@ -83,35 +86,39 @@ class ContractionEngine:
         return Run(np.array([row]), CALLS_PER_WORD * prices.CALL * len(self._words[row]), partial(self._run, row))
 
     def _search(self, row: int, deadline: float) -> None:
-        own, at_hand = self._rows[row], deadline - clock.now()
-        for word in self._words[row][len(own.searches) :]:
-            if clock.now() > deadline or own.seconds > OUT_OF_REACH**2 * at_hand:
+        progress, at_hand = self._rows[row], deadline - clock.now()
+        for word in self._words[row][len(progress.searches) :]:
+            if clock.now() > deadline or progress.seconds > OUT_OF_REACH**2 * at_hand:
                 return
-            own.searches.append(Search(self._network_of(word, self.batch.times[row])))
-        while own.searched < SEARCH_SHARE * (min(own.seconds, at_hand) if self._fits(row, at_hand) else at_hand):
-            if clock.now() > deadline or (own.searched > LEAST_SEARCH_SECONDS and own.seconds > OUT_OF_REACH * at_hand):
+            progress.searches.append(Search(self._network_of(word, self.batch.times[row])))
+        while progress.searched < SEARCH_SHARE * (
+            min(progress.seconds, at_hand) if self._fits(row, at_hand) else at_hand
+        ):
+            if clock.now() > deadline or (
+                progress.searched > LEAST_SEARCH_SECONDS and progress.seconds > OUT_OF_REACH * at_hand
+            ):
                 return
             started = clock.now()
-            max(own.searches, key=lambda search: search.cost).improve()
-            own.searched += clock.now() - started
+            max(progress.searches, key=lambda search: search.cost).improve()
+            progress.searched += clock.now() - started
 
     def _run(self, row: int, deadline: float) -> Iterator[RowBounds]:
-        own = self._rows[row]
-        own.tried_with = max(deadline - clock.now(), 2 * own.tried_with, 1e-3)
+        progress = self._rows[row]
+        progress.tried_with = max(deadline - clock.now(), 2 * progress.tried_with, 1e-3)
         try:
             self._search(row, deadline)
             if not self._is_ready(row, deadline - clock.now()):
                 return
-            searches = dict(zip(self._words[row], own.searches, strict=True))
+            searches = dict(zip(self._words[row], progress.searches, strict=True))
             start = partial(NetworkOperator, ordered_network=lambda word, _: searches[word].ordered_network)
             asked = self.batch.asked(np.array([row]))
-            ((_, intervals),) = evolve_operators(partial(start, room=ROOM, deadline=deadline), asked)
+            ((_, intervals),) = evolve_operators(partial(start, room=ERROR_FACTOR, deadline=deadline), asked)
         except ProofError:  # too many gates, an angle that is not known, or terms further out that do not commute
-            own.tried_with = math.inf
+            progress.tried_with = math.inf
             return
         except TimeoutError:
             return
-        orders, is_circuit = [search.order for search in own.searches], self.batch.config.quench.is_circuit
+        orders, is_circuit = [search.order for search in progress.searches], self.batch.config.quench.is_circuit
         argument = ContractionArgument(method="gate_network" if is_circuit else "contraction", orders=orders)
         self._rows[row] = _Row(tried_with=math.inf)
         yield self.batch.bounds([row], intervals, "propagation", argument)

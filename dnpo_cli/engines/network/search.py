@@ -12,8 +12,9 @@ from dnpo_cli.engines.network.annealing import annealed
 from dnpo_cli.proof.network.contraction import ENTRIES_PER_PRODUCT, Cost, Order, TensorNetwork
 
 REPEATS = 4
-ANNEALED_FROM, FIRST_MOVES, MOST_MOVES = 1e9, 10**5, 5 * 10**6
-"""The first counts products. A move takes some 0.1 microseconds."""
+ANNEALED_FROM_PRODUCTS = 1e9
+FIRST_MOVES = 10**5
+MOST_MOVES = 5 * 10**6  # each takes some 0.1 microseconds
 
 
 class Search:
@@ -30,7 +31,7 @@ class Search:
     def improve(self) -> None:
         """Each call tries further random orders, or anneals a dear one for longer than the last."""
         network, order = self.network, []
-        if self.order and self.cost.products > ANNEALED_FROM:
+        if self.order and self.cost.products > ANNEALED_FROM_PRODUCTS:
             self._moves, self._calls = min(MOST_MOVES, 2 * self._moves), self._calls + 1
             order = annealed(network, self.order, self._moves // len(self.order), self._calls)
         elif len(network.tensors) > 1:

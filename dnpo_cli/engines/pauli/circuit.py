@@ -18,9 +18,10 @@ from dnpo_cli.proof.pauli.circuit import CircuitPropagation, is_inner_product, w
 from dnpo_cli.proof.pauli.transfer import TooManyWords, Words
 from dnpo_cli.proof.quantities.quantity import Quantity, as_product
 
-UNLIKELY = 1 + math.pi / 1e4
+IRRATIONAL_FACTOR = 1 + math.pi / 1e4
 """No coefficient is likely to lie so near the threshold that the checker's rounding would put it on the other side."""
-ROOM, ROUNDING_ROOM = 0.001, 1e-13
+REPLAY_SHARE = 0.001
+REPLAY_MARGIN = 1e-13
 WORDS_PER_BLOCK = 2_000
 """A block takes as long as this many words more."""
 ENTRIES_PER_WORD_AND_BLOCK = 330
@@ -49,14 +50,14 @@ class GateWordsEngine(Thresholds):
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         batch, started = self.batch, clock.now()
         rows_at, tally = batch.rows_by_time(option.rows), _Tally(deadline)
-        threshold = UNLIKELY * option.threshold / batch.sizes[option.rows[0]]
+        threshold = IRRATIONAL_FACTOR * option.threshold / batch.sizes[option.rows[0]]
         product = as_product(batch.quantity(option.rows[0]))
         propagation = CircuitPropagation(batch.config.quench, product, threshold, 1, tally.count)
         propagation = replace(propagation, most_words=min(10**9, int(batch.memory / propagation.bytes_per_word / 1.1)))
         with suppress(TimeoutError, TooManyWords):
             for tau, intervals in propagation.bounds(batch.asked(option.rows)):
                 argument = GateWordsArgument(threshold=threshold, most_words=tally.peak + tally.peak // 10 + 100)
-                intervals = [widened(interval, ROOM, ROUNDING_ROOM) for interval in intervals]
+                intervals = [widened(interval, REPLAY_SHARE, REPLAY_MARGIN) for interval in intervals]
                 bounds = batch.bounds(rows_at.pop(tau), intervals, "propagation", argument)
                 for row, bound in bounds:
                     self.record(row, option.threshold, bound.width, tally.work, started, tally.can_improve)

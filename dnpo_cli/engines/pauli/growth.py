@@ -17,7 +17,9 @@ from dnpo_cli.proof.pauli.word_graph import WordGraph
 REDO_ABOVE = {1: 0.4, 2: 0.7}
 """By the order of the norm: a step is taken again if the words about to be activated carry this share of its leak."""
 WORDS_BETWEEN_CHECKS = 100_000
-LONGEST_REACH, REACH_GROWTH, TAIL_PER_THRESHOLD = 300, 1.25, 4
+LONGEST_REACH = 300
+REACH_GROWTH = 1.25
+TAIL_PER_THRESHOLD = 4
 
 
 def reach_for(quench: Quench, horizon: Fraction, threshold: float) -> int | None:

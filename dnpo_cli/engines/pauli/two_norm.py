@@ -12,7 +12,7 @@ from dnpo_cli import ProofError, clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, RowBounds
-from dnpo_cli.engines.pacing import Pacing
+from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing
 from dnpo_cli.engines.pauli.constant import ROUNDING_ROOM
 from dnpo_cli.engines.pauli.growth import grow_through, reach_for
 from dnpo_cli.engines.thresholds import Option, Thresholds
@@ -32,9 +32,11 @@ from dnpo_cli.proof.time.steps import steps_back, steps_of, written_legs
 
 MOST_HALVED = 4
 """With more operators at the time t, as in a profile, the one at the time 0 goes all the way and serves them all."""
-STEPS_PER_PERIOD, STRETCHES, FEWEST_STEPS, MOST_STEPS = 1.0, 4, 4, 20_000
-TAIL_SHARE, FINEST_TAIL = 0.05, 1e-15
-"""The first is of the threshold."""
+STEPS_PER_PERIOD = 1.0
+FEWEST_STEPS = 4
+MOST_STEPS = 20_000
+TAIL_SHARE = 0.05  # of the threshold
+FINEST_TAIL = 1e-15
 CHECKER_ROOM = 0.003
 """Of the error, for a replay whose series are a little longer."""
 GRAPH_SHARE = 0.15
@@ -52,12 +54,12 @@ class TwoNormEngine(Thresholds):
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
-        wholes = list(dict.fromkeys(own.whole for own in batch.quantities))
+        wholes = list(dict.fromkeys(quantity.whole for quantity in batch.quantities))
         self._is_halved = wholes[0].is_in_time_order and len(wholes) <= MOST_HALVED
         numbers: dict[tuple, int] = {}
         for row, tau in enumerate(batch.times):
-            own = batch.quantity(row).whole if self._is_halved else None
-            self._run_of[row] = numbers.setdefault((tau, own), len(numbers))
+            whole = batch.quantity(row).whole if self._is_halved else None
+            self._run_of[row] = numbers.setdefault((tau, whole), len(numbers))
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         batch, started, rows = self.batch, clock.now(), option.rows.tolist()
@@ -67,7 +69,7 @@ class TwoNormEngine(Thresholds):
         except (TimeoutError, ProofError):
             self.record_miss(rows, started, deadline)
             return
-        bounds = [(row, run.bound(own)) for row, own in zip(rows, correlators, strict=True)]
+        bounds = [(row, run.bound(correlator)) for row, correlator in zip(rows, correlators, strict=True)]
         for row, bound in bounds:
             self.record(row, option.threshold, bound.width, run.word_count, started, run.can_improve)
         yield bounds
@@ -107,16 +109,19 @@ class _Run:
             evolve(bra, bool(late))
         self._sums = [words._replace(rows=bits.widened(words.rows)) for words in self._sums]
         self._sites = list(bits.sites)
-        self._reached = [*bits.sites, *(site for own in quench.near(bits.sites, reach).supports for site in own)]
+        self._reached = [
+            *bits.sites,
+            *(site for support in quench.near(bits.sites, reach).supports for site in support),
+        ]
         self._is_halved = is_halved
-        self.word_count = sum(len(own.rows) for own in self._sums)
+        self.word_count = sum(len(words.rows) for words in self._sums)
         is_at_rounding = tail <= FINEST_TAIL and flows[0].truncation < 0.1 * self._sums[0].error
         self.can_improve = not (is_at_rounding or any(flow.graph.is_full for flow in flows))
         self._argument = None
         if batch.keep_proofs:
             recipes = [
-                ActiveWords(words=Array.of(own.rows), counts=flow.counts)
-                for own, flow in zip(self._sums, flows, strict=True)
+                ActiveWords(words=Array.of(words.rows), counts=flow.counts)
+                for words, flow in zip(self._sums, flows, strict=True)
             ]
             self._argument = MixedArgument(
                 sites=self._sites,
@@ -137,7 +142,7 @@ class _Run:
         )
         least = FEWEST_STEPS / (stop - start)
         strengths = [[max(Fraction(next(rates)), least) for _ in segment.drives] for segment in self._schedule.segments]
-        legs = Pacing(self._schedule, [stop], STRETCHES, start).legs(strengths)
+        legs = Pacing(self._schedule, [stop], FEW_STRETCHES, start).legs(strengths)
         if legs is None or sum(leg.steps for leg in legs) > MOST_STEPS:
             raise ProofError("it has too many steps")
         return legs

@@ -13,12 +13,11 @@ from dnpo_cli.engines.bounds import SLACK, widened
 from dnpo_cli.engines.costs import Power
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.thresholds import Option, Thresholds
+from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.core.splitting import warm_up
-from dnpo_cli.engines.train.core.train import ROUNDING_ROOM, Train
+from dnpo_cli.engines.train.core.train import CHECKER_CUTOFF, ROUNDING_ROOM, Train
 from dnpo_cli.engines.train.ordering import line_for
 from dnpo_cli.engines.train.states.engine import reading_objection
-from dnpo_cli.engines.train.states.evolution import CHECKER_CUTOFF
-from dnpo_cli.engines.train.states.planning import Means
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.parallel import Map, kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
@@ -32,8 +31,9 @@ from dnpo_cli.proof.train.core.interface import Start, Truncation
 from dnpo_cli.proof.train.core.state import LOST_AT, LostState, TrainSetting
 from dnpo_cli.proof.train.routing import move_count
 
-FIRST_CUTOFF, LEAST_CUTOFF = 2e-3, 1e-14
-ROOM = 1 / 200
+FIRST_CUTOFF = 2e-3
+LEAST_CUTOFF = 1e-14
+REPLAY_SHARE = 1 / 200
 """Of the width, on each side, for the checker's last digits."""
 MOST_MOVES = 5_000_000
 """In one pass."""
@@ -70,12 +70,12 @@ class GateTrainEngine(Thresholds):
             try:
                 run = _Run(batch, asked, option.threshold, each, deadline)
                 for passes, intervals in run.bounds():
-                    found = batch.bounds(
+                    bounds = batch.bounds(
                         rows_at.pop(passes), intervals, "mps", run.argument() if batch.keep_proofs else None
                     )
-                    for row, bound in found:
+                    for row, bound in bounds:
                         self._note(row, option, max(bound.width, run.unclipped_width * batch.sizes[row]), run, started)
-                    yield found
+                    yield bounds
             except LostState:
                 assert run is not None
                 for passes, rows in rows_at.items():
@@ -128,12 +128,12 @@ class _Run:
         sweeps = (
             sweep for number in range(int(passes)) for sweep in self._line.sweeps(number, self._setting.is_operator)
         )
-        return max(1, sum(len(sweep.moves) for sweep in sweeps) / max([1, *(own.gates for own in self._trains)]))
+        return max(1, sum(len(sweep.moves) for sweep in sweeps) / max([1, *(train.gates for train in self._trains)]))
 
     def bounds(self) -> BoundsByTime:
         boundary, reasons = self._cone.boundary(self._passes, SLACK), self._batch.reasons
         for passes, intervals in evolve_states(self._setting.initial_state, self._asked, boundary, reasons.append):
-            yield passes, [widened(interval, ROOM) for interval in intervals]
+            yield passes, [widened(interval, REPLAY_SHARE) for interval in intervals]
             del self._trains[LASTING_TRAINS + 1 :]
 
     def argument(self) -> GateTrainArgument:

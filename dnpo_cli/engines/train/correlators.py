@@ -10,13 +10,14 @@ from typing import Any, cast
 
 from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.interface import RowBounds
+from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
 from dnpo_cli.engines.train.layouts.window import Needs
 from dnpo_cli.engines.train.states.engine import MpsEngine
 from dnpo_cli.engines.train.states.evolution import Evolution
-from dnpo_cli.engines.train.states.history import Option
-from dnpo_cli.engines.train.states.planning import Means, Plan
+from dnpo_cli.engines.train.states.history import RunOption
+from dnpo_cli.engines.train.states.planning import Plan
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError
@@ -24,7 +25,7 @@ from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.quantities.correlator import Correlator
 from dnpo_cli.proof.quantities.quantity import sites_needed
 from dnpo_cli.proof.train.arguments import OverlapArgument
-from dnpo_cli.proof.train.core.interface import Start, Sweep
+from dnpo_cli.proof.train.core.interface import GateSweep, Start
 from dnpo_cli.proof.train.core.state import TrainSetting
 from dnpo_cli.proof.train.overlap import Overlap, Picture, applied_factors, cone_start, pictures_for, time_share
 
@@ -32,7 +33,7 @@ MOST_HALVED = 4
 """In halves each operator at the time t has a bra of its own. With more, as in a profile, one ket goes all the way."""
 SUMMED_WEIGHT = 12
 """About the root of the crowding of a window."""
-ROOM = 1 / 200
+REPLAY_SHARE = 1 / 200
 """Of the width, on each side, for the checker's last digits."""
 
 
@@ -48,7 +49,9 @@ class OverlapEngine(MpsEngine):
         """It is first asked for once the initial state is prepared."""
         operators, chain = self.batch.quantities, self._layout.chain if isinstance(self._layout, WholeLayout) else None
         first, *others = pictures_for(self.batch.config.quench, chain, self._prepared, operators[0])
-        return others[0] if first == "halves" and len({own.whole for own in operators}) > MOST_HALVED else first
+        return (
+            others[0] if first == "halves" and len({operator.whole for operator in operators}) > MOST_HALVED else first
+        )
 
     @property
     def _time_share(self) -> Fraction:
@@ -70,7 +73,7 @@ class OverlapEngine(MpsEngine):
         )
         return run
 
-    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
+    def _run(self, option: RunOption, deadline: float) -> Iterator[RowBounds]:
         try:
             yield from super()._run(option, deadline)
         except ProofError as error:
@@ -94,7 +97,7 @@ class _Evolution(Evolution):
         self._trains.append(cast(Train, self._setting.new_train(start)))
         return self._trains[-1]
 
-    def _sweep(self, sweep: Sweep) -> None:
+    def _sweep(self, sweep: GateSweep) -> None:
         self.state = self._ket
         self.overlap.sweep(sweep)
 
@@ -105,15 +108,15 @@ class _Evolution(Evolution):
     def read(self, quantities: Sequence[Any], on_unreadable: Callable[[str], None]) -> list[Interval]:
         """Out of time order it evolves further trains, and returns nothing if those are lost or late."""
         try:
-            intervals = self.overlap.bounds(quantities, self._legs_done - 1, self._formula_error)
+            intervals = self.overlap.bounds(quantities, self._legs_done - 1, self._trotter_error)
         except (ProofError, TimeoutError) as error:
             self._is_lost, self._legs_done = isinstance(error, ProofError), self._legs_done - 1
-            self.state = max([self.state, *self._trains], key=lambda own: own.distance)
+            self.state = max([self.state, *self._trains], key=lambda train: train.distance)
             return []
         trains, self._trains = [*self._trains, *(cast(Train, state.train) for state in self.overlap.branches)], []
         self._is_exactly_split &= all(train.is_exactly_split for train in trains)
         self.state = max(trains, key=lambda train: train.distance)
-        return [widened(interval, ROOM) for interval in intervals]
+        return [widened(interval, REPLAY_SHARE) for interval in intervals]
 
     def argument(self, **origin: Any) -> Argument:
         return OverlapArgument(**self.recipe(self._is_exactly_split), picture=self._picture, **origin)

@@ -9,13 +9,14 @@ from scipy.sparse import csgraph
 from dnpo_cli.proof.gates.fusion import Block
 
 MOST_DIAGONALIZED = 1_000
-MOST_SEARCHED, ROUNDS = 300, 20
+MOST_SEARCHED = 300
+ROUNDS = 20
 
 
 def line_for(qubits: Sequence[int], blocks: Sequence[Block]) -> list[int]:
     """Take the best of the declared order and two that follow the couplings, and improve it."""
     numbers = {qubit: number for number, qubit in enumerate(qubits)}
-    pairs = np.array([[numbers[own] for own in block.qubits] for block in blocks if len(block.qubits) == 2], int)
+    pairs = np.array([[numbers[qubit] for qubit in block.qubits] for block in blocks if len(block.qubits) == 2], int)
     if not len(pairs) or np.ptp(pairs, axis=1).max() == 1:
         return list(qubits)
     graph = sparse.csr_matrix((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(qubits),) * 2)

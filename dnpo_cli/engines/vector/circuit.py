@@ -22,9 +22,9 @@ from dnpo_cli.proof.quantities.quantity import Quantity, sites_needed
 from dnpo_cli.proof.vector.arguments import GateVectorArgument
 from dnpo_cli.proof.vector.cones import MAX_INDICES, ConeVectors, index_count, terms_of
 
-WIDTH = 1e-10
+ROUNDING_WIDTH = 1e-10
 """About what rounding leaves."""
-ROOM = 1
+REPLAY_SHARE = 1
 """Of the width, on each side: the checker's value may be off as far as ours, the other way."""
 MOST_HORIZONS = 32
 
@@ -93,7 +93,7 @@ class GateVectorEngine(KnownWidths):
             self._plans += [] if plan is None else [plan]
             if clock.now() > deadline:
                 break
-        widths = np.where(self._is_done, np.inf, WIDTH * self.batch.sizes)
+        widths = np.where(self._is_done, np.inf, ROUNDING_WIDTH * self.batch.sizes)
         helped = self.rows_helped(budget, widths)
         for plan in self._plans:
             if len(rows := np.intersect1d(plan.rows, helped)):
@@ -105,7 +105,9 @@ class GateVectorEngine(KnownWidths):
         tips = [ConeStartRecord.of(cone.tip) for cone in plan.cones]
         argument = GateVectorArgument(tips=tips, passes=int(max(rows_at)))
         with kernel_threads(batch.threads) as each, suppress(TimeoutError):
-            found = plan.parts.intervals(partial(apply_gate, each, batch.threads, deadline), each)
-            for rows, (_, intervals) in zip(rows_at.values(), found, strict=True):
+            by_time = plan.parts.intervals(partial(apply_gate, each, batch.threads, deadline), each)
+            for rows, (_, intervals) in zip(rows_at.values(), by_time, strict=True):
                 self._is_done[rows] = True
-                yield batch.bounds(rows, [widened(interval, ROOM) for interval in intervals], "cluster", argument)
+                yield batch.bounds(
+                    rows, [widened(interval, REPLAY_SHARE) for interval in intervals], "cluster", argument
+                )

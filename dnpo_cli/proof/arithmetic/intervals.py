@@ -16,7 +16,8 @@ from dnpo_cli.proof.arithmetic.exact_numbers import below
 
 Span = tuple[float, float]
 EVERYTHING: Span = -math.inf, math.inf
-LARGEST, LARGEST_EXPONENT = sys.float_info.max, 800
+LARGEST = sys.float_info.max
+LARGEST_EXPONENT = 800
 Extended = Fraction | float
 """A float here is infinite."""
 

@@ -46,6 +46,6 @@ def singular_values(matrix: np.ndarray) -> Approximate:
 
 def sorted_axes(tensor: np.ndarray, is_inside: Sequence[bool]) -> np.ndarray:
     """Return it with the axes (inside, outside, last)."""
-    inside, outside = ([axis for axis, own in enumerate(is_inside) if own == side] for side in (True, False))
+    inside, outside = ([axis for axis, is_in in enumerate(is_inside) if is_in == side] for side in (True, False))
     size = prod(tensor.shape[axis] for axis in inside)
     return tensor.transpose(*inside, *outside, -1).reshape(size, -1, tensor.shape[-1])

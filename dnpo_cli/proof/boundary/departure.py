@@ -2,7 +2,7 @@
 
 Let P project site j on that state, Q = 1 - P, and a(t) = |Q psi(t)| in the true state. Take a term h with P h P = 0,
 and an O that does not act on j. Then C = i [h, O] has expectation 0 in P psi, whose angle to psi has the sine a. By
-the argument of `circuits.circuit.interval_near`, |<C>| <= 2 a |C|.
+the argument of `expectations.interval_near`, |<C>| <= 2 a |C|.
 
 Q psi evolves under Q H Q, and is fed by K psi with K = Q H P. So a' <= |K psi|, and a <= |K| t. To do better, split psi
 by whether all sites k that K acts on are still in their initial state phi. That gives

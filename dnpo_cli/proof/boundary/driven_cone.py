@@ -32,7 +32,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
 from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.boundary.light_cone import LARGEST, MAX_GROWTH, NEGLIGIBLE, USELESS, LightCone
-from dnpo_cli.proof.boundary.links import Kind, Letter, Links, Row, Watched, rows_and_letters
+from dnpo_cli.proof.boundary.links import Kind, Letter, LinkedTerm, Links, Watched, rows_and_letters
 from dnpo_cli.proof.boundary.spread import Support
 from dnpo_cli.proof.time.expansions import extent
 from dnpo_cli.proof.time.steps import stretches_until
@@ -52,8 +52,11 @@ class DrivenCone(Links):
     ) -> None:
         self._schedule, self._horizon = local.schedule, horizon
         self._uses = [[_unit_terms(part) for _, part in drives] for drives in local.drives]
-        terms = dict.fromkeys(term for own in self._uses for uses in own for term, _ in uses)
-        rows, letters = [t for t in terms if isinstance(t, Row)], [t for t in terms if not isinstance(t, Row)]
+        terms = dict.fromkeys(term for use in self._uses for uses in use for term, _ in uses)
+        rows, letters = (
+            [t for t in terms if isinstance(t, LinkedTerm)],
+            [t for t in terms if not isinstance(t, LinkedTerm)],
+        )
         super().__init__(local.parts[0].tail.algebra, local.region, rows, letters, observables, for_circuit)
         require(self.is_closed or not local.schedule.splits_jumps, "the boundary may cut through one of its jumps")
 
@@ -62,13 +65,13 @@ class DrivenCone(Links):
         """By segment and drive: a scale, and the spread of each term over it."""
         numbers = {term: number for number, term in enumerate((*self._rows, *self._letters))}
 
-        def of_drive(uses: list[tuple[Row | Letter, Fraction]]) -> tuple[Fraction, np.ndarray]:
+        def of_drive(uses: list[tuple[LinkedTerm | Letter, Fraction]]) -> tuple[Fraction, np.ndarray]:
             spreads, scale = np.zeros(len(numbers)), max((size for _, size in uses), default=Fraction(0))
             for term, size in uses:
                 spreads[numbers[term]] += float_above(size / scale * self._terms[numbers[term]].spread)
             return scale, spreads
 
-        return [list(map(of_drive, own)) for own in self._uses]
+        return [list(map(of_drive, use)) for use in self._uses]
 
     def _rates(self, stretch: Stretch) -> np.ndarray:
         """Bound the rate of each term, times the length of the stretch. It is 0 only for a term that does not act."""
@@ -117,7 +120,7 @@ class DrivenCone(Links):
 
     def omission_costs(self, tau: Fraction, points: int) -> tuple[Fraction, list[np.ndarray]]:
         """As for `LightCone`. It follows the commutators back from tau, and caps those that grow too large."""
-        stretches, found = list(stretches_until(self._schedule, [tau]))[::-1], []
+        stretches, by_kind = list(stretches_until(self._schedule, [tau]))[::-1], []
         for kind, feeds in zip(self._kinds, self._feeds, strict=True):
             costs, sizes = np.full((points + 1, len(self._terms)), PLANNED_CAP), kind.starts.sum(axis=1)
             costs[0], spent, done = 0, np.zeros(len(sizes)), 1
@@ -132,8 +135,8 @@ class DrivenCone(Links):
                     done += 1
                 gained = np.minimum(PLANNED_CAP, series.sum(axis=0))
                 spent, sizes = spent + gained, sizes + feeds @ gained
-            found.append(costs)
-        return tau, found
+            by_kind.append(costs)
+        return tau, by_kind
 
 
 Cone = LightCone | DrivenCone
@@ -152,10 +155,10 @@ def cone_of(
     return DrivenCone(local, observables, horizon, for_circuit)
 
 
-def _unit_terms(generator: LocalGenerator) -> list[tuple[Row | Letter, Fraction]]:
+def _unit_terms(generator: LocalGenerator) -> list[tuple[LinkedTerm | Letter, Fraction]]:
     """Return each term with a one-norm of 1, so that other segments can share it, and its factor in the generator."""
     rows, letters = rows_and_letters(generator)
-    terms: list[tuple[Row | Letter, Fraction]] = []
+    terms: list[tuple[LinkedTerm | Letter, Fraction]] = []
     for row in rows:
         size = row.operator.one_norm()
         terms.append((row._replace(operator=row.operator.scaled(Exact(1 / size))), size**2 if row.is_jump else size))

@@ -32,7 +32,7 @@ class Kind(NamedTuple):
     """Shape (terms, observables): c_a(0) over the spread of a and the norm of the observable."""
 
 
-class Row(NamedTuple):
+class LinkedTerm(NamedTuple):
     support: Support
     operator: Polynomial
     is_jump: bool
@@ -51,7 +51,7 @@ class Links:
         self,
         algebra: SpinAlgebra,
         region: frozenset[Site],
-        rows: Iterable[Row],
+        rows: Iterable[LinkedTerm],
         letters: Sequence[Letter],
         observables: Sequence[Watched],
         for_circuit: bool,
@@ -70,7 +70,9 @@ class Links:
 
     @cached_property
     def _terms(self) -> list[Term]:
-        terms = [jump_term(found) if is_jump else term_of(found, support) for support, found, is_jump in self._rows]
+        terms = [
+            jump_term(operator) if is_jump else term_of(operator, support) for support, operator, is_jump in self._rows
+        ]
         return terms + [letter_term(self._algebra, *letter) for letter in self._letters]
 
     def _operator(self, row: int) -> Polynomial:
@@ -122,12 +124,14 @@ class Links:
         return sharp, plain
 
 
-def rows_and_letters(generator: LocalGenerator) -> tuple[list[Row], list[Letter]]:
+def rows_and_letters(generator: LocalGenerator) -> tuple[list[LinkedTerm], list[Letter]]:
     require(not generator.tail.jump_rate, "jumps on distant pairs have no light cone")
     operators = generator.terms_by_support()
     letters = _bundled(generator, operators)
-    rows = [Row(support, operator, False) for support, operator in operators.items()]
-    return rows + [Row(sites_of(jump.terms), jump, True) for jump in generator.jumps if not jump.is_scalar()], letters
+    rows = [LinkedTerm(support, operator, False) for support, operator in operators.items()]
+    return rows + [
+        LinkedTerm(sites_of(jump.terms), jump, True) for jump in generator.jumps if not jump.is_scalar()
+    ], letters
 
 
 def _bundled(generator: LocalGenerator, operators: dict[Support, Polynomial]) -> list[Letter]:

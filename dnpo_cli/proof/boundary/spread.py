@@ -29,7 +29,8 @@ MAX_DENSE_TERM = 32
 FEW_PRODUCTS = 2_000
 """Of words. With more, a commutator is first tried on one state."""
 VISIBLE = 1e-6
-SQUARINGS, SPREAD_STEPS = 10, 2**30
+SQUARINGS = 10
+SPREAD_STEPS = 2**30
 
 
 @dataclass(frozen=True, eq=False)

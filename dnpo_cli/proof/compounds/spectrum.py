@@ -44,11 +44,13 @@ LEAST_MASS = 1e-9
 """Below this, C(0) does not make the usual width any narrower."""
 LOW_MASS = 1e-3
 """Of the largest C(0) in any state. The samples suit a set of states whose C(0) is this small."""
-TAIL_SHARE, COPIES_SHARE = 0.12, 0.06
+TAIL_SHARE = 0.12
+COPIES_SHARE = 0.06
 """Of the width."""
 TWIN_HORIZONS = (4, 6, 9, 15)
 """In units of 1 / eta."""
-_TIMES, _STEPS = Context(prec=40), Context(prec=2, rounding=ROUND_FLOOR)
+_TIMES = Context(prec=40)
+_STEPS = Context(prec=2, rounding=ROUND_FLOOR)
 
 
 class Aim(NamedTuple):
@@ -136,12 +138,14 @@ class Spectrum:
         """The same for all frequencies, with the largest mean that a cosine and a sine can have together."""
         step = float(self.sampled.step)
         dampings = np.exp(-((float(self.broadening) * step * np.arange(1, self.sampled.samples + 1)) ** 2) / 2)
-        return [float(self.weight) * step / math.pi * own for own in (0.5, *np.repeat(dampings / math.sqrt(2), 2))]
+        return [
+            float(self.weight) * step / math.pi * factor for factor in (0.5, *np.repeat(dampings / math.sqrt(2), 2))
+        ]
 
     def bounds(self, place: Decimal, leaves: Sequence[tuple[Extended, Extended]]) -> Span:
         """C(-t) is the conjugate of C(t), so sample k counts as 2 (Re C cos + Im C times -sin) of w k D."""
         with ctx.workprec(PRECISION):
-            step, eta, omega = (real_ball(Fraction(own)) for own in (self.sampled.step, self.broadening, place))
+            step, eta, omega = (real_ball(Fraction(number)) for number in (self.sampled.step, self.broadening, place))
             factors = [arb(0.5)]
             for k in range(1, self.sampled.samples + 1):
                 damping, angle = (-((eta * step * k) ** 2) / 2).exp(), omega * step * k

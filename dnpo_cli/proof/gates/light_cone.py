@@ -136,7 +136,7 @@ class ConeStartRecord(Record):
         return cls(inside=sorted(tip.inside), turned=sorted(tip.turned))
 
     def cone(self, quench: Quench) -> LightCone:
-        require(all(own < quench.circuit.qubits for own in (*self.inside, *self.turned)), "a qubit does not exist")
+        require(all(qubit < quench.circuit.qubits for qubit in (*self.inside, *self.turned)), "a qubit does not exist")
         return LightCone(quench.circuit, ConeStart(frozenset(self.inside), frozenset(self.turned)))
 
 

@@ -67,7 +67,9 @@ class Unitary:
     @cached_property
     def modulus(self) -> int:
         """It keeps the number of ones outright (0), modulo 2, or not at all (1). No bound relies on that."""
-        return next(own for own in _BREAKING if frobenius(self.matrix[self._breaking(own)]) < NEGLIGIBLE)
+        return next(
+            candidate for candidate in _BREAKING if frobenius(self.matrix[self._breaking(candidate)]) < NEGLIGIBLE
+        )
 
     def _breaking(self, modulus: int) -> np.ndarray:
         return _BREAKING[modulus][: len(self.matrix), : len(self.matrix)]
@@ -98,7 +100,7 @@ class Unitary:
 def _traces(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return the real part of tr(dag(L P) Q R) over the size, for the words P (rows) and Q (columns)."""
     words = _all_words(len(left) // 2)
-    first, second = ((own.reshape(len(words), -1)).view(float) for own in (left @ words, words @ right))
+    first, second = ((products.reshape(len(words), -1)).view(float) for products in (left @ words, words @ right))
     return first @ second.T / len(left)
 
 

@@ -30,7 +30,7 @@ class Piece:
     def of(cls, schedule: Schedule, stretch: Stretch, degree: int) -> Piece:
         drives = schedule.segments[stretch.segment].drives
         series = (legendre_series(waveform, stretch.clock, stretch.length) for waveform, _ in drives)
-        return cls(stretch.length, stretch.segment, degree, tuple(cut_off(found, degree) for found in series))
+        return cls(stretch.length, stretch.segment, degree, tuple(cut_off(one_series, degree) for one_series in series))
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,11 @@ from dnpo_cli.proof.gates.unitaries import KEPT, Unitary
 from dnpo_cli.proof.network.contraction import Order, Tensor, TensorNetwork, product_of, squeezed
 from dnpo_cli.proof.pauli.layers import bloch_table
 
-MAX_BLOCKS, MOST_UNFUSED = 1_000, 50_000
+MAX_BLOCKS = 1_000
+MOST_UNFUSED = 50_000
 MAX_BLOCK_ERROR = 1e-3
-LINK, RANK_BELOW = 4, 1e-12
+LONGEST_LINK = 4
+RANK_BELOW = 1e-12
 FLOOR = 1e-100
 """More than underflow can take from an entry or from its error."""
 
@@ -46,12 +48,12 @@ def _halves(unitary: Unitary) -> _Halves | None:
     transfer, error = unitary.transfer
     matrix = transfer.reshape(4, 4, 4, 4).transpose(0, 2, 1, 3).reshape(16, 16)
     basis, triangle, pivots = qr(matrix, pivoting=True)
-    if np.abs(triangle[LINK:]).max() > RANK_BELOW:
+    if np.abs(triangle[LONGEST_LINK:]).max() > RANK_BELOW:
         return None
     rank = int(np.count_nonzero(np.abs(triangle.diagonal()) > RANK_BELOW))
     first, second = (
-        np.where(np.abs(own) < 8 * ROUNDOFF, 0.0, own)
-        for own in (basis[:, :rank], triangle[:rank, np.argsort(pivots)].T)
+        np.where(np.abs(half) < 8 * ROUNDOFF, 0.0, half)
+        for half in (basis[:, :rank], triangle[:rank, np.argsort(pivots)].T)
     )
     missed = np.abs(matrix - first @ second.T).sum() + (rank + 1) * ROUNDOFF * (np.abs(first) @ np.abs(second).T).sum()
     return _Halves(first.reshape(4, 4, -1), second.reshape(4, 4, -1), SAFETY * (error + float(missed)))
@@ -67,7 +69,7 @@ class GateNetwork(TensorNetwork):
         """For each qubit, its open wire and the letters that this may carry."""
         cone = LightCone(quench.circuit, ConeStart.of([Polynomial.of_word(quench.algebra, word)]))
         require(cone.pair_count(passes) <= MOST_UNFUSED, "it has too many gates")
-        blocks = fused(block for own in cone.blocks(passes) for block in own)
+        blocks = fused(block for one_pass in cone.blocks(passes) for block in one_pass)
         require(len(blocks) <= MAX_BLOCKS, "it has too many gates")
         self.gate_errors.append(float(cone.error(passes)))
         for block in reversed(blocks):
@@ -88,7 +90,7 @@ class GateNetwork(TensorNetwork):
                 entries = self._trimmed(half[:, letters], 0, qubit)
                 self.tensors.append(squeezed(Tensor(entries, (self._ends[qubit][0], wire, link))))
             return
-        entries = transfer.reshape([4] * 2 * width)[np.ix_(*[np.arange(4)] * width, *(own for _, own in later))]
+        entries = transfer.reshape([4] * 2 * width)[np.ix_(*[np.arange(4)] * width, *(carried for _, carried in later))]
         for axis, qubit in enumerate(block.qubits):
             entries = self._trimmed(entries, axis, qubit)
         wires = *(self._ends[qubit][0] for qubit in block.qubits), *(wire for wire, _ in later)
@@ -106,7 +108,9 @@ class GateNetwork(TensorNetwork):
         If A and B are within E and F, their product with sums of n terms is within (E + n u |A|) |B| + (|A| + E) F.
         Computing that passes n + 4 roundings. Unlike a network of magnitudes, it gains from all that has cancelled.
         """
-        held = {number: (own, ROUNDOFF * np.abs(own.entries) + FLOOR) for number, own in enumerate(self.tensors)}
+        held = {
+            number: (tensor, ROUNDOFF * np.abs(tensor.entries) + FLOOR) for number, tensor in enumerate(self.tensors)
+        }
         roundings = 2 * len(held)
         for number, (first, second) in enumerate(order, start=len(held)):
             with np.errstate(all="ignore"):

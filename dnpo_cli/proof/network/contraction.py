@@ -11,8 +11,8 @@ import numpy as np
 
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 
-PRODUCTS_PER_CALL, PRODUCTS_PER_MOVE = 1e5, 10
-"""What a call costs, and what moving an entry does, in products."""
+PRODUCTS_PER_CALL = 1e5  # what a call costs
+PRODUCTS_PER_MOVE = 10  # what moving an entry costs
 ENTRIES_PER_PRODUCT = 0.37
 """In the prices of `prices.ENTRY`, with the second contraction that bounds the rounding."""
 Order = Sequence[tuple[int, int]]

@@ -25,7 +25,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.network.contraction import Order, Tensor, TensorNetwork, product_of, squeezed
-from dnpo_cli.proof.pauli.layers import Gate, Layers, bloch_table
+from dnpo_cli.proof.pauli.layers import Layers, PauliRotation, bloch_table
 
 MAX_GATES = 1_500
 """Each multiplies the magnitudes by at most the root of 2, so an underflow stays below 1e-50."""
@@ -40,12 +40,14 @@ def _gate_tensors(letters: tuple[int, ...], cosine: float, sine: float) -> list[
     Each of those gives a factor of i or -i, and so every second one gives a sign.
     """
     tensors = []
-    for place, own in enumerate(letters):
+    for place, gate_letter in enumerate(letters):
         entries = np.zeros((4, 4, 4, 4))
         for is_multiplied, is_odd, letter in np.ndindex(2, 2, 4):
-            clashes = letter not in (0, own)
-            sign = (1 if letter == own % 3 + 1 else -1) * (-1 if is_odd else 1) if clashes and is_multiplied else 1
-            image = letter ^ own if is_multiplied else letter
+            clashes = letter not in (0, gate_letter)
+            sign = (
+                (1 if letter == gate_letter % 3 + 1 else -1) * (-1 if is_odd else 1) if clashes and is_multiplied else 1
+            )
+            image = letter ^ gate_letter if is_multiplied else letter
             entries[2 * is_multiplied + is_odd, letter, image, 2 * is_multiplied + (is_odd ^ clashes)] = sign
         if place == 0:
             entries = (entries[0] + entries[2])[None]
@@ -76,10 +78,10 @@ class Network(TensorNetwork):
     def _open(self, site: Site, letter: int) -> None:
         self._ends[site] = next(self._numbers), np.array([letter])
 
-    def _may_act(self, gate: Gate) -> bool:
-        return any(site in self._ends and set(self._ends[site][1].tolist()) - {0, own} for site, own in gate.word)
+    def _may_act(self, gate: PauliRotation) -> bool:
+        return any(site in self._ends and set(self._ends[site][1].tolist()) - {0, letter} for site, letter in gate.word)
 
-    def _add(self, gate: Gate) -> None:
+    def _add(self, gate: PauliRotation) -> None:
         """Values that a wire cannot take are left out."""
         self.gate_errors.append(gate.error)
         require(len(self.gate_errors) <= MAX_GATES, "it has too many gates")
@@ -97,8 +99,8 @@ class Network(TensorNetwork):
             kept, letters = np.flatnonzero(entries.any(axis=(1, 2, 3))), np.flatnonzero(entries.any(axis=(0, 1, 3)))
             before = None if site == gate.word[0][0] else next(self._numbers)
             wires = (before, self._ends[site][0], after := next(self._numbers), wire)
-            entries = entries[kept][:, :, letters].squeeze(tuple(k for k, own in enumerate(wires) if own is None))
-            self.tensors.append(squeezed(Tensor(entries, tuple(own for own in wires if own is not None))))
+            entries = entries[kept][:, :, letters].squeeze(tuple(k for k, wire in enumerate(wires) if wire is None))
+            self.tensors.append(squeezed(Tensor(entries, tuple(wire for wire in wires if wire is not None))))
             self._ends[site], wire = (after, letters), before
 
     def contracted(self, order: Order, deadline: float = math.inf) -> tuple[float, float]:

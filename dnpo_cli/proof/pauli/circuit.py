@@ -34,7 +34,8 @@ from dnpo_cli.proof.quantities.functional import Product
 from dnpo_cli.proof.quantities.heisenberg import evolve_operators
 from dnpo_cli.proof.states.dense_states import range_of_part
 
-BYTES_PER_WORD, BYTES_PER_LIMB = 80, 40
+BYTES_PER_WORD = 80
+BYTES_PER_LIMB = 40
 MAX_PRODUCTS = 1_000
 """Of a word of the first factor with one of the last."""
 
@@ -88,7 +89,7 @@ class CircuitPropagation:
     def _inner_product(self, correlator: Correlator, passes: int) -> Approximate:
         """Going back through the inverse of some blocks takes an operator forwards through them."""
         cone = LightCone(self.quench.circuit, ConeStart.of([correlator]))
-        blocks = [block for own in cone.blocks(passes) for block in own]
+        blocks = [block for one_pass in cone.blocks(passes) for block in one_pass]
         early, late = _halves(blocks) if correlator.is_in_time_order else (blocks, [])
         ket, bra = (self.words(operator, True) for operator in flows_of(correlator))
         ket.go_back_through(reversed(inverse_of(early)), self.on_block)

@@ -30,7 +30,8 @@ def add_images(graph: tuple[np.ndarray, ...], drives: np.ndarray, vectors: np.nd
     starts, targets, kinds, factors = graph
     for column in range(len(vectors)):
         for edge in range(starts[column], starts[column + 1]):
-            if (drive := drives[kinds[edge] >> 4]) >= 0:
+            drive = drives[kinds[edge] >> 4]
+            if drive >= 0:
                 work[targets[edge]] += vectors[column, drive] * factors[kinds[edge]]
 
 

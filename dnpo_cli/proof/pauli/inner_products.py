@@ -63,21 +63,23 @@ def _ones(bits: np.ndarray) -> np.ndarray:
 def word_products(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows of the products, and their powers of i. Moving Z past X gives -1."""
     rows = left ^ right
-    power = sum(sign * _ones(own[:, ::2] & own[:, 1::2]) for sign, own in ((1, left), (1, right), (3, rows)))
+    power = sum(sign * _ones(bits[:, ::2] & bits[:, 1::2]) for sign, bits in ((1, left), (1, right), (3, rows)))
     return rows, power + 2 * _ones(left[:, 1::2] & right[:, ::2])
 
 
 def _inner_product(bra: WordSum, ket: WordSum) -> tuple[complex, float]:
     """Equal rows add up. Return it with its rounding."""
-    codes = [own.rows @ np.resize(MIXERS, own.rows.shape[1]) for own in (bra, ket)]
-    is_shared = [np.isin(own, other, kind="sort") for own, other in (codes, codes[::-1])]  # a table overflows NumPy 2.0
-    rows = np.concatenate([own.rows[shared] for own, shared in zip((bra, ket), is_shared, strict=True)])
+    codes = [words.rows @ np.resize(MIXERS, words.rows.shape[1]) for words in (bra, ket)]
+    is_shared = [
+        np.isin(these, other, kind="sort") for these, other in (codes, codes[::-1])
+    ]  # a table overflows NumPy 2.0
+    rows = np.concatenate([words.rows[shared] for words, shared in zip((bra, ket), is_shared, strict=True)])
     order, numbers = np.lexsort(rows.T), np.zeros(len(rows), int)
     numbers[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
     totals, sizes = np.zeros((2, len(rows)), complex), np.zeros((2, len(rows)))
-    for side, (own, places) in enumerate(zip((bra, ket), np.split(numbers, [is_shared[0].sum()]), strict=True)):
-        np.add.at(totals[side], places, own.values[is_shared[side]])
-        np.add.at(sizes[side], places, np.abs(own.values[is_shared[side]]))
+    for side, (side_words, places) in enumerate(zip((bra, ket), np.split(numbers, [is_shared[0].sum()]), strict=True)):
+        np.add.at(totals[side], places, side_words.values[is_shared[side]])
+        np.add.at(sizes[side], places, np.abs(side_words.values[is_shared[side]]))
     return complex(np.vdot(*totals)), product_rounding(2 * len(rows) + 4) * float(sizes[0] @ sizes[1])
 
 
@@ -92,7 +94,7 @@ def _in_first_cell(sums: Sequence[WordSum], sites: Sequence[Site], summed: Trans
         [(bit, numbers.setdefault(summed.grid.shifted(sites[bit], shift, -1), len(numbers))) for bit in order[first:]]
         for first, shift in enumerate(shifts)
     ]
-    return [own._replace(rows=_shifted(own.rows, places, 2 * (1 + len(numbers) // 64))) for own in sums]
+    return [words._replace(rows=_shifted(words.rows, places, 2 * (1 + len(numbers) // 64))) for words in sums]
 
 
 def _letters(rows: np.ndarray, bit: int) -> np.ndarray:
@@ -102,11 +104,11 @@ def _letters(rows: np.ndarray, bit: int) -> np.ndarray:
 def _shifted(rows: np.ndarray, places: Sequence[Sequence[tuple[int, int]]], length: int) -> np.ndarray:
     """`places` has, for each first site in order, the old and the new bit of that site and of all later ones."""
     shifted, left = np.zeros((len(rows), length), np.uint64), np.arange(len(rows))
-    for own in places:
-        is_first = _letters(rows[left], own[0][0]).any(axis=1)
+    for place in places:
+        is_first = _letters(rows[left], place[0][0]).any(axis=1)
         chosen, left = left[is_first], left[~is_first]
         old, new = rows[chosen], np.zeros((len(chosen), length), np.uint64)
-        for source, target in own if len(chosen) else ():
+        for source, target in place if len(chosen) else ():
             new[:, 2 * (target // 64) : 2 * (target // 64) + 2] |= _letters(old, source) << np.uint64(target % 64)
         shifted[chosen] = new
     return shifted
@@ -117,10 +119,11 @@ def correlation(
 ) -> Approximate:
     """The rows are on `sites`, and all that the generator made of them on the way lies within `reached`."""
     norms = [
-        frobenius(WordSum.of(own, sites).values) * math.sqrt(correlator.crowding(own)) for own in flows_of(correlator)
+        frobenius(WordSum.of(operator, sites).values) * math.sqrt(correlator.crowding(operator))
+        for operator in flows_of(correlator)
     ]
     errors = [
-        own.error * math.sqrt(correlator.summed.crowding(reached) if correlator.summed else 1) for own in (ket, bra)
+        words.error * math.sqrt(correlator.summed.crowding(reached) if correlator.summed else 1) for words in (ket, bra)
     ]
     error = errors[0] * norms[1] + norms[0] * errors[1] + errors[0] * errors[1]
     if correlator.is_in_time_order:
@@ -128,7 +131,7 @@ def correlation(
             *(_in_first_cell([bra, ket], sites, correlator.summed) if correlator.summed else (bra, ket))
         )
         return Approximate(np.array([[value]]), SAFETY * (error + rounding))
-    total, (outer, inner) = 0j, (WordSum.of(own, sites) for own in correlator.looked_at)
+    total, (outer, inner) = 0j, (WordSum.of(operator, sites) for operator in correlator.looked_at)
     for first, second in product(range(len(outer.rows)), range(len(inner.rows))):
         rows, earlier = word_products(outer.rows[first : first + 1], ket.rows)
         rows, later = word_products(rows, inner.rows[second : second + 1])

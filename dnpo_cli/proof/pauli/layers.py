@@ -31,7 +31,7 @@ NEGLIGIBLE = 1e-18
 Coefficient = tuple[tuple[Waveform, Fraction], ...]
 
 
-class Gate(NamedTuple):
+class PauliRotation(NamedTuple):
     word: Word
     cosine: float
     sine: float
@@ -49,13 +49,13 @@ class Layers:
         self._quench = quench
         self._terms = lru_cache(maxsize=64)(self._commuting_terms)
 
-    def gates(self, passage: Sequence[Stretch], sites: Collection[Site]) -> list[Gate] | None:
+    def gates(self, passage: Sequence[Stretch], sites: Collection[Site]) -> list[PauliRotation] | None:
         """Return those that act on operators on these sites, in order, or None if the passage is no layer there."""
         if (terms := self._terms(passage[0].segment, frozenset(sites))) is None:
             return None
         spans = tuple((stretch.clock, stretch.length) for stretch in passage)
         rotations = {coefficient: _rotation(coefficient, spans) for coefficient in set(terms.values())}
-        return [Gate(word, *rotations[terms[word]]) for word in sorted(terms)]
+        return [PauliRotation(word, *rotations[terms[word]]) for word in sorted(terms)]
 
     def are_all_layers(self, sites: Collection[Site]) -> bool:
         segments = range(len(self._quench.schedule.segments))
@@ -90,11 +90,11 @@ def _rotation(coefficient: Coefficient, spans: tuple[tuple[Fraction, Fraction], 
     return cosine, sine, SAFETY * (missed + 3 * ROUNDOFF) + UNDERFLOW
 
 
-def acts_on_single_sites(gates: Sequence[Gate]) -> bool:
+def acts_on_single_sites(gates: Sequence[PauliRotation]) -> bool:
     return all(len(gate.word) == 1 for gate in gates)
 
 
-def bloch_table(quench: Quench, sites: Sequence[Site], gates: Sequence[Gate]) -> tuple[np.ndarray, float]:
+def bloch_table(quench: Quench, sites: Sequence[Site], gates: Sequence[PauliRotation]) -> tuple[np.ndarray, float]:
     """Return the expectations of 1, X, Z and Y at each site after a layer on single sites, and the error of each.
 
     Measuring in the rotated state spares the observable that layer, which is the one with the most words.
@@ -103,10 +103,10 @@ def bloch_table(quench: Quench, sites: Sequence[Site], gates: Sequence[Gate]) ->
     assert isinstance(state, ProductState) and acts_on_single_sites(gates)
     values = {site: [float(algebra.expectation(state.density(site), k).real) for k in range(4)] for site in sites}
     for ((site, letter),), cosine, sine, _ in gates:
-        own, following, last = values[site], letter % 3 + 1, (letter + 1) % 3 + 1  # i X Y = -Z, and i X Z = Y
-        own[following], own[last] = (
-            cosine * own[following] - sine * own[last],
-            cosine * own[last] + sine * own[following],
+        bloch, following, last = values[site], letter % 3 + 1, (letter + 1) % 3 + 1  # i X Y = -Z, and i X Z = Y
+        bloch[following], bloch[last] = (
+            cosine * bloch[following] - sine * bloch[last],
+            cosine * bloch[last] + sine * bloch[following],
         )
     error = 2 * ROUNDOFF + max((gate.error for gate in gates), default=0.0)
     return np.array(list(values.values())).reshape(-1, 4)[:, [0, 1, 3, 2]], error

@@ -18,7 +18,7 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.pauli.bits import SiteBits, word_expectations
 from dnpo_cli.proof.pauli.constant import coefficients_of
 from dnpo_cli.proof.pauli.flow import WordFlow
-from dnpo_cli.proof.pauli.layers import Gate, Layers, acts_on_single_sites, bloch_table, measured
+from dnpo_cli.proof.pauli.layers import Layers, PauliRotation, acts_on_single_sites, bloch_table, measured
 from dnpo_cli.proof.pauli.rotations import RotatedSum
 from dnpo_cli.proof.pauli.terms import PauliTerms
 from dnpo_cli.proof.pauli.word_graph import WordGraph
@@ -51,7 +51,7 @@ class PassingSum:
         self.truncation, self.inexact = 0.0, ROUNDOFF * float(np.abs(self.coefficients).sum())
         self.most_words = len(self.rows)
         self.terms = cache(self._terms_of)
-        self._first_layer: list[Gate] = []
+        self._first_layer: list[PauliRotation] = []
 
     def _terms_of(self, segment: int) -> PauliTerms:
         return PauliTerms(
@@ -84,7 +84,7 @@ class PassingSum:
                 self._rotate(gates, on_gate)
             require(self.truncation + self.inexact < USELESS, "the series is too inaccurate")
 
-    def _rotate(self, gates: list[Gate], on_gate: Callable[[int], None]) -> None:
+    def _rotate(self, gates: list[PauliRotation], on_gate: Callable[[int], None]) -> None:
         self.bits.add(sites_of(gate.word for gate in gates))
         total = RotatedSum(self.bits.widened(self.rows), self.coefficients, self._threshold, self._memory)
         self.rows, self.coefficients = self.rows[:0].copy(), np.zeros(0)  # their memory may be needed

@@ -6,26 +6,26 @@ import numpy as np
 
 from dnpo_cli.compiled import kernel
 from dnpo_cli.proof.pauli.bits import popcount
-from dnpo_cli.proof.pauli.layers import Gate
+from dnpo_cli.proof.pauli.layers import PauliRotation
 from dnpo_cli.proof.pauli.word_graph import act, find_slot
 
 BYTES_PER_WORD = 40
 """Besides its row: its coefficient, and the work space of a gate."""
-GROWTH = 1.3
+CAPACITY_GROWTH = 1.3
 
 
 @kernel
 def find_turned(gate: np.ndarray, rows: np.ndarray, count: int, turned: np.ndarray) -> int:
     """List the words that anticommute with the gate, and return how many they are."""
-    found, limbs = 0, np.flatnonzero(gate)
+    turned_count, limbs = 0, np.flatnonzero(gate)
     for word in range(count):
         clashes = np.uint64(0)
         for k in limbs:
             clashes ^= gate[k] & rows[word, k ^ 1]
         if clashes and popcount(clashes) & 1:
-            turned[found] = word
-            found += 1
-    return found
+            turned[turned_count] = word
+            turned_count += 1
+    return turned_count
 
 
 @kernel
@@ -65,19 +65,19 @@ def rotate(
         size += abs(coefficients[word])
     for word in turned:
         signed = sine * (act(gate, nothing, rows[word], image)[1] - 2)
-        partner, own = slots[find_slot(image, rows, slots)], coefficients[word]
+        partner, this = slots[find_slot(image, rows, slots)], coefficients[word]
         if partner > word:
             other = coefficients[partner]
-            coefficients[word], coefficients[partner] = cosine * own - signed * other, cosine * other + signed * own
+            coefficients[word], coefficients[partner] = cosine * this - signed * other, cosine * other + signed * this
         elif partner < 0:
-            coefficients[word] = cosine * own
-            if abs(signed * own) > threshold:
+            coefficients[word] = cosine * this
+            if abs(signed * this) > threshold:
                 for k in range(len(image)):
                     rows[count, k] = image[k]
-                coefficients[count] = signed * own
+                coefficients[count] = signed * this
                 count += 1
             else:
-                dropped += abs(signed * own)
+                dropped += abs(signed * this)
     for word in turned[::-1]:
         if abs(coefficients[word]) <= threshold:
             dropped, count = dropped + abs(coefficients[word]), count - 1
@@ -95,7 +95,7 @@ class RotatedSum:
         self._turned = np.empty(len(rows), np.int32)
         self.dropped = self.inexact = 0.0
 
-    def apply(self, gate: Gate, row: np.ndarray) -> bool:
+    def apply(self, gate: PauliRotation, row: np.ndarray) -> bool:
         """`row` is the word of the gate. Return False if the result may not fit in memory."""
         turned = self._turned[: find_turned(row, self._rows, self.count, self._turned)]
         if not (gate.cosine and gate.sine):
@@ -104,7 +104,7 @@ class RotatedSum:
         if (needed := self.count + len(turned)) > self._most:
             return False
         if needed > len(self._rows):
-            self._grow(int(min(GROWTH * needed + 1_000, self._most)))
+            self._grow(int(min(CAPACITY_GROWTH * needed + 1_000, self._most)))
         self.count, size, dropped = rotate(
             row, self._rows, self._coefficients, self.count, turned, gate.cosine, gate.sine, self._threshold
         )

@@ -21,7 +21,8 @@ from dnpo_cli.proof.gates.fusion import Block
 from dnpo_cli.proof.pauli.inner_products import MIXERS, WordSum
 
 GROUPS_AT_ONCE = 2**13
-_X_BITS, _Z_BITS = np.array([0, 1, 1, 0], np.uint64), np.array([0, 0, 1, 1], np.uint64)
+_X_BITS = np.array([0, 1, 1, 0], np.uint64)
+_Z_BITS = np.array([0, 0, 1, 1], np.uint64)
 _LETTERS = np.array([0, 1, 3, 2], np.uint8)
 """By x + 2 z."""
 
@@ -72,9 +73,9 @@ class Words:
         rows, new_values, lost = [self.rows[stays]], [self.values[stays]], 0.0
         count = len(new_values[0])
         for first in range(0, len(rest), GROUPS_AT_ONCE):
-            own = slice(*np.searchsorted(groups, [first, first + GROUPS_AT_ONCE]))
+            batch = slice(*np.searchsorted(groups, [first, first + GROUPS_AT_ONCE]))
             table = np.zeros((min(GROUPS_AT_ONCE, len(rest) - first), len(transfer)), values.dtype)
-            table[groups[own] - first, letters[own]] = values[own]
+            table[groups[batch] - first, letters[batch]] = values[batch]
             images = (table @ transfer.T).ravel()
             sizes = np.abs(images)
             kept = np.flatnonzero(sizes > self._threshold)

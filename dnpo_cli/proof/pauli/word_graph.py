@@ -14,7 +14,7 @@ from dnpo_cli.proof.pauli.terms import PauliTerms
 BYTES_PER_WORD = 48
 """Besides its row: hash slots, its place, its arrivals, and its entries in two work vectors."""
 BYTES_PER_EDGE = 8
-GROWTH = 1.5
+CAPACITY_GROWTH = 1.5
 
 
 @kernel
@@ -173,11 +173,11 @@ class WordGraph:
         """Make sure that one more column fits, and say whether memory allowed that."""
         column = len(self.terms.arrays.left) + 1
         words, room = (
-            capacity if used + column <= capacity else int(GROWTH * (used + column)) + 20_000
+            capacity if used + column <= capacity else int(CAPACITY_GROWTH * (used + column)) + 20_000
             for used, capacity in ((self.count, len(self.rows)), (edges, len(self.targets)))
         )
         needed = words * (BYTES_PER_WORD + 8 * self.rows.shape[1]) + room * BYTES_PER_EDGE
-        self.is_full = GROWTH * needed > self.memory or words >= 2**30
+        self.is_full = CAPACITY_GROWTH * needed > self.memory or words >= 2**30
         if self.is_full:
             return False
         if words > len(self.rows):

@@ -71,9 +71,6 @@ class Correlator(Product):
         longest_words = (max(map(len, factor.terms), default=0) for factor in self.factors)
         return 2 * sum(longest_words) * drift_of(quench).per_site(tau)
 
-    def part_of(self, value: complex) -> float:
-        return value.imag if self.is_imaginary else value.real
-
     def crowding(self, operator: Polynomial) -> int:
         return self.summed.crowding(sites_of(operator.terms)) if self.summed else 1
 

@@ -25,7 +25,7 @@ class Translates:
 
     def meeting(self, operator: Polynomial, sites: Collection[Site]) -> Iterator[Polynomial]:
         """Yield each translate of the operator that acts on any of the sites."""
-        shifts = {self.grid.shifted(site, own, -1) for site in sites for own in sites_of(operator.terms)}
+        shifts = {self.grid.shifted(site, anchor, -1) for site in sites for anchor in sites_of(operator.terms)}
         for shift in sorted(shifts):
             if not any(dx % step if step else dx for dx, step in zip(shift, self.period, strict=True)):
                 yield move_operator(operator, partial(self.grid.shifted, shift=shift))

@@ -18,7 +18,9 @@ from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.states.dense_states import only_condition, whole_generator
 
-MOST_SITES, MOST_ORDERS, MOST_WORDS = 2_000, 10, 1_500
+MOST_SITES = 2_000
+MOST_ORDERS = 10
+MOST_WORDS = 1_500
 
 
 def ratio_of(operator: Polynomial, other: Polynomial) -> Fraction | None:

@@ -37,7 +37,10 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.arithmetic.word_matrices import word_entries
 from dnpo_cli.proof.states.dense_states import Range
 
-MAX_TILE_SITES, MAX_ENTRIES, MAX_BOND, MAX_SPAN = 20, 2**20, 128, 64
+MAX_TILE_SITES = 20
+MAX_ENTRIES = 2**20
+MAX_BOND = 128
+MAX_SPAN = 64
 WHOLE_REACH = 10**9
 
 
@@ -55,8 +58,15 @@ class Trial(Record):
 def ground_generator(quench: Quench) -> Generator | None:
     """Return the Hamiltonian of a set of ground states, if all its terms can be listed."""
     conditions = quench.state.conditions if isinstance(quench.state, StateSet) else ()
-    found = next((own.generator.with_reach(WHOLE_REACH) for own in conditions if isinstance(own, GroundStates)), None)
-    return None if found is None or found.tail(quench.algebra) else found
+    generator = next(
+        (
+            condition.generator.with_reach(WHOLE_REACH)
+            for condition in conditions
+            if isinstance(condition, GroundStates)
+        ),
+        None,
+    )
+    return None if generator is None or generator.tail(quench.algebra) else generator
 
 
 def unit_cell(quench: Quench) -> tuple[int, ...]:

@@ -23,11 +23,12 @@ from dnpo_cli.proof.arithmetic import legendre
 from dnpo_cli.proof.arithmetic.exact_numbers import ball
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 
-MAX_ORDER, MOST_PIECES = 60, 10_000
+MAX_ORDER = 60
+MOST_PIECES = 10_000
 MOST_TURNING = 8
 """A mode whose exponent changes by more is not expanded, and counts by its size."""
-ACCURACY, NEGLIGIBLE = 1e-18, 1e-25
-"""The first is relative to the size of a mode. The second is not, and is for the ends of pulses."""
+ACCURACY = 1e-18  # relative to the size of a mode
+NEGLIGIBLE = 1e-25  # not relative; it is for the ends of pulses
 HUGE = 1e200
 """Anything larger counts as infinite."""
 

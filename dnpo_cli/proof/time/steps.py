@@ -12,9 +12,10 @@ from dnpo_cli.model.schedule import Leg, Schedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.time.expansions import Extent, extent
 
-STRETCHES = 16
+USUAL_STRETCHES = 16
 """A schedule that changes all the time gets about so many."""
-STRETCH_TURNING, MOST_HALVINGS = 32, 24
+STRETCH_TURNING = 32
+MOST_HALVINGS = 24
 
 
 def read_legs(written: Iterable[tuple[str, int]]) -> list[Leg]:
@@ -32,11 +33,11 @@ def extents(schedule: Schedule, stretch: Stretch) -> list[Extent]:
 
 
 def turning(schedule: Schedule, stretch: Stretch) -> float:
-    return max(found.turning for found in extents(schedule, stretch))
+    return max(of_drive.turning for of_drive in extents(schedule, stretch))
 
 
 def stretches_until(
-    schedule: Schedule, times: Sequence[Fraction], count: int = STRETCHES, start: Fraction = Fraction(0)
+    schedule: Schedule, times: Sequence[Fraction], count: int = USUAL_STRETCHES, start: Fraction = Fraction(0)
 ) -> Iterator[Stretch]:
     """A stretch ends at each of the sorted times."""
     for earlier, later in pairwise([start, *times]):
@@ -61,14 +62,14 @@ def _halved(schedule: Schedule, stretch: Stretch, halvings: int) -> Iterator[Str
 
 def stretches_of(schedule: Schedule, legs: Iterable[Leg], start: Fraction = Fraction(0)) -> list[Stretch]:
     """Return where each leg lies."""
-    found = []
+    stretches = []
     for leg in legs:
         require(leg.length > 0 and leg.steps > 0, "a leg is empty")
         stretch, *others = islice(schedule.stretches(start, start + leg.length * leg.steps), 2)
         require(not others, "a leg runs across a cut or a kink of the schedule")
-        found.append(stretch)
+        stretches.append(stretch)
         start = stretch.stop
-    return found
+    return stretches
 
 
 def steps_of(schedule: Schedule, legs: Sequence[Leg]) -> Iterator[Stretch]:

@@ -30,8 +30,8 @@ MAX_ORDER = 80
 MAX_DEGREE = 24
 """Of a waveform on one step. One more vector than this is held."""
 USELESS = 1e100
-CHECKED_TAIL, ROOM = 1 / 8, 1.5
-"""A replay ends its series at this share of the tail. So it fits inside errors that are stated this much too large."""
+CHECKED_TAIL = 1 / 8
+"""A replay ends its series at this share of the tail. So it fits inside the errors that an engine states."""
 
 
 class Strength(NamedTuple):
@@ -53,7 +53,7 @@ class Action:
     """A bound on a norm that only grows with the magnitude of any entry. The flow contracts it, or a smaller one."""
 
     def negated(self) -> Action:
-        return replace(self, strengths=[own._replace(scale=-own.scale) for own in self.strengths])
+        return replace(self, strengths=[strength._replace(scale=-strength.scale) for strength in self.strengths])
 
     @classmethod
     def of_maps(
@@ -89,10 +89,10 @@ def advance(action: Action, step: Stretch, start: np.ndarray, tail: float, backw
     sizes = [action.size(start)]
     allowed = tail / (100 * len(action.strengths) * sizes[0] + UNDERFLOW)
     expansions = [expansion_of(strength, step, backwards, allowed) for strength in action.strengths]
-    rates, remainder = np.zeros(max(len(found.coefficients) for found in expansions)), 0.0
-    for strength, found in zip(action.strengths, expansions, strict=True):
-        rates[: len(found.coefficients)] += strength.bound * np.abs(found.coefficients)
-        remainder += strength.bound * found.remainder
+    rates, remainder = np.zeros(max(len(expansion.coefficients) for expansion in expansions)), 0.0
+    for strength, expanded in zip(action.strengths, expansions, strict=True):
+        rates[: len(expanded.coefficients)] += strength.bound * np.abs(expanded.coefficients)
+        remainder += strength.bound * expanded.remainder
     recent, total, leaked = deque([start], len(rates)), start.copy(), 0.0
     while True:
         if not rates.sum() + remainder + sizes[-1] + leaked < USELESS:
@@ -100,7 +100,7 @@ def advance(action: Action, step: Stretch, start: np.ndarray, tail: float, backw
         flows = np.convolve(rates, sizes) / np.arange(1, len(rates) + len(sizes))
         if (left_out := float(flows[len(sizes) - 1 :].sum())) <= tail or len(sizes) > MAX_ORDER:
             break
-        term, leak = action.apply([_mixed(found.coefficients, recent) for found in expansions])
+        term, leak = action.apply([_mixed(expansion.coefficients, recent) for expansion in expansions])
         term /= len(sizes)
         total += term
         leaked += leak / len(sizes)

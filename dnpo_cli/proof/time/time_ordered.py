@@ -18,7 +18,9 @@ from dnpo_cli.proof.arithmetic.word_matrices import sparse_matrix
 from dnpo_cli.proof.time.expansions import extent
 from dnpo_cli.proof.time.taylor import Action, Strength, advance
 
-PHASE, MOST_STEPS, TAIL = 3, 10_000, 1e-14
+STEP_PHASE = 3
+MOST_STEPS = 10_000
+TAYLOR_TOLERANCE = 1e-14
 DENSE_UP_TO = 32
 
 
@@ -38,11 +40,13 @@ class TimeOrdered:
             forwards = self.evolution(clock + duration, -duration)
             return Approximate(np.ascontiguousarray(forwards.matrix.conj().T), forwards.error)
         matrix, error = np.eye(self._size, dtype=complex), 0.0
-        extents = [extent(own.waveform, clock, duration, duration * own.scale) for own in self._action.strengths]
-        phase = sum(found.largest for found in extents) + 2 * max(found.turning for found in extents)
-        if not phase < PHASE * MOST_STEPS:
+        extents = [
+            extent(strength.waveform, clock, duration, duration * strength.scale) for strength in self._action.strengths
+        ]
+        phase = sum(extent.largest for extent in extents) + 2 * max(extent.turning for extent in extents)
+        if not phase < STEP_PHASE * MOST_STEPS:
             return Approximate(matrix, 2.0)
-        for step in Stretch(clock, duration, 0, clock).steps(math.ceil(phase / PHASE)):
-            matrix, _, inexact = advance(self._action, step, matrix, TAIL)
+        for step in Stretch(clock, duration, 0, clock).steps(math.ceil(phase / STEP_PHASE)):
+            matrix, _, inexact = advance(self._action, step, matrix, TAYLOR_TOLERANCE)
             error += inexact
         return Approximate(matrix, SAFETY * error) if error < 1 else Approximate(np.eye(self._size, dtype=complex), 2.0)

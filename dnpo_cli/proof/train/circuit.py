@@ -16,7 +16,7 @@ from dnpo_cli.proof.gates.fusion import Block, inverse_of
 from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.states.site_vectors import site_root, site_vector
 from dnpo_cli.proof.train.core.cells import Cells
-from dnpo_cli.proof.train.core.interface import Charges, Start, Sweep
+from dnpo_cli.proof.train.core.interface import Charges, GateSweep, Start
 from dnpo_cli.proof.train.core.numbers import modulus_for
 from dnpo_cli.proof.train.routing import sweeps_of
 
@@ -44,7 +44,7 @@ class QubitLine:
             [1 if self.is_pure else 2] * len(sites),
             Charges([ones] * len(sites), [self._modulus]),
         )
-        self._sweeps: dict[tuple[int, bool], list[Sweep]] = {}
+        self._sweeps: dict[tuple[int, bool], list[GateSweep]] = {}
 
     def leg_count(self, tau: Fraction) -> int:
         return int(tau)
@@ -52,14 +52,14 @@ class QubitLine:
     def leg_error(self, leg: int) -> float:
         return 0.0
 
-    def sweeps(self, leg: int, conjugates: bool, backwards: bool = False) -> list[Sweep]:
+    def sweeps(self, leg: int, conjugates: bool, backwards: bool = False) -> list[GateSweep]:
         blocks = self._passes[leg]
         if (key := (id(blocks), backwards)) not in self._sweeps:
             sweeps = sweeps_of(inverse_of(blocks) if backwards else blocks, self.places, self._modulus)
             self._sweeps[key] = [sweep._replace(conjugates=conjugates) for sweep in sweeps]
         return self._sweeps[key]
 
-    def sweeps_back(self, leg: int, conjugates: bool) -> list[Sweep]:
+    def sweeps_back(self, leg: int, conjugates: bool) -> list[GateSweep]:
         return self.sweeps(leg, conjugates, backwards=True)
 
 

@@ -36,7 +36,7 @@ from dnpo_cli.proof.quantities.quantity import watched
 from dnpo_cli.proof.quantities.schroedinger import back_and_forth, read_states
 from dnpo_cli.proof.states.dense_states import range_of_part
 from dnpo_cli.proof.states.stationary import is_real, ratio_of
-from dnpo_cli.proof.train.core.interface import Sweep
+from dnpo_cli.proof.train.core.interface import GateSweep
 from dnpo_cli.proof.train.core.state import TrainSetting, TrainState
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 from dnpo_cli.proof.train.trotter.chain import Chain
@@ -73,7 +73,7 @@ def time_share(picture: Picture) -> Fraction:
 def applied_factors(picture: Picture, correlators: Sequence[Correlator]) -> set[Polynomial]:
     """The others are only read between the trains, and so may change any charge."""
     is_read = picture == "still" or (picture == "evolved" and correlators[0].is_in_time_order)
-    return {factor for own in correlators for factor in own.factors[:: 2 if is_read else 1]}
+    return {factor for correlator in correlators for factor in correlator.factors[:: 2 if is_read else 1]}
 
 
 def cone_start(picture: Picture, correlators: Sequence[Correlator]) -> tuple[list[Watched], int]:
@@ -148,7 +148,7 @@ class Overlap:
             errors = cone.errors([stretch * tau for tau in circuit.times])[:, 0]
         return boundary_weight(picture, self._chain, self._first) * errors
 
-    def sweep(self, sweep: Sweep) -> None:
+    def sweep(self, sweep: GateSweep) -> None:
         for branch in self._forward.values():
             branch.train.sweep(sweep, self._setting.truncation)
         for branch in self._backward.values():
@@ -199,5 +199,5 @@ def _inside(operator: Polynomial, chain: Chain) -> Polynomial:
     for word, value in operator.terms.items():
         for site, letter in word:
             value = value if site in chain.cell_of else value * traces[letter]
-        terms.append((tuple(own for own in word if own[0] in chain.cell_of), value))
+        terms.append((tuple(placed for placed in word if placed[0] in chain.cell_of), value))
     return Polynomial.collect(algebra, terms)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from dnpo_cli.proof.gates.fusion import Block
 from dnpo_cli.proof.gates.unitaries import Unitary
-from dnpo_cli.proof.train.core.interface import Move, Sweep
+from dnpo_cli.proof.train.core.interface import GateSweep, Move
 
 
 class _Step(NamedTuple):
@@ -23,7 +23,7 @@ def move_count(blocks: Sequence[Block], places: Mapping[int, int]) -> int:
     return sum(max(1, 2 * abs(places[qubits[0]] - places[qubits[-1]]) - 1) for _, qubits in blocks)
 
 
-def sweeps_of(blocks: Sequence[Block], places: Mapping[int, int], modulus: int) -> list[Sweep]:
+def sweeps_of(blocks: Sequence[Block], places: Mapping[int, int], modulus: int) -> list[GateSweep]:
     """`places` has each qubit's, on a line of at least two. Sweeps go right and left in turn, and take all they can."""
     steps = _steps(blocks, places)
     waiting: list[deque[int]] = [deque() for _ in places]
@@ -39,7 +39,7 @@ def sweeps_of(blocks: Sequence[Block], places: Mapping[int, int], modulus: int) 
                 waiting[bond + 1].popleft()
                 unitary = steps[waiting[bond].popleft()].unitary
                 moves.append(Move(bond, gate_of(unitary), exchanges=unitary is None))
-        sweeps.append(Sweep(moves, rightwards))
+        sweeps.append(GateSweep(moves, rightwards))
         rightwards, left = not rightwards, left - len(moves)
     return sweeps
 

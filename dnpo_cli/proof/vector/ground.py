@@ -55,8 +55,8 @@ class WholeSystem:
     def blocks(self) -> list[np.ndarray]:
         labels = connected_components(abs(self.matrix), directed=False)[1]
         joined, count, size = np.zeros(labels.max() + 1, int), 0, 0
-        for label, own in enumerate(np.bincount(labels).tolist()):
-            count, size = (count + 1, own) if size and size + own > JOINED_BLOCKS else (count, size + own)
+        for label, members in enumerate(np.bincount(labels).tolist()):
+            count, size = (count + 1, members) if size and size + members > JOINED_BLOCKS else (count, size + members)
             joined[label] = count
         return [np.flatnonzero(joined[labels] == number) for number in range(count + 1)]
 
@@ -70,7 +70,9 @@ class WholeSystem:
         misfit = Misfit(energies, SAFETY * gram, residual, 1.1 * residual)
         misfit.distance(Fraction(next_level))  # before any dear work
         homes = np.abs(vectors).argmax(axis=0)
-        worst = max(self._deficit(own, vectors[own][:, np.isin(homes, own)], next_level) for own in self.blocks())
+        worst = max(
+            self._deficit(block, vectors[block][:, np.isin(homes, block)], next_level) for block in self.blocks()
+        )
         require(worst < 1, "it has a level below its gap that no trial state covers")
         return misfit.distance(Fraction(next_level) - Fraction(SAFETY * (worst + self._error)))
 

@@ -76,17 +76,20 @@ def _packed(
     places = np.zeros(len(charges), np.uint16)
     for charge in range(classes):
         places[charges == charge] = np.arange(np.count_nonzero(charges == charge))
-    sources = np.array([found for found, _ in columns], int).reshape(-1, len(charges))
-    factors = np.array([found for _, found in columns]).reshape(sources.shape)
+    sources = np.array([of_move for of_move, _ in columns], int).reshape(-1, len(charges))
+    factors = np.array([of_move for _, of_move in columns]).reshape(sources.shape)
     move, target = np.nonzero(factors)
     keys = (move * classes + charges[target]) * classes + charges[sources[move, target]]
     order = np.argsort(keys, kind="stable")
     move, target = move[order], target[order]
     edges = np.searchsorted(keys[order], np.arange(len(columns) * classes**2 + 1)).astype(np.uint32)
-    row_factors, column_factors = np.array([found for _, found in rows]).reshape(shape).T.copy(), factors[move, target]
+    row_factors, column_factors = (
+        np.array([of_move for _, of_move in rows]).reshape(shape).T.copy(),
+        factors[move, target],
+    )
     is_complex = row_factors.imag.any() or column_factors.imag.any()
     return Moves(
-        np.array([found for found, _ in rows], np.uint32).reshape(shape).T.copy(),
+        np.array([of_move for of_move, _ in rows], np.uint32).reshape(shape).T.copy(),
         row_factors.astype(complex) if is_complex else row_factors.real.copy(),
         np.arange(len(rows)) >= len(columns),
         np.stack([edges[:-1], edges[1:]], axis=1).reshape(-1, classes, classes, 2),

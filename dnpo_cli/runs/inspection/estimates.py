@@ -37,7 +37,7 @@ LEAST_TOLD_SHARE = 0.5
 """Of the rows that miss the width, so many need a forecast for an estimate of all."""
 
 
-class Trial(NamedTuple):
+class MethodTrial(NamedTuple):
     seconds: float
     base_memory: float
     peak_memory: float
@@ -79,7 +79,7 @@ def _refusal(config: QuenchConfig, method: str, width: float) -> str | None:
     return None
 
 
-def _trial(config: QuenchConfig, method: str, width: float, seconds: float) -> Trial:
+def _trial(config: QuenchConfig, method: str, width: float, seconds: float) -> MethodTrial:
     import resource  # Windows has none
 
     started, base_memory, outcomes = clock.now(), psutil.Process().memory_info().rss, list[Outcome]()
@@ -92,10 +92,12 @@ def _trial(config: QuenchConfig, method: str, width: float, seconds: float) -> T
         len(outcomes) - len(rows)
     )
     widest = max((row.width or 0.0 for row in rows), default=math.inf)
-    return Trial(clock.now() - started, base_memory, peak * (1 if sys.platform == "darwin" else 1024), widest, outlooks)
+    return MethodTrial(
+        clock.now() - started, base_memory, peak * (1 if sys.platform == "darwin" else 1024), widest, outlooks
+    )
 
 
-def _sentence(trial: Trial | None, seconds: float) -> str:
+def _sentence(trial: MethodTrial | None, seconds: float) -> str:
     if trial is None:
         return f"no estimate: it got nowhere in a trial of {duration_text(seconds)}"
     told = [outlook for outlook in trial.outlooks if outlook.seconds < math.inf]

@@ -75,7 +75,7 @@ def _row_lines(config: QuenchConfig) -> Iterator[str]:
                 yield from starmap(_line, cone_facts(quench.circuit, [observable.unit], int(times[-1])))
             else:
                 yield from _relaxation_lines(config, observable)
-    for compound in (own for own in config.compounds if own.label not in hidden):
+    for compound in (compound for compound in config.compounds if compound.label not in hidden):
         yield ""
         yield _line("row", f"{compound.label[:40]}: {' '.join(compound.text.split())[:80]}")
         if quench.is_circuit:

@@ -27,8 +27,8 @@ from dnpo_cli.watchdog import Overdue, Watchdog
 
 CHALLENGERS_SHARE = 0.2
 """Of the time that the favourite expects to need, for all other engines together."""
-TRIAL_SHARE, ALL_TRIALS_SHARE = 0.3, 0.5
-"""Of the time limit, for each engine without a forecast and for all of them, if no engine promises the width."""
+TRIAL_SHARE = 0.3  # of the time limit, for each engine without a forecast, if no engine promises the width
+ALL_TRIALS_SHARE = 0.5  # the same for all of them
 PROMISING = 0.9
 """A forecast promises a gain if it is below this share of the width so far."""
 GRACE_SECONDS = 0.3

@@ -76,7 +76,9 @@ class Ledger:
         self.seconds_each = limit - min(STARTUP_SECONDS / len(assignment.rows), STARTUP_SHARE * limit)
         observables = {observable.label: observable for _, observable in assignment.rows}
         trivial = {label: trivial_bound(quench, observable.unit) for label, observable in observables.items()}
-        quantities = {label: for_engines(quench, assignment.goal, own.unit) for label, own in observables.items()}
+        quantities = {
+            label: for_engines(quench, assignment.goal, observable.unit) for label, observable in observables.items()
+        }
         target = cache(lambda label, width: _target(observables[label], width))
         self.rows: list[OpenRow] = []
         for number, (tau, observable) in enumerate(assignment.rows):

@@ -49,8 +49,8 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
         for line in OWN_CGROUPS.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                own = Path(path.lstrip("/"))
-                yield from (CGROUP_ROOT / controllers / folder for folder in (own, *own.parents))
+                group_path = Path(path.lstrip("/"))
+                yield from (CGROUP_ROOT / controllers / folder for folder in (group_path, *group_path.parents))
 
 
 def _words(path: Path) -> list[str]:

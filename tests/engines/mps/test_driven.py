@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import ProofError
-from dnpo_cli.engines.train.states.formulas import SCHEMES
+from dnpo_cli.engines.train.trotter_schemes import SCHEMES
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.train.trotter import far_terms
 from dnpo_cli.proof.train.trotter.chain import Chain
@@ -31,10 +31,10 @@ def circuit_of(system, formula, steps, patch=3, lifetimes=(99,)):
     return TrotterSteps(chain, formula, legs, np.resize(lifetimes, len(chain.bond_states)).tolist(), patch, partners)
 
 
-def finished(system, circuit):
+def finished(system, trotter):
     quench, operator, _, _ = parts_of(system)
-    run = started(quench, circuit, operator, WHOLE)
-    return run if operator.terms and len(list(run.legs())) == len(circuit.legs) else None
+    run = started(quench, trotter, operator, WHOLE)
+    return run if operator.terms and len(list(run.legs())) == len(trotter.legs) else None
 
 
 @st.composite
@@ -70,8 +70,8 @@ def ramped(coefficient, tau, size=4, terms=ISING.bonds):
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: f"{scheme.sweeps} sweeps")
 def test_each_formula_keeps_its_order_under_a_drive(scheme):
     def error(tau):
-        circuit = circuit_of(ramped(WAVES[0], tau, 3), scheme.formula, 1)
-        return sum(count * circuit.formula_error(patch, 0) for patch, count in circuit.patches(0))
+        trotter = circuit_of(ramped(WAVES[0], tau, 3), scheme.formula, 1)
+        return sum(count * trotter.trotter_error(patch, 0) for patch, count in trotter.patches(0))
 
     assert np.log2(error(0.2) / error(0.1)) > scheme.order + 0.3
 

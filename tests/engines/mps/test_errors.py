@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
@@ -15,17 +15,18 @@ from dnpo_cli.engines.train.core import splitting
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM, Train
 from dnpo_cli.engines.train.layouts.layout import Layout
 from dnpo_cli.engines.train.states.evolution import Evolution
-from dnpo_cli.engines.train.states.formulas import SCHEMES
+from dnpo_cli.engines.train.trotter_schemes import SCHEMES
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arithmetic.matrices import norm_bound
 from dnpo_cli.proof.train.core.expectations import interval_near
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting
-from dnpo_cli.proof.train.trotter import product_formula
+from dnpo_cli.proof.train.trotter import step_error as product_formula
 from dnpo_cli.proof.train.trotter.chain import Chain
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from tests import exact
 from tests.running import MORE, parts_of, replayed
+from tests.sharpness import covers, encloses, note
 from tests.systems import A, B, C, Family, Geometry, System, chains, graphs, is_pure, ladders, pair, systems
 
 STRANG, FINE = SCHEMES[0].formula, SCHEMES[3].formula
@@ -54,8 +55,8 @@ def evolution(system, formula=FINE, steps=8, truncation=WHOLE, patch=3, radius=9
     lives = (
         [steps] * len(chain.bond_states) if lifetimes is None else np.resize(lifetimes, len(chain.bond_states)).tolist()
     )
-    circuit = TrotterSteps(chain, formula, [Leg(tau / steps, steps)], lives, patch)
-    run = started(quench, circuit, operator, truncation)
+    trotter = TrotterSteps(chain, formula, [Leg(tau / steps, steps)], lives, patch)
+    run = started(quench, trotter, operator, truncation)
     return run if list(run.legs()) else None
 
 
@@ -72,11 +73,12 @@ def miss(system, run, **left_out):
 
 
 def assert_sound_and_replayed(system, run, slack=1e-12):
-    if run is not None:
-        assert miss(system, run) <= slack
-        quench, operator, tau, constant = parts_of(system)
-        lower, upper = replayed(run.argument(), quench, operator, tau)
-        assert lower - slack <= system.exact_value() - constant <= upper + slack
+    if run is None:
+        note(False)
+        return
+    assert miss(system, run) <= slack
+    quench, operator, tau, constant = parts_of(system)
+    assert encloses(replayed(run.argument(), quench, operator, tau), system.exact_value() - constant, slack=slack)
 
 
 @MORE
@@ -133,7 +135,7 @@ def test_without_rounding_the_interval_misses():
     system = chain_of(2, bond, {A: "up", B: "down"}, ("Z", A), 1e6)
     run = evolution(system, STRANG, 1)
     operator = parts_of(system)[1]
-    run.state.lost, run._formula_error = 0.0, 0.0
+    run.state.lost, run._trotter_error = 0.0, 0.0
     ((lower, upper),) = run.read([operator], print)
     assert lower <= np.cos(6e5) <= upper
     run.state.rounding = 0.0
@@ -164,10 +166,10 @@ def dense_bonds(chain):
 @given(systems(chains(sizes=(3, 7))), st.sampled_from(SCHEMES), st.sampled_from([1, 4, 20]), st.integers(1, 6))
 def test_the_bound_on_a_step_exceeds_its_true_norm(system, scheme, steps, patch):
     quench, _, tau, _ = parts_of(system)
-    if (cells := Layout(quench).cells([A], 9)) is None:
-        return
+    cells = Layout(quench).cells([A], 9)
+    assume(cells is not None)
     chain, length = Chain(quench, cells), tau / steps
-    circuit, bonds = (
+    trotter, bonds = (
         TrotterSteps(chain, scheme.formula, [Leg(length, 1)], [1] * len(chain.bond_states), patch),
         dense_bonds(chain),
     )
@@ -179,8 +181,8 @@ def test_the_bound_on_a_step_exceeds_its_true_norm(system, scheme, steps, patch)
     for layer, share in enumerate(scheme.formula):
         product = expm(-1j * float(share * length) * sum(bonds[layer % 2 :: 2], 0 * bonds[0])) @ product
     truth = np.linalg.norm(product - expm(-1j * float(length) * sum(bonds)), 2)
-    bound = sum(count * circuit.formula_error(found, 0) for found, count in circuit.patches(0))
-    assert truth <= bound + 1e-13
+    bound = sum(count * trotter.trotter_error(found, 0) for found, count in trotter.patches(0))
+    assert covers(bound, truth, 1e-13)
     assert patch < len(bonds) or bound < 2 * len(bonds) * truth + 1e-7
 
 

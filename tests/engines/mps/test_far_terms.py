@@ -17,6 +17,7 @@ from dnpo_cli.proof.train.trotter.far_terms import FarTerms
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from tests.engines.mps.test_errors import FINE, ISING, WHOLE, assert_sound_and_replayed, chain_of, miss, started
 from tests.running import MORE, parts_of, replayed
+from tests.sharpness import covers
 from tests.systems import A, B, C, Family, Geometry, axis_names, couplings, is_pure, pair, systems
 
 CHAINS = st.sampled_from([Geometry("chain", (size,), dimension=d) for size, d in ((4, 2), (6, 2), (7, 2), (4, 3))])
@@ -40,8 +41,8 @@ def far_run(system, steps, cell_sizes=(1,), partners=99, truncation=WHOLE):
     cells = [list(map(tuple, cell.tolist())) for cell in np.split(np.array(system.geometry.sites), cuts) if len(cell)]
     chain = Chain(quench, cells)
     far = [min(cell + partners, len(cells) - 1) for cell in range(len(cells))]
-    circuit = TrotterSteps(chain, FINE, [Leg(tau / steps, steps)], [steps] * len(chain.bond_states), 3, far)
-    run = started(quench, circuit, operator, truncation)
+    trotter = TrotterSteps(chain, FINE, [Leg(tau / steps, steps)], [steps] * len(chain.bond_states), 3, far)
+    run = started(quench, trotter, operator, truncation)
     return run if operator.terms and list(run.legs()) else None
 
 
@@ -69,7 +70,7 @@ def test_the_bound_on_a_split_step_exceeds_its_true_norm(system, length):
     )
     half, step = expm(-0.5j * float(length) * far), -1j * float(length)
     truth = np.linalg.norm(half @ expm(step * (whole - far)) @ half - expm(step * whole), 2)
-    assert truth <= FarTerms(chain, [len(chain.cells) - 1] * len(chain.cells)).error(length) + 1e-13
+    assert covers(FarTerms(chain, [len(chain.cells) - 1] * len(chain.cells)).error(length), truth, 1e-13)
 
 
 SKIPPING = Family(sites=ISING.sites, terms=[[(1.0, [("Z", A), ("Z", C)])]])

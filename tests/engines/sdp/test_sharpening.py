@@ -23,6 +23,7 @@ from dnpo_cli.proof.states.trial_energy import proved_energy
 from tests import exact
 from tests.engines.sdp.test_state_sets import SPECTRAL_ERROR, ising_after_quench, quenches
 from tests.running import MORE, holds, proved_row, replayed, shipped
+from tests.sharpness import encloses
 from tests.systems import A, B, C, Family, chains, hamiltonians, jump_families, systems
 
 SMALL_SETTING = Setting(Level(k_t=1, n=3, k_state=1, n_state=3), words=6)
@@ -51,8 +52,8 @@ def solved(config, setting=SMALL_SETTING, share=0, accuracy=1e-3, iterations=Non
 
 def assert_holds_and_replays(config, values, **options):
     if parse_config(config).observables[0].unit.terms:
-        (lower, upper), replay = solved(config, **options)
-        assert lower - SPECTRAL_ERROR <= min(values) and max(values) <= upper + SPECTRAL_ERROR
+        interval, replay = solved(config, **options)
+        assert encloses(interval, *values, slack=SPECTRAL_ERROR)
         replay()
 
 

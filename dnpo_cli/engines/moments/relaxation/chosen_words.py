@@ -43,6 +43,6 @@ def plan_evolved(
     scope = tuple(sorted(sites.union(*map(quench.lattice.neighbours, sites))))
     patch = make_patch(quench, window, scope, operator, level, symmetric)
     heavy = [Polynomial.of_word(quench.algebra, word) for word in islice(operator.terms, count)]
-    words = tuple(dict.fromkeys(word for own in heavy for word in patch.symmetries.algebra.rewrite(own).terms))
+    words = tuple(dict.fromkeys(word for term in heavy for word in patch.symmetries.algebra.rewrite(term).terms))
     choice = Choice(state_window, words, words[: PROBES_PER_ORDER * (level.k_state - 1)])
     return Plan(constant, (Part(replace(patch, choice=choice), ((window, operator),)),), level)

@@ -7,8 +7,8 @@ from dnpo_cli.proof.arithmetic.ball_arrays import Balls
 from dnpo_cli.solvers.equalities import split_dependent_rows
 
 NEGLIGIBLE = 1e-12
-WEAK, MOST_PRICED = 0.3, 250
-"""A leak is weak up to this fraction of the strongest coupling. Each priced equation costs a variable at each time."""
+WEAK_SHARE = 0.3  # a leak is weak up to this fraction of the strongest coupling
+MOST_PRICED = 250  # each priced equation costs a variable at each time
 
 
 def closed_combinations(rates: Balls, known: int) -> sparse.csr_array:
@@ -46,7 +46,7 @@ def priced_combinations(rates: Balls, known: int) -> tuple[sparse.csr_array, np.
     if not leak.nnz:
         return nothing
     sizes = abs(leak).max(axis=0).toarray().ravel()
-    is_weak = sizes <= WEAK * abs(rates.middle).max()
+    is_weak = sizes <= WEAK_SHARE * abs(rates.middle).max()
     if not (is_weak & (sizes > 0)).any():
         return nothing
     combinations = closed_combinations(rates[:, np.flatnonzero(np.concatenate([np.ones(known), ~is_weak]))], known)

@@ -35,7 +35,7 @@ def part_argument(
         state_sectors=layout.state_sectors,
         probe_sectors=layout.probe_sectors,
         stationary=[word for word, _ in layout.stationary],
-        pieces=[(rational_text(own.piece.length), own.piece.degree) for own in lower.pieces],
+        pieces=[(rational_text(piece.piece.length), piece.piece.degree) for piece in lower.pieces],
         lower=_identity(part, layout, lower),
         upper=_identity(part, layout, upper),
     )
@@ -49,7 +49,7 @@ def _claims(symmetries: Symmetries) -> SymmetryClaims:
             "conserves_sz": symmetries.conserves_sz,
             "strings": [list(string.items()) for string in symmetries.strings],
             "conjugation": None if symmetries.conjugation is None else list(symmetries.conjugation.items()),
-            "maps": [{key: getattr(found, key) for key in Motion.model_fields} for found in symmetries.maps],
+            "maps": [{key: getattr(site_map, key) for key in Motion.model_fields} for site_map in symmetries.maps],
         }
     )
 

@@ -123,12 +123,12 @@ class MomentRows:
             values = values.real
         kept = values != 0
         rows, columns = (np.array(indices, dtype=int)[kept] for indices in (self._rows, self._columns))
-        found = Balls.summed(values[kept], rows, columns, (self.count, len(self.index)))
+        summed = Balls.summed(values[kept], rows, columns, (self.count, len(self.index)))
         if not self._slacks:
-            return found
+            return summed
         places = list(self._slacks), [0] * len(self._slacks)
-        slacks = sparse.csr_array((list(self._slacks.values()), places), shape=found.radius.shape)
-        return Balls(found.middle, (found.radius + slacks) * SAFETY)
+        slacks = sparse.csr_array((list(self._slacks.values()), places), shape=summed.radius.shape)
+        return Balls(summed.middle, (summed.radius + slacks) * SAFETY)
 
 
 def phases(symmetries: Symmetries, words: Sequence[Word]) -> list[complex]:

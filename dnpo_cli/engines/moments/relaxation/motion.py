@@ -34,14 +34,14 @@ class Equations:
     @classmethod
     def of(cls, rates: Sequence[Balls], weights: Sequence[float], prices_leaks: bool) -> Equations:
         """A combination has to be closed under each drive. `weights` says how large their waveforms are."""
-        known, rows = rates[0].middle.shape[0], [own[1:] for own in rates]
+        known, rows = rates[0].middle.shape[0], [rate[1:] for rate in rates]
         joint = rows[0] if len(rows) == 1 else _side_by_side(rows, weights, known)
         closed, priced = closed_combinations(joint, known), sparse.csr_array((0, known - 1))
         if prices_leaks:
             priced = priced_combinations(joint, known)[0]
         combinations = sparse.csr_array(sparse.vstack([closed, priced]))
-        prices = [abs(priced @ own.middle[:, known:]).sum(axis=1) for own in rows]
-        return cls(combinations, [combinations @ own.middle[:, :known] for own in rows], prices)
+        prices = [abs(priced @ row.middle[:, known:]).sum(axis=1) for row in rows]
+        return cls(combinations, [combinations @ row.middle[:, :known] for row in rows], prices)
 
     @property
     def slacks(self) -> int:
@@ -57,7 +57,7 @@ def _side_by_side(rows: Sequence[Balls], weights: Sequence[float], known: int) -
             sparse.hstack([sum(abs(m[:, :known]) for m in scaled), *(m[:, known:] for m in scaled)])
         )
 
-    return Balls(joined([own.middle for own in rows]), joined([own.radius for own in rows]))
+    return Balls(joined([row.middle for row in rows]), joined([row.radius for row in rows]))
 
 
 class Motion:
@@ -78,11 +78,13 @@ class Motion:
         nothing = sparse.csr_array((equations.combinations.shape[0], equations.slacks))
         total = self._tested(time.slopes, sparse.hstack([equations.combinations, nothing]))
         constant, prices = np.zeros(total.shape[0]), np.zeros((len(time.weights), equations.slacks))
-        for (coefficients, _), rates, own in zip(self.piece.waveforms, equations.rates, equations.prices, strict=True):
+        for (coefficients, _), rates, price in zip(
+            self.piece.waveforms, equations.rates, equations.prices, strict=True
+        ):
             weights = time.weights * legval(time.points, coefficients)
             total += self._tested(np.diag(weights), sparse.hstack([length * rates[:, 1:], nothing]))
             constant += np.kron(self._tests @ weights, length * rates[:, [0]].toarray().ravel())
-            prices += np.outer(np.abs(weights), length * own)
+            prices += np.outer(np.abs(weights), length * price)
         if not equations.slacks:
             return total, constant
         moments = sparse.csr_array(equations.combinations.shape)

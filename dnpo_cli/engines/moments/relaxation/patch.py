@@ -77,7 +77,7 @@ def make_patch(
         symmetries = Symmetries(quench.algebra, None if quench.lattice.site_count else translations)
     algebra = symmetries.algebra
     stationary = (
-        tuple(found.near(scope, algebra) for found in state.generators()) if isinstance(state, StateSet) else ()
+        tuple(generator.near(scope, algebra) for generator in state.generators()) if isinstance(state, StateSet) else ()
     )
     return Patch(
         window,

@@ -20,7 +20,8 @@ AUTO_MOMENTS = 2_000
 """`n: auto` narrows the window until it has at most this many moments: about a minute a row."""
 AUTO_STATE_MOMENTS = 5_000
 """The initial state has one time node instead of several, so it can afford more."""
-AUTO_RING_SITES, AUTO_RING_MATRIX = 32, 150
+AUTO_RING_SITES = 32
+AUTO_RING_MATRIX = 150
 """A ring up to this long is taken whole if it has few enough moments, and no moment matrix larger than this."""
 MAX_MEASURED_SITES = 64
 

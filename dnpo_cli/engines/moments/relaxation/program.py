@@ -78,8 +78,10 @@ class Relaxation:
         rates = self.tables.rates[segment]
         weights = (1.0,) * len(rates)
         if self._prices_leaks and len(rates) > 1:
-            own = [piece.waveforms for piece in pieces if piece.segment == segment]
-            weights = tuple(np.max([[np.abs(found).sum() for found, _ in row] for row in own], axis=0).tolist())
+            in_segment = [piece.waveforms for piece in pieces if piece.segment == segment]
+            weights = tuple(
+                np.max([[np.abs(coefficients).sum() for coefficients, _ in row] for row in in_segment], axis=0).tolist()
+            )
         if segment not in self._equations or self._equations[segment][0] != weights:
             self._equations[segment] = weights, Equations.of(rates, weights, self._prices_leaks)
         return self._equations[segment][1]
@@ -101,7 +103,7 @@ class Relaxation:
         if self._timeline is not None and (drift := self._timeline.drift([motion.piece for motion in motions])):
             blocks = [block.loosened(MARGIN_PER_DRIFT * drift) for block in blocks]
         for motion in motions:
-            during, final = (affine_matrices(blocks, count + 1, own) for own in (motion.equations.slacks, 0))
+            during, final = (affine_matrices(blocks, count + 1, slacks) for slacks in (motion.equations.slacks, 0))
             groups.append(VariableGroup(count + motion.equations.slacks, during, motion.time.node_vectors))
             groups.append(VariableGroup(count, final))
         if isinstance(initial, MomentConditions):
@@ -148,7 +150,7 @@ class Relaxation:
         scale = self.scale * (RAY_LENGTH if solution.outcome is Outcome.INFEASIBLE else 1)
         factors, motions, pieces = (factor * np.sqrt(scale) for factor in solution.factors), self._motions(tau), []
         *by_motion, conditions = np.split(
-            scale * solution.multipliers, np.cumsum([own.row_count for own in motions], dtype=int)
+            scale * solution.multipliers, np.cumsum([motion.row_count for motion in motions], dtype=int)
         )
         for motion, multipliers in zip(motions, by_motion, strict=True):
             squares = []
@@ -164,7 +166,10 @@ class Relaxation:
 def _stages(motions: list[Motion], firsts: list[int], row_count: int) -> tuple[Stage, ...]:
     """A piece can follow any b_0: a sum of its equations without y and b_1 is a W(t) that evolves to 0, and so is 0."""
     rows, variables = [0, *accumulate(motion.row_count for motion in motions)], firsts[: 2 * len(motions) + 1 : 2]
-    pieces = [Stage(slice(*own), slice(*lines)) for own, lines in zip(pairwise(variables), pairwise(rows), strict=True)]
+    pieces = [
+        Stage(slice(*columns), slice(*lines))
+        for columns, lines in zip(pairwise(variables), pairwise(rows), strict=True)
+    ]
     return Stage(slice(variables[-1], firsts[-1]), slice(rows[-1], row_count)), *pieces
 
 

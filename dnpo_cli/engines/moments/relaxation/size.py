@@ -20,7 +20,8 @@ PAIRED_SUPPORTS = 200
 COUNTED_SUPPORTS = 5_000
 """Beyond this many the estimate is too low, but far too large for any machine already."""
 DISTINCT_CHARGES = 4096
-MOMENTS_PER_PAIR, MONOMIALS_PER_PROBE = 0.15, 2
+MOMENTS_PER_PAIR = 0.15
+MONOMIALS_PER_PROBE = 2
 """For words that were chosen from an evolved observable, as measured on Ising chains."""
 
 

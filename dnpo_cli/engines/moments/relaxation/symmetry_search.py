@@ -42,13 +42,13 @@ def find_symmetries(
         in_ladder = invariants if ladder is algebra else invariants_in(ladder)
         if not any(sz_change(ladder, word) for word in joined_words(in_ladder)):
             algebra, invariants, conserves_sz = ladder, in_ladder, True
-    found = Symmetries(algebra, translations, conserves_sz)
-    strings, conjugation = _sign_strings(algebra, invariants, domain, found.fold)
+    symmetries = Symmetries(algebra, translations, conserves_sz)
+    strings, conjugation = _sign_strings(algebra, invariants, domain, symmetries.fold)
     if translations is not None:
         invariants = [{translations.canonical(key): value for key, value in table.items()} for table in invariants]
     candidates = (replace(motion, flip=flip) for motion in _motions(lattice, domain, translations) for flip in FLIPS)
-    maps = tuple(candidate for candidate in candidates if _preserves(candidate, found, invariants))
-    return replace(found, strings=strings, conjugation=conjugation, maps=_without_parities(algebra, maps))
+    maps = tuple(candidate for candidate in candidates if _preserves(candidate, symmetries, invariants))
+    return replace(symmetries, strings=strings, conjugation=conjugation, maps=_without_parities(algebra, maps))
 
 
 def _sign_strings(

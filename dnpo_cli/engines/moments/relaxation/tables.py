@@ -52,7 +52,7 @@ def build_tables(patch: Patch, static: bool = False) -> tuple[MomentTables, Layo
     tables = MomentTables(
         observable=observable.vector(),
         sectors=_positive(matrices),
-        rates=tuple(tuple(rows.balls(real_part=True) for rows in own) for own in rates),
+        rates=tuple(tuple(rows.balls(real_part=True) for rows in rate) for rate in rates),
         initial=initial.finish(),
     )
     return tables, Layout(index.moments, evolving, blocks, initial.sectors, initial.probe_sectors, initial.stationary)
@@ -76,7 +76,11 @@ class _ConditionRows:
     def __init__(self, patch: Patch, state: StateSet, index: MomentIndex, dynamic_words: list[Word]) -> None:
         symmetries, algebra = patch.symmetries, patch.symmetries.algebra
         probes = _probes(patch) if any(condition.uses_probes for condition in state.conditions) else {}
-        named = [_into_scope(patch, word) for found in state.named_operators() for word in algebra.rewrite(found).terms]
+        named = [
+            _into_scope(patch, word)
+            for named_operator in state.named_operators()
+            for word in algebra.rewrite(named_operator).terms
+        ]
         supports = list(monomial_supports(patch.state_window, patch.interactions(), patch.level.k_sigma))
         # With the probes and their commutators among the monomials, every condition is on known moments.
         commuted = (word for commutator in probes.values() for word in commutator.terms)
@@ -94,8 +98,8 @@ class _ConditionRows:
                 self._matrices.append(_matrix_rows(index, matrix, len(sector) * per_probe))
             for side in condition.nonnegative():
                 self._matrices.append(_matrix_rows(index, [[algebra.rewrite(side)]], condition.slack()))
-        zeros = [(found, condition.slack()) for condition in state.conditions for found in condition.vanishing()]
-        self._vanishing = _operator_rows(index, (algebra.rewrite(found) for found, _ in zeros))
+        zeros = [(zero, condition.slack()) for condition in state.conditions for zero in condition.vanishing()]
+        self._vanishing = _operator_rows(index, (algebra.rewrite(zero) for zero, _ in zeros))
         for row, (_, slack) in enumerate(zeros):
             self._vanishing.add_slack([row], slack)
         self._count = len(index)
@@ -119,7 +123,7 @@ def _probes(patch: Patch) -> dict[Word, Polynomial]:
         (word, generator.derivative(word).scaled(Exact(0, -1))) for word in words if not generator.tail.leak(word)
     )
     inside = set(patch.state_window)
-    probes = {word: found for word, found in commutators if inside.issuperset(sites_of(found.terms))}
+    probes = {word: commutator for word, commutator in commutators if inside.issuperset(sites_of(commutator.terms))}
     for word in patch.choice.probes if patch.choice else ():
         if not generator.tail.leak(word):
             probes[word] = generator.derivative(word).scaled(Exact(0, -1))

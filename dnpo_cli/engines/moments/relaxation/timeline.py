@@ -18,9 +18,10 @@ from dnpo_cli.proof.time.steps import turning
 
 MOST_PIECES = 200
 ROUNDING = 1e-12
-PIECE_TURNING, MOST_HALVINGS = 6, 8
-EXACT_UP_TO, MOST_DEGREE = 2, 16
-"""A polynomial of up to the first degree is never cut off."""
+PIECE_TURNING = 6
+MOST_HALVINGS = 8
+EXACT_UP_TO = 2  # a polynomial of up to this degree is never cut off
+MOST_DEGREE = 16
 ACCURACY_PER_ORDER = 0.05
 """Remainders may move a spin by this angle to the power k_t + 1, which is well below what that level resolves."""
 
@@ -54,8 +55,8 @@ class Timeline:
         """Return about how far the remainders can move a spin, beyond rounding."""
         total = 0.0
         for piece in pieces:
-            for found, strength in zip(piece.waveforms, self.strengths[piece.segment], strict=True):
-                total += found.remainder * _angle(strength, piece.length)
+            for waveform, strength in zip(piece.waveforms, self.strengths[piece.segment], strict=True):
+                total += waveform.remainder * _angle(strength, piece.length)
         return min(1.0, total) if total > ROUNDING else 0.0
 
     def _halved(self, stretch: Stretch, halvings: int) -> list[Stretch]:

@@ -30,10 +30,13 @@ from dnpo_cli.proof.states.trial_energy import (
     unit_cell,
 )
 
-MOST_WHOLE_STATES, MOST_TILE_STATES, MOST_CELL_STATES = 2**16, 2**12, 16
+MOST_WHOLE_STATES = 2**16
+MOST_TILE_STATES = 2**12
+MOST_CELL_STATES = 16
 BOND_DIMENSIONS = (4, 16)
-MEAN_FIELD_ROUNDS, DENSE_UP_TO = 12, 64
-ROOM = Fraction(1, 10**7)
+MEAN_FIELD_ROUNDS = 12
+DENSE_UP_TO = 64
+ENERGY_MARGIN = Fraction(1, 10**7)
 """Of the one-norm of the energy. It leaves the SDP an interior, and the checker its own last digits."""
 
 Candidate = tuple[tuple[int, ...], np.ndarray, np.ndarray]
@@ -50,8 +53,8 @@ def best_trial(quench: Quench) -> Trial | None:
             proved.append((proved_energy(quench, *candidate), candidate))
     if not proved:
         return None
-    energy, (tile, isometry, potential) = min(proved, key=lambda found: found[0])
-    energy += ROOM * energy_of_tile(quench, generator, unit_cell(quench)).one_norm()
+    energy, (tile, isometry, potential) = min(proved, key=lambda attempt: attempt[0])
+    energy += ENERGY_MARGIN * energy_of_tile(quench, generator, unit_cell(quench)).one_norm()
     return Trial(
         tile=list(tile), isometry=Array.of(isometry), potential=Array.of(potential), energy=rational_text(energy)
     )
@@ -114,7 +117,7 @@ def _chains(quench: Quench, generator: Generator) -> Iterator[Candidate]:
     if lattice.lengths.count(None) != 1:
         return
     tiles = list(_tiles(quench, MOST_CELL_STATES))
-    for tile in [own for own in tiles if own[lattice.lengths.index(None)] % 2 == 0] or tiles:
+    for tile in [tile for tile in tiles if tile[lattice.lengths.index(None)] % 2 == 0] or tiles:
         sites, energy = box(tile), _unit_energy(quench, generator, tile)
         rows = [
             {sum(place): part for place, part in parts_by_tile(lattice, tile, word).items()} for word in energy.terms

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.linalg import polar
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-ROUNDS, CONVERGED = 60, 1e-6
+MOST_VUMPS_ROUNDS = 60
+CONVERGED_CHANGE = 1e-6
 
 
 def uniform_state(bond: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndarray]:
@@ -21,10 +22,10 @@ def uniform_state(bond: np.ndarray, dimension: int) -> tuple[np.ndarray, np.ndar
     between = np.diag(random.uniform(size=dimension)).astype(bond.dtype)
     mirrored = bond.transpose(1, 0, 3, 2)
     misfit = 1.0
-    for _ in range(ROUNDS):
+    for _ in range(MOST_VUMPS_ROUNDS):
         left, right = _isometry(centre, between), _isometry(centre.T, between.T)
         on_left = _environment(left, bond, between @ between.conj().T)
-        if (misfit := min(misfit, float(np.linalg.norm(centre - left @ between)))) < CONVERGED:
+        if (misfit := min(misfit, float(np.linalg.norm(centre - left @ between)))) < CONVERGED_CHANGE:
             break
         on_right = _environment(right, mirrored, between.T @ between.conj())
         # Each of these acts on (bond, cell) from its side.
@@ -53,8 +54,8 @@ def _environment(tensor: np.ndarray, bond: np.ndarray, density: np.ndarray) -> t
     transfer = np.einsum("asb,csd->bdac", tensor.conj(), tensor, optimize=True).reshape(size**2, -1)
     # The last part fixes the multiple of 1 in Y, and takes up e.
     system = (1 + 1e-12) * np.eye(size**2) - transfer + np.outer(one, density.T / np.trace(density))
-    found = np.linalg.solve(system, energy.ravel()).reshape(size, size)
-    return (found + found.conj().T) / 2, partial
+    solution = np.linalg.solve(system, energy.ravel()).reshape(size, size)
+    return (solution + solution.conj().T) / 2, partial
 
 
 def _half(environment: tuple[np.ndarray, np.ndarray], states: int) -> np.ndarray:
@@ -76,8 +77,8 @@ def _lowest(operator: Callable[[np.ndarray], np.ndarray], start: np.ndarray, tol
     shape = (start.size, start.size)
     linear = LinearOperator(shape, lambda vector: operator(vector.reshape(start.shape)).ravel(), dtype=start.dtype)
     try:
-        found = eigsh(linear, 1, which="SA", v0=start.ravel(), tol=tolerance, maxiter=50)[1].reshape(start.shape)
+        lowest = eigsh(linear, 1, which="SA", v0=start.ravel(), tol=tolerance, maxiter=50)[1].reshape(start.shape)
     except ArpackError:
         return start / np.linalg.norm(start)
-    overlap = np.vdot(found, start)
-    return found * (overlap / abs(overlap) if overlap else 1)
+    overlap = np.vdot(lowest, start)
+    return lowest * (overlap / abs(overlap) if overlap else 1)

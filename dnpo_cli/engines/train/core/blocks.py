@@ -53,11 +53,11 @@ def shared_charges(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, i
     present, count, largest = np.empty(len(rows), np.int64), 0, 0
     charge, highest = rows.min(), rows.max()
     while charge <= highest:
-        following, own = highest + 1, 0
+        following, matches = highest + 1, 0
         for other in rows:
-            own += other == charge
+            matches += other == charge
             following = min(following, other) if other > charge else following
-        size = own * int(np.count_nonzero(columns == charge))
+        size = matches * int(np.count_nonzero(columns == charge))
         if size:
             present[count], count, largest = charge, count + 1, max(largest, size)
         charge = following
@@ -84,7 +84,7 @@ def gated_block(pair: np.ndarray, gate: np.ndarray, axes: Axes, rows: np.ndarray
     for i in range(len(rows)):
         left, out = rows[i] // left_stride % left_size, block[i]
         for state, right in enumerate(rights):
-            factors, own = gate[left * right_size + right], columns[firsts[state] : firsts[state + 1]]
+            factors, state_columns = gate[left * right_size + right], columns[firsts[state] : firsts[state + 1]]
             part = out[firsts[state] : firsts[state + 1]]
             for left_source in range(left_size):
                 for right_source in range(right_size):
@@ -92,8 +92,8 @@ def gated_block(pair: np.ndarray, gate: np.ndarray, axes: Axes, rows: np.ndarray
                     if factor != 0:
                         line = pair[rows[i] + (left_source - left) * left_stride]
                         shift = (right_source - right) * right_stride * bond
-                        for j in range(len(own)):
-                            part[j] += factor * line[np.uint64(own[j] + shift)]
+                        for j in range(len(state_columns)):
+                            part[j] += factor * line[np.uint64(state_columns[j] + shift)]
     return block
 
 

@@ -8,6 +8,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from dnpo_cli.compiled import kernel, lapack_integer
+from dnpo_cli.prices import COMPLEX_BYTES
 
 BLOCK = 36
 """Workspace for each column, enough for LAPACK's blocked algorithms."""
@@ -21,9 +22,10 @@ def _routine(name: str, arguments: int) -> Any:
 _zgeqp3, _zgeqrf, _zungqr = _routine("zgeqp3", 10), _routine("zgeqrf", 8), _routine("zungqr", 9)
 _dgeqp3, _dgeqrf, _dorgqr = _routine("dgeqp3", 9), _routine("dgeqrf", 8), _routine("dorgqr", 9)
 _zgesvd, _dgesvd = _routine("zgesvd", 15), _routine("dgesvd", 14)
-COMPLEX_BYTES = 16
+
 _INTEGER = lapack_integer()
-SOME_VECTORS, NO_VECTORS = ord("S"), ord("N")
+SOME_VECTORS = ord("S")
+NO_VECTORS = ord("N")
 
 
 @kernel

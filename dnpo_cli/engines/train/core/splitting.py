@@ -74,18 +74,20 @@ def split(
     floor, most, by_svd = -1.0, 0, min(source.matrix.shape) <= EXACT_UP_TO
     if truncation is not None:
         floor, most = max(truncation.cutoff, expected_floor / 2), int(SPARE_ROWS * truncation.bond_dimension) + 2
-    found, weights = zip(*each(lambda own: _decompose(*source, own, by_svd, floor, most), groups), strict=True)
+    decompositions, weights = zip(
+        *each(lambda group: _decompose(*source, group, by_svd, floor, most), groups), strict=True
+    )
     if truncation is not None:
         floor = floor_of(np.concatenate(weights)) if floor_of else _floor(np.concatenate(weights), truncation)
-    counts = [np.count_nonzero(own > floor) for own in weights]
+    counts = [np.count_nonzero(weight > floor) for weight in weights]
     charges = np.empty(sum(counts), np.int64)
     left = np.zeros((len(source.rows), len(charges)), source.matrix.dtype)
     right = np.zeros((len(charges), len(source.columns)), source.matrix.dtype)
 
-    def finish(own: Any, first: int) -> tuple[float, float, int, int]:
-        return _finish(own, floor, first, left, right, charges, source.isometry_is_left)
+    def finish(blocks_of_thread: Any, first: int) -> tuple[float, float, int, int]:
+        return _finish(blocks_of_thread, floor, first, left, right, charges, source.isometry_is_left)
 
-    losses, defects, kept, lengths = zip(*each(finish, found, (0, counts[0])), strict=True)
+    losses, defects, kept, lengths = zip(*each(finish, decompositions, (0, counts[0])), strict=True)
     # The Gram matrix of k rows errs by the rounding of a product times k. B stands in for its isometry twice, in M
     # and in the loss, and each of those takes one product with B, whose Frobenius norm is the root of k.
     rounding = product_rounding(max(lengths))
@@ -108,7 +110,7 @@ def _decompose(
     most: int,
 ) -> tuple[Any, np.ndarray]:
     """Return a basis for each wanted block, and the weights of all their directions. `most` = 0 asks for all rows."""
-    found, weights, count = List(), np.empty(min(matrix.shape)), 0
+    decompositions, weights, count = List(), np.empty(min(matrix.shape)), 0
     for charge in wanted:
         rows, columns = np.flatnonzero(row_charges == charge), np.flatnonzero(column_charges == charge)
         if len(gate):
@@ -120,24 +122,30 @@ def _decompose(
             basis = blocks.all_rows(block)
         else:
             basis = singular_rows(block) if by_svd else blocks.leading_rows(block, floor, most)
-        projected, own = blocks.project(block, basis)
-        found.append((charge, rows, columns, block, basis, projected, own))
-        for weight in own:
+        projected, block_weights = blocks.project(block, basis)
+        decompositions.append((charge, rows, columns, block, basis, projected, block_weights))
+        for weight in block_weights:
             weights[count] = weight
             count += 1
-    return found, weights[:count]
+    return decompositions, weights[:count]
 
 
 @kernel
 def _finish(
-    found: Any, floor: float, first: int, left: np.ndarray, right: np.ndarray, charges: np.ndarray, transposed: bool
+    decompositions: Any,
+    floor: float,
+    first: int,
+    left: np.ndarray,
+    right: np.ndarray,
+    charges: np.ndarray,
+    transposed: bool,
 ) -> tuple[float, float, int, int]:
     """Write the directions above the floor to both factors, from the inner index `first` on.
 
     Return the squared loss; and over the blocks, the largest squared defect, number of directions and their length.
     """
     squared_loss, squared_defect, most_kept, longest = 0.0, 0.0, 0, 0
-    for charge, rows, columns, block, basis, projected, weights in found:
+    for charge, rows, columns, block, basis, projected, weights in decompositions:
         chosen = np.flatnonzero(weights > floor)
         if len(chosen) < len(basis):
             basis = blocks.gather(basis, chosen, np.arange(basis.shape[1]), False)

@@ -21,12 +21,15 @@ from dnpo_cli.engines.train.core.splitting import EXACT_UP_TO, THREADED_FROM, So
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import Approximate, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.train.core.interface import Move, Start, Sweep, Truncation
+from dnpo_cli.proof.train.core.interface import GateSweep, Move, Start, Truncation
 from dnpo_cli.solvers.threads import BlasThreads
 
 KEPT_GATES = 20_000
-ROUNDING_ROOM, LOSS_ROOM = 2.0, 1.05
+ROUNDING_ROOM = 2.0
+LOSS_ROOM = 1.05
 """Errors are stated this much too large, so that the checker's replay, with other last digits, stays inside."""
+CHECKER_CUTOFF = 0.7
+"""Where the checker's exact SVD would choose other directions than we did, it is told to keep a few more."""
 
 
 class Train:
@@ -92,12 +95,12 @@ class Train:
         else:
             list(self._each(work, (wanted[::2].copy(), wanted[1::2].copy())))
 
-    def _store(self, bond: int, left: np.ndarray, right: np.ndarray, found: Split, rightwards: bool) -> None:
-        self.tensors[bond] = left.reshape(-1, len(self._levels[bond]), len(found.charges))
-        self.tensors[bond + 1] = right.reshape(len(found.charges), len(self._levels[bond + 1]), -1)
-        self.bond_charges[bond + 1], self.centre = found.charges, bond + rightwards
-        self.defects[bond + (not rightwards)] = found.defect
-        self.rounding += found.rounding
+    def _store(self, bond: int, left: np.ndarray, right: np.ndarray, halves: Split, rightwards: bool) -> None:
+        self.tensors[bond] = left.reshape(-1, len(self._levels[bond]), len(halves.charges))
+        self.tensors[bond + 1] = right.reshape(len(halves.charges), len(self._levels[bond + 1]), -1)
+        self.bond_charges[bond + 1], self.centre = halves.charges, bond + rightwards
+        self.defects[bond + (not rightwards)] = halves.defect
+        self.rounding += halves.rounding
 
     def move_centre(self, cell: int) -> None:
         while self.centre != cell:
@@ -105,23 +108,23 @@ class Train:
             bond = self.centre - (not rightwards)
             left, right, (rows, inner, columns) = self._sides(bond)
             centre = Source(left, rows, inner, True) if rightwards else Source(right, inner, columns, False)
-            found = split(centre, None, 0.0, self._each)
+            halves = split(centre, None, 0.0, self._each)
             if rightwards:
-                left, right = found.left, self._product(found.right, right, (found.charges, inner, columns))
+                left, right = halves.left, self._product(halves.right, right, (halves.charges, inner, columns))
             else:
-                left, right = self._product(left, found.left, (rows, inner, found.charges)), found.right
-            self._store(bond, left, right, found, rightwards)
-            self.rounding += math.sqrt(found.squared_loss)
+                left, right = self._product(left, halves.left, (rows, inner, halves.charges)), halves.right
+            self._store(bond, left, right, halves, rightwards)
+            self.rounding += math.sqrt(halves.squared_loss)
 
-    def sweep(self, sweep: Sweep, truncation: Truncation) -> None:
+    def sweep(self, sweep: GateSweep, truncation: Truncation) -> None:
         (moves, rightwards), squared_loss, to_cap = sweep.starting_near(self.centre), 0.0, 0.0
         self.tensors = sweep.with_room(self.tensors)
         with self._blas.for_products(self.largest_bond * max(map(len, self._levels))):
             for move in moves:
                 clock.check(self._deadline)
-                found = self._apply(move, rightwards, sweep.conjugates, truncation)
-                squared_loss += found.squared_loss
-                to_cap += found.squared_loss if found.floor > truncation.cutoff else 0
+                halves = self._apply(move, rightwards, sweep.conjugates, truncation)
+                squared_loss += halves.squared_loss
+                to_cap += halves.squared_loss if halves.floor > truncation.cutoff else 0
         self.last_loss = math.sqrt(squared_loss)
         self.lost, self.lost_to_cap = self.lost + self.last_loss, self.lost_to_cap + math.sqrt(to_cap)
         self.gates += len(moves)
@@ -141,11 +144,11 @@ class Train:
             pair = np.zeros_like(pair)
             self._by_blocks(partial(work, pair), rows, columns)
         gate = () if move.gate is None else self._prepared(bond, move.gate, False)
-        found = split(Source(pair, rows, columns, rightwards, *gate), truncation, self._floors[bond], self._each)
-        self._store(bond, found.left, found.right, found, rightwards)
-        self._floors[bond], self.largest_bond = found.floor, max(self.largest_bond, len(found.charges))
+        halves = split(Source(pair, rows, columns, rightwards, *gate), truncation, self._floors[bond], self._each)
+        self._store(bond, halves.left, halves.right, halves, rightwards)
+        self._floors[bond], self.largest_bond = halves.floor, max(self.largest_bond, len(halves.charges))
         self.is_exactly_split &= min(pair.shape) <= EXACT_UP_TO
-        return found
+        return halves
 
     def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, blocks.Axes]:
         """Pay for a gate, and return it without the entries that change the charge. The true one has none."""

@@ -7,22 +7,22 @@ import math
 from fractions import Fraction
 from typing import cast
 
-from dnpo_cli.engines.train.core.train import Train
-from dnpo_cli.engines.train.states.evolution import CHECKER_CUTOFF
-from dnpo_cli.engines.train.states.planning import Means
+from dnpo_cli.engines.train.core.means import Means
+from dnpo_cli.engines.train.core.train import CHECKER_CUTOFF, Train
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.imaginary_time import Cooling
 from dnpo_cli.proof.train.equilibrium.prepared import MAX_BOND
-from dnpo_cli.proof.train.trotter.product_formula import Formula
+from dnpo_cli.proof.train.trotter.step_error import TrotterFormula
 
-FINEST_CUTOFF, COARSEST_CUTOFF = 3e-15, 0.02
-"""Below the first there is only rounding to keep."""
-CELLS_IN_A_PART, CUTOFF_IN_PARTS = 20, 1e-14
+FINEST_CUTOFF = 3e-15  # below this there is only rounding to keep
+COARSEST_CUTOFF = 0.02
+CELLS_IN_A_PART = 20
+CUTOFF_IN_PARTS = 1e-14
 
 
 class Cooler:
-    def __init__(self, system: EquilibriumChain, formula: Formula, length: Fraction, means: Means) -> None:
+    def __init__(self, system: EquilibriumChain, formula: TrotterFormula, length: Fraction, means: Means) -> None:
         start, count = system.projector
         self.train, self.cutoffs = means.train(start), list[float]()
         self.cooling = Cooling(system.bonds, self.train, count, formula, length)

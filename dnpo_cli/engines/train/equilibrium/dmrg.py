@@ -14,8 +14,8 @@ from dnpo_cli.proof.train.core.interface import Charges
 from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain, ways_to_totals
 from dnpo_cli.proof.train.equilibrium.residual import bond_matrix
 
-FIRST_TOTALS, FIRST_STATES = 3, 6
-"""The random start has so many charges on a bond for each target, and about so many states in all."""
+FIRST_TOTALS = 3  # the charges on a bond of the random start, for each target
+FIRST_STATES = 6  # about its states in all
 MOST_KRYLOV = 12
 
 
@@ -39,10 +39,10 @@ class Dmrg:
         # Each end sees the chain from its own side.
         self._bonds = bonds, [bond.transpose(1, 0, 3, 2) for bond in bonds[::-1]]
         self._cells = charges.of_cells, charges.of_cells[::-1]
-        self._blocks = [[_Block(np.ones((1, 1)), own[0], np.zeros((len(own[0]),) * 2))] for own in self._cells]
+        self._blocks = [[_Block(np.ones((1, 1)), cell[0], np.zeros((len(cell[0]),) * 2))] for cell in self._cells]
         for ways in ways_to_totals(charges, charges.of_cells)[-2:1:-1]:
             self._grow(1, *self._random_basis(ways))
-        self._centre = np.zeros((len(totals), *(len(own[-1].charges) for own in self._blocks)), self._dtype)
+        self._centre = np.zeros((len(totals), *(len(block[-1].charges) for block in self._blocks)), self._dtype)
         self.energies = np.full(len(totals), np.inf)
         self._growing = 0
 
@@ -50,7 +50,7 @@ class Dmrg:
         """Keep the charges that the rest of the chain completes in most ways."""
         rows, chosen = self._blocks[1][-1].charges, set()
         for total in self._totals:
-            ways = {own: ways_of_rest[int(self._less(total, own))] for own in set(rows.tolist())}
+            ways = {charge: ways_of_rest[int(self._less(total, charge))] for charge in set(rows.tolist())}
             chosen.update(sorted(filter(ways.__getitem__, ways), key=ways.__getitem__)[-FIRST_TOTALS:])
         each = math.ceil((FIRST_STATES + len(self._totals)) / max(1, len(chosen)))
         noise = self._random.normal(size=(len(rows), each)) * np.isin(rows, list(chosen))[:, None]
@@ -90,33 +90,33 @@ class Dmrg:
         centre, squared = np.zeros(self._centre.shape, self._dtype), 0.0
         for total in set(self._totals):
             (rows, columns), apply = self._effective(total)
-            found: list[np.ndarray] = []
+            vectors: list[np.ndarray] = []
             for state in np.flatnonzero(np.array(self._totals) == total):
                 self.energies[state] = np.inf
-                if len(found) < len(rows):
+                if len(vectors) < len(rows):
                     guess = self._centre[state, rows, columns]
                     size = max(noise, 1e-3 if np.linalg.norm(guess) < 0.5 else 0) / math.sqrt(len(rows))
                     guess = guess + size * self._random.normal(size=len(rows)) if size else guess
-                    self.energies[state], vector, residual = _lowest(apply, guess, found, tolerance)
+                    self.energies[state], vector, residual = _lowest(apply, guess, vectors, tolerance)
                     centre[state, rows, columns], squared = vector, squared + residual**2
-                    found.append(vector)
+                    vectors.append(vector)
         self._centre = centre
         return squared
 
     def _effective(self, total: int) -> tuple[tuple[np.ndarray, np.ndarray], Callable[[np.ndarray], np.ndarray]]:
         """Return the entries of the centre that have this charge, block after block, and the Hamiltonian on them."""
-        left, right = (own[-1] for own in self._blocks)
+        left, right = (block[-1] for block in self._blocks)
         bond = self._bonds[0][len(self._blocks[0]) - 1]
         parts, places, first = [], [np.zeros((2, 0), int)], 0
         for charge in np.unique(left.charges):
-            own, other = (
+            this, other = (
                 np.flatnonzero(left.charges == charge),
                 np.flatnonzero(right.charges == self._less(total, charge)),
             )
-            if size := len(own) * len(other):
-                matrices = left.hamiltonian[np.ix_(own, own)], right.hamiltonian[np.ix_(other, other)].T
+            if size := len(this) * len(other):
+                matrices = left.hamiltonian[np.ix_(this, this)], right.hamiltonian[np.ix_(other, other)].T
                 parts.append((slice(first, first + size), *matrices))
-                places.append(np.array([own.repeat(len(other)), np.tile(other, len(own))]))
+                places.append(np.array([this.repeat(len(other)), np.tile(other, len(this))]))
                 first += size
         rows, columns = np.concatenate(places, axis=1)
         (first, second), matrix = bond.shape[:2], bond.reshape(bond.shape[0] * bond.shape[1], -1)
@@ -127,9 +127,9 @@ class Dmrg:
         def apply(vector: np.ndarray) -> np.ndarray:
             spread[flat] = vector
             image = (matrix @ spread.reshape(len(matrix), -1)).ravel()[flat]
-            for own, on_rows, on_columns in parts:
-                block = vector[own].reshape(len(on_rows), -1)
-                image[own] += (on_rows @ block + block @ on_columns).ravel()
+            for diagonal, on_rows, on_columns in parts:
+                block = vector[diagonal].reshape(len(on_rows), -1)
+                image[diagonal] += (on_rows @ block + block @ on_columns).ravel()
             return image
 
         return (rows, columns), apply
@@ -153,17 +153,19 @@ class Dmrg:
 
 def _leading_basis(matrix: np.ndarray, rows: np.ndarray, cutoff: float, most: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the leading left singular vectors, each with one charge of the rows, and those charges."""
-    found = []
+    decompositions = []
     for charge in np.unique(rows):
-        own = np.flatnonzero(rows == charge)
-        if (block := matrix[own][:, matrix[own].any(axis=0)]).size:
-            found.append((charge, own, *np.linalg.svd(block, full_matrices=False)[:2]))
-    values = np.sort(np.concatenate([own for *_, own in found]))[::-1]
+        members = np.flatnonzero(rows == charge)
+        if (block := matrix[members][:, matrix[members].any(axis=0)]).size:
+            decompositions.append((charge, members, *np.linalg.svd(block, full_matrices=False)[:2]))
+    values = np.sort(np.concatenate([block_weights for *_, block_weights in decompositions]))[::-1]
     floor = min(max(cutoff, values[most] if len(values) > most else 0), values[0] / 2)
-    charges = np.concatenate([np.full(np.count_nonzero(own > floor), charge) for charge, *_, own in found])
+    charges = np.concatenate(
+        [np.full(np.count_nonzero(block_weights > floor), charge) for charge, *_, block_weights in decompositions]
+    )
     basis = np.zeros((len(rows), len(charges)), matrix.dtype)
-    for charge, own, vectors, weights in found:
-        basis[np.ix_(own, charges == charge)] = vectors[:, weights > floor]
+    for charge, members, vectors, weights in decompositions:
+        basis[np.ix_(members, charges == charge)] = vectors[:, weights > floor]
     return basis, charges
 
 

@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.equilibrium.cooling import Cooler
-from dnpo_cli.engines.train.states.formulas import SCHEMES
-from dnpo_cli.engines.train.states.planning import Means
+from dnpo_cli.engines.train.trotter_schemes import SCHEMES
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.train.core.interface import Truncation
@@ -16,14 +16,16 @@ from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.gibbs_distance import log_step_norm, step_error
 from dnpo_cli.proof.train.equilibrium.imaginary_time import MAX_EXPONENT, SECOND_ORDER, Cooling, spread_of
 from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, Prepared
-from dnpo_cli.proof.train.trotter.product_formula import Formula
+from dnpo_cli.proof.train.trotter.step_error import TrotterFormula
 
-FORMULA_SHARE, TRUNCATION_SHARE = 0.35, 0.55
-ROOM = 1.1
+TROTTER_SHARE = 0.35
+TRUNCATION_SHARE = 0.55
+REPLAY_FACTOR = 1.1
 """For the checker's replay, whose last digits differ."""
 MOST_SWEEPS = 100_000
-PILOT_STEPS, PILOT_EXPONENT, PILOT_CUT = 4, 0.5, (1e-4, 16)
-"""A coarse run first shows the norm: its fewest steps, the most that one times a spread is, and its truncation."""
+PILOT_STEPS = 4  # the fewest of a coarse run, which first shows the norm
+PILOT_EXPONENT = 0.5  # the most that one of them times a spread is
+PILOT_TRUNCATION = (1e-4, 16)
 LOST_TO_ROUNDING = "doubles lose it to rounding, which grows with beta and with the length; lower either"
 
 
@@ -36,7 +38,7 @@ class GibbsSource:
         self._pilot_steps = max(PILOT_STEPS, self._fewest_steps, math.ceil(self._time * max(spreads) / PILOT_EXPONENT))
         self._log_norm: float | None = None
 
-    def _stepping(self, error: float) -> tuple[Formula, int]:
+    def _stepping(self, error: float) -> tuple[TrotterFormula, int]:
         options = []
         for scheme in SCHEMES[:3]:
             steps = self._fewest_steps
@@ -51,7 +53,7 @@ class GibbsSource:
     def _pilot(self, means: Means) -> float:
         start, count = self._system.projector
         cooling = Cooling(self._system.bonds, means.train(start), count, SECOND_ORDER, self._time / self._pilot_steps)
-        truncation = Truncation(PILOT_CUT[0], PILOT_CUT[1] + 2 * max(map(len, start.tensors)))
+        truncation = Truncation(PILOT_TRUNCATION[0], PILOT_TRUNCATION[1] + 2 * max(map(len, start.tensors)))
         for _ in range(2 * self._pilot_steps):
             cooling.sweep(truncation)
         cooling.close(truncation)
@@ -59,7 +61,7 @@ class GibbsSource:
 
     def prepared(self, distance: float, means: Means) -> tuple[Prepared, dict[str, Any]]:
         """Return it with its fields of the argument."""
-        formula, steps = self._stepping(FORMULA_SHARE * distance)
+        formula, steps = self._stepping(TROTTER_SHARE * distance)
         if self._log_norm is None:
             self._log_norm = self._pilot(means)
         cooler = Cooler(self._system, formula, self._time / steps, means)
@@ -69,6 +71,6 @@ class GibbsSource:
         for _ in range(steps):
             cooler.step(loss, log_rate, self._log_norm - steps * log_rate)
         cooler = cooler.closed(loss)
-        prepared = Prepared.gibbs(self._system, cooler.cooling, ROOM)
+        prepared = Prepared.gibbs(self._system, cooler.cooling, REPLAY_FACTOR)
         require(prepared.distance < 0.5, LOST_TO_ROUNDING)
         return prepared, {"gibbs": GibbsRecipe(formula=list(map(rational_text, formula)), **cooler.recipe())}

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.equilibrium.cooling import Cooler
 from dnpo_cli.engines.train.equilibrium.dmrg import Dmrg
 from dnpo_cli.engines.train.equilibrium.levels import DEGENERATE, TARGETS, Levels, energy_scale, lowest_levels
-from dnpo_cli.engines.train.states.planning import Means
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
 from dnpo_cli.proof.states.ground_space import Misfit
 from dnpo_cli.proof.train.core.interface import Start, Truncation
@@ -22,21 +22,24 @@ from dnpo_cli.proof.train.equilibrium.imaginary_time import MAX_EXPONENT, SECOND
 from dnpo_cli.proof.train.equilibrium.prepared import MAX_BOND, GroundRecipe, Prepared, Tensor, next_level
 from dnpo_cli.proof.train.equilibrium.residual import misfit_of
 
-BETA_TIMES_GAP, BAND_WEIGHT, PATIENCE = 1.4, 0.7, 5
-"""The excited levels have about died out of the partition function at the first, plus the second times the logarithm of
-how many lie near the gap. Waiting for that ends after the third times as long."""
-FORMULA_EXCESS, TRUNCATION_ERROR, ENOUGH = 0.13, 0.055, 0.88
-"""In units of one level: what steps may add to the partition function, half of what truncation may, and what all
-beyond the trial states may add up to in the end."""
-BARELY_ENOUGH, STANDSTILL = 0.97, 0.02
-"""The first serves once the logarithm of the partition function falls by less than the second in the planned time."""
-BITS_IN_DOUBLES, BITS_PER_STEP = 56, 11
-"""Beyond so many spins 1/2, rounding needs a start in parts, and one more step of it for every so many more."""
-PILOT_PHASE, LONGEST_PHASE = 0.15, 0.6
+BETA_TIMES_GAP = 1.4  # where the excited levels have about died out of the partition function
+BAND_WEIGHT = 0.7  # and this more, times the logarithm of how many lie near the gap
+LONGEST_WAIT = 5  # in units of that time
+TROTTER_EXCESS = 0.13  # what steps may add to the partition function, in units of one level
+TRUNCATION_ERROR = 0.055  # half of what truncation may add
+LARGEST_EXCESS = 0.88  # what all beyond the trial states may add up to in the end
+STALLED_EXCESS = 0.97  # this serves once the partition function has stalled
+STALLED_FALL = 0.02  # it has if its logarithm falls by less than this in the planned time
+BITS_IN_DOUBLES = 56  # beyond so many spins 1/2, rounding needs a start in parts
+BITS_PER_STEP = 11  # and one more step of it for every so many more
+PILOT_PHASE = 0.15
+LONGEST_PHASE = 0.6
 """A step times the spread of a bond."""
-ROOM = 1.1
+REPLAY_FACTOR = 1.1
 """For the checker's replay, whose last digits differ."""
-CUTOFF_PER_RESIDUAL, COARSE_CUTOFF, FINEST_CUTOFF = 0.06, 1e-4, 1e-13
+CUTOFF_PER_RESIDUAL = 0.06
+COARSE_CUTOFF = 1e-4
+FINEST_CUTOFF = 1e-13
 MOST_SWEEPS = 40
 LOST_TO_ROUNDING = "doubles lose the partition function to rounding, which grows with the length and as the gap closes"
 
@@ -56,11 +59,11 @@ class GroundSource:
         search, cooler = self._proved = self._proved or self._with_gap(means)
         system, gap = self._system, 0.2 / float(2 * cooler.cooling.steps * cooler.cooling.length)
         exact = Misfit(search.energies.tolist(), 0, 0, 0)
-        gap = max(gap, float(next_level(system, cooler.cooling, exact, ROOM)) - max(exact.energies))
-        self._refine(search, distance * gap / ROOM, means)
+        gap = max(gap, float(next_level(system, cooler.cooling, exact, REPLAY_FACTOR)) - max(exact.energies))
+        self._refine(search, distance * gap / REPLAY_FACTOR, means)
         start, misfit = self._trial(search)
-        misfit = Misfit(misfit.energies, *(ROOM * value for value in misfit[1:]))
-        prepared = Prepared.ground(system, start, misfit, next_level(system, cooler.cooling, misfit, ROOM))
+        misfit = Misfit(misfit.energies, *(REPLAY_FACTOR * value for value in misfit[1:]))
+        prepared = Prepared.ground(system, start, misfit, next_level(system, cooler.cooling, misfit, REPLAY_FACTOR))
         tensors, step = list(map(Tensor.of, start.tensors)), rational_text(cooler.cooling.length)
         recipe = GroundRecipe(step=step, tensors=tensors, energies=list(misfit.energies), **cooler.recipe())
         return prepared, {"ground": recipe}
@@ -97,7 +100,7 @@ class GroundSource:
                 self._cutoff = self._reached = COARSE_CUTOFF * 10
                 self._refine(search, 0.03 * levels.gap, means)
                 require(bool(np.isfinite(search.energies).all()), "DMRG lost one of its states")
-                return search, self._cooled(levels, *self._trial(search), FORMULA_EXCESS / 2**attempt, means)
+                return search, self._cooled(levels, *self._trial(search), TROTTER_EXCESS / 2**attempt, means)
             except TimeoutError:
                 if failure is None:
                     raise
@@ -129,21 +132,21 @@ class GroundSource:
         if (bits := math.log2(system.projector[1]) - BITS_IN_DOUBLES) > 0 and not system.condition.sector:
             cooler.start_in_parts(math.ceil(bits / BITS_PER_STEP))
         lowest, offset = math.inf, None
-        while cooling.steps <= PATIENCE * planned:
+        while cooling.steps <= LONGEST_WAIT * planned:
             cooler.step(loss / max(1, cooling.steps / planned) ** 2, log_rate, 0.0)
             # The logarithm of Z over the weight of one level, up to an offset for the half layer that is missing.
             now = 2 * (float(cooling.log_norm()) - cooling.steps * log_rate)
-            is_falling, lowest = now < lowest - STANDSTILL / planned, min(now, lowest)
+            is_falling, lowest = now < lowest - STALLED_FALL / planned, min(now, lowest)
             if is_falling and (
-                cooling.steps < planned / 4 if offset is None else now + offset > math.log(count + ENOUGH)
+                cooling.steps < planned / 4 if offset is None else now + offset > math.log(count + LARGEST_EXCESS)
             ):
                 continue
             closed = cooler.closed(loss)
-            if not (error := ROOM * closed.cooling.relative_error() + (ROOM - 1) / 10) < 0.4 / count:
+            if not (error := REPLAY_FACTOR * closed.cooling.relative_error() + (REPLAY_FACTOR - 1) / 10) < 0.4 / count:
                 raise LostToRounding(LOST_TO_ROUNDING)
             offset = 2 * (float(closed.cooling.log_norm() - cooling.log_norm()) + math.log1p(error))
-            known = sum(math.exp(2 * cooling.steps * float(length) * (energy - own)) for own in misfit.energies)
-            if now + offset < math.log(known + (ENOUGH if is_falling else BARELY_ENOUGH)):
+            known = sum(math.exp(2 * cooling.steps * float(length) * (energy - level)) for level in misfit.energies)
+            if now + offset < math.log(known + (LARGEST_EXCESS if is_falling else STALLED_EXCESS)):
                 return closed
             if not is_falling:
                 break

@@ -13,11 +13,14 @@ from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.imaginary_time import spread_of
 
 TARGETS = (2, 4, 9)
-LEAST_GAP, GAP_PER_SPREAD = 0.015, 4
-"""A gap is clear if it is this share of the spread of a bond, and so many times that of the levels below it."""
-CUTOFF, BOND_PER_TARGET, LEAST_BOND, NOISE = 1e-4, 4, 12, 1e-3
-SETTLED, MOST_ROUNDS = 0.1, 8
-"""Sweeps go on until no energy moves by this share of a clear gap."""
+LEAST_GAP = 0.015  # a clear gap is this share of the spread of a bond
+GAP_PER_SPREAD = 4  # and so many times the spread of the levels below it
+CUTOFF = 1e-4
+BOND_PER_TARGET = 4
+LEAST_BOND = 12
+NOISE = 1e-3
+SETTLED_SHARE = 0.1  # sweeps go on until no energy moves by this share of a clear gap
+MOST_ROUNDS = 8
 DEGENERATE = "the lowest level looks degenerate, and a sector may split it"
 
 
@@ -52,7 +55,7 @@ def lowest_levels(system: EquilibriumChain, attempt: int, deadline: float) -> Le
             gap = min(energies[count] - energies[count - 1], 1e3 * least_gap)
             if gap >= max(least_gap, GAP_PER_SPREAD * (energies[count - 1] - energies[0])):
                 sums = _level_sums(system, search.train(order[:count].tolist()))
-                tuples = np.array([[*values, own] for own in sums], np.int64)
+                tuples = np.array([[*values, level_sum] for level_sum in sums], np.int64)
                 return Levels(system.charges([*sector, system.levels]).packed(tuples).tolist(), float(gap))
         without_gap = targets
     raise ProofError(f"no clear gap lies among its lowest {without_gap} levels; {DEGENERATE}")
@@ -69,9 +72,9 @@ def _settle(search: Dmrg, bond: int, least_gap: float, deadline: float) -> None:
 
 
 def _has_settled(before: np.ndarray, after: np.ndarray, least_gap: float) -> bool:
-    found = np.isfinite(after)
-    gap = np.diff(after[found]).max(initial=least_gap)
-    return bool((before[found] - after[found] < SETTLED * gap).all())
+    is_reached = np.isfinite(after)
+    gap = np.diff(after[is_reached]).max(initial=least_gap)
+    return bool((before[is_reached] - after[is_reached] < SETTLED_SHARE * gap).all())
 
 
 def _level_sums(system: EquilibriumChain, tensors: list[np.ndarray]) -> list[int]:

@@ -13,12 +13,12 @@ import numpy as np
 
 from dnpo_cli import clock
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
+from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.core.splitting import warm_up
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM
 from dnpo_cli.engines.train.equilibrium.gibbs import GibbsSource
 from dnpo_cli.engines.train.equilibrium.ground import GroundSource
 from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
-from dnpo_cli.engines.train.states.planning import Means
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
@@ -28,11 +28,14 @@ from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 
-EVOLVING_SHARE, STATIC_SHARE = 0.12, 0.8
-"""Of the distance that a row can afford, if it is after an evolution and if it is at the start."""
-FIRST_DISTANCE, REFINEMENT, FINEST_DISTANCE = 1e-4, 30, 1e-11
-FIRST_TIME_SHARE, LATER_TIME_SHARE, COST_GROWTH = 0.75, 0.25, 3
-"""Of the time at hand. What a first attempt leaves is for the SDP, should it fail."""
+EVOLVING_SHARE = 0.12  # of the distance that a row after an evolution can afford
+STATIC_SHARE = 0.8  # the same for a row at the start
+FIRST_DISTANCE = 1e-4
+DISTANCE_STEP = 30
+FINEST_DISTANCE = 1e-11
+FIRST_TIME_SHARE = 0.75  # of the time at hand; what a first attempt leaves is for the SDP, should it fail
+LATER_TIME_SHARE = 0.25
+COST_GROWTH = 3
 HOPED_SECONDS = 1.0
 OUT_OF_TIME = "its share of the time limit ran out"
 
@@ -61,7 +64,7 @@ class Origin:
         seconds, is_near = COST_GROWTH * self._seconds, self.prepared.distance <= 2 * wanted
         if (is_near and not self.is_static[rows].any()) or seconds > share * budget.seconds.sum():
             return None
-        distance = max(self._asked / REFINEMENT, self._asked * min(0.5, 0.8 * wanted / self.prepared.distance))
+        distance = max(self._asked / DISTANCE_STEP, self._asked * min(0.5, 0.8 * wanted / self.prepared.distance))
         return Run(rows, seconds, partial(self._run, rows, distance, share))
 
     def _run(self, rows: np.ndarray, distance: float, share: float, deadline: float) -> Iterator[RowBounds]:

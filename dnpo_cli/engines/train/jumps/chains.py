@@ -16,7 +16,8 @@ from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.train.jumps.chain import MAX_CELL_STATES, MAX_CELLS
 
-FIRST_RADIUS, RADII = 2, (40, 160, 640)
+FIRST_RADIUS = 2
+RADII = (40, 160, 640)
 REACH = 8
 """Couplings that reach further would need larger cells."""
 
@@ -69,9 +70,9 @@ def ever_wider_cells(quench: Quench, sites: Sequence[Site]) -> Iterator[Cells]:
 
 
 def _widest_line(layout: Layout, sites: Sequence[Site], radii: range, most: int) -> Cells | None:
-    found = None
+    widest = None
     for radius in radii:
         if (cells := layout.cells(sites, radius)) is None or max(map(len, cells)) > most:
             break
-        found = cells
-    return found
+        widest = cells
+    return widest

@@ -14,26 +14,32 @@ from dnpo_cli.engines.train.jumps.sweeps import FastSweeps
 from dnpo_cli.model.schedule import Stretch
 from dnpo_cli.proof.time.steps import extents, stretches_until
 from dnpo_cli.proof.train.jumps.arguments import MAX_STEPS, Course, Step, Weights
-from dnpo_cli.proof.train.jumps.flow import EXACT_TOLERANCE, REST_ROOM, Flow, identity_part
-from dnpo_cli.proof.train.jumps.operators import LOSS_ROOM, Found, Operator
+from dnpo_cli.proof.train.jumps.flow import EXACT_TOLERANCE, REST_ROOM, OperatorFlow, identity_part
+from dnpo_cli.proof.train.jumps.operators import LOSS_ROOM, NearOperator, Operator
 from dnpo_cli.proof.train.jumps.series import MAX_ORDER, StepTooLong
 
-FIRST_PHASE, MOST_TURNING, RETRIES = 0.3, 2.0, 12
-"""A phase is the length of a step times the largest norm of a bond. In long steps the operator outruns its weights."""
-FEWEST_ORDERS, ORDERS_PER_E_FOLD = 3.0, 0.55
+FIRST_PHASE = 0.3  # a step times the largest norm of a bond; in long steps the operator outruns its weights
+MOST_TURNING = 2.0
+RETRIES = 12
+FEWEST_ORDERS = 3.0
+ORDERS_PER_E_FOLD = 0.55
 """A step is cheapest with about so many orders, for each factor e between its first order and its tolerance."""
 SPARE_ORDERS = 1.5
 """A step that needs more than this times as many is cut short, as its bonds would grow with each order."""
-LATE_POWER, LEAST_SHARE, SETTLING_SHARE, ROUNDING_SHARE = 3, 0.002, 0.012, 0.1
-"""Late steps are dear, so the error is spent as this power of the time. The others are floors of a tolerance."""
-BOND_POWER, MOST_CHANGE = 3.0, 6.0
+LATE_POWER = 3  # late steps are dear, so the error is spent as this power of the time
+LEAST_SHARE = 0.002  # this and the next two are floors of a tolerance
+SETTLING_SHARE = 0.012
+ROUNDING_SHARE = 0.1
+BOND_POWER = 3.0
+MOST_CHANGE = 6.0
 """A tolerance changes by this power of the bond dimension over the cap. A full correction would overshoot."""
 HOME_STRETCH = 0.75
 """A run that has kept to its aim for this share of its time keeps to it to the end. Another run would cost more."""
-NEGLIGIBLE_REST, REST_RESERVE = 0.15, 0.25
-"""Of the error so far, and of the aim of a run that settles."""
-LOST = 1.0
-PATIENCE, PROGRESS = 60, 0.97
+NEGLIGIBLE_REST = 0.15  # of the error so far
+REST_RESERVE = 0.25  # of the aim of a run that settles
+USELESS_ERROR = 1.0
+MOST_IDLE_STEPS = 60
+LEAST_PROGRESS = 0.97
 """Settling ends after so many steps without this gain, or after as many as went before."""
 
 
@@ -42,7 +48,7 @@ def _best_orders(motion: float, tolerance: float) -> float:
 
 
 class Steering:
-    def __init__(self, flow: Flow, sweeps: FastSweeps, horizon: Fraction | None, aim: float, cap: int) -> None:
+    def __init__(self, flow: OperatorFlow, sweeps: FastSweeps, horizon: Fraction | None, aim: float, cap: int) -> None:
         """Without a horizon, it goes on until the operator is near a number."""
         self.flow, self._sweeps, self._horizon, self._aim, self._cap = flow, sweeps, horizon, aim, cap
         self._stretches = list(stretches_until(flow.chain.schedule, [horizon], 1)) if horizon else []
@@ -63,22 +69,26 @@ class Steering:
     def reach(self, tau: Fraction) -> bool:
         """Return whether the error is still of any use there."""
         while not self.flow.reaches(tau):
-            if self.flow.error.stated > LOST or len(self._steps) >= MAX_STEPS:
+            if self.flow.error.stated > USELESS_ERROR or len(self._steps) >= MAX_STEPS:
                 return False
-            if found := self._as_number(self._enough()):
-                self._rest, number = found
+            if settled := self._as_number(self._enough()):
+                self._rest, number = settled
                 self.flow.settle(number)
             else:
                 self._step()
         return True
 
-    def settled(self) -> tuple[Course, Found, Fraction] | None:
+    def settled(self) -> tuple[Course, NearOperator, Fraction] | None:
         """Return the best number on the way, with its course and its time. Running out of time ends the way."""
         best, least, last_gain, flow = None, math.inf, 0, self.flow
         try:
-            while len(self._steps) < min(MAX_STEPS, 2 * last_gain + PATIENCE) and flow.error.stated < min(LOST, least):
-                if found := self._as_number(max(self._enough(), PROGRESS * min(LOST, least) - flow.error.stated)):
-                    rest, number = found
+            while len(self._steps) < min(MAX_STEPS, 2 * last_gain + MOST_IDLE_STEPS) and flow.error.stated < min(
+                USELESS_ERROR, least
+            ):
+                if settled := self._as_number(
+                    max(self._enough(), LEAST_PROGRESS * min(USELESS_ERROR, least) - flow.error.stated)
+                ):
+                    rest, number = settled
                     if number.error.stated < least:
                         least, last_gain = number.error.stated, len(self._steps)
                         best = Course(steps=self._steps, rest=rest), number, flow.elapsed
@@ -93,7 +103,7 @@ class Steering:
     def _enough(self) -> float:
         return max(self._left, NEGLIGIBLE_REST * self.flow.error.stated)
 
-    def _as_number(self, most: float) -> tuple[Weights, Found] | None:
+    def _as_number(self, most: float) -> tuple[Weights, NearOperator] | None:
         """None means that the rest would cost more than this."""
         operator, error = self.flow.at(self.flow.elapsed)
         number = identity_part(operator)
@@ -103,8 +113,8 @@ class Steering:
         self._near = rest
         if REST_ROOM * size > 1.2 * most + 1e-5:
             return None
-        found = self.flow.as_number(rest.basis(self.flow.chain))
-        return (rest, found) if found.error.stated - error.stated <= LOSS_ROOM * most else None
+        as_number = self.flow.as_number(rest.basis(self.flow.chain))
+        return (rest, as_number) if as_number.error.stated - error.stated <= LOSS_ROOM * most else None
 
     def _step(self) -> None:
         flow, operator = self.flow, self.flow.at(self.flow.elapsed).operator
@@ -139,11 +149,12 @@ class Steering:
     def _length(self, operator: Operator) -> tuple[Fraction, bool]:
         """Return it, and whether it is about as long as it may be."""
         chain, stretch = self.flow.chain, self._stretch()
-        bonds, found = chain.around(operator.cells)[:-1], extents(chain.schedule, stretch)
+        bonds, of_drives = chain.around(operator.cells)[:-1], extents(chain.schedule, stretch)
         norms = [max(part.norms[bond] for bond in bonds) for _, part in chain.drives[stretch.segment]]
-        phase = sum(Fraction(min(own.largest, 1e200)) * norm for own, norm in zip(found, norms, strict=True))
+        phase = sum(Fraction(min(extent.largest, 1e200)) * norm for extent, norm in zip(of_drives, norms, strict=True))
         steps = max(
-            phase / Fraction(self._phase), Fraction(min(1e100, max(own.turning for own in found) / MOST_TURNING))
+            phase / Fraction(self._phase),
+            Fraction(min(1e100, max(extent.turning for extent in of_drives) / MOST_TURNING)),
         )
         if steps <= 1.15:
             return stretch.length, steps > 0.7
@@ -166,4 +177,4 @@ class Steering:
         )
         is_nearly_done = self._horizon is not None and flow.elapsed > HOME_STRETCH * self._horizon
         self.is_capped |= self._for_cap > planned and not is_nearly_done
-        return float(f"{min(LOST, max(planned, self._for_cap if self.is_capped else 0.0)):.3g}")
+        return float(f"{min(USELESS_ERROR, max(planned, self._for_cap if self.is_capped else 0.0)):.3g}")

@@ -30,18 +30,20 @@ from dnpo_cli.proof.quantities.quantity import Quantity, as_product, sites_neede
 from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.train.jumps.arguments import Course, LindbladArgument
 from dnpo_cli.proof.train.jumps.chain import AtEdge, OpenChain
-from dnpo_cli.proof.train.jumps.flow import Flow, phase_of, pieces_of, train_of
+from dnpo_cli.proof.train.jumps.flow import OperatorFlow, phase_of, pieces_of, train_of
 from dnpo_cli.proof.train.jumps.observable import FlowingObservable
-from dnpo_cli.proof.train.jumps.operators import Found
+from dnpo_cli.proof.train.jumps.operators import NearOperator
 from dnpo_cli.proof.train.jumps.readings import Reader, Settling
 
-FIRST_MATRIX, CAP_POWER = 128, -0.25
-"""The cap on the bond dimension starts at this over the size of a cell, and goes as this power of the threshold."""
-LEAST_CAP, BYTES_PER_ENTRY = 4, 8
+FIRST_MATRIX = 128  # the cap on the bond dimension starts at this over the size of a cell
+CAP_POWER = -0.25  # and goes as this power of the threshold
+LEAST_CAP = 4
 CALLS_PER_CELL = 20
 PRODUCTS_PER_CUBE = 8
-AIM_SHARE, COARSEST_AIM, LATE_POWER, HOPELESS = 0.49, 0.3, 8, 1e6
-"""The third is about how the error grows with the time, once it is too large to be of use."""
+AIM_SHARE = 0.49
+COARSEST_AIM = 0.3
+LATE_POWER = 8  # about how the error grows with the time, once it is too large to be of use
+HOPELESS_WIDTH = 1e6
 
 
 class _TooWide(Exception):
@@ -70,7 +72,7 @@ class LindbladEngine(Thresholds):
         self._whole = whole_layout(quench) if isinstance(only_condition(quench), Equilibrium) else None
         if self._whole:
             self._origin = Origin(batch, self._whole)
-        objections = np.array([bool(self.objection(quench, own)) for own in batch.quantities])
+        objections = np.array([bool(self.objection(quench, quantity)) for quantity in batch.quantities])
         self._least_seconds[objections[batch.quantity_of]] = np.inf
         numbers: dict[object, int] = {}
         for row in np.flatnonzero(~objections[batch.quantity_of]).tolist():
@@ -126,7 +128,7 @@ class LindbladEngine(Thresholds):
         """Guess how far each row is out of reach, so that two such runs still show what a finer one would gain."""
         for row in rows:
             later = float(min(self.batch.times[row] / run.elapsed, Fraction(10))) if run.elapsed else 1.0
-            width = 2 * self.batch.sizes[row] * min(HOPELESS, max(1.0, later) ** LATE_POWER)
+            width = 2 * self.batch.sizes[row] * min(HOPELESS_WIDTH, max(1.0, later) ** LATE_POWER)
             self.record(row, threshold, width, run.work, started, run.is_capped)
 
 
@@ -157,7 +159,7 @@ class _Run:
         aim = max(aim / 2, aim - 2.1 * self._distance * math.sqrt(prepared.states if prepared else 1))
         self._aim = min(COARSEST_AIM, aim / float(sum(piece.weight for piece in self._pieces)))
         starts = (train_of(piece.operator, chain, self._sweeps) for piece in self._pieces)
-        flows = [Flow(chain, self._sweeps, start, self._horizon) for start in starts]
+        flows = [OperatorFlow(chain, self._sweeps, start, self._horizon) for start in starts]
         self._steerings = [
             Steering(flow, self._sweeps, self._horizon, self._aim / (4 if is_steady else 1), self._cap)
             for flow in flows
@@ -187,7 +189,7 @@ class _Run:
         if not self._steerings[number].reach(tau):
             raise _TooWide
 
-    def _settle(self, number: int, flow: Flow) -> tuple[Found, Fraction]:
+    def _settle(self, number: int, flow: OperatorFlow) -> tuple[NearOperator, Fraction]:
         self._settling.append(Steering(flow, self._sweeps, None, self._aim, self._cap))
         if (settled := self._settling[-1].settled()) is None:
             raise _TooWide
@@ -212,4 +214,4 @@ class _Run:
 def _largest_bond(chain: OpenChain, cell: int, memory: float) -> int:
     """A sweep holds a basis for each of some twenty cells, and a step a few dozen trains."""
     cells, parts = min(20, len(chain.cells)), max(map(len, chain.drives))
-    return max(LEAST_CAP, int(math.sqrt(memory / BYTES_PER_ENTRY / cell / (cells * (cell + 12 * parts) + 10 * cell))))
+    return max(LEAST_CAP, int(math.sqrt(memory / prices.REAL_BYTES / cell / (cells * (cell + 12 * parts) + 10 * cell))))

@@ -1,4 +1,4 @@
-"""Adds and maps operator trains. `proof.checker.operator_sweeps` has the argument, and its own code for it.
+"""Adds and maps operator trains. `checker.train.operator_sweeps` has the argument, and its own code for it.
 
 Here the decompositions are those of the other trains, and a further basis is made orthogonal by a projection.
 """
@@ -22,10 +22,19 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import BondMaps
-from dnpo_cli.proof.train.jumps.operators import GROWTH, MAX_DEFECT, Error, Found, Operator, normalized, span
+from dnpo_cli.proof.train.jumps.operators import (
+    MAX_DEFECT,
+    NORM_GROWTH,
+    Error,
+    NearOperator,
+    Operator,
+    normalized,
+    span,
+)
 from dnpo_cli.proof.train.jumps.shares import Shares, floor_within
 
-SEEN_SHARE, SEEN_WEIGHTS = 0.85, 16
+SEEN_SHARE = 0.85
+SEEN_WEIGHTS = 16
 """Without a true SVD, only directions above a guessed floor are found. They get this share of the squared loss.
 
 The loss at a bond is taken to be that of one such direction in so many.
@@ -114,20 +123,20 @@ class _Sweep:
 
     def factors(self, matrix: np.ndarray, gain: float = 1) -> tuple[np.ndarray, np.ndarray]:
         """Return Q and R."""
-        found = split(_in_blocks(matrix, True), None, 0.0, self._each)
-        require(found.defect < MAX_DEFECT, "its operator is lost on the way")
-        self.pay(len(found.right), len(found.right), gain * _norm(found.right))
-        self.rounding += gain * SAFETY * math.sqrt(found.squared_loss)
-        return found.left, found.right
+        halves = split(_in_blocks(matrix, True), None, 0.0, self._each)
+        require(halves.defect < MAX_DEFECT, "its operator is lost on the way")
+        self.pay(len(halves.right), len(halves.right), gain * _norm(halves.right))
+        self.rounding += gain * SAFETY * math.sqrt(halves.squared_loss)
+        return halves.left, halves.right
 
-    def apart(self, own: np.ndarray, further: np.ndarray, far: np.ndarray, states: int) -> np.ndarray:
+    def apart(self, basis: np.ndarray, further: np.ndarray, far: np.ndarray, states: int) -> np.ndarray:
         """Take the directions of `own` out of `further`, which has them only where `far` is of the size of rounding.
 
         It may then be short of orthonormal. But both together stretch nothing, and that is all that the bounds need.
         """
         matrix = further.reshape(-1, states * len(far))
-        overlap = _product(own.T, matrix[: len(own)], self._each)
-        matrix[: len(own)] -= _product(own, overlap, self._each)
+        overlap = _product(basis.T, matrix[: len(basis)], self._each)
+        matrix[: len(basis)] -= _product(basis, overlap, self._each)
         rounding = 2 * product_rounding(len(overlap) + len(far)) * math.sqrt(len(overlap)) * _norm(overlap)
         rounding += ROUNDOFF * math.sqrt(len(far))
         self.rounding += _norm(_product(overlap.reshape(-1, len(far)), far, self._each)) + rounding * _norm(far)
@@ -137,21 +146,21 @@ class _Sweep:
         share = 1.0 if min(matrix.shape) <= EXACT_UP_TO else SEEN_SHARE
         truncation = Truncation(math.sqrt(squared_loss * min(0.25, SEEN_WEIGHTS / min(matrix.shape))), len(matrix))
         source = _in_blocks(matrix, False)
-        found = split(source, truncation, 0.0, self._each, partial(floor_within, squared_loss=share * squared_loss))
-        require(found.defect < MAX_DEFECT, "its operator is lost on the way")
-        self.rounding += (found.rounding + found.defect) * _norm(matrix)
-        return found
+        halves = split(source, truncation, 0.0, self._each, partial(floor_within, squared_loss=share * squared_loss))
+        require(halves.defect < MAX_DEFECT, "its operator is lost on the way")
+        self.rounding += (halves.rounding + halves.defect) * _norm(matrix)
+        return halves
 
-    def truncated(self, matrix: np.ndarray, opened: Opening, bonds: Sequence[int], tolerance: float) -> Found:
-        factor, first = GROWTH * self._basis.factor(self._cells), self._cells.start
+    def truncated(self, matrix: np.ndarray, opened: Opening, bonds: Sequence[int], tolerance: float) -> NearOperator:
+        factor, first = NORM_GROWTH * self._basis.factor(self._cells), self._cells.start
         shares, squared_loss, tensors = Shares(tolerance / factor, bonds), 0.0, list[np.ndarray]()
         for cell in reversed(self._cells[1:]):
             if not tensors and (edge := _norm(matrix[:, 1:]) ** 2) <= shares.of_last_cell(squared_loss):
                 matrix, squared_loss = opened(cell - first - 1, matrix[:, :1]), squared_loss + edge
                 continue
-            found = self._leading(matrix, shares.of_bond(cell - first, squared_loss))
-            tensors.insert(0, found.right.reshape(len(found.right), self._basis.size(cell), -1))
-            matrix, squared_loss = opened(cell - first - 1, found.left), squared_loss + SAFETY * found.squared_loss
+            halves = self._leading(matrix, shares.of_bond(cell - first, squared_loss))
+            tensors.insert(0, halves.right.reshape(len(halves.right), self._basis.size(cell), -1))
+            matrix, squared_loss = opened(cell - first - 1, halves.left), squared_loss + SAFETY * halves.squared_loss
         lost = math.sqrt(squared_loss)
         matrix = matrix.reshape(self._basis.size(first), -1)
         while tensors and lost + (edge := _norm(matrix[1:])) <= shares.tolerance:
@@ -160,7 +169,7 @@ class _Sweep:
         operator, error = normalized(self._basis, first, matrix, tensors)
         # The checker's square bases round more in large cells, and it has to stay inside.
         room = math.sqrt(max(map(self._basis.size, self._cells))) / 2
-        return Found(operator, error + Error(lost, room * self.rounding) * factor)
+        return NearOperator(operator, error + Error(lost, room * self.rounding) * factor)
 
 
 class FastSweeps:
@@ -172,24 +181,25 @@ class FastSweeps:
         self.cells = self.cubes = 0
         """The work so far: the cells of all results, and the cubes of the sizes of their tensors as matrices."""
 
-    def _counted(self, found: Found) -> Found:
-        tensors = found.operator.tensors
+    def _counted(self, result: NearOperator) -> NearOperator:
+        tensors = result.operator.tensors
         self.recent_bond = max(self.recent_bond, *map(len, tensors))
         self.largest_bond = max(self.largest_bond, self.recent_bond)
-        self.cells, self.cubes = self.cells + len(tensors), self.cubes + sum(own[0].size ** 3 for own in tensors)
+        self.cells, self.cubes = self.cells + len(tensors), self.cubes + sum(tensor[0].size ** 3 for tensor in tensors)
         if self.recent_bond > self._most:
             raise OverflowError
-        return found
+        return result
 
-    def total(self, operators: Sequence[Operator], tolerance: float) -> Found:
+    def total(self, operators: Sequence[Operator], tolerance: float) -> NearOperator:
         basis, cells = operators[0].basis, span(operators)
         sweep, bases, bonds = _Sweep(basis, cells, self._each), list[np.ndarray](), [1]
-        carried = np.array([[own.scale for own in operators]])
-        for cell, tensors in zip(cells, zip(*(own.on(cells) for own in operators), strict=True), strict=True):
+        carried = np.array([[operator.scale for operator in operators]])
+        for cell, tensors in zip(cells, zip(*(operator.on(cells) for operator in operators), strict=True), strict=True):
             clock.check(self._deadline)
             parts = np.split(carried, np.cumsum(list(map(len, tensors[:-1]))), axis=1)
             images = (
-                sweep.through(part, own).reshape(-1, own.shape[2]) for part, own in zip(parts, tensors, strict=True)
+                sweep.through(part, tensor).reshape(-1, tensor.shape[2])
+                for part, tensor in zip(parts, tensors, strict=True)
             )
             carried = np.hstack(list(images))
             if cell < cells[-1]:
@@ -203,7 +213,7 @@ class FastSweeps:
 
         return self._counted(sweep.truncated(carried.sum(axis=1).reshape(bonds[-1], -1), opened, bonds, tolerance))
 
-    def image(self, maps: BondMaps, operator: Operator, cells: range, tolerance: float) -> Found:
+    def image(self, maps: BondMaps, operator: Operator, cells: range, tolerance: float) -> NearOperator:
         """`plain`, `near` and `far` are as for the checker."""
         sweep, tensors = _Sweep(operator.basis, cells, self._each), operator.on(cells)
         plain, owns, furthers = operator.scale * tensors[0][0], list[np.ndarray](), [np.zeros((0, 0))]
@@ -218,12 +228,12 @@ class FastSweeps:
             both = sweep.through(np.vstack([near, far]), tensor)
             both[: len(plain)] += acted.reshape(len(plain), -1)
             sweep.rounding += error * _norm(plain) + 3 * ROUNDOFF * _norm(both)
-            own, triangle = sweep.factors(plain, gain)
-            near = _product(own.T, both[: len(own)], self._each)
-            both[: len(own)] -= sweep.expanded(own, near)
+            plain_basis, triangle = sweep.factors(plain, gain)
+            near = _product(plain_basis.T, both[: len(plain_basis)], self._each)
+            both[: len(plain_basis)] -= sweep.expanded(plain_basis, near)
             further, far = sweep.factors(both.reshape(-1, after))
-            furthers.append(sweep.apart(own, further, far, tensor.shape[1]))
-            owns.append(own)
+            furthers.append(sweep.apart(plain_basis, further, far, tensor.shape[1]))
+            owns.append(plain_basis)
             plain, near = sweep.through(triangle, tensor, gain).reshape(-1, after), near.reshape(-1, after)
 
         def opened(place: int, matrix: np.ndarray) -> np.ndarray:

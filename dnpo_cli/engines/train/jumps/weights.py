@@ -16,9 +16,11 @@ from dnpo_cli.proof.train.jumps.arguments import Weights
 from dnpo_cli.proof.train.jumps.basis import OUTER_WEIGHT, Basis
 from dnpo_cli.proof.train.jumps.operators import Operator
 
-LIGHT_SHARE, LEAD = 0.25, 1.3
-"""What a step will drop is like this share of the lightest directions at each bond, and reaches a little further."""
-LEAST_REST_WEIGHT, REST_EVALUATIONS, MOST_OCCUPIED = 1e-3, 12, 0.9
+LIGHT_SHARE = 0.25  # what a step will drop is like this share of the lightest directions at each bond
+LEAD_FACTOR = 1.3  # and it reaches this much further
+LEAST_REST_WEIGHT = 1e-3
+REST_EVALUATIONS = 12
+MOST_OCCUPIED = 0.9
 
 
 def _acted_shares(basis: Basis, cell: int) -> np.ndarray:
@@ -55,7 +57,7 @@ def for_step(operator: Operator) -> Weights:
         carried = values[:, None] * right
     occupied = _from_left(operator.tensors, right_seeds[:-1], acted)
     occupied += _from_left(mirrored[::-1], left_seeds[::-1], acted[::-1])[::-1]
-    shares = np.clip(LEAD * occupied / sum(map(np.trace, left_seeds)), 0, MOST_OCCUPIED)
+    shares = np.clip(LEAD_FACTOR * occupied / sum(map(np.trace, left_seeds)), 0, MOST_OCCUPIED)
     levels, old = operator.basis.dimension - 1, np.array([operator.basis.weight(cell) for cell in operator.cells])
     return _rounded(operator, np.clip(np.sqrt(old * shares / (1 - shares) / levels), OUTER_WEIGHT / levels, 1))
 
@@ -70,7 +72,7 @@ def for_rest(operator: Operator, number: float, near: Weights | None) -> tuple[W
     acted = [count * _acted_shares(basis, cell) for count, cell in zip(sites, cells, strict=True)]
 
     def twice_log_bound(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        metrics = [np.exp(own * change) for own, change in zip(acted, old - logs, strict=True)]
+        metrics = [np.exp(counts * change) for counts, change in zip(acted, old - logs, strict=True)]
         occupied, squared_norm = _occupations(operator, metrics, acted)
         rest, odds = max(squared_norm - number**2, 1e-14 * squared_norm, 1e-200), levels * np.exp(logs)
         return math.log(rest) + sites @ np.log1p(odds), sites * odds / (1 + odds) - occupied / rest
@@ -78,8 +80,8 @@ def for_rest(operator: Operator, number: float, near: Weights | None) -> tuple[W
     first = basis if near is None else basis.with_weights(near.first, near.values)
     limits, options = [(math.log(LEAST_REST_WEIGHT), 0)] * len(cells), {"maxfun": REST_EVALUATIONS, "gtol": 0.02}
     start = np.log([first.weight(cell) for cell in cells])
-    found = minimize(twice_log_bound, start, method="L-BFGS-B", jac=True, bounds=limits, options=options)
-    return _rounded(operator, np.exp(found.x)), math.exp(found.fun / 2)
+    optimum = minimize(twice_log_bound, start, method="L-BFGS-B", jac=True, bounds=limits, options=options)
+    return _rounded(operator, np.exp(optimum.x)), math.exp(optimum.fun / 2)
 
 
 def _occupations(
@@ -91,8 +93,8 @@ def _occupations(
     for tensor in tensors[:0:-1]:
         rights.append(np.tensordot(tensor @ rights[-1], tensor, ((1, 2), (1, 2))))
     left, occupied = np.full((1, 1), operator.scale**2), []
-    for tensor, right, own in zip(tensors, rights[::-1], acted, strict=True):
+    for tensor, right, counts in zip(tensors, rights[::-1], acted, strict=True):
         image = np.tensordot(left, tensor, 1)
-        occupied.append(((image @ right) * tensor).sum(axis=(0, 2)) @ own)
+        occupied.append(((image @ right) * tensor).sum(axis=(0, 2)) @ counts)
         left = np.tensordot(image, tensor, ((0, 1), (0, 1)))
     return np.array(occupied), float(left[0, 0])

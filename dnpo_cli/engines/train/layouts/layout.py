@@ -50,13 +50,13 @@ class Layout:
             product(*([x] if axis == along else range(grid.lengths[axis] or 0) for axis, x in enumerate(site)))
         )
 
-    def _coupled_slices(self, own: Slice) -> list[frozenset[Slice]]:
+    def _coupled_slices(self, origin: Slice) -> list[frozenset[Slice]]:
         """Return, for each word of the Hamiltonian and each jump that touches the slice, the slices that it acts on."""
         schedule = self._quench.schedule
-        sites = [sites_of([word]) for word in schedule.words_touching(own)]
-        sites += [sites_of(jump.terms) for part in schedule.parts for jump in part.jumps.touching(own)]
+        sites = [sites_of([word]) for word in schedule.words_touching(origin)]
+        sites += [sites_of(jump.terms) for part in schedule.parts for jump in part.jumps.touching(origin)]
         supports = {frozenset(map(self._slice_of, support)) for support in sites}
-        return [support for support in supports if own in support]
+        return [support for support in supports if origin in support]
 
     def _layers(self, seeds: Iterable[Slice], window: set[Slice] | None = None) -> Iterator[list[Slice]]:
         """With a window, only the terms that lie wholly inside it lead on."""
@@ -64,7 +64,7 @@ class Layout:
         seen = set(layer)
         while layer:
             yield layer
-            supports = (support for own in layer for support in self._coupled(own))
+            supports = (support for member in layer for support in self._coupled(member))
             layer = sorted(
                 {other for support in supports if window is None or support <= window for other in support} - seen
             )
@@ -73,7 +73,7 @@ class Layout:
     def cells(self, sites: Iterable[Site], radius: int) -> Cells | None:
         """Return the cells of all that lies within `radius` couplings of the sites, or None if one is too large."""
         layers = zip(range(radius + 1), self._layers(map(self._slice_of, sites)), strict=False)
-        window = {own for _, layer in layers for own in layer}
+        window = {member for _, layer in layers for member in layer}
         cells: Cells = []
         unplaced = set(window)
         while unplaced:  # parts of the window that nothing couples are simply put end to end
@@ -81,7 +81,7 @@ class Layout:
             ends = sorted({min(unplaced), farthest[0], farthest[-1]})
             options = [list(self._layers([end], window)) for end in ends]
             for layer in min(options, key=lambda layers: max(map(len, layers))):
-                cells.append([site for own in layer for site in own])
+                cells.append([site for member in layer for site in member])
                 unplaced.difference_update(layer)
         if self._quench.algebra.dimension ** min(8, max(map(len, cells))) > MAX_CELL_STATES:
             return None

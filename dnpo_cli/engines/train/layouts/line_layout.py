@@ -47,7 +47,7 @@ class LineLayout:
         sites, algebra = list(sites), self._quench.algebra
         if (window := self._window(sites, radius)) is None:
             return None
-        drives = (drive for own in self._quench.near(window, None).drives for drive in own)
+        drives = (drive for in_segment in self._quench.near(window, None).drives for drive in in_segment)
         words = ((waveform, word) for waveform, part in drives for word in part.inside().terms)
         supports = {sites_of([word]) for waveform, word in words if not _may_be_far(self._quench, waveform, word)}
         size = 1

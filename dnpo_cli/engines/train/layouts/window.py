@@ -24,9 +24,11 @@ from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.boundary.links import Watched
 from dnpo_cli.proof.train.trotter.chain import MAX_CELL_STATES, Chain
 
-FIRST_RADIUS, LARGEST_RADIUS = 4, 2_000
+FIRST_RADIUS = 4
+LARGEST_RADIUS = 2_000
 RADIUS_GROWTH = 1.3
-OUTSIDE_SHARE, FAR_OUTSIDE_SHARE = 0.1, 2.0
+OUTSIDE_SHARE = 0.1
+FAR_OUTSIDE_SHARE = 2.0
 """Of the boundary error, for what lies beyond the window. With far terms no bond ends early, and sites are dear."""
 SHORT_RANGE_PARTNERS = 4
 GRID = 256

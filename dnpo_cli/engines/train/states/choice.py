@@ -8,21 +8,21 @@ import numpy as np
 
 from dnpo_cli.engines.candidates import forecast_of, gain
 from dnpo_cli.engines.interface import Budget, Forecast
-from dnpo_cli.engines.train.states.history import History, Option
+from dnpo_cli.engines.train.states.history import History, RunOption
 
 USED_SHARE = 0.8
 MOST_GROWTH = 10
 """In time, from one run to the next."""
 LEAST_GAIN = 0.85
-HORIZONS, EARLIER = 8, 0.7
-"""How many last times are tried for a run; and the share of its last time up to which a row counts as early."""
+HORIZONS = 8  # how many last times are tried for a run
+EARLY_SHARE = 0.7  # a row counts as early up to this share of the last time of a run
 
 
 class Choice:
     def __init__(self, history: History) -> None:
         self._history, self.batch = history, history.batch
 
-    def _final_option(self, budget: Budget, usable: np.ndarray) -> Option | None:
+    def _final_option(self, budget: Budget, usable: np.ndarray) -> RunOption | None:
         """Return the best run that the time allows. An earlier horizon can afford a finer one."""
         best, best_rank = None, (0.0, 0.0)
         ends = np.flatnonzero(np.diff(self._history.taus[usable], append=np.inf)) + 1
@@ -49,7 +49,7 @@ class Choice:
             usable = usable[len(option.payers) :]
         return forecast_of(expected, budget)
 
-    def next_option(self, budget: Budget) -> Option | None:
+    def next_option(self, budget: Budget) -> RunOption | None:
         """Return the final run if it is near, and else the best on the way there that is much cheaper."""
         usable = self._usable(budget)
         if len(new := usable[self._history.bond[usable] == 0]):
@@ -65,7 +65,7 @@ class Choice:
         if final.seconds <= MOST_GROWTH * spent and final.aim.bond_dimension <= 3 * self._history.bond[final.rows[-1]]:
             return self._with_spare_bond(final, budget)
         limit = min(MOST_GROWTH * spent, max(final.seconds / 5, 2.5 * spent))
-        nearer = [found for found in self._history.options(final.payers) if found.seconds <= limit]
+        nearer = [nearby for nearby in self._history.options(final.payers) if nearby.seconds <= limit]
         chosen = min(nearer, key=self._log_width, default=final)
         is_step = (
             chosen.aim.bond_dimension > self._history.bond[final.rows[-1]]
@@ -73,10 +73,10 @@ class Choice:
         )
         return chosen if is_step else final
 
-    def _early_rows_first(self, final: Option, budget: Budget) -> Option:
+    def _early_rows_first(self, final: RunOption, budget: Budget) -> RunOption:
         """A run that is coarse for the sake of its late rows would use up the time of early ones that can do better."""
         while (
-            earlier := final.rows[self._history.taus[final.rows] <= EARLIER * self._history.taus[final.rows[-1]]]
+            earlier := final.rows[self._history.taus[final.rows] <= EARLY_SHARE * self._history.taus[final.rows[-1]]]
         ).size:
             if (option := self._final_option(budget, earlier)) is None:
                 break
@@ -86,17 +86,17 @@ class Choice:
             final = option
         return final
 
-    def _log_width(self, option: Option) -> float:
+    def _log_width(self, option: RunOption) -> float:
         """Added over its rows, as shares of their trivial widths."""
         return float(np.log(option.widths / (2 * self.batch.sizes[option.rows])).sum())
 
-    def _with_spare_bond(self, final: Option, budget: Budget) -> Option:
+    def _with_spare_bond(self, final: RunOption, budget: Budget) -> RunOption:
         """A run that just misses its width costs another, and bond dimension that is not needed costs nothing."""
         spare = self._history.option(final.payers, math.ceil(1.4 * final.aim.bond_dimension), 1.0)
         is_affordable = spare.seconds <= USED_SHARE * budget.seconds[final.payers].sum()
         return spare if is_affordable and spare.aim.distance >= final.aim.distance else final
 
-    def _probe(self, budget: Budget, usable: np.ndarray) -> Option | None:
+    def _probe(self, budget: Budget, usable: np.ndarray) -> RunOption | None:
         """No gain is in sight. But a state that was lost may yet be kept by a larger bond dimension."""
         lost = usable[np.isfinite(self._history.lost_at[usable])]
         if not len(lost) or self._history.bond[lost[0]] >= self._history.bond_limit:

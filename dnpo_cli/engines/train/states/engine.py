@@ -14,6 +14,7 @@ from dnpo_cli import clock, prices
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing
+from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.core.splitting import warm_up
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM
 from dnpo_cli.engines.train.equilibrium.origin import Origin
@@ -23,8 +24,8 @@ from dnpo_cli.engines.train.layouts.whole_layout import MOST_CELL_STATES, whole_
 from dnpo_cli.engines.train.layouts.window import AnyLayout, Needs, Windows, chosen_layout, has_thin_slices
 from dnpo_cli.engines.train.states.choice import Choice
 from dnpo_cli.engines.train.states.evolution import Evolution
-from dnpo_cli.engines.train.states.history import History, Option
-from dnpo_cli.engines.train.states.planning import Corrections, Means, Plan, Planner
+from dnpo_cli.engines.train.states.history import History, RunOption
+from dnpo_cli.engines.train.states.planning import Corrections, Plan, Planner
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
@@ -43,12 +44,12 @@ FIRST_MATRIX = 64
 """The first run splits matrices of up to this size, which costs hardly more than smaller ones."""
 FIRST_PHASE = 12
 """It goes no further than this time, in units of one over the one-norm of the terms at an observable."""
-SITES_PER_PHASE, CALLS_PER_SITE_AND_PHASE = 5, 100
-"""About how wide a window gets with that time, and what even the coarsest run on it costs."""
+SITES_PER_PHASE = 5  # about how wide a window gets with that time
+CALLS_PER_SITE_AND_PHASE = 100  # what even the coarsest run on it costs
 LEAST_SECONDS = 0.3
 """With less, even planning a circuit does not pay."""
-ENTROPY_WEIGHT, MOST_MIXED_STATES = 6, 64
-"""The first is about how much more an entropy of one site feels the boundary than an observable does."""
+ENTROPY_WEIGHT = 6  # about how much more the boundary moves the entropy of one site than an observable
+MOST_MIXED_STATES = 64
 USELESS = 1e4
 """As a sensitivity: no distance would help."""
 MISJUDGED = 10
@@ -64,8 +65,8 @@ class MpsEngine:
             return "with jumps it evolves the observable, and not the state"
         if not isinstance(quench.state, ProductState):
             return why_no_whole_layout(quench)
-        if found := chosen_layout(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
-            is_large = not quench.stays_pure and quench.algebra.dimension ** max(map(len, found[1])) > MOST_CELL_STATES
+        if layout := chosen_layout(quench, sites_needed([quantity])[:1] or [(0,) * quench.lattice.axes]):
+            is_large = not quench.stays_pure and quench.algebra.dimension ** max(map(len, layout[1])) > MOST_CELL_STATES
             return f"it covers mixed states on cells of up to {MOST_CELL_STATES} states" if is_large else None
         if not has_thin_slices(quench):
             return (
@@ -141,7 +142,7 @@ class MpsEngine:
     def _setting(self, plan: Plan, means: Means, factors: Collection[Polynomial] = ()) -> TrainSetting:
         chain, distance = plan.window.chain, self._prepared.distance if self._prepared else 0.0
         start = initial_train(self.batch.config.quench, chain, self._prepared, factors)
-        return TrainSetting(chain, plan.circuit, start, plan.truncation, means.train, distance, ROUNDING_ROOM)
+        return TrainSetting(chain, plan.trotter, start, plan.truncation, means.train, distance, ROUNDING_ROOM)
 
     def _evolution(self, plan: Plan, means: Means, quantities: Sequence[Any]) -> Evolution:
         setting = self._setting(plan, means)
@@ -150,7 +151,7 @@ class MpsEngine:
         )
         return Evolution(setting, plan.window.cone, means.train(setting.start))
 
-    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
+    def _run(self, option: RunOption, deadline: float) -> Iterator[RowBounds]:
         warm_up()
         batch, rows_at, share = self.batch, self.batch.rows_by_time(option.rows), self._time_share
         times, fields = list(rows_at), self._origin.fields if self._origin else {}
@@ -163,7 +164,7 @@ class MpsEngine:
             run = self._evolution(plan, Means(each, batch.threads, batch.memory, deadline), quantities)
             started, reached = clock.now(), 0
             for leg in run.legs(deadline):
-                if (rows := rows_at.get(plan.circuit.times[leg] / share)) is None:
+                if (rows := rows_at.get(plan.trotter.times[leg] / share)) is None:
                     continue
                 quantities = list(map(batch.quantity, rows))
                 if not (intervals := run.read(quantities, batch.reasons.append)):
@@ -211,9 +212,9 @@ def _correct(corrections: Corrections, plan: Plan, run: Evolution) -> None:
     if _is_misjudged(corrections, plan, run):
         corrections.is_thorough = True
     else:
-        corrections.formula *= min(10.0, max(1.0, run.errors().formula / plan.formula_error))
+        corrections.formula *= min(10.0, max(1.0, run.errors().formula / plan.trotter_error))
 
 
 def _is_misjudged(corrections: Corrections, plan: Plan, run: Evolution) -> bool:
-    excess = max(1.0, run.errors().formula / plan.formula_error)
+    excess = max(1.0, run.errors().formula / plan.trotter_error)
     return corrections.formula * excess > MISJUDGED and not corrections.is_thorough

@@ -12,14 +12,14 @@ from typing import Any
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.bounds import SLACK
-from dnpo_cli.engines.train.core.train import LOSS_ROOM, ROUNDING_ROOM, Train
+from dnpo_cli.engines.train.core.train import CHECKER_CUTOFF, LOSS_ROOM, ROUNDING_ROOM, Train
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.quantities.schroedinger import read_states
 from dnpo_cli.proof.time.steps import written_legs
 from dnpo_cli.proof.train.arguments import MpsArgument
-from dnpo_cli.proof.train.core.interface import Sweep
+from dnpo_cli.proof.train.core.interface import GateSweep
 from dnpo_cli.proof.train.core.state import TrainSetting, TrainState
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from dnpo_cli.solvers.threads import BlasThreads
@@ -28,8 +28,6 @@ LOST_AT = 0.6
 """From this distance on, an interval says next to nothing."""
 MAX_ROUNDING = 0.002
 """The bounds on rounding take the state to have a norm of about 1."""
-CHECKER_CUTOFF = 0.7
-"""Where the checker's exact SVD would choose other directions than we did, it is told to keep a few more."""
 
 
 @dataclass(frozen=True)
@@ -53,28 +51,28 @@ class Evolution:
     """Of the time of a row, the circuit covers this much."""
 
     def __init__(self, setting: TrainSetting, cone: Cone, state: Train) -> None:
-        circuit = setting.steps
-        assert isinstance(circuit, TrotterSteps)
-        self._setting, self.circuit, self.state, self._truncation = setting, circuit, state, setting.truncation
-        self._boundary = circuit.boundary_errors(cone, len(circuit.legs))
-        self._formula_error, self._legs_done = 0.0, 0
+        trotter = setting.steps
+        assert isinstance(trotter, TrotterSteps)
+        self._setting, self.trotter, self.state, self._truncation = setting, trotter, state, setting.truncation
+        self._boundary = trotter.boundary_errors(cone, len(trotter.legs))
+        self._trotter_error, self._legs_done = 0.0, 0
         self.time_reached = Fraction(0)
         """In the time of the rows."""
 
     def legs(self, deadline: float = math.inf) -> Iterator[int]:
         """Yield the number of each leg at its end, until the deadline or until the state is lost."""
-        circuit = self.circuit
-        blas = BlasThreads(self.state.threads) if circuit.chain.algebra.dimension > 2 else None  # for large patches
-        for leg in range(len(circuit.legs)):
-            states = max(map(max, circuit.chain.bond_states)) ** (circuit.patch + 1)
+        trotter = self.trotter
+        blas = BlasThreads(self.state.threads) if trotter.chain.algebra.dimension > 2 else None  # for large patches
+        for leg in range(len(trotter.legs)):
+            states = max(map(max, trotter.chain.bond_states)) ** (trotter.patch + 1)
             with blas.for_products(states) if blas else nullcontext():
-                for patch, count in circuit.patches(leg):
+                for patch, count in trotter.patches(leg):
                     if clock.now() > deadline:
                         return
-                    self._formula_error += count * circuit.formula_error(patch, leg)
-            self._formula_error += circuit.far_error(leg)
-            progress = circuit.legs[leg].length / circuit.sweeps_per_step(leg) / self.time_share
-            for sweep in circuit.sweeps(leg, conjugates=self.state.is_operator):
+                    self._trotter_error += count * trotter.trotter_error(patch, leg)
+            self._trotter_error += trotter.far_error(leg)
+            progress = trotter.legs[leg].length / trotter.sweeps_per_step(leg) / self.time_share
+            for sweep in trotter.sweeps(leg, conjugates=self.state.is_operator):
                 try:
                     self._sweep(sweep)
                 except TimeoutError:
@@ -82,15 +80,15 @@ class Evolution:
                 if self.is_lost:
                     return
                 self.time_reached += progress
-            self._legs_done, self.time_reached = leg + 1, circuit.times[leg] / self.time_share
+            self._legs_done, self.time_reached = leg + 1, trotter.times[leg] / self.time_share
             yield leg
 
-    def _sweep(self, sweep: Sweep) -> None:
+    def _sweep(self, sweep: GateSweep) -> None:
         self.state.sweep(sweep, self._truncation)
 
     @property
     def is_complete(self) -> bool:
-        return self._legs_done == len(self.circuit.legs)
+        return self._legs_done == len(self.trotter.legs)
 
     @property
     def is_lost(self) -> bool:
@@ -99,7 +97,7 @@ class Evolution:
     def errors(self) -> Errors:
         """Measuring moves the centre, so ask for these after that."""
         boundary = float(self._boundary[max(0, self._legs_done - 1)])
-        return Errors(self.state.lost, self._formula_error, self.state.rounding, boundary, self._setting.start_distance)
+        return Errors(self.state.lost, self._trotter_error, self.state.rounding, boundary, self._setting.start_distance)
 
     def read(self, quantities: Sequence[Any], on_unreadable: Callable[[str], None]) -> list[Interval]:
         """It returns nothing if the state is lost."""
@@ -108,17 +106,17 @@ class Evolution:
         return read_states(state, state, quantities, lambda _: SLACK * Fraction(errors.boundary), on_unreadable)
 
     def recipe(self, is_exactly_split: bool) -> dict[str, Any]:
-        circuit, truncation = self.circuit, self._truncation
+        trotter, truncation = self.trotter, self._truncation
         return {
-            "cells": [list(cell) for cell in circuit.chain.cells],
-            "formula": list(map(rational_text, circuit.formula)),
-            "legs": written_legs(circuit.legs),
-            "lifetimes": circuit.lifetimes.tolist(),
-            "patch": circuit.patch,
+            "cells": [list(cell) for cell in trotter.chain.cells],
+            "formula": list(map(rational_text, trotter.formula)),
+            "legs": written_legs(trotter.legs),
+            "lifetimes": trotter.lifetimes.tolist(),
+            "patch": trotter.patch,
             "cutoff": truncation.cutoff * (1 if is_exactly_split else CHECKER_CUTOFF),
             "bond_dimension": truncation.bond_dimension,
-            "last_partners": circuit.last_partners,
-            "reach": circuit.chain.reach,
+            "last_partners": trotter.last_partners,
+            "reach": trotter.chain.reach,
         }
 
     def argument(self, **origin: Any) -> Argument:

@@ -16,12 +16,15 @@ from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.train.states.evolution import LOST_AT, Evolution
 from dnpo_cli.engines.train.states.planning import Aim
 
-FIRST_DISTANCE, FIRST_SECONDS = 0.03, 0.3
-FAR_FIRST_DISTANCE, FAR_STEP_POWER = 0.2, 0.6
+FIRST_DISTANCE = 0.03
+FIRST_SECONDS = 0.3
+FAR_FIRST_DISTANCE = 0.2
+FAR_STEP_POWER = 0.6
 """Far terms take many gates, at second order."""
 OVERHEAD_SECONDS = 2.5e-4
 """About what a gate costs however small its matrices are."""
-ALGEBRA_POWER, FILLING_POWER = Power(1.7, 1.7, 2.4), 0.2
+ALGEBRA_POWER = Power(1.7, 1.7, 2.4)
+FILLING_POWER = 0.2
 """The rest goes as these powers of the bond dimension and of one over the aim. Few gates reach the full dimension."""
 FINEST_DISTANCE = 1e-9
 CAP_LOSS_POWER = Power(-3.5, -7.0, -1.5)
@@ -43,12 +46,12 @@ LOST_AGAIN_AFTER = 1.5
 """A run with twice the bond dimension is taken to last at most this much longer before its state is lost."""
 MOST_FUTILE_RUNS = 2
 """In a row. The first may only have misjudged its errors, which the next corrects."""
-LUCK = 4
+LUCKY_FACTOR = 4
 """A run that ends within its aim by more than this factor counts as one with a finer aim."""
 
 
 @dataclass(frozen=True)
-class Option:
+class RunOption:
     rows: np.ndarray
     aim: Aim
     gate_seconds: float
@@ -99,7 +102,7 @@ class History:
         self._cap_loss.record(rows, aim.bond_dimension, run.state.lost_to_cap, self._cap_loss.values[rows] < LOST_AT)
         if run.is_complete:
             reached = self._distances_for(np.array(rows), np.array(widths)).max()
-            self.aim[rows] = min(aim.distance, LUCK * reached)
+            self.aim[rows] = min(aim.distance, LUCKY_FACTOR * reached)
 
     def _count_futile(self, rows: list[int], aim: Aim, widths: np.ndarray, run: Evolution) -> None:
         """Give up on rows that rounding or the window limits.
@@ -128,7 +131,7 @@ class History:
         self.seconds[rows] *= np.minimum(LOST_AGAIN_AFTER, self.taus[rows] / reached)
         self._cap_loss.record(rows, aim.bond_dimension, LOST_AT * np.minimum(self.taus[rows] / reached, 30) ** 4, False)
 
-    def record_beyond(self, option: Option, run: Evolution, seconds: float) -> None:
+    def record_beyond(self, option: RunOption, run: Evolution, seconds: float) -> None:
         bond = option.aim.bond_dimension
         self._cap_loss.record(option.beyond, bond, self._cap_losses(option.beyond, bond), False)
         self._remember(option.beyond.tolist(), option.aim, run, LOST_AGAIN_AFTER * seconds)
@@ -162,19 +165,19 @@ class History:
         width = float(self._aimed_widths(rows, distance).min())
         return Aim(distance, width, int(min(bond, self.bond_limit)))
 
-    def opening(self, rows: np.ndarray) -> Option:
+    def opening(self, rows: np.ndarray) -> RunOption:
         horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])
         if self.taus[rows[-1]] > LAST_OPENING_GROWTH * horizon:
             rows = rows[self.taus[rows] <= horizon]
         distance = max(self._first_distance, min(0.1, float(self._needed_distances(rows).min())))
         seconds = max(FIRST_SECONDS, float(self.seconds[rows].max()))
         aim = self._aim_at(rows, distance, self._first_bond)
-        return Option(rows, aim, 1.5 * OVERHEAD_SECONDS, seconds, np.full(len(rows), np.inf), rows[:0])
+        return RunOption(rows, aim, 1.5 * OVERHEAD_SECONDS, seconds, np.full(len(rows), np.inf), rows[:0])
 
     def _cap_losses(self, rows: np.ndarray, bond: float) -> np.ndarray:
         return self._cap_loss.at(rows, np.maximum(bond, self.bond[rows]))
 
-    def option(self, rows: np.ndarray, bond: float, coarsening: float) -> Option:
+    def option(self, rows: np.ndarray, bond: float, coarsening: float) -> RunOption:
         horizon = self.taus[rows][self._cap_losses(rows, bond) < WORTHWHILE_LOSS].max(initial=self.taus[rows[0]])
         rows, beyond = rows[self.taus[rows] <= horizon], rows[self.taus[rows] > horizon]
         last, cap_losses = rows[np.argmax(self.taus[rows] + self._cap_loss.values[rows])], self._cap_losses(rows, bond)
@@ -193,9 +196,9 @@ class History:
         seconds = (
             self.seconds[last] * gate_seconds / self._gate_seconds(last, used, self.aim[last]) * finer**self._step_power
         )
-        return Option(rows, self._aim_at(rows, distance, bond), gate_seconds, seconds, widths, beyond)
+        return RunOption(rows, self._aim_at(rows, distance, bond), gate_seconds, seconds, widths, beyond)
 
-    def options(self, rows: np.ndarray) -> Iterator[Option]:
+    def options(self, rows: np.ndarray) -> Iterator[RunOption]:
         bond = self.bond[rows[-1]]
         for factor in BOND_FACTORS[BOND_FACTORS * bond <= max(bond, self.bond_limit)]:
             for coarsening in 4.0 ** np.arange(10):

@@ -7,26 +7,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.layouts.window import Window, Windows
 from dnpo_cli.engines.train.states.stepping import StepChooser, circuit_of, last_partners_within
-from dnpo_cli.parallel import Map
-from dnpo_cli.proof.train.core.interface import Start, Truncation
+from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 
-CUTOFF_SHARE, FORMULA_SHARE, BOUNDARY_SHARE = 0.45, 0.2, 0.12
+CUTOFF_SHARE = 0.45
+TROTTER_SHARE = 0.2
+BOUNDARY_SHARE = 0.12
 """Of the width. What is left is for the bond dimension, and for the error of these guesses."""
-FAR_CUTOFF_SHARE, FAR_FORMULA_SHARE = 0.25, 0.6
+FAR_CUTOFF_SHARE = 0.25
+FAR_TROTTER_SHARE = 0.6
 """With far terms a step is of second order, and a finer one is dear."""
 LEFT_OUT_SHARE = 0.2
 """Of the formula's part, for the far terms that get no gates."""
-COMPLEX_BYTES = 16
-WORK_MATRICES = 12
-LARGEST_BOND = 20_000
 
 
 @dataclass(frozen=True)
@@ -41,10 +38,10 @@ class Aim:
 @dataclass(frozen=True)
 class Plan:
     window: Window
-    circuit: TrotterSteps
+    trotter: TrotterSteps
     truncation: Truncation
     cutoff_loss: float
-    formula_error: float
+    trotter_error: float
     """These two are what was planned for."""
 
 
@@ -74,32 +71,15 @@ class Planner:
             np.ones(len(chain.bond_states)) if needs.keeps_all_bonds else window.shares_evolved(times[-1], boundary)
         )
         cutoff_loss = (FAR_CUTOFF_SHARE if chain.has_far_terms else CUTOFF_SHARE) * aim.distance
-        formula_error = (FAR_FORMULA_SHARE if chain.has_far_terms else FORMULA_SHARE) * aim.distance
-        left_out = LEFT_OUT_SHARE * formula_error if chain.has_far_terms else 0
+        trotter_error = (FAR_TROTTER_SHARE if chain.has_far_terms else TROTTER_SHARE) * aim.distance
+        left_out = LEFT_OUT_SHARE * trotter_error if chain.has_far_terms else 0
         partners = last_partners_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
-        for_steps = (formula_error - left_out) / self.corrections.formula
+        for_steps = (trotter_error - left_out) / self.corrections.formula
         chooser = self._chooser(chain, times[-1] if chain.is_driven else Fraction(1), self.corrections.is_thorough)
         if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds)) is None:
             return None
         # Each sweep loses the root of the sum of the squares of what its gates lose.
         losses = self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
         truncation = Truncation(min(0.1, cutoff_loss / losses), aim.bond_dimension)
-        circuit = circuit_of(chain, stepping, shares, partners)
-        return Plan(window, circuit, truncation, cutoff_loss, formula_error)
-
-
-class Means(NamedTuple):
-    """What a run has to work with."""
-
-    each: Map
-    threads: int
-    memory: float
-    deadline: float
-
-    def train(self, start: Start) -> Train:
-        return Train(start, self.each, self.threads, self.deadline)
-
-    def largest_bond(self, outer: Sequence[int], inner: Sequence[int]) -> int:
-        states = max(outer) * max(inner)
-        each = COMPLEX_BYTES * (len(outer) * states + WORK_MATRICES * states**2)
-        return max(1, min(LARGEST_BOND, math.isqrt(int(self.memory / each))))
+        trotter = circuit_of(chain, stepping, shares, partners)
+        return Plan(window, trotter, truncation, cutoff_loss, trotter_error)

@@ -10,17 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli.engines.train.states.formulas import SCHEMES, Scheme
+from dnpo_cli.engines.train.trotter_schemes import SCHEMES, Scheme
 from dnpo_cli.model.schedule import Leg, Stretch
 from dnpo_cli.proof.arguments import MAX_STEPS
 from dnpo_cli.proof.time.expansions import extent
 from dnpo_cli.proof.time.steps import stretches_until
 from dnpo_cli.proof.train.trotter.chain import Chain
 from dnpo_cli.proof.train.trotter.far_terms import FarTerms
-from dnpo_cli.proof.train.trotter.product_formula import Patch, error_inside, error_outside
+from dnpo_cli.proof.train.trotter.step_error import Patch, error_inside, error_outside
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps, patch_of, runs_of
 
-SAMPLES, THOROUGH_SAMPLES = 3, 12
+SAMPLES = 3
+THOROUGH_SAMPLES = 12
 PROBED_STATES = 64
 """The error inside a patch hardly depends on its size, so it is estimated on one this small if that has two bonds."""
 PROBED_PHASE = Fraction(1, 2)
@@ -30,8 +31,8 @@ LEAST_PROBED_PHASE = 1e-6
 PHASES = 2.0 ** np.linspace(2, -20, 220)
 """The lengths of step to choose from, likewise."""
 MOST_PATCH_BONDS = 9
-STRETCHES, DRIVEN_PATCH_FACTOR = 8, 2
-"""Under a schedule: about how many legs get a step of their own length, and how much dearer a patch is."""
+DRIVEN_LEGS = 8  # about how many get a step of their own length under a schedule
+DRIVEN_PATCH_FACTOR = 2  # how much dearer a patch is there
 
 
 def patch_seconds(patch: Patch) -> float:
@@ -59,9 +60,9 @@ class StepChooser:
     def __init__(self, chain: Chain, horizon: Fraction, is_thorough: bool = False) -> None:
         self.chain, self._horizon = chain, horizon
         count = THOROUGH_SAMPLES if is_thorough else SAMPLES
-        self._runs = [runs_of([k for k, bond in enumerate(own.bonds) if bond.drives]) for own in chain.segments]
+        self._runs = [runs_of([k for k, bond in enumerate(segment.bonds) if bond.drives]) for segment in chain.segments]
         self._samples = [_sampled_bonds(list(runs), count) for runs in self._runs]
-        stretches, self._probes = list(stretches_until(chain.local.schedule, [horizon], STRETCHES)), []
+        stretches, self._probes = list(stretches_until(chain.local.schedule, [horizon], DRIVEN_LEGS)), []
         totals = np.cumsum([0, *map(self._phase, stretches)])
         for sample in range(count if totals[-1] else 0):
             stretch = stretches[int(np.searchsorted(totals, totals[-1] * ((sample + 0.5) / count), side="right")) - 1]
@@ -76,11 +77,11 @@ class StepChooser:
             if bond.is_steady:
                 rates.append(bond.operator.one_norm())
                 continue
-            found = [
-                extent(own, stretch.clock, stretch.length, stretch.length * part.one_norm())
-                for own, part in bond.drives
+            by_bond = [
+                extent(waveform, stretch.clock, stretch.length, stretch.length * part.one_norm())
+                for waveform, part in bond.drives
             ]
-            phase = sum(part.largest for part in found) + max(part.turning for part in found) / 2
+            phase = sum(part.largest for part in by_bond) + max(part.turning for part in by_bond) / 2
             rates.append(Fraction(min(phase, 1e100)) / stretch.length)
         return max(rates)
 
@@ -142,7 +143,7 @@ class StepChooser:
     ) -> Stepping | None:
         """`shares` says for what part of the whole time each bond evolves. None means that it takes too many steps."""
         chain, bonds = self.chain, float(shares.sum())
-        stretches = list(stretches_until(chain.local.schedule, times, STRETCHES))
+        stretches = list(stretches_until(chain.local.schedule, times, DRIVEN_LEGS))
         phases = np.array(list(map(self._phase, stretches)))
         is_layer = np.array([chain.is_layer(stretch.segment) for stretch in stretches])
         far = [FarTerms(chain, partners, segment) for segment in range(len(chain.segments))]
@@ -184,9 +185,9 @@ def last_partners_within(chain: Chain, norm: float) -> list[int]:
         partners: dict[int, list[tuple[int, float]]] = {}
         for (cell, partner), term in sorted(segment.far.items(), reverse=True):
             partners.setdefault(cell, []).append((partner, float(term.one_norm())))
-        for cell, own in partners.items():
-            dropped = np.searchsorted(np.cumsum([size for _, size in own]), norm / len(partners), side="right")
-            last_partners[cell] = max(last_partners[cell], own[dropped][0] if dropped < len(own) else 0)
+        for cell, others in partners.items():
+            dropped = np.searchsorted(np.cumsum([size for _, size in others]), norm / len(partners), side="right")
+            last_partners[cell] = max(last_partners[cell], others[dropped][0] if dropped < len(others) else 0)
     return last_partners
 
 

@@ -27,7 +27,9 @@ from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.interface import AnyTrain, Start
 from dnpo_cli.proof.train.core.numbers import in_definite_words
 
-CUTOFF, LEAST_NORM, MAX_ENTRIES = 1e-12, 1e-11, 5e7
+CUTOFF = 1e-12
+LEAST_NORM = 1e-11
+MAX_ENTRIES = 5e7
 Beginning = tuple[tuple[int, Word], ...]
 """The letters of a word by their cell, in order."""
 
@@ -41,19 +43,19 @@ class Image(NamedTuple):
 
 
 def _by_last_cell(chain: Cells, operator: Polynomial) -> dict[int, list[tuple[Beginning, complex]]]:
-    found: dict[int, list[tuple[Beginning, complex]]] = {}
+    by_cell: dict[int, list[tuple[Beginning, complex]]] = {}
     size = operator.one_norm()
 
     def cell_of(letter: tuple[Site, int]) -> int:
         return chain.cell_of[letter[0]]
 
     for word, value in operator.terms.items():
-        beginning = tuple((cell, tuple(own)) for cell, own in groupby(sorted(word, key=cell_of), cell_of))
+        beginning = tuple((cell, tuple(letters)) for cell, letters in groupby(sorted(word, key=cell_of), cell_of))
         factor = complex(value * Exact(1 / size))
-        found.setdefault(beginning[-1][0] if word else 0, []).append(
+        by_cell.setdefault(beginning[-1][0] if word else 0, []).append(
             (beginning, factor if factor.imag else factor.real)
         )
-    return found
+    return by_cell
 
 
 def applied(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) -> Image:
@@ -86,8 +88,8 @@ def applied(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) ->
         rows, charges = _basis_in_blocks(np.concatenate(list(blocks.values())), columns)
         bases.append(RowBasis(rows))
         projections = {key: bases[-1].projected(block) for key, block in blocks.items()}
-        parts = {key: found.matrix for key, found in projections.items()}
-        error += sum(found.error for found in projections.values())
+        parts = {key: projection.matrix for key, projection in projections.items()}
+        error += sum(projection.error for projection in projections.values())
     return _image(like, blocks[()], bases[::-1], error, float_above(operator.one_norm()))
 
 
@@ -97,10 +99,10 @@ def _basis_in_blocks(matrix: np.ndarray, columns: np.ndarray) -> tuple[np.ndarra
     for charge in np.unique(columns).tolist():
         block = matrix[:, columns == charge]
         if block.any():
-            own = leading_rows(block[block.any(axis=1)], CUTOFF)
-            rows.append(np.zeros((len(own), len(columns)), own.dtype))
-            rows[-1][:, columns == charge] = own
-            charges += [charge] * len(own)
+            leading = leading_rows(block[block.any(axis=1)], CUTOFF)
+            rows.append(np.zeros((len(leading), len(columns)), leading.dtype))
+            rows[-1][:, columns == charge] = leading
+            charges += [charge] * len(leading)
     return (np.concatenate(rows), np.array(charges)) if charges else (np.eye(1, len(columns)), columns[:1])
 
 

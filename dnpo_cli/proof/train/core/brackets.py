@@ -22,8 +22,8 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.interface import AnyTrain
 
-MAX_ERROR, GROWTH = 0.02, 1.1
-"""Up to the first, the second covers the norms of the centres and all products of errors."""
+MAX_ERROR = 0.02
+ERROR_GROWTH = 1.1  # up to that error, this covers the norms of the centres and all products of errors
 
 
 class Bracketed(NamedTuple):
@@ -46,9 +46,11 @@ class Bracket:
         self.states = ket.tensors[-1].shape[2]
         bonds = [max(*first.shape[::2], *second.shape[::2]) for first, second in zip(bra[0], ket[0], strict=True)]
         error = sum(bra.defects) + sum(ket.defects) + product_rounding(max(bonds) ** 2) * max(bonds) ** 0.5
-        error += sum(2 * product_rounding(bond * own.shape[1]) * bond for bond, own in zip(bonds, ket[0], strict=True))
+        error += sum(
+            2 * product_rounding(bond * tensor.shape[1]) * bond for bond, tensor in zip(bonds, ket[0], strict=True)
+        )
         require(error < MAX_ERROR, "its state is lost on the way")
-        self._error = GROWTH * error
+        self._error = ERROR_GROWTH * error
 
     def between(self, outer: Polynomial, inner: Polynomial) -> Approximate:
         """Return <bra| outer ket inner>, as a matrix on the last bond. Both operators have one-norms of at most 1."""

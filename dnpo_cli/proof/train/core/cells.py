@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from dnpo_cli.algebra.fermions import Line
+from dnpo_cli.algebra.fermions import ModeOrder
 from dnpo_cli.algebra.polynomial import Word
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
 from dnpo_cli.proof.arithmetic.word_matrices import word_matrix
@@ -15,7 +15,7 @@ class Cells:
     def __init__(self, algebra: SpinAlgebra, cells: Sequence[Sequence[Site]]) -> None:
         self.algebra, self.cells = algebra, [tuple(cell) for cell in cells]
         self.cell_of = {site: number for number, cell in enumerate(cells) for site in cell}
-        self._line = Line(algebra, list(self.cell_of))
+        self._line = ModeOrder(algebra, list(self.cell_of))
         self.factors = cache(self._factors)
 
     def _factors(self, word: Word) -> tuple[int, list[np.ndarray]]:
@@ -23,6 +23,6 @@ class Cells:
         word, sign = self._line.word(word)
         numbers = [self.cell_of[site] for site in sites_of([word])]
         first, *others = (
-            word_matrix(self._line.algebra, word, own) for own in self.cells[min(numbers) : max(numbers) + 1]
+            word_matrix(self._line.algebra, word, cell) for cell in self.cells[min(numbers) : max(numbers) + 1]
         )
         return min(numbers), [sign * first, *others]

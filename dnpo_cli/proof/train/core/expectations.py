@@ -29,8 +29,8 @@ def measure(train: AnyTrain, chain: Cells, observables: Sequence[Polynomial]) ->
     if words and 2 * train.centre > factors[words[0]][0] + factors[words[-1]][0] + 1:
         words.reverse()
     read = train.expectation if count == 1 else partial(_between_states, train, chain)
-    found = {word: read(*factors[word]) for word in words}
-    return [_range_of(observable, found, count) for observable in observables]
+    values = {word: read(*factors[word]) for word in words}
+    return [_range_of(observable, values, count) for observable in observables]
 
 
 def _between_states(train: AnyTrain, chain: Cells, first: int, factors: Sequence[np.ndarray]) -> tuple[Any, float]:

@@ -32,7 +32,7 @@ class Move(NamedTuple):
     """The two cells first change places."""
 
 
-class Sweep(NamedTuple):
+class GateSweep(NamedTuple):
     """Each move acts only on cells that lie ahead of the bond of the move before it."""
 
     moves: list[Move]
@@ -44,9 +44,9 @@ class Sweep(NamedTuple):
     def with_room(self, tensors: list[np.ndarray]) -> list[np.ndarray]:
         """A train stays real for as long as its gates are, which is several times faster."""
         is_complex = any(move.gate is not None and np.iscomplexobj(move.gate.matrix) for move in self.moves)
-        return [own.astype(complex) for own in tensors] if is_complex and np.isrealobj(tensors[0]) else tensors
+        return [tensor.astype(complex) for tensor in tensors] if is_complex and np.isrealobj(tensors[0]) else tensors
 
-    def with_adjoint_gates(self) -> Sweep:
+    def with_adjoint_gates(self) -> GateSweep:
         gates = (gate and gate._replace(matrix=gate.matrix.conj().T) for _, gate, _ in self.moves)
         return self._replace(moves=[move._replace(gate=gate) for move, gate in zip(self.moves, gates, strict=True)])
 
@@ -72,7 +72,7 @@ class Charges:
 
     def __init__(self, by_cell: Sequence[np.ndarray], moduli: Sequence[int]) -> None:
         """Each array has the shape (states, entries)."""
-        spans = np.sum([np.ptp(own, axis=0) for own in by_cell], axis=0).tolist()
+        spans = np.sum([np.ptp(of_cell, axis=0) for of_cell in by_cell], axis=0).tolist()
         bits = [modulus - 1 if modulus else span.bit_length() + 1 for modulus, span in zip(moduli, spans, strict=True)]
         require(sum(bits) + len(bits) < 62, "its charges are too large")
         self._limits = 2 ** np.array(bits, np.int64)
@@ -111,8 +111,8 @@ class Start(NamedTuple):
         """Return it without the entries that break its charges, and by bond the charges of the cells on its left."""
         tensors, errors, bonds = [], [], [np.zeros(1, np.int64)]
         is_complex = any(tensor.imag.any() for tensor in self.tensors)
-        for tensor, error, own in zip(self.tensors, self.errors, self.charges.of_cells, strict=True):
-            rows = np.add.outer(bonds[-1], own).ravel() & self.charges.mask
+        for tensor, error, of_cell in zip(self.tensors, self.errors, self.charges.of_cells, strict=True):
+            rows = np.add.outer(bonds[-1], of_cell).ravel() & self.charges.mask
             matrix = (tensor.astype(complex) if is_complex else tensor.real).reshape(len(rows), -1)
             bonds.append(rows[np.abs(matrix).argmax(axis=0)])
             fits = rows[:, None] == bonds[-1]
@@ -134,7 +134,7 @@ class AnyTrain(Protocol):
     @property
     def distance(self) -> float: ...
 
-    def sweep(self, sweep: Sweep, truncation: Truncation) -> None: ...
+    def sweep(self, sweep: GateSweep, truncation: Truncation) -> None: ...
 
     def move_centre(self, cell: int) -> None: ...
 

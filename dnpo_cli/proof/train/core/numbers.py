@@ -29,9 +29,9 @@ def in_definite_words(operator: Polynomial) -> tuple[Polynomial, int]:
     assert isinstance(algebra, SpinAlgebra)
     if all(fits_ladder_basis(algebra, word) for word in operator.terms):
         ladder = algebra.in_ladder_basis
-        found = ladder.rewrite(operator)
-        if len({sz_change(ladder, word) for word in found.terms}) <= 1:
-            return found, 0
+        rewritten = ladder.rewrite(operator)
+        if len({sz_change(ladder, word) for word in rewritten.terms}) <= 1:
+            return rewritten, 0
     return operator, 2 if len({sz_change(algebra, word) % 2 for word in operator.terms}) == 1 else 1
 
 
@@ -48,7 +48,10 @@ def _changes(
     def by_word(operator: Polynomial) -> list[np.ndarray | int]:
         algebra = operator.algebra
         assert isinstance(algebra, SpinAlgebra) and algebra.ladder
-        moves = {own: np.argwhere(algebra.matrices[own])[0] for own in {k for word in operator.terms for _, k in word}}
+        moves = {
+            letter: np.argwhere(algebra.matrices[letter])[0]
+            for letter in {k for word in operator.terms for _, k in word}
+        }
         return [
             sum(counts_at(site)[moves[letter][0]] - counts_at(site)[moves[letter][1]] for site, letter in word)
             for word in operator.terms
@@ -57,7 +60,7 @@ def _changes(
     for hamiltonian in hamiltonians:
         yield from by_word(hamiltonian)
     for changes in map(by_word, factors):
-        yield from (own - changes[0] for own in changes)
+        yield from (change - changes[0] for change in changes)
 
 
 def is_kept(rule: Rule, hamiltonians: Iterable[Polynomial], factors: Iterable[Polynomial]) -> bool:
@@ -89,7 +92,7 @@ def conserved_numbers(
     changes = list(_changes(lambda site: counts[kinds.at(site)], hamiltonians, factors))
     for site in sites:
         changes += [counts[kinds.at(site)][row] - counts[kinds.at(site)][column] for row, column in state.density(site)]
-    rows = sorted({tuple((own + np.zeros(len(species), int)).tolist()) for own in changes})
+    rows = sorted({tuple((change + np.zeros(len(species), int)).tolist()) for change in changes})
     rules = []
     for weights, modulus in _combinations(rows, len(species))[:MOST_NUMBERS]:
         tables = {kind: tuple((table @ weights - (table @ weights).min()).tolist()) for kind, table in counts.items()}
@@ -101,7 +104,7 @@ def _combinations(changes: Sequence[tuple[int, ...]], species: int) -> list[tupl
     """Return the weights of the species in each, and its modulus. Parities come only if they say more."""
     basis, count = fmpz_mat(changes).nullspace()
     columns = np.array(basis.tolist(), int).T[:count]
-    found = [(column // gcd(*column.tolist()), 0) for column in columns]
+    combinations = [(column // gcd(*column.tolist()), 0) for column in columns]
     masks = (sum(change % 2 << place for place, change in enumerate(row)) for row in changes)
     parities = [(mask >> np.arange(species) & 1, 2) for mask in null_space(masks, species)]
-    return found + parities if len(parities) > count else found
+    return combinations + parities if len(parities) > count else combinations

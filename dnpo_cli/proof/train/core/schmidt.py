@@ -28,8 +28,8 @@ CUTOFF = 1e-11
 def _on_one_side(cells: Sequence[list[bool]]) -> int:
     """Count the first cells that are all inside, or all outside."""
     seen: set[bool] = set()
-    for count, own in enumerate(cells):
-        if len(seen := seen.union(own)) > 1:
+    for count, cell in enumerate(cells):
+        if len(seen := seen.union(cell)) > 1:
             return count
     return len(cells)
 
@@ -61,12 +61,13 @@ def schmidt_values(train: AnyTrain, chain: Cells, sites: Collection[Site], most_
     dimension, region = chain.algebra.dimension, set(sites)
     inner = [tensor.shape[1] // dimension ** len(cell) for tensor, cell in zip(train.tensors, chain.cells, strict=True)]
     sides = [
-        [site in region for site in cell] + [False] * (own > 1) for cell, own in zip(chain.cells, inner, strict=True)
+        [site in region for site in cell] + [False] * (columns > 1)
+        for cell, columns in zip(chain.cells, inner, strict=True)
     ]
     first = min(_on_one_side(sides), len(sides) - 1)
     last = max(first, len(sides) - 1 - _on_one_side(sides[::-1]))
     if takes_signs := _takes_signs(chain, region):
-        last = max(last, *(cell for cell, own in enumerate(sides) if any(own)))
+        last = max(last, *(cell for cell, side in enumerate(sides) if any(side)))
     train.move_centre(first)
     carried = sorted_axes(np.eye(len(train.tensors[first])), [any(map(any, sides[:first]))])
     error, parities = 0.0, np.ones(carried.shape[1])

@@ -26,7 +26,7 @@ from dnpo_cli.proof.train.core.applied import applied
 from dnpo_cli.proof.train.core.brackets import Bracket, Bracketed
 from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.expectations import interval_near, measure
-from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, AnyTrain, Start, Sweep, Truncation
+from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, AnyTrain, GateSweep, Start, Truncation
 from dnpo_cli.proof.train.core.schmidt import schmidt_values
 
 LOST_AT = 1.0
@@ -45,8 +45,8 @@ class TrainSteps(Protocol):
     def leg_count(self, tau: Fraction) -> int:
         """Return how many lead to this time."""
 
-    def sweeps(self, leg: int, conjugates: bool) -> Iterable[Sweep]: ...
-    def sweeps_back(self, leg: int, conjugates: bool) -> Iterable[Sweep]: ...
+    def sweeps(self, leg: int, conjugates: bool) -> Iterable[GateSweep]: ...
+    def sweeps_back(self, leg: int, conjugates: bool) -> Iterable[GateSweep]: ...
     def leg_error(self, leg: int) -> float:
         """Bound the distance of its gates from the true evolution."""
 

@@ -26,7 +26,8 @@ from dnpo_cli.proof.train.core.interface import Charges, Start
 from dnpo_cli.proof.train.core.numbers import is_kept, modulus_for
 from dnpo_cli.proof.train.trotter.chain import Chain
 
-MAX_SITES, MAX_TOTALS = 200, 2_000
+MAX_SITES = 200
+MAX_TOTALS = 2_000
 MAX_DEFECT = 1e-6
 
 
@@ -88,10 +89,10 @@ class EquilibriumChain:
         ways = ways_to_totals(charges, reversed(charges.of_cells))[::-1]
         missing, tensors = [int(charges.packed(np.array([rule.value for rule in sector], np.int64)))], []
         require((count := ways[0][missing[0]]) > 0, "its sector is empty")
-        for own, before, after in zip(charges.of_cells, ways, ways[1:], strict=False):
-            left_over = np.add.outer(missing, charges.negated(own)) & charges.mask
+        for of_cell, before, after in zip(charges.of_cells, ways, ways[1:], strict=False):
+            left_over = np.add.outer(missing, charges.negated(of_cell)) & charges.mask
             later = sorted(set(left_over.ravel().tolist()) & after.keys())
-            tensor = np.zeros((len(missing), len(own), len(own), len(later)))
+            tensor = np.zeros((len(missing), len(of_cell), len(of_cell), len(later)))
             for (row, state), rest in np.ndenumerate(left_over):
                 if rest in after:
                     tensor[row, state, state, later.index(rest)] = math.sqrt(after[rest] / before[missing[row]])
@@ -113,10 +114,10 @@ class EquilibriumChain:
 def ways_to_totals(charges: Charges, cells: Iterable[np.ndarray]) -> list[Counter[int]]:
     """Count the states of ever more of these cells by their total charge, from none on."""
     ways = [Counter({0: 1})]
-    for own in cells:
+    for cell in cells:
         ways.append(Counter())
         for total, count in ways[-2].items():
-            for step in own.tolist():
+            for step in cell.tolist():
                 ways[-1][(total + step) & charges.mask] += count
         require(len(ways[-1]) <= MAX_TOTALS, "its charges take too many values")
     return ways

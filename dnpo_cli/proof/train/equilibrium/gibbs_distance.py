@@ -25,9 +25,9 @@ from dnpo_cli.proof.arithmetic.exact_numbers import above
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.train.equilibrium.imaginary_time import lowest_energy, spread_of
 from dnpo_cli.proof.train.trotter.bonds import Bond
-from dnpo_cli.proof.train.trotter.product_formula import Formula
+from dnpo_cli.proof.train.trotter.step_error import TrotterFormula
 
-ORDERS = 8
+COLLECTED_ORDERS = 8
 """Up to this, the commutators of all layers are collected, so that they can cancel."""
 Nested = tuple[int, ...]
 """(a, b, c) stands for [c, [b, a]], where 0 is A and 1 is B."""
@@ -41,35 +41,38 @@ def _commutator(layer: int, nested: Nested) -> tuple[Nested, int]:
 
 
 @lru_cache(maxsize=16)
-def _weights(formula: Formula) -> list[Fraction]:
+def _weights(formula: TrotterFormula) -> list[Fraction]:
     """Return for each order from 1 on a bound on the sum of the magnitudes of its coefficients."""
     with ctx.workprec(PRECISION):
         total: dict[Nested, arb] = defaultdict(arb)
         for place, share in enumerate(map(real_ball, formula)):
             for nested, value in list(total.items()):
-                for power in range(1, ORDERS + 2 - len(nested)):
+                for power in range(1, COLLECTED_ORDERS + 2 - len(nested)):
                     nested, sign = _commutator(place % 2, nested)
                     value = value * (-sign * share / power)
                     total[nested] += value
             total[(place % 2,)] += share
-        sizes = [[abs(value) for nested, value in total.items() if len(nested) == k + 1] for k in range(1, ORDERS + 1)]
-        return [above(sum(own, arb(0))) for own in sizes]
+        sizes = [
+            [abs(value) for nested, value in total.items() if len(nested) == k + 1]
+            for k in range(1, COLLECTED_ORDERS + 1)
+        ]
+        return [above(sum(size, arb(0))) for size in sizes]
 
 
 def _clusters(order: int) -> int:
     return math.prod((bonds + 3) // 2 for bonds in range(1, order + 1))
 
 
-def step_error(bonds: Sequence[Bond], formula: Formula, length: Fraction) -> float:
+def step_error(bonds: Sequence[Bond], formula: TrotterFormula, length: Fraction) -> float:
     """Bound the integral of |E| over one step. The shares of each layer add up to 1, so E has no order 0.
 
     Less a constant, a bond has half its spread as its norm. The innermost commutator can be summed over either layer.
-    Beyond `ORDERS` nothing cancels: with S the sum of the magnitudes of the shares, the weight of order k is at most
-    S^(k + 1) / (k + 1)!, and from there on each order is at most a fixed ratio of the last.
+    Beyond `COLLECTED_ORDERS` nothing cancels: with S the sum of the magnitudes of the shares, the weight of order k is
+    at most S^(k + 1) / (k + 1)!, and from there on each order is at most a fixed ratio of the last.
     """
     spreads = [float_above(min(length * spread_of(bond), Fraction(10**6))) for bond in bonds]
     largest, norms, shares = max(spreads), sum(spreads) / 2, float_above(min(sum(map(abs, formula)), Fraction(10**6)))
-    order, ratio = ORDERS + 1, shares * largest * (ORDERS + 5) / (2 * ORDERS + 6)
+    order, ratio = COLLECTED_ORDERS + 1, shares * largest * (COLLECTED_ORDERS + 5) / (2 * COLLECTED_ORDERS + 6)
     if not (ratio < 0.9 and largest < 10**6 and shares < 10**6):
         return math.inf
     weights = enumerate(map(float_above, _weights(formula)), start=1)
@@ -78,7 +81,7 @@ def step_error(bonds: Sequence[Bond], formula: Formula, length: Fraction) -> flo
     return SAFETY * norms * (collected / 2 + beyond / (1 - ratio)) + 1e-200
 
 
-def log_step_norm(bonds: Sequence[Bond], formula: Formula, length: Fraction) -> Fraction | None:
+def log_step_norm(bonds: Sequence[Bond], formula: TrotterFormula, length: Fraction) -> Fraction | None:
     """Bound log |T|, by Dyson's series in operator norm."""
     error = step_error(bonds, formula, length)
     return Fraction(error) - length * lowest_energy(bonds) if math.isfinite(error) else None

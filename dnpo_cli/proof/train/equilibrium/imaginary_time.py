@@ -27,9 +27,9 @@ from dnpo_cli.proof.arithmetic.exact_numbers import above, require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
-from dnpo_cli.proof.train.core.interface import AnyTrain, Move, Start, Sweep, Truncation
+from dnpo_cli.proof.train.core.interface import AnyTrain, GateSweep, Move, Start, Truncation
 from dnpo_cli.proof.train.trotter.bonds import Bond
-from dnpo_cli.proof.train.trotter.product_formula import Formula, Patch, joined_bonds
+from dnpo_cli.proof.train.trotter.step_error import Patch, TrotterFormula, joined_bonds
 
 SECOND_ORDER = (Fraction(1, 2), Fraction(1), Fraction(1, 2))
 GROUP_STATES = 128
@@ -91,7 +91,9 @@ def decay_of(bond: Bond, time: Fraction) -> Decay:
 class Cooling:
     """The last layer of a step is applied together with the first of the next, or by `close`."""
 
-    def __init__(self, bonds: Sequence[Bond], train: AnyTrain, count: int, formula: Formula, length: Fraction) -> None:
+    def __init__(
+        self, bonds: Sequence[Bond], train: AnyTrain, count: int, formula: TrotterFormula, length: Fraction
+    ) -> None:
         """The train is the projector on `count` states, over its norm."""
         require(len(formula) % 2 == 1 and formula == formula[::-1], "its formula does not read the same backwards")
         require(sum(formula[::2]) == sum(formula[1::2]) == 1, "the shares of its formula do not add up to 1")
@@ -99,7 +101,9 @@ class Cooling:
         require(0 <= exponent <= 4 * MAX_EXPONENT and length >= 0, "its steps of imaginary time are too long")
         self.train, self.formula, self.length, self._bonds = train, formula, length, bonds
         self.log_root_of_count, self.sweeps = arb(count).log() / 2, 0
-        self.log_scale = Fraction(sum(own.log_scale for place in range(len(formula)) for _, own in self._layer(place)))
+        self.log_scale = Fraction(
+            sum(decay.log_scale for place in range(len(formula)) for _, decay in self._layer(place))
+        )
         """Of one step. Two layers that are joined have shares of one sign, and so the same scale as apart."""
         self._log_errors: list[tuple[int, arb]] = []
 
@@ -122,7 +126,7 @@ class Cooling:
         return [Move(bond, decay.gate) for bond, decay in layer]
 
     def sweep(self, truncation: Truncation) -> None:
-        self.train.sweep(Sweep(self._next_moves()), truncation)
+        self.train.sweep(GateSweep(self._next_moves()), truncation)
         self._note_error()
 
     def start_in_parts(
@@ -140,15 +144,17 @@ class Cooling:
         waiting, early, late = set[int](), [], []
         for _ in truncations:
             moves = self._next_moves()
-            late.append([own for own in moves if (own.bond + 1) % cells == 0 or {own.bond, own.bond + 1} & waiting])
-            waiting |= {cell for own in late[-1] for cell in (own.bond, own.bond + 1)}
-            early.append([own for own in moves if own.bond not in waiting])
+            late.append(
+                [move for move in moves if (move.bond + 1) % cells == 0 or {move.bond, move.bond + 1} & waiting]
+            )
+            waiting |= {cell for gate in late[-1] for cell in (gate.bond, gate.bond + 1)}
+            early.append([move for move in moves if move.bond not in waiting])
         tensors, errors, log_norm, growth = list[np.ndarray](), list[float](), arb(0), arb(0)
         for first in range(0, len(start.tensors), cells):
             train = train_of(part := start.part(slice(first, first + cells)))
             for moves, truncation in zip(early, truncations, strict=True):
-                own = [move._replace(bond=move.bond - first) for move in moves if first <= move.bond < first + cells]
-                train.sweep(Sweep(own), truncation)
+                within = [move._replace(bond=move.bond - first) for move in moves if first <= move.bond < first + cells]
+                train.sweep(GateSweep(within), truncation)
             train.move_centre(0)
             growth += (SAFETY * train.normalize() / train.log_norm.exp()).log1p()
             part, log_norm = _restarted(part, train), log_norm + train.log_norm
@@ -157,12 +163,12 @@ class Cooling:
         self.train.log_norm = log_norm
         self._log_errors = [(self.steps, log_norm + (SAFETY * growth.expm1()).log())]
         for moves, truncation in zip(late, truncations, strict=True):
-            self.train.sweep(Sweep(moves), truncation)
+            self.train.sweep(GateSweep(moves), truncation)
             self._note_error()
 
     def close(self, truncation: Truncation) -> None:
         require(self.can_close, "its cutoffs do not fill whole steps")
-        self.train.sweep(Sweep([Move(bond, decay.gate) for bond, decay in self._layer(0)]), truncation)
+        self.train.sweep(GateSweep([Move(bond, decay.gate) for bond, decay in self._layer(0)]), truncation)
         self.train.move_centre(0)
         self._note_error()
 
@@ -179,7 +185,10 @@ class Cooling:
         steps, log_norm = self.steps, self.train.log_norm
 
         def error_at(log_rate: arb) -> float:
-            total = sum(((own + (steps - step) * log_rate - log_norm).exp() for step, own in self._log_errors), arb(0))
+            total = sum(
+                ((log_error + (steps - step) * log_rate - log_norm).exp() for step, log_error in self._log_errors),
+                arb(0),
+            )
             return SAFETY * float_above(above(total)) if total < 1e100 else math.inf
 
         def log_rate_for(error: float) -> arb:

@@ -81,7 +81,7 @@ class GroundRecipe(CoolingRecipe):
         bonds = [1, *(tensor.right_bond for tensor in self.tensors)]
         require(len(self.tensors) == len(system.states), "it does not have one tensor for each cell")
         require(bonds[-1] == len(self.energies), "it does not have one energy for each trial state")
-        return [own.values(*shape) for own, *shape in zip(self.tensors, bonds, system.states, strict=False)]
+        return [tensor.values(*shape) for tensor, *shape in zip(self.tensors, bonds, system.states, strict=False)]
 
 
 class Prepared(NamedTuple):
@@ -115,7 +115,10 @@ class Prepared(NamedTuple):
         self, observables: Sequence[Quantity], bounds_of: Callable[[list[Quantity]], list[Interval]]
     ) -> list[Interval]:
         """The energy is known to second order, so take any multiple of it out of an observable."""
-        parts = [self._energy_in(own) if isinstance(own, Polynomial) else (Fraction(0), own) for own in observables]
+        parts = [
+            self._energy_in(observable) if isinstance(observable, Polynomial) else (Fraction(0), observable)
+            for observable in observables
+        ]
         bounds = []
         for (factor, rest), measured in zip(parts, bounds_of([rest for _, rest in parts]), strict=True):
             lower, upper = measured if rest.one_norm() else (Fraction(0), Fraction(0))

@@ -59,9 +59,9 @@ def misfit_of(system: EquilibriumChain, train: AnyTrain, energies: Sequence[floa
     count = len(energies)
     earlier, earlier_error, norm = np.zeros((system.states[0],) * 2), 0.0, 0.0
     parts, pair_error = [], 0.0
-    for cell, own in enumerate(system.bonds):
-        (bond, bond_error), right = bond_matrix(own), train.tensors[cell + 1]
-        norm += SAFETY * float(own.operator.one_norm())
+    for cell, term in enumerate(system.bonds):
+        (bond, bond_error), right = bond_matrix(term), train.tensors[cell + 1]
+        norm += SAFETY * float(term.operator.one_norm())
         pair = train.tensors[cell].reshape(len(earlier), -1) @ right.reshape(len(right), -1)
         pair_error = NORM * (train.defects[cell + 1] + product_rounding(len(right)) * frobenius(right))
         pair = pair.reshape(-1, right.shape[2])

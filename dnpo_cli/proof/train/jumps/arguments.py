@@ -12,7 +12,8 @@ from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import MAX_CELLS, OpenChain
 
-MAX_STEPS, LEAST_WEIGHT = 20_000, 1e-4
+MAX_STEPS = 20_000
+LEAST_WEIGHT = 1e-4
 
 
 class Weights(Record):

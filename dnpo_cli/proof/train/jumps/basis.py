@@ -29,7 +29,9 @@ def site_matrices(dimension: int) -> tuple[np.ndarray, np.ndarray]:
     levels = np.eye(dimension)
     flips = [np.outer(levels[j], levels[k]) for j, k in combinations(range(dimension), 2)]
     diagonal = [np.diag(levels[:j].sum(axis=0) - j * levels[j]) for j in range(1, dimension)]
-    matrices = np.array([levels, *(own + own.T for own in flips), *(1j * (own.T - own) for own in flips), *diagonal])
+    matrices = np.array(
+        [levels, *(flip + flip.T for flip in flips), *(1j * (flip.T - flip) for flip in flips), *diagonal]
+    )
     return matrices, np.einsum("aij,aji->a", matrices, matrices).real
 
 

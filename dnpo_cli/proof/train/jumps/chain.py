@@ -28,7 +28,8 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.sandwiches import sandwich
 
-MAX_CELL_STATES, MAX_CELLS = 16, 2_000
+MAX_CELL_STATES = 16
+MAX_CELLS = 2_000
 
 
 class AtEdge(ProofError):
@@ -89,7 +90,7 @@ class Part:
         rows, pattern, values, magnitudes, roundings = self._unweighted(bond)
         scales = np.multiply.outer(basis.scales(bond), basis.scales(bond + 1)).ravel()
         ratios = scales[pattern.indices] / scales[rows]
-        sums = [np.bincount(own, magnitudes * ratios, 1).max() for own in (rows, pattern.indices)]
+        sums = [np.bincount(indices, magnitudes * ratios, 1).max() for indices in (rows, pattern.indices)]
         norm = SAFETY * math.sqrt(sums[0]) * math.sqrt(sums[1]) + UNDERFLOW
         roundings += 6 + int(np.diff(pattern.indptr).max())
         matrix = sparse.csr_array((values * ratios, pattern.indices, pattern.indptr), pattern.shape)

@@ -16,16 +16,17 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.quantities.correlator import part_of_operator
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import OpenChain
-from dnpo_cli.proof.train.jumps.operators import Error, Found, Operator, Sweeps
+from dnpo_cli.proof.train.jumps.operators import Error, NearOperator, Operator, Sweeps
 from dnpo_cli.proof.train.jumps.series import MAX_ORDER, Series, series_of, summed
 
 PIECE_CELLS = 3
 """The words of a piece begin within so many cells. On more, the factor of the basis would outgrow the gain."""
 EXACT_TOLERANCE = 1e-13
-REST_SHARE, REST_ROOM = 0.01, 1.25
+REST_SHARE = 0.01
+REST_ROOM = 1.25
 
 
-class Piece(NamedTuple):
+class ObservablePiece(NamedTuple):
     """An observable over its one-norm is the sum of `weight` times `phase` times `operator`."""
 
     operator: Polynomial
@@ -34,7 +35,7 @@ class Piece(NamedTuple):
     phase: Exact
 
 
-def pieces_of(operator: Polynomial, chain: OpenChain) -> list[Piece]:
+def pieces_of(operator: Polynomial, chain: OpenChain) -> list[ObservablePiece]:
     pieces = []
     for is_imaginary, phase in ((False, ONE), (True, IMAGINARY_UNIT)):
         part, groups = part_of_operator(operator, is_imaginary), dict[int, dict[Word, Exact]]()
@@ -43,20 +44,20 @@ def pieces_of(operator: Polynomial, chain: OpenChain) -> list[Piece]:
         for word, value in part.terms.items():
             groups.setdefault((firsts.get(word, lowest) - lowest) // PIECE_CELLS, {})[word] = value
         for number in sorted(groups):
-            size = (own := Polynomial(operator.algebra, groups[number])).one_norm()
-            pieces.append(Piece(own.scaled(Exact(1 / size)), size / operator.one_norm(), phase))
+            size = (piece := Polynomial(operator.algebra, groups[number])).one_norm()
+            pieces.append(ObservablePiece(piece.scaled(Exact(1 / size)), size / operator.one_norm(), phase))
     return pieces
 
 
-def train_of(operator: Polynomial, chain: OpenChain, sweeps: Sweeps) -> Found:
+def train_of(operator: Polynomial, chain: OpenChain, sweeps: Sweeps) -> NearOperator:
     """It is Hermitian, so it is the sum of the Hermitian parts of its terms."""
     cells = sorted({chain.cell_of[site] for site in sites_of(operator.terms)}) or [len(chain.cells) // 2]
     weight, outer = 1 / (chain.algebra.dimension - 1), chain.basis.weight(0)
     weights = [weight if cell in cells else outer for cell in range(cells[0], cells[-1] + 1)]
     one = Operator.number(chain.basis.with_weights(cells[0], weights), cells[0], 1.0)
     terms = [one.between(chain, word, (), complex(value)) for word, value in sorted(operator.terms.items())]
-    found, error = summed(sweeps, terms, EXACT_TOLERANCE)
-    return Found(found, error + Error(allowed=EXACT_TOLERANCE))
+    total, error = summed(sweeps, terms, EXACT_TOLERANCE)
+    return NearOperator(total, error + Error(allowed=EXACT_TOLERANCE))
 
 
 def phase_of(schedule: Schedule, tau: Fraction) -> Fraction:
@@ -66,15 +67,15 @@ def phase_of(schedule: Schedule, tau: Fraction) -> Fraction:
     return tau % schedule.duration if schedule.repeats and schedule.duration else tau
 
 
-class Flow:
-    def __init__(self, chain: OpenChain, sweeps: Sweeps, start: Found, horizon: Fraction | None) -> None:
+class OperatorFlow:
+    def __init__(self, chain: OpenChain, sweeps: Sweeps, start: NearOperator, horizon: Fraction | None) -> None:
         """It goes back from the time `horizon`. A constant generator needs none."""
         self.chain, self.sweeps, self._horizon = chain, sweeps, horizon
         self.series, self.error = Series([start.operator], Error(), 0.0), start.error
         """The last step, and the error at any time within it."""
         self.elapsed = self._length = Fraction(0)
         self.tolerance, self.has_settled = EXACT_TOLERANCE, False
-        self._end: Found | None = None
+        self._end: NearOperator | None = None
 
     def reaches(self, elapsed: Fraction) -> bool:
         return self.has_settled or elapsed <= self.elapsed
@@ -88,14 +89,14 @@ class Flow:
         require(0 <= place <= 1, "its steps end too soon")
         return [float(place**order) for order in range(len(self.series.terms))]
 
-    def at(self, elapsed: Fraction) -> Found:
+    def at(self, elapsed: Fraction) -> NearOperator:
         if elapsed == self.elapsed and self._end is not None:
             return self._end
         terms = [term.times(power) for term, power in zip(self.series.terms, self.powers_at(elapsed), strict=True)]
         total, error = summed(self.sweeps, terms, self.series.left)
         if elapsed == self.elapsed:
-            self._end = Found(total, self.error + error)
-        return Found(total, self.error + error)
+            self._end = NearOperator(total, self.error + error)
+        return NearOperator(total, self.error + error)
 
     def take(self, length: Fraction, tolerance: float, basis: Basis, most_orders: int = MAX_ORDER) -> None:
         """If it raises an error, nothing has changed."""
@@ -115,7 +116,7 @@ class Flow:
         require(not others, "a step runs across a cut or a kink of the schedule")
         return step
 
-    def as_number(self, basis: Basis) -> Found:
+    def as_number(self, basis: Basis) -> NearOperator:
         """Return the multiple of the identity in the operator. All the rest is error, measured in this basis.
 
         The flow keeps a number as it is, and never increases the rest. So the result holds at all later times too.
@@ -126,9 +127,9 @@ class Flow:
         rest, lost = self.sweeps.total([rest, less], REST_SHARE * self.tolerance)
         size = rest.size + lost.lost
         error += rounding + Error(size, lost.rounding, REST_ROOM * size + 2 * REST_SHARE * self.tolerance)
-        return Found(Operator.number(basis, operator.first, value), error)
+        return NearOperator(Operator.number(basis, operator.first, value), error)
 
-    def settle(self, number: Found) -> None:
+    def settle(self, number: NearOperator) -> None:
         """Hold what `as_number` gave from here on."""
         self.series, self.error = Series([number.operator], Error(), 0.0), number.error
         self.has_settled, self._end = True, None

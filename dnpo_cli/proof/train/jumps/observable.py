@@ -15,19 +15,19 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.quantities.functional import Product
 from dnpo_cli.proof.states.dense_states import range_of_part
-from dnpo_cli.proof.train.jumps.flow import Flow, Piece
-from dnpo_cli.proof.train.jumps.operators import Error, Found
+from dnpo_cli.proof.train.jumps.flow import ObservablePiece, OperatorFlow
+from dnpo_cli.proof.train.jumps.operators import Error, NearOperator
 from dnpo_cli.proof.train.jumps.readings import Estimate, Reader, Settling
 
 
 @dataclass(frozen=True)
 class FlowingObservable:
-    pieces: Sequence[Piece]
-    flows: Sequence[Flow]
+    pieces: Sequence[ObservablePiece]
+    flows: Sequence[OperatorFlow]
     reach: Callable[[int, Fraction], None]
     """Takes the flow of this number to a time."""
     reader: Reader | Settling
-    settle: Callable[[int, Flow], tuple[Found, Fraction]]
+    settle: Callable[[int, OperatorFlow], tuple[NearOperator, Fraction]]
     """For steady states: takes a flow on until it is a number. Returns that, and the time that it took."""
     distance: float
     """Of the initial states, as for `TrainState`."""

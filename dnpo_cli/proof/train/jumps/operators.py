@@ -1,8 +1,8 @@
 """A Hermitian operator as a real tensor train on a few cells, and the identity elsewhere.
 
 Each tensor has the axes (left bond, member of the basis, right bond). As a matrix from its left bond to the rest, its
-norm is at most 1 + MAX_DEFECT. So no run of tensors stretches anything by more than GROWTH, which also has room for the
-bases that a sweep builds. The stored numbers are the operator: nothing stands for anything else.
+norm is at most 1 + MAX_DEFECT. So no run of tensors stretches anything by more than NORM_GROWTH, which also has room
+for the bases that a sweep builds. The stored numbers are the operator: nothing stands for anything else.
 """
 
 from __future__ import annotations
@@ -23,9 +23,11 @@ from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import BondMaps, OpenChain
 from dnpo_cli.proof.train.jumps.sandwiches import sandwich
 
-MAX_DEFECT, GROWTH = 1e-7, 1.01
+MAX_DEFECT = 1e-7
+NORM_GROWTH = 1.01
 MAX_SIZE = 1e100
-LOSS_ROOM, ROUNDING_ROOM = 1.1, 4.0
+LOSS_ROOM = 1.1
+ROUNDING_ROOM = 4.0
 
 
 @dataclass(frozen=True)
@@ -71,31 +73,34 @@ class Operator:
     @cached_property
     def size(self) -> float:
         """It bounds the operator norm."""
-        size = GROWTH * abs(self.scale) * self.basis.factor(self.cells)
+        size = NORM_GROWTH * abs(self.scale) * self.basis.factor(self.cells)
         require(size < MAX_SIZE, "its operator is lost on the way")
         return size
 
     def on(self, cells: range) -> list[np.ndarray]:
         """Return the tensors for cells that hold its own."""
-        own = self.cells
-        return [self.tensors[cell - own.start] if cell in own else _identity(self.basis.size(cell)) for cell in cells]
+        held_cells = self.cells
+        return [
+            self.tensors[cell - held_cells.start] if cell in held_cells else _identity(self.basis.size(cell))
+            for cell in cells
+        ]
 
-    def times(self, factor: float) -> Found:
+    def times(self, factor: float) -> NearOperator:
         """The factor may have been rounded a few times."""
         product = replace(self, scale=self.scale * factor)
-        return Found(product, Error(rounding=4 * ROUNDOFF * product.size))
+        return NearOperator(product, Error(rounding=4 * ROUNDOFF * product.size))
 
-    def in_basis(self, basis: Basis) -> Found:
+    def in_basis(self, basis: Basis) -> NearOperator:
         """Each tensor is divided by the most that it could grow. An entry passes 3 roundings, and the scale one."""
         tensors, scale, roundings = [], self.scale, 0.0
         for cell, tensor in zip(self.cells, self.tensors, strict=True):
             ratios = self.basis.scales(cell) / basis.scales(cell)
             tensors.append(tensor * (ratios / ratios.max())[:, None])
             scale, roundings = scale * float(ratios.max()), roundings + 3 * frobenius(tensor) + 1
-        found = Operator(basis, self.first, scale, tensors)
-        return Found(found, Error(rounding=ROUNDOFF * roundings * found.size))
+        reweighted = Operator(basis, self.first, scale, tensors)
+        return NearOperator(reweighted, Error(rounding=ROUNDOFF * roundings * reweighted.size))
 
-    def between(self, chain: OpenChain, left: Word, right: Word, value: complex, is_odd: bool = False) -> Found:
+    def between(self, chain: OpenChain, left: Word, right: Word, value: complex, is_odd: bool = False) -> NearOperator:
         """Return the Hermitian part of value times left o right, whose coefficients are the real parts.
 
         A complex tensor becomes a real one of twice the bond dimensions, with the same norm. The true operator has the
@@ -121,11 +126,11 @@ class Operator:
             tensors = [_as_real(tensor) for tensor in tensors]
             tensors[0] = tensors[0][:1]
             tensors[-1] = tensors[-1][:, :, :1]
-        found = Operator(self.basis, cells.start, scale, [np.ascontiguousarray(tensor.real) for tensor in tensors])
-        return Found(found, Error(rounding=rounding * found.size))
+        product = Operator(self.basis, cells.start, scale, [np.ascontiguousarray(tensor.real) for tensor in tensors])
+        return NearOperator(product, Error(rounding=rounding * product.size))
 
 
-class Found(NamedTuple):
+class NearOperator(NamedTuple):
     operator: Operator
     error: Error
 
@@ -133,26 +138,26 @@ class Found(NamedTuple):
 class Sweeps(Protocol):
     """Each result is truncated by about `tolerance` in operator norm, and says what that really lost."""
 
-    def image(self, maps: BondMaps, operator: Operator, cells: range, tolerance: float) -> Found:
+    def image(self, maps: BondMaps, operator: Operator, cells: range, tolerance: float) -> NearOperator:
         """Apply the sum of the maps of the bonds within these cells."""
 
-    def total(self, operators: Sequence[Operator], tolerance: float) -> Found:
+    def total(self, operators: Sequence[Operator], tolerance: float) -> NearOperator:
         """They share a basis."""
 
 
 def span(operators: Sequence[Operator]) -> range:
-    return range(min(own.first for own in operators), max(own.cells.stop for own in operators))
+    return range(min(operator.first for operator in operators), max(operator.cells.stop for operator in operators))
 
 
-def normalized(basis: Basis, first: int, centre: np.ndarray, later: Sequence[np.ndarray]) -> Found:
+def normalized(basis: Basis, first: int, centre: np.ndarray, later: Sequence[np.ndarray]) -> NearOperator:
     """`centre` is the first tensor, of any norm. One that is too small to divide by is dropped."""
     norm = float(np.linalg.norm(centre))
     require(math.isfinite(norm), "its operator is lost on the way")
     if norm < 1e-100:
         unit = Operator(basis, first, 1e-99, [_identity(basis.size(first)), *later])
-        return Found(Operator.number(basis, first, 0.0), Error(rounding=unit.size))
-    found = Operator(basis, first, norm, [centre.reshape(1, basis.size(first), -1) / norm, *later])
-    return Found(found, Error(rounding=ROUNDOFF * found.size))
+        return NearOperator(Operator.number(basis, first, 0.0), Error(rounding=unit.size))
+    operator = Operator(basis, first, norm, [centre.reshape(1, basis.size(first), -1) / norm, *later])
+    return NearOperator(operator, Error(rounding=ROUNDOFF * operator.size))
 
 
 def _identity(size: int) -> np.ndarray:

@@ -32,8 +32,8 @@ from dnpo_cli.proof.states.site_vectors import site_root
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 from dnpo_cli.proof.train.jumps.basis import cell_matrices
 from dnpo_cli.proof.train.jumps.chain import OpenChain
-from dnpo_cli.proof.train.jumps.flow import EXACT_TOLERANCE, Flow, Piece
-from dnpo_cli.proof.train.jumps.operators import GROWTH, Error, Found, Operator
+from dnpo_cli.proof.train.jumps.flow import EXACT_TOLERANCE, ObservablePiece, OperatorFlow
+from dnpo_cli.proof.train.jumps.operators import NORM_GROWTH, Error, NearOperator, Operator
 from dnpo_cli.proof.train.jumps.sandwiches import with_parities
 from dnpo_cli.proof.train.jumps.series import summed
 
@@ -47,11 +47,11 @@ class Estimate(NamedTuple):
     error: Error
 
 
-def _observed(quantity: Product, phase: Exact, operator: Operator, chain: OpenChain) -> list[Found]:
+def _observed(quantity: Product, phase: Exact, operator: Operator, chain: OpenChain) -> list[NearOperator]:
     """Return terms whose sum has the expectation that this evolved piece adds to the quantity."""
     if isinstance(quantity, Expectation):
         require(phase == ONE, "its observable is not Hermitian")
-        return [Found(operator, Error())]
+        return [NearOperator(operator, Error())]
     (first, evolved, last), is_imaginary = quantity.factors, quantity.is_imaginary
     phase = phase * -IMAGINARY_UNIT if is_imaginary else phase
     pairs, parity = product(first.terms.items(), last.terms.items()), is_odd(evolved)
@@ -68,7 +68,7 @@ class Reader:
         self._tensor = cache(self._state_tensor)
         self._known: WeakKeyDictionary[Operator, dict[Product, Estimate]] = WeakKeyDictionary()
 
-    def estimate(self, flow: Flow, piece: Piece, quantity: Product, tau: Fraction) -> Estimate:
+    def estimate(self, flow: OperatorFlow, piece: ObservablePiece, quantity: Product, tau: Fraction) -> Estimate:
         """In a product state, reading each term of a series costs less than adding them up."""
         if self._start is None:
             terms, powers, error = flow.series.terms, flow.powers_at(tau), flow.error
@@ -80,17 +80,17 @@ class Reader:
             known = self._known.setdefault(term, {})
             if quantity not in known:
                 known[quantity] = self._estimate_of(_observed(quantity, piece.phase, term, self._chain))
-            own, own_error = known[quantity]
-            matrix += power * own
-            error += own_error + Error(rounding=(len(terms) + 2) * ROUNDOFF * frobenius(own))
+            value, own_error = known[quantity]
+            matrix += power * value
+            error += own_error + Error(rounding=(len(terms) + 2) * ROUNDOFF * frobenius(value))
         return Estimate(matrix, error)
 
-    def _estimate_of(self, terms: Sequence[Found]) -> Estimate:
+    def _estimate_of(self, terms: Sequence[NearOperator]) -> Estimate:
         matrix, error = np.zeros((self._states,) * 2, complex), Error()
         for operator, own_error in terms:
-            own, rounding = self._expectation(operator)
-            matrix += own
-            error += own_error + Error(rounding=rounding + len(terms) * ROUNDOFF * frobenius(own))
+            value, rounding = self._expectation(operator)
+            matrix += value
+            error += own_error + Error(rounding=rounding + len(terms) * ROUNDOFF * frobenius(value))
         return Estimate(matrix, error)
 
     def _state_tensor(self, cell: int) -> tuple[np.ndarray, float]:
@@ -133,14 +133,16 @@ class Reader:
             )
             rounding += product_rounding(state[..., 0].size) * frobenius(applied) * frobenius(state)
             carried = np.tensordot(state.conj(), applied, ((0, 1, 2), (0, 4, 1))).swapaxes(1, 2)
-            stretch = GROWTH * frobenius(matrices) * math.sqrt(state[0, ..., 0].size)
+            stretch = NORM_GROWTH * frobenius(matrices) * math.sqrt(state[0, ..., 0].size)
             later = basis.factor(range(max(cell + 1, operator.first), operator.cells.stop))
-            error += GROWTH * stretch * rounding * math.sqrt(carried[0].size) * later
+            error += NORM_GROWTH * stretch * rounding * math.sqrt(carried[0].size) * later
             state_error += own_error
         require(state_error < MAX_STATE_ERROR, "its state is lost on the way")
         matrix = carried[:, 0] if self._states > 1 else np.trace(carried[:, 0]).reshape(1, 1)
         error += product_rounding(len(carried)) * math.sqrt(len(carried)) * frobenius(carried)
-        return Approximate(self._states * matrix, self._states * GROWTH * (error + 2 * state_error * operator.size))
+        return Approximate(
+            self._states * matrix, self._states * NORM_GROWTH * (error + 2 * state_error * operator.size)
+        )
 
 
 class Settling:
@@ -153,12 +155,14 @@ class Settling:
         self.chain = OpenChain(replace(quench, generator=condition.generator), chain.cells, chain.reach)
         self._rounding = self.chain.schedule.parts[0].rounding(chain.cell_of)
 
-    def flow(self, evolved: Flow, piece: Piece, quantity: Product, tau: Fraction) -> Flow:
+    def flow(self, evolved: OperatorFlow, piece: ObservablePiece, quantity: Product, tau: Fraction) -> OperatorFlow:
         operator, error = evolved.at(tau)
         total, lost = summed(evolved.sweeps, _observed(quantity, piece.phase, operator, self.chain), EXACT_TOLERANCE)
-        return Flow(self.chain, evolved.sweeps, Found(total, error + lost + Error(allowed=EXACT_TOLERANCE)), None)
+        return OperatorFlow(
+            self.chain, evolved.sweeps, NearOperator(total, error + lost + Error(allowed=EXACT_TOLERANCE)), None
+        )
 
-    def estimate(self, number: Found, elapsed: Fraction) -> Estimate:
+    def estimate(self, number: NearOperator, elapsed: Fraction) -> Estimate:
         """The state is steady for the true generator, which differs from ours by its rounding."""
         drift = float_above(min(elapsed * self._rounding, Fraction(2))) * (1 + number.error.measured)
         return Estimate(np.full((1, 1), number.operator.scale), number.error + Error(rounding=drift))

@@ -50,7 +50,7 @@ def sandwich(
     changed = set(lefts) ^ set(rights)
     is_twisted, letters, maps = is_jump and len(lefts) % 2 == 1, (dict(left), dict(right)), []
     for place, site in enumerate(sites):
-        signs = is_twisted + sum(own > place for own in lefts) + sum(own < place for own in rights)
+        signs = is_twisted + sum(left > place for left in lefts) + sum(right < place for right in rights)
         power = (2 * signs + (place in changed)) % 4
         maps.append(_site_map(algebra, letters[0].get(site, 0), letters[1].get(site, 0), power))
     gained = (-1 if is_odd else 1) * (len(changed) % 2)

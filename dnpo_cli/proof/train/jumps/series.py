@@ -19,11 +19,14 @@ from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
 from dnpo_cli.proof.time.expansions import Expansion
 from dnpo_cli.proof.time.taylor import Strength, expansion_of
 from dnpo_cli.proof.train.jumps.chain import OpenChain
-from dnpo_cli.proof.train.jumps.operators import Error, Found, Operator, Sweeps
+from dnpo_cli.proof.train.jumps.operators import Error, NearOperator, Operator, Sweeps
 
-MAX_ORDER, MAX_GROWTH = 60, 1e4
-ORDER_SHARE, END_SHARE, PARTIAL_SHARE, LEAST_SHARE = 0.17, 0.3, 0.1, 1e-3
-"""The first three are of what is left of a tolerance, and the last of all of it."""
+MAX_ORDER = 60
+MAX_GROWTH = 1e4
+ORDER_SHARE = 0.17  # this and the next two are of what is left of a tolerance
+END_SHARE = 0.3
+PARTIAL_SHARE = 0.1
+LEAST_SHARE = 1e-3  # of all of it
 AT_ONCE = 2
 """So many operators join a sum in one sweep, whose cost goes as the cube of all their bond dimensions together."""
 
@@ -39,10 +42,10 @@ class Series(NamedTuple):
     """What adding up the terms may still lose."""
 
 
-def summed(sweeps: Sweeps, terms: Sequence[Found], tolerance: float) -> Found:
+def summed(sweeps: Sweeps, terms: Sequence[NearOperator], tolerance: float) -> NearOperator:
     """Add from the smallest term on, as the small ones have small bonds. The very smallest are dropped."""
-    error, dropped = sum((own.error for own in terms), Error()), 0.0
-    waiting = sorted((own.operator for own in terms), key=lambda own: -own.size)
+    error, dropped = sum((term.error for term in terms), Error()), 0.0
+    waiting = sorted((term.operator for term in terms), key=lambda summand: -summand.size)
     while len(waiting) > 1 and dropped + waiting[-1].size <= PARTIAL_SHARE * tolerance:
         dropped += waiting.pop().size
     total, spent = waiting.pop(), Error(dropped)
@@ -51,7 +54,7 @@ def summed(sweeps: Sweeps, terms: Sequence[Found], tolerance: float) -> Found:
         share = min(PARTIAL_SHARE, 1 / len(waiting)) if waiting else 1
         total, lost = sweeps.total([total, *joining], share * max(0.0, tolerance - spent.lost))
         spent += lost
-    return Found(total, error + spent)
+    return NearOperator(total, error + spent)
 
 
 def series_of(
@@ -68,14 +71,14 @@ def series_of(
     def left() -> float:
         return max(LEAST_SHARE * tolerance, tolerance - error.lost)
 
-    if not all(own.remainder < 1 for own in expansions):
+    if not all(expansion.remainder < 1 for expansion in expansions):
         raise StepTooLong("a step is too long for its waveforms")
     for order in range(most_orders):
         share = ORDER_SHARE * left() / (1 if is_plain else len(drives) + 1)
         images.append([])
-        for own, expansion in zip(maps, expansions, strict=True):
+        for bond_maps, expansion in zip(maps, expansions, strict=True):
             weight = float(_integrals(expansion, order).sum()) + expansion.remainder / (order + 1)
-            image, lost = sweeps.image(own, terms[-1], chain.around(terms[-1].cells), share / max(weight, 1e-100))
+            image, lost = sweeps.image(bond_maps, terms[-1], chain.around(terms[-1].cells), share / max(weight, 1e-100))
             images[-1].append(image)
             error += lost * weight + Error(expansion.remainder * image.size / (order + 1))
         if (beyond := _beyond(expansions, images)) <= END_SHARE * left():
@@ -105,6 +108,6 @@ def _beyond(expansions: Sequence[Expansion], images: Sequence[Sequence[Operator]
     last = len(images) - 1
     return sum(
         float(_integrals(expansion, order)[last - order :].sum()) * image.size
-        for order, own in enumerate(images)
-        for expansion, image in zip(expansions, own, strict=True)
+        for order, of_order in enumerate(images)
+        for expansion, image in zip(expansions, of_order, strict=True)
     )

@@ -6,7 +6,9 @@ import numpy as np
 
 from dnpo_cli.proof.train.core.interface import TIE
 
-BONDS_SHARE, EVEN_SHARE, EDGE_SHARE = 0.88, 0.15, 0.1
+BONDS_SHARE = 0.88
+EVEN_SHARE = 0.15
+EDGE_SHARE = 0.1
 
 
 class Shares:

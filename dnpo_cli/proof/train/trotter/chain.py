@@ -101,8 +101,8 @@ class Chain(Cells):
             segment.near.append((support, Drive(waveform, term)))
             for bond in holders:
                 parts[bond].setdefault(waveform, []).append(term if len(holders) == 1 else term.scaled(HALF))
-        for pair, own in zip(pairwise(self.cells), parts, strict=True):
-            totals = [Drive(waveform, Polynomial.total(self.algebra, terms)) for waveform, terms in own.items()]
+        for pair, on_bond in zip(pairwise(self.cells), parts, strict=True):
+            totals = [Drive(waveform, Polynomial.total(self.algebra, terms)) for waveform, terms in on_bond.items()]
             segment.bonds.append(bond_between(self.algebra, *pair, totals))
         return segment
 
@@ -116,13 +116,13 @@ class Chain(Cells):
         Only charges that still have one value after any of the factors are used.
         """
         dimension, factor_at = self.algebra.dimension, partial(site_vector if state.is_pure else site_root, state)
-        vectors = [reduce(np.kron, [np.ones(1), *(factor_at(own, dimension) for own in cell)]) for cell in self.cells]
+        vectors = [reduce(np.kron, [np.ones(1), *(factor_at(site, dimension) for site in cell)]) for cell in self.cells]
         hamiltonians = [part.inside() for part in self.local.parts]
         rules = conserved_numbers(self._kinds, state, self.cell_of, hamiltonians, factors)
         numbers = [np.array([rule.on(cell, dimension) for rule in rules]).T for cell in self.cells]
-        inner = [1 if state.is_pure else len(own) for own in numbers]
+        inner = [1 if state.is_pure else len(number) for number in numbers]
         if not state.is_pure:
-            numbers = [(own[:, None] - own).reshape(-1, len(rules)) for own in numbers]
+            numbers = [(number[:, None] - number).reshape(-1, len(rules)) for number in numbers]
         tensors = [vector.reshape(1, -1, 1) for vector in vectors]
         errors = [7 * ROUNDOFF * len(cell) for cell in self.cells]
         return Start(tensors, errors, inner, Charges(numbers, [rule.modulus for rule in rules]))

@@ -32,7 +32,7 @@ from dnpo_cli.model.schedule import Drive, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.boundary.spread import term_of
 from dnpo_cli.proof.time.expansions import extent
-from dnpo_cli.proof.train.core.interface import Move, Sweep
+from dnpo_cli.proof.train.core.interface import GateSweep, Move
 from dnpo_cli.proof.train.trotter.bonds import Bond, bond_between
 from dnpo_cli.proof.train.trotter.chain import Chain, moved_sites
 
@@ -94,9 +94,9 @@ class FarTerms:
         second_changes: dict[Site, Fraction] = defaultdict(Fraction)
         for term in self._kept.values():
             for word, value in term.terms.items():
-                for (own, _), (other, _) in (word, word[::-1]):
-                    changes[own] += 2 * value.magnitude_bound()
-                    second_changes[own] += 4 * value.magnitude_bound() * moving[other]
+                for (letter_site, _), (other, _) in (word, word[::-1]):
+                    changes[letter_site] += 2 * value.magnitude_bound()
+                    second_changes[letter_site] += 4 * value.magnitude_bound() * moving[other]
         total, own_spreads = Fraction(0), [size * term_of(term, support).spread for support, term, size, _ in near]
         for support, term, size, slope in near:
             spreads = sum(own_spreads[other] for other in set().union(*(terms_at[site] for site in support)))
@@ -116,12 +116,12 @@ class FarTerms:
             bonds[cell, partner] = bond_between(self.chain.algebra, cells[left], cells[right], [Drive(STEADY, term)])
         return bonds
 
-    def sweeps(self, duration: Fraction) -> Iterator[Sweep]:
+    def sweeps(self, duration: Fraction) -> Iterator[GateSweep]:
         """Evolve under D, whose terms commute. Each cell travels out to its last partner, and back again."""
         gates = {pair: bond.gate(duration) for pair, bond in self._bonds.items()}
         for cell, last in self._journeys.items():
             passed = range(cell, last - 1)
-            yield Sweep([Move(bond, gates.get((cell, bond + 1)), True) for bond in passed], True)
-            yield Sweep(
+            yield GateSweep([Move(bond, gates.get((cell, bond + 1)), True) for bond in passed], True)
+            yield GateSweep(
                 [Move(last - 1, gates.get((cell, last))), *(Move(bond, None, True) for bond in passed[::-1])], False
             )

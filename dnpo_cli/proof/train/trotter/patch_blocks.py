@@ -26,8 +26,10 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix, word_entries
 from dnpo_cli.proof.train.trotter.bonds import Bond
 
-FEWEST_STATES, MOST_STATES, MOST_BLOCK, JOINED = 200, 8192, 1024, 48
-"""Small blocks are joined up to the last size, as each has some overhead."""
+FEWEST_STATES = 200
+MOST_STATES = 8192
+MOST_BLOCK = 1024
+JOINED_STATES = 48  # small blocks are joined up to this size, as each has some overhead
 SQUARINGS = 3
 Gates = Sequence[tuple[int, Approximate]]
 """In their order, each with the place of its bond."""
@@ -64,11 +66,11 @@ def _blocks(bonds: tuple[Bond, ...]) -> list[np.ndarray]:
     links = sum(_placed(bonds, place, _joined_states(bond).astype(float)) for place, bond in enumerate(bonds))
     labels, blocks = connected_components(links, directed=False)[1], [np.zeros(0, int)]
     for label in np.argsort(np.bincount(labels), kind="stable"):
-        own = np.flatnonzero(labels == label)
-        if len(blocks[-1]) + len(own) > JOINED and len(blocks[-1]):
-            blocks.append(own)
+        members = np.flatnonzero(labels == label)
+        if len(blocks[-1]) + len(members) > JOINED_STATES and len(blocks[-1]):
+            blocks.append(members)
         else:
-            blocks[-1] = np.append(blocks[-1], own)
+            blocks[-1] = np.append(blocks[-1], members)
     return blocks
 
 
@@ -90,9 +92,9 @@ def _spectra(bonds: tuple[Bond, ...]) -> tuple[Fraction, list[Spectrum]]:
     unit, parts, error = sum((bond.operator.one_norm() for bond in bonds), Fraction(0)), [], UNDERFLOW
     for place, bond in enumerate(bonds):
         share = bond.operator.one_norm() / unit
-        matrix, own = unit_matrix(bond.operator, box([bond.left_sites + bond.right_sites]))
+        matrix, matrix_error = unit_matrix(bond.operator, box([bond.left_sites + bond.right_sites]))
         parts.append(_placed(bonds, place, float(share) * matrix))
-        error += SAFETY * float_above(share) * (own + (len(bonds) + 3) * ROUNDOFF)
+        error += SAFETY * float_above(share) * (matrix_error + (len(bonds) + 3) * ROUNDOFF)
     total = sum(parts[1:], parts[0])
     return unit, [Spectrum(Approximate(total[block][:, block].toarray(), error)) for block in _blocks(bonds)]
 
@@ -102,9 +104,9 @@ def gated_rows(circuit: np.ndarray, gate: np.ndarray, stride: int, block: np.nda
     """Row r of the circuit is the state block[r], and `places` leads back. The gate's index has this stride."""
     out = np.zeros_like(circuit)
     for row in range(len(block)):
-        own = block[row] // stride % len(gate)
-        for other in np.flatnonzero(gate[own]):
-            source, factor = circuit[places[block[row] + (other - own) * stride]], gate[own, other]
+        level = block[row] // stride % len(gate)
+        for other in np.flatnonzero(gate[level]):
+            source, factor = circuit[places[block[row] + (other - level) * stride]], gate[level, other]
             for column in range(len(source)):
                 out[row, column] += factor * source[column]
     return out
@@ -120,7 +122,7 @@ class _Gate(NamedTuple):
 def _mismatches(bonds: tuple[Bond, ...], gates: Gates, length: Fraction) -> Iterator[tuple[np.ndarray, Approximate]]:
     """Yield each block with dag(U) V on it. The entries of a gate between states that no word joins are paid for."""
     (unit, spectra), places, own_gates = _spectra(bonds), np.zeros(states_of(bonds), int), []
-    for place, gate in (own for own in gates if own[0] < len(bonds)):
+    for place, gate in (gate for gate in gates if gate[0] < len(bonds)):
         kept = np.where(_joined_states(bonds[place]), gate.matrix, 0j)
         rounding = product_rounding(len(kept)) * frobenius(kept) * MOST_BLOCK**0.5
         stride = prod(bond.states[1] for bond in bonds[place + 1 :])
@@ -138,13 +140,13 @@ def error_in_blocks(bonds: tuple[Bond, ...], gates: Gates, length: Fraction) -> 
     """The mismatch without the last bond leaves the last cell alone. So a block splits by the state of that cell."""
     last, rest_error, worst = bonds[-1].states[1], 0.0, 0.0
     rest = np.zeros((states_of(bonds[:-1]),) * 2, complex)
-    for block, found in _mismatches(bonds[:-1], gates, length):
-        rest[np.ix_(block, block)], rest_error = found.matrix, max(rest_error, found.error)
+    for block, mismatch in _mismatches(bonds[:-1], gates, length):
+        rest[np.ix_(block, block)], rest_error = mismatch.matrix, max(rest_error, mismatch.error)
     for block, (difference, error) in _mismatches(bonds, gates, length):
         if not (errors := error + rest_error) < 1:
             return 2.0
-        for own in (np.flatnonzero(block % last == state) for state in range(last)):
-            difference[np.ix_(own, own)] -= rest[np.ix_(block[own] // last, block[own] // last)]
+        for places in (np.flatnonzero(block % last == state) for state in range(last)):
+            difference[np.ix_(places, places)] -= rest[np.ix_(block[places] // last, block[places] // last)]
         errors += ROUNDOFF * frobenius(difference)
         if frobenius(difference) + errors > worst:
             worst = max(worst, norm_bound(difference, SQUARINGS) + errors)

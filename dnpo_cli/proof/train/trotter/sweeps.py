@@ -15,15 +15,15 @@ from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.boundary.driven_cone import Cone
 from dnpo_cli.proof.time.steps import stretches_of
-from dnpo_cli.proof.train.core.interface import Move, Sweep
+from dnpo_cli.proof.train.core.interface import GateSweep, Move
 from dnpo_cli.proof.train.trotter.bonds import Bond
 from dnpo_cli.proof.train.trotter.chain import Chain
 from dnpo_cli.proof.train.trotter.far_terms import FarTerms
-from dnpo_cli.proof.train.trotter.product_formula import (
+from dnpo_cli.proof.train.trotter.step_error import (
     MAX_PATCH_STATES,
-    Formula,
     Layer,
     Patch,
+    TrotterFormula,
     layers_of,
     patch_error,
     stays_within_step,
@@ -37,7 +37,7 @@ class TrotterSteps:
     def __init__(
         self,
         chain: Chain,
-        formula: Formula,
+        formula: TrotterFormula,
         legs: Sequence[Leg],
         lifetimes: Sequence[int],
         patch: int,
@@ -67,7 +67,7 @@ class TrotterSteps:
 
     def leg_error(self, leg: int) -> float:
         """Bound the distance of its gates from the true evolution of the window."""
-        return sum(n * self.formula_error(patch, leg) for patch, n in self.patches(leg)) + self.far_error(leg)
+        return sum(n * self.trotter_error(patch, leg) for patch, n in self.patches(leg)) + self.far_error(leg)
 
     def far(self, leg: int) -> FarTerms:
         return self._far[self.stretches[leg].segment]
@@ -96,17 +96,17 @@ class TrotterSteps:
         near = len(self.formula) if far.gates else len(self.formula) - 1  # without far terms, steps share a layer
         return (2 if self.is_layer(leg) else near) + far.sweep_count
 
-    def sweeps(self, leg: int, conjugates: bool = False) -> Iterator[Sweep]:
+    def sweeps(self, leg: int, conjugates: bool = False) -> Iterator[GateSweep]:
         """A Gibbs operator X goes to U X dag(V). Any unitary V serves, so the error of the formula counts once."""
         return (sweep._replace(conjugates=conjugates) for sweep in self._sweeps(leg))
 
-    def sweeps_back(self, leg: int, conjugates: bool = False) -> Iterator[Sweep]:
+    def sweeps_back(self, leg: int, conjugates: bool = False) -> Iterator[GateSweep]:
         """Yield those of the inverse. The sweeps of far terms add up to commuting gates, and so keep their order."""
         groups = groupby(self.sweeps(leg, conjugates), lambda sweep: sweep.rightwards is None)
-        for is_near, own in reversed([(is_near, list(own)) for is_near, own in groups]):
-            yield from (sweep.with_adjoint_gates() for sweep in (own[::-1] if is_near else own))
+        for is_near, group in reversed([(is_near, list(members)) for is_near, members in groups]):
+            yield from (sweep.with_adjoint_gates() for sweep in (group[::-1] if is_near else group))
 
-    def _sweeps(self, leg: int) -> Iterator[Sweep]:
+    def _sweeps(self, leg: int) -> Iterator[GateSweep]:
         """Far terms evolve for half a step before and after each step. Two such halves are applied as one."""
         far, length = self.far(leg), self.legs[leg].length
         if self.is_layer(leg):
@@ -125,9 +125,9 @@ class TrotterSteps:
         else:
             yield from (self._gates(leg, layer) for layer in self._joined_layers(leg))
 
-    def _gates(self, leg: int, layer: _Gates) -> Sweep:
+    def _gates(self, leg: int, layer: _Gates) -> GateSweep:
         bonds = self.chain.segments[self.stretches[leg].segment].bonds
-        return Sweep([Move(bond, bonds[bond].gate(own.duration, own.start)) for bond, own in layer.items()])
+        return GateSweep([Move(bond, bonds[bond].gate(gate.duration, gate.start)) for bond, gate in layer.items()])
 
     def far_error(self, leg: int) -> float:
         return self.legs[leg].steps * self.far(leg).error(self.legs[leg].length, self.stretches[leg])
@@ -153,7 +153,7 @@ class TrotterSteps:
                 yield from [(replace(patch, clock=clock), count) for patch, count in patches.items()]
                 clock += self.legs[leg].length
 
-    def formula_error(self, patch: Patch, leg: int) -> float:
+    def trotter_error(self, patch: Patch, leg: int) -> float:
         return patch_error(patch, self.formula, self.legs[leg].length)
 
     def boundary_errors(self, cone: Cone, legs: int) -> np.ndarray:
@@ -169,7 +169,7 @@ class TrotterSteps:
         return self.times[leg] - (self.firsts[leg + 1] - step) * self.legs[leg].length
 
 
-def _placed_layers(formula: Formula, bonds: Sequence[int], length: Fraction, clock: Fraction) -> list[_Gates]:
+def _placed_layers(formula: TrotterFormula, bonds: Sequence[int], length: Fraction, clock: Fraction) -> list[_Gates]:
     layers = layers_of(formula, length, clock)
     return [{bond: layer for bond in bonds if bond % 2 == layer.is_odd} for layer in layers]
 

@@ -64,7 +64,7 @@ class MixedLevel:
         sides = list(dict.fromkeys([*self.clique.up_to(1), *self._factors]))
         for half in (zero * Polynomial.of_word(self.algebra, right) for zero in zeros for right in sides):
             multiples = (self._adjoint_times(left, half) for left in sides)
-            yield from (found for found in multiples if self.entries.issuperset(found.terms))
+            yield from (multiple for multiple in multiples if self.entries.issuperset(multiple.terms))
 
     def _adjoint_times(self, word: Word, operator: Polynomial) -> Polynomial:
         return Polynomial.of_word(self.algebra, self.algebra.adjoint(word)) * operator

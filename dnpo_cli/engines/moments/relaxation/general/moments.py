@@ -66,13 +66,13 @@ def conjugation(problem: Problem) -> set[str] | None:
 
     def signs(operator: Polynomial) -> list[int]:
         """For each real or imaginary term, the bits whose sum is 1 if the term changes sign."""
-        found = []
+        masks = []
         for word, value in operator.terms.items():
             mask = 0
             for letter in word:
                 mask ^= bits.get(symbols[letter].name, 0)
-            found += [mask] * bool(value.real) + [mask ^ 1] * bool(value.imag)
-        return found
+            masks += [mask] * bool(value.real) + [mask ^ 1] * bool(value.imag)
+        return masks
 
     equations.update(signs(problem.objective))
     for relation in (*problem.constraints, *problem.averages, *problem.averages_at_all_times):
@@ -81,5 +81,5 @@ def conjugation(problem: Problem) -> set[str] | None:
     for name, operator in problem.operators.items():
         for value in (operator.derivative, operator.initial):
             equations.update(mask ^ bits[name] for mask in (signs(value) if value is not None else ()))
-    solution = next((found for found in null_space(equations, 1 + len(bits)) if found & 1), None)
+    solution = next((vector for vector in null_space(equations, 1 + len(bits)) if vector & 1), None)
     return None if solution is None else {name for name, bit in bits.items() if solution & bit}

@@ -46,20 +46,20 @@ class Monomials:
     def multiples(self, zero: Polynomial, degree: int) -> list[Polynomial]:
         """Return u * zero * v for all monomials u and v that keep it within `degree`."""
         room = degree - self.degree_of(zero)
-        found: dict[Polynomial, None] = {}
+        products: dict[Polynomial, None] = {}
         for left in self.up_to(room):
             half = Polynomial.of_word(self.algebra, left) * zero
             for right in self.up_to(room - self.degree(left)):
-                found[half * Polynomial.of_word(self.algebra, right)] = None
-                if len(found) > self._limit:
+                products[half * Polynomial.of_word(self.algebra, right)] = None
+                if len(products) > self._limit:
                     raise TooManyMoments
-        return list(found)
+        return list(products)
 
     def relations(self, zeros: Sequence[Polynomial], words: Sequence[Word], degree: int) -> list[Polynomial]:
         """Return the sums of the words that the equalities make 0. The words include all up to `degree`."""
         degree, inside = max([degree, *map(self.degree, words)]), set(words)
-        multiples = (found for zero in zeros for found in self.multiples(zero, degree))
-        return [found for found in multiples if found.terms and inside.issuperset(found.terms)]
+        multiples = (multiple for zero in zeros for multiple in self.multiples(zero, degree))
+        return [multiple for multiple in multiples if multiple.terms and inside.issuperset(multiple.terms)]
 
     def independent(self, zeros: Sequence[Polynomial], words: Sequence[Word], degree: int) -> list[int]:
         """Return the places of those words that the equalities do not make dependent.

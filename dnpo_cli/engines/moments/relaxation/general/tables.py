@@ -132,9 +132,13 @@ class _Builder:
     def _add_operator_constraints(self, basis: MixedLevel) -> None:
         clique = basis.clique
         letters, one = set(clique.letters), Polynomial.scalar(self.algebra, ONE)
-        own = [found for found in self.constraints if all(letters.issuperset(word) for word in found.operator.terms)]
-        zeros = [_normalized(found.operator) for found in own if found.is_equality]
-        positives = [found.operator for found in own if not found.is_equality]
+        relevant = [
+            constraint
+            for constraint in self.constraints
+            if all(letters.issuperset(word) for word in constraint.operator.terms)
+        ]
+        zeros = [_normalized(condition.operator) for condition in relevant if condition.is_equality]
+        positives = [condition.operator for condition in relevant if not condition.is_equality]
         span, chosen = self._span_of(clique), self.hierarchy.localizing_level
         for positive in (one, *positives, *self._norm_constraints(clique)):
             own_degree = clique.degree_of(positive)
@@ -214,7 +218,9 @@ class _Builder:
         if (span := self._span_of(clique)) is not None:
             symbols = self.algebra.symbols
             # A Hermitian X need not have a derivative that looks Hermitian, so an adjoint may say more.
-            for word in dict.fromkeys(found for own, _ in known for found in (own, self.algebra.adjoint(own))):
+            for word in dict.fromkeys(
+                either for bounded, _ in known for either in (bounded, self.algebra.adjoint(bounded))
+            ):
                 if any(symbols[letter].when == span for letter in word):
                     self._add_zero(self.timeline.equation_of_motion(word, span))
 

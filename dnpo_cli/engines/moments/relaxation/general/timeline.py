@@ -121,12 +121,12 @@ class Timeline:
         problem, symbols = self.problem, self.algebra.symbols
 
         def times_in(words: Iterable[Word]) -> set[When]:
-            found = (symbols[letter] for word in words for letter in word)
-            return {s.when for s in found if s.when != 0 or problem.operators[s.name].initial is None} - {None}
+            occurring = (symbols[letter] for word in words for letter in word)
+            return {s.when for s in occurring if s.when != 0 or problem.operators[s.name].initial is None} - {None}
 
         averaged = [problem.objective, *(relation.operator for relation in problem.averages)]
         running = [relation.operator for relation in problem.averages_at_all_times]
-        running += [found.derivative for found in problem.operators.values() if found.derivative is not None]
+        running += [declared.derivative for declared in problem.operators.values() if declared.derivative is not None]
         return (
             all(len(times_in([word])) <= 1 for operator in averaged for word in operator.terms)
             and all(len(times_in(relation.operator.terms)) <= 1 for relation in problem.constraints)

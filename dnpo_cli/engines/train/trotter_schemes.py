@@ -7,13 +7,13 @@ measures the order of each.
 from dataclasses import dataclass
 from fractions import Fraction
 
-from dnpo_cli.proof.train.trotter.product_formula import Formula
+from dnpo_cli.proof.train.trotter.step_error import TrotterFormula
 
 
 @dataclass(frozen=True)
 class Scheme:
     order: int
-    formula: Formula
+    formula: TrotterFormula
 
     @property
     def sweeps(self) -> int:

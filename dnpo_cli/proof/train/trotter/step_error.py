@@ -50,7 +50,7 @@ LARGEST_ERROR = 2.0
 """No two unitaries are further apart."""
 MAX_GROWTH = 50
 
-Formula = tuple[Fraction, ...]
+TrotterFormula = tuple[Fraction, ...]
 """The even bonds take the first share, the odd ones the second, and so on."""
 
 
@@ -87,7 +87,7 @@ class Layer(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def layers_of(formula: Formula, length: Fraction, clock: Fraction) -> tuple[Layer, ...]:
+def layers_of(formula: TrotterFormula, length: Fraction, clock: Fraction) -> tuple[Layer, ...]:
     """Return the gates of one step. The circuit applies this list, and the error that is bounded is this list's."""
     layers: list[Layer] = []
     for place, share in enumerate(formula):
@@ -96,21 +96,21 @@ def layers_of(formula: Formula, length: Fraction, clock: Fraction) -> tuple[Laye
     return tuple(layers)
 
 
-def stays_within_step(formula: Formula) -> bool:
+def stays_within_step(formula: TrotterFormula) -> bool:
     return all(0 <= layer.stop <= 1 for layer in layers_of(formula, Fraction(1), Fraction(0)))
 
 
-def patch_error(patch: Patch, formula: Formula, length: Fraction) -> float:
+def patch_error(patch: Patch, formula: TrotterFormula, length: Fraction) -> float:
     return min(LARGEST_ERROR, error_inside(patch, formula, length) + error_outside(patch, formula, length))
 
 
-def error_inside(patch: Patch, formula: Formula, length: Fraction) -> float:
+def error_inside(patch: Patch, formula: TrotterFormula, length: Fraction) -> float:
     return _error_inside(patch.bonds, patch.last_is_odd, formula, length, patch.clock)
 
 
 @lru_cache(maxsize=100_000)
 def _error_inside(
-    bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
+    bonds: tuple[Bond, ...], last_is_odd: bool, formula: TrotterFormula, length: Fraction, clock: Fraction
 ) -> float:
     """Multiplied by dag(U_j) from the left and V_(j-1) from the right, the difference is one of two mismatches."""
     if blocks_of(bonds) is not None:
@@ -148,7 +148,7 @@ def _inverse(bonds: tuple[Bond, ...], length: Fraction, clock: Fraction) -> Appr
 
 
 def _gates(
-    bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
+    bonds: tuple[Bond, ...], last_is_odd: bool, formula: TrotterFormula, length: Fraction, clock: Fraction
 ) -> Iterator[tuple[int, Approximate]]:
     """Yield those of one step, each with the place of its bond."""
     for is_odd, start, duration in layers_of(formula, length, clock):
@@ -158,7 +158,7 @@ def _gates(
 
 @lru_cache(maxsize=8)
 def _mismatch(
-    bonds: tuple[Bond, ...], last_is_odd: bool, formula: Formula, length: Fraction, clock: Fraction
+    bonds: tuple[Bond, ...], last_is_odd: bool, formula: TrotterFormula, length: Fraction, clock: Fraction
 ) -> Approximate:
     """Return dag(U) V. If two factors are within a and b of unitaries, their product is within a + b + a b."""
     inverse = _inverse(bonds, length, clock)
@@ -208,7 +208,7 @@ def _terms(bonds: tuple[Bond, ...]) -> _Terms:
 
 
 @lru_cache(maxsize=100_000)
-def error_outside(patch: Patch, formula: Formula, length: Fraction) -> float:
+def error_outside(patch: Patch, formula: TrotterFormula, length: Fraction) -> float:
     if patch.before is None:
         return 0.0
     terms, last = _terms((patch.before, *patch.bonds)), len(patch.bonds)
