@@ -18,7 +18,7 @@ from dnpo_cli.checker.kinds import read_argument
 from dnpo_cli.checker.replay import Allowance, Question
 from dnpo_cli.output.proof_file import write_proof
 from dnpo_cli.runs.verification import verify_proofs
-from tests.sharpness import encloses
+from tests.sharpness import NARROW, encloses
 
 ROOT = Path(__file__).resolve().parents[1]
 CONFIGS = ROOT / "configs"
@@ -81,8 +81,8 @@ def proved_row(folder, config, *overrides, **options):
     return row, write_proof(folder, parsed.tree, parsed.observables[0], row)
 
 
-def holds(row, *values, slack=ORACLE_ERROR):
-    return encloses((row.lower, row.upper), *values, slack=slack)
+def holds(row, *values, slack=ORACLE_ERROR, narrow=NARROW):
+    return encloses((row.lower, row.upper), *values, slack=slack, narrow=narrow)
 
 
 def dnpo(*arguments, status=0, **options):

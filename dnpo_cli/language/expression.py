@@ -23,7 +23,7 @@ from dnpo_cli.algebra.functions import (
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp, ramps_through
-from dnpo_cli.algebra.rounded import TOO_ROUNDED, check_rounding, radii_of, radius_of, settled
+from dnpo_cli.algebra.rounded import TOO_ROUNDED, check_rounding, radii_of, radius_of
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.hints import notation_hint
 from dnpo_cli.language.notations import (
@@ -106,11 +106,6 @@ class Setting:
     """Takes `sum` or `mean`, and its argument."""
     repeats: tuple[bool, ...] = ()
     """By coordinate of a site, whether lists repeat along it."""
-
-
-def evaluate(text: str, vocabulary: Vocabulary, parameters: Parameters, setting: Setting | None = None) -> Polynomial:
-    """Return the polynomial that `text` denotes, or raise an `InputError` that points at the fault."""
-    return settled(Evaluator(text, vocabulary, parameters, setting).whole())
 
 
 def check_size(operator: Polynomial) -> Polynomial:

@@ -8,12 +8,17 @@ from hypothesis import strategies as st
 from dnpo_cli import InputError
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.rounded import settled
 from dnpo_cli.algebra.spins import spin_algebra
-from dnpo_cli.language.expression import evaluate
+from dnpo_cli.language.expression import Evaluator
 from dnpo_cli.language.spin_names import SpinVocabulary
 from tests import exact
 
 SITES = [(0,), (1,), (1000,)]
+
+
+def evaluate(*arguments):
+    return settled(Evaluator(*arguments).whole())
 
 
 def read(text, dimension=2):

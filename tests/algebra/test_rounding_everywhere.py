@@ -181,6 +181,7 @@ def test_the_interval_pays_for_a_number_that_lost_most_of_its_digits(unguarded, 
 
 @pytest.mark.parametrize("place", PLACES)
 @pytest.mark.parametrize("digits", [45, 90])
+@pytest.mark.wide
 def test_a_number_that_lost_all_its_digits_is_refused_or_held(place, digits):
     (model, exact), (numbers, x) = PLACES[place], parameters(2, digits)
     used = {name: value for name, value in numbers.items() if name != "x" and re.search(rf"\b{name}\b", str(model))}
@@ -220,6 +221,7 @@ def test_a_general_problem_pays_too(unguarded, keys, root):
     assert -x - 1e-2 < found.lower <= -x and x <= found.upper < x + 1e-2
 
 
+@pytest.mark.wide
 def test_two_decay_rates_with_one_midpoint_do_not_cancel():
     coupling = "(exp(-sqrt(2 + 1e-60) r) - exp(-sqrt(2) r)) Z0 Z1"
     with pytest.raises(InputError, match="rounding decides"):

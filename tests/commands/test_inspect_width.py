@@ -22,7 +22,7 @@ def test_each_method_has_a_reason_or_an_estimate():
 def test_a_trial_that_misses_the_width_adds_its_forecast():
     trial = MethodTrial(seconds=4, base_memory=1e8, peak_memory=2e8, widest=0.1, outlooks=[])
     assert _sentence(trial, 5).startswith("about 5 s")
-    assert "min and" in _sentence(trial._replace(outlooks=[Outlook(200)] * 2), 5)
+    assert "minutes and" in _sentence(trial._replace(outlooks=[Outlook(200)] * 2), 5)
     assert _sentence(trial._replace(outlooks=[Outlook(float("inf"))]), 5).startswith("does not expect to reach it")
 
 

@@ -88,6 +88,7 @@ def test_a_real_generator_serves_a_complex_observable(jump, largest):
     assert holds(row, -largest, largest) and row.width < 2 * largest + 1e-8
 
 
+@pytest.mark.wide
 @pytest.mark.parametrize(("field", "least"), [("1e-30", -1), ("1e-14", -1), ("1e-3", 1)])
 def test_a_splitting_too_small_to_resolve_leaves_the_whole_ground_space(field, least):
     state = {"ground_state_of": {"bonds": "-Z0 Z1", "terms": f"-{field} Z0"}}

@@ -202,5 +202,5 @@ def test_a_coupling_by_distance_that_is_ramped_pays_for_its_tail(tmp_path, metho
     config = {"lattice": {"type": "chain", "size": size}, "initial_state": {"product": "+x"}, "observables": "X1"}
     config |= {"hamiltonian": {"pairs": "(t + cos(t)) Z0 Z1 / r^3"}, "tau": 0.3, "hierarchy": {"n": 3, "k_t": 1}}
     row, path = proved_row(tmp_path, config, method=method, **({} if method == "sdp" else {"width": 0.1}))
-    assert holds(row, np.cos(2 * (0.045 + np.sin(0.3)) / distances**3).prod()) and row.width < 0.6
+    assert holds(row, np.cos(2 * (0.045 + np.sin(0.3)) / distances**3).prod(), narrow=0.6) and row.width < 0.6
     assert "<=" in verify_proof(path)

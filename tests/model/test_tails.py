@@ -154,7 +154,7 @@ def test_ground_and_gibbs_states_of_a_model_with_a_tail_are_enclosed(tmp_path_fa
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Pairs, "_reach", lambda *_: reach)
         row, path = proved_row(tmp_path_factory.mktemp("proof"), config)
-        assert holds(row, *values) and "<=" in verify_proof(path)
+        assert holds(row, *values, narrow=1.1) and "<=" in verify_proof(path)  # such a level knows only a sign
 
 
 def test_a_tail_on_a_higher_spin_is_paid_for():

@@ -120,7 +120,7 @@ def test_one_preparation_serves_a_whole_profile(monkeypatch):
         assert holds(row, *Equilibrium(system, case.before).values) and row.status == "optimal"
 
 
-@pytest.mark.parametrize("is_lasting", [False, True])
+@pytest.mark.parametrize("is_lasting", [False, pytest.param(True, marks=pytest.mark.wide)])
 @pytest.mark.parametrize("fault", ["wrong sector", "excited state"])
 def test_a_stuck_dmrg_is_tried_again_or_proves_nothing(monkeypatch, caplog, fault, is_lasting):
     attempts, lowest_levels, lowest = [], ground.lowest_levels, dmrg._lowest

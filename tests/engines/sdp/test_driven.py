@@ -90,10 +90,11 @@ def test_without_the_remainder_the_interval_misses_and_its_proof_is_rejected(tmp
 @given(
     driven_systems(chains(sizes=(2, 3)), POLYNOMIALS[:2], times=(0.2, 0.4)),
     st.data(),
-    st.sampled_from([Fraction(1, 2), 1]),
+    st.sampled_from([1, Fraction(1, 2)]),
 )
 def test_ground_spaces_are_covered_after_evolving_through_a_schedule(system, data, share):
     earlier = data.draw(hamiltonians(system.geometry))
+    earlier.sites += [[(8.0, [("Z", A)])]] * (share == 1)  # a low level is sharp only near a product state
     hamiltonian = earlier.total(system.geometry)
     if not ((gaps := np.diff(np.linalg.eigvalsh(hamiltonian))) > 3e-14)[gaps < 1e-4].any():
         values = exact.range_over_ground_space(hamiltonian, system.evolved_observable())

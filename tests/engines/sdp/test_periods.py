@@ -50,9 +50,8 @@ def test_every_shift_of_a_periodic_ground_state_stays_inside(period, hamiltonian
     system = System(RING, hamiltonian, {A: "up"}, observable, 0.02, {"n": 3, "n_state": 4, "k_t": 1, "k_state": 1})
     state = {"ground_state_of": earlier, "period": period}
     row = row_of(system.config(lattice={"type": "chain", "size": "infinite"}, initial_state=state))
-    for shift in range(period):
-        density = RING.space.product_state(lambda site, shift=shift: pattern[(site[0] + shift) % period])
-        assert holds(row, exact.expectation(density, system.evolved_observable()), slack=1e-6)
+    densities = [RING.space.product_state(lambda site, k=k: pattern[(site[0] + k) % period]) for k in range(period)]
+    assert holds(row, *(exact.expectation(density, system.evolved_observable()) for density in densities), slack=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ from dnpo_cli.proof.states.trial_energy import proved_energy
 from tests import exact
 from tests.engines.sdp.test_state_sets import SPECTRAL_ERROR, ising_after_quench, quenches
 from tests.running import MORE, holds, proved_row, replayed, shipped
-from tests.sharpness import encloses
+from tests.sharpness import NARROW, encloses
 from tests.systems import A, B, C, Family, chains, hamiltonians, jump_families, systems
 
 SMALL_SETTING = Setting(Level(k_t=1, n=3, k_state=1, n_state=3), words=6)
@@ -50,10 +50,10 @@ def solved(config, setting=SMALL_SETTING, share=0, accuracy=1e-3, iterations=Non
     return [observable.constant + observable.scale * side for side in (bound.lower, bound.upper)], replay
 
 
-def assert_holds_and_replays(config, values, **options):
+def assert_holds_and_replays(config, values, narrow=NARROW, **options):
     if parse_config(config).observables[0].unit.terms:
         interval, replay = solved(config, **options)
-        assert encloses(interval, *values, slack=SPECTRAL_ERROR)
+        assert encloses(interval, *values, slack=SPECTRAL_ERROR, narrow=narrow)
         replay()
 
 
@@ -161,7 +161,7 @@ DIMERS = {"bonds": HEISENBERG, "translates": "(Sx0 Sx2 + Sy0 Sy2 + Sz0 Sz2)/2"}
     ids=["Neel", "period 3", "ferromagnet", "dimers"],
 )
 def test_a_trial_energy_keeps_the_states_that_break_a_symmetry(config, values):
-    assert_holds_and_replays(config, values, setting=Setting(Level(n=4, k_state=1, n_state=4)))
+    assert_holds_and_replays(config, values, narrow=1.1, setting=Setting(Level(n=4, k_state=1, n_state=4)))
 
 
 @pytest.mark.parametrize(
