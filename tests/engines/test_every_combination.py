@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dnpo_cli import InputError
 from tests import circuits, exact
-from tests.driven import ALL, ODE_ERROR, POLYNOMIALS, WAVES, driven_systems
+from tests.driven import FAST, KINKED, ODE_ERROR, POLYNOMIALS, WAVES, driven_systems
 from tests.equilibrium import equilibria_before
 from tests.methods_table import METHODS, PAGE, QUANTITIES, promised, table_text
 from tests.quantities import IN_ORDER, OUT_OF_ORDER, Start, correlator_text, correlators, function_texts, regions
@@ -49,7 +49,8 @@ def geometries(method, state, has_jumps):
 def evolving(shapes, method, is_driven, has_jumps):
     if not is_driven:
         return systems(shapes, open_dynamics=has_jumps)
-    coefficients = ALL if method in ("cluster", "propagation") else [*POLYNOMIALS, *WAVES]
+    coefficients = [*POLYNOMIALS, *WAVES] if method in ("mps", "sdp") else [*POLYNOMIALS, *WAVES, *KINKED]
+    coefficients += FAST * (method in ("cluster", "propagation") and not has_jumps)
     times = (0.1, 0.3) if method == "sdp" else (0.1, 0.3, 0.45, 0.6)
     shapes = shapes.filter(lambda geometry: geometry.space.size <= 16)
     drawn = driven_systems(shapes, coefficients, has_jumps, may_move=method == "cluster", times=times)

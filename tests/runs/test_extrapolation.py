@@ -38,6 +38,7 @@ def test_error_bars_widen_the_band_at_a_sample():
     assert (row.bounds.lower, row.bounds.upper) == pytest.approx((0.85, 0.95), abs=1e-6)
 
 
+@pytest.mark.deep
 def test_samples_that_change_too_fast_are_infeasible():
     result = dnpo("extrapolate", "-", "--e-max", "5", "--tau", "0.05,2", input="tau,value\n0,1\n0.1,-1\n", status=1)
     assert [row["status"] for row in table(result.stdout)] == ["infeasible"] * 2

@@ -101,6 +101,7 @@ def test_markovian_and_full_forms_agree():
         assert 0 <= bounds.upper - 1 < 1e-6
 
 
+@pytest.mark.deep
 def test_an_average_at_all_times_is_stronger_than_its_integral():
     """X(t) = t V. Bounding X by t^2 + 0.09 allows V = 0.6 at all times, and V = 0.8467 on average."""
     assert solved(STEERED).upper == pytest.approx(1, abs=1e-6)

@@ -112,6 +112,7 @@ def test_cutting_a_constant_evolution_tightens_it(tmp_path):
     assert whole.lower < cut.lower < cut.upper < whole.upper and "<=" in verify_proof(path)
 
 
+@pytest.mark.deep
 def test_a_width_cuts_time_into_pieces_where_a_higher_k_t_is_dear(tmp_path, monkeypatch):
     monkeypatch.setattr(SdpEngine, "_estimate", lambda _, sized: 1e6 if sized.plan.level.k_t > 3 else 0.01)
     config = "{lattice: {type: chain, size: 2}, hamiltonian: {bonds: X0 X1 + Y0 Y1}, observables: Z0, tau: 5}"

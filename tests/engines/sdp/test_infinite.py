@@ -42,6 +42,7 @@ def test_dimerized_xx_chain_gives_each_sublattice_its_own_bounds(strong, weak, f
     assert tau > 0.1 or even.lower > odd.upper
 
 
+@pytest.mark.deep
 @given(st.sampled_from([("chain", 1), ("square", 2), ("cubic", 3)]), couplings, st.sampled_from([0.05, 0.2]))
 def test_ising_precession_counts_the_neighbours(lattice, coupling, tau):
     kind, axes = lattice

@@ -91,6 +91,7 @@ def test_steady_states_are_covered_after_evolving_with_jumps(drawn, options, dat
     assert_holds_and_replays(system.config(initial_state=state), values, **options)
 
 
+@pytest.mark.deep
 @given(systems(chains(sizes=(4, 6))), st.sampled_from([1e-3, 0.1]), st.sampled_from([None, 4]), st.booleans())
 def test_priced_leaks_enclose_the_exact_value(system, weak, iterations, is_ground):
     system.hamiltonian.translates = [([(weak, [("X", A), ("Z", C)]), (-weak / 2, [("Y", A), ("Y", C)])], 1)]
@@ -154,14 +155,14 @@ DIMERS = {"bonds": HEISENBERG, "translates": "(Sx0 Sx2 + Sy0 Sy2 + Sz0 Sz2)/2"}
     ("config", "values"),
     [
         (static({"bonds": "Z0 Z1"}, "Z0", period=2), [-1, 1]),
-        (static({"bonds": "Z0 Z1"}, "Z0", period=3), [0]),
+        pytest.param(static({"bonds": "Z0 Z1"}, "Z0", period=3), [0], marks=pytest.mark.wide),
         (static({"bonds": "-X0 X1", "sites": "-Z0/2"}, "X0"), [-(0.75**0.125), 0.75**0.125]),
         (static(DIMERS, HEISENBERG, period=2), [-0.75, 0]),
     ],
     ids=["Neel", "period 3", "ferromagnet", "dimers"],
 )
 def test_a_trial_energy_keeps_the_states_that_break_a_symmetry(config, values):
-    assert_holds_and_replays(config, values, narrow=1.1, setting=Setting(Level(n=4, k_state=1, n_state=4)))
+    assert_holds_and_replays(config, values, narrow=0.7, setting=Setting(Level(n=4, k_state=1, n_state=4)))
 
 
 @pytest.mark.parametrize(

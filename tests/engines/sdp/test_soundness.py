@@ -116,6 +116,7 @@ def test_a_slight_asymmetry_shows_in_the_bounds():
     assert row.upper < 0
 
 
+@pytest.mark.deep
 def test_spin_one_in_the_bulk_is_bounded_tightly():
     chain = Geometry("chain", (5,), dimension=3)
     exchange = Family(bonds=[[pair(1.0, axis, axis) for axis in ("Sx", "Sy", "Sz")]])

@@ -24,6 +24,7 @@ def quenches(draw, sizes=(2, 5), **options):
     return system, earlier
 
 
+@pytest.mark.deep
 @given(quenches())
 def test_bounds_hold_over_the_whole_ground_space(drawn):
     system, earlier = drawn
@@ -32,6 +33,7 @@ def test_bounds_hold_over_the_whole_ground_space(drawn):
     assert holds(row, *extremes, slack=SPECTRAL_ERROR)
 
 
+@pytest.mark.deep
 @given(quenches(), st.sampled_from([0, 0.2, 1, 50]))
 def test_bounds_hold_for_gibbs_states(drawn, beta):
     system, earlier = drawn
