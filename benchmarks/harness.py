@@ -92,6 +92,7 @@ def program_at(commit: str) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", commit], cwd=CONFIGS.parent, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
         yield ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "dnpo_cli"]
 
 

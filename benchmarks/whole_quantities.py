@@ -11,7 +11,7 @@ CONFIG = Path(__file__).resolve().parent / "measurements" / "whole_ising.yaml"
 SITES = 22
 FIELD = 1.5
 TAU = 5
-WIDTH = 1e-8
+WIDTH = 1e-6
 
 # With Majorana operators, Z_j = -i a_2j a_2j+1 and X_j X_j+1 = -i a_2j+1 a_2j+2, and a(t) = rotation a.
 couplings = np.diag(np.resize([2 * FIELD, 2], 2 * SITES - 1), 1)
