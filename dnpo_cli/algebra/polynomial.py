@@ -30,7 +30,8 @@ class Polynomial:
     algebra: Algebra
     terms: dict[Word, Exact]
     _hash: int = field(init=False, compare=False, repr=False)
-    """It is set on first use. That of a fraction is slow, and a sum over a lattice has thousands."""
+    """It is set on first use. That of a fraction is slow, so the one-norm stands for the coefficients."""
+    _one_norm: Fraction = field(init=False, compare=False, repr=False)
 
     @classmethod
     def collect(cls, algebra: Algebra, terms: Iterable[tuple[Word, Exact]]) -> Polynomial:
@@ -56,7 +57,7 @@ class Polynomial:
         try:
             return self._hash
         except AttributeError:
-            object.__setattr__(self, "_hash", hash(frozenset(self.terms.items())))
+            object.__setattr__(self, "_hash", hash((frozenset(self.terms), self.one_norm())))
             return self._hash
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -105,7 +106,21 @@ class Polynomial:
 
     def one_norm(self) -> Fraction:
         """Return a bound on the operator norm, given that no word has a norm above 1."""
-        return Fraction(sum(value.magnitude_bound() for value in self.terms.values()))
+        try:
+            return self._one_norm
+        except AttributeError:
+            object.__setattr__(self, "_one_norm", _sum_of_magnitudes(self.terms.values()))
+            return self._one_norm
+
+
+def _sum_of_magnitudes(values: Iterable[Exact]) -> Fraction:
+    """Few denominators occur, and whole numbers add much faster than fractions."""
+    numerators: dict[int, int] = {}
+    for value in values:
+        for part in (value.real, value.imag):
+            numerator, denominator = part.as_integer_ratio()
+            numerators[denominator] = numerators.get(denominator, 0) + abs(numerator)
+    return sum((Fraction(total, denominator) for denominator, total in numerators.items()), Fraction(0))
 
 
 def over_one_norm(operator: Polynomial) -> Polynomial:

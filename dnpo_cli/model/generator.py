@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ZERO, Exact
 from dnpo_cli.algebra.fermions import is_odd
@@ -128,8 +129,13 @@ class LocalGenerator:
 
     def inside(self) -> Polynomial:
         """Return the terms of the Hamiltonian that lie wholly in the region."""
+        return self._inside
+
+    @cached_property
+    def _inside(self) -> Polynomial:
         terms = self.hamiltonian.terms.items()
-        return Polynomial(self.hamiltonian.algebra, {w: c for w, c in terms if self.region.issuperset(sites_of([w]))})
+        inside = {word: value for word, value in terms if all(site in self.region for site, _ in word)}
+        return self.hamiltonian if len(inside) == len(terms) else Polynomial(self.hamiltonian.algebra, inside)
 
     def jumps_inside(self) -> list[Polynomial]:
         return [jump for jump in self.jumps if not jump.is_scalar() and self.region.issuperset(sites_of(jump.terms))]
