@@ -7,7 +7,7 @@ import pytest
 
 from tests.imports import SOURCES, imported, imports_of, loaded_by
 
-HELPERS = {"errors", "clock", "compiled", "hard_stop", "parallel", "prices", "watchdog"}
+HELPERS = {"errors", "clock", "compiled", "hard_stop", "meter", "parallel", "prices", "watchdog"}
 BELOW_PROOF = {"algebra", "language", "model"}
 LAYERS = {
     "algebra": set(),

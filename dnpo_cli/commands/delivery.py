@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from dnpo_cli.commands.display import ProgressBar, progress, show_table
+from dnpo_cli.commands.display import ProgressBar, progress, share_bar, show_table
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import is_stream
 from dnpo_cli.output.paced_table import PacedTable
@@ -40,7 +40,8 @@ class Delivery:
 
     def show(self, news: Progress) -> None:
         tau, label = news.key[:2]
-        self._bar.say(f"width {news.width:.1e} for {label[:20]} at {self._axis} = {time_text(tau)[:12]}")
+        state = f"{news.doing} {share_bar(news.share)}" if news.doing else f"width {news.width:.1e}"
+        self._bar.say(f"{state} for {label[:20]} at {self._axis} = {time_text(tau)[:12]}")
 
 
 @contextmanager

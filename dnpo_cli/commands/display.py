@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 LONGEST_LABEL = 40
+SHARE_MARKS = 10
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ def progress(rows: int) -> Iterator[ProgressBar]:
             lambda count: bar.update(task, advance=count, description=""),
             lambda words: bar.update(task, description=words),
         )
+
+
+def share_bar(share: float) -> str:
+    return f"[{'#' * int(SHARE_MARKS * share):{SHARE_MARKS}}] {share:.0%}"
 
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

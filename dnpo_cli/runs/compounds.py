@@ -125,7 +125,7 @@ class _Rounds:
     def _take(self, by_key: dict[tuple, LeafBound], news: News) -> None:
         if isinstance(news, Progress):
             row = self._users[by_key[news.key]][0]
-            self._workplace.report(Progress((row.place, row.compound.label), news.width))
+            self._workplace.report(replace(news, key=(row.place, row.compound.label)))
             return
         leaves = [by_key[outcome.tau, outcome.observable] for outcome in news]
         for leaf, outcome in zip(leaves, news, strict=True):

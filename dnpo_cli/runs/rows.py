@@ -127,6 +127,9 @@ class Progress:
 
     key: RowKey
     width: float
+    doing: str = ""
+    share: float = 0.0
+    """Of a long computation for it, how much is done."""
 
 
 Outcome = Row | MissingRow

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnpo_cli import clock
+from dnpo_cli import clock, meter
 from dnpo_cli.algebra.signals import Waveform
 from dnpo_cli.model.schedule import Leg, Schedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
@@ -154,5 +154,6 @@ class TaylorSteps:
             while reached < tau and (following := next(stretches, None)) is not None:
                 leg, stretch = following
                 state, reached = self.taken(state, stretch.steps(leg.steps)), stretch.stop
+                meter.tell("evolving", reached / times[-1])
             require(reached == tau, "no leg ends at the time of the claim")
             yield state

@@ -16,7 +16,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dnpo_cli import clock
+from dnpo_cli import clock, meter
 from dnpo_cli.engines.interface import Batch, Budget, Engine, RowBounds, Run
 from dnpo_cli.engines.registry import ENGINES
 from dnpo_cli.runs.refinement.ledger import Ledger, OpenRow
@@ -159,10 +159,12 @@ class Attempt:
             self._rows[row].setbacks.progress.setdefault(name, UNFINISHED)
         deadline = clock.now() + shares.sum()
         reports = run.run(deadline)
-        while (
-            bounds := self._asked(number, shares * self._is_open, partial(next, reports, None), deadline)
-        ) is not None:
-            self._record(name, bounds)
+        key, width = self._rows[run.rows[-1]].wanted.key, float(self._widths[run.rows[-1]])
+        with meter.listening(lambda doing, share: self._ledger.report(Progress(key, width, doing, share))):
+            while (
+                bounds := self._asked(number, shares * self._is_open, partial(next, reports, None), deadline)
+            ) is not None:
+                self._record(name, bounds)
 
     def _record(self, name: str, bounds: RowBounds) -> None:
         bounds = [(row, bound) for row, bound in bounds if self._is_open[row]]
