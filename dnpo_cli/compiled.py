@@ -67,3 +67,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
         compiled._cache.save_overload = save_if_possible
     return compiled
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a short piece of a kernel. A call would count the references to each of its arrays."""
+    return numba.njit(inline="always")(function)
