@@ -97,7 +97,7 @@ class SpinAlgebra:
                 shared.append((site, self._letter_product(apart.pop(site), letter)))
             else:
                 apart[site] = letter
-        return _distribute(tuple(apart.items()), shared)
+        return distributed(tuple(apart.items()), shared)
 
     def adjoint(self, word: Word) -> Word:
         return tuple((site, self._adjoints[letter]) for site, letter in word) if self.ladder else word
@@ -135,7 +135,7 @@ class SpinAlgebra:
             (
                 (image, value * from_binary(factor))
                 for word, value in operator.terms.items()
-                for image, factor in _distribute((), [(site, images[letter]) for site, letter in word])
+                for image, factor in distributed((), [(site, images[letter]) for site, letter in word])
             ),
         )
 
@@ -145,7 +145,7 @@ def _change_of_basis(source: SpinAlgebra, target: SpinAlgebra) -> list[list[tupl
     return [target.expand(matrix) for matrix in source.matrices]
 
 
-def _distribute(fixed: Word, sums: list[tuple[Site, list[tuple[int, complex]]]]) -> list[tuple[Word, complex]]:
+def distributed(fixed: Word, sums: list[tuple[Site, list[tuple[int, complex]]]]) -> list[tuple[Word, complex]]:
     """Multiply out the letters `fixed` and one sum of letters on each further site."""
     terms: list[tuple[Word, complex]] = [(fixed, 1)]
     for site, choices in sums:
