@@ -1,0 +1,108 @@
+"""The listed states as the basis of a whole vector. It has one sector and one copy.
+
+An amplitude is that of the least state of its orbit, so a sum over all states counts it once for each state of the
+orbit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site
+from dnpo_cli.compiled import kernel
+from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.vector.basis import Mix, Parts
+from dnpo_cli.proof.vector.listed.keys import MISSING, products_over_sites
+from dnpo_cli.proof.vector.listed.matrix import Block, ListedMatrix, block_of
+from dnpo_cli.proof.vector.listed.rows import RowMaker
+from dnpo_cli.proof.vector.listed.schmidt import Cut
+from dnpo_cli.proof.vector.listed.search import StateSearch, maker_of
+
+SUMMED_AT_ONCE = 1024
+LEAST_KEPT_ENTRIES = 2**22
+"""The matrices of observables are kept while they have no more entries than this, or than the Hamiltonians."""
+
+
+@kernel
+def partial_sums(sizes: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:
+    sums = np.zeros(-(-len(sizes) // SUMMED_AT_ONCE), np.complex128)
+    for part in range(len(sums)):
+        total = 0j
+        for state in range(part * SUMMED_AT_ONCE, min((part + 1) * SUMMED_AT_ONCE, len(sizes))):
+            total += np.float64(sizes[state]) * (np.conj(bra[state]) * ket[state])
+        sums[part] = total
+    return sums
+
+
+class ListedBasis:
+    def __init__(self, search: StateSearch) -> None:
+        """The search has run."""
+        self._group, self._listed, self._sizes = search.group, search.listed, search.orbit_sizes
+        self.algebra, self.sites = self._group.invariants.algebra, self._group.invariants.sites
+        self._hamiltonians, self._entries_left = search.matrices(), max(LEAST_KEPT_ENTRIES, search.entries)
+        self._kept: dict[tuple[Polynomial, Fraction], ListedMatrix] = {}
+        self._averaged = lru_cache(maxsize=10_000)(self._group.averaged)
+        self._cut = lru_cache(maxsize=1)(lambda sites: Cut(self._group, self._listed.keys, sites))
+
+    def norm(self, amplitudes: np.ndarray) -> float:
+        """Squares that underflow hide under 1e-140 together."""
+        return SAFETY * math.sqrt(partial_sums(self._sizes, amplitudes[0], amplitudes[0]).real.sum()) + 1e-140
+
+    def product_amplitudes(self, factors: Sequence[np.ndarray], charge: int) -> np.ndarray:
+        packing = tuple(self._group.invariants.packing)
+        return products_over_sites(packing, self._listed.keys, np.array([factor[:, 0] for factor in factors]))[None]
+
+    def multiplier(self, hamiltonian: Polynomial, charge: int) -> ListedMatrix:
+        return self._hamiltonians[hamiltonian]
+
+    def _matrix(self, operator: Polynomial, unit: Fraction, each: Map) -> ListedMatrix:
+        if (operator, unit) in self._kept:
+            return self._kept[operator, unit]
+        maker, keys = RowMaker(self._group, operator, unit), self._listed.keys
+
+        def block_from(first: int) -> Block:
+            rows = maker.rows(batch := keys[first : first + maker.rows_at_once])
+            return block_of(first, rows, self._listed.find(rows.columns), maker.diagonal(batch))
+
+        blocks = list(each(block_from, range(0, len(keys), maker.rows_at_once)))
+        matrix = ListedMatrix(operator, maker, blocks, len(self.sites))
+        if (size := matrix.entries + 2 * len(keys)) <= self._entries_left + 2 * len(keys) * (not self._kept):
+            self._kept[operator, unit], self._entries_left = matrix, self._entries_left - size
+        return matrix
+
+    def _image(self, operator: Polynomial, amplitudes: np.ndarray, each: Map) -> tuple[np.ndarray, float]:
+        """Return the listed part of the image under its mean over the group, and the error for a norm of 1."""
+        mean, unit = self._averaged(operator), operator.one_norm() or Fraction(1)
+        matrix = self._matrix(mean, unit, each)
+        image = np.zeros(amplitudes.shape, np.result_type(matrix.dtype, amplitudes))
+        matrix.multiply(amplitudes, image, Mix(), each)
+        return image, matrix.rounding_for(SAFETY * float(mean.one_norm() / unit))
+
+    def applied(self, operator: Polynomial, parts: Parts, each: Map) -> tuple[Parts, float]:
+        ((charge, amplitudes),) = parts.items()
+        require(self._averaged(operator) == operator, "a factor breaks one of its symmetries")
+        maker = maker_of(self._group, operator.adjoint())
+        for keys in maker.batches(self._listed.keys[amplitudes[0] != 0]):
+            require(MISSING not in self._listed.find(maker.rows(keys).columns), "a factor leads out of its basis")
+        image, rounding = self._image(operator, amplitudes, each)
+        return {charge: image}, rounding
+
+    def between(self, bra: Parts, operator: Polynomial, ket: Parts, each: Map) -> tuple[complex, float]:
+        """Each term passes 4 roundings and the additions of a partial sum. `fsum` rounds once."""
+        (left,), (right,) = bra.values(), ket.values()
+        image, rounding = self._image(operator, right, each)
+        sums = partial_sums(self._sizes, left[0], image[0])
+        additions = min(SUMMED_AT_ONCE, len(self._sizes))
+        return complex(math.fsum(sums.real), math.fsum(sums.imag)), SAFETY * (rounding + (additions + 5) * ROUNDOFF)
+
+    def schmidt_values(self, amplitudes: np.ndarray, charge: int, sites: Collection[Site]) -> Approximate:
+        return self._cut(frozenset(sites)).schmidt_values(amplitudes[0])
