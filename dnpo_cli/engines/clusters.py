@@ -54,6 +54,7 @@ class _Family:
     rows: np.ndarray
     regions: Iterator[Region] | None
     largest: ClusterPlan | None = None
+    misfits: int = 0
     planning_seconds: float = 0.0
 
 
@@ -79,6 +80,8 @@ def cluster_objection(quench: Quench, quantity: Quantity, most_states: int) -> s
 class ClusterEngine(KnownWidths):
     most_whole_states: ClassVar[int]
     """A system of up to so many is offered whole before any cluster is grown."""
+    most_misfits: ClassVar[int] = 0
+    """After so many clusters in a row that do not fit, no larger one is tried. One with more symmetry may."""
     shares_whole_system: ClassVar[bool]
     """Whether one evolution of it serves all families."""
 
@@ -90,8 +93,11 @@ class ClusterEngine(KnownWidths):
         raise NotImplementedError
 
     def plan(self, region: Region, quantities: list[Quantity]) -> ClusterPlan | None:
-        """None means that it does not fit, and nor does any larger one."""
+        """None means that it does not fit."""
         raise NotImplementedError
+
+    def offers_whole(self) -> bool:
+        return self.batch.config.quench.hilbert_dimension <= self.most_whole_states
 
     def departures(self, quantities: list[Quantity]) -> Departures | None:
         return None
@@ -108,7 +114,7 @@ class ClusterEngine(KnownWidths):
         served = [number for number, quantity in enumerate(batch.quantities) if not self.objection(quench, quantity)]
         families = self.families(served)
         is_whole = needs_whole_system(quench)
-        self._offers_whole = is_whole or quench.hilbert_dimension <= self.most_whole_states
+        self._offers_whole = is_whole or self.offers_whole()
         for numbers in ([served] if self.shares_whole_system and served else families) if self._offers_whole else ():
             region = whole_region(quench, self._quantities(numbers), batch.times[-1])
             plan = self._add(region, numbers) if region.cone.is_closed or is_whole else None
@@ -153,8 +159,9 @@ class ClusterEngine(KnownWidths):
         while family.regions and family.planning_seconds < seconds and self._is_worth_growing(family, rows, budget):
             started, region = clock.now(), next(family.regions, None)
             is_new = region is not None and not (self._offers_whole and self._is_whole(region))
-            family.largest = self._add(region, family.numbers) if region and is_new else None
-            family.regions = family.regions if family.largest else None
+            plan = self._add(region, family.numbers) if region and is_new else None
+            family.largest, family.misfits = plan or family.largest, 0 if plan else family.misfits + 1
+            family.regions = family.regions if is_new and family.misfits <= self.most_misfits else None
             family.planning_seconds += clock.now() - started
 
     def _is_whole(self, region: Region) -> bool:

@@ -136,8 +136,8 @@ def assert_served(folder, problem, method, width):
 @pytest.fixture
 def small_batches(monkeypatch):
     """A few sites then take the paths of many."""
-    monkeypatch.setattr("dnpo_cli.proof.vector.space.MOST_COLUMNS", 8)
-    monkeypatch.setattr("dnpo_cli.proof.vector.state.SLAB_AMPLITUDES", 8)
+    monkeypatch.setattr("dnpo_cli.proof.vector.plain.space.MOST_COLUMNS", 2)
+    monkeypatch.setattr("dnpo_cli.proof.vector.plain.schmidt.SLAB_AMPLITUDES", 8)
     monkeypatch.setattr("dnpo_cli.proof.pauli.transfer.GROUPS_AT_ONCE", 16)
 
 

@@ -15,8 +15,8 @@ def only(monkeypatch):
     def keep(engine):
         for name in set(ENGINES) & set(registry.ENGINES) - {engine}:
             monkeypatch.delitem(registry.ENGINES, name)
-        monkeypatch.setattr("dnpo_cli.proof.vector.space.MOST_COLUMNS", 8)
-        monkeypatch.setattr("dnpo_cli.proof.vector.state.SLAB_AMPLITUDES", 8)
+        monkeypatch.setattr("dnpo_cli.proof.vector.plain.space.MOST_COLUMNS", 2)
+        monkeypatch.setattr("dnpo_cli.proof.vector.plain.schmidt.SLAB_AMPLITUDES", 8)
         monkeypatch.setattr(words, "GROUPS_AT_ONCE", 16)
 
     return keep

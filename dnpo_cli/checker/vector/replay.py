@@ -25,10 +25,15 @@ from dnpo_cli.proof.quantities.schroedinger import evolve_states
 from dnpo_cli.proof.states.dense_states import check_whole_system
 from dnpo_cli.proof.time.steps import legs_until, read_legs
 from dnpo_cli.proof.time.taylor import CHECKED_TAIL, vectors_held
-from dnpo_cli.proof.vector.arguments import TrialStates, VectorArgument
-from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps
+from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, TrialStates, VectorArgument
+from dnpo_cli.proof.vector.basis import Basis
+from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps, phase_rate, series_until
 from dnpo_cli.proof.vector.cluster import Cluster, departures_for, equilibrium_start
 from dnpo_cli.proof.vector.ground import MAX_DIMENSION, WholeSystem
+from dnpo_cli.proof.vector.listed.basis import ListedBasis
+from dnpo_cli.proof.vector.listed.needs import ListedNeeds
+from dnpo_cli.proof.vector.listed.search import Limits
+from dnpo_cli.proof.vector.listed.symmetry import Group, Symmetry
 from dnpo_cli.proof.vector.schedule import ScheduleSteps
 
 FINEST_TAIL = 1e-18
@@ -79,25 +84,48 @@ class VectorReplay(VectorArgument, Replay):
         self, cluster: Cluster, times: list[Fraction], tail: float, each: Map, allowance: Allowance
     ) -> ChebyshevSteps | ScheduleSteps:
         """Return them once they are paid for."""
-        steps: ChebyshevSteps | ScheduleSteps
-        if self.legs is None:
+        legs = None if self.legs is None else legs_until(read_legs(self.legs), times[-1])
+        if legs is None:
             require(not cluster.quench.is_driven, "its method needs a generator that does not depend on time")
             restarts = list(map(from_rational_text, self.restarts))
-            steps = ChebyshevSteps(cluster.space, cluster.hamiltonians[0], restarts, tail, each)
-            all_series = steps.series_until(times)
-            orders = float(steps.hamiltonian.one_norm() * times[-1]) + 10 * len(all_series)
+            all_series = series_until(restarts, times)
             vectors = 1 + max(len(stops) for _, stops in all_series)
         else:
-            steps = ScheduleSteps(cluster.space, cluster.local, legs_until(read_legs(self.legs), times[-1]), tail, each)
-            orders, vectors = (
-                ORDERS_PER_STEP * sum(leg.steps for leg in steps.legs),
-                vectors_held(cluster.local.schedule),
+            vectors = vectors_held(cluster.local.schedule)
+        basis, work, memory = (self._listed if self.listing else self._plain)(cluster, vectors, each, allowance)
+        steps: ChebyshevSteps | ScheduleSteps
+        if legs is None:
+            steps = ChebyshevSteps(basis, cluster.hamiltonians[0], restarts, tail, each)
+            orders = float(phase_rate(basis, steps.hamiltonian, cluster.charge_in(basis)) * times[-1]) + 10 * len(
+                all_series
             )
+        else:
+            steps = ScheduleSteps(basis, cluster.local, legs, tail, each)
+            orders = ORDERS_PER_STEP * sum(leg.steps for leg in legs)
+        allowance.spend(cluster.evolutions * orders * (work + 1e5) / allowance.threads, memory)
+        return steps
+
+    def _plain(self, cluster: Cluster, vectors: int, each: Map, allowance: Allowance) -> tuple[Basis, float, float]:
+        """Return the basis, the work of one order, and the memory."""
+        require(len(cluster.sites) <= MOST_PLAIN_SITES, "its cluster is too large")
         require(not cluster.quench.has_jumps or cluster.copies <= MAX_DENSE_SIZE, "its cluster is too large")
         copies = len(self.ground.energies) if self.ground else 1
-        entries = copies * sum(cluster.amplitudes) * (cluster.words / len(cluster.local.drives) / 4 + vectors) + 1e5
-        allowance.spend(cluster.evolutions * orders * entries / allowance.threads, cluster.memory(copies * vectors))
-        return steps
+        work = copies * sum(cluster.amplitudes) * (cluster.words / len(cluster.local.drives) / 16 + vectors)
+        allowance.spend(work / allowance.threads, memory := cluster.memory(copies * vectors))
+        return cluster.space, work, memory
+
+    def _listed(self, cluster: Cluster, vectors: int, each: Map, allowance: Allowance) -> tuple[Basis, float, float]:
+        listing = self.listing
+        assert listing is not None
+        generators = [
+            Symmetry(tuple(stated.sites), tuple(stated.levels), tuple(stated.signs)) for stated in listing.symmetries
+        ]
+        group = Group(cluster.invariants, generators)
+        needs = ListedNeeds(group, cluster.hamiltonians, cluster.quantities, listing.states, listing.entries)
+        memory = needs.memory(vectors * len(cluster.sides) * min(2, cluster.evolutions))
+        allowance.spend(needs.listing_work / allowance.threads, memory)
+        limits = Limits(listing.states, listing.entries, "its basis is not closed: more states can occur than it says")
+        return ListedBasis(cluster.search(group, limits, each)), len(cluster.sides) * needs.product_work / 2, memory
 
     def _equilibrium(self, quench: Quench, allowance: Allowance) -> Approximate | None:
         if isinstance(quench.state, ProductState):

@@ -1,7 +1,9 @@
 """The memory and the time that evolving the state of a cluster takes."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,8 @@ from dnpo_cli.proof.states.stationary import is_real
 from dnpo_cli.proof.time.taylor import vectors_held
 from dnpo_cli.proof.vector.cluster import Cluster
 from dnpo_cli.proof.vector.ground import MAX_BLOCK
+from dnpo_cli.proof.vector.listed.needs import ListedNeeds
+from dnpo_cli.proof.vector.spectrum import ENTRIES_PER_PATCH
 
 MOST_SUMS = 128
 MOST_PHASE = 1e6
@@ -35,6 +39,11 @@ ENTRIES_PER_READING = 10
 ENTRIES_PER_TABLE_ENTRY = 100
 CALLS_PER_ORDER = 5
 CALLS_TO_SET_UP = 500
+CALLS_TO_LIST = 5000
+WORK_PER_AMPLITUDE = 4
+VECTORIZED_SHARE = 0.3
+PATCH_RADIUS = 0.75
+"""What the spectra of patches mostly leave of the one-norm."""
 BYTES_PER_FACTOR_ENTRY = 12
 """For the Cholesky factor that proves a gap."""
 
@@ -54,9 +63,50 @@ def block_objection(quench: Quench, condition: GroundStates) -> str | None:
     )
 
 
+class BasisCost(NamedTuple):
+    """Work is in `prices.ENTRY`."""
+
+    amplitudes: float
+    """Of all sides together."""
+    product_work: float
+    """Of one order of all sides, if the vectors are real."""
+    reading_work: float
+    """Of one row."""
+    setup_work: float
+    memory: Callable[[float], float]
+    """If an evolution holds so many complex vectors."""
+    radius: float = 1.0
+    """Of the spectrum, over the one-norm."""
+
+
+def plain_cost(cluster: Cluster) -> BasisCost:
+    """Words that move the same sites share an entry. Those within a row, or between rows, are vectorized."""
+    space, local, amplitudes = cluster.space, cluster.local, sum(cluster.amplitudes)
+    changes, levels, row_sites = space.algebra.sz_changes, space.algebra.dimension, set(space.row_sites)
+    filled = 2 * (1 - 1 / levels) ** 2 if space.modulus == 0 else min(levels - 1, 4)
+    work = 0.0
+    for part, hamiltonian in zip(local.parts, cluster.hamiltonians, strict=True):
+        moved = {tuple(site for site, letter in word if changes[letter]) for word in hamiltonian.terms}
+        across = sum(not row_sites.isdisjoint(sites) and not row_sites.issuperset(sites) for sites in moved)
+        work += WORK_PER_AMPLITUDE + filled * (VECTORIZED_SHARE * len(moved) + across) + 30 * len(part.jumps)
+    reading = ENTRIES_PER_READING * (amplitudes + cluster.schmidt_work)
+    setup = ENTRIES_PER_TABLE_ENTRY * space.row_count * cluster.words
+    radius = PATCH_RADIUS if amplitudes * cluster.words / 8 > ENTRIES_PER_PATCH * len(cluster.sites) else 1.0
+    return BasisCost(amplitudes, amplitudes * work / len(local.drives), reading, setup, cluster.memory, radius)
+
+
+def listed_cost(cluster: Cluster, needs: ListedNeeds, radius: float) -> BasisCost:
+    def memory(vectors: float) -> float:
+        return needs.memory(vectors * len(cluster.sides) * min(2, cluster.evolutions))
+
+    sides, setup = len(cluster.sides), needs.listing_work + CALLS_TO_LIST * prices.CALL / prices.ENTRY
+    product = sides * needs.product_work / len(cluster.local.drives)
+    return BasisCost(sides * needs.states, product, needs.reading_work, setup, memory, min(PATCH_RADIUS, radius))
+
+
 class VectorCost:
-    def __init__(self, cluster: Cluster, pacing: Pacing, memory: float, threads: int) -> None:
-        self._cluster, self._pacing, self._memory, self._threads = cluster, pacing, memory, threads
+    def __init__(self, cluster: Cluster, basis: BasisCost, pacing: Pacing, memory: float, threads: int) -> None:
+        self._cluster, self.basis, self._pacing, self._memory, self._threads = cluster, basis, pacing, memory, threads
         quench, condition = cluster.quench, only_condition(cluster.quench)
         self.is_chebyshev = not (quench.is_driven or quench.has_jumps)
         self.strengths = [
@@ -78,23 +128,11 @@ class VectorCost:
         factors = [side[0] for side in cluster.quantities[0].sides if side]
         if not isinstance(state, ProductState) or not all(map(is_real, [*cluster.hamiltonians, *factors])):
             return False
-        return not any(value.imag for site in cluster.space.sites for value in state.density(site).values())
-
-    @cached_property
-    def _entries_per_amplitude(self) -> float:
-        """About how many entries a row of the generator has. Words that move the same sites share one."""
-        space, local = self._cluster.space, self._cluster.local
-        changes, levels = space.algebra.sz_changes, space.algebra.dimension
-        filled = 2 * (1 - 1 / levels) ** 2 if space.modulus == 0 else min(levels - 1, 4)
-        entries = 0.0
-        for part, hamiltonian in zip(local.parts, self._cluster.hamiltonians, strict=True):
-            moved = {tuple(site for site, letter in word if changes[letter]) for word in hamiltonian.terms}
-            entries += 2 + filled * len(moved) + 8 * len(part.jumps)
-        return entries / len(local.drives)
+        return not any(value.imag for site in cluster.sites for value in state.density(site).values())
 
     def sums(self, times: int) -> int:
         """Return for how many of the times a Chebyshev series keeps its sum. The recurrence takes two more vectors."""
-        vectors = (self._memory - self._cluster.memory(0)) / (self._cluster.memory(1) - self._cluster.memory(0) + 1)
+        vectors = (self._memory - self.basis.memory(0)) / (self.basis.memory(1) - self.basis.memory(0) + 1)
         if self._is_real and times <= min(MOST_SUMS, vectors - 1):
             return times
         return max(1, min(times, MOST_SUMS, int(vectors) - 2))
@@ -103,27 +141,26 @@ class VectorCost:
         vectors = vectors_held(self._cluster.local.schedule)
         if self.is_chebyshev:
             vectors = (sums := self.sums(times)) + (1 if self._is_real and sums == times else 2)
-        return max(self._cluster.memory(vectors), self._preparing_bytes)
+        return max(self.basis.memory(vectors), self._preparing_bytes)
 
     def seconds(self, times: np.ndarray, rows: int) -> float:
-        cluster, (orders, entries) = self._cluster, self._orders_and_entries(times)
+        cluster, basis, (orders, work) = self._cluster, self.basis, self._orders_and_work(times)
         orders *= 1 + (cluster.evolutions - 1) * COMPLEX_FACTOR * times.sum() / (times[-1] or 1)
-        entries = sum(cluster.amplitudes) * (entries * orders + ENTRIES_PER_READING * rows) / self._threads**0.8
-        entries += ENTRIES_PER_TABLE_ENTRY * cluster.space.row_count * cluster.words
-        entries += ENTRIES_PER_READING * rows * cluster.schmidt_work
-        calls = CALLS_TO_SET_UP + CALLS_PER_ORDER * orders * len(cluster.amplitudes)
-        return float(prices.ENTRY * entries + prices.CALL * calls)
+        work = (work * orders + basis.reading_work * rows + basis.setup_work) / self._threads**0.8
+        calls = CALLS_TO_SET_UP + CALLS_PER_ORDER * orders * len(cluster.sides)
+        return float(prices.ENTRY * work + prices.CALL * calls)
 
-    def _orders_and_entries(self, times: np.ndarray) -> tuple[float, float]:
-        """Return the orders of all series up to the last time, and the entries of one for each amplitude."""
+    def _orders_and_work(self, times: np.ndarray) -> tuple[float, float]:
+        """Return the orders of all series up to the last time, and the work of one."""
+        product, per_vector = self.basis.product_work, ENTRIES_PER_VECTOR * self.basis.amplitudes
         if not self.is_chebyshev:
-            phases = self._pacing.phases(self.strengths)[self._pacing.stops <= times[-1]]
+            phases = self._pacing.phases(self.strengths)[self._pacing.stops <= times[-1]] * self.basis.radius**0.5
             steps = np.maximum(1, np.ceil(phases)).sum()
-            entries = self._entries_per_amplitude + ENTRIES_PER_VECTOR * vectors_held(self._cluster.local.schedule)
+            work = product + per_vector * vectors_held(self._cluster.local.schedule)
             orders = FEWEST_ORDERS * steps + ORDERS_PER_STEP * phases.sum()
-            return orders if steps <= MOST_STEPS else math.inf, COMPLEX_FACTOR * entries
-        phase, sums = STEP_PHASE * float(self.strengths[0][0]) * float(times[-1]), self.sums(len(times))
+            return orders if steps <= MOST_STEPS else math.inf, COMPLEX_FACTOR * work
+        phase, sums = STEP_PHASE * float(self.strengths[0][0]) * self.basis.radius * times[-1], self.sums(len(times))
         count = max(math.ceil(len(times) / sums), math.ceil(min(phase, MOST_PHASE) / MAX_PHASE))
         orders = phase + count * (5 * (phase / count) ** (1 / 3) + 3)
-        entries = self._entries_per_amplitude * (1 if self._is_real and count == 1 else COMPLEX_FACTOR)
-        return orders if phase <= MOST_PHASE else math.inf, entries + ENTRIES_PER_VECTOR * (1 + sums) / 2
+        work = product * (1 if self._is_real and count == 1 else COMPLEX_FACTOR) + per_vector * (1 + sums) / 3
+        return orders if phase <= MOST_PHASE else math.inf, work

@@ -1,6 +1,7 @@
 """Whole vectors on a cluster, under a Hamiltonian. Under jumps, the density matrix takes the place of the vector."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,8 +15,10 @@ from dnpo_cli.engines.clusters import ClusterEngine, ClusterPlan, cluster_object
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing
 from dnpo_cli.engines.regions import Region
+from dnpo_cli.engines.vector.bases import BasisChoice, basis_choices
 from dnpo_cli.engines.vector.cost import VectorCost, block_objection
 from dnpo_cli.engines.vector.lanczos import trial_states
+from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import Equilibrium
 from dnpo_cli.model.states.ground import GroundStates
@@ -31,15 +34,18 @@ from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.quantities.schroedinger import evolve_states
 from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.time.steps import written_legs
-from dnpo_cli.proof.vector.arguments import TrialStates, VectorArgument
-from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps
+from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, MOST_SITES, TrialStates, VectorArgument
+from dnpo_cli.proof.vector.basis import Basis
+from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps, phase_rate
 from dnpo_cli.proof.vector.cluster import Cluster, departures_for, equilibrium_start, mixed_site_count
 from dnpo_cli.proof.vector.ground import MAX_DIMENSION, WholeSystem
 from dnpo_cli.proof.vector.schedule import ScheduleSteps
-from dnpo_cli.proof.vector.space import AMPLITUDES_PER_CHUNK
 from dnpo_cli.solvers.threads import BlasThreads
 
 MOST_STATES = 2**30
+THREADED_FROM = 5e5
+"""The work of one product."""
+MOST_EXCITATIONS = 8
 TAIL_PER_BOUNDARY_ERROR = 1e-3
 FINEST_TAIL = 1e-16
 ROUNDING_ROOM = 1.5
@@ -48,6 +54,7 @@ ROUNDING_ROOM = 1.5
 
 class VectorEngine(ClusterEngine):
     most_whole_states = 2**20
+    most_misfits = 8
     shares_whole_system = True
 
     @staticmethod
@@ -58,7 +65,13 @@ class VectorEngine(ClusterEngine):
         if isinstance(condition, GroundStates) and not quench.has_jumps:
             return cluster_objection(quench, quantity, MAX_DIMENSION) or block_objection(quench, condition)
         is_pure = isinstance(state, ProductState) and not mixed_site_count(quench, functional(quantity).sites)
-        return cluster_objection(quench, quantity, MOST_STATES if is_pure and not quench.has_jumps else MAX_DENSE_SIZE)
+        reason = cluster_objection(
+            quench, quantity, MOST_STATES if is_pure and not quench.has_jumps else MAX_DENSE_SIZE
+        )
+        return None if reason and _has_short_list(quench, quantity) else reason
+
+    def offers_whole(self) -> bool:
+        return super().offers_whole() or _may_be_listed(self.batch.config.quench)
 
     def __init__(self, batch: Batch) -> None:
         self.pacing = Pacing(batch.config.quench.schedule, sorted(set(batch.times)), FEW_STRETCHES)
@@ -83,9 +96,18 @@ class VectorEngine(ClusterEngine):
 
     def plan(self, region: Region, quantities: list[Quantity]) -> ClusterPlan | None:
         cluster = Cluster(self.batch.config.quench, region.sites, region.local, quantities)
-        cost = VectorCost(cluster, self.pacing, self.batch.memory, self.batch.threads)
-        fits = cluster.copies <= MAX_DENSE_SIZE and cost.memory(1) <= self.batch.memory
-        return _Plan(self, region, cluster, cost) if fits else None
+        if cluster.copies > MAX_DENSE_SIZE:
+            return None
+        memory, threads, rows = self.batch.memory, self.batch.threads, np.arange(len(self.taus))
+        plans = [
+            _Plan(self, region, cluster, choice, VectorCost(cluster, choice.cost, self.pacing, memory, threads))
+            for choice in basis_choices(cluster)
+        ]
+        fitting = [plan for plan in plans if plan.cost.memory(1) <= memory]
+        if plans and not fitting and len(region.sites) == cluster.quench.lattice.site_count:
+            needed = bytes_text(min(plan.cost.memory(1) for plan in plans))
+            self.batch.reasons.append(f"the whole system would need {needed}, and there are {bytes_text(memory)}")
+        return min(fitting, key=lambda plan: plan.seconds(rows), default=None)
 
     def prepare(self, deadline: float) -> tuple[Approximate | None, TrialStates | None]:
         """Return the start of a ground or Gibbs state, and its part of the argument."""
@@ -109,6 +131,7 @@ class _Plan:
     engine: VectorEngine
     region: Region
     cluster: Cluster
+    choice: BasisChoice
     cost: VectorCost
 
     def seconds(self, rows: np.ndarray) -> float:
@@ -118,25 +141,55 @@ class _Plan:
     def memory(self, rows: np.ndarray) -> float:
         return self.cost.memory(len(np.unique(self.engine.taus[rows])))
 
+    def _strengths(self, basis: Basis) -> list[list[Fraction]]:
+        """On a list, a Hamiltonian may be far smaller than its one-norm."""
+        if self.choice.needs is None:
+            return self.cost.strengths
+        magnitudes = (Fraction(basis.multiplier(part, 0).magnitude) for part in self.cluster.hamiltonians)
+        return [[strength * next(magnitudes) for strength in segment] for segment in self.cost.strengths]
+
     def bounds(self, rows: np.ndarray, boundary: Boundary, accuracy: float, deadline: float) -> Iterator[RowBounds]:
         batch, cluster, region = self.engine.batch, self.cluster, self.region
         rows_at, (equilibrium, ground) = batch.rows_by_time(rows), self.engine.prepare(deadline)
         times, tail = list(rows_at), max(FINEST_TAIL, TAIL_PER_BOUNDARY_ERROR * accuracy)
         steps: ChebyshevSteps | ScheduleSteps
-        with kernel_threads(batch.threads if max(cluster.amplitudes) > AMPLITUDES_PER_CHUNK else 1) as each:
+        with kernel_threads(batch.threads if self.choice.cost.product_work > THREADED_FROM else 1) as each:
+            basis, listing = self.choice.built(cluster, batch.memory, each, deadline)
             if self.cost.is_chebyshev:
-                restarts = restarts_for(times, cluster.hamiltonians[0].one_norm(), self.cost.sums(len(times)))
-                steps = ChebyshevSteps(cluster.space, cluster.hamiltonians[0], restarts, tail, each, deadline)
+                rate = phase_rate(basis, cluster.hamiltonians[0], cluster.charge_in(basis))
+                restarts = restarts_for(times, rate, self.cost.sums(len(times)))
+                steps = ChebyshevSteps(basis, cluster.hamiltonians[0], restarts, tail, each, deadline)
                 recipe: dict[str, Any] = {"restarts": list(map(rational_text, restarts))}
             else:
-                legs = Pacing(region.local.schedule, times, FEW_STRETCHES).legs(self.cost.strengths) or []
+                legs = Pacing(region.local.schedule, times, FEW_STRETCHES).legs(self._strengths(basis)) or []
                 tail /= max(1, sum(leg.steps for leg in legs))
-                steps = ScheduleSteps(cluster.space, region.local, legs, tail, each, deadline)
+                steps = ScheduleSteps(basis, region.local, legs, tail, each, deadline)
                 recipe = {"legs": written_legs(legs), "horizon": rational_text(max(region.horizon, times[-1]))}
-            argument = VectorArgument(sites=list(region.sites), reach=region.reach, tail=tail, ground=ground, **recipe)
+            recipe |= {"ground": ground, "listing": listing}
+            argument = VectorArgument(sites=list(region.sites), reach=region.reach, tail=tail, **recipe)
             start = cluster.initial_state(steps, equilibrium, ROUNDING_ROOM)
             for tau, intervals in evolve_states(start, batch.asked(rows), boundary, batch.reasons.append):
                 yield batch.bounds(rows_at[tau], intervals, "cluster", argument)
+
+
+def _may_be_listed(quench: Quench) -> bool:
+    """A quick test of a whole system. On many sites, only a few may differ from the rest."""
+    count, state = quench.lattice.site_count, quench.state
+    if count is None or count > MOST_SITES or not isinstance(state, ProductState) or not quench.stays_pure:
+        return False
+    if count <= MOST_PLAIN_SITES:
+        return True
+    supports = Counter(tuple(state.density(site)) for site in quench.lattice.sites())
+    return count - max(many * (len(support) == 1) for support, many in supports.items()) <= MOST_EXCITATIONS
+
+
+def _has_short_list(quench: Quench, quantity: Quantity) -> bool:
+    """Say whether few enough states can occur on the whole system."""
+    if not _may_be_listed(quench):
+        return False
+    sites = list(quench.lattice.sites())
+    cluster = Cluster(quench, sites, quench.near(sites, quench.reach_across(sites)), [quantity])
+    return any(choice.cost.amplitudes <= MOST_STATES for choice in basis_choices(cluster))
 
 
 def restarts_for(times: Sequence[Fraction], norm: Fraction, most_sums: int) -> list[Fraction]:

@@ -8,6 +8,9 @@ from dnpo_cli.proof.arguments import Argument, Array, Legs, Rational, Reach, Rec
 from dnpo_cli.proof.gates.light_cone import ConeStartRecord
 from dnpo_cli.proof.states.ground_space import MAX_STATES
 
+MOST_SITES = 1000
+MOST_PLAIN_SITES = 64
+
 Energy = Annotated[float, Field(ge=-2, le=2)]
 """Over the one-norm of the Hamiltonian of the initial state."""
 
@@ -19,10 +22,27 @@ class TrialStates(Record):
     next_level: Energy
 
 
+class SymmetryRecord(Record):
+    """As `listed.symmetry.Symmetry`."""
+
+    sites: list[int] = Field(max_length=64)
+    levels: list[int] = Field(max_length=1000)
+    signs: list[Literal[1, -1]] = Field(max_length=1000)
+
+
+class Listing(Record):
+    """The checker lists the states itself. The counts say how much work that may be."""
+
+    symmetries: list[SymmetryRecord] = Field(max_length=16)
+    """They generate the group."""
+    states: int = Field(ge=1, le=2**30)
+    entries: int = Field(ge=0, le=2**40)
+
+
 class VectorArgument(Argument):
     method: Literal["vector", "cluster", "driven_cluster", "gapped", "vectors"] = "vector"
     """Files up to version 3 have the other names, each for some of the fields."""
-    sites: Annotated[list[Site], Field(max_length=64)] | None = None
+    sites: Annotated[list[Site], Field(max_length=MOST_SITES)] | None = None
     """None stands for all, with every pair among them."""
     reach: Reach = None
     legs: Legs | None = None
@@ -34,6 +54,8 @@ class VectorArgument(Argument):
     horizon: Rational | None = None
     """That of the light cone, if it is not the time of the claim."""
     ground: TrialStates | None = None
+    listing: Listing | None = None
+    """Without it, the basis is the plain one."""
 
 
 class GateVectorArgument(Argument):

@@ -14,6 +14,7 @@ from dnpo_cli.model.selection_rules import fits_ladder_basis, shared_modulus
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate
@@ -27,11 +28,15 @@ from dnpo_cli.proof.quantities.readings import SEVERAL_STATES, State
 from dnpo_cli.proof.states.dense_states import Levels, only_condition
 from dnpo_cli.proof.states.site_vectors import site_root, site_vector
 from dnpo_cli.proof.time.taylor import TaylorSteps
+from dnpo_cli.proof.vector.basis import Basis
 from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps
 from dnpo_cli.proof.vector.ground import WholeSystem
+from dnpo_cli.proof.vector.listed.search import Limits, StateSearch
+from dnpo_cli.proof.vector.listed.symmetry import Group, Invariants
+from dnpo_cli.proof.vector.plain.schmidt import slab_size
+from dnpo_cli.proof.vector.plain.space import TABLE_BYTES, Space
 from dnpo_cli.proof.vector.schedule import ScheduleSteps
-from dnpo_cli.proof.vector.space import TABLE_BYTES, Space
-from dnpo_cli.proof.vector.state import VectorSetting, slab_size
+from dnpo_cli.proof.vector.state import VectorSetting
 
 Trial = tuple[np.ndarray, Sequence[float], float]
 """The arguments of `WholeSystem.distance`."""
@@ -39,12 +44,12 @@ SCHMIDT_COPIES = 6
 """Of a slab, while it is decomposed."""
 
 
-def product_start(quench: Quench, space: Space, charge: int) -> Approximate:
+def product_start(quench: Quench, basis: Basis, charge: int) -> Approximate:
     """An amplitude of a site is rounded once, and then enters one complex product."""
     state, dimension = quench.state, quench.algebra.dimension
     assert isinstance(state, ProductState)
-    factors = [(site_vector if state.pure_column(site) else site_root)(state, site, dimension) for site in space.sites]
-    amplitudes = space.product_amplitudes([factor.reshape(dimension, -1) for factor in factors], charge)
+    factors = [(site_vector if state.pure_column(site) else site_root)(state, site, dimension) for site in basis.sites]
+    amplitudes = basis.product_amplitudes([factor.reshape(dimension, -1) for factor in factors], charge)
     return Approximate(amplitudes, 4 * ROUNDOFF * len(factors) + UNDERFLOW)
 
 
@@ -76,25 +81,50 @@ class Cluster:
     ) -> None:
         """The quantities have the same sides."""
         self.quench, self.local, self.quantities = quench, local, list(map(functional, quantities))
+        self.sites, self.sides = sites, list(dict.fromkeys(self.quantities[0].sides))
         self.hamiltonians = [part.inside() for part in local.parts]
         self.is_basis = isinstance(only_condition(quench), GroundStates)
         self.copies = 1.0 if self.is_basis else quench.hilbert_dimension
-        modulus, level_sum = 1, 0
-        if isinstance(state := quench.state, ProductState):
-            self.copies = float(quench.algebra.dimension) ** mixed_site_count(quench, sites)
-            if self.copies == 1 and not quench.has_jumps:
-                modulus = shared_modulus(self.hamiltonians, state, sites)
-                level_sum = sum(min(state.density(site))[0] for site in sites)
-        self.space = Space(quench.algebra, sites, modulus)
-        self.charge = self.space.reduced(level_sum)
-        if quench.has_jumps:
-            self.copies = self.space.size(0)
+        if isinstance(quench.state, ProductState) and not quench.has_jumps:
+            self.copies = float(quench.algebra.dimension) ** min(99, mixed_site_count(quench, sites))
+        elif quench.has_jumps:
+            self.copies = float(quench.algebra.dimension) ** min(99, len(sites))
+        self.is_pure_product = isinstance(quench.state, ProductState) and self.copies == 1
+
+    @cached_property
+    def space(self) -> Space:
+        """Its plain basis."""
+        state, modulus = self.quench.state, 1
+        if self.is_pure_product:
+            assert isinstance(state, ProductState)
+            modulus = shared_modulus(self.hamiltonians, state, self.sites)
+        return Space(self.quench.algebra, self.sites, modulus)
+
+    @cached_property
+    def charge(self) -> int:
+        """That of the initial state, in the plain basis."""
+        if not isinstance(state := self.quench.state, ProductState):
+            return 0
+        return self.space.reduced(sum(min(state.density(site))[0] for site in self.sites))
+
+    @cached_property
+    def invariants(self) -> Invariants:
+        """What the symmetries of a listed basis have to keep."""
+        require(self.is_pure_product, "a listed basis needs a pure product state, and no jumps")
+        assert isinstance(self.quench.state, ProductState)
+        factors = [factor for side in self.sides for factor in side]
+        return Invariants(self.quench.algebra, sorted(self.sites), self.quench.state, [*factors, *self.hamiltonians])
+
+    def search(self, group: Group, limits: Limits, each: Map) -> StateSearch:
+        search = StateSearch(group, self.hamiltonians, limits, each)
+        search.run(self.sides)
+        return search
 
     @cached_property
     def amplitudes(self) -> list[float]:
         """For each side, the most that a vector has."""
         counts = []
-        for side in dict.fromkeys(self.quantities[0].sides):
+        for side in self.sides:
             charges = [self.charge]
             for place, factor in enumerate(side):
                 charges = self.space.charges_after(charges, factor if place else self._acting_part(factor))
@@ -139,7 +169,10 @@ class Cluster:
         """What the tables and the readings take, beside the vectors that are evolved."""
         space, operators = self.space, [seen for seen in watched(self.quantities) if isinstance(seen, Polynomial)]
         words = self.words + 1 + sum(len(operator.terms) for operator in operators)
-        amplitudes = [SCHMIDT_COPIES * self.copies * slab_size(space, kept) for kept in self._schmidt_sites]
+        amplitudes = [
+            SCHMIDT_COPIES * self.copies * slab_size(space.algebra.dimension, len(self.sites), kept)
+            for kept in self._schmidt_sites
+        ]
         if not all(isinstance(quantity, Product) or quantity.needs_schmidt_values for quantity in self.quantities):
             amplitudes.append(self.amplitudes[0])  # the initial state, made again
         return float(TABLE_BYTES * words * space.row_count + prices.COMPLEX_BYTES * max(amplitudes, default=0))
@@ -148,18 +181,22 @@ class Cluster:
         """An evolution holds so many complex vectors. Out of time order, a second one goes back and forth."""
         return self.reading_bytes + prices.COMPLEX_BYTES * vectors * sum(self.amplitudes) * min(2, self.evolutions)
 
+    def charge_in(self, basis: Basis) -> int:
+        return self.charge if isinstance(basis, Space) else 0
+
     def initial_state(
         self, steps: ChebyshevSteps | ScheduleSteps, equilibrium: Approximate | None, room: float = 1
     ) -> Callable[[], State]:
         """`equilibrium` is the start unless that is a product state."""
+        charge = self.charge_in(steps.basis)
 
         def start() -> Approximate:
             if equilibrium is None:
-                return product_start(self.quench, self.space, self.charge)
+                return product_start(self.quench, steps.basis, charge)
             return Approximate(equilibrium.matrix.copy(), equilibrium.error)
 
         if not self.quench.has_jumps:
-            return VectorSetting(self.space, steps, start, self.charge, self.is_basis, steps.each, room).initial_state
+            return VectorSetting(steps.basis, steps, start, charge, self.is_basis, steps.each, room).initial_state
         if not isinstance(steps, ScheduleSteps):
             raise ProofError("jumps need the steps of a schedule")
         amplitudes, distance = start()

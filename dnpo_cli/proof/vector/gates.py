@@ -9,7 +9,6 @@ import numpy as np
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
 from dnpo_cli.proof.gates.fusion import Block, inverse_of
-from dnpo_cli.proof.vector.space import Sector
 
 ApplyGate = Callable[[np.ndarray, np.ndarray, Sequence[int]], None]
 """Multiplies a flat vector in place by a gate, whose qubits have these strides."""
@@ -27,13 +26,13 @@ class GateSteps:
             error += SAFETY * (unitary.error + 2 * product_rounding(4) * (1 + unitary.error) + UNDERFLOW) * (1 + error)
         return error
 
-    def through(self, sector: Sector, amplitudes: np.ndarray, times: Sequence[Fraction]) -> Iterator[Approximate]:
+    def through(self, charge: int, amplitudes: np.ndarray, times: Sequence[Fraction]) -> Iterator[Approximate]:
         norm, error, amplitudes = frobenius(amplitudes), 0.0, amplitudes.astype(complex, copy=False)
         for earlier, later in pairwise([0, *map(int, times)]):
             error = self._after(amplitudes, chain(*self._passes[earlier:later]), error)
             yield Approximate(amplitudes, norm * error)
 
-    def back_from(self, sector: Sector, amplitudes: np.ndarray, tau: Fraction) -> Approximate:
+    def back_from(self, charge: int, amplitudes: np.ndarray, tau: Fraction) -> Approximate:
         norm, amplitudes = frobenius(amplitudes), amplitudes.astype(complex, copy=False)
         error = self._after(amplitudes, inverse_of(list(chain(*self._passes[: int(tau)]))), 0.0)
         return Approximate(amplitudes, norm * error)

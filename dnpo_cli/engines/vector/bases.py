@@ -1,0 +1,63 @@
+"""The bases that a cluster could have, each with its cost."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from dnpo_cli.engines.vector.census import census_of
+from dnpo_cli.engines.vector.cost import BasisCost, listed_cost, plain_cost
+from dnpo_cli.engines.vector.symmetries import group_of
+from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, Listing, SymmetryRecord
+from dnpo_cli.proof.vector.basis import Basis
+from dnpo_cli.proof.vector.cluster import Cluster
+from dnpo_cli.proof.vector.listed.basis import ListedBasis
+from dnpo_cli.proof.vector.listed.needs import WORKING_BYTES, ListedNeeds
+from dnpo_cli.proof.vector.listed.schmidt import MOST_UNFOLDED
+from dnpo_cli.proof.vector.listed.search import Limits
+
+LISTED_FROM = 2**17
+"""Up to so many amplitudes, the plain basis takes less time than looking for another."""
+LEAST_SAVING = 3
+"""A list is of use only if it is so many times shorter."""
+MOST_COUNTED = 2e8
+
+
+@dataclass(frozen=True)
+class BasisChoice:
+    cost: BasisCost
+    needs: ListedNeeds | None = None
+    """None for the plain basis."""
+
+    def built(self, cluster: Cluster, memory: float, each: Map, deadline: float) -> tuple[Basis, Listing | None]:
+        if (needs := self.needs) is None:
+            return cluster.space, None
+        failure = "far more states can occur than a sample showed, and they do not fit in memory"
+        room = (memory - WORKING_BYTES) / (self.cost.memory(2) - WORKING_BYTES)
+        limits = Limits(room * needs.states, room * (needs.entries + needs.states), failure, needs.states, deadline)
+        search = cluster.search(needs.group, limits, each)
+        symmetries = [SymmetryRecord.model_validate(symmetry._asdict()) for symmetry in needs.group.generators]
+        return ListedBasis(search), Listing(symmetries=symmetries, states=len(search.listed), entries=search.entries)
+
+
+def basis_choices(cluster: Cluster) -> list[BasisChoice]:
+    choices = [BasisChoice(plain_cost(cluster))] if len(cluster.sites) <= MOST_PLAIN_SITES else []
+    plain_states = max(cluster.amplitudes) if choices else math.inf
+    if cluster.is_pure_product and plain_states > LISTED_FROM and (listed := _listed_choice(cluster, plain_states)):
+        choices.append(listed)
+    return choices
+
+
+def _listed_choice(cluster: Cluster, plain_states: float) -> BasisChoice | None:
+    group = group_of(cluster.quench.lattice, cluster.invariants)
+    try:
+        census = census_of(group, cluster.hamiltonians, cluster.sides, min(MOST_COUNTED, plain_states / LEAST_SAVING))
+    except ProofError:  # a term is too wide for a table
+        return None
+    states = min(census.states, max(1, len(cluster.sides)) * 1.1 * plain_states / len(group.members))
+    needs = ListedNeeds(group, cluster.hamiltonians, cluster.quantities, states, states * census.entries_per_state)
+    if not math.isfinite(states) or needs.unfolded > MOST_UNFOLDED:
+        return None
+    return BasisChoice(listed_cost(cluster, needs, census.radius), needs)
