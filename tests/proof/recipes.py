@@ -115,7 +115,21 @@ class Recipes:
     def vector(self):
         """With Chebyshev series or with legs, and on some sites or on all."""
         recipe = self.vectors() | self.cluster() | {"legs": self.one_of(None, self.legs())}
+        recipe |= {"listing": self.one_of(None, self._listing(len(recipe["sites"])))}
         return recipe | {key: None for key in ("sites", "tail", "horizon") if self.random.random() < 0.3}
+
+    def _listing(self, count):
+        """Shifts, reflections and flips, whether or not they keep the model."""
+        sites, levels = np.arange(count), np.arange(self.case.system.geometry.dimension)
+        symmetries = [
+            {
+                "sites": self.one_of(sites, sites[::-1], np.roll(sites, 1), np.roll(sites, 2), sites // 2).tolist(),
+                "levels": self.one_of(levels, levels, levels[::-1]).tolist(),
+                "signs": self.one_of(1**levels, 1**levels, (-1) ** levels).tolist(),
+            }
+            for _ in range(self.one_of(0, 1, 1, 2))
+        ]
+        return {"symmetries": symmetries, "states": self.mostly(999, 1, 5), "entries": self.mostly(9999, 0, 9)}
 
     def mixed(self):
         sites, split = self.sites(), self.tau * self.one_of(Fraction(1, 2), Fraction(1, 2), 1, 1, Fraction(1, 4))
