@@ -42,6 +42,8 @@ class Watchdog:
         try:
             self._deadline = deadline
             return function()
+        except SystemError as error:  # a kernel wraps what is raised while it hands its result over
+            raise error.__cause__ if isinstance(error.__cause__, Overdue) else error from None
         finally:
             self._deadline = math.inf
             with self._lock:  # one that is raised at the last moment arrives at this call, and not after ours

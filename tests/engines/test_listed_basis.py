@@ -205,8 +205,12 @@ def test_a_false_symmetry_or_a_short_list_is_rejected(tmp_path, change, cause):
 def test_the_proof_of_an_engine_that_overlooks_a_tiny_term_is_rejected(tmp_path, monkeypatch):
     system = System(RING, replace(ISING, terms=[[(1e-30, [("Z", A)])]]), {A: "+x"}, [(1.0, [("X", A)])], 0.7, {})
     with monkeypatch.context() as patch:
-        keeps, clean = Invariants.keeps, parts_of(replace(system, hamiltonian=ISING))[0].near(RING.sites, None).parts[0]
-        patch.setattr(Invariants, "keeps", lambda invariants, symmetry, _: keeps(invariants, symmetry, clean.inside()))
+        tested = [parts_of(replace(system, hamiltonian=ISING))[0].near(RING.sites, None).parts[0].inside()]
+        patch.setattr(
+            Cluster,
+            "invariants",
+            property(lambda own: Invariants(own.quench.algebra, RING.sites, own.quench.state, tested)),
+        )
         _, path = proved_row(tmp_path, system.config(), **EXACT)
     with pytest.raises(ProofError, match="does not keep"):
         verify_proof(path)
@@ -239,7 +243,7 @@ TORUS = {
 @pytest.mark.wide
 def test_a_system_that_does_not_fit_is_refused_with_its_memory(monkeypatch):
     monkeypatch.setattr(Cluster, "search", lambda *_: pytest.fail("it was built"))
-    row = row_of(TORUS | {"observables": "X0_0"}, method="cluster", time_limit=2)
+    row = row_of(TORUS | {"observables": "X0_0"}, method="cluster", time_limit=4)
     assert holds(row, -1, 1) and re.search(r"the whole system would need \d+(\.\d+)? GB", row.remark)
     with pytest.raises(InputError, match="does not apply to echo"):
         rows_of(TORUS | {"lattice": {"type": "square", "size": 8}, "derived": "echo"}, method="cluster")

@@ -110,7 +110,7 @@ class VectorReplay(VectorArgument, Replay):
         require(len(cluster.sites) <= MOST_PLAIN_SITES, "its cluster is too large")
         require(not cluster.quench.has_jumps or cluster.copies <= MAX_DENSE_SIZE, "its cluster is too large")
         copies = len(self.ground.energies) if self.ground else 1
-        work = copies * sum(cluster.amplitudes) * (cluster.words / len(cluster.local.drives) / 16 + vectors)
+        work = copies * sum(cluster.amplitudes) * (cluster.words / len(cluster.local.drives) / 4 + vectors)
         allowance.spend(work / allowance.threads, memory := cluster.memory(copies * vectors))
         return cluster.space, work, memory
 
@@ -125,7 +125,7 @@ class VectorReplay(VectorArgument, Replay):
         memory = needs.memory(vectors * len(cluster.sides) * min(2, cluster.evolutions))
         allowance.spend(needs.listing_work / allowance.threads, memory)
         limits = Limits(listing.states, listing.entries, "its basis is not closed: more states can occur than it says")
-        return ListedBasis(cluster.search(group, limits, each)), len(cluster.sides) * needs.product_work / 2, memory
+        return ListedBasis(cluster.search(group, limits, each)), len(cluster.sides) * needs.product_work, memory
 
     def _equilibrium(self, quench: Quench, allowance: Allowance) -> Approximate | None:
         if isinstance(quench.state, ProductState):

@@ -69,11 +69,13 @@ def census_of(group: Group, hamiltonians: Sequence[Polynomial], sides: Sequence[
         for factor in side:
             columns = maker_of(group, factor.adjoint()).rows(keys).columns
             starts += [keys := columns[-1:]] if len(columns) else []
-    counts, samples = zip(*(_count(group, walker, start[0].copy(), most) for start in starts), strict=True)
     initial = math.prod(float(len(support)) for support in invariants.supports) / len(group.members)
+    is_everything = all(len(support) == invariants.algebra.dimension for support in invariants.supports)
+    counted = (_count(group, walker, start[0].copy(), 0 if is_everything else most) for start in starts)
+    counts, samples = zip(*counted, strict=True)
     visited = samples[int(np.argmax(counts))]
     entries = sum(len(maker.rows(visited).codes) for maker in makers) / len(visited)
-    return Census(max(initial, sum(counts)), entries, _radius(makers[0], visited))
+    return Census(initial if is_everything else max(initial, sum(counts)), entries, _radius(makers[0], visited))
 
 
 def _count(group: Group, maker: RowMaker, key: np.ndarray, most: float) -> tuple[float, np.ndarray]:
