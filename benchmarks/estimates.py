@@ -12,9 +12,9 @@ USUAL_WIDTH = 1e-2
 """For a config that asks for none."""
 SECONDS_IN = {"s": 1, "minutes": 60, "hours": 3600}
 LONG_FROM = 5
-LONGEST_RUN = 300
+LONGEST_RUN = 100
 FACTOR = 3
-ESTIMATE = re.compile(r"^(\w+) +about (\d+) (s|minutes|hours) and", re.MULTILINE)
+ESTIMATE = re.compile(r"^(\w+) +(about|at least) (\d+) (s|minutes|hours)", re.MULTILINE)
 
 warm_up()
 header("Example", "`--width`", "method", "estimate, s", "seconds", "estimate / real")
@@ -27,8 +27,11 @@ for path in sorted(CONFIGS.glob("*.yaml")):
     shown = subprocess.run(
         [COMMAND, "inspect", path, "--width", str(width)], capture_output=True, text=True, check=True
     )
-    estimates = [(float(number) * SECONDS_IN[unit], method) for method, number, unit in ESTIMATE.findall(shown.stdout)]
-    seconds, method = min(estimates, default=(float("inf"), "best"))
+    estimates = [
+        (kind != "about" and 1 + (method != keys.get("method")), float(number) * SECONDS_IN[unit], method)
+        for method, kind, number, unit in ESTIMATE.findall(shown.stdout)
+    ]
+    _, seconds, method = min(estimates, default=(True, float("inf"), "best"))
     run = quench(path, "--method", method, "--width", width, "--time-limit", 600, stop_after=LONGEST_RUN)
     is_reached = run.seconds < LONGEST_RUN and all(cells["status"] == "optimal" for cells in run.rows)
     row(f"`{path.stem}`", width, method, seconds, run.seconds if is_reached else "not reached", seconds / run.seconds)

@@ -15,7 +15,7 @@ from dnpo_cli.proof.arithmetic.intervals import Span, Undefined
 from dnpo_cli.proof.compounds.interface import Compound, Leaf
 from dnpo_cli.proof.quantities.quantity import range_at_start, unit_of
 from dnpo_cli.runs.refinement.ledger import PRINTING
-from dnpo_cli.runs.rows import MissingRow, Outcome, Outlook, Row, Status
+from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 from dnpo_cli.runs.sides import Sides, row_of, trivial_bound
 
 EXACT = "exact"
@@ -142,7 +142,4 @@ class CompoundRow:
             remark=next(filter(None, remarks), ""),
             uses=tuple(tuple(numbers[id(argument)] for argument in row.arguments) for row in rows),
         )
-        if status is Status.LOOSE:
-            seconds, memories = zip(*(row.outlook for row in rows), strict=True)
-            vars(outcome)["outlook"] = Outlook(sum(seconds) or math.inf, max(memories))
         return outcome

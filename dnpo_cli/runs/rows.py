@@ -48,16 +48,16 @@ class Placed:
 
 
 class Outlook(NamedTuple):
-    """What a row that missed its width is expected to need for it."""
+    """What an engine expects the width to take."""
 
     seconds: float = 0.0
-    """Infinite if no engine expects to get there."""
     memory: float = 0.0
-    """0 where the engine does not say."""
+    """0 where it cannot tell."""
+    is_promised: bool = True
+    """If not, the seconds are only those of its next run."""
 
 
 class _Background(Placed):
-    outlook = Outlook()
     effort: Effort
     arguments: tuple[Argument, ...]
     """What a proof file needs, if proofs were asked for."""
@@ -130,6 +130,9 @@ class Progress:
     doing: str = ""
     share: float = 0.0
     """Of a long computation for it, how much is done."""
+    outlook: Outlook | None = None
+    """Before a long run, what the open rows of its batch should still take."""
+    open_rows: int = 0
 
 
 Outcome = Row | MissingRow

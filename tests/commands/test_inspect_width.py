@@ -1,9 +1,12 @@
 """`dnpo inspect --width` says for each method why it does not apply, or what the width takes."""
 
 import re
+from multiprocessing.sharedctypes import RawValue
 
-from dnpo_cli.runs.inspection.estimates import MethodTrial, _sentence
-from dnpo_cli.runs.rows import Outlook
+from dnpo_cli import clock, parse_config
+from dnpo_cli.config.settings import Goal
+from dnpo_cli.hard_stop import finished_by
+from dnpo_cli.runs.inspection.estimates import MethodTrial, _sentence, _Watcher
 from tests.running import SMALL, dnpo
 
 
@@ -19,11 +22,13 @@ def test_each_method_has_a_reason_or_an_estimate():
     assert re.fullmatch(r"about \d+ s and \d+ MB", by_method["cluster"])
 
 
-def test_a_trial_that_misses_the_width_adds_its_forecast():
-    trial = MethodTrial(seconds=4, base_memory=1e8, peak_memory=2e8, widest=0.1, outlooks=[])
-    assert _sentence(trial, 5).startswith("about 5 s")
-    assert "minutes and" in _sentence(trial._replace(outlooks=[Outlook(200)] * 2), 5)
-    assert _sentence(trial._replace(outlooks=[Outlook(float("inf"))]), 5).startswith("does not expect to reach it")
+def test_a_long_run_is_forecast_and_not_made():
+    config = parse_config(
+        SMALL, ["lattice.size=26", "hamiltonian.sites=X0 + Z0", "initial_state.product=[up, +x, +y]", "tau=20"]
+    )
+    trial, deadline = RawValue(MethodTrial), clock.now() + 5
+    finished_by(deadline, [_Watcher(config, Goal("cluster", 1e-3, 1e5), trial, deadline).run])
+    assert re.fullmatch(r"about [\d,]+ (minutes|hours) and \d.* GB", _sentence(trial, 5))
 
 
 def test_a_width_that_is_not_positive_is_an_error():

@@ -1,11 +1,12 @@
-"""What a width takes with each method, from a short trial of each."""
+"""What a width takes with each method, from the start of a real run and its forecast for the rest."""
 
+import ctypes
 import logging
 import math
 import sys
-from collections.abc import Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.sharedctypes import RawValue
 
 import psutil
 
@@ -19,31 +20,33 @@ from dnpo_cli.hard_stop import finished_by
 from dnpo_cli.proof.quantities.quantity import Quantity, unit_of
 from dnpo_cli.runs.leaves import LeafBound
 from dnpo_cli.runs.refinement.ledger import for_engines
-from dnpo_cli.runs.rows import Outcome, Outlook, Row, Status
+from dnpo_cli.runs.rows import Outcome, Outlook, Progress, Row, Status
 from dnpo_cli.runs.sides import known_value
 from dnpo_cli.runs.sweep import Sweep
 from dnpo_cli.runs.workers.resources import usable_bytes
 
 TRIAL_SECONDS = 17.0
 """For all methods together."""
-RUNNING_SHARE = 0.8
-"""Of a method's trial. The rest is for an engine that is late, and for its forecast."""
 STARTUP_SECONDS = 1.0
-LEAD_UP = 1.3
-"""A forecast leaves out the runs that lead up to the last."""
 MEMORY_POWER = 2 / 3
 """Where an engine does not know its memory, that is taken to grow as this power of the time, as for a tensor train."""
-LEAST_TOLD_SHARE = 0.5
-"""Of the rows that miss the width, so many need a forecast for an estimate of all."""
 
 
-class MethodTrial(NamedTuple):
-    seconds: float
-    base_memory: float
-    peak_memory: float
-    widest: float
-    outlooks: list[Outlook]
-    """Of the rows that missed the width."""
+class MethodTrial(ctypes.Structure):
+    """What is known so far. It lies in shared memory, as the process of a trial is stopped wherever it is."""
+
+    _fields_ = (
+        ("seconds", ctypes.c_double),
+        ("expected_seconds", ctypes.c_double),
+        ("expected_memory", ctypes.c_double),
+        ("is_promised", ctypes.c_bool),
+        ("is_finished", ctypes.c_bool),
+        ("missed_width", ctypes.c_double),
+    )
+
+
+class _Enough(BaseException):
+    """Ends a trial from within. No handler of ordinary errors takes it."""
 
 
 def estimates(config: QuenchConfig, width: float) -> Iterator[tuple[str, str]]:
@@ -54,10 +57,9 @@ def estimates(config: QuenchConfig, width: float) -> Iterator[tuple[str, str]]:
     while waiting:
         seconds = (deadline - clock.now()) / len(waiting)
         method = waiting.pop()
+        trial, deadline_of_trial = RawValue(MethodTrial), clock.now() + seconds
         try:
-            (trial,) = finished_by(
-                clock.now() + seconds, [partial(_trial, config, method, width, RUNNING_SHARE * seconds)]
-            )
+            finished_by(deadline_of_trial, [_Watcher(config, Goal(method, width), trial, deadline_of_trial).run])
             sentences[method] = _sentence(trial, seconds)
         except InputError as error:
             sentences[method] = f"does not apply: {str(error).removeprefix(f'{config.name}: ')}"
@@ -79,34 +81,57 @@ def _refusal(config: QuenchConfig, method: str, width: float) -> str | None:
     return None
 
 
-def _trial(config: QuenchConfig, method: str, width: float, seconds: float) -> MethodTrial:
-    import resource  # Windows has none
+class _Watcher:
+    def __init__(self, config: QuenchConfig, goal: Goal, trial: MethodTrial, deadline: float) -> None:
+        self._config, self._goal, self._trial, self._deadline = config, goal, trial, deadline
+        self._started, self._base_memory, self._peak_memory = clock.now(), 0.0, 0.0
+        self._rows, self._finished = len(config.times) * len(config.rows), 0
 
-    started, base_memory, outcomes = clock.now(), psutil.Process().memory_info().rss, list[Outcome]()
-    logging.getLogger("dnpo").disabled = sys.platform == "linux"  # there it has a process of its own
-    goal = Goal(method, width, seconds / (len(config.times) * len(config.rows)))
-    Sweep(SweptConfigs.single(config), goal).run(lambda _, rows: outcomes.extend(rows))
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    rows = [row for row in outcomes if isinstance(row, Row)]
-    outlooks = [row.outlook for row in rows if row.status is Status.LOOSE] + [Outlook(math.inf)] * (
-        len(outcomes) - len(rows)
-    )
-    widest = max((row.width or 0.0 for row in rows), default=math.inf)
-    return MethodTrial(
-        clock.now() - started, base_memory, peak * (1 if sys.platform == "darwin" else 1024), widest, outlooks
-    )
+    def run(self) -> None:
+        logging.getLogger("dnpo").disabled = sys.platform == "linux"  # there it has a process of its own
+        self._base_memory = self._peak_memory = _resident_bytes()
+        with suppress(_Enough):
+            Sweep(SweptConfigs.single(self._config), self._goal).run(self._on_rows, self._on_progress)
+            self._expect(Outlook(), 1)
+            self._trial.is_finished = True
+
+    def _on_rows(self, _: object, outcomes: Sequence[Outcome]) -> None:
+        self._finished += len(outcomes)
+        self._peak_memory = max(self._peak_memory, _resident_bytes())
+        for row in outcomes:
+            if not isinstance(row, Row) or row.status is Status.LOOSE:
+                self._trial.missed_width = (isinstance(row, Row) and row.width) or math.inf
+                raise _Enough
+
+    def _on_progress(self, news: Progress) -> None:
+        """Rows that no worker has begun are taken to cost as much as the others."""
+        if news.outlook is not None:
+            self._expect(news.outlook, max(1, self._rows / (self._finished + news.open_rows)))
+        if clock.now() > self._deadline:
+            raise _Enough
+
+    def _expect(self, outlook: Outlook, factor: float) -> None:
+        trial, self._peak_memory = self._trial, max(self._peak_memory, _resident_bytes())
+        trial.seconds, trial.is_promised = clock.now() - self._started, outlook.is_promised
+        trial.expected_seconds = (trial.seconds + outlook.seconds) * factor
+        grown = (self._peak_memory - self._base_memory) * (1 + outlook.seconds / trial.seconds) ** MEMORY_POWER
+        trial.expected_memory = self._peak_memory + outlook.memory if outlook.memory else self._base_memory + grown
 
 
-def _sentence(trial: MethodTrial | None, seconds: float) -> str:
-    if trial is None:
-        return f"no estimate: it got nowhere in a trial of {duration_text(seconds)}"
-    told = [outlook for outlook in trial.outlooks if outlook.seconds < math.inf]
-    if len(told) < LEAST_TOLD_SHARE * len(trial.outlooks):
-        return (
-            f"does not expect to reach it; a trial of {duration_text(trial.seconds)} left a width of {trial.widest:.2g}"
-        )
-    further = LEAD_UP * sum(outlook.seconds for outlook in told) * len(trial.outlooks) / max(1, len(told))
-    grown = (trial.peak_memory - trial.base_memory) * (1 + further / trial.seconds) ** MEMORY_POWER
-    stated = max((outlook.memory for outlook in told), default=0.0)
-    memory = min(usable_bytes(), trial.peak_memory + stated if stated else trial.base_memory + grown)
-    return f"about {duration_text(STARTUP_SECONDS + trial.seconds + further)} and {bytes_text(memory)}"
+def _resident_bytes() -> float:
+    total, process = 0.0, psutil.Process()
+    for member in (process, *process.children(recursive=True)):
+        with suppress(psutil.Error):
+            total += member.memory_info().rss
+    return total
+
+
+def _sentence(trial: MethodTrial, allowed: float) -> str:
+    if trial.missed_width:
+        return f"does not reach it: it gives up on a row at a width of {trial.missed_width:.2g}"
+    if not trial.seconds:
+        return f"at least {duration_text(STARTUP_SECONDS + allowed)}, as it was still planning after its trial"
+    seconds = trial.expected_seconds if trial.is_finished else max(trial.expected_seconds, allowed)
+    needs = f"{duration_text(STARTUP_SECONDS + seconds)} and "
+    needs += bytes_text(min(usable_bytes(), trial.expected_memory))
+    return f"about {needs}" if trial.is_promised else f"at least {needs}; it cannot tell yet whether it gets there"

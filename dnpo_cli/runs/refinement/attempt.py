@@ -38,6 +38,8 @@ STOPPING_SHARE = 0.5
 MOST_ADVICE = 3
 """So many times, an attempt asks what time limit would do."""
 ADVICE_SECONDS = 0.4
+ANNOUNCED_FROM_SECONDS = 0.5
+"""A run that is so long, or comes so long after the last word, is preceded by an outlook."""
 ENDLESS_SECONDS = 1e5
 """No longer limit is advised."""
 Result = TypeVar("Result")
@@ -66,7 +68,7 @@ class Attempt:
         self._spent = np.zeros((len(self._names), len(rows)))
         self._is_out = np.zeros(self._spent.shape, bool)
         """Where an engine has had its turn as the favourite and found nothing more to do, or has failed."""
-        self._advice_left = MOST_ADVICE
+        self._advice_left, self._announced = MOST_ADVICE, clock.now()
 
     def run(self, may_go_on: Callable[[OpenRow], bool]) -> list[OpenRow]:
         """Close each row as soon as it is finished. Return those that are not settled, and may go on."""
@@ -158,13 +160,26 @@ class Attempt:
         for row in run.rows.tolist():
             self._rows[row].setbacks.progress.setdefault(name, UNFINISHED)
         deadline = clock.now() + shares.sum()
-        reports = run.run(deadline)
-        key, width = self._rows[run.rows[-1]].wanted.key, float(self._widths[run.rows[-1]])
+        wanted = self._rows[run.rows[-1]].wanted
+        key, width = wanted.key, float(wanted.observable.scale) * self._widths[run.rows[-1]]
+        if max(run.seconds, clock.now() - self._announced) > ANNOUNCED_FROM_SECONDS:
+            outlook, self._announced = self._outlook(number, run), clock.now()
+            self._ledger.report(Progress(key, width, outlook=outlook, open_rows=int(self._is_open.sum())))
+        reports = run.run(deadline) if number in self._engines else iter(())
         with meter.listening(lambda doing, share: self._ledger.report(Progress(key, width, doing, share))):
             while (
                 bounds := self._asked(number, shares * self._is_open, partial(next, reports, None), deadline)
             ) is not None:
                 self._record(name, bounds)
+
+    def _outlook(self, number: int, run: Run) -> Outlook:
+        accounts, is_open = self._accounts(), self._is_open
+        ask = partial(self._engines[number].forecast, Budget(self._widths, accounts, is_imagined=True))
+        forecast = self._asked(number, accounts, ask)
+        if forecast is None or not (is_promised := is_open & (forecast.widths <= self._batch.targets)).any():
+            return Outlook(run.seconds * is_open.sum() / len(run.rows), run.memory, is_promised=False)
+        seconds = float(forecast.seconds[is_promised].mean() * is_open.sum())
+        return Outlook(max(seconds, run.seconds), max(forecast.memory, run.memory))
 
     def _record(self, name: str, bounds: RowBounds) -> None:
         bounds = [(row, bound) for row, bound in bounds if self._is_open[row]]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -19,7 +18,7 @@ from dnpo_cli.proof.folding import folded_if_smaller
 from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.runs.refinement.assignment import Assignment
 from dnpo_cli.runs.refinement.remarks import Setbacks, remark_on
-from dnpo_cli.runs.rows import MissingRow, Outcome, Outlook
+from dnpo_cli.runs.rows import MissingRow, Outcome
 from dnpo_cli.runs.sides import Sides, row_of, trivial_bound
 from dnpo_cli.runs.work import Wanted
 
@@ -101,8 +100,6 @@ class Ledger:
             remark = remark_on(row.setbacks, row.quantity, is_trivial, assignment, seconds)
         effort = replace(row.effort, total=self.seconds_each - row.seconds_left)
         outcome = row_of(assignment.config.quench, *row.wanted, row.sides, is_tight, effort, remark, row.asked_width)
-        if not is_tight:
-            vars(outcome)["outlook"] = min(row.setbacks.outlooks.values(), default=Outlook(math.inf))
         return outcome
 
 
