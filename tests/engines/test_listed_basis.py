@@ -173,6 +173,16 @@ def test_two_particles_on_many_sites_have_every_quantity(tmp_path):
     )
 
 
+def test_a_state_that_nothing_moves_keeps_its_value(tmp_path):
+    assert listing_of(tmp_path, magnons(80) | {"observables": "Z3 + Z4 Z9 / 2"}, -0.5) == (1, 0)
+
+
+def test_a_string_that_is_too_long_for_a_table_is_left_to_the_plain_basis(tmp_path):
+    config = {"lattice": {"type": "chain", "size": 13}, "hamiltonian": {"sites": "Z0"}, "tau": 0.1}
+    config |= {"initial_state": {"product": "+x"}, "observables": " ".join(f"X{site}" for site in range(13))}
+    listed_rows(tmp_path, config, [np.cos(0.2) ** 13])
+
+
 def test_a_window_of_the_infinite_lattice_has_symmetries(tmp_path):
     config = {"lattice": {"type": "square", "size": "infinite"}, "hamiltonian": {"bonds": "Z0 Z1"}, "tau": 0.3}
     config |= {"initial_state": {"product": "+x"}, "observables": "X0_0"}

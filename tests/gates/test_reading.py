@@ -310,7 +310,7 @@ def test_the_commands_take_a_circuit_and_its_proof_needs_no_other_file(tmp_path)
     (row,) = table((tmp_path / "out.csv").read_text())
     assert row["tau"] == "1.0" and float(row["lower"]) <= 0.5 <= float(row["upper"]) and row["status"] == "optimal"
     assert "overwrite an input" in dnpo("quench", config, "-o", gates, status=2).stderr
-    assert "does not apply to a circuit" in dnpo("quench", config, "--method", "sdp", status=2).stderr
+    assert "does not cover circuits" in dnpo("quench", config, "--method", "sdp", status=2).stderr
     assert "none to export" in dnpo("export", config, "-o", "-", status=2).stderr
     gates.write_text(gates.read_text().replace("/3", "/4"))
     assert "different model" in dnpo("quench", config, *output, "--resume", status=2).stderr

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
+from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.vector.census import census_of
 from dnpo_cli.engines.vector.cost import BasisCost, listed_cost, plain_cost
 from dnpo_cli.engines.vector.symmetries import group_of
+from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.selection_rules import modulus_of
+from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
-from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, Listing, SymmetryRecord
+from dnpo_cli.proof.quantities.quantity import Quantity
+from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, MOST_SITES, Listing, SymmetryRecord
 from dnpo_cli.proof.vector.basis import Basis
 from dnpo_cli.proof.vector.cluster import Cluster
 from dnpo_cli.proof.vector.listed.basis import ListedBasis
+from dnpo_cli.proof.vector.listed.moves import fits_tables, moving_words
 from dnpo_cli.proof.vector.listed.needs import WORKING_BYTES, ListedNeeds
 from dnpo_cli.proof.vector.listed.schmidt import MOST_UNFOLDED
-from dnpo_cli.proof.vector.listed.search import Limits
+from dnpo_cli.proof.vector.listed.search import MOST_STATES, Limits
+from dnpo_cli.proof.vector.listed.symmetry import Group
 
 LISTED_FROM = 2**17
 """Up to so many amplitudes, the plain basis takes less time than looking for another."""
 LEAST_SAVING = 3
 """A list is of use only if it is so many times shorter."""
 MOST_COUNTED = 2e8
+MOST_SITES_WITH_PAIRS = 300
+"""On more, listing the pairs alone takes a minute."""
 
 
 @dataclass(frozen=True)
@@ -60,4 +70,36 @@ def _listed_choice(cluster: Cluster, plain_states: float) -> BasisChoice | None:
     needs = ListedNeeds(group, cluster.hamiltonians, cluster.quantities, states, states * census.entries_per_state)
     if not math.isfinite(states) or needs.unfolded > MOST_UNFOLDED:
         return None
+    if not all(_can_be_read(group, operator) for operator in needs.read_operators):
+        return None
     return BasisChoice(listed_cost(cluster, needs, census.radius), needs)
+
+
+def _can_be_read(group: Group, operator: Polynomial) -> bool:
+    """Its mean over the group can be wider only if a word that changes some sites also depends on others."""
+    may_widen = any(len(word) > len(change) > 0 for change, words in moving_words(operator).items() for word in words)
+    return fits_tables(group.averaged(operator) if may_widen else operator)
+
+
+def may_be_listed(quench: Quench) -> bool:
+    """A quick test of a whole system. On many sites, it has to conserve a few excitations."""
+    count, state = quench.lattice.site_count, quench.state
+    if count is None or not isinstance(state, ProductState) or not quench.stays_pure:
+        return False
+    if count <= MOST_PLAIN_SITES or count > (MOST_SITES_WITH_PAIRS if quench.has_pairs else MOST_SITES):
+        return count <= MOST_PLAIN_SITES
+    sites = list(quench.lattice.sites())
+    supports = Counter(tuple(state.density(site)) for site in sites)
+    excited = count - max(many * (len(support) == 1) for support, many in supports.items())
+    if excited > count / 2 or math.comb(count, excited) > MOST_COUNTED:
+        return False
+    return all(modulus_of(part.hamiltonian) == 0 for part in quench.near([sites[count // 2]], 2).parts)
+
+
+def has_short_list(quench: Quench, quantity: Quantity) -> bool:
+    """Say whether few enough states can occur on the whole system."""
+    if not may_be_listed(quench):
+        return False
+    sites = list(quench.lattice.sites())
+    cluster = Cluster(quench, sites, quench.near(sites, quench.reach_across(sites)), [quantity])
+    return any(choice.cost.amplitudes <= MOST_STATES for choice in basis_choices(cluster))

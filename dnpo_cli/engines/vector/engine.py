@@ -1,7 +1,6 @@
 """Whole vectors on a cluster, under a Hamiltonian. Under jumps, the density matrix takes the place of the vector."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,7 +14,7 @@ from dnpo_cli.engines.clusters import ClusterEngine, ClusterPlan, cluster_object
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing
 from dnpo_cli.engines.regions import Region
-from dnpo_cli.engines.vector.bases import BasisChoice, basis_choices
+from dnpo_cli.engines.vector.bases import BasisChoice, basis_choices, has_short_list, may_be_listed
 from dnpo_cli.engines.vector.cost import VectorCost, block_objection
 from dnpo_cli.engines.vector.lanczos import trial_states
 from dnpo_cli.errors import bytes_text
@@ -34,7 +33,7 @@ from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.quantities.schroedinger import evolve_states
 from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.time.steps import written_legs
-from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, MOST_SITES, TrialStates, VectorArgument
+from dnpo_cli.proof.vector.arguments import TrialStates, VectorArgument
 from dnpo_cli.proof.vector.basis import Basis
 from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps, phase_rate
 from dnpo_cli.proof.vector.cluster import Cluster, departures_for, equilibrium_start, mixed_site_count
@@ -45,7 +44,6 @@ from dnpo_cli.solvers.threads import BlasThreads
 MOST_STATES = 2**30
 THREADED_FROM = 5e5
 """The work of one product."""
-MOST_EXCITATIONS = 8
 TAIL_PER_BOUNDARY_ERROR = 1e-3
 FINEST_TAIL = 1e-16
 ROUNDING_ROOM = 1.5
@@ -68,10 +66,10 @@ class VectorEngine(ClusterEngine):
         reason = cluster_objection(
             quench, quantity, MOST_STATES if is_pure and not quench.has_jumps else MAX_DENSE_SIZE
         )
-        return None if reason and _has_short_list(quench, quantity) else reason
+        return None if reason and has_short_list(quench, quantity) else reason
 
     def offers_whole(self) -> bool:
-        return super().offers_whole() or _may_be_listed(self.batch.config.quench)
+        return super().offers_whole() or may_be_listed(self.batch.config.quench)
 
     def __init__(self, batch: Batch) -> None:
         self.pacing = Pacing(batch.config.quench.schedule, sorted(set(batch.times)), FEW_STRETCHES)
@@ -170,26 +168,6 @@ class _Plan:
             start = cluster.initial_state(steps, equilibrium, ROUNDING_ROOM)
             for tau, intervals in evolve_states(start, batch.asked(rows), boundary, batch.reasons.append):
                 yield batch.bounds(rows_at[tau], intervals, "cluster", argument)
-
-
-def _may_be_listed(quench: Quench) -> bool:
-    """A quick test of a whole system. On many sites, only a few may differ from the rest."""
-    count, state = quench.lattice.site_count, quench.state
-    if count is None or count > MOST_SITES or not isinstance(state, ProductState) or not quench.stays_pure:
-        return False
-    if count <= MOST_PLAIN_SITES:
-        return True
-    supports = Counter(tuple(state.density(site)) for site in quench.lattice.sites())
-    return count - max(many * (len(support) == 1) for support, many in supports.items()) <= MOST_EXCITATIONS
-
-
-def _has_short_list(quench: Quench, quantity: Quantity) -> bool:
-    """Say whether few enough states can occur on the whole system."""
-    if not _may_be_listed(quench):
-        return False
-    sites = list(quench.lattice.sites())
-    cluster = Cluster(quench, sites, quench.near(sites, quench.reach_across(sites)), [quantity])
-    return any(choice.cost.amplitudes <= MOST_STATES for choice in basis_choices(cluster))
 
 
 def restarts_for(times: Sequence[Fraction], norm: Fraction, most_sums: int) -> list[Fraction]:

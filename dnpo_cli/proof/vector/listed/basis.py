@@ -82,10 +82,12 @@ class ListedBasis:
     def _image(self, operator: Polynomial, amplitudes: np.ndarray, each: Map) -> tuple[np.ndarray, float]:
         """Return the listed part of the image under its mean over the group, and the error for a norm of 1."""
         mean, unit = self._averaged(operator), operator.one_norm() or Fraction(1)
-        matrix = self._matrix(mean, unit, each)
+        magnitude = SAFETY * float(mean.one_norm() / unit)
+        scale = 2 ** int(magnitude).bit_length()  # the tables need room, and a power of two is exact
+        matrix = self._matrix(mean, scale * unit, each)
         image = np.zeros(amplitudes.shape, np.result_type(matrix.dtype, amplitudes))
-        matrix.multiply(amplitudes, image, Mix(), each)
-        return image, matrix.rounding_for(SAFETY * float(mean.one_norm() / unit))
+        matrix.multiply(amplitudes, image, Mix(scale=float(scale)), each)
+        return image, scale * matrix.rounding_for(magnitude / scale)
 
     def applied(self, operator: Polynomial, parts: Parts, each: Map) -> tuple[Parts, float]:
         ((charge, amplitudes),) = parts.items()

@@ -24,6 +24,8 @@ from dnpo_cli.proof.vector.spectrum import spectrum_of
 
 BLOCK_ENTRIES = 2**18
 """Smaller blocks are joined, as each is one task for a thread."""
+LEAST_MAGNITUDE = 1e-6
+"""A Hamiltonian may vanish on the listed states, and errors are relative to its magnitude."""
 
 
 class Block(NamedTuple):
@@ -100,7 +102,7 @@ class ListedMatrix:
 
     @property
     def magnitude(self) -> float:
-        return SAFETY * max(-self._discs[0], self._discs[1])
+        return SAFETY * max(-self._discs[0], self._discs[1], LEAST_MAGNITUDE)
 
     @property
     def rounding(self) -> float:

@@ -16,7 +16,7 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import ZERO, Exact, from_binary
 from dnpo_cli.algebra.polynomial import Polynomial, Word
-from dnpo_cli.algebra.spins import Site, SpinAlgebra
+from dnpo_cli.algebra.spins import Site, SpinAlgebra, sites_of
 from dnpo_cli.compiled import kernel
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
@@ -97,6 +97,12 @@ def moving_words(operator: Polynomial) -> dict[tuple, list[Word]]:
     for word in operator.terms:
         words.setdefault(tuple((site, changes[letter]) for site, letter in word if changes[letter]), []).append(word)
     return words
+
+
+def fits_tables(operator: Polynomial) -> bool:
+    assert isinstance(operator.algebra, SpinAlgebra)
+    widths = (len(sites_of(words)) for change, words in moving_words(operator).items() if change)
+    return operator.algebra.dimension ** max(widths, default=0) <= MOST_TABLE_ENTRIES
 
 
 class _Tables:

@@ -35,12 +35,14 @@ class ListedNeeds:
     entries: float
 
     @cached_property
+    def read_operators(self) -> list[Polynomial]:
+        products = (asked for asked in self.quantities if isinstance(asked, Product))
+        return list(dict.fromkeys(product.factors[len(product.looked_at)] for product in products))
+
+    @cached_property
     def _read_entries(self) -> list[float]:
         """For each operator that is read, those of its mean over the group. It is taken to be as sparse as H."""
-        read = dict.fromkeys(
-            asked.factors[len(asked.looked_at)] for asked in self.quantities if isinstance(asked, Product)
-        )
-        moves = (len(moving_words(operator).keys() - {()}) for operator in read)
+        moves = (len(moving_words(operator).keys() - {()}) for operator in self.read_operators)
         images = min(len(self.group.members), 2 * len(self.group.invariants.sites))
         return [min(self.states * count * images, self.states * count + self.entries) for count in moves]
 
