@@ -1,4 +1,7 @@
-"""This checkout against an earlier commit, in turns: `python -m benchmarks.revision COMMIT`."""
+"""This checkout against an earlier commit, in turns: `python -m benchmarks.revision COMMIT [WORD]`.
+
+With a word, only the cases that have it in their names are run.
+"""
 
 import statistics
 import sys
@@ -24,6 +27,8 @@ with program_at(sys.argv[1]) as earlier:
     programs = (earlier, [COMMAND])
     header("Case", "seconds then", "now / then", "widest then", "widest now")
     for name, options in CASES.items():
+        if not all(word in name for word in sys.argv[2:]):
+            continue
         # The first round compiles the kernels.
         _, *rounds = ([quench(*options, program=program) for program in programs] for _ in range(ROUNDS + 1))
         then, now = (statistics.median(run.seconds for run in runs) for runs in zip(*rounds, strict=True))
