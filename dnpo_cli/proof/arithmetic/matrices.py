@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import acb, arb, ctx
+from scipy import sparse
 
 from dnpo_cli.algebra.balls import PRECISION, real_ball
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
@@ -34,6 +35,12 @@ def product_rounding(length: int) -> float:
 def frobenius(matrix: np.ndarray) -> float:
     """An upper bound. Squares that underflow hide under 1e-140 together."""
     return SAFETY * float(np.linalg.norm(matrix)) + 1e-140
+
+
+def magnitude_of(matrix: sparse.sparray) -> float:
+    """Bound the norm of its matrix of magnitudes, by Schur's test."""
+    magnitudes = abs(matrix)
+    return SAFETY * math.sqrt(magnitudes.sum(axis=0).max() * magnitudes.sum(axis=1).max()) + 1e-140
 
 
 def norm_bound(matrix: np.ndarray, squarings: int = SQUARINGS) -> float:

@@ -39,7 +39,7 @@ class Expansion(NamedTuple):
     """The function is at most this far from the polynomial."""
 
 
-class _Mode(NamedTuple):
+class LocalMode(NamedTuple):
     """P(s) times `amplitude` times exp(q(s))."""
 
     polynomial: list[arb]
@@ -84,13 +84,13 @@ def _exact(value: Fraction | int) -> fmpq:
     return fmpq(value.numerator, value.denominator)
 
 
-def _above(value: arb) -> float:
+def float_or_infinity(value: arb) -> float:
     return SAFETY * float(value.upper()) + UNDERFLOW if value < HUGE else math.inf
 
 
-def _modes(
+def local_modes(
     waveform: Waveform, origin: Fraction, length: Fraction, inside: Fraction, scale: Fraction
-) -> Iterator[_Mode]:
+) -> Iterator[LocalMode]:
     """Each ramp is taken as the line that holds at the time `inside`."""
     time = fmpq_poly([_exact(origin), _exact(length)])
     for mode, value in waveform.modes:
@@ -102,10 +102,10 @@ def _modes(
         imaginary = fmpq_poly([_exact(part.imag) for part in mode.exponent])(time)
         exponent = [acb(arb(real[k]), arb(imaginary[k])) for k in range(max(1, len(mode.exponent)))]
         amplitude = ball(value) * real_ball(scale) * exponent[0].exp()
-        yield _Mode([arb(part) for part in polynomial.coeffs()], amplitude, exponent[1:])
+        yield LocalMode([arb(part) for part in polynomial.coeffs()], amplitude, exponent[1:])
 
 
-def _series(mode: _Mode) -> tuple[acb_poly, arb]:
+def _series(mode: LocalMode) -> tuple[acb_poly, arb]:
     """The coefficients e_n of exp(q) obey n e_n = sum of j q_j e_(n - j)."""
     slopes = [(j + 1) * value for j, value in enumerate(mode.exponent)]
     sizes, terms, bounds, rest = [abs(slope) for slope in slopes], [acb(1)], [arb(1)], mode.turning.exp() - 1
@@ -117,7 +117,7 @@ def _series(mode: _Mode) -> tuple[acb_poly, arb]:
     return acb_poly(terms) * acb_poly(mode.polynomial) * mode.amplitude, rest * mode.weight
 
 
-def _expanded(modes: list[_Mode], centred: list[_Mode] | None = None) -> Expansion:
+def _expanded(modes: list[LocalMode], centred: list[LocalMode] | None = None) -> Expansion:
     """`centred` has the same modes about the middle of the stretch, where their sizes are bounded best."""
     total, rest = acb_poly([]), arb(0)
     for mode, same in zip(modes, centred or modes, strict=True):
@@ -131,20 +131,20 @@ def _expanded(modes: list[_Mode], centred: list[_Mode] | None = None) -> Expansi
         return Expansion(np.zeros(1), math.inf)
     coefficients = np.array([float(value.mid()) for value in balls])
     rest += sum((abs(value - near) for value, near in zip(balls, coefficients.tolist(), strict=True)), arb(0))
-    return Expansion(coefficients, _above(rest))
+    return Expansion(coefficients, float_or_infinity(rest))
 
 
 @lru_cache(maxsize=50_000)
 def taylor_series(waveform: Waveform, origin: Fraction, length: Fraction, scale: Fraction) -> Expansion:
     """Expand scale f(origin + length s) in powers of s, for s from 0 to 1. The length may be negative."""
     with ctx.workprec(PRECISION):
-        modes = list(_modes(waveform, origin, length, origin + length / 2, scale))
+        modes = list(local_modes(waveform, origin, length, origin + length / 2, scale))
         is_polynomial = not any(mode.exponent for mode in modes)
-        return _expanded(modes, None if is_polynomial else _about_middle(waveform, origin, length, scale))
+        return _expanded(modes, None if is_polynomial else about_middle(waveform, origin, length, scale))
 
 
-def _about_middle(waveform: Waveform, start: Fraction, length: Fraction, scale: Fraction) -> list[_Mode]:
-    return list(_modes(waveform, start + length / 2, length / 2, start + length / 2, scale))
+def about_middle(waveform: Waveform, start: Fraction, length: Fraction, scale: Fraction) -> list[LocalMode]:
+    return list(local_modes(waveform, start + length / 2, length / 2, start + length / 2, scale))
 
 
 class Extent(NamedTuple):
@@ -160,12 +160,14 @@ class Extent(NamedTuple):
 def extent(waveform: Waveform, start: Fraction, length: Fraction, scale: Fraction) -> Extent:
     """Describe scale f(t) on a stretch."""
     with ctx.workprec(PRECISION):
-        modes = _about_middle(waveform, start, length, scale)
+        modes = about_middle(waveform, start, length, scale)
         coefficients, remainder = _expanded(modes)
-        by_modes = _above(sum((mode.size for mode in modes), arb(0)))
-        variation = _above(2 * sum((mode.steepness for mode in modes), arb(0)))
+        by_modes = float_or_infinity(sum((mode.size for mode in modes), arb(0)))
+        variation = float_or_infinity(2 * sum((mode.steepness for mode in modes), arb(0)))
         felt = [mode for mode in modes if not mode.is_negligible]
-        turning = max((2 * _above(mode.pace) + max(0, len(mode.polynomial) - 2) / 4 for mode in felt), default=0.0)
+        turning = max(
+            (2 * float_or_infinity(mode.pace) + max(0, len(mode.polynomial) - 2) / 4 for mode in felt), default=0.0
+        )
     return Extent(min(by_modes, SAFETY * (float(np.abs(coefficients).sum()) + remainder)), variation, turning)
 
 
@@ -182,7 +184,7 @@ def legendre_series(waveform: Waveform, start: Fraction, length: Fraction) -> Ex
     if waveform == STEADY:
         return Expansion(np.ones(1), 0.0)
     with ctx.workprec(PRECISION):
-        powers, remainder = _expanded(_about_middle(waveform, start, length, Fraction(1)))
+        powers, remainder = _expanded(about_middle(waveform, start, length, Fraction(1)))
     coefficients = np.array([float(value) for value in legendre.of_centred_powers(powers.tolist())])
     return Expansion(coefficients, SAFETY * (remainder + ROUNDOFF * float(np.abs(coefficients).sum())))
 
@@ -200,7 +202,7 @@ def integral(waveform: Waveform, start: Fraction, length: Fraction) -> arb:
     total = arb(0)
     with ctx.workprec(PRECISION):
         for place in range(count):
-            for mode in _about_middle(waveform, start + place * length / count, length / count, length / count):
+            for mode in about_middle(waveform, start + place * length / count, length / count, length / count):
                 series, rest = _series(mode) if mode.turning < MOST_TURNING else (acb_poly([]), mode.size)
                 even = (value.real / (k + 1) for k, value in enumerate(series.coeffs()) if k % 2 == 0)
                 total += sum(even, arb(0)) + rest * arb(0, 1)

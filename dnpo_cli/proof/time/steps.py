@@ -92,3 +92,29 @@ def legs_until(legs: Sequence[Leg], tau: Fraction) -> Sequence[Leg]:
     ends = [0, *accumulate(leg.length * leg.steps for leg in legs)]
     require(tau in ends, "no leg ends at the time of the claim")
     return legs[: ends.index(tau)]
+
+
+def legs_cut_at(legs: Iterable[Leg], tau: Fraction) -> list[Leg]:
+    """Return the steps before this time, with a shorter one for the rest."""
+    kept: list[Leg] = []
+    for leg in legs:
+        steps, rest = divmod(tau, leg.length)
+        if steps < leg.steps:
+            return kept + [Leg(leg.length, steps)] * (steps > 0) + [Leg(rest, 1)] * (rest > 0)
+        kept.append(leg)
+        tau -= leg.length * leg.steps
+    return kept
+
+
+def legs_by_time(
+    schedule: Schedule, legs: Sequence[Leg], times: Sequence[Fraction]
+) -> Iterator[list[tuple[Leg, Stretch]]]:
+    """For each of the sorted times, yield the legs since the one before. Each time is 0, or the end of a leg."""
+    waiting, reached = zip(legs, stretches_of(schedule, legs), strict=True), Fraction(0)
+    for tau in times:
+        taken = []
+        while reached < tau and (following := next(waiting, None)) is not None:
+            taken.append(following)
+            reached = following[1].stop
+        require(reached == tau, "no leg ends at the time of the claim")
+        yield taken

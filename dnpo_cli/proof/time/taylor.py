@@ -24,7 +24,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.time.expansions import Expansion, cut_off, taylor_series
-from dnpo_cli.proof.time.steps import stretches_of
+from dnpo_cli.proof.time.steps import legs_by_time
 
 MAX_ORDER = 80
 MAX_DEGREE = 24
@@ -148,12 +148,8 @@ class TaylorSteps:
 
     def through(self, state: Approximate, legs: Sequence[Leg], times: Sequence[Fraction]) -> Iterator[Approximate]:
         """Yield it at each of the sorted times, which are 0 or the ends of legs."""
-        stretches = zip(legs, stretches_of(self.schedule, legs), strict=True)
-        reached = Fraction(0)
-        for tau in times:
-            while reached < tau and (following := next(stretches, None)) is not None:
-                leg, stretch = following
-                state, reached = self.taken(state, stretch.steps(leg.steps)), stretch.stop
-                meter.tell("evolving", reached / times[-1])
-            require(reached == tau, "no leg ends at the time of the claim")
+        for stretches in legs_by_time(self.schedule, legs, times):
+            for leg, stretch in stretches:
+                state = self.taken(state, stretch.steps(leg.steps))
+                meter.tell("evolving", stretch.stop / times[-1])
             yield state
