@@ -22,6 +22,7 @@ KINDS = {
     "gapped": Kind("vector.replay", "VectorReplay"),
     "vectors": Kind("vector.replay", "VectorReplay"),
     "gate_vector": Kind("vector.circuit", "GateVectorReplay", is_for_circuits=True),
+    "density": Kind("matrix.density", "DensityReplay"),
     "dense": Kind("matrix.replay", "DenseReplay"),
     "driven_dense": Kind("matrix.replay", "DrivenDenseReplay"),
     "propagation": Kind("pauli.constant", "PropagationReplay"),

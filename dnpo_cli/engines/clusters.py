@@ -1,18 +1,20 @@
 """Chooses the clusters that are evolved whole, as vectors or as matrices. Their widths are known beforehand."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from dnpo_cli import ProofError, clock
+from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.bounds import SLACK
 from dnpo_cli.engines.candidates import Candidate, KnownWidths, candidate
 from dnpo_cli.engines.interface import Batch, Budget, RowBounds, Run
+from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quench import Quench
@@ -26,17 +28,27 @@ LEAST_PLANNING_SECONDS = 0.3
 FORECAST_PLANNING_SHARE = 0.05
 OWN_PLANNING_SHARE = 0.3
 """Of the time, what growing the clusters may take for a forecast, and when it is the engine's turn."""
+MOST_COUNTED = 10**100
 QUICK_SECONDS = 0.3
 """If the whole system takes no longer, no smaller region is looked for."""
-MARGIN_FOR_TAILS = 1.01
-"""Over the boundary error. Series may leave out a thousandth of that."""
+MARGIN_FOR_TAILS = 1.02
+"""Over the boundary error."""
+ACCURACY_PER_BOUNDARY_ERROR = 0.005
+ACCURACY_PER_WIDTH = 0.1
+"""Over the sensitivity of a quantity."""
+COARSEST_ACCURACY = 1e-4
+FINEST_ACCURACY = 1e-15
+SHARP_SECONDS = 0.1
+"""A run that takes no longer gives all the digits that it has, whatever the width."""
+ROUNDING_ROOM = 1.5
+"""Errors are stated this much too large, so that a replay on another machine stays inside."""
 
 
 class ClusterPlan(Protocol):
     def seconds(self, rows: np.ndarray) -> float: ...
     def memory(self, rows: np.ndarray) -> float: ...
     def bounds(self, rows: np.ndarray, boundary: Boundary, accuracy: float, deadline: float) -> Iterator[RowBounds]:
-        """`accuracy` is the least boundary error of the rows, over their one-norms."""
+        """`accuracy` is the error that the evolution may add, for a quantity of one-norm 1."""
 
 
 @dataclass
@@ -62,16 +74,33 @@ def needs_whole_system(quench: Quench) -> bool:
     return not isinstance(quench.state, ProductState) or quench.schedule.splits_jumps
 
 
-def cluster_objection(quench: Quench, quantity: Quantity, most_states: int) -> str | None:
+def uncovered(quench: Quench, quantity: Quantity) -> str | None:
+    """Say why no cluster of any size serves it."""
     kind = functional(quantity)
     if isinstance(kind, Product) and kind.summed:
         return "it covers no sum over an infinite lattice"
     if any(family.most_partners > FEW_PARTNERS for part in quench.schedule.parts for family in part.jumps.pairs):
         return "it does not cover jumps on distant pairs"
+    return None
+
+
+def own_states(quench: Quench, sites: Iterable[Site] | None = None) -> float:
+    """Count those of some sites, or of all, without any spare levels."""
+    if sites is None and (quench.hilbert_dimension > MOST_COUNTED or not quench.kinds.has_spare_levels):
+        return quench.hilbert_dimension
+    dimensions = (quench.kinds.at(site).dimension for site in (quench.lattice.sites() if sites is None else sites))
+    return float(min(math.prod(dimensions), MOST_COUNTED))
+
+
+def cluster_objection(quench: Quench, quantity: Quantity, most_states: int, is_padded: bool = False) -> str | None:
+    """If it is padded, spare levels count too."""
+    if reason := uncovered(quench, quantity):
+        return reason
     if not needs_whole_system(quench):
-        is_large = len(kind.sites) * math.log(quench.algebra.dimension) > math.log(most_states + 0.5)
+        sites = functional(quantity).sites
+        is_large = (quench.algebra.dimension ** len(sites) if is_padded else own_states(quench, sites)) > most_states
         return f"its sites have more than {most_states:,} states" if is_large else None
-    if quench.hilbert_dimension <= most_states:
+    if (quench.hilbert_dimension if is_padded else own_states(quench)) <= most_states:
         return None
     subject = "a jump whose sites change with t" if isinstance(quench.state, ProductState) else "this set of states"
     return f"it covers {subject} only on a whole system of up to {most_states:,} states"
@@ -90,14 +119,22 @@ class ClusterEngine(KnownWidths):
         raise NotImplementedError
 
     def families(self, numbers: list[int]) -> list[list[int]]:
-        raise NotImplementedError
+        """Quantities that lie together share their clusters."""
+        lattice, groups = self.batch.config.quench.lattice, list[tuple[set[Site], list[int]]]()
+        for number in numbers:
+            sites = set(functional(self.batch.quantities[number]).sites)
+            if (group := next((members for reach, members in groups if sites <= reach), None)) is None:
+                groups.append((sites.union(*map(lattice.neighbours, sites)), [number]))
+            else:
+                group.append(number)
+        return [members for _, members in groups]
 
     def plan(self, region: Region, quantities: list[Quantity]) -> ClusterPlan | None:
         """None means that it does not fit."""
         raise NotImplementedError
 
     def offers_whole(self) -> bool:
-        return self.batch.config.quench.hilbert_dimension <= self.most_whole_states
+        return own_states(self.batch.config.quench) <= self.most_whole_states
 
     def departures(self, quantities: list[Quantity]) -> Departures | None:
         return None
@@ -108,6 +145,10 @@ class ClusterEngine(KnownWidths):
         self._time_of = np.searchsorted(np.array(self.times, object), np.array(batch.times, object))
         sensitivities = np.array([functional(quantity).sensitivity for quantity in batch.quantities])
         self._slopes = MARGIN_FOR_TAILS * sensitivities[batch.quantity_of] * batch.sizes
+        self._accuracies = np.minimum(
+            COARSEST_ACCURACY, ACCURACY_PER_WIDTH * batch.targets / np.maximum(1, self._slopes)
+        )
+        self.taus = np.array([float(tau) for tau in batch.times])
         self._floors = np.zeros(len(batch.times))
         """The width that is not due to the boundary, where an evolution has shown it."""
         self._known: list[_Known] = []
@@ -121,6 +162,14 @@ class ClusterEngine(KnownWidths):
             if is_whole or (plan is not None and plan.seconds(self._rows(numbers)) <= QUICK_SECONDS):
                 families = [family for family in families if family[0] not in numbers]
         self._families = list(map(self._family, families))
+
+    @cached_property
+    def pacing(self) -> Pacing:
+        return Pacing(self.batch.config.quench.schedule, self.times, FEW_STRETCHES)
+
+    def accuracy(self, rows: np.ndarray) -> float:
+        """Return the error that these rows allow a state."""
+        return float(self._accuracies[rows].min())
 
     def _quantities(self, numbers: list[int]) -> list[Quantity]:
         return [self.batch.quantities[number] for number in numbers]
@@ -196,8 +245,11 @@ class ClusterEngine(KnownWidths):
         def boundary(tau: Fraction, quantity: Quantity) -> Fraction:
             return SLACK * Fraction(errors[row_of[tau, quantity]])
 
+        accuracy = ACCURACY_PER_BOUNDARY_ERROR * errors[rows].min()
+        if known.plan.seconds(rows) > SHARP_SECONDS:
+            accuracy = max(accuracy, self.accuracy(rows) * (0.1 if accuracy else 1))
         try:
-            for bounds in known.plan.bounds(rows, boundary, min(1.0, errors[rows].min()), deadline):
+            for bounds in known.plan.bounds(rows, boundary, np.clip(accuracy, FINEST_ACCURACY, 1e-3), deadline):
                 for row, bound in bounds:
                     self._floors[row] = max(0.0, bound.width - self._slopes[row] * errors[row])
                 yield bounds

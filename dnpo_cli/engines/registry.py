@@ -11,6 +11,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.config.methods import BEST, DEFAULT, SINGLE_METHODS
 from dnpo_cli.engines.interface import Batch, Engine
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.quantities.expectation import Expectation
 from dnpo_cli.proof.quantities.functional import Functional, Product
@@ -71,6 +72,7 @@ ENGINES = {
     "network": EngineEntry("network.engine", "ContractionEngine", "propagation", Sharing.ROW, takes_fermions=False),
     "vector": EngineEntry("vector.engine", "VectorEngine", "cluster", Sharing.TABLE),
     "vector.circuit": EngineEntry("vector.circuit", "GateVectorEngine", "cluster", Sharing.TABLE),
+    "matrix.density": EngineEntry("matrix.density", "DensityEngine", "cluster", Sharing.TABLE),
     "matrix": EngineEntry("matrix.engine", "MatrixEngine", "cluster", Sharing.OBSERVABLE),
     "train": EngineEntry("train.states.engine", "MpsEngine", "mps", Sharing.TABLE),
     "train.correlators": EngineEntry("train.correlators", "OverlapEngine", "mps", Sharing.TABLE),
@@ -109,15 +111,19 @@ def _suited_engines(quench: Quench, quantity: Functional) -> list[str]:
             "train.circuit": True,
         }
     else:
-        evolves_observable = is_product and (quench.has_jumps or isinstance(only_condition(quench), SteadyStates))
+        is_open = quench.has_jumps or isinstance(only_condition(quench), SteadyStates)
+        evolves_observable, is_out_of_order = is_product and is_open, len(quantity.sides[0]) > 1
+        may_be_several = isinstance(only_condition(quench), GroundStates | SteadyStates)
         has_bra_and_ket = len(quantity.sides) > 1
         is_suited = {
             "moments": is_expectation,
             "pauli": is_expectation,
             "pauli.two_norm": is_product and not is_expectation,
             "network": is_expectation,
-            "vector": not evolves_observable,
-            "matrix": evolves_observable or (is_expectation and not quench.stays_pure),
+            "vector": not is_open,
+            "matrix.density": is_open and not is_out_of_order,
+            "matrix": (evolves_observable and (is_out_of_order or may_be_several))
+            or (is_expectation and may_be_several),
             "train": not evolves_observable and not has_bra_and_ket,
             "train.correlators": not evolves_observable and has_bra_and_ket,
             "train.jumps": evolves_observable,

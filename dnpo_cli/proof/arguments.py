@@ -13,7 +13,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 
 FORMAT = "dnpo-proof"
 VERSIONS = (1, 2, 3, 4)
-FIRST_IN_VERSION_4 = {"folded", "vector"}
+FIRST_IN_VERSION_4 = {"density", "folded", "vector"}
 """A file without these kinds of argument is written in version 3, which earlier releases read."""
 
 Site = Annotated[tuple[int, ...], Field(min_length=1, max_length=3)]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dnpo_cli import parse_config, verify_proof
 from dnpo_cli.engines.regions import growing_regions
-from dnpo_cli.engines.vector.engine import restarts_for
+from dnpo_cli.engines.vector.options import restarts_for
 from dnpo_cli.proof.arithmetic.word_matrices import unit_matrix
 from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.quantities.asked import cone_boundary

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.engines import registry
-from dnpo_cli.engines.vector import lanczos as lowest
+from dnpo_cli.engines.vector import trial_states
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.proof.arithmetic import cholesky
-from dnpo_cli.proof.vector import ground as whole_system
+from dnpo_cli.proof.vector.ground import factor
+from dnpo_cli.proof.vector.ground.system import WholeSystem
 from tests.driven import ODE_ERROR
 from tests.engines.mps.test_equilibrium import EXCHANGE, KINDS, chain
 from tests.equilibrium import Equilibrium, equilibria
@@ -25,8 +26,8 @@ def proved_by_cholesky(folder, case):
     with pytest.MonkeyPatch.context() as patch:
         patch.delitem(registry.ENGINES, "matrix")
         patch.setattr(cholesky, "PANEL", 7)
-        patch.setattr(whole_system, "JOINED_BLOCKS", 4)
-        patch.setattr(lowest, "JOINED_BLOCKS", 25)
+        patch.setattr(factor, "JOINED_BLOCKS", 4)
+        patch.setattr(trial_states, "DIAGONALIZED_UP_TO", 50)
         row, path = proved_row(folder, case.config(), method="cluster", width=1e-7)
         assert holds(row, *case.values, slack=ODE_ERROR) and "<=" in verify_proof(path)
     return row
@@ -66,13 +67,12 @@ def test_a_factor_that_is_wrong_is_paid_for(monkeypatch):
 @pytest.mark.parametrize(("states", "above"), [([1], 2), ([0], 2), ([2], 4), ([0, 1], 4)], ids=str)
 def test_too_few_trial_states_or_a_false_gap_are_rejected(states, above):
     case = Equilibrium(chain(5), EXCHANGE)
-    system, (energies, vectors) = (
-        whole_system.WholeSystem(parse_config(case.config()).quench),
-        case.eigenvectors(),
-    )
-    assert system.distance(vectors[:, :2], (energies[:2] / 3).tolist(), energies[2] / 3 - 1e-3) < 1e-10
+    system, (energies, vectors) = WholeSystem(parse_config(case.config()).quench), case.eigenvectors()
+    gap = factor.FactoredGap(system)
+    level = gap.proved_level(vectors.T[:2], energies[2] / 3 - 1e-3)
+    assert system.distance(vectors.T[:2], (energies[:2] / 3).tolist(), level, 2) < 1e-10
     with pytest.raises(ProofError, match="no trial state covers"):
-        system.distance(vectors[:, states], (energies[states] / 3).tolist(), energies[above] / 3 - 1e-3)
+        gap.proved_level(vectors.T[states], energies[above] / 3 - 1e-3)
 
 
 def test_six_spins_three_halves_have_their_ground_energy(tmp_path):

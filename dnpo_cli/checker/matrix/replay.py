@@ -70,7 +70,7 @@ class MatrixReplay(MatrixArgument, Replay):
             check_whole_system(quench, self.sites)
         condition, size = only_condition(quench), quench.algebra.dimension ** len(self.sites)
         if isinstance(condition, GroundStates):
-            return partial(Levels(quench, condition).in_ground_states, self.levels or 0)
+            return partial(Levels.of(quench, condition).in_ground_states, self.levels or 0)
         if isinstance(condition, SteadyStates) and self.potential is not None:
             return partial(
                 SteadyRange(quench, condition).with_potential, self.potential.values("potential", size, size)

@@ -13,7 +13,7 @@ import numpy as np
 from dnpo_cli import prices
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.engines.clusters import ClusterEngine, ClusterPlan, cluster_objection
+from dnpo_cli.engines.clusters import ROUNDING_ROOM, ClusterEngine, ClusterPlan, cluster_objection
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.matrix.initial_states import Reading, reader_for, steady_block_sizes
 from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing, Strengths
@@ -47,8 +47,6 @@ PRODUCTS_PER_STEADY_CUBE = 4
 FINEST_TAIL = 1e-14
 TAIL_SHARE = 0.01
 """Of the width that is asked for, what all series may leave out."""
-ROUNDING_ROOM = 1.5
-"""Errors are stated this much too large, so that a replay on another machine stays inside."""
 
 
 class MatrixEngine(ClusterEngine):
@@ -61,11 +59,10 @@ class MatrixEngine(ClusterEngine):
         if not isinstance(quench.state, ProductState) and not isinstance(condition, Stationary):
             return "it does not cover measured states"
         return cluster_objection(
-            quench, quantity, MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_DENSE_SIZE
+            quench, quantity, MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_DENSE_SIZE, True
         )
 
     def __init__(self, batch: Batch) -> None:
-        self.pacing = Pacing(batch.config.quench.schedule, batch.times[-1:], FEW_STRETCHES)
         self.reader: tuple[Sequence[Site], Callable[[Approximate], Reading]] | None = None
         """That of the last cluster."""
         super().__init__(batch)

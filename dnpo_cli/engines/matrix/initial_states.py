@@ -33,7 +33,7 @@ MOST_SOLVES = 40
 def reader_for(quench: Quench, sites: Sequence[Site]) -> Callable[[Approximate], Reading]:
     condition = dense_states.only_condition(quench)
     if isinstance(condition, GroundStates):
-        return partial(_in_ground_states, Levels(quench, condition))
+        return partial(_in_ground_states, Levels.of(quench, condition))
     if isinstance(condition, SteadyStates):
         return _PotentialSearch(SteadyRange(quench, condition)).read
     initial_range = product_or_gibbs_range(quench, sites)

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.engines.stepping import disc_radius
 from dnpo_cli.engines.vector.census import census_of
 from dnpo_cli.engines.vector.cost import BasisCost, listed_cost, plain_cost
 from dnpo_cli.engines.vector.symmetries import group_of
@@ -14,12 +15,13 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import modulus_of
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
 from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, MOST_SITES, Listing, SymmetryRecord
 from dnpo_cli.proof.vector.basis import Basis
 from dnpo_cli.proof.vector.cluster import Cluster
-from dnpo_cli.proof.vector.listed.basis import ListedBasis
+from dnpo_cli.proof.vector.listed.basis import SHORT_LIST, ListedBasis
 from dnpo_cli.proof.vector.listed.moves import fits_tables, moving_words
 from dnpo_cli.proof.vector.listed.needs import WORKING_BYTES, ListedNeeds
 from dnpo_cli.proof.vector.listed.schmidt import MOST_UNFOLDED
@@ -28,6 +30,8 @@ from dnpo_cli.proof.vector.listed.symmetry import Group
 
 LISTED_FROM = 2**17
 """Up to so many amplitudes, the plain basis takes less time than looking for another."""
+SHORT_ENTRIES = 2**19
+SHORT_AMPLITUDES = 2**24
 LEAST_SAVING = 3
 """A list is of use only if it is so many times shorter."""
 MOST_COUNTED = 2e8
@@ -40,10 +44,14 @@ class BasisChoice:
     cost: BasisCost
     needs: ListedNeeds | None = None
     """None for the plain basis."""
+    short_list: ListedBasis | None = None
+    """It is made while planning."""
 
     def built(self, cluster: Cluster, memory: float, each: Map, deadline: float) -> tuple[Basis, Listing | None]:
         if (needs := self.needs) is None:
             return cluster.space, None
+        if (basis := self.short_list) is not None:
+            return basis, Listing(symmetries=[], states=len(basis.keys), entries=basis.entries)
         failure = "far more states can occur than a sample showed, and they do not fit in memory"
         room = (memory - WORKING_BYTES) / (self.cost.memory(2) - WORKING_BYTES)
         limits = Limits(room * needs.states, room * (needs.entries + needs.states), failure, needs.states, deadline)
@@ -53,20 +61,46 @@ class BasisChoice:
 
 
 def basis_choices(cluster: Cluster) -> list[BasisChoice]:
-    choices = [BasisChoice(plain_cost(cluster))] if len(cluster.sites) <= MOST_PLAIN_SITES else []
+    is_plain = len(cluster.sites) <= MOST_PLAIN_SITES and cluster.copies <= MAX_DENSE_SIZE
+    choices = [BasisChoice(plain_cost(cluster))] if is_plain else []
     plain_states = max(cluster.amplitudes) if choices else math.inf
-    if cluster.is_pure_product and plain_states > LISTED_FROM and (listed := _listed_choice(cluster, plain_states)):
+    may_list = cluster.is_pure_product or cluster.is_basis
+    if may_list and plain_states > LISTED_FROM and (listed := _listed_choice(cluster, plain_states)):
         choices.append(listed)
     return choices
 
 
-def _listed_choice(cluster: Cluster, plain_states: float) -> BasisChoice | None:
-    group = group_of(cluster.quench.lattice, cluster.invariants)
+def short_choice(cluster: Cluster) -> BasisChoice | None:
+    """List the states without any symmetry, unless they are many."""
+    group, most = Group(cluster.invariants, []), min(SHORT_LIST, SHORT_AMPLITUDES / cluster.listed_copies)
+    if cluster.seeds.most > (most if cluster.is_pure_product or cluster.is_basis else min(most, MAX_DENSE_SIZE)):
+        return None
     try:
-        census = census_of(group, cluster.hamiltonians, cluster.sides, min(MOST_COUNTED, plain_states / LEAST_SAVING))
+        basis = ListedBasis(cluster.search(group, Limits(most, SHORT_ENTRIES, ""), map))
+    except ProofError:
+        return None
+    needs = ListedNeeds(group, cluster.hamiltonians, cluster.quantities, len(basis.keys), basis.entries)
+    if needs.unfolded * cluster.listed_copies > MOST_UNFOLDED or not all(map(fits_tables, needs.read_operators)):
+        return None
+    radius = max(disc_radius(basis.sparse(hamiltonian).matrix) for hamiltonian in cluster.hamiltonians)
+    return BasisChoice(listed_cost(cluster, needs, radius)._replace(setup_work=0.0, radius=radius), needs, basis)
+
+
+def _listed_choice(cluster: Cluster, plain_states: float) -> BasisChoice | None:
+    invariants = cluster.invariants
+    group = group_of(cluster.quench.lattice, invariants) if cluster.is_pure_product else Group(invariants, [])
+    try:
+        census = census_of(
+            group, cluster.hamiltonians, cluster.sides, cluster.seeds, min(MOST_COUNTED, plain_states / LEAST_SAVING)
+        )
     except ProofError:  # a term is too wide for a table
         return None
-    states = min(census.states, max(1, len(cluster.sides)) * 1.1 * plain_states / len(group.members))
+    found = (
+        cluster.seeds.most
+        if cluster.is_basis and census.states < 2 * cluster.seeds.most and cluster.sides == [()]
+        else census.states
+    )
+    states = min(found, max(1, len(cluster.sides)) * 1.1 * plain_states / len(group.members))
     needs = ListedNeeds(group, cluster.hamiltonians, cluster.quantities, states, states * census.entries_per_state)
     if not math.isfinite(states) or needs.unfolded > MOST_UNFOLDED:
         return None

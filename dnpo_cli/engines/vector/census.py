@@ -15,13 +15,16 @@ from numpy import uint64
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.compiled import kernel
+from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.quantities.functional import Side
 from dnpo_cli.proof.vector.listed.keys import MIXER, KeyList
 from dnpo_cli.proof.vector.listed.rows import RowMaker, least_images
 from dnpo_cli.proof.vector.listed.search import maker_of
+from dnpo_cli.proof.vector.listed.seeds import Seeds
 from dnpo_cli.proof.vector.listed.symmetry import Group
 
 FIRST_SAMPLES = 32
+SECTOR_SAMPLE = 1024
 ENOUGH_PAIRS = 24
 """They tell the count to a fifth."""
 FEWEST_PAIRS = 3
@@ -56,21 +59,26 @@ def _walk(packing: tuple, moves: tuple, key: np.ndarray, samples: int, attempts:
     return visited
 
 
-def census_of(group: Group, hamiltonians: Sequence[Polynomial], sides: Sequence[Side], most: float) -> Census:
+def census_of(
+    group: Group, hamiltonians: Sequence[Polynomial], sides: Sequence[Side], seeds: Seeds, most: float
+) -> Census:
     """More than `most` states need not be told apart."""
     invariants, random = group.invariants, np.random.default_rng(0)
     makers = [maker_of(group, hamiltonian) for hamiltonian in hamiltonians]
     weighted = (part.scaled(Exact(Fraction(1, 7 + number))) for number, part in enumerate(hamiltonians))
     walker = makers[0] if len(makers) == 1 else maker_of(group, Polynomial.total(invariants.algebra, weighted))
-    levels = np.array([random.choice(support) for support in invariants.supports])
+    levels = np.array([random.choice(support) for support in seeds.supports])
     starts = [invariants.packing.keys_of(levels[None], np.arange(len(levels)))]
+    if seeds.sector:
+        require(len(sample := seeds.keys(SECTOR_SAMPLE, is_sample=True)) > 0, "no sample lies in its sector")
+        starts = [sample[len(sample) // 2 :][:1]]
     for side in sides:
         keys = starts[0]
         for factor in side:
             columns = maker_of(group, factor.adjoint()).rows(keys).columns
             starts += [keys := columns[-1:]] if len(columns) else []
-    initial = math.prod(float(len(support)) for support in invariants.supports) / len(group.members)
-    is_everything = all(len(support) == invariants.algebra.dimension for support in invariants.supports)
+    initial = seeds.most / len(group.members)
+    is_everything = seeds.most == float(min(invariants.algebra.dimension ** len(seeds.sites), 10**301))
     counted = (_count(group, walker, start[0].copy(), 0 if is_everything else most) for start in starts)
     counts, samples = zip(*counted, strict=True)
     visited = samples[int(np.argmax(counts))]

@@ -9,19 +9,12 @@ import numpy as np
 
 from dnpo_cli import prices
 from dnpo_cli.engines.pacing import MOST_STEPS, Pacing
-from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.selection_rules import modulus_of
-from dnpo_cli.model.states.base import Equilibrium
-from dnpo_cli.model.states.gibbs import GibbsStates
-from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.model.states.sector import Rule, states_in
 from dnpo_cli.proof.arithmetic.chebyshev import MAX_PHASE
-from dnpo_cli.proof.states.dense_states import only_condition, whole_generator
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.states.stationary import is_real
 from dnpo_cli.proof.time.taylor import vectors_held
 from dnpo_cli.proof.vector.cluster import Cluster
-from dnpo_cli.proof.vector.ground import MAX_BLOCK
 from dnpo_cli.proof.vector.listed.needs import ListedNeeds
 from dnpo_cli.proof.vector.spectrum import ENTRIES_PER_PATCH
 
@@ -30,6 +23,7 @@ MOST_PHASE = 1e6
 """Over all Chebyshev series together. Beyond it, rounding alone would spoil the interval."""
 STEP_PHASE = 6
 """A Taylor step times the bound on the norm of the generator is at most this."""
+ROUNDINGS_PER_ORDER = 40
 FEWEST_ORDERS = 6
 ORDERS_PER_STEP = 16
 COMPLEX_FACTOR = 2.0
@@ -44,23 +38,6 @@ WORK_PER_AMPLITUDE = 4
 VECTORIZED_SHARE = 0.3
 PATCH_RADIUS = 0.75
 """What the spectra of patches mostly leave of the one-norm."""
-BYTES_PER_FACTOR_ENTRY = 12
-"""For the Cholesky factor that proves a gap."""
-
-
-def block_sizes(quench: Quench, condition: Equilibrium) -> np.ndarray:
-    sites, dimension = list(quench.lattice.sites()), quench.algebra.dimension
-    levels = Rule.of_levels(sites, dimension, 0, modulus_of(whole_generator(quench, condition).hamiltonian))
-    return np.bincount(levels.reduced(levels.on(sites, dimension))[states_in(condition.sector, sites, dimension)])
-
-
-def block_objection(quench: Quench, condition: GroundStates) -> str | None:
-    is_large = block_sizes(quench, condition).max() > MAX_BLOCK
-    return (
-        f"it covers ground states with up to {MAX_BLOCK:,} states for each value of a conserved charge"
-        if is_large
-        else None
-    )
 
 
 class BasisCost(NamedTuple):
@@ -85,10 +62,10 @@ def plain_cost(cluster: Cluster) -> BasisCost:
     changes, levels, row_sites = space.algebra.sz_changes, space.algebra.dimension, set(space.row_sites)
     filled = 2 * (1 - 1 / levels) ** 2 if space.modulus == 0 else min(levels - 1, 4)
     work = 0.0
-    for part, hamiltonian in zip(local.parts, cluster.hamiltonians, strict=True):
+    for hamiltonian in cluster.hamiltonians:
         moved = {tuple(site for site, letter in word if changes[letter]) for word in hamiltonian.terms}
         across = sum(not row_sites.isdisjoint(sites) and not row_sites.issuperset(sites) for sites in moved)
-        work += WORK_PER_AMPLITUDE + filled * (VECTORIZED_SHARE * len(moved) + across) + 30 * len(part.jumps)
+        work += WORK_PER_AMPLITUDE + filled * (VECTORIZED_SHARE * len(moved) + across)
     reading = ENTRIES_PER_READING * (amplitudes + cluster.schmidt_work)
     setup = ENTRIES_PER_TABLE_ENTRY * space.row_count * cluster.words
     radius = PATCH_RADIUS if amplitudes * cluster.words / 8 > ENTRIES_PER_PATCH * len(cluster.sites) else 1.0
@@ -97,29 +74,30 @@ def plain_cost(cluster: Cluster) -> BasisCost:
 
 def listed_cost(cluster: Cluster, needs: ListedNeeds, radius: float) -> BasisCost:
     def memory(vectors: float) -> float:
-        return needs.memory(vectors * len(cluster.sides) * min(2, cluster.evolutions))
+        return needs.memory(vectors * cluster.listed_copies * len(cluster.sides) * min(2, cluster.evolutions))
 
-    sides, setup = len(cluster.sides), needs.listing_work + CALLS_TO_LIST * prices.CALL / prices.ENTRY
+    sides, setup = (
+        cluster.listed_copies * len(cluster.sides),
+        needs.listing_work + CALLS_TO_LIST * prices.CALL / prices.ENTRY,
+    )
     product = sides * needs.product_work / len(cluster.local.drives)
-    return BasisCost(sides * needs.states, product, needs.reading_work, setup, memory, min(PATCH_RADIUS, radius))
+    return BasisCost(
+        sides * needs.states,
+        product,
+        cluster.listed_copies * needs.reading_work,
+        setup,
+        memory,
+        min(PATCH_RADIUS, radius),
+    )
 
 
 class VectorCost:
     def __init__(self, cluster: Cluster, basis: BasisCost, pacing: Pacing, memory: float, threads: int) -> None:
         self._cluster, self.basis, self._pacing, self._memory, self._threads = cluster, basis, pacing, memory, threads
-        quench, condition = cluster.quench, only_condition(cluster.quench)
-        self.is_chebyshev = not (quench.is_driven or quench.has_jumps)
+        self.is_chebyshev = not cluster.quench.is_driven
         self.strengths = [
-            [(part.norm_inside() if quench.has_jumps else part.inside().one_norm()) / STEP_PHASE for _, part in drives]
-            for drives in cluster.local.drives
+            [part.inside().one_norm() / STEP_PHASE for _, part in drives] for drives in cluster.local.drives
         ]
-        self.preparing_seconds = self._preparing_bytes = 0.0
-        if isinstance(condition, GroundStates):
-            sizes = block_sizes(quench, condition).astype(float)
-            self.preparing_seconds = 0.1 + prices.BLAS_PRODUCT * (sizes**3).sum() / 3 / math.sqrt(threads)
-            self._preparing_bytes = BYTES_PER_FACTOR_ENTRY * sizes.max() ** 2
-        elif isinstance(condition, GibbsStates):
-            self.preparing_seconds = prices.EIGENBASIS * quench.hilbert_dimension**3
 
     @cached_property
     def _is_real(self) -> bool:
@@ -141,7 +119,13 @@ class VectorCost:
         vectors = vectors_held(self._cluster.local.schedule)
         if self.is_chebyshev:
             vectors = (sums := self.sums(times)) + (1 if self._is_real and sums == times else 2)
-        return max(self.basis.memory(vectors), self._preparing_bytes)
+        return self.basis.memory(vectors)
+
+    def rounding(self, tau: float) -> float:
+        """Return about what that costs the vector."""
+        phase = STEP_PHASE * float(self._pacing.phases(self.strengths)[self._pacing.stops <= tau].sum())
+        growth = math.sqrt(min(phase, MAX_PHASE)) if self.is_chebyshev else math.exp(STEP_PHASE) / STEP_PHASE
+        return ROUNDINGS_PER_ORDER * ROUNDOFF * phase * self.basis.radius * growth
 
     def seconds(self, times: np.ndarray, rows: int) -> float:
         cluster, basis, (orders, work) = self._cluster, self.basis, self._orders_and_work(times)

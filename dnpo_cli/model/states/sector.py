@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Rule:
                 turned += np.reshape(table, (dimension,) * len(support))
         return total.ravel()
 
-    def reduced(self, totals: np.ndarray) -> np.ndarray:
+    def reduced(self, totals: Any) -> Any:
         return totals % self.modulus if self.modulus else totals
 
 

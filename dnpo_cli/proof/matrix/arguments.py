@@ -1,4 +1,4 @@
-"""The arguments that evolve an observable as a matrix, as a proof file holds them."""
+"""The arguments that evolve a whole matrix, as a proof file holds them."""
 
 from typing import Literal
 
@@ -6,6 +6,7 @@ from pydantic import Field
 
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arguments import Argument, Array, Legs, Rational, Reach, TailSize
+from dnpo_cli.proof.vector.arguments import MOST_PLAIN_SITES, TrialStates
 
 
 class MatrixArgument(Argument):
@@ -30,3 +31,20 @@ class DrivenDenseArgument(MatrixArgument):
     """The last ends at the time of the claim."""
     horizon: Rational
     """That of the light cone."""
+
+
+class DensityArgument(Argument):
+    method: Literal["density"] = "density"
+    sites: list[Site] = Field(max_length=MOST_PLAIN_SITES)
+    reach: Reach = None
+    stepping: Literal["series", "compiled", "powers"]
+    """The first takes the plain basis of twice the sites, and the others the pairs that can occur."""
+    legs: Legs
+    """The time of the claim is 0, or the end of one. With `powers`, they are one period."""
+    tail: TailSize
+    """What each step may leave out."""
+    horizon: Rational
+    """That of the light cone."""
+    ground: TrialStates | None = None
+    tolerance: TailSize = 1.0
+    """For a steady state: what each reading of it may miss."""

@@ -1,74 +1,89 @@
-"""A state under jumps, as its density matrix.
+"""The readings of a density matrix. Its error is in trace norm, which is at most the root of its size times the
+Frobenius norm.
 
-The evolution is a contraction in trace norm, which is at most the root of the size times the Frobenius norm.
+For a correlator <B_0 A(t) B_1>, it is B_1 rho B_0 that evolves, as a Hermitian part and i times another.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
 
-from dnpo_cli import ProofError
-from dnpo_cli.algebra.fermions import signs_of_sorting
-from dnpo_cli.algebra.spins import Site, SpinAlgebra
-from dnpo_cli.model.schedule import Leg
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
-from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.matrix.lindblad import symmetrized
-from dnpo_cli.proof.quantities.readings import SchmidtValues
-from dnpo_cli.proof.time.taylor import TaylorSteps
-
-NOT_READ = "under jumps it reads only entropies and purities from the state"
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding, real_if_so
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.matrix.pairs import Pairs, PartialTrace, hermitian_of
+from dnpo_cli.proof.quantities.readings import SchmidtValues, Unreadable
+from dnpo_cli.proof.states.dense_states import range_of_part
+from dnpo_cli.proof.vector.listed.basis import ListedBasis
 
 
 @dataclass(frozen=True)
-class DensityMatrix:
-    algebra: SpinAlgebra
-    sites: Sequence[Site]
-    steps: TaylorSteps
-    legs: Sequence[Leg]
-    value: Approximate
-    """Its error is in trace norm."""
-    room: float = 1
+class DensityReader:
+    """A subclass says what the traces and the reduced states are."""
 
-    @staticmethod
-    def of_purification(root: Approximate) -> Approximate:
-        """The rows of the root are for the sites."""
-        matrix, distance = root
-        rounding = product_rounding(matrix.shape[1] + 1) * frobenius(matrix) ** 2 * math.sqrt(len(matrix))
-        density = symmetrized(Approximate(matrix @ matrix.conj().T, 0.0)).matrix
-        return Approximate(density, distance * (2 + distance) + rounding)
+    basis: ListedBasis
+    room: float
+    """Errors are stated so many times too large."""
 
-    def through(self, times: Sequence[Fraction]) -> Iterator[DensityMatrix]:
-        for matrix, error in self.steps.through(Approximate(self.value.matrix, 0.0), self.legs, times):
-            yield replace(self, value=Approximate(matrix, self.value.error + math.sqrt(len(matrix)) * error))
+    def trace(self, operator: Polynomial) -> tuple[complex, float]:
+        """The operator is over its one-norm."""
+        raise NotImplementedError
+
+    def reduced(self, partial_trace: PartialTrace) -> Approximate:
+        """Return the entries of all its pairs."""
+        raise NotImplementedError
+
+    def _between(self, operator: Polynomial) -> Approximate:
+        value, error = self.trace(operator)
+        return Approximate(np.full((1, 1), value), self.room * SAFETY * error)
+
+    def expectations(self, operators: Sequence[Polynomial]) -> list[Interval]:
+        return [range_of_part(self._between(operator), False).bounds(0) for operator in operators]
+
+    def bracket(self, ket: object) -> Callable[[Polynomial], Approximate]:
+        return self._between
 
     def schmidt_values(self, sites: Collection[Site]) -> SchmidtValues:
         """They are the roots of a distribution near the eigenvalues of the reduced state.
 
         Setting negative ones to 0 only brings them nearer, and dividing by their sum at most doubles the distance.
         """
-        (matrix, error), is_inside = self.value, [site in sites for site in self.sites]
-        if self.algebra.odd_levels:
-            signs = signs_of_sorting(self.algebra, is_inside)
-            matrix = signs[:, None] * matrix * signs
-        order = np.argsort(np.logical_not(is_inside), kind="stable")
-        tensor = matrix.reshape([self.algebra.dimension] * 2 * len(order)).transpose(*order, *(len(order) + order))
-        size = self.algebra.dimension ** sum(is_inside)
-        reduced = np.einsum("ijkj->ik", tensor.reshape(size, -1, size, len(matrix) // size))
-        basis = Eigenbasis(Approximate((reduced + reduced.conj().T) / 2, 0.0))
-        error += product_rounding(len(matrix)) * math.sqrt(len(matrix)) * frobenius(matrix) + size * basis.error
-        weights = np.maximum(basis.energies, 1e-300)
+        size = (partial_trace := PartialTrace(self.basis, sites)).states
+        entries, error = self.reduced(partial_trace)
+        levels = Eigenbasis(Approximate(real_if_so(hermitian_of(entries.reshape(size, size))), 0.0))
+        error += size * levels.error + math.sqrt(size) * ROUNDOFF * frobenius(entries)
+        weights = np.maximum(levels.energies, 1e-300)
         roots = Approximate(np.sqrt(weights / weights.sum()), self.room * ROUNDOFF * (size + 4))
-        return SchmidtValues(roots, size, 2 * self.room * SAFETY * error)
+        return SchmidtValues(roots, self.basis.algebra.dimension ** len(sites), 2 * self.room * SAFETY * error)
 
-    def _refuse(self, *_: object) -> NoReturn:
-        raise ProofError(NOT_READ)
+    def overlap_with_start(self) -> NoReturn:
+        raise Unreadable("an echo needs a pure state")
 
-    back_from = times = expectations = bracket = overlap_with_start = _refuse
+
+@dataclass(frozen=True)
+class DensityMatrix(DensityReader):
+    pairs: Pairs
+    value: Approximate
+    """It has a row for each Hermitian part. The true matrix has a trace norm of at most 1."""
+
+    def trace(self, operator: Polynomial) -> tuple[complex, float]:
+        (parts, error), (matrix, magnitude, inexact) = self.value, self.basis.sparse(operator)
+        places, weights = self.pairs.trace_with(matrix)
+        rounding = product_rounding(len(places) + 2) * float((np.abs(parts[:, places]) @ np.abs(weights)).sum())
+        value = parts[:, places] @ weights @ np.array([1, 1j])[: len(parts)]
+        return complex(value), error * (min(1, magnitude) + 2 * inexact) + inexact + rounding + UNDERFLOW
+
+    def reduced(self, partial_trace: PartialTrace) -> Approximate:
+        """A partial trace contracts the trace norm."""
+        (vector,), error = self.value
+        matrix = partial_trace.matrix(self.pairs)
+        rounding = ROUNDOFF * int(np.diff(matrix.indptr).max()) * frobenius(abs(matrix) @ np.abs(vector))
+        return Approximate(matrix @ vector, error + math.sqrt(partial_trace.states) * rounding)

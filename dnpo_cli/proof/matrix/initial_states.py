@@ -49,4 +49,4 @@ def product_or_gibbs_range(quench: Quench, sites: Sequence[Site]) -> Callable[[A
         return partial(in_product_state, product_density(quench.state, sites, quench.algebra.dimension), len(sites))
     if not isinstance(condition := only_condition(quench), GibbsStates):
         raise ProofError("it does not cover this set")
-    return partial(Levels(quench, condition).in_gibbs_state, condition.beta)
+    return partial(Levels.of(quench, condition).in_gibbs_state, condition.beta)

@@ -33,21 +33,8 @@ class SchmidtValues(NamedTuple):
     """They belong to a state of those sites that is this near the true one, in trace norm."""
 
 
-class State(Protocol):
-    """A vector, with its distance from the true one in the 2-norm.
-
-    A mixed state is held as its purification. A space of ground states is held as a basis, and then a reading holds
-    for each unit vector in it.
-    """
-
-    def through(self, times: Sequence[Fraction]) -> Iterator[Self]:
-        """Yield it at each of the sorted times. That uses up this one, and each is valid only until the next."""
-
-    def back_from(self, tau: Fraction) -> Self:
-        """Undo the evolution up to this time. That uses up this one."""
-
-    def times(self, operator: Polynomial) -> Self:
-        """Return a copy on which the operator has acted."""
+class Readable(Protocol):
+    """A space of ground states is held as a basis, and then a reading holds for each unit vector in it."""
 
     def expectations(self, operators: Sequence[Polynomial]) -> list[Interval]:
         """Bound each Hermitian operator over its one-norm."""
@@ -61,10 +48,23 @@ class State(Protocol):
     def schmidt_values(self, sites: Collection[Site]) -> SchmidtValues: ...
 
 
+class State(Readable, Protocol):
+    """A vector, with its distance from the true one in the 2-norm. A mixed state is held as its purification."""
+
+    def through(self, times: Sequence[Fraction]) -> Iterator[Self]:
+        """Yield it at each of the sorted times. That uses up this one, and each is valid only until the next."""
+
+    def back_from(self, tau: Fraction) -> Self:
+        """Undo the evolution up to this time. That uses up this one."""
+
+    def times(self, operator: Polynomial) -> Self:
+        """Return a copy on which the operator has acted."""
+
+
 class Readings:
     """What a quantity may ask at one time. Each reading is taken once, however many quantities ask for it."""
 
-    def __init__(self, bra: State, ket: State, operators: Sequence[Polynomial]) -> None:
+    def __init__(self, bra: Readable, ket: Readable, operators: Sequence[Polynomial]) -> None:
         """Unless factors have acted on them, the bra is the ket. The `operators` are best read together."""
         self.expectations = dict(zip(operators, ket.expectations(operators), strict=True)) if operators else {}
         self.overlap_with_start = ket.overlap_with_start

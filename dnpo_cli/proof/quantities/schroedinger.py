@@ -10,7 +10,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.irrationals.drift import UNBOUNDED
 from dnpo_cli.proof.quantities.asked import Asked, Boundary, BoundsByTime
 from dnpo_cli.proof.quantities.quantity import Quantity, functional
-from dnpo_cli.proof.quantities.readings import Readings, State, Unreadable
+from dnpo_cli.proof.quantities.readings import Readable, Readings, State, Unreadable
 
 NOTHING_KNOWN = -UNBOUNDED, UNBOUNDED
 
@@ -37,8 +37,8 @@ def back_and_forth(state: State, factors: Sequence[Polynomial], tau: Fraction) -
 
 
 def read_states(
-    bra: State,
-    ket: State,
+    bra: Readable,
+    ket: Readable,
     quantities: Sequence[Quantity],
     boundary: Callable[[Any], Fraction],
     on_unreadable: Callable[[str], None] | None = None,

@@ -88,19 +88,22 @@ def in_product_state(density: np.ndarray, sites: int, operator: Approximate) -> 
 class Levels:
     """Those of the Hamiltonian that defines a set of states, over its one-norm and within its sector."""
 
-    def __init__(self, quench: Quench, condition: Equilibrium) -> None:
-        sites = list(quench.lattice.sites())
-        generator = whole_generator(quench, condition)
+    def __init__(self, hamiltonian: Approximate, norm: Fraction, states: np.ndarray | None = None) -> None:
+        """The states are those of the sector, among all that its matrices have."""
+        self.norm, self._states = norm or Fraction(1), states
+        self.basis = Eigenbasis(self._within(hamiltonian))
+
+    @classmethod
+    def of(cls, quench: Quench, condition: Equilibrium) -> Levels:
+        sites, generator = list(quench.lattice.sites()), whole_generator(quench, condition)
         require(not generator.tail, "its couplings cannot all be listed")
-        self.norm = generator.hamiltonian.one_norm() or Fraction(1)
-        matrix, error = unit_matrix(generator.hamiltonian, sites)
-        self._states = states_in(condition.sector, sites, quench.algebra.dimension)
-        error += relative_rounding(quench, condition, self.norm)
-        self.basis = Eigenbasis(self._within(Approximate(matrix, error)))
+        (matrix, error), norm = unit_matrix(generator.hamiltonian, sites), generator.hamiltonian.one_norm()
+        error += relative_rounding(quench, condition, norm)
+        return cls(Approximate(matrix, error), norm, states_in(condition.sector, sites, quench.algebra.dimension))
 
     def _within(self, operator: Approximate) -> Approximate:
         """No part of a matrix has a larger norm than the whole."""
-        if len(self._states) == len(operator.matrix):
+        if self._states is None or len(self._states) == len(operator.matrix):
             return operator
         return Approximate(operator.matrix[np.ix_(self._states, self._states)], operator.error)
 
@@ -126,7 +129,7 @@ class Levels:
         error = float(value.rad()) + 2 * ROUNDOFF + self._basis_error(operator, 1) + moved
         return Range(float(value.mid()), float(value.mid()), SAFETY * error)
 
-    def gibbs_root(self, beta: Fraction, size: int) -> Approximate:
+    def gibbs_root(self, beta: Fraction) -> Approximate:
         """Return X with X dag(X) as the state. Adding x V to H moves exp(-beta H / 2) over its norm at most at the rate
         beta |V| / 2, by Hoelder's inequality.
         """
@@ -135,8 +138,7 @@ class Levels:
             weights = [(real_ball(scale) * (arb(energies[0]) - energy)).exp() for energy in energies]
             roots = [(weight / total).abs_upper().sqrt() for total in [sum(weights)] for weight in weights]
         moved = float_above(min(Fraction(2), scale * Fraction(self.basis.error) / 2))
-        root = np.zeros((size, len(energies)), self.basis.vectors.dtype)
-        root[self._states] = self.basis.vectors * np.array(roots, float)
+        root = self.basis.vectors * np.array(roots, float)
         return Approximate(root, SAFETY * (moved + self.basis.defect + 4 * ROUNDOFF))
 
     def leak_above(self, count: int) -> float:

@@ -50,6 +50,16 @@ class Misfit(NamedTuple):
         known = sum((real_ball(beta * (ceilings[-1] - ceiling)).exp() for ceiling in ceilings), arb(0))
         return ceilings[-1] + below(-(log_shifted.exp() - known).upper().log()) / beta
 
+    def level_after(self, count: int, next_level: Fraction) -> Fraction:
+        """Bound the level after the lowest so many from below.
+
+        By Kahan's theorem, k levels lie within sqrt(2) |R| / (1 - |G|) of the e_i. If that is below L, they are the
+        lowest.
+        """
+        energies, slack = sorted(map(Fraction, self.energies)), 2 * Fraction(self.residual)
+        require(max(self.ceilings()[-1], energies[-1] + slack) < next_level, "it proves no gap above its trial states")
+        return energies[count] - slack
+
     def distance(self, next_level: Fraction) -> float:
         ceiling = self.ceilings()[-1]
         require(next_level > ceiling, "it proves no gap above its trial states")

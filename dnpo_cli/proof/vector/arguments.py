@@ -15,11 +15,29 @@ Energy = Annotated[float, Field(ge=-2, le=2)]
 """Over the one-norm of the Hamiltonian of the initial state."""
 
 
+Stepping = Literal["series", "compiled", "powers", "eigenbasis"]
+"""With `powers`, the legs are one period."""
+
+
+class HalvesRecord(Record):
+    first: list[Site] = Field(min_length=1, max_length=MOST_PLAIN_SITES)
+    """The sites of one half."""
+    cap: Annotated[float, Field(ge=-2, le=4)]
+    pairs: int = Field(ge=1)
+    """The checker lists those below the cap itself. The count says how much work that may be."""
+
+
 class TrialStates(Record):
-    vectors: Array
+    vectors: Array | None = None
     """A column for each trial state, and a row for each basis state of the sector."""
+    lanczos_steps: list[Annotated[int, Field(ge=1, le=10**4)]] = Field(default_factory=list, max_length=MAX_STATES)
+    """Without vectors, each is made again by so many."""
     energies: list[Energy] = Field(min_length=1, max_length=MAX_STATES)
     next_level: Energy
+    halves: HalvesRecord | None = None
+    """Without them, a factor of the whole sector proves the gap."""
+    kept: Annotated[int, Field(ge=1, le=MAX_STATES)] | None = None
+    """Only so many are evolved, and the others help to prove the gap."""
 
 
 class SymmetryRecord(Record):
@@ -56,6 +74,7 @@ class VectorArgument(Argument):
     ground: TrialStates | None = None
     listing: Listing | None = None
     """Without it, the basis is the plain one."""
+    stepping: Stepping = "series"
 
 
 class GateVectorArgument(Argument):

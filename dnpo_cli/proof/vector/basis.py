@@ -58,7 +58,13 @@ class Basis(Protocol):
     def product_amplitudes(self, factors: Sequence[np.ndarray], charge: int) -> np.ndarray:
         """Each site's factor has the shape (levels, copies). The product has to lie in this sector."""
 
+    def of_seeds(self, keys: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        """Return a new vector with these amplitudes on the keys of `listed.seeds`."""
+
     def multiplier(self, hamiltonian: Polynomial, charge: int) -> Multiplier: ...
+
+    def operator_norm(self, operator: Polynomial) -> float:
+        """Bound it between the states of the basis. It is at most 1."""
 
     def applied(self, operator: Polynomial, parts: Parts, each: Map) -> tuple[Parts, float]:
         """Return the image, and its error for a vector of norm 1."""

@@ -1,56 +1,43 @@
-"""The state of a cluster of sites under a Hamiltonian or jumps: where it starts, and what its evolution holds."""
+"""The state of a cluster of sites under a Hamiltonian: where it starts, and what its evolution holds."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, cached_property, partial
-
-import numpy as np
+from functools import cached_property, partial
 
 from dnpo_cli import ProofError, prices
+from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import LocalSchedule
 from dnpo_cli.model.selection_rules import fits_ladder_basis, shared_modulus
-from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import Map
-from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
 from dnpo_cli.proof.arithmetic.exact_numbers import require
-from dnpo_cli.proof.arithmetic.matrices import Approximate
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, UNDERFLOW
 from dnpo_cli.proof.boundary.departure import Departures
-from dnpo_cli.proof.matrix.density import DensityMatrix
-from dnpo_cli.proof.matrix.lindblad import lindblad_action
 from dnpo_cli.proof.quantities.functional import Product
 from dnpo_cli.proof.quantities.quantity import Quantity, functional, watched
-from dnpo_cli.proof.quantities.readings import SEVERAL_STATES, State
-from dnpo_cli.proof.states.dense_states import Levels, only_condition
-from dnpo_cli.proof.states.site_vectors import site_root, site_vector
-from dnpo_cli.proof.time.taylor import TaylorSteps
+from dnpo_cli.proof.quantities.readings import State
+from dnpo_cli.proof.states.dense_states import only_condition
+from dnpo_cli.proof.time.steps import read_legs
+from dnpo_cli.proof.vector.arguments import VectorArgument
 from dnpo_cli.proof.vector.basis import Basis
 from dnpo_cli.proof.vector.chebyshev import ChebyshevSteps
-from dnpo_cli.proof.vector.ground import WholeSystem
+from dnpo_cli.proof.vector.compiled import CompiledSteps
+from dnpo_cli.proof.vector.diagonalized import DiagonalizedSteps
+from dnpo_cli.proof.vector.listed.basis import ListedBasis
 from dnpo_cli.proof.vector.listed.search import Limits, StateSearch
+from dnpo_cli.proof.vector.listed.seeds import Seeds
 from dnpo_cli.proof.vector.listed.symmetry import Group, Invariants
 from dnpo_cli.proof.vector.plain.schmidt import slab_size
 from dnpo_cli.proof.vector.plain.space import TABLE_BYTES, Space
 from dnpo_cli.proof.vector.schedule import ScheduleSteps
-from dnpo_cli.proof.vector.state import VectorSetting
+from dnpo_cli.proof.vector.starts import SeededStart, product_start, seeded_product
+from dnpo_cli.proof.vector.state import VectorSetting, VectorSteps
 
-Trial = tuple[np.ndarray, Sequence[float], float]
-"""The arguments of `WholeSystem.distance`."""
 SCHMIDT_COPIES = 6
 """Of a slab, while it is decomposed."""
-
-
-def product_start(quench: Quench, basis: Basis, charge: int) -> Approximate:
-    """An amplitude of a site is rounded once, and then enters one complex product."""
-    state, dimension = quench.state, quench.algebra.dimension
-    assert isinstance(state, ProductState)
-    factors = [(site_vector if state.pure_column(site) else site_root)(state, site, dimension) for site in basis.sites]
-    amplitudes = basis.product_amplitudes([factor.reshape(dimension, -1) for factor in factors], charge)
-    return Approximate(amplitudes, 4 * ROUNDOFF * len(factors) + UNDERFLOW)
 
 
 def mixed_site_count(quench: Quench, sites: Iterable[Site]) -> int:
@@ -58,21 +45,6 @@ def mixed_site_count(quench: Quench, sites: Iterable[Site]) -> int:
     state = quench.state
     assert isinstance(state, ProductState)
     return 0 if state.is_pure else sum(state.pure_column(site) is None for site in sites)
-
-
-def equilibrium_start(quench: Quench, ground: tuple[WholeSystem, Trial] | None) -> Approximate:
-    """Return the purification of a Gibbs state, or trial states for the ground states, on the whole system."""
-    size, condition = int(quench.hilbert_dimension), only_condition(quench)
-    if isinstance(condition, GibbsStates):
-        require(size <= MAX_DENSE_SIZE, "its system is too large")
-        root, distance = Levels(quench, condition).gibbs_root(condition.beta, size)
-        return Approximate(np.ascontiguousarray(root.T), distance)
-    if ground is None:
-        raise ProofError("it does not say how its initial state is prepared")
-    system, trial = ground
-    amplitudes = np.zeros((trial[0].shape[1], size), trial[0].dtype)
-    amplitudes[:, system.states] = trial[0].T
-    return Approximate(amplitudes, system.distance(*trial))
 
 
 class Cluster:
@@ -84,11 +56,17 @@ class Cluster:
         self.sites, self.sides = sites, list(dict.fromkeys(self.quantities[0].sides))
         self.hamiltonians = [part.inside() for part in local.parts]
         self.is_basis = isinstance(only_condition(quench), GroundStates)
-        self.copies = 1.0 if self.is_basis else quench.hilbert_dimension
-        if isinstance(quench.state, ProductState) and not quench.has_jumps:
-            self.copies = float(quench.algebra.dimension) ** min(99, mixed_site_count(quench, sites))
-        elif quench.has_jumps:
-            self.copies = float(quench.algebra.dimension) ** min(99, len(sites))
+        self.seeds = Seeds.of(quench, sites)
+        if isinstance(state := quench.state, ProductState):
+            ranks = [
+                len(levels)
+                for site, levels in zip(self.seeds.sites, self.seeds.supports, strict=True)
+                if not state.pure_column(site)
+            ]
+            self.copies = float(quench.algebra.dimension) ** min(99, len(ranks))
+            self.listed_copies = math.prod(map(float, ranks[:99]))
+        else:
+            self.copies = self.listed_copies = 1.0 if self.is_basis else self.seeds.most
         self.is_pure_product = isinstance(quench.state, ProductState) and self.copies == 1
 
     @cached_property
@@ -110,14 +88,13 @@ class Cluster:
     @cached_property
     def invariants(self) -> Invariants:
         """What the symmetries of a listed basis have to keep."""
-        require(self.is_pure_product, "a listed basis needs a pure product state, and no jumps")
-        assert isinstance(self.quench.state, ProductState)
+        state = self.quench.state if isinstance(self.quench.state, ProductState) and self.is_pure_product else None
         factors = [factor for side in self.sides for factor in side]
-        return Invariants(self.quench.algebra, sorted(self.sites), self.quench.state, [*factors, *self.hamiltonians])
+        return Invariants(self.quench.algebra, sorted(self.sites), state, [*factors, *self.hamiltonians])
 
     def search(self, group: Group, limits: Limits, each: Map) -> StateSearch:
         search = StateSearch(group, self.hamiltonians, limits, each)
-        search.run(self.sides)
+        search.run(self.sides, None if self.is_pure_product else self.seeds.keys(limits.states))
         return search
 
     @cached_property
@@ -184,27 +161,35 @@ class Cluster:
     def charge_in(self, basis: Basis) -> int:
         return self.charge if isinstance(basis, Space) else 0
 
+    def steps(
+        self, basis: Basis, recipe: VectorArgument, tail: float, each: Map, deadline: float = math.inf
+    ) -> VectorSteps:
+        legs = None if recipe.legs is None else read_legs(recipe.legs)
+        require(
+            legs is not None or not self.quench.is_driven, "its method needs a generator that does not depend on time"
+        )
+        if recipe.stepping == "series" and legs is None:
+            restarts = list(map(from_rational_text, recipe.restarts))
+            return ChebyshevSteps(basis, self.hamiltonians[0], restarts, tail, each, deadline)
+        if recipe.stepping == "series" and legs is not None:
+            return ScheduleSteps(basis, self.local, legs, tail, each, deadline)
+        if not isinstance(basis, ListedBasis) or (legs is None) != (recipe.stepping == "eigenbasis"):
+            raise ProofError("its steps do not go with its basis or its legs")
+        if legs is None:
+            return DiagonalizedSteps(basis, self.hamiltonians[0], deadline)
+        return CompiledSteps(basis, self.local, legs, tail, recipe.stepping == "powers", deadline)
+
     def initial_state(
-        self, steps: ChebyshevSteps | ScheduleSteps, equilibrium: Approximate | None, room: float = 1
+        self, basis: Basis, steps: VectorSteps, equilibrium: SeededStart | None, each: Map, room: float = 1
     ) -> Callable[[], State]:
         """`equilibrium` is the start unless that is a product state."""
-        charge = self.charge_in(steps.basis)
-
-        def start() -> Approximate:
-            if equilibrium is None:
-                return product_start(self.quench, steps.basis, charge)
-            return Approximate(equilibrium.matrix.copy(), equilibrium.error)
-
-        if not self.quench.has_jumps:
-            return VectorSetting(steps.basis, steps, start, charge, self.is_basis, steps.each, room).initial_state
-        if not isinstance(steps, ScheduleSteps):
-            raise ProofError("jumps need the steps of a schedule")
-        amplitudes, distance = start()
-        require(not self.is_basis or len(amplitudes) == 1, SEVERAL_STATES)
-        density, sites = DensityMatrix.of_purification(Approximate(amplitudes.T, distance)), self.space.sites
-        action_in = cache(partial(lindblad_action, self.local, sites, on_states=True))
-        taylor = TaylorSteps(self.local.schedule, action_in, steps.tail, steps.deadline)
-        return partial(DensityMatrix, self.quench.algebra, sites, taylor, steps.legs, density, room)
+        charge = self.charge_in(basis)
+        if equilibrium is None and not self.is_pure_product and isinstance(basis, ListedBasis):
+            equilibrium = seeded_product(self.quench, self.seeds)
+        start = (
+            partial(equilibrium.in_basis, basis) if equilibrium else partial(product_start, self.quench, basis, charge)
+        )
+        return VectorSetting(basis, steps, start, charge, self.is_basis, each, room).initial_state
 
 
 def departures_for(quench: Quench, sites: Iterable[Site], quantities: Sequence[Quantity]) -> Departures | None:

@@ -18,9 +18,10 @@ from dnpo_cli.proof.quantities.asked import Asked, BoundsByTime, all_asked
 from dnpo_cli.proof.quantities.functional import Product
 from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.quantities.schroedinger import evolve_states
-from dnpo_cli.proof.vector.cluster import mixed_site_count, product_start
+from dnpo_cli.proof.vector.cluster import mixed_site_count
 from dnpo_cli.proof.vector.gates import ApplyGate, GateSteps
 from dnpo_cli.proof.vector.plain.space import Space
+from dnpo_cli.proof.vector.starts import product_start
 from dnpo_cli.proof.vector.state import VectorSetting
 
 MAX_INDICES = 32

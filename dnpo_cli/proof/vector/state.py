@@ -104,7 +104,7 @@ class WholeVector:
             *(setting.basis.between(left, operator, right, setting.each) for left, right in pairs), strict=True
         )
         error = count * max(roundings) * self._norm * ket._norm + UNDERFLOW
-        error += self.distance * ket._norm + self.norm_bound * ket.distance
+        error += setting.basis.operator_norm(operator) * (self.distance * ket._norm + self.norm_bound * ket.distance)
         return Approximate(np.reshape(values, (count, count)), setting.room * SAFETY * error)
 
     def expectations(self, operators: Sequence[Polynomial]) -> list[Interval]:

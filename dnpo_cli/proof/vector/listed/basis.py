@@ -1,4 +1,4 @@
-"""The listed states as the basis of a whole vector. It has one sector and one copy.
+"""The listed states as the basis of a whole vector. It has one sector.
 
 An amplitude is that of the least state of its orbit, so a sum over all states counts it once for each state of the
 orbit.
@@ -20,13 +20,17 @@ from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.quantities.functional import Side
 from dnpo_cli.proof.vector.basis import Mix, Parts
-from dnpo_cli.proof.vector.listed.keys import MISSING, products_over_sites
-from dnpo_cli.proof.vector.listed.matrix import Block, ListedMatrix, block_of
+from dnpo_cli.proof.vector.listed.keys import MISSING, Packing, products_over_sites
+from dnpo_cli.proof.vector.listed.matrix import Block, ListedMatrix, SparseOperator, block_of
 from dnpo_cli.proof.vector.listed.rows import RowMaker
 from dnpo_cli.proof.vector.listed.schmidt import Cut
-from dnpo_cli.proof.vector.listed.search import StateSearch, maker_of
+from dnpo_cli.proof.vector.listed.search import Limits, StateSearch, maker_of
+from dnpo_cli.proof.vector.listed.seeds import Seeds
+from dnpo_cli.proof.vector.listed.symmetry import Group
 
+SHORT_LIST = 2**14
 SUMMED_AT_ONCE = 1024
 LEAST_KEPT_ENTRIES = 2**22
 """The matrices of observables are kept while they have no more entries than this, or than the Hamiltonians."""
@@ -34,13 +38,13 @@ LEAST_KEPT_ENTRIES = 2**22
 
 @kernel
 def partial_sums(sizes: np.ndarray, bra: np.ndarray, ket: np.ndarray) -> np.ndarray:
-    sums = np.zeros(-(-len(sizes) // SUMMED_AT_ONCE), np.complex128)
-    for part in range(len(sums)):
+    sums = np.zeros((len(bra), -(-len(sizes) // SUMMED_AT_ONCE)), np.complex128)
+    for copy, part in np.ndindex(sums.shape):
         total = 0j
         for state in range(part * SUMMED_AT_ONCE, min((part + 1) * SUMMED_AT_ONCE, len(sizes))):
-            total += np.float64(sizes[state]) * (np.conj(bra[state]) * ket[state])
-        sums[part] = total
-    return sums
+            total += np.float64(sizes[state]) * (np.conj(bra[copy, state]) * ket[copy, state])
+        sums[copy, part] = total
+    return sums.ravel()
 
 
 class ListedBasis:
@@ -50,12 +54,53 @@ class ListedBasis:
         self.algebra, self.sites = self._group.invariants.algebra, self._group.invariants.sites
         self._hamiltonians, self._entries_left = search.matrices(), max(LEAST_KEPT_ENTRIES, search.entries)
         self._kept: dict[tuple[Polynomial, Fraction], ListedMatrix] = {}
+        self._sparse: dict[Polynomial, SparseOperator] = {}
+        self.entries = search.entries
         self._averaged = lru_cache(maxsize=10_000)(self._group.averaged)
         self._cut = lru_cache(maxsize=1)(lambda sites: Cut(self._group, self._listed.keys, sites))
 
+    @classmethod
+    def around(
+        cls,
+        seeds: Seeds,
+        keys: np.ndarray,
+        operators: Sequence[Polynomial],
+        limits: Limits,
+        each: Map = map,
+        sides: Sequence[Side] = (),
+    ) -> ListedBasis:
+        """List these seeds, and all that the operators and the sides lead to."""
+        group = Group.without_state(seeds.algebra, seeds.sites)
+        search = StateSearch(group, operators or [Polynomial(seeds.algebra, {})], limits, each)
+        search.run(sides, keys)
+        return cls(search)
+
+    @property
+    def packing(self) -> Packing:
+        return self._group.invariants.packing
+
+    @property
+    def keys(self) -> np.ndarray:
+        return self._listed.keys
+
+    @property
+    def has_orbits(self) -> bool:
+        return len(self._group.members) > 1
+
+    def sparse(self, operator: Polynomial) -> SparseOperator:
+        """Return it over its one-norm, between the listed states."""
+        require(not self.has_orbits, "its steps take no symmetries")
+        if operator not in self._sparse:
+            matrix = self._hamiltonians.get(operator) or self._matrix(operator, operator.one_norm() or Fraction(1), map)
+            self._sparse[operator] = matrix.as_sparse()
+        return self._sparse[operator]
+
+    def of_seeds(self, keys: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(np.pad(amplitudes, [(0, 0), (0, len(self._listed) - len(keys))]))
+
     def norm(self, amplitudes: np.ndarray) -> float:
         """Squares that underflow hide under 1e-140 together."""
-        return SAFETY * math.sqrt(partial_sums(self._sizes, amplitudes[0], amplitudes[0]).real.sum()) + 1e-140
+        return SAFETY * math.sqrt(partial_sums(self._sizes, amplitudes, amplitudes).real.sum()) + 1e-140
 
     def product_amplitudes(self, factors: Sequence[np.ndarray], charge: int) -> np.ndarray:
         packing = tuple(self._group.invariants.packing)
@@ -89,11 +134,18 @@ class ListedBasis:
         matrix.multiply(amplitudes, image, Mix(scale=float(scale)), each)
         return image, scale * matrix.rounding_for(magnitude / scale)
 
+    def operator_norm(self, operator: Polynomial) -> float:
+        """Levels that never occur may make up most of a one-norm."""
+        if self.has_orbits or len(self._listed) > SHORT_LIST:
+            return 1.0
+        _, magnitude, error = self.sparse(operator)
+        return min(1.0, magnitude + error)
+
     def applied(self, operator: Polynomial, parts: Parts, each: Map) -> tuple[Parts, float]:
         ((charge, amplitudes),) = parts.items()
         require(self._averaged(operator) == operator, "a factor breaks one of its symmetries")
         maker = maker_of(self._group, operator.adjoint())
-        for keys in maker.batches(self._listed.keys[amplitudes[0] != 0]):
+        for keys in maker.batches(self._listed.keys[amplitudes.any(axis=0)]):
             require(MISSING not in self._listed.find(maker.rows(keys).columns), "a factor leads out of its basis")
         image, rounding = self._image(operator, amplitudes, each)
         return {charge: image}, rounding
@@ -102,9 +154,9 @@ class ListedBasis:
         """Each term passes 4 roundings and the additions of a partial sum. `fsum` rounds once."""
         (left,), (right,) = bra.values(), ket.values()
         image, rounding = self._image(operator, right, each)
-        sums = partial_sums(self._sizes, left[0], image[0])
+        sums = partial_sums(self._sizes, left, image)
         additions = min(SUMMED_AT_ONCE, len(self._sizes))
         return complex(math.fsum(sums.real), math.fsum(sums.imag)), SAFETY * (rounding + (additions + 5) * ROUNDOFF)
 
     def schmidt_values(self, amplitudes: np.ndarray, charge: int, sites: Collection[Site]) -> Approximate:
-        return self._cut(frozenset(sites)).schmidt_values(amplitudes[0])
+        return self._cut(frozenset(sites)).schmidt_values(amplitudes)

@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
+from scipy import sparse
 
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.compiled import kernel
 from dnpo_cli.parallel import Map
+from dnpo_cli.proof.arithmetic.matrices import magnitude_of
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.vector.basis import Mix
+from dnpo_cli.proof.vector.listed.moves import DIAGONAL_UNIT
 from dnpo_cli.proof.vector.listed.rows import RowMaker, Rows
 from dnpo_cli.proof.vector.spectrum import spectrum_of
 
@@ -37,6 +40,13 @@ class Block(NamedTuple):
     diagonal: np.ndarray
 
 
+class SparseOperator(NamedTuple):
+    matrix: sparse.csr_array
+    magnitude: float
+    """It bounds the norm of the matrix of magnitudes."""
+    error: float
+
+
 def block_of(first: int, rows: Rows, places: np.ndarray, diagonal: np.ndarray) -> Block:
     """A column that is not listed has the amplitude 0, so its entry is taken as 0 too."""
     if len(places) and places.min() < 0:
@@ -53,14 +63,16 @@ def append_block(blocks: list[Block], later: Block) -> None:
 
 
 @kernel
-def multiply(values: np.ndarray, vector: np.ndarray, out: np.ndarray, mix: tuple, block: tuple) -> None:
+def multiply(values: np.ndarray, vectors: np.ndarray, outs: np.ndarray, mix: tuple, block: tuple) -> None:
     (keep, scale, shift), (first, starts, columns, codes, diagonal) = mix, block
-    for row in range(len(diagonal)):
-        place = uint64(first + row)
-        total = diagonal[row] * vector[place] + values[0]
-        for entry in range(uint64(starts[row]), uint64(starts[row + 1])):
-            total += values[codes[entry]] * vector[columns[entry]]
-        out[place] = keep * out[place] + scale * (total - shift * vector[place])
+    for copy in range(len(vectors)):
+        vector, out = vectors[copy], outs[copy]
+        for row in range(len(diagonal)):
+            place = uint64(first + row)
+            total = diagonal[row] * vector[place] + values[0]
+            for entry in range(uint64(starts[row]), uint64(starts[row + 1])):
+                total += values[codes[entry]] * vector[columns[entry]]
+            out[place] = keep * out[place] + scale * (total - shift * vector[place])
 
 
 @kernel
@@ -79,12 +91,25 @@ class ListedMatrix:
     def __init__(self, operator: Polynomial, maker: RowMaker, blocks: Sequence[Block], sites: int) -> None:
         self._operator, self._blocks, self._sites = operator, blocks, sites
         self._values, self._diagonal_rounding = maker.moves.values, maker.diagonal_words.rounding
+        self._absolute_rounding = len(maker.diagonal_words.weights) / DIAGONAL_UNIT
         self.dtype = np.result_type(self._values, blocks[0].diagonal)
         self.entries = sum(len(block.columns) for block in blocks)
         self._longest_row = max(int(np.diff(block.starts).max()) for block in blocks)
 
     def multiply(self, vector: np.ndarray, out: np.ndarray, mix: Mix, each: Map) -> None:
-        list(each(partial(multiply, self._values, vector[0], out[0], tuple(mix)), map(tuple, self._blocks)))
+        list(each(partial(multiply, self._values, vector, out, tuple(mix)), map(tuple, self._blocks)))
+
+    def as_sparse(self) -> SparseOperator:
+        """An entry is rounded at most twice, after the words of the diagonal have each been."""
+        size, blocks = sum(len(block.diagonal) for block in self._blocks), []
+        for _, starts, columns, codes, diagonal in self._blocks:
+            arrays = self._values[codes], columns.astype(np.int32), starts.astype(np.int32)
+            blocks.append(sparse.csr_array(arrays, shape=(len(diagonal), size)))
+        diagonal = np.concatenate([block.diagonal for block in self._blocks])
+        matrix = sparse.csr_array(sparse.vstack(blocks) + sparse.diags_array(diagonal))
+        matrix.eliminate_zeros()
+        magnitude = magnitude_of(matrix)
+        return SparseOperator(matrix, magnitude, self._absolute_rounding + 2 * ROUNDOFF * magnitude + UNDERFLOW)
 
     def rounding_for(self, magnitude: float) -> float:
         return (self._longest_row + 4) * ROUNDOFF * magnitude + self._diagonal_rounding + UNDERFLOW

@@ -1,7 +1,7 @@
 """The Schmidt values of a listed vector. It is unfolded into a matrix, which falls into blocks."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +12,26 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.arithmetic.singular import singular_values
 from dnpo_cli.proof.quantities.readings import Unreadable
-from dnpo_cli.proof.vector.listed.keys import KeyList
+from dnpo_cli.proof.vector.listed.keys import KeyList, Packing
 from dnpo_cli.proof.vector.listed.symmetry import Group, orbits_of
 
 MOST_UNFOLDED = 2**25
 """States, and entries of one block."""
 BYTES_PER_UNFOLDED = 160
+
+
+def parted(packing: Packing, keys: np.ndarray, is_inside: Sequence[bool]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Number the levels of each key inside, and those outside. Say too where it is negated if the modes inside move
+    before all others."""
+    is_negated, passed = np.zeros((2, len(keys)), bool)
+    for site in range(len(is_inside) if packing.is_odd.any() else 0):
+        is_odd = packing.is_odd[packing.levels_of(keys, site)] == 1
+        if is_inside[site]:
+            is_negated ^= is_odd & passed
+        else:
+            passed ^= is_odd
+    mask = packing.keys_of(np.array(is_inside) * packing.level_mask, np.arange(len(is_inside)))
+    return KeyList(keys.shape[1]).add(keys & mask), KeyList(keys.shape[1]).add(keys & ~mask), is_negated
 
 
 class Cut:
@@ -31,15 +45,8 @@ class Cut:
         if count > 1:
             images, negations = orbits_of(tuple(packing), tuple(group.elements), listed)
             keys, is_negated = images.reshape(-1, 1), negations.ravel()
-        is_inside, passed = np.array([site in inside for site in sites]), np.zeros(len(keys), bool)
-        for site in range(len(sites) if packing.is_odd.any() else 0):  # the modes inside move before all others
-            is_odd = packing.is_odd[packing.levels_of(keys, site)] == 1
-            is_negated, passed = (
-                (is_negated ^ (is_odd & passed), passed) if is_inside[site] else (is_negated, passed ^ is_odd)
-            )
-        mask = packing.keys_of(is_inside * packing.level_mask, np.arange(len(sites)))
-        self._rows, self._columns = (KeyList(keys.shape[1]).add(half) for half in (keys & mask, keys & ~mask))
-        self._is_negated, self._members = is_negated, count
+        self._rows, self._columns, is_reordered = parted(packing, keys, [site in inside for site in sites])
+        self._is_negated, self._members = is_negated ^ is_reordered, count
         self._blocks = self._connected_entries()
 
     def _connected_entries(self) -> list[np.ndarray]:
@@ -55,15 +62,15 @@ class Cut:
         return np.split(np.argsort(of_entry, kind="stable"), np.cumsum(np.bincount(of_entry))[:-1])
 
     def schmidt_values(self, amplitudes: np.ndarray) -> Approximate:
-        """A state that is the image under several elements gets the same amplitude from each."""
+        """A state that is the image under several elements gets the same amplitude from each. Copies lie outside."""
         decomposed = []
         for entries in self._blocks:
             rows, columns = self._rows[entries], self._columns[entries]
-            if math.prod(shape := (int(rows.max()) + 1, int(columns.max()) + 1)) > MOST_UNFOLDED:
+            if math.prod(shape := (int(rows.max()) + 1, int(columns.max()) + 1, len(amplitudes))) > MOST_UNFOLDED:
                 raise Unreadable("its vector is too large to unfold")
-            block, values = np.zeros(shape, amplitudes.dtype), amplitudes[entries // self._members]
-            block[rows, columns] = np.where(self._is_negated[entries], -values, values)
-            decomposed.append(singular_values(block))
+            block, values = np.zeros(shape, amplitudes.dtype), amplitudes[:, entries // self._members]
+            block[rows, columns] = np.where(self._is_negated[entries], -values, values).T
+            decomposed.append(singular_values(block.reshape(len(block), -1)))
         all_values, errors = zip(*decomposed, strict=True)
         return Approximate(np.concatenate(all_values), SAFETY * math.hypot(*errors))
 

@@ -56,9 +56,13 @@ class StateSearch:
         self.listed = KeyList(group.invariants.packing.limb_count)
         self._closed = self.entries = 0
 
-    def run(self, sides: Sequence[Side]) -> None:
-        """The first factor of a side acts on the initial state, and a later one on any state so far."""
-        initial = self._list_initial_states()
+    def run(self, sides: Sequence[Side], seeds: np.ndarray | None = None) -> None:
+        """The first factor of a side acts on the initial state, and a later one on any state so far.
+
+        Seeds keep their places. Without them, the list starts from the state of the group.
+        """
+        initial = self._list_initial_states() if seeds is None else self._add(seeds)
+        self._close()
         for side in dict.fromkeys(sides):
             for place, factor in enumerate(side):
                 maker = maker_of(self.group, factor.adjoint())

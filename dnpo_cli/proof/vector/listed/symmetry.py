@@ -19,7 +19,7 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import ExactMatrix, Site, SpinAlgebra, distributed, is_odd_permutation, move_word
 from dnpo_cli.compiled import inlined, kernel
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.arithmetic.exact_numbers import require
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
 from dnpo_cli.proof.states.site_vectors import site_vector
 from dnpo_cli.proof.vector.listed.keys import LIMB_BITS, Packing, unpack
 
@@ -66,14 +66,23 @@ def has_room_for_symmetries(algebra: SpinAlgebra, sites: int) -> bool:
 
 
 class Invariants:
-    """What a symmetry has to keep: a pure product state on some sorted sites, and operators. Every test is exact."""
+    """What a symmetry has to keep: a pure product state on some sorted sites, and operators. Every test is exact.
+
+    Without a state, only the identity is a symmetry.
+    """
 
     def __init__(
-        self, algebra: SpinAlgebra, sites: Sequence[Site], state: ProductState, operators: Iterable[Polynomial]
+        self, algebra: SpinAlgebra, sites: Sequence[Site], state: ProductState | None, operators: Iterable[Polynomial]
     ) -> None:
-        self.algebra, self.sites, self.state, self.operators = algebra, sites, state, list(dict.fromkeys(operators))
+        self.algebra, self.sites, self._state, self.operators = algebra, sites, state, list(dict.fromkeys(operators))
         self.packing = Packing.of(algebra, len(sites))
         self.identity = Symmetry(tuple(range(len(sites))), tuple(range(algebra.dimension)), (1,) * algebra.dimension)
+
+    @property
+    def state(self) -> ProductState:
+        if self._state is None:
+            raise ProofError("a symmetry needs a pure product state")
+        return self._state
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
@@ -164,11 +173,15 @@ class Group:
         self.members = generated(invariants.identity, generators)
         require(len(self.members) <= MOST_ELEMENTS, "its group of symmetries is too large")
 
+    @classmethod
+    def without_state(cls, algebra: SpinAlgebra, sites: Sequence[Site]) -> Group:
+        return cls(Invariants(algebra, sites, None, ()), [])
+
     @cached_property
     def elements(self) -> Elements:
         sites, levels, signs = (np.array(part) for part in zip(*self.members, strict=True))
         images = levels.T[None] << (self.invariants.packing.shifts[sites].T[:, None] + ELEMENT_BITS)
-        chi = np.array([self.invariants.eigenvalue(member) for member in self.members]) < 0
+        chi = np.array([1, *map(self.invariants.eigenvalue, self.members[1:])]) < 0
         has_signs = bool((signs < 0).any() or self.invariants.algebra.odd_levels)
         images = np.ascontiguousarray(images[:, :, : len(self.members) if len(self.members) > 1 else 0])
         return Elements(images, sites, (signs < 0).astype(np.int64), chi.astype(np.int64), has_signs)

@@ -27,6 +27,7 @@ from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.vector.basis import Mix, Parts
+from dnpo_cli.proof.vector.listed.seeds import plain_numbers
 from dnpo_cli.proof.vector.plain.kernels import LANES, multiply, overlaps_by_row
 from dnpo_cli.proof.vector.plain.moves import Moves, moves_of
 from dnpo_cli.proof.vector.plain.schmidt import schmidt_values
@@ -129,6 +130,9 @@ class Space:
     def multiplier(self, hamiltonian: Polynomial, charge: int) -> PlainMultiplier:
         return PlainMultiplier(self, hamiltonian, charge, charge)
 
+    def operator_norm(self, operator: Polynomial) -> float:
+        return 1.0
+
     def applied(self, operator: Polynomial, parts: Parts, each: Map) -> tuple[Parts, float]:
         """Sectors that it leaves empty are dropped, but one."""
         images, copies = {}, len(next(iter(parts.values())))
@@ -165,6 +169,12 @@ class Space:
         for row in np.flatnonzero(rows):
             amplitudes[0, offsets[row] : offsets[row + 1]] = rows[row] * columns[self.columns[column_charges[row]], 0]
         return amplitudes
+
+    def of_seeds(self, keys: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        assert self.modulus == 1 and list(self.sites) == sorted(self.sites)
+        whole = np.zeros((len(amplitudes), self.sector(0).offsets[-1]), amplitudes.dtype)
+        whole[:, plain_numbers(self.algebra, len(self.sites), keys)] = amplitudes
+        return whole
 
     def unfolded(self, amplitudes: np.ndarray, charge: int, rows: np.ndarray) -> np.ndarray:
         """Return some rows with all their columns, in the shape (copies, rows, columns)."""

@@ -1,0 +1,1 @@
+"""Ground states as whole vectors: trial states, and two ways to prove the gap above them."""
