@@ -15,7 +15,7 @@ DRIVES = ["constant", "constant", "constant", "periodic", "periodic", "chirp", "
 QUANTITIES = ["observable", "observable", "observable", "correlator", "entropy", "purity", "echo"]
 HARDSHIPS = ["none", "size", "size", "late", "late", "fast", "fast", "stiff", "stiff"]
 DIAGONALIZED_UP_TO = 2400
-PEER_SECONDS = 3.0
+PEER_SECONDS = 2.2
 """A hard problem gets the time at which QuTiP should take about so long."""
 CALLS_PER_RADIAN = 7
 SECONDS_PER_CALL = 4e-6

@@ -102,7 +102,7 @@ class KnownWidths:
         expected = [(run.rows, np.maximum(widths, targets[run.rows]), run.seconds) for run, widths, _ in affordable]
         forecast = forecast_of(expected, budget)
         used = (run for run, *_ in affordable if (forecast.seconds[run.rows] == run.seconds / len(run.rows)).any())
-        return replace(forecast, memory=max((run.memory for run in used), default=0.0))
+        return replace(forecast, memory=max((run.memory for run in used), default=0.0), is_sure=True)
 
     def propose(self, budget: Budget) -> Run | None:
         left, chosen = self._affordable(budget, True), None

@@ -100,6 +100,8 @@ class Forecast:
     """Each row's share of the time that this would take."""
     memory: float = 0.0
     """The bytes of the largest run that it counts on, where it knows them."""
+    is_sure: bool = False
+    """Its widths are known before any run, and only its seconds are a guess."""
 
 
 @dataclass(frozen=True)

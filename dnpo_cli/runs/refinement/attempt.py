@@ -4,6 +4,7 @@ Each row has the time limit as its account. The engine with the best forecast fo
 all of that. The others may spend a small share to show what they can do. So whichever engine is best gets at least
 four fifths of the time if it promises the width, and a quick one is never held up for long by the others. If it does
 not, those that cannot tell yet get a longer trial. While none promises any gain, they take turns with it as equals.
+A favourite that only hopes for the width is held to its forecast where another engine is sure of that width.
 """
 
 from __future__ import annotations
@@ -29,6 +30,8 @@ CHALLENGERS_SHARE = 0.2
 """Of the time that the favourite expects to need, for all other engines together."""
 TRIAL_SHARE = 0.3  # of the time limit, for each engine without a forecast, if no engine promises the width
 ALL_TRIALS_SHARE = 0.5  # the same for all of them
+PATIENCE = 2
+"""A hope may take so many times its forecast, or the challengers' share of what the sure engine needs."""
 PROMISING = 0.9
 """A forecast promises a gain if it is below this share of the width so far."""
 GRACE_SECONDS = 0.3
@@ -66,6 +69,8 @@ class Attempt:
         self._is_open = np.ones(len(rows), bool)
         self._seconds = np.array([row.seconds_left for row in rows])
         self._spent = np.zeros((len(self._names), len(rows)))
+        self._overruns, self._hoped = np.zeros(self._spent.shape), np.full(self._spent.shape, np.inf)
+        """The seconds that engines have taken beyond those that they hoped for, and the latter in this turn."""
         self._is_out = np.zeros(self._spent.shape, bool)
         """Where an engine has had its turn as the favourite and found nothing more to do, or has failed."""
         self._advice_left, self._announced = MOST_ADVICE, clock.now()
@@ -97,7 +102,9 @@ class Attempt:
                     proposals[number] = run
         if proposals:
             number = min(proposals, key=lambda number: self._spent[number].sum() + proposals[number].seconds)
+            before = self._spent[number].copy()
             self._take(number, proposals[number], np.minimum(allowed[number], self._accounts()))
+            self._overruns[number] += np.maximum(0, self._spent[number] - before - self._hoped[number])
 
     def _accounts(self) -> np.ndarray:
         return np.where(self._is_open, np.maximum(0, self._seconds - self._spent.sum(axis=0)), 0)
@@ -107,12 +114,16 @@ class Attempt:
         offered = np.where(self._is_out, 0, self._accounts())
         if len(self._names) == 1:
             return offered, offered > 0
-        widths, seconds = np.full(offered.shape, np.inf), offered.copy()
+        widths, seconds, is_sure = np.full(offered.shape, np.inf), offered.copy(), np.zeros(offered.shape, bool)
         for number, engine in list(self._engines.items()):
             ask = partial(engine.forecast, Budget(self._widths, offered[number]))
             if offered[number].any() and (forecast := self._asked(number, offered[number], ask)) is not None:
                 widths[number], seconds[number] = np.maximum(forecast.widths, self._batch.targets), forecast.seconds
-        favourites, rows = np.lexsort((seconds, widths, self._is_out), axis=0)[0], np.arange(len(self._rows))
+                is_sure[number] = forecast.is_sure
+        sure_seconds = np.where(is_sure & (widths <= self._batch.targets) & ~self._is_out, seconds, np.inf).min(axis=0)
+        self._hoped = np.where(is_sure | np.isinf(sure_seconds), np.inf, PATIENCE * seconds)
+        ranks = seconds + self._overruns / CHALLENGERS_SHARE, widths, self._is_out
+        favourites, rows = np.lexsort(ranks, axis=0)[0], np.arange(len(self._rows))
         limit, promised = self._ledger.assignment.goal.seconds, widths[favourites, rows]
         needed = np.where(promised <= self._batch.targets, seconds[favourites, rows], limit)
         allowed = CHALLENGERS_SHARE * np.minimum(needed, limit) / (len(self._names) - 1) - self._spent
@@ -122,7 +133,9 @@ class Attempt:
         trials = np.minimum(TRIAL_SHARE * limit - self._spent, trials_left)
         allowed = np.where(np.isinf(widths) & (promised > self._batch.targets), np.maximum(allowed, trials), allowed)
         is_favourite |= np.isinf(widths) & (promised > np.maximum(PROMISING * self._widths, self._batch.targets))
-        return np.clip(np.where(is_favourite, limit, allowed), 0, offered), is_favourite & (offered > 0)
+        return np.clip(
+            np.where(is_favourite, np.maximum(self._hoped, CHALLENGERS_SHARE * sure_seconds), allowed), 0, offered
+        ), is_favourite & (offered > 0)
 
     def _asked(self, number: int, shares: np.ndarray, call: Callable[[], Result], deadline: float = 0) -> Result | None:
         """Call an engine, and charge the rows by their shares. A fault or an overrun ends its work on them alone."""

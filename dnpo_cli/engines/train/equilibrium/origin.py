@@ -116,8 +116,9 @@ class Origin:
         return replace(budget, seconds=seconds if self.prepared else np.zeros(len(seconds)))
 
     def hopeful(self, forecast: Forecast, is_untried: np.ndarray) -> Forecast:
-        """Where a state can be prepared at all, no other engine comes near. So that is tried first."""
+        """Where a state can be prepared at all, that is mostly quickest. So it is tried first."""
         is_untried = np.where(self.is_static, not self.is_final, is_untried)
         if self.prepared or not self.is_final:
-            forecast.widths[is_untried], forecast.seconds[is_untried] = self._batch.targets[is_untried], HOPED_SECONDS
+            forecast.widths[is_untried] = self._batch.targets[is_untried]
+            forecast.seconds[is_untried] = HOPED_SECONDS / len(is_untried)
         return forecast
