@@ -17,7 +17,7 @@ from dnpo_cli.config.times import time_text
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.table import interval_cells
-from dnpo_cli.proof.arguments import FIRST_IN_VERSION_4, Claim, Proof
+from dnpo_cli.proof.arguments import Claim, Proof, is_first_in_version_4
 from dnpo_cli.proof.compounds.interface import Compound
 from dnpo_cli.runs.rows import Row, RowKey
 
@@ -44,7 +44,7 @@ def write_proof(
         **({} if isinstance(observable, Observable) else observable.claim_keys()),
     )
     proof = Proof(
-        version=4 if any(argument.method in FIRST_IN_VERSION_4 for argument in row.arguments) else 3,
+        version=4 if any(map(is_first_in_version_4, row.arguments)) else 3,
         claim=claim,
         model={key.lower(): value for key, value in tree.items() if key.lower() in MODEL_KEYS},
         scale=rational_text(observable.scale) if isinstance(observable, Observable) else "1",

@@ -68,6 +68,10 @@ class Argument(Record):
     method: str
 
 
+def is_first_in_version_4(argument: Argument) -> bool:
+    return argument.method in FIRST_IN_VERSION_4 or hasattr(getattr(argument, "ground", None), "halves")
+
+
 class FoldedArgument(Argument):
     """Its argument bounds what `folded_if_smaller` makes of the observable."""
 

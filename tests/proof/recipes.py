@@ -12,6 +12,7 @@ from dnpo_cli.output.proof_file import write_proof
 from tests.equilibrium import encoded, ground_recipe
 
 SHARES = [Fraction(k, 8) for k in (-2, 0, 1, 2, 2, 3, 4, 4, 6, 8, 8)]
+HALVED = "halves", "next_level"
 TAILS = [1, 0.3, 1e-3, 1e-9, 1e-15]
 
 
@@ -83,6 +84,9 @@ class Recipes:
         if (self.case.equilibrium.beta is None) == self.mostly(True, True, False):
             step = self.mostly(Fraction(1, 8), 0, 1, Fraction(-1, 8), 10**30)
             recipe = ground_recipe(self.case.equilibrium, *self.trial_states(), step, steps, cutoff)
+            if self.random.random() < 0.3:
+                halved = {key: own for key, own in self._other_ground().get("ground", {}).items() if key in HALVED}
+                return {"ground": {key: recipe[key] for key in ("tensors", "energies")} | halved}
             return {"ground": recipe | parts | {"bond_dimension": self.mostly(64, 1, 2)}}
         outer, inner = self.one_of(*SHARES), self.one_of(*SHARES)
         formulas = [Fraction(1, 2), 1], [outer, Fraction(1, 2), 1 - 2 * outer], [outer, inner]
@@ -116,7 +120,36 @@ class Recipes:
         """With Chebyshev series or with legs, and on some sites or on all."""
         recipe = self.vectors() | self.cluster() | {"legs": self.one_of(None, self.legs())}
         recipe |= {"listing": self.one_of(None, self._listing(len(recipe["sites"])))}
+        recipe |= {"stepping": self.one_of("series", "series", "series", "compiled", "powers", "eigenbasis")}
+        if recipe["stepping"] != "series":
+            recipe["listing"] = self.mostly({"symmetries": [], "states": 999, "entries": 9999}, recipe["listing"])
+            recipe["legs"] = self.mostly(self._legs_for(recipe["stepping"]), recipe["legs"])
+        recipe |= self._other_ground()
         return recipe | {key: None for key in ("sites", "tail", "horizon") if self.random.random() < 0.3}
+
+    def _legs_for(self, stepping):
+        """A period is true, a part or a multiple of a true one, or anything."""
+        if stepping != "powers":
+            return None if stepping == "eigenbasis" else self.legs()
+        periods = 1, Fraction(1, 2), Fraction(3, 4), self.tau / 3, self.tau / 20, Fraction(1000001, 1000000)
+        return self.legs(stop=Fraction(self.one_of(*periods)))
+
+    def _other_ground(self):
+        """Two halves for the gap, and Lanczos' method for the trial states."""
+        if self.case.equilibrium is None or self.case.equilibrium.beta is not None:
+            return {}
+        ground = {key: own for key, own in self.gapped().items() if key not in ("legs", "tail")}
+        count, cap = len(ground["energies"]), self.one_of(-0.5, 0, 0.3, 1, 3, 3)
+        halves = {"first": self.sites()[: self.one_of(1, 1, 2)], "cap": cap, "pairs": self.mostly(99, 1, 3)}
+        ground |= {"halves": self.mostly(halves, None), "kept": self.mostly(None, 1, 2, count + 1)}
+        if self.random.random() < 0.3:
+            ground |= {"vectors": None, "lanczos_steps": [self.one_of(1, 3, 20, 99)] * self.mostly(count, 1, 9)}
+        return {"ground": ground}
+
+    def density(self):
+        stepping = self.one_of("series", "compiled", "compiled", "powers")
+        recipe = self.driven_cluster() | self._other_ground() | {"legs": self._legs_for(stepping)}
+        return recipe | {"stepping": stepping, "tolerance": self.one_of(*TAILS)}
 
     def _listing(self, count):
         """Shifts, reflections and flips, whether or not they keep the model."""

@@ -33,6 +33,12 @@ from tests.systems import A, B, C, Family, pair
 ALLOWANCE = Allowance(100, 1e9, 1)
 
 
+@pytest.fixture(autouse=True)
+def by_the_partition_function(monkeypatch):
+    """Chains this short would take their gap from two halves."""
+    monkeypatch.setattr("dnpo_cli.engines.train.equilibrium.ground.best_cut", lambda system: None)
+
+
 def on_neighbours(case):
     """A square of a spin operator is left out too, as its constant would shift the energies."""
     sites, terms = ([own for own in found if len(own[0][1]) == 1] for found in (case.before.sites, case.before.terms))

@@ -235,8 +235,15 @@ CASES = {
 CASES["vector"] = [
     *CASES["vectors"],
     *CASES["cluster"] * 8,
-    *EQUILIBRIA * 2,
+    *EQUILIBRIA * 4,
+    *DRIVEN * 4,
     *asking(CONSERVING * 4, *TWO_TIMES, *ECHOED),
+]
+CASES["density"] = [
+    *[*OPEN, *DRIVEN_OPEN, *OPEN_CHAINS, *OPEN_SETS, *STEADY_SETS] * 2,
+    *DRIVEN,
+    *REGRESSED,
+    *asking([*OPEN_CHAINS[:2], *OPEN_SETS[1:]], TWO_TIMES[2], ("entropy", [A]), ("purity", [A, B])),
 ]
 ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS, *IN_SECTORS]
 ALL_CASES += [*MIXED[::11], *CORRELATORS[::25], *REGRESSED[::5], *FUNCTIONS[::17]]
@@ -245,7 +252,8 @@ ROUNDS = {
     "mps": 1200,
     "overlap": 600,
     "vectors": 200,
-    "vector": 600,
+    "vector": 900,
+    "density": 450,
     "mixed": 300,
     "gapped": 400,
     "sdp": 60,

@@ -6,6 +6,7 @@ from functools import partial
 
 from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.spins import Site
+from dnpo_cli.checker.equilibrium import level_from_halves
 from dnpo_cli.checker.replay import Allowance
 from dnpo_cli.checker.train.train import Train
 from dnpo_cli.model.quench import Quench
@@ -16,7 +17,14 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.imaginary_time import SECOND_ORDER, Cooling
-from dnpo_cli.proof.train.equilibrium.prepared import CoolingRecipe, GibbsRecipe, GroundRecipe, Prepared, next_level
+from dnpo_cli.proof.train.equilibrium.prepared import (
+    CoolingRecipe,
+    GibbsRecipe,
+    GroundRecipe,
+    HalvedRecipe,
+    Prepared,
+    next_level,
+)
 from dnpo_cli.proof.train.equilibrium.residual import misfit_of
 from dnpo_cli.proof.train.trotter.step_error import TrotterFormula
 
@@ -26,7 +34,7 @@ OPERATIONS_PER_GATE = 2e5
 def prepared_state(
     quench: Quench,
     cells: Sequence[Sequence[Site]],
-    recipe: GibbsRecipe | GroundRecipe | None,
+    recipe: GibbsRecipe | GroundRecipe | HalvedRecipe | None,
     allowance: Allowance,
     each: Map,
 ) -> Prepared | None:
@@ -44,6 +52,9 @@ def prepared_state(
     allowance.spend(sum(size**3 for size in sizes) / 10, 16.0 * sum(size**2 for size in sizes))
     start = system.trial_start(recipe.trial_tensors(system))
     misfit = misfit_of(system, Train(start, map), recipe.energies)
+    if isinstance(recipe, HalvedRecipe):
+        level = level_from_halves(quench, recipe.halves, len(recipe.energies), recipe.next_level, allowance)
+        return Prepared.ground(system, start, misfit, level * system.hamiltonian.one_norm())
     cooling = _cooled(system, recipe, SECOND_ORDER, from_rational_text(recipe.step), allowance, each)
     return Prepared.ground(system, start, misfit, next_level(system, cooling, misfit))
 

@@ -68,6 +68,7 @@ class DensityCluster:
         start = np.pad(np.array(start, np.float32), (0, len(self.basis.keys) - self._seed_count))
         for side in self._sides:
             start = (self.basis.sparse(side[0]).matrix != 0) @ start.T if side else start.T
+        start[0, 0] += not start.any()  # a factor may annihilate the state, and no vector is empty
         generators = [generator for in_segment in self.generators for generator in in_segment]
         jumps = [jump for generator in generators for _, jump in generator.jumps]
         return Pairs.of_pattern(reached_pairs(start != 0, [generator.drift for generator in generators], jumps))

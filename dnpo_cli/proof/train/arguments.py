@@ -7,7 +7,7 @@ from pydantic import Field
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arguments import MAX_STEPS, Argument, Legs, Rational, Reach
 from dnpo_cli.proof.gates.light_cone import ConeStartRecord, Qubits
-from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe
+from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe, HalvedRecipe
 from dnpo_cli.proof.train.overlap import Picture
 
 
@@ -26,7 +26,7 @@ class TrotterArgument(Argument):
     """If there are far terms: for each cell, the last cell with which it gets gates."""
     reach: Reach = None
     gibbs: GibbsRecipe | None = None
-    ground: GroundRecipe | None = None
+    ground: GroundRecipe | HalvedRecipe | None = None
     """One of these is needed unless the initial state is a product."""
 
 

@@ -9,6 +9,7 @@ A favourite that only hopes for the width is held to its forecast where another 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -43,6 +44,7 @@ MOST_ADVICE = 3
 ADVICE_SECONDS = 0.4
 ANNOUNCED_FROM_SECONDS = 0.5
 """A run that is so long, or comes so long after the last word, is preceded by an outlook."""
+MOST_CAUTION = 100
 ENDLESS_SECONDS = 1e5
 """No longer limit is advised."""
 Result = TypeVar("Result")
@@ -192,6 +194,8 @@ class Attempt:
         if forecast is None or not (is_promised := is_open & (forecast.widths <= self._batch.targets)).any():
             return Outlook(run.seconds * is_open.sum() / len(run.rows), run.memory, is_promised=False)
         seconds = float(forecast.seconds[is_promised].mean() * is_open.sum())
+        if not forecast.is_sure:  # it extrapolates with caution, and the next run may well do
+            seconds = math.sqrt(seconds * max(run.seconds, seconds / MOST_CAUTION))
         return Outlook(max(seconds, run.seconds), max(forecast.memory, run.memory))
 
     def _record(self, name: str, bounds: RowBounds) -> None:

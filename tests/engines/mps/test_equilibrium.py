@@ -19,6 +19,12 @@ EXCHANGE = Family(bonds=[[pair(1.0, axis, axis) for axis in ("Sx", "Sy", "Sz")]]
 OPEN_CHAINS = (chains(sizes=(1, 6)) | chains(sizes=(2, 3), dimension=3)).map(lambda own: replace(own, periodic=False))
 
 
+@pytest.fixture(autouse=True)
+def by_the_partition_function(monkeypatch):
+    """Chains this short would take their gap from two halves."""
+    monkeypatch.setattr("dnpo_cli.engines.train.equilibrium.ground.best_cut", lambda system: None)
+
+
 def ising(field, along="X", coupled="Z"):
     return Family(bonds=[[pair(-1.0, coupled, coupled)]], sites=[[(-field, [(along, A)])]])
 

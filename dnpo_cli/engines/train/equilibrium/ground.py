@@ -1,26 +1,32 @@
-"""Prepares the ground states to a given distance: trial states by DMRG, and once a gap from the partition function."""
+"""Prepares the ground states to a given distance: trial states by DMRG, and once a gap above them."""
 
 from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dnpo_cli import clock, prices
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.equilibrium.cooling import Cooler
 from dnpo_cli.engines.train.equilibrium.dmrg import Dmrg
 from dnpo_cli.engines.train.equilibrium.levels import DEGENERATE, TARGETS, Levels, energy_scale, lowest_levels
+from dnpo_cli.engines.vector.cuts import best_cut
+from dnpo_cli.engines.vector.gaps import gap_from_halves
+from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
 from dnpo_cli.proof.states.ground_space import Misfit
 from dnpo_cli.proof.train.core.interface import Start, Truncation
 from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.imaginary_time import MAX_EXPONENT, SECOND_ORDER, Cooling, spread_of
-from dnpo_cli.proof.train.equilibrium.prepared import MAX_BOND, GroundRecipe, Prepared, Tensor, next_level
+from dnpo_cli.proof.train.equilibrium.prepared import MAX_BOND, GroundRecipe, HalvedRecipe, Prepared, Tensor, next_level
 from dnpo_cli.proof.train.equilibrium.residual import misfit_of
+from dnpo_cli.proof.vector.arguments import HalvesRecord
+from dnpo_cli.proof.vector.ground.system import WholeSystem
 
 BETA_TIMES_GAP = 1.4  # where the excited levels have about died out of the partition function
 BAND_WEIGHT = 0.7  # and this more, times the logarithm of how many lie near the gap
@@ -41,6 +47,11 @@ CUTOFF_PER_RESIDUAL = 0.06
 COARSE_CUTOFF = 1e-4
 FINEST_CUTOFF = 1e-13
 MOST_SWEEPS = 40
+QUICK_HALVES_SECONDS = 1.0
+"""Halves that take no longer to diagonalize are tried before the partition function, and others only after it."""
+HALVED_SHARE = 0.3  # of the gap, what halves are to show
+HALVED_BYTES = 3e8
+REPLAY_SLACK = Fraction(1, 10**10)
 LOST_TO_ROUNDING = "doubles lose the partition function to rounding, which grows with the length and as the gap closes"
 
 
@@ -48,25 +59,50 @@ class LostToRounding(ProofError):
     """No other trial state can help."""
 
 
+class HalvedGap(NamedTuple):
+    level: Fraction
+    record: HalvesRecord
+    claimed: float
+    """Both levels are over the one-norm."""
+
+
 class GroundSource:
-    def __init__(self, system: EquilibriumChain) -> None:
-        self._system, self._scale = system, energy_scale(system)
-        self._proved: tuple[Dmrg, Cooler] | None = None
+    def __init__(self, system: EquilibriumChain, quench: Quench) -> None:
+        self._system, self._quench, self._scale = system, quench, energy_scale(system)
+        self._proved: tuple[Dmrg, Cooler | HalvedGap] | None = None
         self._cutoff = self._reached = COARSE_CUTOFF
 
     def prepared(self, distance: float, means: Means) -> tuple[Prepared, dict[str, Any]]:
         """Return them with their fields of the argument."""
-        search, cooler = self._proved = self._proved or self._with_gap(means)
-        system, gap = self._system, 0.2 / float(2 * cooler.cooling.steps * cooler.cooling.length)
+        search, proof = self._proved = self._proved or self._with_gap(means)
         exact = Misfit(search.energies.tolist(), 0, 0, 0)
-        gap = max(gap, float(next_level(system, cooler.cooling, exact, REPLAY_FACTOR)) - max(exact.energies))
+        gap = float(self._next_level(proof, exact)) - max(exact.energies)
+        if isinstance(proof, Cooler):
+            gap = max(gap, 0.2 / float(2 * proof.cooling.steps * proof.cooling.length))
         self._refine(search, distance * gap / REPLAY_FACTOR, means)
         start, misfit = self._trial(search)
         misfit = Misfit(misfit.energies, *(REPLAY_FACTOR * value for value in misfit[1:]))
-        prepared = Prepared.ground(system, start, misfit, next_level(system, cooler.cooling, misfit, REPLAY_FACTOR))
-        tensors, step = list(map(Tensor.of, start.tensors)), rational_text(cooler.cooling.length)
-        recipe = GroundRecipe(step=step, tensors=tensors, energies=list(misfit.energies), **cooler.recipe())
-        return prepared, {"ground": recipe}
+        prepared = Prepared.ground(self._system, start, misfit, self._next_level(proof, misfit))
+        trial: dict[str, Any] = {"tensors": list(map(Tensor.of, start.tensors)), "energies": list(misfit.energies)}
+        if isinstance(proof, HalvedGap):
+            return prepared, {"ground": HalvedRecipe(halves=proof.record, next_level=proof.claimed, **trial)}
+        return prepared, {"ground": GroundRecipe(step=rational_text(proof.cooling.length), **trial, **proof.recipe())}
+
+    def _next_level(self, proof: Cooler | HalvedGap, misfit: Misfit) -> Fraction:
+        if isinstance(proof, Cooler):
+            return next_level(self._system, proof.cooling, misfit, REPLAY_FACTOR)
+        return (proof.level - REPLAY_SLACK) * self._system.hamiltonian.one_norm()
+
+    def _halved(self, levels: Levels, energy: float, most_seconds: float, means: Means) -> HalvedGap | None:
+        """Return None unless the halves are quick to diagonalize, and show the gap."""
+        whole = WholeSystem(self._quench, means.deadline)
+        if (cut := best_cut(whole)) is None or prices.EIGENBASIS * cut.cubes > most_seconds:
+            return None
+        claimed = (energy + HALVED_SHARE * levels.gap) / float(self._system.hamiltonian.one_norm() or 1)
+        try:
+            return HalvedGap(*gap_from_halves(whole, cut.first, len(levels.totals), claimed, HALVED_BYTES), claimed)
+        except ProofError:
+            return None
 
     def _trial(self, search: Dmrg) -> tuple[Start, Misfit]:
         start = self._system.trial_start(search.train(list(range(len(search.energies)))))
@@ -88,7 +124,7 @@ class GroundSource:
         if not search.is_at_the_right_end:
             search.sweep(self._cutoff, bond, means.deadline)
 
-    def _with_gap(self, means: Means) -> tuple[Dmrg, Cooler]:
+    def _with_gap(self, means: Means) -> tuple[Dmrg, Cooler | HalvedGap]:
         """A failure may mean a missed or an excited state, or too long a step. So each attempt does better in all."""
         system, attempt, failure = self._system, 0, None
         while True:
@@ -100,6 +136,9 @@ class GroundSource:
                 self._cutoff = self._reached = COARSE_CUTOFF * 10
                 self._refine(search, 0.03 * levels.gap, means)
                 require(bool(np.isfinite(search.energies).all()), "DMRG lost one of its states")
+                seconds = (means.deadline - clock.now()) / 4 if attempt else QUICK_HALVES_SECONDS
+                if halved := self._halved(levels, float(search.energies.max()), seconds, means):
+                    return search, halved
                 return search, self._cooled(levels, *self._trial(search), TROTTER_EXCESS / 2**attempt, means)
             except TimeoutError:
                 if failure is None:

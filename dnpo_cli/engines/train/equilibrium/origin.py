@@ -44,7 +44,7 @@ class Origin:
     def __init__(self, batch: Batch, layout: WholeLayout) -> None:
         self._batch, self._layout = batch, layout
         is_thermal = isinstance(layout.system.condition, GibbsStates)
-        self._source = GibbsSource(layout.system) if is_thermal else GroundSource(layout.system)
+        self._source = GibbsSource(layout.system) if is_thermal else GroundSource(layout.system, batch.config.quench)
         self.is_static = np.array([not tau for tau in batch.times])
         self.prepared: Prepared | None = None
         self.fields: dict[str, Any] = {}

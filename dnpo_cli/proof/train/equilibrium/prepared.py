@@ -27,6 +27,7 @@ from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.gibbs_distance import gibbs_distance, log_step_norm, step_error
 from dnpo_cli.proof.train.equilibrium.imaginary_time import Cooling
 from dnpo_cli.proof.train.trotter.chain import Chain
+from dnpo_cli.proof.vector.arguments import Energy, HalvesRecord
 
 MAX_BOND = 4_000
 Bond = Annotated[int, Field(ge=1, le=MAX_BOND)]
@@ -70,10 +71,7 @@ class GibbsRecipe(CoolingRecipe):
     formula: list[Rational] = Field(min_length=3, max_length=101)
 
 
-class GroundRecipe(CoolingRecipe):
-    """The cooling is for the partition function, at second order."""
-
-    step: Rational
+class TrialTensors(Record):
     tensors: list[Tensor]
     energies: list[Annotated[float, Field(ge=-1e150, le=1e150)]] = Field(min_length=1, max_length=MAX_STATES)
 
@@ -82,6 +80,19 @@ class GroundRecipe(CoolingRecipe):
         require(len(self.tensors) == len(system.states), "it does not have one tensor for each cell")
         require(bonds[-1] == len(self.energies), "it does not have one energy for each trial state")
         return [tensor.values(*shape) for tensor, *shape in zip(self.tensors, bonds, system.states, strict=False)]
+
+
+class GroundRecipe(CoolingRecipe, TrialTensors):
+    """The cooling is for the partition function, at second order."""
+
+    step: Rational
+
+
+class HalvedRecipe(TrialTensors):
+    """Two halves prove the gap."""
+
+    halves: HalvesRecord
+    next_level: Energy
 
 
 class Prepared(NamedTuple):

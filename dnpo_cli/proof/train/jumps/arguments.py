@@ -8,7 +8,7 @@ from pydantic import Field
 
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arguments import Argument, Rational, Reach, Record
-from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe
+from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe, HalvedRecipe
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import MAX_CELLS, OpenChain
 
@@ -56,4 +56,4 @@ class LindbladArgument(Argument):
     bond_dimension: int = Field(ge=1, le=100_000)
     """About the largest that occurs."""
     gibbs: GibbsRecipe | None = None
-    ground: GroundRecipe | None = None
+    ground: GroundRecipe | HalvedRecipe | None = None
