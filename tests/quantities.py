@@ -42,11 +42,21 @@ class Start:
         return vectors[:, energies < energies[0] + 1e-11]
 
     @cached_property
+    def relaxation(self):
+        """The second smallest singular value of the generator, and a steady state. With several, the first is 0."""
+        geometry, (hamiltonian, jumps) = self.system.geometry, self.steady_under
+        _, values, vectors = np.linalg.svd(exact.liouvillian(hamiltonian.total(geometry), jumps.matrices(geometry)))
+        return values[-2], vectors[-1].conj()
+
+    @cached_property
     def density(self):
         """Of a ground space it is the even mixture."""
         system, space = self.system, self.system.geometry.space
         if self.is_mixed:
             return np.eye(space.size) / space.size
+        if self.steady_under:
+            state = self.relaxation[1].reshape(space.size, -1)
+            return state / np.trace(state)
         if self.equilibrium is None:
             return space.product_state(lambda site: system.state[tuple(np.mod(site, system.period))])
         if self.ground_space is not None:

@@ -45,7 +45,9 @@ def test_every_cluster_encloses_the_exact_value_at_every_time(system, sums, colu
             cluster = Cluster(quench, region.sites, region.local, [operator])
             (hamiltonian,), boundary = cluster.hamiltonians, cone_boundary(region.cone, [operator], times)
             steps = ChebyshevSteps(cluster.space, hamiltonian, restarts_for(times, hamiltonian.one_norm(), sums), 1e-13)
-            bounds = evolve_states(cluster.initial_state(steps, None), {time: [operator] for time in times}, boundary)
+            bounds = evolve_states(
+                cluster.initial_state(cluster.space, steps, None, map), {time: [operator] for time in times}, boundary
+            )
             for (time, ((lower, upper),)), truth in zip(bounds, truths, strict=True):
                 assert lower - 1e-12 <= truth <= upper + 1e-12
                 assert upper - lower < 2 * size * (boundary(time, operator) + rounding_ceiling(hamiltonian, time))
@@ -79,7 +81,8 @@ def test_eight_sites_keep_only_the_sector_of_a_conserved_charge(name, overrides,
     assert Cluster(config.quench, region.sites, region.local, operators).amplitudes == [size]
 
 
-def test_a_time_too_long_for_one_series_is_reached_by_several(tmp_path):
+def test_a_time_too_long_for_one_series_is_reached_by_several(tmp_path, monkeypatch):
+    monkeypatch.setattr("dnpo_cli.engines.vector.engine.SHORT_FROM_SECONDS", np.inf)
     overrides = ("hamiltonian={sites: X0}", "lattice.size=1", "observables=Z0", "tau=7000")
     assert holds(row_of(SMALL, *overrides, method="cluster", width=1e-4), -np.cos(14000))
     (path,) = proofs_of(tmp_path, SMALL, *overrides, method="cluster", width=1e-4)

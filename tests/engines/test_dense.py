@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dnpo_cli import ProofError, verify_proof
+from dnpo_cli.engines import registry
 from dnpo_cli.engines.regions import growing_regions
 from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
 from dnpo_cli.proof.arithmetic.matrices import Approximate
@@ -114,7 +115,8 @@ def test_a_false_gap_is_rejected(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "change", [{"sites": [[0], [1]]}, {"sites": [[1], [0], [2]]}, {"potential": None}, {"step": "100"}, {"tail": 1}]
 )
-def test_a_forged_recipe_is_rejected(tmp_path, change):
+def test_a_forged_recipe_is_rejected(tmp_path, monkeypatch, change):
+    monkeypatch.delitem(registry.ENGINES, "matrix.density")
     model = {"hamiltonian": {"sites": "X0", "bonds": "Z0 Z1"}, "jumps": {"sites": "Sm0"}}
     config = {"lattice": {"type": "chain", "size": 3}, "initial_state": {"steady_state_of": model}, "observables": "Z0"}
     path = proved_row(tmp_path, config | {"hamiltonian": {"sites": "Y0"}, "tau": 1}, method="cluster")[1]

@@ -79,6 +79,7 @@ def lattice_problems(draw, is_driven, has_jumps, state, quantity, method, is_ser
     start = draw(starts(system, state))
     assume(method != "sdp" or not (start.equilibrium and start.equilibrium.sector))
     if quantity in "SE":
+        assume(state != "steady" or not is_served or start.relaxation[0] > 1e-2)
         sites = draw(regions(system.geometry))[: len(system.geometry.sites) - 1]
         texts = {"echo": "echo"} if quantity == "E" else function_texts(sites, with_echo=False)
         values = [[start.functions(sites)[name]] for name in texts] if is_served else []

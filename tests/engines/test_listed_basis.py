@@ -34,6 +34,7 @@ def listed(monkeypatch):
     """Only the listed basis is offered, and it is made in small batches."""
     monkeypatch.setattr(bases, "LISTED_FROM", 0)
     monkeypatch.setattr(engine, "basis_choices", lambda cluster: bases.basis_choices(cluster)[-1:])
+    monkeypatch.setattr(engine, "SHORT_FROM_SECONDS", np.inf)
     monkeypatch.setattr(rows, "ENTRIES_AT_ONCE", 100)
     monkeypatch.setattr(matrix, "BLOCK_ENTRIES", 40)
     monkeypatch.setattr(search, "SEEDS_AT_ONCE", 7)
@@ -238,7 +239,9 @@ def test_a_random_walk_counts_the_states(config, states):
     parsed = parse_config(config | {"observables": "Z0"})
     sites = list(parsed.quench.lattice.sites())
     cluster = Cluster(parsed.quench, sites, parsed.quench.near(sites, None), [parsed.observables[0].unit])
-    census = census_of(group_of(parsed.quench.lattice, cluster.invariants), cluster.hamiltonians, cluster.sides, 1e8)
+    census = census_of(
+        group_of(parsed.quench.lattice, cluster.invariants), cluster.hamiltonians, cluster.sides, cluster.seeds, 1e8
+    )
     assert states / 2 < census.states < 2 * states
 
 

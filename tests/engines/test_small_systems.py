@@ -20,7 +20,7 @@ from tests import exact, fock
 from tests.driven import ODE_ERROR, ONE, Coefficient, Segment, driven, driven_systems, integrated
 from tests.equilibrium import equilibria_before
 from tests.quantities import IN_ORDER, OUT_OF_ORDER, Start, correlator_text, correlators, function_texts, regions
-from tests.running import MORE, holds, proved_row, row_of, verified_rows
+from tests.running import holds, proved_row, row_of, verified_rows
 from tests.systems import A, Family, Geometry, System, chains, hamiltonians, jump_families, pair, systems
 
 SHAPES = st.one_of(chains((2, 3)), chains((2, 2), 3))
@@ -77,7 +77,7 @@ def questions(draw, system, orders=IN_ORDER):
 
 
 @pytest.mark.parametrize("way", ["compiled", "series"])
-@MORE
+@settings(max_examples=4 * settings().max_examples)
 @given(st.one_of(systems(SHAPES, open_dynamics=True), driven_systems(SHAPES, open_dynamics=True)), WIDTHS, st.data())
 def test_a_density_matrix_has_every_quantity(tmp_path_factory, way, system, width, data):
     assume(system.segments[0].jumps if hasattr(system, "segments") else system.jumps.config())
@@ -85,7 +85,7 @@ def test_a_density_matrix_has_every_quantity(tmp_path_factory, way, system, widt
 
 
 @pytest.mark.parametrize("way", ["compiled", "eigenbasis"])
-@MORE
+@settings(max_examples=4 * settings().max_examples)
 @given(WIDTHS, st.data())
 def test_a_short_vector_has_every_quantity(tmp_path_factory, way, width, data):
     system = data.draw(driven_systems(SHAPES) if way == "compiled" else systems(chains((2, 4))))
@@ -95,7 +95,7 @@ def test_a_short_vector_has_every_quantity(tmp_path_factory, way, width, data):
 
 
 @pytest.mark.parametrize("way", ["compiled", "series"])
-@MORE
+@settings(max_examples=4 * settings().max_examples)
 @given(fock.models(most_states=81, has_jumps=True, may_be_mixed=True), st.sampled_from("OCS"), st.data())
 def test_a_density_matrix_keeps_the_signs_of_fermions(tmp_path_factory, way, model, kind, data):
     config, values = model.config(), [model.exact_value()]
@@ -129,7 +129,7 @@ def late_value(system, period):
     return exact.expectation(state.reshape(space.size, -1), space.matrix(system.observable))
 
 
-@MORE
+@settings(max_examples=4 * settings().max_examples)
 @given(systems(chains((2, 2))), st.sampled_from([ONE, *PERIODIC, "kicks"]), st.booleans(), WIDTHS, st.data())
 def test_the_powers_of_a_period_reach_late_times(tmp_path_factory, plain, wave, has_jumps, width, data):
     first, second = (data.draw(hamiltonians(plain.geometry)) for _ in range(2))
@@ -212,10 +212,8 @@ def test_a_steady_state_has_its_observables_entropies_and_purities(
 ):
     geometry, system = system.geometry, replace(system, tau=tau)
     before, baths = data.draw(hamiltonians(geometry)), data.draw(jump_families(geometry))
-    _, values, vectors = np.linalg.svd(exact.liouvillian(before.total(geometry), baths.matrices(geometry)))
-    assume(values[-2] > 1e-2)
-    start, state = Start(system, steady_under=(before, baths)), vectors[-1].conj().reshape(geometry.space.size, -1)
-    start.density, sites = state / np.trace(state), data.draw(regions(geometry))
+    start, sites = Start(system, steady_under=(before, baths)), data.draw(regions(geometry))
+    assume(start.relaxation[0] > 1e-2)
     config = start.config(observables=exact.text(system.observable), derived=function_texts(sites, False))
     value = exact.expectation(start.evolved_density, geometry.space.matrix(system.observable))
     with pytest.MonkeyPatch.context() as patch:

@@ -17,7 +17,7 @@ from dnpo_cli.proof.quantities.purity import Purity
 from dnpo_cli.proof.quantities.readings import SchmidtValues
 from dnpo_cli.proof.states.dense_states import Levels
 from dnpo_cli.proof.states.ground_space import Misfit
-from dnpo_cli.proof.time import taylor
+from dnpo_cli.proof.time import sparse_steps, taylor
 from dnpo_cli.proof.train import overlap
 from dnpo_cli.proof.train.core import applied, schmidt
 from dnpo_cli.proof.train.core import state as train_state
@@ -147,6 +147,12 @@ TERMS = {
     "series, jumps": (
         vectors(Case(chain(2, STIRRED, jumps=Family(sites=[LOWERED])), asked=("purity", [A])), tail=0.01),
         without_series(taylor),
+    ),
+    "series, compiled": (
+        vectors(
+            Case(chain(2, STIRRED, jumps=Family(sites=[LOWERED]))), tail=0.01, method="density", stepping="compiled"
+        ),
+        changing(sparse_steps, "take_steps", lambda _: 0.0),
     ),
     "series, words": (words(of(FIELD, AUTO, 2, is_mixed=True), [[0, 1], [1, 1]], 0.5), without_series(flow)),
     "leak, words": (

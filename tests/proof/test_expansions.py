@@ -47,7 +47,7 @@ def test_a_table_in_doubles_is_within_its_remainders_of_forty_digits(text, start
         with mp.workdps(60):
             time = origin + length * (step % steps + Fraction(s))
             true = EXACTLY[text](mp.mpf(time.numerator) / time.denominator)
-            error = abs(mp.polyval(coefficients[step, ::-1].tolist(), mp.mpf(s)) - true)
+            error = abs(mp.fsum(value * mp.mpf(s) ** k for k, value in enumerate(coefficients[step].tolist())) - true)
         assert error <= remainders[step] + 1e-33 * (1 + abs(true))
     assert abs(length) > 1e-3 or whole.remainders.max() < 1e-9 * (1 + np.abs(whole.coefficients).max())
 

@@ -29,13 +29,17 @@ STARTS = {
 @pytest.mark.parametrize("start", STARTS)
 def test_a_time_out_of_reach_leaves_the_earlier_ones_their_widths(start, rows, monkeypatch):
     monkeypatch.setattr("dnpo_cli.runs.refine.APART_RATIO", 10**9)  # which would hide most of it
+    monkeypatch.setattr("dnpo_cli.engines.stepping.MOST_ENTRIES", 0)  # and these two would reach it
+    monkeypatch.setattr("dnpo_cli.engines.vector.options.MAX_DENSE_SIZE", 0)
     config = PAIR | STARTS[start] | rows | {"tau": [0.5, 1, 1e6]}
     found = rows_of(config, method="cluster", width=1e-6, time_limit=3)
     assert {row.status for row in found if row.tau <= 1} == {"optimal"}
 
 
 def test_a_row_out_of_reach_says_what_time_limit_would_do(caplog):
-    row = row_of(PAIR | STARTS["decaying"] | {"derived": "entropy(0)", "tau": 3e5}, width=1e-3, time_limit=2)
+    row = row_of(
+        PAIR | STARTS["decaying"] | STARTS["pure"] | {"derived": "entropy(0)", "tau": 1e4}, width=1e-3, time_limit=2
+    )
     assert row.method == "norm" and float(row.remark.rpartition("--time-limit ")[2]) > 100
     assert "time limit of 2 s" in row.remark and row.remark in caplog.text
 

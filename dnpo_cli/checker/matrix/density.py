@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache, partial
+from typing import ClassVar
 
 from dnpo_cli import prices
 from dnpo_cli.algebra.exact import from_rational_text
@@ -29,6 +30,7 @@ from dnpo_cli.proof.time.taylor import CHECKED_TAIL
 class DensityReplay(DensityArgument, Replay):
     serves_many = takes_fermions = True
     answers = (Functional,)
+    cluster_kind: ClassVar[type[DensityCluster]] = DensityCluster
 
     def intervals(self, quench: Quench, questions: Sequence[Question], allowance: Allowance) -> list[Interval]:
         check_within(quench, self.sites, questions)
@@ -43,7 +45,7 @@ class DensityReplay(DensityArgument, Replay):
             quantities, times = all_asked(asked), sorted(asked)
             require(times[-1] <= horizon, "its light cone ends too early")
             boundary = cone_boundary(cone_of(local, watched(quantities), horizon), quantities, times)
-            cluster = DensityCluster(quench, self.sites, local, functional(quantities[0]).sides)
+            cluster = self.cluster_kind(quench, self.sites, local, functional(quantities[0]).sides)
             self._pay(cluster, list(map(functional, quantities)), times, allowance)
             with kernel_threads(allowance.threads) as each:
                 yield from cluster.bounds(recipe, equilibrium(), asked, boundary, each)

@@ -11,7 +11,7 @@ from dnpo_cli import ProofError, prices
 from dnpo_cli.algebra.exact import from_rational_text, rational_text
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.checker.equilibrium import equilibrium_of
-from dnpo_cli.checker.matrix.density import DensityReplay
+from dnpo_cli.checker.matrix.version_3 import EarlierDensityReplay
 from dnpo_cli.checker.replay import Allowance, Question, Replay, answers_to
 from dnpo_cli.checker.well_formed import check_within
 from dnpo_cli.model.quench import Quench
@@ -40,7 +40,6 @@ from dnpo_cli.proof.vector.listed.needs import ListedNeeds
 from dnpo_cli.proof.vector.listed.search import Limits
 from dnpo_cli.proof.vector.listed.symmetry import Group, Symmetry
 
-COMPILED_UP_TO = 512
 FINEST_TAIL = 1e-18
 TAIL_PER_BOUNDARY_ERROR = 1e-6
 """For a recipe that states no tail."""
@@ -93,15 +92,18 @@ class VectorReplay(VectorArgument, Replay):
 
     def _as_density(
         self, quench: Quench, sites: list[Site], reach: int | None, questions: Sequence[Question]
-    ) -> DensityReplay:
-        """Files of version 3 have this kind of argument for the entropies and purities under jumps."""
+    ) -> EarlierDensityReplay:
         if self.legs is None or self.tail is None or self.listing is not None:
             raise ProofError("jumps need the steps of a schedule")
-        is_short = quench.algebra.dimension ** len(sites) <= COMPILED_UP_TO
         horizon = self.horizon or rational_text(max(tau for _, tau in questions))
-        fields = {"sites": sites, "reach": reach, "legs": self.legs, "tail": self.tail, "ground": self.ground}
-        return DensityReplay.model_validate(
-            fields | {"stepping": "compiled" if is_short else "series", "horizon": horizon}
+        return EarlierDensityReplay(
+            sites=sites,
+            reach=reach,
+            legs=self.legs,
+            tail=self.tail,
+            ground=self.ground,
+            stepping="series",
+            horizon=horizon,
         )
 
     def _basis(self, cluster: Cluster, times: list[Fraction], each: Map, allowance: Allowance) -> Basis:

@@ -94,7 +94,7 @@ class DensityCluster:
             return
         pairs = Pairs.plain(self.basis) if recipe.stepping == "series" else self.pairs
         start = self._hermitian_parts(self._whole(steady) if self.is_steady else self._density(equilibrium), pairs)
-        for tau, value in zip(times, self._evolution(recipe, pairs, each, deadline)(start, times), strict=True):
+        for tau, value in zip(times, self.evolution(recipe, pairs, each, deadline)(start, times), strict=True):
             state = DensityMatrix(self.basis, room, pairs, value)
             yield tau, read_states(state, state, asked[tau], partial(boundary, tau))
 
@@ -126,7 +126,7 @@ class DensityCluster:
         vectors = np.array([pairs.vector(part) for part in parts[: self.parts]])
         return Approximate(vectors, SAFETY * self.parts * (error + 3 * gain * ROUNDOFF * frobenius(matrix)))
 
-    def _evolution(self, recipe: DensityArgument, pairs: Pairs, each: Map, deadline: float) -> Evolution:
+    def evolution(self, recipe: DensityArgument, pairs: Pairs, each: Map, deadline: float) -> Evolution:
         legs, gain, schedule = read_legs(recipe.legs), math.sqrt(self.parts * pairs.states), self.local.schedule
         if recipe.stepping != "series":
             steps = SparseSteps(schedule, cache(self._sparse_action), recipe.tail, gain, deadline)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -52,6 +53,13 @@ class Lindblad:
             half += second @ np.conjugate((first @ operator).T, order="C")
         return half + half.conj().T
 
+    def on_states(self) -> Lindblad:
+        """Return the adjoint map, which has the same rounding."""
+        adjoint = copy.copy(self)
+        adjoint._drift = self._drift.conj().T.tocsr()
+        adjoint._jumps = [[matrix.conj().T.tocsr() for matrix in pair] for pair in self._jumps]
+        return adjoint
+
     def as_matrix(self) -> sparse.csc_array:
         """Return the map on operators that are laid out row after row."""
         one = sparse.eye_array(self._drift.shape[0])
@@ -59,9 +67,10 @@ class Lindblad:
         return sparse.csc_array(sum(parts + [2 * sparse.kron(second, first.conj()) for first, second in self._jumps]))
 
 
-def lindblad_action(local: LocalSchedule, sites: Sequence[Site], segment: int) -> Action:
+def lindblad_action(local: LocalSchedule, sites: Sequence[Site], segment: int, on_states: bool = False) -> Action:
     drives = local.drives[segment]
     maps = [Lindblad(part, sites) for _, part in drives]
+    maps = [lindblad.on_states() for lindblad in maps] if on_states else maps
     strengths = [Strength(waveform, part.norm_inside()) for waveform, part in drives]
     return Action.of_maps(strengths, maps, max(lindblad.rounding for lindblad in maps))
 

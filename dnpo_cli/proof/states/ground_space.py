@@ -53,10 +53,11 @@ class Misfit(NamedTuple):
     def level_after(self, count: int, next_level: Fraction) -> Fraction:
         """Bound the level after the lowest so many from below.
 
-        By Kahan's theorem, k levels lie within sqrt(2) |R| / (1 - |G|) of the e_i. If that is below L, they are the
-        lowest.
+        Write F = U S with an isometry U. Then H_0 U - U D = (R + U [S, D]) / S, and by Kahan's theorem k levels lie
+        within the norm of that of the e_i. If they are below L, they are the lowest.
         """
-        energies, slack = sorted(map(Fraction, self.energies)), 2 * Fraction(self.residual)
+        energies, gram = sorted(map(Fraction, self.energies)), Fraction(min(self.gram, 0.5))
+        slack = (Fraction(self.residual) + gram * (energies[-1] - energies[0])) / (1 - gram)
         require(max(self.ceilings()[-1], energies[-1] + slack) < next_level, "it proves no gap above its trial states")
         return energies[count] - slack
 
