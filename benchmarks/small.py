@@ -55,7 +55,7 @@ def peers() -> Checks:
         for _ in range(2):
             started = time.perf_counter()
             rows = run_quench(load_config(SMALL / f"{name}.yaml"), width=width, time_limit=600)
-            if (seconds := time.perf_counter() - started) > 10:
+            if (seconds := time.perf_counter() - started) > 20:
                 break
         for tolerance in TOLERANCES:
             started, values = time.perf_counter(), getattr(small_peers, name)(tolerance)

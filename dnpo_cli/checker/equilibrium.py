@@ -11,7 +11,7 @@ from dnpo_cli.checker.well_formed import check_sites
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.gibbs import GibbsStates
 from dnpo_cli.model.states.ground import GroundStates
-from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.parallel import kernel_threads, one_blas_thread
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.vector.arguments import MOST_SITES, HalvesRecord, TrialStates
@@ -51,8 +51,9 @@ def _trial_states(system: WholeSystem, ground: TrialStates) -> np.ndarray:
     require(len(ground.lanczos_steps) == len(ground.energies), "it does not have one energy for each trial state")
     require(len(ground.energies) <= len(system.keys), "it has more trial states than its sector has states")
     search = system.lanczos()
-    for steps in ground.lanczos_steps:
-        search.take(search.search(lambda _: False, steps))
+    with one_blas_thread():  # others would spin on the cores that the products need
+        for steps in ground.lanczos_steps:
+            search.take(search.search(lambda _: False, steps))
     return np.array(search.found)
 
 

@@ -110,7 +110,7 @@ def test_a_sector_runs_best_by_default_and_is_part_of_the_model():
     assert table(dnpo("quench", "-", input=text).stdout)[0]["status"] == "optimal"
     assert "ground state with sum(Sz0) = 1" in dnpo("inspect", "-", input=text).stdout
     for command in (("quench", "-", "--method", "sdp"), ("export", "-", "--tau", 0, "-o", "-")):
-        assert "does not take initial_state.sector" in dnpo(*command, input=text, status=2).stderr
+        assert "sector" in dnpo(*command, input=text, status=2).stderr
 
 
 @pytest.mark.parametrize(

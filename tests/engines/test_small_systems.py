@@ -38,7 +38,7 @@ def only(way):
         patch.setattr(engine, "SHORT_FROM_SECONDS", -1)
         patch.setattr(options.SeriesOption, "stepping", lambda *_: stepping.Stepping(NEVER, 0, True))
         if way == "series":
-            patch.setattr(density, "sparse_needs", lambda cluster: None)
+            patch.setattr(density, "sparse_needs", lambda cluster: StepNeeds(10**9, 1, NEVER, NEVER, 0))
             patch.setattr("dnpo_cli.proof.vector.plain.space.MOST_COLUMNS", 8)
         else:
             patch.setattr(density, "doubled_needs", lambda cluster: None)

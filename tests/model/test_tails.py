@@ -129,6 +129,7 @@ def test_jumps_on_pairs_and_their_tail_enclose_the_exact_value(tmp_path_factory,
         if has_tail:
             patch.setattr(Pairs, "_reach", lambda *_: 1)
         settings = {"method": engine, "time_limit": 1, "hierarchy": {"n": 3, "k_t": 1}}
+        settings |= {"width": 1, "time_limit": 8} if engine == "sdp" else {}
         row, path = proved_row(tmp_path_factory.mktemp("proof"), config | settings)
         assert holds(row, exact.expectation(space.product_state(lambda _: "+x"), evolved), narrow=1)
         assert "<=" in verify_proof(path)

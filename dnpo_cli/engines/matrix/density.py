@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -46,9 +47,8 @@ class DensityEngine(ClusterEngine):
         condition = only_condition(quench)
         if not isinstance(quench.state, ProductState) and not isinstance(condition, Stationary):
             return "it does not cover measured states"
-        reason = cluster_objection(
-            quench, quantity, MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_DENSE_SIZE
-        )
+        most_states = MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_DENSE_SIZE
+        reason = cluster_objection(quench, quantity, most_states)
         return reason or (equilibrium_objection(quench) if isinstance(condition, Equilibrium) else None)
 
     def offers_whole(self) -> bool:
@@ -59,10 +59,9 @@ class DensityEngine(ClusterEngine):
         super().__init__(batch)
 
     def plan(self, region: Region, quantities: list[Quantity]) -> ClusterPlan | None:
+        quench, sides = self.batch.config.quench, functional(quantities[0]).sides
         try:
-            cluster = DensityCluster(
-                self.batch.config.quench, region.sites, region.local, functional(quantities[0]).sides
-            )
+            cluster = DensityCluster(quench, region.sites, region.local, sides)
         except ProofError:
             return None
         plan = _Plan(self, region, cluster)
@@ -78,15 +77,15 @@ def _spread(generator: ListedGenerator) -> Fraction:
 class _Plan:
     def __init__(self, engine: DensityEngine, region: Region, cluster: DensityCluster) -> None:
         self._engine, self._region, self._cluster, batch = engine, region, cluster, engine.batch
-        spreads, self._planners = [list(map(_spread, generators)) for generators in cluster.generators], {}
-        for name, needs in (("compiled", sparse_needs(cluster)), ("series", doubled_needs(cluster))):
-            if needs is not None:
-                is_compiled = name == "compiled"
-                needs = needs if is_compiled else needs._replace(order_seconds=needs.order_seconds / batch.threads**0.5)
-                gain = math.sqrt(cluster.parts * (cluster.pairs.states if is_compiled else math.sqrt(needs.size)))
-                self._planners[name] = StepPlanner(
-                    region.local.schedule, engine.pacing, spreads, needs, gain, is_compiled
-                )
+        spreads = [list(map(_spread, generators)) for generators in cluster.generators]
+        planner = partial(StepPlanner, region.local.schedule, engine.pacing, spreads)
+        self._planners: dict[str, StepPlanner] = {}
+        self._planners["compiled"] = planner(
+            sparse_needs(cluster), math.sqrt(cluster.parts * cluster.pairs.states), True
+        )
+        if doubled := doubled_needs(cluster):
+            threaded = doubled._replace(order_seconds=doubled.order_seconds / math.sqrt(batch.threads))
+            self._planners["series"] = planner(threaded, math.sqrt(cluster.parts * math.sqrt(doubled.size)), False)
 
     def _best(self, rows: np.ndarray, accuracy: float) -> tuple[str, Stepping]:
         times, memory = np.unique(self._engine.taus[rows]), self._engine.batch.memory
@@ -122,11 +121,11 @@ class _Plan:
             | {"tolerance": max(FINEST_TOLERANCE, accuracy)}
         )
         is_threaded = name == "series" and 10 * cluster.pairs.states**2 > THREADED_FROM
-        blas = BlasThreads(batch.threads).for_size(
-            cluster.pairs.size if cluster.is_steady or stepping.is_periodic else 1
-        )
+        is_dense = cluster.is_steady or stepping.is_periodic
+        blas = BlasThreads(batch.threads).for_size(cluster.pairs.size if is_dense else 1)
         with kernel_threads(batch.threads if is_threaded else 1) as each, blas:
-            for tau, intervals in cluster.bounds(
+            evolution = cluster.bounds(
                 argument, equilibrium, batch.asked(rows), boundary, each, ROUNDING_ROOM, deadline
-            ):
+            )
+            for tau, intervals in evolution:
                 yield batch.bounds(rows_at[tau], intervals, "cluster", argument)

@@ -95,11 +95,8 @@ def _listed_choice(cluster: Cluster, plain_states: float) -> BasisChoice | None:
         )
     except ProofError:  # a term is too wide for a table
         return None
-    found = (
-        cluster.seeds.most
-        if cluster.is_basis and census.states < 2 * cluster.seeds.most and cluster.sides == [()]
-        else census.states
-    )
+    stays_in_sector = cluster.is_basis and cluster.sides == [()] and census.states < 2 * cluster.seeds.most
+    found = cluster.seeds.most if stays_in_sector else census.states
     states = min(found, max(1, len(cluster.sides)) * 1.1 * plain_states / len(group.members))
     needs = ListedNeeds(group, cluster.hamiltonians, cluster.quantities, states, states * census.entries_per_state)
     if not math.isfinite(states) or needs.unfolded > MOST_UNFOLDED:

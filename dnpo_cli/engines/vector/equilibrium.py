@@ -17,7 +17,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.selection_rules import modulus_of
 from dnpo_cli.model.states.base import Equilibrium
 from dnpo_cli.model.states.gibbs import GibbsStates
-from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.parallel import kernel_threads, one_blas_thread
 from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
 from dnpo_cli.proof.states.dense_states import only_condition
@@ -138,7 +138,8 @@ class EquilibriumSource:
             return self._start(system, trial, gap.proved_level(trial.vectors, trial.next_level), None)
 
     def _by_halves(self, system: WholeSystem, cut: Cut, distance: float) -> tuple[SeededStart, TrialStates]:
-        trial = trial_by_lanczos(system, distance)
+        with one_blas_thread():  # others would spin on the cores that the products need
+            trial = trial_by_lanczos(system, distance)
         memory = self._batch.memory - system.memory(count := len(trial.energies))
         return self._start(system, trial, *gap_from_halves(system, cut.first, count, trial.next_level, memory))
 

@@ -144,6 +144,8 @@ class Attempt:
         started, left = clock.now(), self._accounts().sum()
         is_alone = (~self._is_out[:, self._is_open].all(axis=1)).sum() <= 1
         latest = max(deadline, started + left * (1 if is_alone else STOPPING_SHARE)) + GRACE_SECONDS
+        if deadline and np.isfinite(self._hoped[number, shares > 0]).all():  # a sure engine is waiting
+            latest = deadline + GRACE_SECONDS
         rows, name = np.flatnonzero(shares).tolist(), self._methods[number]
         try:
             return self._watchdog.call(call, latest)

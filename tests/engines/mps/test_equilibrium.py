@@ -50,7 +50,7 @@ def test_a_random_chain_holds_its_exact_range_with_a_proof(tmp_path_factory, bet
     case.system.tau = data.draw(st.sampled_from([0, 0.1, 0.3]))
     for family in (case.before, case.system.hamiltonian):
         family.terms, family.translates = [term for term in family.terms if len(term[0][1]) == 1], []
-    vars(case).pop("hamiltonian", None)
+    case = replace(case)  # without what it had worked out for the longer terms
     row, gaps = assert_proved(tmp_path_factory.mktemp("proof"), case, 0.05), np.diff(case.levels[0][:2])
     assert row.status == "optimal" or (case.beta is None and not (gaps > 0.2).all())
 

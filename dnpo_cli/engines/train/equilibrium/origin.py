@@ -36,7 +36,9 @@ FINEST_DISTANCE = 1e-11
 FIRST_TIME_SHARE = 0.75  # of the time at hand; what a first attempt leaves is for the SDP, should it fail
 LATER_TIME_SHARE = 0.25
 COST_GROWTH = 3
-HOPED_SECONDS = 1.0
+HOPED_SECONDS = 1.0  # for cells of two states
+CELL_POWER = 4
+MOST_HOPED_SECONDS = 20
 OUT_OF_TIME = "its share of the time limit ran out"
 
 
@@ -46,6 +48,7 @@ class Origin:
         is_thermal = isinstance(layout.system.condition, GibbsStates)
         self._source = GibbsSource(layout.system) if is_thermal else GroundSource(layout.system, batch.config.quench)
         self.is_static = np.array([not tau for tau in batch.times])
+        self._hoped_seconds = min(MOST_HOPED_SECONDS, HOPED_SECONDS * (max(layout.system.states) / 2) ** CELL_POWER)
         self.prepared: Prepared | None = None
         self.fields: dict[str, Any] = {}
         self._asked, self._seconds, self.is_final = math.inf, 0.0, False
@@ -59,7 +62,9 @@ class Origin:
         wanted = max(FINEST_DISTANCE, float((shares * batch.targets[rows] / batch.sizes[rows]).min()) / 4)
         if self.prepared is None:
             first = wanted if wanted > FIRST_DISTANCE / 10 else FIRST_DISTANCE
-            return Run(rows, 0.0, partial(self._run, rows, min(0.01, first), FIRST_TIME_SHARE))
+            return Run(
+                rows, self._hoped_seconds - HOPED_SECONDS, partial(self._run, rows, min(0.01, first), FIRST_TIME_SHARE)
+            )
         share = 1.0 if self.is_static[rows].all() else LATER_TIME_SHARE
         seconds, is_near = COST_GROWTH * self._seconds, self.prepared.distance <= 2 * wanted
         if (is_near and not self.is_static[rows].any()) or seconds > share * budget.seconds.sum():
@@ -120,5 +125,5 @@ class Origin:
         is_untried = np.where(self.is_static, not self.is_final, is_untried)
         if self.prepared or not self.is_final:
             forecast.widths[is_untried] = self._batch.targets[is_untried]
-            forecast.seconds[is_untried] = HOPED_SECONDS / len(is_untried)
+            forecast.seconds[is_untried] = self._hoped_seconds / len(is_untried)
         return forecast

@@ -14,7 +14,8 @@ from dnpo_cli import clock, meter
 from dnpo_cli.proof.vector.listed.keys import MIXER
 
 MOST_STEPS = 5_000
-KEPT_BYTES = 5e8
+USUAL_STEPS = 100
+KEPT_BYTES = 1e9
 """A Krylov basis that takes more is not kept, but made a second time."""
 EXHAUSTED = 1e-14
 
@@ -52,7 +53,9 @@ class Lanczos:
         for vector, energy, length in self._steps():
             diagonal.append(energy)
             beside.append(length)
-            self._kept = [*self._kept, vector.copy()] if len(diagonal) * vector.nbytes <= KEPT_BYTES else []
+            self._kept = (
+                [*self._kept, vector.copy()] if max(USUAL_STEPS, len(diagonal)) * vector.nbytes <= KEPT_BYTES else []
+            )
             lowest = 0, min(1, len(diagonal) - 1)
             energies, weights = eigh_tridiagonal(diagonal, beside[:-1], select="i", select_range=lowest)
             ritz = Ritz(float(energies[0]), float(energies[-1]), length * abs(weights[-1, 0]), weights[:, 0])
