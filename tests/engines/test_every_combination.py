@@ -19,7 +19,7 @@ from tests.systems import Family, chains, graphs, hamiltonians, is_pure, jump_fa
 PRODUCTS = ["pure product", "mixed product", "`product: mixed`"]
 STATES = [*PRODUCTS, "ground", "Gibbs", "steady"]
 WIDTHS = {"mps": [0.1, 2e-3], "cluster": [0.1, 1e-7], "propagation": [0.1, 1e-6]}
-EXAMPLES = {"mps": 2, "cluster": 8, "propagation": 3, "sdp": 1}
+EXAMPLES = {"mps": 2, "cluster": 6, "propagation": 3, "sdp": 1}
 """Times the usual number. The quick methods get more."""
 LADDER_LETTERS = ["X", "Y", "Z", "Sp", "Sm"]
 

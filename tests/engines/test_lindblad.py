@@ -37,6 +37,7 @@ def run(tmp_path_factory):
     return verified
 
 
+@pytest.mark.deep
 @given(systems(SMALL, open_dynamics=True), WIDTHS)
 def test_a_table_holds_the_exact_values(run, system, width):
     times = [system.tau / 4, system.tau / 2, system.tau]

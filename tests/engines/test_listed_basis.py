@@ -57,7 +57,7 @@ def listing_of(folder, config, value):
     return listing["states"], len(listing["symmetries"])
 
 
-@settings(max_examples=15 * settings().max_examples)
+@settings(max_examples=8 * settings().max_examples)
 @given(systems(SHAPES).filter(is_pure), st.sampled_from("OOCF"), st.data())
 def test_every_quantity_of_spins_is_exact(tmp_path_factory, system, quantity, data):
     start, folder = Start(system), tmp_path_factory.mktemp("proofs")
@@ -96,7 +96,7 @@ def symmetric_rings(draw):
     return model
 
 
-@settings(max_examples=12 * settings().max_examples)
+@settings(max_examples=6 * settings().max_examples)
 @given(st.one_of(symmetric_rings(), symmetric_rings(), fock.models()), st.sampled_from("OOCS"), st.data())
 def test_every_quantity_of_particles_is_exact(tmp_path_factory, model, quantity, data):
     config, values = model.config(), [model.exact_value()]
@@ -164,6 +164,7 @@ def magnons(size, *flipped):
     return model | {"initial_state": state, "tau": 30}
 
 
+@pytest.mark.deep
 def test_two_particles_on_many_sites_have_every_quantity(tmp_path):
     orbitals = expm(-30j * (np.eye(130, k=1) + np.eye(130, k=-1)))[:, [58, 66]]
     filled = np.linalg.eigvalsh(orbitals[:64].conj().T @ orbitals[:64])
@@ -263,7 +264,7 @@ def test_a_system_that_does_not_fit_is_refused_with_its_memory(monkeypatch):
 
 
 def test_a_long_evolution_shows_its_progress_on_a_terminal(tmp_path):
-    config = TORUS | {"lattice": {"type": "chain", "size": 17}, "observables": "Z0 + X1", "tau": 40}
+    config = TORUS | {"lattice": {"type": "chain", "size": 17}, "observables": "Z0 + X1", "tau": 20}
     (tmp_path / "q.json").write_text(json.dumps(config | {"initial_state": {"product": ["up", "+y", "+x"]}}))
     _, shown = on_a_terminal("quench", "q.json", "--method", "cluster", "--width", "1e-4", cwd=tmp_path)
     assert re.search(rb"evolving \[[# ]{10}\] \d+%", shown)

@@ -54,6 +54,7 @@ def config_of(layout, **keys):
     } | keys
 
 
+@pytest.mark.deep
 @MORE
 @given(WIDE, st.sampled_from(sorted(FORMS)), st.integers(1, 6), st.sampled_from([None, None, 7.5]))
 def test_the_listed_pairs_and_the_tail_cover_every_coupling(layout, form, reach, most):
@@ -115,7 +116,8 @@ def test_a_proof_with_a_shorter_reach_is_rejected_and_a_huge_one_does_no_harm(tm
         verify_proof(path)
 
 
-@pytest.mark.parametrize("engine", [pytest.param("sdp", marks=pytest.mark.deep), "propagation"])
+@pytest.mark.deep
+@pytest.mark.parametrize("engine", ["sdp", "propagation"])
 @given(SMALL_LAYOUTS["chain"].filter(lambda layout: layout.size[0] <= 5), st.booleans())
 def test_jumps_on_pairs_and_their_tail_enclose_the_exact_value(tmp_path_factory, engine, layout, has_tail):
     space = exact.Space(layout.sites)

@@ -152,6 +152,7 @@ def test_a_stuck_dmrg_is_tried_again_or_proves_nothing(monkeypatch, caplog, faul
     assert ("could not prove a gap" in caplog.text) == is_lasting and len(attempts) > 2
 
 
+@pytest.mark.deep
 def test_without_a_gap_best_falls_back_to_the_sdp_and_only_mps_complains(caplog):
     config = {"lattice": {"type": "chain", "size": 20}, "initial_state": {"ground_state_of": {"terms": "-Z0 Z1"}}}
     row = row_of(config | {"observables": "Z0 Z1", "tau": 0}, width=1e-3, time_limit=60)

@@ -43,6 +43,7 @@ def test_a_checkerboard_needs_its_period_on_both_axes():
     assert holds(row_of(ANTIFERROMAGNET, *square, "initial_state.period=[2, 2]"), -1, 1, slack=0)
 
 
+@pytest.mark.deep
 @given(st.sampled_from([2, 3]), hamiltonians(RING), observables(Geometry("chain", (2,))))
 def test_every_shift_of_a_periodic_ground_state_stays_inside(period, hamiltonian, observable):
     """Nothing gets round the ring in so short a time."""

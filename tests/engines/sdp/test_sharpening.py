@@ -63,6 +63,7 @@ OPTIONS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.deep
 @given(quenches(sizes=(2, 4)), OPTIONS)
 def test_ground_spaces_are_covered_with_a_trial_energy_and_after_evolving(drawn, options):
     system, earlier = drawn
