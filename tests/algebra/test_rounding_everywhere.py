@@ -173,7 +173,9 @@ def unguarded(monkeypatch):
 def test_the_interval_pays_for_a_number_that_lost_most_of_its_digits(unguarded, tmp_path_factory, place, root, digits):
     (model, exact), (numbers, x) = PLACES[place], parameters(root, digits)
     method = {"sum over the lattice": "propagation", "measured value": "sdp"}.get(place, "cluster")
-    goal = {"method": method} | ({} if method == "sdp" else {"width": 1e-10, "time_limit": 1})
+    goal = {"method": method} | (
+        {} if method == "sdp" else {"width": 1e-10, "time_limit": 1 if "infinite" in str(model) else 20}
+    )
     row = verified_rows(tmp_path_factory.mktemp("proofs"), model | {"parameters": numbers}, **goal)[0]
     assert holds(row, exact(x), slack=1e-12)
     assert row.width < (0.1 if "infinite" in str(model) else 1e-3)

@@ -20,7 +20,7 @@ from tests import exact, fock
 from tests.driven import ODE_ERROR, ONE, Coefficient, Segment, driven, driven_systems, integrated
 from tests.equilibrium import equilibria_before
 from tests.quantities import IN_ORDER, OUT_OF_ORDER, Start, correlator_text, correlators, function_texts, regions
-from tests.running import holds, proved_row, row_of, verified_rows
+from tests.running import holds, proved_row, row_of, rows_of, verified_rows
 from tests.systems import A, Family, Geometry, System, chains, hamiltonians, jump_families, pair, systems
 
 SHAPES = st.one_of(chains((2, 3)), chains((2, 2), 3))
@@ -179,6 +179,11 @@ def test_a_drive_that_fades_has_no_period(tmp_path):
     path.write_text(json.dumps(proof))
     with pytest.raises(ProofError, match="does not have the period"):
         verify_proof(path)
+
+
+def test_a_factor_may_annihilate_the_state():
+    config = RABI | {"jumps": {"sites": "Sm0"}, "observables": None, "correlators": "X0(t) Sp0(0)", "tau": 0.002}
+    assert all(holds(row, 0, narrow=1e-9) and row.width < 1e-9 for row in rows_of(config, method="cluster", width=1e-9))
 
 
 def test_levels_that_never_occur_cost_no_digits():

@@ -172,7 +172,7 @@ class SparseSteps:
         The remainders r act on a polynomial whose size is at most gain (|v| + e), as it stays that near the true flow.
         """
         size, tables = frobenius(vectors), []
-        allowed = self.tail / (10 * len(action.drives) * self.gain * size)
+        allowed = self.tail / (10 * len(action.drives) * self.gain * max(1.0, size))
         for (waveform, scale, *_), bound in zip(action.drives, action.bounds, strict=True):
             table = table_of(waveform, step.clock, step.length, steps, step.length * scale)
             tables.append(table.cut_off(allowed / bound, MAX_DEGREE))

@@ -37,7 +37,7 @@ MOST_EDGE_STATES = 4096
 MOST_PAIRS = 20_000
 MARGIN = 1e-4
 """The eigenvalues of the computed K are held this far below 1. That has to cover all its errors."""
-DIRECTION_RESIDUAL = 1e-3
+DIRECTION_RESIDUAL = 1e-5
 PASSES_OVER_KERNEL = 60
 LEAST_POSITIVE = 1e-6
 
