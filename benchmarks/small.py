@@ -26,7 +26,7 @@ CASES = [
     ("interaction_quench", "", (), 1e-6, [0.0947830125, 0.0530227786], 1e-10),
     ("interaction_quench", " on 14 sites", ("--set", "parameters.L=14", "--tau", 0), 1e-4, None, 0),
     ("open_plaquettes", "", (), 1e-5, [0.0243778], 1e-7),
-    ("driven_chain", "", (), 1e-6, None, 0),
+    ("driven_chain", "", (), 1e-6, [0.71500912], 1e-8),
 ]
 """The config, a variant with its options, the width, and values from QuTiP or Lanczos with their last digit."""
 RACES = [

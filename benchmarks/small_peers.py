@@ -19,8 +19,8 @@ def on_site(operator: qutip.Qobj, site: int, sites: int) -> qutip.Qobj:
     return qutip.expand_operator(operator, [2] * sites, site).to("csr")
 
 
-def lossy_atoms(tolerance: float, columns: int = 4, times: tuple[float, ...] = (0.2, 0.6, 1)) -> list[float]:
-    places, count = 7 * np.array(list(product(range(2), range(columns)))), 2 * columns
+def lossy_atoms(tolerance: float) -> list[float]:
+    places, count = 7 * np.array(list(product(range(2), range(4)))), 8
     lowering = [on_site(qutip.destroy(2), site, count) for site in range(count)]
     excited = [own.dag() * own for own in lowering]
     energy = 2 * np.pi * sum(own + own.dag() - own.dag() * own for own in lowering)
@@ -28,7 +28,7 @@ def lossy_atoms(tolerance: float, columns: int = 4, times: tuple[float, ...] = (
         energy += 5.42e6 / np.linalg.norm(places[first] - places[second]) ** 6 * excited[first] * excited[second]
     jumps = [0.02**0.5 * own for own in lowering] + [0.3**0.5 * own for own in excited]
     start = qutip.basis([2] * count, [0] * count)
-    solved = qutip.mesolve(energy, start, [0, *times], jumps, e_ops=excited, options=options(tolerance))
+    solved = qutip.mesolve(energy, start, [0, 0.2, 0.6, 1], jumps, e_ops=excited, options=options(tolerance))
     return np.transpose(solved.expect)[1:].ravel().tolist()
 
 
@@ -47,21 +47,6 @@ def fast_drive(tolerance: float) -> list[float]:
         energy, qutip.basis(2, 0), [0, 0.3, 10.1], e_ops=[qutip.sigmaz()], options=options(tolerance)
     )
     return solved.expect[0][1:].tolist()
-
-
-def driven_chain(tolerance: float) -> list[float]:
-    """It relaxes for long enough that the rest does not show."""
-    paulis = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
-    x, y, z = ([on_site(pauli, site, 8) for site in range(8)] for pauli in paulis)
-    energy = sum(x[k] * x[k + 1] + y[k] * y[k + 1] + 0.5 * z[k] * z[k + 1] for k in range(7))
-    rates = (1.5, 0, 1), (0.5, 0, -1), (0.5, 7, 1), (1.5, 7, -1)
-    jumps = [rate**0.5 * (x[site] + sign * 1j * y[site]) / 2 for rate, site, sign in rates]
-    start, current = qutip.qeye([2] * 8) / 256, 2 * (x[3] * y[4] - y[3] * x[4])
-    return (
-        qutip.mesolve(energy, start, [0, 120], jumps, e_ops=[current], options=options(tolerance))
-        .expect[0][1:]
-        .tolist()
-    )
 
 
 def interaction_quench(tolerance: float) -> list[float]:

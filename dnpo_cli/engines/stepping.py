@@ -36,7 +36,7 @@ CALLS_PER_BLOCK = 10
 CALLS_PER_TABLE = 100
 
 
-class Stepping(NamedTuple):
+class StepPlan(NamedTuple):
     seconds: float
     memory: float
     is_accurate: bool
@@ -101,7 +101,7 @@ class StepPlanner:
     def _strengths(self, step_phase: float) -> Strengths:
         return [[spread / Fraction(step_phase) for spread in segment] for segment in self._spreads]
 
-    def _paced(self, pacing: Pacing, until: float, accuracy: float) -> tuple[Stepping, float]:
+    def _paced(self, pacing: Pacing, until: float, accuracy: float) -> tuple[StepPlan, float]:
         """Return it without its needs, and its orders."""
         for step_phase in STEP_PHASES:
             phases = pacing.phases(self._strengths(step_phase))[pacing.stops <= until]
@@ -115,9 +115,9 @@ class StepPlanner:
         calls = (len(steps) + count / MOST_STEPS_AT_ONCE) * (CALLS_PER_BLOCK + CALLS_PER_TABLE * tables)
         seconds = prices.CALL * calls if count <= MOST_STEPS else math.inf
         orders = count * _orders(step_phase * float(phases.sum()) / count, tail)
-        return Stepping(seconds, 0.0, rounding < accuracy, step_phase, tail), orders
+        return StepPlan(seconds, 0.0, rounding < accuracy, step_phase, tail), orders
 
-    def best(self, times: np.ndarray, accuracy: float) -> Stepping:
+    def best(self, times: np.ndarray, accuracy: float) -> StepPlan:
         """`accuracy` is the error that the state may have."""
         needs = self._needs
         stepping, orders = self._paced(self._pacing, times[-1], accuracy / self._gain)
@@ -132,13 +132,13 @@ class StepPlanner:
             options.append(stepping._replace(seconds=seconds, memory=memory, is_accurate=is_accurate, is_periodic=True))
         return min(options, key=preference)
 
-    def recipe(self, stepping: Stepping, times: Sequence[Fraction]) -> dict[str, Any]:
+    def recipe(self, stepping: StepPlan, times: Sequence[Fraction]) -> dict[str, Any]:
         pacing = (
             self._period[1] if stepping.is_periodic and self._period else Pacing(self._schedule, times, FEW_STRETCHES)
         )
         return {"legs": written_legs(pacing.legs(self._strengths(stepping.step_phase)) or []), "tail": stepping.tail}
 
 
-def preference(stepping: Stepping) -> float:
+def preference(stepping: StepPlan) -> float:
     """Errors are overestimated, so one that may miss its accuracy is still taken if it is much quicker."""
     return stepping.seconds * (1 if stepping.is_accurate else 100)

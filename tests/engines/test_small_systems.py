@@ -36,7 +36,7 @@ def only(way):
         patch.setattr("dnpo_cli.engines.clusters.SHARP_SECONDS", 0)
         patch.setattr("dnpo_cli.engines.clusters.COARSEST_ACCURACY", 1)
         patch.setattr(engine, "SHORT_FROM_SECONDS", -1)
-        patch.setattr(options.SeriesOption, "stepping", lambda *_: stepping.Stepping(NEVER, 0, True))
+        patch.setattr(options.SeriesOption, "stepping", lambda *_: stepping.StepPlan(NEVER, 0, True))
         if way == "series":
             patch.setattr(density, "sparse_needs", lambda cluster: StepNeeds(10**9, 1, NEVER, NEVER, 0))
             patch.setattr("dnpo_cli.proof.vector.plain.space.MOST_COLUMNS", 8)

@@ -14,7 +14,7 @@ from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.clusters import ROUNDING_ROOM, SHARP_SECONDS, ClusterEngine, ClusterPlan, cluster_objection
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.regions import Region
-from dnpo_cli.engines.stepping import Stepping, StepPlanner, disc_radius, preference
+from dnpo_cli.engines.stepping import StepPlan, StepPlanner, disc_radius, preference
 from dnpo_cli.engines.vector.equilibrium import THREADED_FROM, EquilibriumSource, equilibrium_objection
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.base import Equilibrium, Stationary
@@ -87,7 +87,7 @@ class _Plan:
             threaded = doubled._replace(order_seconds=doubled.order_seconds / math.sqrt(batch.threads))
             self._planners["series"] = planner(threaded, math.sqrt(cluster.parts * math.sqrt(doubled.size)), False)
 
-    def _best(self, rows: np.ndarray, accuracy: float) -> tuple[str, Stepping]:
+    def _best(self, rows: np.ndarray, accuracy: float) -> tuple[str, StepPlan]:
         times, memory = np.unique(self._engine.taus[rows]), self._engine.batch.memory
         planned = [(name, planner.best(times, accuracy)) for name, planner in self._planners.items()]
         return min(planned, key=lambda plan: (plan[1].memory > memory, preference(plan[1])))

@@ -10,7 +10,7 @@ from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.clusters import ROUNDING_ROOM, ClusterEngine, ClusterPlan, cluster_objection, uncovered
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.regions import Region
-from dnpo_cli.engines.stepping import Stepping, preference
+from dnpo_cli.engines.stepping import StepPlan, preference
 from dnpo_cli.engines.vector.bases import BasisChoice, basis_choices, has_short_list, may_be_listed, short_choice
 from dnpo_cli.engines.vector.cost import VectorCost
 from dnpo_cli.engines.vector.equilibrium import THREADED_FROM, EquilibriumSource, equilibrium_objection
@@ -89,7 +89,7 @@ class _Plan:
     cluster: Cluster
     options: list[Option]
 
-    def _best(self, rows: np.ndarray, accuracy: float) -> tuple[Option, Stepping]:
+    def _best(self, rows: np.ndarray, accuracy: float) -> tuple[Option, StepPlan]:
         times, memory = np.unique(self.engine.taus[rows]), self.engine.batch.memory
         planned = [(option, option.stepping(times, len(rows), accuracy)) for option in self.options]
         return min(planned, key=lambda plan: (plan[1].memory > memory, preference(plan[1])))

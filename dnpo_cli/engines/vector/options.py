@@ -12,7 +12,7 @@ import numpy as np
 from dnpo_cli import prices
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing
-from dnpo_cli.engines.stepping import Stepping, StepPlanner, disc_radius, preference, short_decimal_below
+from dnpo_cli.engines.stepping import StepPlan, StepPlanner, disc_radius, preference, short_decimal_below
 from dnpo_cli.engines.vector.bases import BasisChoice
 from dnpo_cli.engines.vector.cost import VectorCost
 from dnpo_cli.proof.arithmetic.chebyshev import MAX_PHASE
@@ -35,7 +35,7 @@ class Option(Protocol):
     @property
     def choice(self) -> BasisChoice: ...
 
-    def stepping(self, times: np.ndarray, rows: int, accuracy: float) -> Stepping:
+    def stepping(self, times: np.ndarray, rows: int, accuracy: float) -> StepPlan:
         """`accuracy` is the error that the state may have."""
 
     def recipe(self, basis: Basis, times: list[Fraction], accuracy: float) -> dict[str, Any]:
@@ -50,9 +50,9 @@ class SeriesOption:
     choice: BasisChoice
     cost: VectorCost
 
-    def stepping(self, times: np.ndarray, rows: int, accuracy: float) -> Stepping:
+    def stepping(self, times: np.ndarray, rows: int, accuracy: float) -> StepPlan:
         is_accurate = self.cost.rounding(times[-1]) < accuracy
-        return Stepping(self.cost.seconds(times, rows), self.cost.memory(len(times)), is_accurate)
+        return StepPlan(self.cost.seconds(times, rows), self.cost.memory(len(times)), is_accurate)
 
     def recipe(self, basis: Basis, times: list[Fraction], accuracy: float) -> dict[str, Any]:
         cluster, tail, strengths = self.cluster, max(FINEST_TAIL, TAIL_SHARE * accuracy), self.cost.strengths
@@ -85,20 +85,20 @@ class ShortOption:
         self._norm = float(min(cluster.hamiltonians[0].one_norm(), Fraction(10**300)))
         self._norm *= basis.sparse(cluster.hamiltonians[0]).magnitude
 
-    def _diagonalized(self, times: np.ndarray, accuracy: float) -> Stepping:
+    def _diagonalized(self, times: np.ndarray, accuracy: float) -> StepPlan:
         cluster = self._cluster
         if cluster.quench.is_driven or self._states > MAX_DENSE_SIZE:
-            return Stepping(np.inf, 0.0, False)
+            return StepPlan(np.inf, 0.0, False)
         seconds, memory = diagonalizing_needs(self._states, self._copies, len(times) * cluster.evolutions)
         roundings = ROUNDINGS_PER_PHASE * self._norm * times[-1] * cluster.evolutions + 6 * self._states
-        return Stepping(seconds, memory, ROUNDOFF * roundings * self._states**0.5 < accuracy)
+        return StepPlan(seconds, memory, ROUNDOFF * roundings * self._states**0.5 < accuracy)
 
-    def _stepped(self, times: np.ndarray, accuracy: float) -> Stepping:
+    def _stepped(self, times: np.ndarray, accuracy: float) -> StepPlan:
         evolutions = self._cluster.evolutions
         stepping = self._planner.best(times, accuracy / evolutions)
         return stepping._replace(seconds=stepping.seconds * (1 + (evolutions - 1) * times.sum() / (times[-1] or 1)))
 
-    def stepping(self, times: np.ndarray, rows: int, accuracy: float) -> Stepping:
+    def stepping(self, times: np.ndarray, rows: int, accuracy: float) -> StepPlan:
         best, cost = (
             min(self._stepped(times, accuracy), self._diagonalized(times, accuracy), key=preference),
             self.choice.cost,

@@ -15,7 +15,7 @@ Energy = Annotated[float, Field(ge=-2, le=2)]
 """Over the one-norm of the Hamiltonian of the initial state."""
 
 
-Stepping = Literal["series", "compiled", "powers", "eigenbasis"]
+StepKind = Literal["series", "compiled", "powers", "eigenbasis"]
 """With `powers`, the legs are one period."""
 
 
@@ -74,7 +74,7 @@ class VectorArgument(Argument):
     ground: TrialStates | None = None
     listing: Listing | None = None
     """Without it, the basis is the plain one."""
-    stepping: Stepping = "series"
+    stepping: StepKind = "series"
 
 
 class GateVectorArgument(Argument):
