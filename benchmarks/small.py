@@ -17,6 +17,7 @@ ATOMS = [0.3901243, 0.3226294, 0.2592879, 0.1486194, 0.3388438, 0.2655609]
 """The first two at each time. All others are their mirror images."""
 ATOMS_IN_ORDER = [ATOMS[first + inner] for first in (0, 2, 4) for inner in (0, 1, 1, 0) * 2]
 TEN_ATOMS = f"lattice.positions={[[7 * x, 7 * y] for y in range(2) for x in range(5)]}"
+OPEN_LATTICE = "lattice={type: square, size: [4, 3], site: hubbard}"
 CASES = [
     ("lossy_atoms", "", (), 1e-6, ATOMS_IN_ORDER, 1e-7),
     ("lossy_atoms", " on 2 x 5", ("--set", TEN_ATOMS, "--tau", 0.6), 1e-4, None, 0),
@@ -25,6 +26,7 @@ CASES = [
     ("unused_levels", "", (), 1e-9, [4.82997758], 1e-8),
     ("interaction_quench", "", (), 1e-6, [0.0947830125, 0.0530227786], 1e-10),
     ("interaction_quench", " on 14 sites", ("--set", "parameters.L=14", "--tau", 0), 1e-4, None, 0),
+    ("interaction_quench", " on 4 x 3", ("--set", OPEN_LATTICE, "--tau", 0), 1e-4, None, 0),
     ("open_plaquettes", "", (), 1e-5, [0.0243778], 1e-7),
     ("driven_chain", "", (), 1e-6, [0.71500912], 1e-8),
 ]
