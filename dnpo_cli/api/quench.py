@@ -56,6 +56,7 @@ def run_spectrum(
     omega: Any,
     broadening: Any,
     *,
+    lines: str = "gaussian",
     method: str | None = None,
     width: float | None = None,
     time_limit: float | None = None,
@@ -69,7 +70,7 @@ def run_spectrum(
     """
     config = config if isinstance(config, QuenchConfig) else parse_config(config, tau=0)
     flags = Goal().overridden(method, width, time_limit)
-    finish = partial(spectrum_config, omega=omega, broadening=broadening, width=flags.width)
+    finish = partial(spectrum_config, omega=omega, broadening=broadening, width=flags.width, lines=lines)
     rows = _rows(_swept(config, sweep, (*SPECTRUM_COLUMNS, "tau"), "0", finish), flags, jobs, None, proofs)
     return [
         SpectrumRow(row.tau, row.observable, row.lower, row.upper, row.width, row.status).placed(row.swept, row.site)

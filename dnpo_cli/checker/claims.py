@@ -20,7 +20,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError, require
 from dnpo_cli.proof.arithmetic.intervals import Extended, Undefined
 from dnpo_cli.proof.compounds.interface import Compound
-from dnpo_cli.proof.folding import folded_if_smaller
+from dnpo_cli.proof.folding import as_observable
 from dnpo_cli.proof.quantities.quantity import Quantity, functional, range_at_start, unit_of
 from dnpo_cli.proof.quantities.true_range import is_exact, true_range
 from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
@@ -126,10 +126,16 @@ class Checker:
 
     def _replay(self, argument: Replay, statements: Sequence[Statement]) -> list[Interval]:
         quench, questions = statements[0].quench, [statement.question for statement in statements]
-        if isinstance(argument, FoldedReplay):
-            require(all(isinstance(asked, Polynomial) for asked, _ in questions), "only an observable can be folded")
-            folded = cache(partial(folded_if_smaller, quench))
-            argument, questions = argument.argument, [Question(folded(asked), tau) for asked, tau in questions]
+        if not isinstance(argument, FoldedReplay):
+            return self._answers(argument, quench, questions)
+        folded = cache(partial(as_observable, quench))
+        forms = [form for asked, _ in questions if (form := folded(asked)) is not None]
+        require(len(forms) == len(questions), "only an observable can be folded")
+        questions = [Question(operator, tau) for (operator, _), (_, tau) in zip(forms, questions, strict=True)]
+        answers = zip(self._answers(argument.argument, quench, questions), forms, strict=True)
+        return [(lower + constant, upper + constant) for (lower, upper), (_, constant) in answers]
+
+    def _answers(self, argument: Replay, quench: Quench, questions: list[Question]) -> list[Interval]:
         is_answered = all(isinstance(functional(question.observable), argument.answers) for question in questions)
         require(is_answered, f"the method {argument.method} does not bound this kind of quantity")
         require(

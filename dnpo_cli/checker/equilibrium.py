@@ -30,22 +30,29 @@ def equilibrium_of(quench: Quench, ground: TrialStates | None, allowance: Allowa
         return gibbs_start(quench, condition)
     if ground is None:
         raise ProofError("it does not say how its initial state is prepared")
-    count, kept = len(ground.energies), ground.kept or len(ground.energies)
-    require(kept <= count, "it keeps more trial states than it has")
+    kept = ground.kept or len(ground.energies)
+    require(kept <= len(ground.energies), "it keeps more trial states than it has")
     with kernel_threads(allowance.threads) as each:
         system = WholeSystem(quench, each=each)
-        products = 2 * sum(ground.lanczos_steps) + count
-        allowance.spend(products * system.product_work / allowance.threads, system.memory(count))
-        vectors = _trial_states(system, ground)
+        vectors = trial_states(system, ground, allowance)
         system.distance(vectors, ground.energies, Fraction(ground.next_level), kept)  # before any dear work
-        if ground.halves is None:
-            level = _factored_level(system, vectors, ground.next_level, allowance)
-        else:
-            level = level_from_halves(quench, ground.halves, count, ground.next_level, allowance)
+        level = proved_level(quench, system, vectors, ground, allowance)
         return SeededStart(system.keys, vectors[:kept], system.distance(vectors, ground.energies, level, kept))
 
 
-def _trial_states(system: WholeSystem, ground: TrialStates) -> np.ndarray:
+def proved_level(
+    quench: Quench, system: WholeSystem, vectors: np.ndarray, ground: TrialStates, allowance: Allowance
+) -> Fraction:
+    """Return one below which there are no more levels than these rows."""
+    if ground.halves is None:
+        return _factored_level(system, vectors, ground.next_level, allowance)
+    require(len(vectors) > 0, "two halves need a trial state")
+    return level_from_halves(quench, ground.halves, len(vectors), ground.next_level, allowance)
+
+
+def trial_states(system: WholeSystem, ground: TrialStates, allowance: Allowance) -> np.ndarray:
+    products = 2 * sum(ground.lanczos_steps) + len(ground.energies)
+    allowance.spend(products * system.product_work / allowance.threads, system.memory(len(ground.energies)))
     if ground.vectors is not None:
         return ground.vectors.values("vectors", len(system.keys), len(ground.energies)).T
     require(len(ground.lanczos_steps) == len(ground.energies), "it does not have one energy for each trial state")

@@ -21,6 +21,7 @@ KINDS = {
     "driven_cluster": Kind("vector.replay", "VectorReplay"),
     "gapped": Kind("vector.replay", "VectorReplay"),
     "vectors": Kind("vector.replay", "VectorReplay"),
+    "vector_levels": Kind("vector.levels", "VectorLevelsReplay"),
     "gate_vector": Kind("vector.circuit", "GateVectorReplay", is_for_circuits=True),
     "density": Kind("matrix.density", "DensityReplay"),
     "dense": Kind("matrix.replay", "DenseReplay"),
@@ -33,6 +34,7 @@ KINDS = {
     "gate_network": Kind("network.replay", "ContractionReplay", is_for_circuits=True),
     "mps": Kind("train.states", "MpsReplay"),
     "overlap": Kind("train.correlators", "OverlapReplay"),
+    "train_levels": Kind("train.levels", "TrainLevelsReplay"),
     "lindblad": Kind("train.jumps", "LindbladReplay"),
     "gate_train": Kind("train.circuit", "GateTrainReplay", is_for_circuits=True),
 }

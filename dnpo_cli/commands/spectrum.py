@@ -6,13 +6,18 @@ from pathlib import Path
 import click
 
 from dnpo_cli.commands import options
-from dnpo_cli.config.methods import BEST
+from dnpo_cli.config.methods import BEST, LINES
 
 
 @click.command(cls=options.Command)
 @click.argument("config_path", metavar="CONFIG", type=options.FILE)
 @click.option("--omega", required=True, metavar="VALUES", help="The frequencies: 1, or 1,2, or start:stop:step.")
-@click.option("--broadening", required=True, metavar="ETA", help="The standard deviation of each line.")
+@click.option(
+    "--broadening", required=True, metavar="ETA", help="The standard deviation of each line, or its half width."
+)
+@click.option(
+    "--lines", type=click.Choice(LINES, case_sensitive=False), default=LINES[0], help="The shape of each line."
+)
 @options.output
 @options.overrides
 @options.sweeps
@@ -28,6 +33,7 @@ def spectrum(
     config_path: Path,
     omega: str,
     broadening: str,
+    lines: str,
     output: Path | None,
     overrides: tuple[str, ...],
     sweeps: tuple[str, ...],
@@ -42,7 +48,7 @@ def spectrum(
 ) -> None:
     """Bound the broadened spectrum of each correlator, and write it as CSV.
 
-    Each correlator has the form dag(A)(t) A(0), and the Hamiltonian leaves the state unchanged. The times are chosen
+    Each correlator has the form dag(A)(t) A(0), and the evolution leaves the state unchanged. The times are chosen
     here. Without a width, it aims at a hundredth of the highest peak that its total weight allows.
 
     \b
@@ -57,6 +63,6 @@ def spectrum(
     from dnpo_cli.output.table import SPECTRUM_COLUMNS
 
     flags = Goal().overridden(method, width, time_limit)
-    finish = partial(spectrum_config, omega=omega, broadening=broadening, width=flags.width)
+    finish = partial(spectrum_config, omega=omega, broadening=broadening, width=flags.width, lines=lines)
     swept = load_sweep(config_path, overrides, sweeps, (*SPECTRUM_COLUMNS, "tau"), "0", None, finish)
     QuenchOutput(swept, width, output, resume, True, plot, proofs).run(flags, jobs, scheduler)

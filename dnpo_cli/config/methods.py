@@ -11,3 +11,7 @@ METHODS = {
 
 
 SINGLE_METHODS = [name for name in METHODS if name != BEST]
+
+
+LINES = ("gaussian", "lorentzian")
+"""The shapes that a spectrum gives its levels."""

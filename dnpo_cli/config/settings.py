@@ -85,6 +85,10 @@ class QuenchConfig:
     axis: Literal["tau", "omega"] = "tau"
     """What `times` are."""
     circuit_path: Path | None = field(default=None, compare=False)
+    row_order: tuple[str, ...] = field(default=(), compare=False)
+    """Labels. Any others come after them."""
+    profile_titles: tuple[str, ...] = field(default=(), compare=False)
+    """For each profile, what its labels leave out."""
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -94,7 +98,9 @@ class QuenchConfig:
     @property
     def rows(self) -> tuple[Observable | Compound, ...]:
         """Those of each time, in the order of the table."""
-        return (*self.observables, *self.compounds)
+        places = {label: place for place, label in enumerate(self.row_order)}
+        rows: list[Observable | Compound] = [*self.observables, *self.compounds]
+        return tuple(sorted(rows, key=lambda row: places.get(row.label, len(places))))
 
 
 @dataclass(frozen=True)

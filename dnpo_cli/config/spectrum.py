@@ -8,7 +8,7 @@ from typing import Any
 
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import tree_of
-from dnpo_cli.config.methods import BEST
+from dnpo_cli.config.methods import BEST, LINES
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.config.spectrum_row import spectrum_of
 from dnpo_cli.config.times import option_times, read_times
@@ -21,23 +21,37 @@ from dnpo_cli.proof.compounds.spectrum import Aim
 LEAST_BROADENING, LARGEST_FREQUENCY = Decimal("1e-9"), Decimal("1e9")
 
 
-def spectrum_config(config: QuenchConfig, omega: Any, broadening: Any, width: float | None) -> QuenchConfig:
-    """`omega` and `broadening` act as the flags of those names, and may be numbers. `width` is that of the flag."""
+def spectrum_config(
+    config: QuenchConfig, omega: Any, broadening: Any, width: float | None, lines: str = "gaussian"
+) -> QuenchConfig:
+    """The arguments act as the flags of their names. The frequencies and the broadening may be numbers."""
     frequencies, (eta, *others) = _numbers(config, "omega", omega), _numbers(config, "broadening", broadening)
     if others or eta < LEAST_BROADENING:
         raise InputError("--broadening: it is one number, of at least 1e-9")
-    formulas = [own for own in config.compounds if isinstance(own, Formula) and own.kind != "derived"]
+    if (lines := str(lines).lower()) not in LINES:
+        raise InputError(f"--lines: they are {' or '.join(LINES)}")
+    formulas = [row for row in config.compounds if isinstance(row, Formula) and row.kind != "derived"]
     if not formulas:
         raise InputError(f"{config.name}: correlators: this key is missing; a spectrum needs one, as in [Z0(t) Z0(0)]")
     aim = Aim(width or config.goal.width, max(-frequencies[0], frequencies[-1]))
     try:
         parts = zip(formulas[::2], formulas[1::2], strict=True)
-        spectra = [spectrum_of(config.quench, real_and_imaginary, eta, aim) for real_and_imaginary in parts]
+        spectra = [
+            spectrum_of(config.quench, real_and_imaginary, eta, lines == "lorentzian", aim)
+            for real_and_imaginary in parts
+        ]
     except InputError as error:
         raise InputError(f"{config.name}: {error}") from None
     goal = replace(config.goal, method=config.goal.method or BEST)
     return replace(
-        config, observables=(), profiles=(), compounds=tuple(spectra), times=frequencies, goal=goal, axis="omega"
+        config,
+        observables=(),
+        profiles=(),
+        row_order=(),
+        compounds=tuple(spectra),
+        times=frequencies,
+        goal=goal,
+        axis="omega",
     )
 
 

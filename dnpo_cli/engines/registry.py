@@ -15,6 +15,7 @@ from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.quantities.expectation import Expectation
 from dnpo_cli.proof.quantities.functional import Functional, Product
+from dnpo_cli.proof.quantities.level import EnergyLevel
 from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.spin_image import operator_image, spin_image, why_no_image
 from dnpo_cli.proof.states.dense_states import only_condition
@@ -72,10 +73,12 @@ ENGINES = {
     "network": EngineEntry("network.engine", "ContractionEngine", "propagation", Sharing.ROW, takes_fermions=False),
     "vector": EngineEntry("vector.engine", "VectorEngine", "cluster", Sharing.TABLE),
     "vector.circuit": EngineEntry("vector.circuit", "GateVectorEngine", "cluster", Sharing.TABLE),
+    "vector.levels": EngineEntry("vector.levels", "VectorLevelsEngine", "cluster", Sharing.TABLE),
     "matrix.density": EngineEntry("matrix.density", "DensityEngine", "cluster", Sharing.TABLE),
     "matrix": EngineEntry("matrix.engine", "MatrixEngine", "cluster", Sharing.OBSERVABLE),
     "train": EngineEntry("train.states.engine", "MpsEngine", "mps", Sharing.TABLE),
     "train.correlators": EngineEntry("train.correlators", "OverlapEngine", "mps", Sharing.TABLE),
+    "train.levels": EngineEntry("train.equilibrium.spectrum", "TrainLevelsEngine", "mps", Sharing.TABLE),
     "train.jumps": EngineEntry("train.jumps.engine", "LindbladEngine", "mps", Sharing.OBSERVABLE),
     "train.circuit": EngineEntry("train.circuit", "GateTrainEngine", "mps", Sharing.TABLE),
 }
@@ -102,6 +105,8 @@ def services(quench: Quench, quantity: Quantity, method: str = BEST) -> dict[str
 
 def _suited_engines(quench: Quench, quantity: Functional) -> list[str]:
     """Return those whose representation can read it. Of each method, the one that reaches furthest comes first."""
+    if isinstance(quantity, EnergyLevel):
+        return ["vector.levels", "train.levels"]
     is_expectation, is_product = isinstance(quantity, Expectation), isinstance(quantity, Product)
     if quench.is_circuit:
         is_suited = {

@@ -33,10 +33,21 @@ from dnpo_cli.language.notations import (
     uncertainties,
     up_to_closing,
 )
-from dnpo_cli.language.syntax import ADJOINT_NAME, Chain, ExpressionError, Name, Node, Number, Power, parse, pointer
+from dnpo_cli.language.syntax import (
+    ADJOINT_NAME,
+    GATHERING_NAMES,
+    Chain,
+    ExpressionError,
+    Name,
+    Node,
+    Number,
+    Power,
+    parse,
+    pointer,
+)
 
 RESERVED_NAMES = ("i", "pi", "dag", *FUNCTION_NAMES)
-GATHERING_NAMES = ("sum", "mean")
+ENERGY_NAMES = ("H", "H_initial")
 DISTANCE_NAME, TIME_NAME, INTERPOLATION_NAME = "r", "t", "interp"
 POSITION_NAMES = ("x", "y", "z")
 MAX_COEFFICIENT = 10**100
@@ -102,10 +113,12 @@ class NoOperators:
 class Setting:
     """What an expression with real sites needs to know of its lattice."""
 
-    gather: Callable[[str, Node], Polynomial] | None = None
-    """Takes `sum` or `mean`, and its argument."""
+    gather: Callable[[Name], Polynomial] | None = None
+    """Takes a call of `sum`, `mean` or `prod`."""
     repeats: tuple[bool, ...] = ()
     """By coordinate of a site, whether lists repeat along it."""
+    energy: Callable[[str], Polynomial] | None = None
+    """Takes one of `ENERGY_NAMES`."""
 
 
 def check_size(operator: Polynomial) -> Polynomial:
@@ -352,9 +365,13 @@ class Evaluator:
                 return self.interpolation(arguments)
             if len(arguments) != 1 or node.sites:
                 raise InputError(f"{name} takes one argument in parentheses, as in {name}(...)")
-            return self.called(name, arguments[0])
+            return self.called(node, arguments[0])
         if name in self.parameters and not arguments:
             return self.parameter(node)
+        if name in ENERGY_NAMES and self.setting.energy is not None and not node.sites:
+            total = self.setting.energy(name)
+            self.steps_left += 4 * len(total.terms)
+            return total
         if name in ("i", "pi") and not node.sites and not arguments:
             return self.wrap(IMAGINARY_UNIT if name == "i" else pi())
         if name == "I" and not node.sites and not arguments and self.is_openfermion_text:
@@ -377,29 +394,32 @@ class Evaluator:
             raise InputError("h.c. belongs with operators, as in <Sp0 Sm1 + h.c.>")
         if name in POSITION_NAMES and node.sites:
             raise InputError(f"{name} lists the positions of the sites only on a finite lattice that has this axis")
+        if name in ENERGY_NAMES and not node.sites:
+            raise InputError(f"unknown name '{name}'; an energy stands in an observable, by itself or as mean({name})")
         if name == DISTANCE_NAME:
             raise InputError("r is the distance between two sites, and has a meaning only under pairs")
         if name == TIME_NAME:
             raise InputError(
                 "t is the time, and has a meaning only in the hamiltonian and the jumps of the evolution: "
                 "not in an observable, an initial state or a parameter, nor inside sum(...) or mean(...). "
-                "An operator at a time, as in Z0(t) Z1(0), goes under correlators"
+                "An operator at a time, as in Z0(t) Z1(0), goes under correlators, or in a formula as re(<...>)"
             )
         raise InputError(f"unknown name '{name[:40]}'; {suggestion(name[:40], self.known_names())}")
 
     def known_names(self) -> list[str]:
         return [*self.parameters, *self.vocabulary.names(), *RESERVED_NAMES, *HIDEABLE_FUNCTION_NAMES]
 
-    def called(self, name: str, argument: Node) -> Polynomial:
+    def called(self, call: Name, argument: Node) -> Polynomial:
+        name = call.name
         if name == "dag":
             return self.value(argument).adjoint()
         if name not in GATHERING_NAMES:
             return self.applied(name, self.scalar(argument, f"the argument of {name}"))
         if self.setting.gather is None:
             raise InputError(f"{name}(...) runs over a whole lattice, so it belongs in an observable or under terms")
-        total = self.setting.gather(name, argument)
+        total = self.setting.gather(call)
         self.steps_left += 4 * len(total.terms)
-        if any(self.setting.repeats) and not total.is_scalar():
+        if any(self.setting.repeats) and call.region is None and not total.is_scalar():
             self.infinite_means += 1
         return total
 

@@ -4,12 +4,13 @@
     product = signed {("*" | "/") signed | power}
     signed  = {"+" | "-"} power
     power   = atom [("^" | "**") signed]
-    atom    = number | "(" sum ")" | "[" [product | modes] "]" | name ["(" sums ")"] {"[" sums "]"}
+    atom    = number | "(" sum ")" | "[" [product | modes] "]" | name ["(" (sums | sum "," sites) ")"] {"[" sums "]"}
     sums    = sum {"," sum}
     modes   = integer ["^"] {integer ["^"]}
 
 Parentheses after a name are its arguments only if the name takes any. After any other name they are one more factor,
-so D(Sz0)^2 is D (Sz0)^2. A site, and the arguments of an operator, follow without a space.
+so D(Sz0)^2 is D (Sz0)^2. A site, and the arguments of an operator, follow without a space. Only `sum`, `mean`
+and `prod` take sites, which are kept as text.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from dnpo_cli.algebra.exact import DECIMAL
 from dnpo_cli.errors import InputError
 
 MAX_NESTING = 50
+GATHERING_NAMES = ("sum", "mean", "prod")
 ADJOINT_NAME, MODE_NAME = "h.c.", "[c]"
 """The second annihilates a particle in OpenFermion's notation. No parameter can have either name."""
 _SHOWN_EITHER_SIDE = 35
@@ -76,6 +78,8 @@ class Name:
     """A parenthesis follows without a space, though it is a factor and no argument."""
     formulas: tuple[str, ...] = ()
     """For each of `sites`, its text without spaces."""
+    region: str | None = None
+    """The sites over which it gathers its argument."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -238,10 +242,14 @@ class _Parser:
         return self.token.text == symbol and self.token.position == self.previous.position + len(self.previous.text)
 
     def name(self) -> Name:
-        token, arguments, sites, context = self.take(), None, list[tuple[int, ...]](), self.context
-        formulas = []
+        token, sites, context = self.take(), list[tuple[int, ...]](), self.context
+        arguments: tuple[Node, ...] | None = None
+        formulas, region = [], None
         is_function_call = token.text in context.functions and self.token.text == "("
-        if is_function_call or (self.touches("(") and context.takes_arguments(token.text)):
+        if is_function_call and token.text in GATHERING_NAMES:
+            self.take()
+            arguments, region = (self.sum(),), self.region()
+        elif is_function_call or (self.touches("(") and context.takes_arguments(token.text)):
             arguments = self.sums(")")
         while self.token.kind == "site" or (self.touches("[") and self.has_site_formula(token.text, sites)):
             start = self.token.position
@@ -251,7 +259,15 @@ class _Parser:
                 sites.append(context.site_of(self.sums("]"), start, self.previous.position + 1))
             formulas.append("".join(self.text[start : self.previous.position + len(self.previous.text)].split()))
         looks_called = arguments is None and self.touches("(")
-        return Name(token.position, token.text, arguments, tuple(sites), looks_called, tuple(formulas))
+        return Name(token.position, token.text, arguments, tuple(sites), looks_called, tuple(formulas), region)
+
+    def region(self) -> str | None:
+        """Return all between a comma and the parenthesis that closes the call."""
+        comma, depth = self.token, 0
+        while comma.text == "," and self.token.kind != "end" and (depth or self.token.text != ")"):
+            depth += {"(": 1, ")": -1}.get(self.take().text, 0)
+        self.expect(")")
+        return self.text[comma.position + 1 : self.previous.position] if comma.text == "," else None
 
     def has_site_formula(self, name: str, sites: Sequence[tuple[int, ...]]) -> bool:
         """After a site, a bracket may also open a factor, as in J[0][X0 X1]."""

@@ -285,8 +285,8 @@ class _TemplateEvaluator(Evaluator):
             return super().interpolated(ramp, name, argument)
         return self._of_formula(Formula.of_factor(Interpolated(ramp, name, _formula(argument))))
 
-    def called(self, name: str, argument: Node) -> Polynomial:
-        found = super().called(name, argument)
+    def called(self, call: Name, argument: Node) -> Polynomial:
+        found = super().called(call, argument)
         return found if found.algebra is self.algebra else _without_factors(self.algebra, found)
 
     def entry(self, node: Name, numbers: NumberList) -> Polynomial:

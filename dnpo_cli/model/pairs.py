@@ -15,6 +15,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import (
     TOO_ROUNDED,
     decimal_above,
+    disk,
     rate_rounding,
     rounding_of,
     settled,
@@ -207,12 +208,23 @@ class Pairs:
     def all_places(self) -> Iterator[Place]:
         """Yield those of a small lattice."""
         assert self.is_all_listed(WHOLE_REACH)
-        for first, second, squared in self._listed(self.lattice.sites(), WHOLE_REACH):
+        return self._places(self.lattice.sites())
+
+    def _places(self, sites: Iterable[Site]) -> Iterator[Place]:
+        for first, second, squared in self._listed(sites, WHOLE_REACH):
             distance = None if squared is None else self._with_rounding(squared)
             yield Place({FIRST: first, SECOND: second}.__getitem__, self.typed.lists, distance)
 
     def is_all_listed(self, reach: int) -> bool:
         return self._reach(reach) is None
+
+    def share_of(self, sites: Collection[Site]) -> Iterator[Polynomial]:
+        """Yield half of each pair, as typed, for each of its ends among the sites. A disk stands for those too far."""
+        for place in self._places(sites):
+            ends = sum(place.site_of(end) in sites for end in (FIRST, SECOND))
+            yield move_operator(self._typed_at(place), place.site_of).scaled(Exact(Fraction(ends, 2)))
+        if (reach := self._reach(WHOLE_REACH)) is not None:
+            yield Polynomial.scalar(self.typed.algebra, disk(decimal_above(len(sites) * self.rate_beyond(reach) / 4)))
 
     def typed_operators(self) -> Iterator[Polynomial]:
         """Yield the operator of each pair of a small lattice, as typed."""

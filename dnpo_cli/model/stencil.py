@@ -42,6 +42,13 @@ class Stencil:
     def count(self, cell: Period) -> int:
         return prod(map(len, self.shifts(cell)))
 
+    def starting_on(self, first: Site) -> Placing | None:
+        """Return the placing whose first site is this one, if there is any."""
+        shift = tuple(x - anchor for x, anchor in zip(first, next(iter(self.placing.values())), strict=True))
+        placing = {written: self.grid.shifted(site, shift) for written, site in self.placing.items()}
+        is_on_step = not any(dx % step for dx, step in zip(shift, self.step, strict=True))
+        return placing if is_on_step and all(site in self.grid for site in placing.values()) else None
+
     def placings(self, shifts: Sequence[range]) -> Iterator[Placing]:
         for shift in product(*shifts):
             yield {written: self.grid.shifted(site, shift) for written, site in self.placing.items()}

@@ -17,7 +17,7 @@ from dnpo_cli.config.times import time_text
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.table import interval_cells
-from dnpo_cli.proof.arguments import Claim, Proof, is_first_in_version_4
+from dnpo_cli.proof.arguments import CLAIM_KEYS_OF_VERSION_4, Claim, Proof, is_first_in_version_4
 from dnpo_cli.proof.compounds.interface import Compound
 from dnpo_cli.runs.rows import Row, RowKey
 
@@ -35,16 +35,17 @@ def write_proof(
 ) -> Path:
     """The claim is the row as printed."""
     lower, upper, _ = interval_cells(row.lower, row.upper)
+    keys = {} if isinstance(observable, Observable) else row.claim_keys or observable.claim_keys()
     claim = Claim(
         label=row.observable,
         observable=observable.text,
         tau=time_text(row.tau),
         lower=lower or None,
         upper=upper or None,
-        **({} if isinstance(observable, Observable) else observable.claim_keys()),
+        **keys,
     )
     proof = Proof(
-        version=4 if any(map(is_first_in_version_4, row.arguments)) else 3,
+        version=4 if any(map(is_first_in_version_4, row.arguments)) or keys.keys() & CLAIM_KEYS_OF_VERSION_4 else 3,
         claim=claim,
         model={key.lower(): value for key, value in tree.items() if key.lower() in MODEL_KEYS},
         scale=rational_text(observable.scale) if isinstance(observable, Observable) else "1",
@@ -53,7 +54,7 @@ def write_proof(
     )
     axis = "omega" if claim.kind == "spectrum" else "tau"
     with replacing(path := folder / proof_name(row.tau, row.observable, setting, axis)) as stream:
-        stream.write(proof.model_dump_json().encode())
+        stream.write(proof.model_dump_json(exclude={"claim": CLAIM_KEYS_OF_VERSION_4 - keys.keys()}).encode())
     return path
 
 

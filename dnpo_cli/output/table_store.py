@@ -25,6 +25,7 @@ from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.config.times import time_text
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint
+from dnpo_cli.model.quench import Observable
 from dnpo_cli.output.files import check_writable, replacing
 from dnpo_cli.output.lock import turn_at
 from dnpo_cli.output.table import COLUMNS_BY_AXIS, Table, TableLine, cell_label, csv_line
@@ -51,8 +52,8 @@ class _Digests:
 
     @classmethod
     def of(cls, config: QuenchConfig) -> _Digests:
-        observables = {found.label: fingerprint(found.operator) for found in config.observables}
-        return cls(fingerprint(config.quench), observables | {own.label: fingerprint(own) for own in config.compounds})
+        digests = {row.label: fingerprint(row.operator if isinstance(row, Observable) else row) for row in config.rows}
+        return cls(fingerprint(config.quench), digests)
 
 
 def _point_text(point: Point) -> str:

@@ -13,8 +13,9 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 
 FORMAT = "dnpo-proof"
 VERSIONS = (1, 2, 3, 4)
-FIRST_IN_VERSION_4 = {"density", "folded", "vector"}
-"""A file without these kinds of argument is written in version 3, which earlier releases read."""
+FIRST_IN_VERSION_4 = {"density", "folded", "vector", "vector_levels", "train_levels"}
+CLAIM_KEYS_OF_VERSION_4 = {"lines", "panels"}
+"""A file without these kinds of argument and these keys is written in version 3, which earlier releases read."""
 
 Site = Annotated[tuple[int, ...], Field(min_length=1, max_length=3)]
 Rational = Annotated[str, Field(pattern=r"^-?[0-9]+(/[1-9][0-9]*)?$", max_length=200_000)]
@@ -73,7 +74,7 @@ def is_first_in_version_4(argument: Argument) -> bool:
 
 
 class FoldedArgument(Argument):
-    """Its argument bounds what `folded_if_smaller` makes of the observable."""
+    """Its argument bounds the operator that `as_observable` makes of the quantity."""
 
     method: Literal["folded"] = "folded"
     argument: SerializeAsAny[Argument]
@@ -98,6 +99,10 @@ class Claim(Record):
     kind: Literal["observable", "derived", "re", "im", "spectrum"] = "observable"
     """How to read the text of the observable. For a spectrum, tau is the frequency."""
     sampling: Sampling | None = None
+    lines: Literal["gaussian", "lorentzian"] | None = None
+    """For a spectrum by quadrature."""
+    panels: Annotated[list[Rational], Field(max_length=1_000)] | None = None
+    """For the integrals of a formula: the length of a panel in each segment."""
 
 
 class Proof(Record):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from decimal import Decimal
+from functools import cache, partial
 from typing import cast
 
 from dnpo_cli import clock
@@ -52,16 +53,16 @@ class Compounds(Reporting):
         places = {(row.label, not place): (place, row) for place, row in wanted}.values()  # later ones are all alike
         for leaf, label in {leaf: row.label for place, row in places for leaf in row.typical_leaves(place)}.items():
             if not LeafBound.first(config.quench, leaf).is_final:
-                groups.setdefault(functional(leaf.quantity).family, {})[leaf.quantity] = label
-        engines = {}
-        for family, labels in groups.items():
-            folded = {
-                for_engines(config.quench, goal, unit_of(quantity).unit): label for quantity, label in labels.items()
-            }
-            engines[family] = engines_serving(config, goal.engine, folded)
+                quantity = _for_engines(config, goal, leaf.quantity)
+                groups.setdefault(functional(quantity).family, {})[quantity] = label
+        engines = {family: engines_serving(config, goal.engine, labels) for family, labels in groups.items()}
         linear = [Observable(label, cast(Polynomial, operator), "") for operator, label in groups.get(None, {}).items()]
         check_level_in_time(config, goal, linear, memory)
         self.tasks: list[Task] = [partial(_refine, _Job(config, goal, tuple(wanted), engines, memory, keep_proofs))]
+
+
+def _for_engines(config: QuenchConfig, goal: Goal, quantity: Quantity) -> Quantity:
+    return for_engines(config.quench, goal, unit_of(quantity).unit)
 
 
 def _refine(job: _Job, workplace: Workplace) -> None:
@@ -74,7 +75,12 @@ class _Rounds:
         self._open: dict[CompoundRow, None] = {}
         self._users: dict[LeafBound, list[CompoundRow]] = {}
         listed, bounds = None, list[LeafBound]()
+        places: dict[str, list[Decimal]] = {}
         for place, compound in job.rows:
+            places.setdefault(compound.label, []).append(place)
+        by_label = {compound.label: compound for _, compound in job.rows}
+        aimed = {label: compound.aimed(job.goal.width, places[label]) for label, compound in by_label.items()}
+        for place, compound in ((place, aimed[compound.label]) for place, compound in job.rows):
             its_leaves = compound.leaves(place)
             if its_leaves is not listed:  # the rows of a spectrum share theirs
                 leaves |= {leaf: LeafBound.first(job.config.quench, leaf) for leaf in its_leaves if leaf not in leaves}
@@ -89,6 +95,7 @@ class _Rounds:
 
     def run(self) -> None:
         self._close(row for row in self._open if row.is_done())
+        family_of = cache(lambda asked: functional(_for_engines(self._job.config, self._job.goal, asked)).family)
         for number in range(MOST_ROUNDS):
             targets: dict[LeafBound, float] = {}
             for row in self._open:
@@ -96,7 +103,7 @@ class _Rounds:
                     targets[leaf] = min(width, targets.get(leaf, math.inf))
             groups: dict[object, list[LeafBound]] = {}
             for leaf in sorted(targets, key=lambda bound: bound.leaf.tau):
-                groups.setdefault(functional(leaf.leaf.quantity).family, []).append(leaf)
+                groups.setdefault(family_of(leaf.leaf.quantity), []).append(leaf)
             self._waiting = set(targets)
             # The dearest come first, as they leave the finest initial state for the others.
             for group in sorted(groups, key=lambda group: group is None):
@@ -114,7 +121,7 @@ class _Rounds:
             quantity: unit_of(quantity, str(number))
             for number, quantity in enumerate(dict.fromkeys(leaf.leaf.quantity for leaf in leaves))
         }
-        rows = tuple(Wanted(leaf.leaf.tau, units[leaf.leaf.quantity]) for leaf in leaves)
+        rows = tuple(Wanted(cast(Decimal, leaf.leaf.tau), units[leaf.leaf.quantity]) for leaf in leaves)
         widths = tuple(targets[leaf] for leaf in leaves)
         goal = replace(job.goal, time_limit=min(seconds, UNLIMITED_SECONDS))
         asked = None if math.inf in widths else widths

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import cast
 
 from dnpo_cli.engines.bounds import Bound, Effort
 from dnpo_cli.model.quench import Quench
@@ -41,7 +42,7 @@ class LeafBound:
         bound = trivial_bound(quench, unit.unit)
         if (known := None if leaf.tau else range_at_start(quench, unit.unit)) is not None or not bound.width:
             bound = Bound(*(known or (bound.lower, bound.upper)), EXACT)
-        row = row_of(quench, leaf.tau, unit, Sides(bound, bound), bound.tight, Effort())
+        row = row_of(quench, cast(Decimal, leaf.tau), unit, Sides(bound, bound), bound.tight, Effort())
         assert isinstance(row, Row)
         return cls(leaf, row, row.width or 0.0, bound.tight)
 
@@ -141,5 +142,6 @@ class CompoundRow:
             arguments=tuple(arguments),
             remark=next(filter(None, remarks), ""),
             uses=tuple(tuple(numbers[id(argument)] for argument in row.arguments) for row in rows),
+            claim_keys=self.compound.claim_keys(),
         )
         return outcome

@@ -16,11 +16,10 @@ from dnpo_cli.checker.kinds import read_argument
 from dnpo_cli.checker.replay import Replay
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.text import read_bytes
-from dnpo_cli.config.quench.correlators import check_at_start, read_correlator
-from dnpo_cli.config.quench.derived import read_derived
 from dnpo_cli.config.quench.model import read_quench
-from dnpo_cli.config.quench.observables import read_observables
 from dnpo_cli.config.quench.operators import OperatorReader
+from dnpo_cli.config.quench.rows.correlators import check_at_start, read_correlator
+from dnpo_cli.config.quench.rows.derived import read_derived
 from dnpo_cli.config.quench.schema import MODEL_KEYS, QuenchFile
 from dnpo_cli.config.spectrum_row import spectrum_of
 from dnpo_cli.errors import InputError
@@ -45,7 +44,7 @@ class ProofReader:
 
     def __init__(self) -> None:
         self._models: dict[tuple[str, bool], tuple[Quench, OperatorReader]] = {}
-        self._spectra: dict[tuple[int, str, str], Spectrum] = {}
+        self._spectra: dict[tuple[int, str, str, str | None], Spectrum] = {}
 
     def read(self, path: Path) -> ProofFile:
         proof, arguments = _validated(path)
@@ -63,9 +62,9 @@ class ProofReader:
             if claim.kind == "observable":
                 if len(arguments) > MAX_ARGUMENTS:
                     raise InputError(f"it has more than {MAX_ARGUMENTS} arguments")
-                (observable,) = read_observables(reader, [claim.observable]).values()
+                operator, typed = reader.hermitian(claim.observable, "the observable", ("claim",))
                 scale = from_rational_text(proof.scale)
-                statement = Statement(quench, observable.operator, scale, tau, claimed, arguments, observable.typed)
+                statement = Statement(quench, operator, scale, tau, claimed, arguments, typed)
             else:
                 compound, place = self._compound(reader, quench, claim), Decimal(claim.tau)
                 statement = CompoundStatement(
@@ -81,16 +80,18 @@ class ProofReader:
             if from_printed(claim.tau) < 0:
                 raise InputError("tau is negative")
             if claim.kind == "derived":
-                return read_derived(reader, quench, claim.label, text, ("claim",))
-            part = read_correlator(reader, quench, claim.label, text)[claim.kind == "im"]
+                panels = tuple(map(from_rational_text, claim.panels or ()))
+                formula = replace(read_derived(reader, quench, claim.label, text, ("claim",)), panels=panels)
+            else:
+                formula = read_correlator(reader, quench, claim.label, text)[claim.kind == "im"]
             if not from_printed(claim.tau):
-                check_at_start(part)
-            return part
+                check_at_start(formula.atoms, formula.label)
+            return formula
         if sampling is None or not (Decimal(sampling.step) and Decimal(sampling.broadening)):
             raise InputError("a spectrum needs a sampling, with a step and a broadening above 0")
-        if (key := (id(quench), text, sampling.broadening)) not in self._spectra:
+        if (key := (id(quench), text, sampling.broadening, claim.lines)) not in self._spectra:
             parts = read_correlator(reader, quench, text, text)
-            self._spectra[key] = spectrum_of(quench, parts, Decimal(sampling.broadening))
+            self._spectra[key] = spectrum_of(quench, parts, Decimal(sampling.broadening), claim.lines == "lorentzian")
         return replace(self._spectra[key], step=Decimal(sampling.step), samples=sampling.samples)
 
     def _model(self, path: Path, proof: Proof) -> tuple[Quench, OperatorReader]:
@@ -115,13 +116,17 @@ def _sentence(claim: Claim) -> str:
     subject = {"observable": f"<{text}>", "derived": text, "re": f"Re <{text}>", "im": f"Im <{text}>"}.get(claim.kind)
     if subject is None and claim.sampling is not None:
         subject, place = f"the spectrum of <{text}>", f"omega = {claim.tau}, broadened by {claim.sampling.broadening}"
+        place += " with Lorentzian lines" * (claim.lines == "lorentzian")
     return f"{claim.lower} <= {subject} <= {claim.upper} at {place}"
 
 
 def _parts(
     quench: Quench, compound: Compound, place: Decimal, proof: Proof, arguments: list[Replay]
 ) -> list[Statement]:
-    leaves, uses = compound.leaves(place), proof.uses or []
+    try:
+        leaves, uses = compound.leaves(place), proof.uses or []
+    except ValueError as error:
+        raise InputError(str(error)) from None
     if len(uses) != len(leaves) or any(number >= len(arguments) for use in uses for number in use):
         raise InputError("it does not list arguments for each part of its formula")
     return [

@@ -8,7 +8,7 @@ from dataclasses import InitVar, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
 from types import MappingProxyType
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from dnpo_cli.engines.bounds import Effort
 from dnpo_cli.model.problem import level_name
@@ -63,6 +63,8 @@ class _Background(Placed):
     """What a proof file needs, if proofs were asked for."""
     uses: tuple[tuple[int, ...], ...]
     """For each leaf of a correlator, a formula or a spectrum, the numbers of its arguments."""
+    claim_keys: Mapping[str, Any] | None
+    """Those of its compound, as that was aimed."""
     remark: str
     """For a row that missed its width, what stopped the engines and what time limit would do."""
 
@@ -89,12 +91,20 @@ class Row(_Background):
     arguments: InitVar[tuple[Argument, ...]] = ()
     remark: InitVar[str] = ""
     uses: InitVar[tuple[tuple[int, ...], ...]] = ()
+    claim_keys: InitVar[Mapping[str, Any] | None] = None
 
     def __post_init__(
-        self, effort: Effort, arguments: tuple[Argument, ...], remark: str, uses: tuple[tuple[int, ...], ...]
+        self,
+        effort: Effort,
+        arguments: tuple[Argument, ...],
+        remark: str,
+        uses: tuple[tuple[int, ...], ...],
+        claim_keys: Mapping[str, Any] | None,
     ) -> None:
         width = None if self.lower is None or self.upper is None else self.upper - self.lower
-        vars(self).update(width=width, effort=effort, arguments=arguments, remark=remark, uses=uses)
+        vars(self).update(
+            width=width, effort=effort, arguments=arguments, remark=remark, uses=uses, claim_keys=claim_keys
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
-from itertools import islice
+from itertools import islice, product, starmap
 
 from dnpo_cli.config.quench.load import NO_TIMES
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
@@ -129,5 +129,5 @@ def _by_kind(rows: Sequence[Wanted]) -> list[list[Wanted]]:
 
 
 def _wanted_rows(config: QuenchConfig, point: Point, skip: Collection[RowKey]) -> list[Wanted]:
-    rows = (Wanted(tau, observable) for tau in config.times for observable in config.rows)
+    rows = starmap(Wanted, product(config.times, config.rows))
     return [row for row in rows if (*row.key, *point) not in skip]

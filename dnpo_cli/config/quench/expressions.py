@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, partial, reduce
+from operator import mul
 
 from dnpo_cli.algebra.exact import Exact
+from dnpo_cli.algebra.fermions import is_odd
 from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.signals import STEADY, Timed
 from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
+from dnpo_cli.config.quench.site_ranges import sites_in_ranges
 from dnpo_cli.errors import InputError
-from dnpo_cli.language.expression import DISTANCE_NAME, TIME_NAME, Evaluator, Setting
+from dnpo_cli.language.expression import DISTANCE_NAME, ENERGY_NAMES, TIME_NAME, Evaluator, Setting
 from dnpo_cli.language.spin_names import SpinVocabulary, moved_text
-from dnpo_cli.language.syntax import Node, tokens_of
+from dnpo_cli.language.syntax import Name, Node, tokens_of
 from dnpo_cli.language.template import Template, template_of
 from dnpo_cli.model.lattice import Grid, Lattice, check_coordinates
 from dnpo_cli.model.operator_sum import Period, common_period
@@ -24,6 +28,10 @@ from dnpo_cli.model.stencil import Placing, Stencil, graph_placings, placeholder
 from dnpo_cli.proof.quantities.translates import Translates
 
 MAX_GATHERED = 100_000
+MAX_FACTORS = 10_000
+MAX_MULTIPLIED_OUT = 4_096
+Energy = Callable[[bool], list[Timed]]
+"""Returns a Hamiltonian as typed, for each segment. If asked, that is over the number of sites."""
 
 
 @dataclass(frozen=True)
@@ -35,14 +43,22 @@ class Expressions:
     """What `mean` runs over on an infinite lattice, once that is known."""
     has_time: bool = False
     """Whether t has a meaning."""
+    energies: Mapping[str, Energy] | None = None
+    """By name, once the model is read."""
+    recent_elements: set[str] = field(default_factory=set)
+    """Those that were read and make `best` the default method. All copies of a reader share it."""
 
     @property
     def algebra(self) -> SpinAlgebra:
         return self.kinds.algebra
 
-    def _with_real_sites(self, text: str) -> tuple[SpinVocabulary, Setting]:
+    def with_real_sites(self, text: str) -> tuple[SpinVocabulary, Setting]:
         gathered = partial(replace(self, has_time=False)._gathered, text)
-        setting = Setting(gathered, tuple(length is None for length in self.lattice.lengths))
+        setting = Setting(
+            gathered,
+            tuple(length is None for length in self.lattice.lengths),
+            self._fixed_energy if self.energies else None,
+        )
         vocabulary = SpinVocabulary(self.algebra, self.lattice.check_site, self.kinds, self.kinds.at, self._numbered)
         return vocabulary, setting
 
@@ -63,7 +79,7 @@ class Expressions:
         return self.evaluator(text).whole()
 
     def evaluator(self, text: str) -> Evaluator:
-        vocabulary, setting = self._with_real_sites(text)
+        vocabulary, setting = self.with_real_sites(text)
         return Evaluator(text, vocabulary, self.parameters, setting)
 
     def mover(self, text: str) -> Callable[[Placing], str]:
@@ -74,7 +90,7 @@ class Expressions:
     def direct_in_time(self, text: str) -> Timed:
         if not self.has_time or TIME_NAME not in text or all(token.text != TIME_NAME for token in tokens_of(text)):
             return {STEADY: self.direct(text)}
-        vocabulary, setting = self._with_real_sites(text)
+        vocabulary, setting = self.with_real_sites(text)
         return template_of(text, vocabulary, self.parameters, [TIME_NAME], setting=setting).placed_in_time(tuple)
 
     def template(
@@ -161,35 +177,102 @@ class Expressions:
         if len(site) != 1:
             self.check_translatable(site)
 
-    def _gathered(self, text: str, name: str, argument: Node) -> Polynomial:
-        if name == "sum" and self.lattice.site_count is None:
-            raise InputError("a sum over an infinite lattice has no finite value; use mean")
-        total, count, _ = self._total(text, name, argument)
-        return total if name == "sum" else total.scaled(Exact(Fraction(1, count)))
+    def energy(self, name: str, is_mean: bool = False) -> list[Timed]:
+        assert self.energies is not None
+        self.recent_elements.add(name)
+        return self.energies[name](is_mean)
 
-    def summed_over_cell(self, text: str, argument: Node) -> tuple[Polynomial, Translates]:
+    def _fixed_energy(self, name: str, is_mean: bool = False) -> Polynomial:
+        first, *later = self.energy(name, is_mean)
+        if later or not first.keys() <= {STEADY}:
+            raise InputError("here H depends on time, so it can be an observable but no factor of a correlator")
+        return first.get(STEADY, Polynomial(self.algebra, {}))
+
+    def energy_in_mean(self, call: Name) -> str | None:
+        """Return the name in mean(H) or mean(H_initial)."""
+        (argument,) = call.arguments or ()
+        is_mean = call.name == "mean" and call.region is None and self.energies is not None
+        if not is_mean or not isinstance(argument, Name) or argument.name in self.parameters or argument.sites:
+            return None
+        return argument.name if argument.name in ENERGY_NAMES else None
+
+    def _gathered(self, text: str, call: Name) -> Polynomial:
+        if name := self.energy_in_mean(call):
+            return self._fixed_energy(name, is_mean=True)
+        if call.name == "prod":
+            factors = list(self.factors(text, call).values())
+            if math.prod(len(factor.terms) for factor in factors) > MAX_MULTIPLIED_OUT:
+                raise InputError("only in an observable can a product be so long; here it has to be multiplied out")
+            return reduce(mul, factors)
+        if call.name == "sum" and call.region is None and self.lattice.site_count is None:
+            raise InputError("a sum over an infinite lattice has no finite value; use mean, or give it sites")
+        terms = [term for _, term in self._placed(text, call)[0]]
+        total = Polynomial.total(self.algebra, terms)
+        return total if call.name == "sum" else total.scaled(Exact(Fraction(1, len(terms))))
+
+    def factors(self, text: str, call: Name) -> dict[Site, Polynomial]:
+        """Return those of a call of `prod`."""
+        self.recent_elements.add(call.name)
+        if call.region is None and (self.lattice.site_count or math.inf) > MAX_FACTORS:
+            raise InputError(f"prod takes up to {MAX_FACTORS:,} sites; name them, as in prod(Z0, 0:9)")
+        placed = self._placed(text, call)[0]
+        if len(placed[0][0]) > 1:
+            raise InputError("prod takes an operator on one site")
+        if any(is_odd(factor) for _, factor in placed):
+            raise InputError("prod takes no operator with an odd number of fermion operators")
+        return {site: factor for placing, factor in placed for site in placing.values()}
+
+    def summed_over_cell(self, text: str, call: Name) -> tuple[Polynomial, Translates]:
         """Return a sum over an infinite lattice as its part in one unit cell, and the shifts that give the rest."""
-        grid, (total, _, cell) = self.lattice, self._total(text, "sum", argument)
+        grid, (placed, cell) = self.lattice, self._placed(text, call)
         assert isinstance(grid, Grid)
-        return total, Translates(
-            grid, tuple(0 if length else step for length, step in zip(grid.lengths, cell, strict=True))
-        )
+        period = tuple(0 if length else step for length, step in zip(grid.lengths, cell, strict=True))
+        return Polynomial.total(self.algebra, (term for _, term in placed)), Translates(grid, period)
 
-    def _total(self, text: str, name: str, argument: Node) -> tuple[Polynomial, int, Period]:
-        """Return it with the number of its terms, and the unit cell that it runs over."""
-        template, places = self.repeated(text, argument)
+    def _placed(self, text: str, call: Name) -> tuple[list[tuple[Placing, Polynomial]], Period]:
+        """Return the terms of a call, and the unit cell that they run over."""
+        template, places = self.repeated(text, *call.arguments or ())
         cell = self.list_cell(template)
-        if self.lattice.site_count is None:
-            if self.unit_cell is None:
-                raise InputError(f"{name} needs a unit cell, and a wall or a changed site leaves none; use profile")
-            cell = common_period([cell, self.unit_cell]) or ()
-        count = sum(place.count(cell) if isinstance(place, Stencil) else 1 for place in places)
-        if count > MAX_GATHERED:
-            raise InputError(f"it has {count:,} terms, and the limit is {MAX_GATHERED:,}; try an infinite lattice")
-        terms = [template.placed(own.__getitem__) for own in _all(places, cell) if template.fits(own.__getitem__)]
-        if not terms:
-            raise InputError(f"it fits nowhere on the {self.lattice.describe()}")
-        return Polynomial.total(self.algebra, terms), len(terms), cell
+        if call.region is not None:
+            self.recent_elements.add("region")
+            most, shown = MAX_FACTORS if call.name == "prod" else MAX_GATHERED, f"{call.name}(Z0, {{}})"
+            placings = _starting_on(
+                places, set(sites_in_ranges(self.lattice, self.parameters, call.region, shown, most))
+            )
+        else:
+            cell = self.cell_for(call.name, cell)
+            check_gathered(sum(place.count(cell) if isinstance(place, Stencil) else 1 for place in places))
+            placings = _all(places, cell)
+        placed = [
+            (placing, template.placed(placing.__getitem__))
+            for placing in placings
+            if template.fits(placing.__getitem__)
+        ]
+        if not placed:
+            where = "" if call.region is None else ", from these sites"
+            raise InputError(f"it fits nowhere on the {self.lattice.describe()}{where}")
+        return placed, cell
+
+    def cell_for(self, name: str, period: Period) -> Period:
+        """On an infinite lattice, return a cell that repeats with this period and with the whole quench."""
+        if self.lattice.site_count is not None:
+            return period
+        if self.unit_cell is None:
+            raise InputError(f"{name} needs a unit cell, and a wall or a changed site leaves none; use profile")
+        return common_period([period, self.unit_cell]) or ()
+
+
+def check_gathered(count: float) -> None:
+    if count > MAX_GATHERED:
+        raise InputError(f"it has {count:,.0f} terms, and the limit is {MAX_GATHERED:,}; try an infinite lattice")
+
+
+def _starting_on(places: list[Stencil] | list[Placing], sites: set[Site]) -> Iterator[Placing]:
+    for place in places:
+        if isinstance(place, Stencil):
+            yield from filter(None, map(place.starting_on, sorted(sites)))
+        elif place[0,] in sites:
+            yield place
 
 
 def _all(places: list[Stencil] | list[Placing], cell: Period) -> Iterator[Placing]:

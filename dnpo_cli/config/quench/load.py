@@ -11,10 +11,10 @@ from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
 from dnpo_cli.config.methods import BEST, METHODS
 from dnpo_cli.config.quench.circuit import whole_passes, with_circuit_text
-from dnpo_cli.config.quench.correlators import check_at_start
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.quench.model import read_quench
-from dnpo_cli.config.quench.rows import read_rows
+from dnpo_cli.config.quench.rows.correlators import check_at_start
+from dnpo_cli.config.quench.rows.table import read_rows
 from dnpo_cli.config.quench.schedule import times_within
 from dnpo_cli.config.quench.schema import HierarchySection, QuenchFile
 from dnpo_cli.config.settings import Goal, QuenchConfig
@@ -85,27 +85,25 @@ def quench_config(document: Document, tau: Any, may_lack_times: bool = False) ->
         if quench.is_circuit:
             times = whole_passes(quench.circuit, read_times("1" if file.tau is None else file.tau, parameters))
         elif file.tau is None:
-            if not may_lack_times or all(formula.kind == "derived" for formula in rows.formulas.values()):
+            if not may_lack_times or all(formula.kind == "derived" for formula in rows.formulas):
                 raise InputError(NO_TIMES)
             times = ()
         else:
             times = times_within(quench.schedule, read_times(file.tau, parameters))
-        for formula in rows.formulas.values() if 0 in times[:1] else ():
-            check_at_start(formula)
+        for formula in rows.formulas if 0 in times[:1] else ():
+            check_at_start(formula.atoms, formula.label)
     if any(times) and all(own is None for own in (file.hamiltonian, file.jumps, file.schedule, file.circuit)):
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
     hierarchy, goal = file.hierarchy or HierarchySection(), _read_goal(document, file, parameters)
-    is_linear = all(formula.is_of_expectations for formula in rows.formulas.values())
-    is_beyond_sdp = quench.has_sector or quench.is_circuit or not is_linear
+    is_linear = all(formula.is_of_expectations for formula in rows.formulas)
+    is_beyond_sdp = quench.has_sector or quench.is_circuit or not is_linear or bool(reader.recent_elements)
     if quench.has_fermions and not is_beyond_sdp:
-        atoms = [atom.quantity for formula in rows.formulas.values() for atom in formula.atoms]
-        operators = [own.operator for own in rows.observables.values()] + [
-            own for own in atoms if isinstance(own, Polynomial)
-        ]
+        atoms = [atom.quantity for formula in rows.formulas for atom in formula.atoms]
+        operators = [own.operator for own in rows.observables] + [own for own in atoms if isinstance(own, Polynomial)]
         is_beyond_sdp = why_no_image(quench, operators) is not None
     return QuenchConfig(
         quench,
-        tuple(rows.observables.values()),
+        rows.observables,
         times,
         _read_level(document, hierarchy, quench.lattice),
         read_solver(document, file.solver),
@@ -115,8 +113,10 @@ def quench_config(document: Document, tau: Any, may_lack_times: bool = False) ->
         document.tree,
         replace(goal, method=goal.method or BEST) if is_beyond_sdp else goal,
         tuple(rows.profiles),
-        tuple(rows.formulas.values()),
+        rows.formulas,
         circuit_path=document.circuit_path,
+        row_order=rows.order,
+        profile_titles=tuple(rows.profile_titles),
     )
 
 

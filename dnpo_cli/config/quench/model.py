@@ -1,11 +1,13 @@
 """The physical model of a quench config, apart from how it is to be solved."""
 
+from dataclasses import replace
 from math import prod
 
 from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import SiteKinds
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.quench.circuit import read_circuit_model
+from dnpo_cli.config.quench.energies import energies_of
 from dnpo_cli.config.quench.lattice import read_lattice
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.positions import WithPositions
@@ -25,7 +27,8 @@ def read_quench(document: Document, file: QuenchFile, neel_by_index: bool = Fals
     parameters = read_parameters(document, file.parameters, OPERATOR_NAME)
     _warn_of_unbound_symbols(document, parameters)
     if file.circuit is not None:
-        return read_circuit_model(document, file, parameters)
+        quench, reader = read_circuit_model(document, file, parameters)
+        return quench, replace(reader, energies=energies_of(reader, file))
     if file.lattice is None or file.initial_state is None:
         raise document.error(("lattice" if file.lattice is None else "initial_state",), "this key is missing")
     lattice = read_lattice(document, file.lattice, parameters)
@@ -38,7 +41,8 @@ def read_quench(document: Document, file: QuenchFile, neel_by_index: bool = Fals
     if lattice.site_count is None and prod(quench.period or ()) > MAX_CELL_SITES:
         cause = f"the patterns of this config share no unit cell of up to {MAX_CELL_SITES} sites"
         raise document.error(("lattice", "size"), cause)
-    return quench, reader.with_unit_cell(quench.period)
+    reader = reader.with_unit_cell(quench.period)
+    return quench, replace(reader, energies=energies_of(reader, file))
 
 
 def _warn_of_unbound_symbols(document: Document, parameters: Parameters) -> None:

@@ -82,7 +82,9 @@ class OperatorReader(Expressions):
 
     def hermitian(self, text: Any, noun: str, path: KeyPath) -> tuple[Polynomial, Polynomial | None]:
         """Read an expression with real site indices. Return it as held, and if it is rounded also as typed."""
-        typed = centred(self.direct(text_value(text)))
+        return self.as_hermitian(centred(self.direct(text_value(text))), noun, path)
+
+    def as_hermitian(self, typed: Polynomial, noun: str, path: KeyPath) -> tuple[Polynomial, Polynomial | None]:
         (held,) = self._hermitian_sums([(STEADY, [(path, settled(typed))])], noun, path)
         return held, hermitian_part(typed) if is_rounded(typed) else None
 

@@ -45,7 +45,7 @@ def hamiltonian_pairs(
     """Entries of one range are added up. Those not Hermitian by their form come back written out, to be checked."""
     totals: dict[tuple[Fraction | None, Waveform], tuple[KeyPath, Template]] = {}
     for index, entry in enumerate(entries):
-        templates, distance = _read(reader, document, entry, (*path, index))
+        templates, distance = read_pairs(reader, document, entry, (*path, index))
         for waveform, template in templates.items():
             place, total = totals.get((distance, waveform), ((*path, index), None))
             totals[distance, waveform] = place, template if total is None else total + template
@@ -72,7 +72,7 @@ def jump_pairs(
 ) -> Iterator[list[Drive[Pairs]]]:
     """Yield the parts of each jump."""
     for index, entry in enumerate(entries):
-        templates, distance = _read(reader, document, entry, (*path, index))
+        templates, distance = read_pairs(reader, document, entry, (*path, index))
         with document.at(*path, index):
             family_of = partial(Pairs.of, reader.lattice, distance=distance, are_jumps=True)
             typed = [Drive(waveform, family_of(template.centred())) for waveform, template in templates.items()]
@@ -88,7 +88,7 @@ def jump_pairs(
         yield parts
 
 
-def _read(
+def read_pairs(
     reader: Expressions, document: Document, entry: PairsSection, path: KeyPath
 ) -> tuple[dict[Waveform, Template], Fraction | None]:
     with document.at(*path, "range"):

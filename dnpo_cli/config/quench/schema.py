@@ -34,6 +34,7 @@ class PairsSection(Section):
 class ProfileSection(Section):
     term: str
     against: str | None = None
+    connected: bool = False
     first: OneOrMore[str] | None = Field(default=None, alias="from")
     last: OneOrMore[str] | None = Field(default=None, alias="to")
 

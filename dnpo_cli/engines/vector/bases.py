@@ -88,7 +88,7 @@ def short_choice(cluster: Cluster) -> BasisChoice | None:
 
 def _listed_choice(cluster: Cluster, plain_states: float) -> BasisChoice | None:
     invariants = cluster.invariants
-    group = group_of(cluster.quench.lattice, invariants) if cluster.is_pure_product else Group(invariants, [])
+    group = group_of(cluster.quench.lattice, invariants) if cluster.takes_orbits else Group(invariants, [])
     try:
         census = census_of(
             group, cluster.hamiltonians, cluster.sides, cluster.seeds, min(MOST_COUNTED, plain_states / LEAST_SAVING)

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -121,33 +124,51 @@ class EquilibriumSource:
                 if isinstance(condition := only_condition(self._quench), GibbsStates):
                     self._prepared = gibbs_start(self._quench, condition), None
                 else:
-                    self._prepared = self._ground(survey, distance, deadline)
+                    self._prepared = self._ground(distance, deadline)
             self._is_waiting = False
         return self._prepared
 
-    def _ground(self, survey: Survey, distance: float, deadline: float) -> tuple[SeededStart, TrialStates]:
-        with kernel_threads(self._batch.threads if survey.system.product_work > THREADED_FROM else 1) as each:
-            system = WholeSystem(self._quench, deadline, each)
-            if survey.cut is not None:
-                try:
-                    return self._by_halves(system, survey.cut, distance)
-                except ProofError:
-                    if survey.blocks.max() > MAX_BLOCK:
-                        raise
-            trial = trial_in_blocks(gap := FactoredGap(system), deadline)
-            return self._start(system, trial, gap.proved_level(trial.vectors, trial.next_level), None)
+    def _ground(self, distance: float, deadline: float) -> tuple[SeededStart, TrialStates]:
+        with lowest_states(self._batch, distance, deadline) as (system, trial, level, record):
+            distance = system.distance(trial.vectors, trial.energies, level, trial.kept)
+            return SeededStart(system.keys, trial.vectors[: trial.kept], distance), record
 
-    def _by_halves(self, system: WholeSystem, cut: Cut, distance: float) -> tuple[SeededStart, TrialStates]:
-        with one_blas_thread():  # others would spin on the cores that the products need
-            trial = trial_by_lanczos(system, distance)
-        memory = self._batch.memory - system.memory(count := len(trial.energies))
-        return self._start(system, trial, *gap_from_halves(system, cut.first, count, trial.next_level, memory))
 
-    def _start(
-        self, system: WholeSystem, trial: Trial, level: Fraction, halves: HalvesRecord | None
-    ) -> tuple[SeededStart, TrialStates]:
-        vectors, energies, next_level, kept, steps = trial
-        start = SeededStart(system.keys, vectors[:kept], system.distance(vectors, energies, level, kept))
-        source = {"lanczos_steps": steps} if steps and vectors.size > STORED_UP_TO else {"vectors": Array.of(vectors.T)}
-        fields = {"energies": energies, "next_level": next_level, "halves": halves, "kept": kept}
-        return start, TrialStates.model_validate(source | fields)
+class LowestStates(NamedTuple):
+    system: WholeSystem
+    trial: Trial
+    level: Fraction
+    """It is proved that no more levels lie below it than trial states do."""
+    record: TrialStates
+
+
+@contextmanager
+def lowest_states(batch: Batch, distance: float, deadline: float, least: int | None = None) -> Iterator[LowestStates]:
+    """The system keeps its threads within this context. `least` is as for `trial_in_blocks`."""
+    survey = Survey.of(batch.config.quench)
+    with kernel_threads(batch.threads if survey.system.product_work > THREADED_FROM else 1) as each:
+        system, proved = WholeSystem(batch.config.quench, deadline, each), None
+        if survey.cut is not None:
+            try:
+                proved = _by_halves(system, survey.cut, distance, least or 1, batch.memory)
+            except ProofError:
+                if survey.blocks.max() > MAX_BLOCK:
+                    raise
+        if proved is None:
+            trial = trial_in_blocks(gap := FactoredGap(system), deadline, least)
+            proved = _with_record(system, trial, gap.proved_level(trial.vectors[: trial.kept], trial.next_level), None)
+        yield proved
+
+
+def _by_halves(system: WholeSystem, cut: Cut, distance: float, least: int, memory: float) -> LowestStates:
+    with one_blas_thread():  # others would spin on the cores that the products need
+        trial = trial_by_lanczos(system, distance, least)
+    memory -= system.memory(count := len(trial.energies))
+    return _with_record(system, trial, *gap_from_halves(system, cut.first, count, trial.next_level, memory))
+
+
+def _with_record(system: WholeSystem, trial: Trial, level: Fraction, halves: HalvesRecord | None) -> LowestStates:
+    vectors, energies, next_level, kept, steps = trial
+    source = {"lanczos_steps": steps} if steps and vectors.size > STORED_UP_TO else {"vectors": Array.of(vectors.T)}
+    fields = {"energies": energies, "next_level": next_level, "halves": halves, "kept": kept or None}
+    return LowestStates(system, trial, level, TrialStates.model_validate(source | fields))

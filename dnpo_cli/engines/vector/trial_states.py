@@ -26,6 +26,7 @@ HALVES_SHARE = 0.1
 RESIDUAL_PER_GAP = 0.02
 """For a distance of 1. It leaves room for a gap that the search overrates."""
 FINEST_RESIDUAL = 2e-15
+JUST_BELOW = 1e-11
 DIAGONALIZED_UP_TO = 512
 NO_GAP = f"no clear gap lies above any of its lowest {MAX_STATES} levels"
 Level = tuple[float, np.ndarray, np.ndarray]
@@ -54,30 +55,37 @@ def _levels(matrix: sparse.csr_array, block: np.ndarray, deadline: float) -> Ite
         yield ritz.energy, block, search.found[-1]
 
 
-def trial_in_blocks(gap: FactoredGap, deadline: float) -> Trial:
-    """Each lies in one block of the matrix."""
+def trial_in_blocks(gap: FactoredGap, deadline: float, least: int | None = None) -> Trial:
+    """Each lies in one block of the matrix.
+
+    For the `least` lowest levels alone, no gap is needed. Without one, `next_level` lies just below the last levels
+    that are equal, and `kept` counts those before them.
+    """
     levels = heapq.merge(*(_levels(gap.matrix, block, deadline) for block in gap.blocks), key=lambda level: level[0])
-    taken, next_level = [next(levels)], 2.0
-    for level in islice(levels, MAX_STATES):
+    taken, next_level = list(islice(levels, least or 1)), 2.0
+    for level in islice(levels, MAX_STATES + 1 - len(taken)):
         if (above := level[0] - taken[-1][0]) > CLEAR_GAP:
             next_level = taken[-1][0] + FACTORED_SHARE * above
             break
         taken.append(level)
-    if len(taken) > MAX_STATES:
-        raise ProofError(NO_GAP)
+    if (kept := len(taken)) > MAX_STATES:
+        if least is None:
+            raise ProofError(NO_GAP)
+        taken, next_level = taken[:least], taken[least - 1][0] - JUST_BELOW
+        kept = sum(energy < next_level + JUST_BELOW / 2 for energy, *_ in taken)
     vectors = np.zeros((len(taken), gap.matrix.shape[0]), gap.matrix.dtype)
     for row, (_, block, vector) in enumerate(taken):
         vectors[row, block] = vector
-    return Trial(vectors, [energy for energy, *_ in taken], next_level, len(taken), [])
+    return Trial(vectors, [energy for energy, *_ in taken], next_level, kept, [])
 
 
-def trial_by_lanczos(system: WholeSystem, distance: float) -> Trial:
-    """They are to be about this near the ground states. The level above them is only located."""
+def trial_by_lanczos(system: WholeSystem, distance: float, least: int = 1) -> Trial:
+    """There are at least so many, about this near their levels. The level above them is only located."""
     search, energies, steps, kept, next_level = system.lanczos(), list[float](), list[int](), 0, 2.0
 
     def lies_clear(ritz: Ritz) -> bool:
         needed = CLEAR_GAP if kept and len(energies) >= kept + MOST_FURTHER_LEVELS else WIDE_GAP
-        return bool(energies) and ritz.energy - max(energies) > needed + 10 * ritz.residual
+        return len(energies) >= least and ritz.energy - max(energies) > needed + 10 * ritz.residual
 
     def is_done(ritz: Ritz) -> bool:
         gap = min(ritz.next_energy - ritz.energy, WIDE_GAP if energies else 1)

@@ -37,6 +37,14 @@ class RowBasis:
         return Approximate(factor, self.miss(matrix, factor))
 
 
+def with_fewer_rows(matrix: np.ndarray) -> Approximate:
+    """Return R, which an isometry takes to within the error of the matrix. It has no more rows than columns."""
+    if len(matrix) <= matrix.shape[1]:
+        return Approximate(matrix, 0.0)
+    isometry, factor = np.linalg.qr(matrix)
+    return Approximate(factor, RowBasis(isometry.T).miss(matrix.T, factor.T))
+
+
 def singular_values(matrix: np.ndarray) -> Approximate:
     """By Mirsky's inequality, they move no further in the 2-norm than the matrix does in Frobenius norm."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)

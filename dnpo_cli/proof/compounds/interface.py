@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
 from dnpo_cli.proof.arithmetic.intervals import Extended, Span
@@ -12,7 +13,8 @@ from dnpo_cli.proof.quantities.quantity import Quantity
 
 class Leaf(NamedTuple):
     quantity: Quantity
-    tau: Decimal
+    tau: Decimal | Fraction
+    """The nodes of an integral need not be decimals."""
 
 
 class Compound(Protocol):
@@ -24,6 +26,9 @@ class Compound(Protocol):
     @property
     def text(self) -> str:
         """As written, so that a proof file needs nothing else."""
+
+    def aimed(self, width: float | None, places: Sequence[Decimal]) -> Compound:
+        """Return it with leaves that allow this width at these places. Its `claim_keys` then say which."""
 
     def usual_width(self, leaves: Callable[[], Sequence[Span]]) -> float | None:
         """What to aim at if no width is asked for, given the leaves so far. None is as narrow as time allows."""

@@ -36,6 +36,7 @@ from dnpo_cli.proof.quantities.quantity import range_at_start
 from dnpo_cli.proof.states.operator_range import operator_range
 
 MAX_SAMPLES = 20_000
+TOO_MANY_SAMPLES = f"it would take over {MAX_SAMPLES:,} times; raise --broadening or --width, or narrow --omega"
 MARGINS = (2, 3, 4, 5, 6, 8)
 """In units of eta. Levels that lie so much nearer than the first copy are told from the others."""
 USUAL_SHARE = 0.01
@@ -50,7 +51,7 @@ COPIES_SHARE = 0.06
 TWIN_HORIZONS = (4, 6, 9, 15)
 """In units of 1 / eta."""
 _TIMES = Context(prec=40)
-_STEPS = Context(prec=2, rounding=ROUND_FLOOR)
+TWO_DIGITS = Context(prec=2, rounding=ROUND_FLOOR)
 
 
 class Aim(NamedTuple):
@@ -86,6 +87,10 @@ class Spectrum:
         """Return the highest that a spectrum could have, if its correlator is this at the time 0."""
         return float(min(self.weight / Fraction(self.broadening), Fraction(10**200))) * mass / math.sqrt(2 * math.pi)
 
+    def aimed(self, width: float | None, places: Sequence[Decimal]) -> Spectrum:
+        """It has its aim from the start."""
+        return self
+
     def usual_width(self, leaves: Callable[[], Sequence[Span]]) -> float:
         return USUAL_SHARE * self._peak(max(leaves()[0][1], LEAST_MASS))
 
@@ -104,13 +109,13 @@ class Spectrum:
         mass = least if width is None else most
         allowed_copies = COPIES_SHARE * share * mass / (eta * math.sqrt(2 * math.pi))
         last_time = -NormalDist().inv_cdf(TAIL_SHARE * share / 4) / eta
-        step = _STEPS.create_decimal(2 * math.pi / (float(farthest) + MARGINS[-1] * eta))
+        step = TWO_DIGITS.create_decimal(2 * math.pi / (float(farthest) + MARGINS[-1] * eta))
         while (samples := max(1, math.ceil(last_time / float(step) - 0.5))) <= MAX_SAMPLES:
             with ctx.workprec(PRECISION):
                 if self._copies(Fraction(farthest), arb(mass), step) < allowed_copies:
                     return Sampled(step, samples)
-            step = _STEPS.multiply(step, Decimal("0.95"))
-        raise InputError(f"it would take over {MAX_SAMPLES:,} times; raise --broadening or --width, or narrow --omega")
+            step = TWO_DIGITS.multiply(step, Decimal("0.95"))
+        raise InputError(TOO_MANY_SAMPLES)
 
     def _masses(self) -> tuple[float, float]:
         """Return a low guess at C(0), and a bound on it."""

@@ -90,7 +90,7 @@ class Drift:
             each = real_ball(single) + 4 * summed_sites * arb(-FURTHER_SHELLS).exp()
             return _finite(evolved_sites * summed_sites * sites * each)
 
-    def _shift(self, tau: Fraction) -> Fraction:
+    def shift(self, tau: Fraction) -> Fraction:
         """Bound how far any cut of the true schedule lies from the held one. At most twice as many passes begin."""
         if not self.segments or self._schedule.duration is None:
             return Fraction(0)
@@ -99,7 +99,7 @@ class Drift:
 
     def _begun(self, tau: Fraction) -> list[tuple[SegmentRates, Fraction]]:
         """Return the segments that may have begun, each with the latest time on its clock."""
-        begun, start, end = [], Fraction(0), tau + (shift := self._shift(tau))
+        begun, start, end = [], Fraction(0), tau + (shift := self.shift(tau))
         for rates in self.segments:
             duration = rates.segment.duration or end
             if start <= end:
@@ -109,9 +109,9 @@ class Drift:
 
     def _until(self, tau: Fraction) -> Fraction:
         """Each segment runs too long or too short by its radius, and the last by all of those together."""
-        begun, time = self._begun(tau), real_ball(tau + self._shift(tau))
+        begun, time = self._begun(tau), real_ball(tau + self.shift(tau))
         local = real_ball(self._state_rounding) + time * _largest([rates.rounding(end) for rates, end in begun])
-        if shift := self._shift(tau):
+        if shift := self.shift(tau):
             local += 2 * real_ball(shift) * _largest([rates.strength(end) for rates, end in begun])
         if local.is_zero() or (self._lattice.site_count or math.inf) <= FEW_SITES:
             return _finite(local * (self._lattice.site_count or 1))
@@ -140,7 +140,7 @@ class Drift:
     def _chain_weight(self, tau: Fraction) -> arb:
         """Return M t."""
         coupling = _largest([rates.coupling(end) for rates, end in self._begun(tau)])
-        return max([2, *map(len, self._supports)]) * coupling * real_ball(tau + self._shift(tau))
+        return max([2, *map(len, self._supports)]) * coupling * real_ball(tau + self.shift(tau))
 
     def _steps(self, tau: Fraction) -> int | None:
         """Return n + 1, or None if it has no bound."""

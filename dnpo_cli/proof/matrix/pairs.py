@@ -88,6 +88,10 @@ class PartialTrace:
         self._inside, outside, self._is_negated = parted(basis.packing, basis.keys, [at in sites for at in basis.sites])
         self.states, self.reads = int(self._inside.max()) + 1, np.equal.outer(outside, outside)
 
+    def of_its_states(self, values: np.ndarray) -> np.ndarray:
+        """The values are by listed state, and depend only on these sites."""
+        return values[np.unique(self._inside, return_index=True)[1]]
+
     def matrix(self, pairs: Pairs) -> sparse.csr_array:
         """Return the map from a vector to the entries of all pairs of the sites. Each is 0, 1 or -1."""
         rows, columns = np.nonzero(self.reads & (pairs.places != MISSING))

@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.arithmetic.exact_numbers import require
@@ -25,6 +24,7 @@ from dnpo_cli.proof.matrix.listed_generator import ListedGenerator
 from dnpo_cli.proof.matrix.pairs import Pairs, PartialTrace, reached_pairs
 from dnpo_cli.proof.matrix.potentials import PotentialSolver
 from dnpo_cli.proof.states.dense_states import only_condition, relative_rounding, whole_generator
+from dnpo_cli.proof.vector.listed.matrix import SparseOperator
 
 MOST_STEADY_STATES = 1024
 SOLVED_AT_ONCE = 256
@@ -79,9 +79,9 @@ class SteadyState(DensityReader):
         require((misfit := SAFETY * math.hypot(*misfits)) < 0.1, NOT_UNIQUE)
         return Approximate(np.concatenate(values), max(tolerance, misfit))
 
-    def trace(self, operator: Polynomial) -> tuple[complex, float]:
-        """It is Hermitian. Each entry of its vector passes two roundings."""
-        matrix, _, inexact = self.basis.sparse(operator)
+    def trace(self, operator: SparseOperator) -> tuple[complex, float]:
+        """Only its Hermitian part counts. Each entry of its vector passes two roundings."""
+        matrix, _, inexact = operator
         pairs = self.pairs_for((matrix != 0).toarray())
         places, weights = pairs.trace_with(matrix)
         vector = sparse.csr_array((weights.real, (0 * places, places)), shape=(1, pairs.size))

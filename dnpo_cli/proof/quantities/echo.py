@@ -15,6 +15,7 @@ from dnpo_cli.proof.quantities.readings import Readings
 @dataclass(frozen=True)
 class Echo(Functional):
     name = "echoes"
+    is_same_in_pure_products = True
 
     sites: tuple[Site, ...]
     """All of the lattice."""

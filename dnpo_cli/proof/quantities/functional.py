@@ -19,6 +19,8 @@ from dnpo_cli.proof.quantities.translates import Translates
 
 Side = tuple[Polynomial, ...]
 """Factors that act on the initial state in turn. After each, it is evolved forwards and backwards in turn."""
+MOST_EXPANDED_WORDS = 256
+"""For `Functional.as_operator`."""
 
 
 class Functional:
@@ -29,6 +31,11 @@ class Functional:
     sensitivity: ClassVar[float] = 2.02
     """About the width that an error of 1 at the boundary causes. Only plans depend on it."""
     needs_schmidt_values: ClassVar[bool] = False
+    is_linear: ClassVar[bool] = False
+    """In the state. Its derivatives in time are then those of an operator."""
+    is_read_on_orbits: ClassVar[bool] = True
+    """Whether a vector that holds one state of each orbit of its symmetries will do."""
+    is_same_in_pure_products: ClassVar[bool] = False
     sites: tuple[Site, ...]
     """In order."""
 
@@ -46,6 +53,16 @@ class Functional:
     def family(self) -> object:
         """Quantities of one family are refined together."""
         return self.sides
+
+    @property
+    def needs_every_state(self) -> bool:
+        """Whether reading it leads out of any sector or list of basis states."""
+        return False
+
+    @property
+    def as_operator(self) -> Polynomial | None:
+        """A short operator whose expectation value it is, for the methods that evolve only those."""
+        return None
 
     def one_norm(self) -> Fraction:
         """The unit in which engines count its errors."""
@@ -70,7 +87,8 @@ class Functional:
     def drift(self, quench: Quench, tau: Fraction) -> Fraction:
         """Bound what the rounding of the model does to it. This is for a function of the state of its sites whose
         slope in trace norm is at most 2."""
-        if not tau and isinstance(quench.state, ProductState) and quench.state.is_pure:  # the true one is pure too
+        is_pure = isinstance(quench.state, ProductState) and quench.state.is_pure  # the true one is pure too
+        if not tau and is_pure and self.is_same_in_pure_products:
             return Fraction(0)
         return 2 * len(self.sites) * drift_of(quench).per_site(tau)
 
@@ -82,6 +100,7 @@ class Functional:
 class Product(Functional):
     """A part of <B_0(0) A_1(t) B_1(0) ... A_m(t) B_m(0)>. Only that can be read in the Heisenberg picture."""
 
+    is_linear = True
     factors: tuple[Polynomial, ...]
     """The B and the A in turn."""
     is_imaginary: bool = False

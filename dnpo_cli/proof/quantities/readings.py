@@ -6,10 +6,12 @@ error includes all that the steps have lost. The error at the boundary of those 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, partial
 from typing import NamedTuple, Protocol, Self
+
+import numpy as np
 
 from dnpo_cli import ProofError
 from dnpo_cli.algebra.polynomial import Polynomial
@@ -22,6 +24,19 @@ SEVERAL_STATES = "its lowest levels are degenerate, or nearly, and an entropy, a
 
 class Unreadable(ProofError):
     """This state does not offer this reading."""
+
+
+Count = tuple[tuple[Site, tuple[int, ...]], ...]
+"""Some sites in order, each with a whole number from 0 on for each level. A basis state counts their sum."""
+SiteMatrices = Mapping[Site, np.ndarray]
+"""Each is even in fermions, and has a norm of at most 1 but for the rounding of its entries."""
+
+
+class Chance(NamedTuple):
+    computed: Interval
+    distance: float | None
+    """The root of the true chance is this near that of the computed one. None for a state that is held as no vector:
+    its interval has all errors in it."""
 
 
 class SchmidtValues(NamedTuple):
@@ -45,7 +60,13 @@ class Readable(Protocol):
     def overlap_with_start(self) -> Approximate:
         """Return <psi(0)|psi(t)>, as a matrix with one entry."""
 
-    def schmidt_values(self, sites: Collection[Site]) -> SchmidtValues: ...
+    def schmidt_values(self, sites: Collection[Site], count: Count) -> SchmidtValues:
+        """They belong to the state of the sites without its entries between different totals of the count."""
+
+    def chance(self, count: Count, total: int) -> Chance: ...
+
+    def string(self, factors: SiteMatrices, beside: Polynomial) -> Approximate:
+        """Return the product of all factors and of an operator of one-norm 1 on other sites, as for `bracket`."""
 
 
 class State(Readable, Protocol):
@@ -67,7 +88,7 @@ class Readings:
     def __init__(self, bra: Readable, ket: Readable, operators: Sequence[Polynomial]) -> None:
         """Unless factors have acted on them, the bra is the ket. The `operators` are best read together."""
         self.expectations = dict(zip(operators, ket.expectations(operators), strict=True)) if operators else {}
-        self.overlap_with_start = ket.overlap_with_start
+        self.overlap_with_start, self.chance, self.string = ket.overlap_with_start, ket.chance, ket.string
         self.schmidt_values = cache(ket.schmidt_values)
         bracket = cache(partial(bra.bracket, ket))
         self.between = cache(lambda operator: bracket()(operator))

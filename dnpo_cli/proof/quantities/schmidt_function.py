@@ -19,7 +19,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, above, below
 from dnpo_cli.proof.quantities.functional import Functional
-from dnpo_cli.proof.quantities.readings import Readings
+from dnpo_cli.proof.quantities.readings import Count, Readings
 
 LARGEST_DISTANCE = 0.7
 
@@ -27,16 +27,20 @@ LARGEST_DISTANCE = 0.7
 @dataclass(frozen=True)
 class SchmidtFunction(Functional):
     sensitivity = 20.0
-    needs_schmidt_values = True
+    needs_schmidt_values = is_same_in_pure_products = True
 
     sites: tuple[Site, ...]
+
+    @property
+    def dephased_by(self) -> Count:
+        return ()
 
     def enclosure(self, values: Sequence[arb], distance: arb, half_trace: arb, log_states: arb) -> tuple[arb, arb]:
         """The arguments are b, d, T and the logarithm of the number of states."""
         raise NotImplementedError
 
     def read(self, readings: Readings, boundary: Fraction) -> Interval:
-        (values, distance), states, trace_distance = readings.schmidt_values(self.sites)
+        (values, distance), states, trace_distance = readings.schmidt_values(self.sites, self.dephased_by)
         with ctx.workprec(PRECISION):
             half_trace = (real_ball(boundary) + trace_distance) / 2 + 1e-100
             if not (distance < LARGEST_DISTANCE and half_trace < 0.5):

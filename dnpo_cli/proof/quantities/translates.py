@@ -30,6 +30,16 @@ class Translates:
             if not any(dx % step if step else dx for dx, step in zip(shift, self.period, strict=True)):
                 yield move_operator(operator, partial(self.grid.shifted, shift=shift))
 
+    def folded(self, operator: Polynomial) -> Polynomial:
+        """Return one with the same sum, no two of whose words are translates of each other."""
+        moved = []
+        for word, value in operator.without_constant().terms.items():
+            shift = tuple(x % step - x if step else 0 for x, step in zip(word[0][0], self.period, strict=True))
+            moved.append(
+                move_operator(Polynomial(operator.algebra, {word: value}), partial(self.grid.shifted, shift=shift))
+            )
+        return Polynomial.total(operator.algebra, moved)
+
     def crowding(self, sites: Collection[Site]) -> int:
         """The translates of these sites fall into so many classes, and no two of one class meet."""
         extents = zip(self.grid.extents(sites), self.period, strict=True)

@@ -22,6 +22,8 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval, below, require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 
 MAX_STATES = 32
+NO_LEVEL = Fraction(10**250)
+"""None has such a magnitude."""
 
 
 class Misfit(NamedTuple):
@@ -50,16 +52,21 @@ class Misfit(NamedTuple):
         known = sum((real_ball(beta * (ceilings[-1] - ceiling)).exp() for ceiling in ceilings), arb(0))
         return ceilings[-1] + below(-(log_shifted.exp() - known).upper().log()) / beta
 
-    def level_after(self, count: int, next_level: Fraction) -> Fraction:
-        """Bound the level after the lowest so many from below.
+    def floors(self, next_level: Fraction) -> list[Fraction]:
+        """Bound the lowest k levels from below, or return nothing if they are not told from the others.
 
         Write F = U S with an isometry U. Then H_0 U - U D = (R + U [S, D]) / S, and by Kahan's theorem k levels lie
         within the norm of that of the e_i. If they are below L, they are the lowest.
         """
         energies, gram = sorted(map(Fraction, self.energies)), Fraction(min(self.gram, 0.5))
         slack = (Fraction(self.residual) + gram * (energies[-1] - energies[0])) / (1 - gram)
-        require(max(self.ceilings()[-1], energies[-1] + slack) < next_level, "it proves no gap above its trial states")
-        return energies[count] - slack
+        is_apart = max(self.ceilings()[-1], energies[-1] + slack) < next_level
+        return [energy - slack for energy in energies] if is_apart else []
+
+    def level_after(self, count: int, next_level: Fraction) -> Fraction:
+        """Bound the level after the lowest so many from below."""
+        require(bool(floors := self.floors(next_level)), "it proves no gap above its trial states")
+        return floors[count]
 
     def distance(self, next_level: Fraction) -> float:
         ceiling = self.ceilings()[-1]
@@ -75,3 +82,30 @@ class Misfit(NamedTuple):
         """
         error = self.offset * (1 + distance) + self.residual * distance * (2 + distance)
         return Fraction(min(self.energies)) - Fraction(SAFETY * error / (1 - distance)), self.ceilings()[0]
+
+
+class LevelBounds(NamedTuple):
+    """Both lists are for the lowest levels, in order."""
+
+    floors: list[Fraction]
+    ceilings: list[Fraction]
+    later_floor: Fraction
+    """For all beyond the floors."""
+
+    @classmethod
+    def of(cls, counted: Misfit | None, ceilings: list[Fraction], next_level: Fraction) -> LevelBounds:
+        """No more levels lie below `next_level` than trial states are counted."""
+        if counted is None:
+            return cls([], ceilings, next_level)
+        return cls(counted.floors(next_level) or [-NO_LEVEL] * len(counted.energies), ceilings, next_level)
+
+    @classmethod
+    def joined(cls, parts: Sequence[LevelBounds]) -> LevelBounds:
+        """The parts are those of sectors that make up the whole."""
+        later_floor = min(part.later_floor for part in parts)
+        floors = sorted(min(floor, later_floor) for part in parts for floor in part.floors)
+        return cls(floors, sorted(ceiling for part in parts for ceiling in part.ceilings), later_floor)
+
+    def interval(self, index: int) -> Interval:
+        lower = self.floors[index] if index < len(self.floors) else self.later_floor
+        return lower, self.ceilings[index] if index < len(self.ceilings) else NO_LEVEL

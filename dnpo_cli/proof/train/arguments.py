@@ -40,6 +40,13 @@ class OverlapArgument(TrotterArgument):
     """In halves, a leg ends at half the time of the claim."""
 
 
+class TrainLevelsArgument(Argument):
+    method: Literal["train_levels"] = "train_levels"
+    cells: list[list[Site]]
+    parts: list[GroundRecipe | HalvedRecipe] = Field(min_length=1, max_length=2)
+    """One for the whole sector, or one for each parity in it."""
+
+
 class GateTrainArgument(Argument):
     method: Literal["gate_train"] = "gate_train"
     tip: ConeStartRecord

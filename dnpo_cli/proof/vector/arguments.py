@@ -77,6 +77,14 @@ class VectorArgument(Argument):
     stepping: StepKind = "series"
 
 
+class VectorLevelsArgument(Argument):
+    method: Literal["vector_levels"] = "vector_levels"
+    ground: TrialStates | None = None
+    """Without them, the whole sector is diagonalized."""
+    counted: int = Field(default=0, ge=0, le=MAX_STATES)
+    """No more levels than this lie below the next level of the trial states."""
+
+
 class GateVectorArgument(Argument):
     method: Literal["gate_vector"] = "gate_vector"
     tips: list[ConeStartRecord] = Field(max_length=100_000)

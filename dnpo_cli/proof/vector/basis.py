@@ -3,8 +3,8 @@
 Amplitudes have the shape (copies, states), and operators count over their one-norm.
 """
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate
 
 Parts = dict[int, np.ndarray]
 """Amplitudes by the charge of their sector."""
+Tables = Mapping[Site, Any]
+"""For some sites, a number for each level."""
 
 
 class Mix(NamedTuple):
@@ -71,5 +73,13 @@ class Basis(Protocol):
 
     def between(self, bra: Parts, operator: Polynomial, ket: Parts, each: Map) -> tuple[complex, float]:
         """Return <bra| operator |ket>, and its error for vectors of norm 1."""
+
+    def diagonal(
+        self, tables: Tables, combine: np.ufunc, charge: int, finish: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> np.ndarray:
+        """For each state, combine the entries for its levels, and finish that. An orbit gets the mean of its states."""
+
+    def on_every_state(self, amplitudes: np.ndarray, charge: int) -> np.ndarray:
+        """Return them for all products of levels, with the first site as the slowest index."""
 
     def schmidt_values(self, amplitudes: np.ndarray, charge: int, sites: Collection[Site]) -> Approximate: ...

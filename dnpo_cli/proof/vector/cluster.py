@@ -92,7 +92,12 @@ class Cluster:
         factors = [factor for side in self.sides for factor in side]
         return Invariants(self.quench.algebra, sorted(self.sites), state, [*factors, *self.hamiltonians])
 
+    @property
+    def takes_orbits(self) -> bool:
+        return self.is_pure_product and all(quantity.is_read_on_orbits for quantity in self.quantities)
+
     def search(self, group: Group, limits: Limits, each: Map) -> StateSearch:
+        require(self.takes_orbits or len(group.members) == 1, "its state or its quantity takes no symmetries")
         search = StateSearch(group, self.hamiltonians, limits, each)
         search.run(self.sides, None if self.is_pure_product else self.seeds.keys(limits.states))
         return search
@@ -151,7 +156,9 @@ class Cluster:
             for kept in self._schmidt_sites
         ]
         if not all(isinstance(quantity, Product) or quantity.needs_schmidt_values for quantity in self.quantities):
-            amplitudes.append(self.amplitudes[0])  # the initial state, made again
+            amplitudes.append(2 * self.amplitudes[0])  # the initial state again, or a diagonal and its image
+        if any(quantity.needs_every_state for quantity in self.quantities):
+            amplitudes.append(3 * self.copies * float(space.algebra.dimension) ** len(self.sites))
         return float(TABLE_BYTES * words * space.row_count + prices.COMPLEX_BYTES * max(amplitudes, default=0))
 
     def memory(self, vectors: float) -> float:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from itertools import product
@@ -17,11 +17,13 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
-from dnpo_cli.proof.arithmetic.matrices import Approximate
-from dnpo_cli.proof.arithmetic.rounding import SAFETY, UNDERFLOW
-from dnpo_cli.proof.quantities.readings import SEVERAL_STATES, SchmidtValues, Unreadable
+from dnpo_cli.proof.arithmetic.matrices import Approximate, product_rounding
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
+from dnpo_cli.proof.quantities.readings import SEVERAL_STATES, Chance, Count, SchmidtValues, SiteMatrices, Unreadable
+from dnpo_cli.proof.quantities.string import are_diagonal
 from dnpo_cli.proof.states.dense_states import range_of_part
 from dnpo_cli.proof.vector.basis import Basis, Parts
+from dnpo_cli.proof.vector.plain.space import Space
 
 
 class VectorSteps(Protocol):
@@ -118,10 +120,42 @@ class WholeVector:
             raise Unreadable(SEVERAL_STATES)
         return self.setting.initial_state()._between(self, Polynomial.scalar(self.setting.basis.algebra, ONE))
 
-    def schmidt_values(self, sites: Collection[Site]) -> SchmidtValues:
+    def schmidt_values(self, sites: Collection[Site], count: Count) -> SchmidtValues:
         if self._states > 1:
             raise Unreadable(SEVERAL_STATES)
         basis, ((charge, amplitudes),) = self.setting.basis, self.parts.items()
-        values, error = basis.schmidt_values(amplitudes, charge, sites)
-        error = self.setting.room * SAFETY * (error + self.distance)
-        return SchmidtValues(Approximate(values, error), basis.algebra.dimension ** len(sites))
+        parts: Iterable[np.ndarray] = [amplitudes]
+        if count:
+            totals = basis.diagonal(dict(count), np.add, charge)
+            parts = (amplitudes * (totals == total) for total in np.unique(totals))
+        values, errors = zip(*(basis.schmidt_values(part, charge, sites) for part in parts), strict=True)
+        error = self.setting.room * SAFETY * (math.hypot(*errors) + self.distance)
+        return SchmidtValues(Approximate(np.concatenate(values), error), basis.algebra.dimension ** len(sites))
+
+    def chance(self, count: Count, total: int) -> Chance:
+        """An amplitude counts with the share of its orbit that has the total. That takes 3 roundings."""
+        basis, ((charge, amplitudes),) = self.setting.basis, self.parts.items()
+        shares = basis.diagonal(dict(count), np.add, charge, lambda totals: totals == total)
+        amplitudes = amplitudes * (shares if shares.dtype == bool else np.sqrt(shares))
+        projected = WholeVector(self.setting, {charge: amplitudes}, 0.0, norm := basis.norm(amplitudes))
+        squared_norm = range_of_part(projected._between(projected, Polynomial.scalar(basis.algebra, ONE)), False)
+        return Chance(squared_norm.bounds(0), self.setting.room * SAFETY * (self.distance + 3 * ROUNDOFF * norm))
+
+    def string(self, factors: SiteMatrices, beside: Polynomial) -> Approximate:
+        """A factor on d levels has a Frobenius norm of at most the root of d."""
+        basis, ((charge, amplitudes),) = self.setting.basis, self.parts.items()
+        bra, levels = self, basis.algebra.dimension
+        if are_diagonal(factors):
+            diagonals = {site: factor.diagonal() for site, factor in factors.items()}
+            image, rounding = amplitudes * basis.diagonal(diagonals, np.multiply, charge), 3 * ROUNDOFF
+        else:
+            image, charge = basis.on_every_state(amplitudes, charge), 0
+            bra = replace(
+                self, setting=replace(self.setting, basis=Space(basis.algebra, basis.sites)), parts={0: image}
+            )
+            for later, site in enumerate(reversed(basis.sites)):
+                if site in factors:
+                    image = np.einsum("ab,lbr->lar", factors[site], image.reshape(-1, levels, levels**later))
+            image, rounding = image.reshape(len(amplitudes), -1), product_rounding(levels) * math.sqrt(levels)
+        distance = self.distance + len(factors) * rounding * math.sqrt(self._states) * self._norm + UNDERFLOW
+        return bra._between(replace(bra, parts={charge: image}, distance=SAFETY * distance), beside)

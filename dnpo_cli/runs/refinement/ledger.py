@@ -10,11 +10,13 @@ from typing import Any
 
 from dnpo_cli.algebra.exact import float_above, float_below
 from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.config.methods import BEST
 from dnpo_cli.config.settings import Goal
 from dnpo_cli.engines.bounds import Bound, Effort
+from dnpo_cli.engines.registry import services
 from dnpo_cli.model.quench import Observable, Quench
 from dnpo_cli.proof.arguments import FoldedArgument
-from dnpo_cli.proof.folding import folded_if_smaller
+from dnpo_cli.proof.folding import as_observable, folded_if_smaller
 from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.runs.refinement.assignment import Assignment
 from dnpo_cli.runs.refinement.remarks import Setbacks, remark_on
@@ -32,6 +34,7 @@ STARTUP_SECONDS = 1.0
 """About what the command takes before and after a batch. The rows pay for it."""
 STARTUP_SHARE = 0.1
 """Of a row's time, the most that it pays for that."""
+FEW_STATES = 2**22
 
 
 @dataclass(eq=False)
@@ -63,7 +66,11 @@ class OpenRow:
         return self.sides.width <= 0 or self.is_narrow_enough
 
     def take(self, bound: Bound) -> None:
-        if bound.argument is not None and self.quantity is not self.wanted.observable.unit:
+        unit = self.wanted.observable.unit
+        if isinstance(self.quantity, Polynomial) and not isinstance(unit, Polynomial):
+            constant = Fraction(unit.as_operator.constant().real)
+            bound = replace(bound, lower=bound.lower + constant, upper=bound.upper + constant)
+        if bound.argument is not None and self.quantity is not unit:
             bound = replace(bound, argument=FoldedArgument(argument=bound.argument))
         self.sides, self.effort = self.sides.narrowed(bound), self.effort + bound.effort
 
@@ -105,9 +112,14 @@ class Ledger:
 
 def for_engines(quench: Quench, goal: Goal, unit: Quantity) -> Quantity:
     """Return what they are to bound. The SDP at a stated level has its own way with translations."""
-    if not isinstance(unit, Polynomial) or goal.at_stated_level:
+    if isinstance(unit, Polynomial):
+        return unit if goal.at_stated_level else folded_if_smaller(quench, unit)
+    if (form := as_observable(quench, unit)) is None:
         return unit
-    return folded_if_smaller(quench, unit)
+    # Read from a state, a small probability is sharper. But on a large lattice only a train gets far with a state.
+    is_large = goal.engine == BEST and quench.hilbert_dimension > (FEW_STATES**0.5 if quench.has_jumps else FEW_STATES)
+    by_method = services(quench, unit, "mps" if is_large else goal.engine)
+    return unit if any(service.engines for service in by_method.values()) else form[0]
 
 
 def _target(observable: Observable, width: float | None) -> float:

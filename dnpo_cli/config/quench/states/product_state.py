@@ -21,7 +21,7 @@ from dnpo_cli.model.states.product import ProductState, Wall
 MAX_PATTERN = 100_000
 _Entries = tuple[tuple[int, ...], dict[Site, Any], str]
 """The shape of a pattern, its entries, and a remark."""
-_SITE_FORMS = ("bloch", "amplitudes")
+_SITE_FORMS = ("bloch", "amplitudes", "coherent")
 _PARTS = ("pattern", "left", "right", "at", "except")
 _OPPOSITES = ("up", "down")
 _WHOLE = r"[+-]?[0-9]{1,12}"
@@ -80,7 +80,7 @@ def _changed_sites(reader: OperatorReader, written: Any, path: KeyPath) -> dict[
             if site in changed:
                 raise InputError(f"site {site_name(site)} is listed twice")
             kind = reader.kinds.at(site)
-            changed[site] = reader.kinds.shared(kind, site_state(entry, kind, reader.parameters))
+            changed[site] = reader.kinds.shared(kind, site_state(entry, kind, reader))
     return changed
 
 
@@ -111,7 +111,7 @@ def _pattern(
         entry = entries[own] if is_used(site) or not is_written_out else "up" if kind.name == "spin" else "empty"
         with reader.document.at(*path, *(() if is_neel else own)):
             if (key := (repr(entry), kind)) not in known:
-                known[key] = kinds.shared(kind, site_state(entry, kind, reader.parameters))
+                known[key] = kinds.shared(kind, site_state(entry, kind, reader))
         cell[site] = known[key]
     return ProductState(period, cell, remark=remark)
 

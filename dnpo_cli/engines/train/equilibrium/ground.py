@@ -14,7 +14,14 @@ from dnpo_cli.engines.train.core.means import Means
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.equilibrium.cooling import Cooler
 from dnpo_cli.engines.train.equilibrium.dmrg import Dmrg
-from dnpo_cli.engines.train.equilibrium.levels import DEGENERATE, TARGETS, Levels, energy_scale, lowest_levels
+from dnpo_cli.engines.train.equilibrium.levels import (
+    DEGENERATE,
+    LEAST_GAP,
+    TARGETS,
+    Levels,
+    energy_scale,
+    lowest_levels,
+)
 from dnpo_cli.engines.vector.cuts import best_cut
 from dnpo_cli.engines.vector.gaps import gap_from_halves
 from dnpo_cli.model.quench import Quench
@@ -36,6 +43,7 @@ TRUNCATION_ERROR = 0.055  # half of what truncation may add
 LARGEST_EXCESS = 0.88  # what all beyond the trial states may add up to in the end
 STALLED_EXCESS = 0.97  # this serves once the partition function has stalled
 STALLED_FALL = 0.02  # it has if its logarithm falls by less than this in the planned time
+FINEST_EXPONENT = 8
 BITS_IN_DOUBLES = 56  # beyond so many spins 1/2, rounding needs a start in parts
 BITS_PER_STEP = 11  # and one more step of it for every so many more
 PILOT_PHASE = 0.15
@@ -66,11 +74,22 @@ class HalvedGap(NamedTuple):
     """Both levels are over the one-norm."""
 
 
+class Wish(NamedTuple):
+    """What the levels themselves ask, beyond the ground states."""
+
+    states: int = 1
+    least_gap: float = LEAST_GAP
+    next_level: float = -math.inf
+    """The proved one should lie above this."""
+
+
 class GroundSource:
-    def __init__(self, system: EquilibriumChain, quench: Quench) -> None:
+    def __init__(self, system: EquilibriumChain, quench: Quench, wish: Wish | None = None) -> None:
+        self._wish = wish or Wish()
         self._system, self._quench, self._scale = system, quench, energy_scale(system)
         self._proved: tuple[Dmrg, Cooler | HalvedGap] | None = None
         self._cutoff = self._reached = COARSE_CUTOFF
+        self._room = REPLAY_FACTOR
 
     def prepared(self, distance: float, means: Means) -> tuple[Prepared, dict[str, Any]]:
         """Return them with their fields of the argument."""
@@ -79,7 +98,11 @@ class GroundSource:
         gap = float(self._next_level(proof, exact)) - max(exact.energies)
         if isinstance(proof, Cooler):
             gap = max(gap, 0.2 / float(2 * proof.cooling.steps * proof.cooling.length))
-        self._refine(search, distance * gap / REPLAY_FACTOR, means)
+        return self.with_residual(distance * gap, means)
+
+    def with_residual(self, residual: float, means: Means) -> tuple[Prepared, dict[str, Any]]:
+        search, proof = self._proved = self._proved or self._with_gap(means)
+        self._refine(search, residual / REPLAY_FACTOR, means)
         start, misfit = self._trial(search)
         misfit = Misfit(misfit.energies, *(REPLAY_FACTOR * value for value in misfit[1:]))
         prepared = Prepared.ground(self._system, start, misfit, self._next_level(proof, misfit))
@@ -90,7 +113,7 @@ class GroundSource:
 
     def _next_level(self, proof: Cooler | HalvedGap, misfit: Misfit) -> Fraction:
         if isinstance(proof, Cooler):
-            return next_level(self._system, proof.cooling, misfit, REPLAY_FACTOR)
+            return next_level(self._system, proof.cooling, misfit, self._room)
         return (proof.level - REPLAY_SLACK) * self._system.hamiltonian.one_norm()
 
     def _halved(self, levels: Levels, energy: float, most_seconds: float, means: Means) -> HalvedGap | None:
@@ -98,7 +121,9 @@ class GroundSource:
         whole = WholeSystem(self._quench, means.deadline)
         if (cut := best_cut(whole)) is None or prices.EIGENBASIS * cut.cubes > most_seconds:
             return None
-        claimed = (energy + HALVED_SHARE * levels.gap) / float(self._system.hamiltonian.one_norm() or 1)
+        claimed = max(energy + HALVED_SHARE * levels.gap, self._wish.next_level) / float(
+            self._system.hamiltonian.one_norm() or 1
+        )
         try:
             return HalvedGap(*gap_from_halves(whole, cut.first, len(levels.totals), claimed, HALVED_BYTES), claimed)
         except ProofError:
@@ -130,7 +155,7 @@ class GroundSource:
         while True:
             levels = None
             try:
-                levels = lowest_levels(system, attempt, means.deadline)
+                levels = lowest_levels(system, attempt, means.deadline, self._wish.states, self._wish.least_gap)
                 charges = system.charges([*system.condition.sector, system.levels])
                 search = Dmrg(system, charges, levels.totals, seed=attempt)
                 self._cutoff = self._reached = COARSE_CUTOFF * 10
@@ -164,10 +189,16 @@ class GroundSource:
         system, count = self._system, len(levels.totals)
         near_gap = count * max(2.0, len(system.states) * min(1.0, levels.gap / self._scale))
         beta = (BETA_TIMES_GAP + BAND_WEIGHT * math.log(near_gap)) / levels.gap
-        length = self._step(start, misfit, excess / count / beta, means)
-        cooler, energy = Cooler(system, SECOND_ORDER, length, means), max(misfit.energies)
+        energy = max(misfit.energies)
+        if (rise := max(0.0, self._wish.next_level - energy)) >= levels.gap:
+            raise ProofError("a further level lies below the one that is to be shown")
+        beta *= levels.gap / (levels.gap - rise)
+        fineness = math.exp(-min(beta * rise, FINEST_EXPONENT))  # the weight of a level at the wished height
+        self._room = 1 + (REPLAY_FACTOR - 1) * fineness
+        length = self._step(start, misfit, fineness * excess / count / beta, means)
+        cooler = Cooler(system, SECOND_ORDER, length, means)
         cooling, planned = cooler.cooling, math.ceil(beta / 2 / length)
-        loss, log_rate = TRUNCATION_ERROR / count / (2 * planned), -float(length) * energy
+        loss, log_rate = fineness * TRUNCATION_ERROR / count / (2 * planned), -float(length) * energy
         if (bits := math.log2(system.projector[1]) - BITS_IN_DOUBLES) > 0 and not system.condition.sector:
             cooler.start_in_parts(math.ceil(bits / BITS_PER_STEP))
         lowest, offset = math.inf, None
@@ -175,17 +206,20 @@ class GroundSource:
             cooler.step(loss / max(1, cooling.steps / planned) ** 2, log_rate, 0.0)
             # The logarithm of Z over the weight of one level, up to an offset for the half layer that is missing.
             now = 2 * (float(cooling.log_norm()) - cooling.steps * log_rate)
-            is_falling, lowest = now < lowest - STALLED_FALL / planned, min(now, lowest)
+            is_falling, lowest = now < lowest - fineness * STALLED_FALL / planned, min(now, lowest)
+            weights = [math.exp(2 * cooling.steps * float(length) * (energy - level)) for level in misfit.energies]
+            allowed = math.exp(-2 * cooling.steps * float(length) * rise)
             if is_falling and (
-                cooling.steps < planned / 4 if offset is None else now + offset > math.log(count + LARGEST_EXCESS)
+                cooling.steps < planned / 4
+                if offset is None
+                else now + offset > math.log(sum(weights) + allowed * LARGEST_EXCESS)
             ):
                 continue
             closed = cooler.closed(loss)
-            if not (error := REPLAY_FACTOR * closed.cooling.relative_error() + (REPLAY_FACTOR - 1) / 10) < 0.4 / count:
+            if not (error := self._room * closed.cooling.relative_error() + (self._room - 1) / 10) < 0.4 / count:
                 raise LostToRounding(LOST_TO_ROUNDING)
             offset = 2 * (float(closed.cooling.log_norm() - cooling.log_norm()) + math.log1p(error))
-            known = sum(math.exp(2 * cooling.steps * float(length) * (energy - level)) for level in misfit.energies)
-            if now + offset < math.log(known + (LARGEST_EXCESS if is_falling else STALLED_EXCESS)):
+            if now + offset < math.log(sum(weights) + allowed * (LARGEST_EXCESS if is_falling else STALLED_EXCESS)):
                 return closed
             if not is_falling:
                 break

@@ -35,13 +35,18 @@ def energy_scale(system: EquilibriumChain) -> float:
     return float(np.mean(spreads)) if spreads else 1.0
 
 
-def lowest_levels(system: EquilibriumChain, attempt: int, deadline: float) -> Levels:
-    """Only the charges of the sector are kept, so that the search is free in all others. Later attempts look harder."""
-    sector, least_gap = system.condition.sector, LEAST_GAP * energy_scale(system)
+def lowest_levels(
+    system: EquilibriumChain, attempt: int, deadline: float, least: int = 1, least_gap: float = LEAST_GAP
+) -> Levels:
+    """Only the charges of the sector are kept, so that the search is free in all others. Later attempts look harder.
+
+    The gap lies above at least so many levels.
+    """
+    sector, least_gap = system.condition.sector, least_gap * energy_scale(system)
     charges, values = system.charges(sector), [rule.value for rule in sector]
     total = int(charges.packed(np.array(values, np.int64)))
     without_gap = 0
-    for targets in TARGETS[attempt:]:
+    for targets in (least - 1 + more for more in TARGETS[attempt:]):
         search = Dmrg(system, charges, [total] * targets, seed=attempt)
         try:
             _settle(search, LEAST_BOND + BOND_PER_TARGET * targets, least_gap, deadline)
@@ -51,14 +56,24 @@ def lowest_levels(system: EquilibriumChain, attempt: int, deadline: float) -> Le
             break
         order = np.argsort(search.energies)
         energies = search.energies[order]
-        for count in range(1, targets):
+        for count in range(least, targets):
             gap = min(energies[count] - energies[count - 1], 1e3 * least_gap)
-            if gap >= max(least_gap, GAP_PER_SPREAD * (energies[count - 1] - energies[0])):
+            if gap >= max(least_gap, GAP_PER_SPREAD * (energies[count - 1] - energies[least - 1])):
                 sums = _level_sums(system, search.train(order[:count].tolist()))
                 tuples = np.array([[*values, level_sum] for level_sum in sums], np.int64)
                 return Levels(system.charges([*sector, system.levels]).packed(tuples).tolist(), float(gap))
         without_gap = targets
     raise ProofError(f"no clear gap lies among its lowest {without_gap} levels; {DEGENERATE}")
+
+
+def rough_energies(system: EquilibriumChain, count: int, deadline: float) -> np.ndarray:
+    """Return about the lowest so many, in order."""
+    charges = system.charges(sector := system.condition.sector)
+    search = Dmrg(
+        system, charges, [int(charges.packed(np.array([rule.value for rule in sector], np.int64)))] * count, 0
+    )
+    _settle(search, LEAST_BOND + BOND_PER_TARGET * count, LEAST_GAP * energy_scale(system), deadline)
+    return np.sort(search.energies)
 
 
 def _settle(search: Dmrg, bond: int, least_gap: float, deadline: float) -> None:

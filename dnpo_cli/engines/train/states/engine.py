@@ -128,7 +128,7 @@ class MpsEngine:
         return self._planners[numbers]
 
     def _needs(self, quantities: Sequence[Any]) -> Needs:
-        sizes = [len(quantity.sites) for quantity in quantities if not isinstance(quantity, Polynomial)]
+        sizes = [len(quantity.sites) for quantity in map(functional, quantities) if quantity.needs_schmidt_values]
         return Needs(sites_needed(quantities), watched(quantities), ENTROPY_WEIGHT + max(sizes) / 2 if sizes else 1)
 
     @property

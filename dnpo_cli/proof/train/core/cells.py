@@ -1,7 +1,7 @@
 """Sites in a line of cells, each of which is one tensor of a train."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
 
 import numpy as np
 
@@ -17,6 +17,11 @@ class Cells:
         self.cell_of = {site: number for number, cell in enumerate(cells) for site in cell}
         self._line = ModeOrder(algebra, list(self.cell_of))
         self.factors = cache(self._factors)
+
+    def steps(self, cell: int, tables: Mapping[Site, Sequence[int]]) -> np.ndarray:
+        """For each state of a cell, add up the entries for its levels."""
+        absent = [0] * self.algebra.dimension
+        return reduce(np.add.outer, [tables.get(site, absent) for site in self.cells[cell]], np.zeros(1, int)).ravel()
 
     def _factors(self, word: Word) -> tuple[int, list[np.ndarray]]:
         """Return the first cell that a word acts on, and its matrix on each cell from there to its last."""

@@ -20,7 +20,7 @@ from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.quantities.readings import SEVERAL_STATES, SchmidtValues, Unreadable
+from dnpo_cli.proof.quantities.readings import SEVERAL_STATES, Chance, Count, SchmidtValues, SiteMatrices, Unreadable
 from dnpo_cli.proof.states.dense_states import Range
 from dnpo_cli.proof.train.core.applied import applied
 from dnpo_cli.proof.train.core.brackets import Bracket, Bracketed
@@ -28,6 +28,7 @@ from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.expectations import interval_near, measure
 from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, AnyTrain, GateSweep, Start, Truncation
 from dnpo_cli.proof.train.core.schmidt import schmidt_values
+from dnpo_cli.proof.train.core.strings import projected_norms, string_between
 
 LOST_AT = 1.0
 """From this distance on, nothing can be read."""
@@ -161,11 +162,21 @@ class TrainState:
         apart = self.distance + setting.start_distance * (1 + self.distance)
         return Approximate(overlap, SAFETY * (setting.room * (error + 2 * ROUNDOFF) + apart))
 
-    def schmidt_values(self, sites: Collection[Site]) -> SchmidtValues:
+    def chance(self, count: Count, total: int) -> Chance:
+        least, most, error = projected_norms(self.train, self.setting.cells, count, total)
+        distance = self.setting.room * error + math.sqrt(self._states) * self.distance
+        return Chance((Fraction(least) ** 2, Fraction(most) ** 2), SAFETY * distance)
+
+    def string(self, factors: SiteMatrices, beside: Polynomial) -> Approximate:
+        matrix, error = string_between(self.train, self.setting.cells, factors, beside)
+        apart = math.sqrt(self._states) * self.distance
+        return Approximate(matrix, SAFETY * (self.setting.room * error + apart * (2 + apart)))
+
+    def schmidt_values(self, sites: Collection[Site], count: Count) -> SchmidtValues:
         if self._states > 1:
             raise Unreadable(SEVERAL_STATES)
         cells, room = self.setting.cells, self.setting.room
-        if (values := schmidt_values(self.train, cells, sites, MOST_SCHMIDT_ENTRIES / room**2)) is None:
+        if (values := schmidt_values(self.train, cells, sites, count, MOST_SCHMIDT_ENTRIES / room**2)) is None:
             raise Unreadable("its sites are too entangled with both ends of the chain")
         error = room * values.error + self.distance
         return SchmidtValues(Approximate(values.matrix, error), cells.algebra.dimension ** len(sites))

@@ -21,7 +21,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.matrices import real_if_so
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.quantities.quantity import Quantity
-from dnpo_cli.proof.states.ground_space import MAX_STATES, Misfit
+from dnpo_cli.proof.states.ground_space import MAX_STATES, LevelBounds, Misfit
 from dnpo_cli.proof.train.core.interface import Start
 from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.gibbs_distance import gibbs_distance, log_step_norm, step_error
@@ -102,6 +102,7 @@ class Prepared(NamedTuple):
     """From the true state, or from an orthonormal basis of a space that holds the true states, as one vector."""
     energy: Interval | None = None
     """That of the ground states."""
+    levels: LevelBounds | None = None
 
     @property
     def states(self) -> int:
@@ -120,7 +121,13 @@ class Prepared(NamedTuple):
     def ground(cls, system: EquilibriumChain, start: Start, misfit: Misfit, next_level: Fraction) -> Prepared:
         distance, rounding = misfit.distance(next_level), Fraction(system.rounding)
         lower, upper = misfit.ground_energy(distance)
-        return cls(system, start, distance, (lower - rounding, upper + rounding))
+        return cls(
+            system,
+            start,
+            distance,
+            (lower - rounding, upper + rounding),
+            LevelBounds.of(misfit, misfit.ceilings(), next_level),
+        )
 
     def bounds_at_start(
         self, observables: Sequence[Quantity], bounds_of: Callable[[list[Quantity]], list[Interval]]

@@ -7,9 +7,9 @@ orbit.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -21,17 +21,19 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.quantities.functional import Side
-from dnpo_cli.proof.vector.basis import Mix, Parts
+from dnpo_cli.proof.quantities.readings import Unreadable
+from dnpo_cli.proof.vector.basis import Mix, Parts, Tables
 from dnpo_cli.proof.vector.listed.keys import MISSING, Packing, products_over_sites
 from dnpo_cli.proof.vector.listed.matrix import Block, ListedMatrix, SparseOperator, block_of
 from dnpo_cli.proof.vector.listed.rows import RowMaker
-from dnpo_cli.proof.vector.listed.schmidt import Cut
+from dnpo_cli.proof.vector.listed.schmidt import MOST_UNFOLDED, Cut
 from dnpo_cli.proof.vector.listed.search import Limits, StateSearch, maker_of
-from dnpo_cli.proof.vector.listed.seeds import Seeds
-from dnpo_cli.proof.vector.listed.symmetry import Group
+from dnpo_cli.proof.vector.listed.seeds import Seeds, plain_numbers
+from dnpo_cli.proof.vector.listed.symmetry import Group, orbits_of
 
 SHORT_LIST = 2**14
 SUMMED_AT_ONCE = 1024
+IMAGES_AT_ONCE = 2**16
 LEAST_KEPT_ENTRIES = 2**22
 """The matrices of observables are kept while they have no more entries than this, or than the Hamiltonians."""
 
@@ -157,6 +159,30 @@ class ListedBasis:
         sums = partial_sums(self._sizes, left, image)
         additions = min(SUMMED_AT_ONCE, len(self._sizes))
         return complex(math.fsum(sums.real), math.fsum(sums.imag)), SAFETY * (rounding + (additions + 5) * ROUNDOFF)
+
+    def diagonal(
+        self, tables: Tables, combine: np.ufunc, charge: int, finish: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> np.ndarray:
+        """Each state of an orbit is the image under equally many elements."""
+        placed = [(place, np.asarray(tables[site])) for place, site in enumerate(self.sites) if site in tables]
+
+        def entries(keys: np.ndarray) -> np.ndarray:
+            by_site = (table[self.packing.levels_of(keys, place)] for place, table in placed)
+            return finish(reduce(combine, by_site, np.full(keys.shape[:-1], combine.identity)))
+
+        if not self.has_orbits:
+            return entries(self.keys)
+        batches = np.array_split(self.keys, 1 + len(self.keys) * len(self._group.members) // IMAGES_AT_ONCE)
+        images = (orbits_of(tuple(self.packing), tuple(self._group.elements), batch)[0] for batch in batches)
+        return np.concatenate([entries(batch[..., None]).mean(axis=1) for batch in images])
+
+    def on_every_state(self, amplitudes: np.ndarray, charge: int) -> np.ndarray:
+        size = self.algebra.dimension ** len(self.sites)
+        if len(amplitudes) * size > MOST_UNFOLDED:
+            raise Unreadable("its vector is too large to unfold")
+        whole = np.zeros((len(amplitudes), size), amplitudes.dtype)
+        whole[:, plain_numbers(self.algebra, len(self.sites), self.keys)] = amplitudes
+        return whole
 
     def schmidt_values(self, amplitudes: np.ndarray, charge: int, sites: Collection[Site]) -> Approximate:
         return self._cut(frozenset(sites)).schmidt_values(amplitudes)

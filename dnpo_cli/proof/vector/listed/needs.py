@@ -48,6 +48,9 @@ class ListedNeeds:
 
     @property
     def unfolded(self) -> float:
+        invariants = self.group.invariants
+        if any(asked.needs_every_state for asked in self.quantities):
+            return float(invariants.algebra.dimension) ** min(99, len(invariants.sites))
         return self.states * len(self.group.members) * any(asked.needs_schmidt_values for asked in self.quantities)
 
     @property

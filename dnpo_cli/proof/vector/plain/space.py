@@ -12,7 +12,7 @@ additions and one inexact multiplication. So it errs by at most (W + 4) ROUNDOFF
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial, reduce
 from itertools import product
@@ -26,7 +26,7 @@ from dnpo_cli.model.selection_rules import fits_ladder_basis, sz_change
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.vector.basis import Mix, Parts
+from dnpo_cli.proof.vector.basis import Mix, Parts, Tables
 from dnpo_cli.proof.vector.listed.seeds import plain_numbers
 from dnpo_cli.proof.vector.plain.kernels import LANES, multiply, overlaps_by_row
 from dnpo_cli.proof.vector.plain.moves import Moves, moves_of
@@ -152,6 +152,21 @@ class Space:
             terms += each(partial(overlaps_by_row, tuple(moves), *arrays), self.chunks(target, len(left)))
         values, roundings = np.concatenate(terms), len(operator.terms) + 4 + max(map(len, self.columns)) + 4
         return complex(math.fsum(values.real), math.fsum(values.imag)), roundings * ROUNDOFF
+
+    def diagonal(
+        self, tables: Tables, combine: np.ufunc, charge: int, finish: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> np.ndarray:
+        neutral = np.full(self.algebra.dimension, combine.identity)
+        rows, columns = (
+            reduce(combine.outer, [tables.get(site, neutral) for site in half], neutral[:1]).ravel()
+            for half in (self.row_sites, self.column_sites)
+        )
+        by_charge = [columns[members] for members in self.columns]
+        in_sector = zip(rows, self.sector(charge).column_charges.tolist(), strict=True)
+        return np.concatenate([finish(combine(row, by_charge[needed])) for row, needed in in_sector if needed >= 0])
+
+    def on_every_state(self, amplitudes: np.ndarray, charge: int) -> np.ndarray:
+        return self.unfolded(amplitudes, charge, np.arange(self.row_count)).reshape(len(amplitudes), -1)
 
     def schmidt_values(self, amplitudes: np.ndarray, charge: int, sites: Collection[Site]) -> Approximate:
         is_inside, unfolded = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import reduce
 from itertools import product
@@ -23,7 +23,8 @@ from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.typed.start_value import StartValue
-from dnpo_cli.proof.compounds.formula import Atom, Constant, Formula, Operation, Term, expectation_atom
+from dnpo_cli.proof.compounds.formula import Formula
+from dnpo_cli.proof.compounds.terms import Atom, Constant, Operation, Term, expectation_atom
 from dnpo_cli.proof.quantities.correlator import Correlator, part_of_operator
 from dnpo_cli.proof.quantities.translates import Translates
 
@@ -51,11 +52,16 @@ def read_correlator(reader: Expressions, quench: Quench, label: str, text: str) 
     return Formula(f"{label}.re", text, "re", real), Formula(f"{label}.im", text, "im", imaginary)
 
 
-def check_at_start(formula: Formula) -> None:
+def check_at_start(atoms: Iterable[Atom], label: str) -> None:
     """At the time 0 the factors are multiplied out."""
-    for found in (atom.quantity for atom in formula.atoms if isinstance(atom.quantity, Correlator)):
-        if prod(len(factor.terms) for factor in found.factors) > MAX_WORDS_AT_START:
-            raise InputError(f"at tau = 0, {formula.label[:40]} has too many terms; start at a later time")
+    for correlator in (atom.quantity for atom in atoms if isinstance(atom.quantity, Correlator)):
+        if prod(len(factor.terms) for factor in correlator.factors) > MAX_WORDS_AT_START:
+            raise InputError(f"at tau = 0, {label[:40]} has too many terms; start at a later time")
+
+
+def has_time_mark(reader: Expressions, text: str) -> bool:
+    """Where t is a parameter, A(t) may be a product, and only (0) tells."""
+    return any(mark[1] == "0" or "t" not in reader.parameters for mark in TIME_MARK.finditer(text))
 
 
 class _Text:
@@ -137,10 +143,12 @@ class _Text:
         if isinstance(node, Chain) and len(node.operands) == 1:  # a minus sign
             found = self._factor(node.operands[0][1], is_evolved)
             return found._replace(operator=-found.operator)
-        is_sum = isinstance(node, Name) and node.name == "sum" and len(node.arguments or ()) == 1
+        is_sum = (
+            isinstance(node, Name) and node.name == "sum" and len(node.arguments or ()) == 1 and node.region is None
+        )
         if is_sum and self._reader.lattice.site_count is None:
             assert isinstance(node, Name) and node.arguments
-            operator, summed = self._reader.summed_over_cell(self._text, node.arguments[0])
+            operator, summed = self._reader.summed_over_cell(self._text, node)
             return Factor(centred(check_size(operator)), is_evolved, summed)
         operator, has_mean = self._evaluator.value_with_mean(node)
         if has_mean:

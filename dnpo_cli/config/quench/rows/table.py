@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from dnpo_cli.config.quench.correlators import TIME_MARK, read_correlator
-from dnpo_cli.config.quench.derived import read_derived
-from dnpo_cli.config.quench.observables import labelled, profile_placings, read_observables, read_profile
 from dnpo_cli.config.quench.operators import OperatorReader
-from dnpo_cli.config.quench.schema import ProfileSection, QuenchFile
+from dnpo_cli.config.quench.rows.correlators import read_correlator
+from dnpo_cli.config.quench.rows.derived import read_derived
+from dnpo_cli.config.quench.rows.observables import Row, labelled, read_observables
+from dnpo_cli.config.quench.rows.profiles import profile_title, read_profiles
+from dnpo_cli.config.quench.schema import QuenchFile
 from dnpo_cli.config.values import text_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.quench import Observable, Quench
@@ -19,23 +20,35 @@ from dnpo_cli.proof.compounds.formula import Formula
 
 @dataclass
 class Rows:
-    observables: dict[str, Observable] = field(default_factory=dict)
-    formulas: dict[str, Formula] = field(default_factory=dict)
+    by_label: dict[str, Row] = field(default_factory=dict)
+    at_one_time: dict[str, None] = field(default_factory=dict)
+    """The labels of the observables, and of profiles of those. They come first in a table."""
     profiles: list[tuple[str, ...]] = field(default_factory=list)
     """The labels of each."""
+    profile_titles: list[str] = field(default_factory=list)
 
-    def add(self, row: Observable | Formula, may_repeat: bool = False) -> None:
+    def add(self, row: Row, is_at_one_time: bool = False, may_repeat: bool = False) -> None:
         """One that is both listed and in a profile gets one row."""
-        known = self.observables.get(row.label) or self.formulas.get(row.label)
-        if known is not None and not (may_repeat and _meaning(known) == _meaning(row)):
+        known = self.by_label.setdefault(row.label, row)
+        if known is not row and not (may_repeat and _meaning(known) == _meaning(row)):
             raise InputError(f"'{row.label[:40]}' is the label of another observable")
-        if isinstance(row, Observable):
-            self.observables.setdefault(row.label, row)
-        else:
-            self.formulas.setdefault(row.label, row)
+        if is_at_one_time:
+            self.at_one_time[row.label] = None
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        return tuple(self.at_one_time | dict.fromkeys(self.by_label))
+
+    @property
+    def observables(self) -> tuple[Observable, ...]:
+        return tuple(row for row in self.by_label.values() if isinstance(row, Observable))
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return tuple(row for row in self.by_label.values() if isinstance(row, Formula))
 
 
-def _meaning(row: Observable | Formula) -> object:
+def _meaning(row: Row) -> object:
     return (row.operator, row.typed) if isinstance(row, Observable) else row.term
 
 
@@ -43,22 +56,25 @@ def read_rows(reader: OperatorReader, quench: Quench, file: QuenchFile) -> Rows:
     document, rows = reader.document, Rows()
     if not file.profile and all(written is None for written in (file.observables, file.correlators, file.derived)):
         raise document.error(("observables",), "this key is missing; list them as in [Z0], or give a profile")
-    if file.observables is not None:
-        rows.observables = read_observables(reader, file.observables)
+    for key, parts in () if file.observables is None else read_observables(reader, quench, file.observables):
+        with document.at("observables", key):
+            for row in parts:
+                rows.add(row, is_at_one_time=True)
     for key, label, text in _entries(reader, "correlators", file.correlators):
         with document.at("correlators", key):
             for part in read_correlator(reader, quench, label, text):
                 rows.add(part)
     for index, section in enumerate(file.profile):
         with document.at("profile", index):
-            for own in _profiles(reader, quench, section, index):
-                rows.profiles.append(tuple(dict.fromkeys(row.label for row in own)))
-                for row in own:
-                    rows.add(row, may_repeat=True)
+            for profile in read_profiles(reader, quench, section, ("profile", index)):
+                rows.profiles.append(tuple(dict.fromkeys(row.label for row in profile)))
+                rows.profile_titles.append(profile_title(section))
+                for row in profile:
+                    rows.add(row, isinstance(row, Observable) or row.kind == "derived", may_repeat=True)
     for key, label, text in _entries(reader, "derived", file.derived):
         with document.at("derived", key):
             rows.add(read_derived(reader, quench, label, text, ("derived", key)))
-    if not rows.observables and not rows.formulas:
+    if not rows.by_label:
         raise document.error(("observables",), "list at least one, as in [Z0]")
     return rows
 
@@ -70,17 +86,3 @@ def _entries(reader: OperatorReader, name: str, written: Any) -> Iterator[tuple[
             if not label:
                 raise InputError("the label is empty")
         yield key, label, text
-
-
-def _profiles(
-    reader: OperatorReader, quench: Quench, section: ProfileSection, index: int
-) -> list[tuple[Observable | Formula, ...]]:
-    """That of a correlator is two: its real and its imaginary part."""
-    term = " ".join(section.term.split())
-    is_timed = "t" not in reader.parameters and any(found[1] == "t" for found in TIME_MARK.finditer(term))
-    if section.against is None and not is_timed:
-        return [tuple(read_profile(reader, section, index))]
-    placings = profile_placings(reader, section, TIME_MARK.sub(lambda found: " " * len(found[0]), term))
-    labels = list(map(reader.mover(term), placings))
-    against = "" if section.against is None else f" * ({section.against})"
-    return list(zip(*(read_correlator(reader, quench, label, f"({label}){against}") for label in labels), strict=True))

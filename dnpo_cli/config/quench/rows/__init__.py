@@ -1,0 +1,1 @@
+"""The keys that say which rows a table has."""
