@@ -194,14 +194,23 @@ class Model:
     def correlator_text(self, factors):
         return {"it": " ".join(f"({self.text(terms)})({time})" for terms, time in factors)}
 
-    def reduced_weights(self, sites):
+    def _reduced(self, sites):
+        """Return their state, and the number of particles in each of its basis states."""
         space = Fock(self.kinds, sites)
-        root, inside = (
+        root, sizes = (
             space.root(self.states),
-            prod(n for n, (_, own) in zip(space.sizes, space.modes, strict=True) if own in sites),
+            [n for n, (_, at) in zip(space.sizes, space.modes, strict=True) if at in sites],
         )
         density = expm_multiply(self.tau * self.generator(space), (root @ root.T).ravel().astype(complex))
-        return np.linalg.eigvalsh(np.einsum("ijkj->ik", density.reshape([inside, space.size // inside] * 2)))
+        reduced = np.einsum("ijkj->ik", density.reshape([prod(sizes), space.size // prod(sizes)] * 2))
+        return reduced, np.indices(sizes).sum(axis=0).ravel()
+
+    def reduced_weights(self, sites):
+        return np.linalg.eigvalsh(self._reduced(sites)[0])
+
+    def asymmetry(self, sites):
+        reduced, numbers = self._reduced(sites)
+        return 2 * np.log(np.linalg.norm(reduced) / np.linalg.norm(reduced * np.equal.outer(numbers, numbers)))
 
     def steady_states(self):
         """Return a basis of the even ones."""

@@ -4,7 +4,9 @@ from functools import cache
 from itertools import groupby
 
 from dnpo_cli import InputError, parse_config
+from dnpo_cli.config.settings import Goal
 from dnpo_cli.engines.registry import services
+from dnpo_cli.runs.refinement.ledger import for_engines
 from tests.running import ROOT
 
 PAGE = ROOT / "docs" / "guide" / "engines.md"
@@ -27,6 +29,8 @@ QUANTITIES = {
     "X": ("correlators", "Z{0}(t) Z{1}(0) Z{0}(t) Z{1}(0)"),
     "S": ("derived", "entropy({0}, {1})"),
     "E": ("derived", "echo"),
+    "P": ("derived", "probability({0}, {1} = 01)"),
+    "G": ("derived", "gap"),
 }
 LATTICES = {
     "any lattice": {"type": "square", "size": "infinite"},
@@ -55,7 +59,8 @@ def serving(dynamics, state, quantity, lattice):
         return []
     row = config.rows[0]
     asked = row.operator if quantity == "O" else row.leaves(config.times[0])[0].quantity
-    return [method for method, service in services(config.quench, asked).items() if service.engines]
+    folded = {method: for_engines(config.quench, Goal(method), asked) for method in METHODS}
+    return [method for method in METHODS if services(config.quench, folded[method])[method].engines]
 
 
 def cell(dynamics, state, method):

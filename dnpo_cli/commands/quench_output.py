@@ -75,10 +75,11 @@ class QuenchOutput:
             sweep.run(partial(self._take, target), target.show)
         rows = target.table.rows()
         if self._plot is not None and (bands := bands_of_cells(self._columns, rows)):
-            formulas = {own.label for own in self._swept.first.compounds if own.claim_keys()["kind"] == "derived"}
-            for band in (band for band in bands if band.observable in formulas):
+            config = self._swept.first
+            formulas = {row.label for row in config.compounds if row.claim_keys()["kind"] == "derived"}
+            for band in (band for band in bands if band.observable in formulas - set(config.leading_labels)):
                 band.is_formula = True
-            draw(bands, self._plot, self._swept.first.profiles)
+            draw(bands, self._plot, config.profiles, config.profile_titles, config.quench.lattice)
         statuses = [cells[_STATUS] for cells in rows]
         if Status.INFEASIBLE in statuses:
             click.echo("error: it is proved that no initial state meets the conditions", err=True)

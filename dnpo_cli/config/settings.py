@@ -85,8 +85,8 @@ class QuenchConfig:
     axis: Literal["tau", "omega"] = "tau"
     """What `times` are."""
     circuit_path: Path | None = field(default=None, compare=False)
-    row_order: tuple[str, ...] = field(default=(), compare=False)
-    """Labels. Any others come after them."""
+    leading_labels: tuple[str, ...] = field(default=(), compare=False)
+    """Those of the expectation values at one time, some of which are compounds. All other rows come after them."""
     profile_titles: tuple[str, ...] = field(default=(), compare=False)
     """For each profile, what its labels leave out."""
 
@@ -98,7 +98,7 @@ class QuenchConfig:
     @property
     def rows(self) -> tuple[Observable | Compound, ...]:
         """Those of each time, in the order of the table."""
-        places = {label: place for place, label in enumerate(self.row_order)}
+        places = {label: place for place, label in enumerate(self.leading_labels)}
         rows: list[Observable | Compound] = [*self.observables, *self.compounds]
         return tuple(sorted(rows, key=lambda row: places.get(row.label, len(places))))
 

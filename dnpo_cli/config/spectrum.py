@@ -47,7 +47,7 @@ def spectrum_config(
         config,
         observables=(),
         profiles=(),
-        row_order=(),
+        leading_labels=(),
         compounds=tuple(spectra),
         times=frequencies,
         goal=goal,

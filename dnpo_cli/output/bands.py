@@ -40,6 +40,8 @@ class Band:
     is_spectrum: bool = False
     is_formula: bool = False
     """A table does not say this, so it is left to whoever knows."""
+    swept: dict[str, float] = field(default_factory=dict)
+    """The same as `setting`, by name."""
 
     @property
     def caption(self) -> str:
@@ -49,6 +51,8 @@ class Band:
             return label
         if self.is_spectrum:
             return f"S(ω) of {label}"
+        if label.endswith(" connected"):
+            return f"⟨{label.removesuffix(' connected')}⟩ connected"
         return f"{part.title()} ⟨{name[:40]}⟩" if name and part in ("re", "im") else f"⟨{label}⟩"
 
 
@@ -86,7 +90,8 @@ def bands_of(records: Sequence[Record], marks: Mapping[int, Sequence[Mark]] | No
     for place, record in enumerate(records):
         x, lower, upper = float(record.required_number(axis)), record.side("lower"), record.side("upper")
         if lower is not None and upper is not None:
-            setting = ", ".join(f"{record.title(name)} = {float(record.required_number(name)):g}" for name in others)
+            swept = {record.title(name): float(record.required_number(name)) for name in others}
+            setting = ", ".join(f"{name} = {value:g}" for name, value in swept.items())
             label, level = cell_label(record.cells.get("observable", "")), _level_text(record.cells)
             fresh = Band(
                 label,
@@ -95,6 +100,7 @@ def bands_of(records: Sequence[Record], marks: Mapping[int, Sequence[Mark]] | No
                 axis=record.title(axis) if axis != "tau" else axis_of(record),
                 setting=setting,
                 is_spectrum=axis_of(record) == "omega",
+                swept=swept,
             )
             band = bands.setdefault((label, level, setting), fresh)
             band.points.append((x, float(lower), float(upper)))

@@ -6,21 +6,31 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 from dnpo_cli.errors import InputError
+from dnpo_cli.model.lattice import Lattice
 from dnpo_cli.output.bands import Band, likely_profiles
 from dnpo_cli.output.figure import COLOURS, axis_title, draw_intervals, draw_marks, new_figure, save
 from dnpo_cli.output.files import check_writable
-from dnpo_cli.output.profile_map import draw_profile
+from dnpo_cli.output.maps import draw_sweep, varying_parameter
+from dnpo_cli.output.profile_map import Profile, draw_profile
 
 FORMATS = ("png", "svg", "pdf")
 _LINE_STYLES = ("-", "--", "-.", ":")
 FEWEST_POINTS_OF_A_BAND = 6
 """Fewer are drawn as error bars: nothing is proved between them, and straight lines would mislead."""
-MOST_MAPS, MOST_IN_LEGEND = 12, 24
+MOST_MAPS = 12
+MOST_IN_LEGEND = 24
+CURVES_WIDTH = 7.2
+CURVES_HEIGHT = 3.8
+MAP_WIDTH = 9.2
+MAP_HEIGHT = 3.6
+LATTICE_HEIGHT = 4.6
+"""All in inches."""
 log = logging.getLogger("dnpo")
 
 
@@ -30,34 +40,57 @@ def check_plot_path(path: Path, inputs: tuple[Path, ...] = ()) -> None:
     check_writable(path, inputs)
 
 
-def draw(bands: Sequence[Band], path: Path, profiles: Sequence[Sequence[str]] | None = None) -> None:
-    """`profiles` holds the labels of each; without it they are guessed."""
-    maps: dict[tuple[int, str, str], list[Band]] = {}
-    for number, labels in enumerate(map(set, likely_profiles(bands) if profiles is None else profiles)):
-        for band in bands:
-            if band.observable in labels:
-                maps.setdefault((number, band.source, band.setting), []).append(band)
-    mapped = {id(band) for own in maps.values() for band in own}
-    curves, shown = [band for band in bands if id(band) not in mapped], list(maps.values())[:MOST_MAPS]
-    if len(shown) < len(maps):
-        log.warning("%s shows only the first %d of %d maps", path, MOST_MAPS, len(maps))
-    if curves and len(shown) == 1:
-        figure = new_figure(13, 3.6)
-        panels = list(figure.subfigures(1, 2, width_ratios=(4.6, 8.4)))
-    else:
-        figure = new_figure(8.8 if maps else 5.6, 3.8 * bool(curves) + 3.4 * len(shown))
-        panels = list(figure.subfigures(bool(curves) + len(shown), 1, squeeze=False).flat)
-    if curves:
-        _draw_curves(panels.pop(0).add_subplot(), curves)
-    for panel, own in zip(panels, shown, strict=True):
-        draw_profile(panel, own, names_source=len({band.source for band in bands}) > 1)
+def draw(
+    bands: Sequence[Band],
+    path: Path,
+    profiles: Sequence[Sequence[str]] | None = None,
+    notes: Sequence[str] = (),
+    lattice: Lattice | None = None,
+) -> None:
+    """`profiles` holds the labels of each, and without it they are guessed. `notes` has what those leave out."""
+    maps = _profiles(bands, likely_profiles(bands) if profiles is None else profiles, notes, lattice)
+    mapped = {id(band) for profile in maps for band in profile.bands}
+    by_row: dict[tuple[str, str], list[Band]] = {}
+    for band in (band for band in bands if id(band) not in mapped):
+        by_row.setdefault((band.observable, band.source), []).append(band)
+    sweeps = [alike for alike in by_row.values() if varying_parameter(alike)]
+    mapped.update(id(band) for alike in sweeps for band in alike)
+    names_source = len({band.source for band in bands}) > 1
+    panels = [(MAP_HEIGHT, partial(draw_sweep, bands=alike, names_source=names_source)) for alike in sweeps]
+    for profile in maps:
+        height = LATTICE_HEIGHT if profile.is_flat else MAP_HEIGHT
+        panels.append((height, partial(draw_profile, profile=profile, names_source=names_source)))
+    if len(panels) > MOST_MAPS:
+        log.warning("%s shows only the first %d of %d maps", path, MOST_MAPS, len(panels))
+    width, panels = MAP_WIDTH if panels else CURVES_WIDTH, panels[:MOST_MAPS]
+    if curves := [band for band in bands if id(band) not in mapped]:
+        panels.insert(0, (CURVES_HEIGHT, partial(_draw_curves, bands=curves)))
+    heights = [height for height, _ in panels]
+    figure = new_figure(width, sum(heights))
+    for panel, (_, fill) in zip(
+        figure.subfigures(len(panels), 1, False, height_ratios=heights).flat, panels, strict=True
+    ):
+        fill(panel)
     save(figure, path)
+
+
+def _profiles(
+    bands: Sequence[Band], profiles: Sequence[Sequence[str]], notes: Sequence[str], lattice: Lattice | None
+) -> list[Profile]:
+    """Each table, and each value of a swept parameter, has one of its own."""
+    grouped: dict[tuple[int, str, str], list[Band]] = {}
+    for number, labels in enumerate(map(set, profiles)):
+        for band in (band for band in bands if band.observable in labels):
+            grouped.setdefault((number, band.source, band.setting), []).append(band)
+    return [Profile(alike, notes[number] if notes else "", lattice) for (number, *_), alike in grouped.items()]
 
 
 def _legend(bands: Sequence[Band]) -> tuple[str, list[str]]:
     """Return a title, and labels that name the quantity and whatever tells the bands apart."""
     several = len({band.observable for band in bands}) > 1
-    levels = len({band.level for band in bands}) > 1 or (not several and bands[0].level.startswith("("))
+    of_sdp = {band.level for band in bands if band.level.startswith("(")}
+    is_repeated = len({(band.observable, band.level) for band in bands}) > len({band.observable for band in bands})
+    levels = is_repeated or (bool(of_sdp) and (not several or len({band.level for band in bands}) > 1))
     if any(band.setting for band in bands):
         levels = len({(band.observable, band.setting, band.source) for band in bands}) < len(bands)
     parts = [(band.caption, band.setting, band.level if levels else "") for band in bands]
@@ -80,7 +113,8 @@ def _within_view(axes: Any, bands: Sequence[Band]) -> Sequence[Band]:
     return [replace(band, points=[(x, max(least, a), min(most, b)) for x, a, b in band.points]) for band in bands]
 
 
-def _draw_curves(axes: Any, bands: Sequence[Band]) -> None:
+def _draw_curves(panel: Any, bands: Sequence[Band]) -> None:
+    axes = panel.add_subplot()
     handles, bands = [], _within_view(axes, bands)
     for band, colour, style in zip(bands, cycle(COLOURS), cycle(_LINE_STYLES)):
         if len(band.points) < FEWEST_POINTS_OF_A_BAND:
@@ -93,7 +127,8 @@ def _draw_curves(axes: Any, bands: Sequence[Band]) -> None:
     title, labels = _legend(bands)
     entries = dict(list(zip(labels, handles, strict=True))[:MOST_IN_LEGEND])
     entries |= draw_marks(axes, [mark for band in bands for mark in band.marks])
-    look = {"title": title, "frameon": False, "fontsize": 9, "title_fontsize": 9, "ncols": 1 + len(entries) // 9}
+    look = {"title": title, "frameon": False, "fontsize": 9, "title_fontsize": 9, "ncols": 1 + len(entries) // 15}
+    look |= {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
     for text in axes.legend(list(entries.values()), list(entries), **look).get_texts():
         text.set_parse_math(False)  # a label is the user's text, whatever $ signs it has
     names = {band.caption for band in bands}

@@ -1,5 +1,6 @@
 """Any state, dynamics, quantity and method: a row is served, right and sharp, or refused as the manual's table says."""
 
+import json
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +9,13 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from dnpo_cli import InputError
-from tests import circuits, exact
+from tests import circuits, exact, measured
 from tests.driven import FAST, KINKED, ODE_ERROR, POLYNOMIALS, WAVES, driven_systems
 from tests.equilibrium import equilibria_before
 from tests.methods_table import METHODS, PAGE, QUANTITIES, promised, table_text
 from tests.quantities import IN_ORDER, OUT_OF_ORDER, Start, correlator_text, correlators, function_texts, regions
 from tests.running import holds, rows_of, verified_rows
-from tests.systems import Family, chains, graphs, hamiltonians, is_pure, jump_families, ladders, systems
+from tests.systems import Family, Geometry, chains, graphs, hamiltonians, is_pure, jump_families, ladders, systems
 
 PRODUCTS = ["pure product", "mixed product", "`product: mixed`"]
 STATES = [*PRODUCTS, "ground", "Gibbs", "steady"]
@@ -78,11 +79,26 @@ def lattice_problems(draw, is_driven, has_jumps, state, quantity, method, is_ser
     system = draw(evolving(geometries(method, state, has_jumps), method, is_driven, has_jumps))
     start = draw(starts(system, state))
     assume(method != "sdp" or not (start.equilibrium and start.equilibrium.sector))
+    if quantity == "G":
+        levels = start.equilibrium.levels[0] if state == "ground" else [0, 0]
+        assume(len(levels) > 1)
+        values = [[levels[1] - levels[0]], [levels[0]]]
+        return Problem(start.config(derived=["gap", "level(0)"]), values, is_easy=method == "cluster")
+    if quantity == "P":
+        assume(state != "steady" or start.relaxation[0] > 1e-2)
+        texts, matrices = zip(*draw(measured.counted(system.geometry, 2 if method == "sdp" else 3)), strict=True)
+        assume(is_served or not is_multiple_of_one(matrices[0]))
+        ranges = [measured.range_of(start, matrix) for matrix in matrices]
+        is_easy = start.has_clear_gap and not (state == "steady" and method == "mps")
+        return Problem(start.config(derived=dict(zip("abc", texts, strict=True))), ranges, is_easy=is_easy)
     if quantity in "SE":
         assume(state != "steady" or not is_served or start.relaxation[0] > 1e-2)
         sites = draw(regions(system.geometry))[: len(system.geometry.sites) - 1]
         texts = {"echo": "echo"} if quantity == "E" else function_texts(sites, with_echo=False)
         values = [[start.functions(sites)[name]] for name in texts] if is_served else []
+        if quantity == "S":
+            texts["asymmetry"] = f"asymmetry({measured.site_list(sites)})"
+            values += [[measured.asymmetry(start.evolved_density, system.geometry.space, sites)]] * is_served
         return Problem(start.config(derived=texts), values, is_easy=start.has_clear_gap)
     if quantity == "O":
         factors, keys = [(system.observable, "t")], {"observables": {"O": exact.text(system.observable)}}
@@ -109,6 +125,12 @@ def circuit_problems(draw, state, quantity, method):
     if state == "mixed product":
         experiment = replace(experiment, states=["mixed", *experiment.states[1:]])
     random = np.random.default_rng(seed)
+    if quantity == "G":
+        return Problem(experiment.config(derived="gap", tau=passes), [])
+    if quantity == "P":
+        texts, matrices = zip(*draw(measured.counted(Geometry("chain", (4,)))), strict=True)
+        values = [[np.trace(experiment.density(passes) @ matrix).real] for matrix in matrices]
+        return Problem(experiment.config(derived=json.dumps(dict(zip("abc", texts, strict=True))), tau=passes), values)
     if quantity in "SE":
         first, second = random.permutation(4)[:2].tolist()
         texts = {name: f"{name}({first}, {second})" for name in ("entropy", "purity")}
@@ -161,7 +183,7 @@ def check_a_draw(folder, dynamics, method, data):
             width = None if method == "sdp" else random.choice(WIDTHS[method])
             assert_served(folder, problem, method, width)
         else:
-            with pytest.raises(InputError, match=r"does not apply|no method serves|echo|time order"):
+            with pytest.raises(InputError, match=r"does not apply|no method serves|echo|time order|ground_state_of"):
                 rows_of(problem.config, method=method)
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise, product
 
@@ -105,6 +106,26 @@ class Recipes:
         recipe = {"vectors": encoded(case.basis.T @ vectors * self.mostly(1, 1.01, 0.5, 1e200))}
         recipe |= {"energies": (energies / norm).tolist(), "next_level": float(np.clip(above / norm, -2, 2))}
         return recipe | {"legs": self.legs(), "tail": self.one_of(*TAILS)}
+
+    def vector_levels(self):
+        ground = self._other_ground().get("ground")
+        count = len(ground["energies"]) if ground else 1
+        return {"ground": self.mostly(ground, None), "counted": self.mostly(count, 0, 1, count - 1, count + 1)}
+
+    def train_levels(self):
+        """The states of a part are mostly in its parity."""
+        whole = self.case
+        is_split = whole.equilibrium is not None and not whole.equilibrium.sector and self.random.random() < 0.5
+        parts = []
+        for parity in self.mostly((1, -1), (-1, 1), (1, 1), (-1,)) if is_split else [None]:
+            if parity:
+                self.case = replace(whole, equilibrium=replace(whole.equilibrium, sector=("prod", parity)))
+            parts.append(self._preparation().get("ground"))
+        self.case = whole
+        return {
+            "cells": self.mostly([[site] for site in map(list, whole.system.geometry.sites)], self._cells()),
+            "parts": parts,
+        }
 
     def overlap(self):
         picture = self.one_of("evolved", "still", "halves")

@@ -23,7 +23,7 @@ from dnpo_cli.proof.network.layers import Network
 from dnpo_cli.proof.pauli.layers import Layers
 from dnpo_cli.proof.quantities.quantity import unit_of
 from dnpo_cli.proof.train.core.expectations import interval_near
-from tests import exact
+from tests import exact, measured
 from tests.conftest import DEPTH
 from tests.driven import KINKED, KINKS, ONE, Coefficient, DrivenSystem, Segment, driven
 from tests.equilibrium import Equilibrium
@@ -46,14 +46,17 @@ class Case:
     equilibrium: Equilibrium | None = None
     is_steady: bool = False
     """Either replaces the product state."""
-    asked: list | tuple | None = None
-    """In place of the observable: the factors of a correlator, or the name of a function and its sites."""
+    asked: list | tuple | dict | None = None
+    """In place of the observable: the factors of a correlator, the name of a function and its sites, or a formula
+    with a function from the start to its true values."""
     is_mixed: bool = False
     is_imaginary: bool = False
     honest: dict = field(default_factory=dict)
 
     @cached_property
     def config(self):
+        if isinstance(self.asked, dict):
+            return self.start.config(derived=list(self.asked))
         if isinstance(self.asked, tuple):
             return self.start.config(derived=function_texts(self.asked[1], True)[self.asked[0]])
         if self.asked:
@@ -71,6 +74,8 @@ class Case:
     @cached_property
     def values(self):
         """The least and the largest true value."""
+        if isinstance(self.asked, dict):
+            return next(iter(self.asked.values()))(self.start)
         if isinstance(self.asked, tuple):
             return [self.start.functions(self.asked[1])[self.asked[0]]] * 2
         if self.asked:
@@ -202,7 +207,34 @@ OPEN_SETS = [starting(chain(2, NEARLY_FREE, 0.25, jumps=DECAY), *own) for own in
 STEADY_SETS = [case for case in (*OF_SETS, *DRIVEN_SETS) if case.is_steady]
 CONSERVING = [Case(chain(3, HOPPING, 0.5)), Case(replace(chain(3, HOPPING, 0.5), state={A: "up", B: "down"}))]
 """Their factors lead from one sector to several."""
+
+
+def counting(make, *arguments):
+    """It has the same text on two sites and on three."""
+    text = make(exact.Space([A, B]), *arguments)[0]
+    return {text: lambda start: measured.range_of(start, make(start.system.geometry.space, *arguments)[1])}
+
+
+COUNTS = (
+    counting(measured.bit_string, [B, A], [0, 1]),
+    counting(measured.bit_string, [A], [1]),
+    counting(measured.count, [A, B], [1, -1], 0),
+    counting(measured.string, [A], [(0.6, [("X", A)]), (0.8j, [("Z", A)])], [(1.0, [("Y", B)]), (0.5, [])], "im"),
+    counting(measured.string, [A, B], [(0.5, []), (0.5, [("Z", A)])], [(1.0, [])]),
+)
+COUNTED = asking([*CONSTANT, *DRIVEN, *EQUILIBRIA[::2]], *COUNTS)
+COUNTED_OPEN = asking([*OPEN, *DRIVEN_OPEN, *OPEN_CHAINS[:2], *OPEN_SETS[1:]], *COUNTS)
+WITH_PARITY = Family(bonds=[[pair(-1.0, "X", "X")]], sites=[[(-1.3, [("Z", A)])]])
+LEVELS = asking(
+    [
+        *(starting(chain(3, NEARLY_FREE, 0.0), family) for family in (TILTED, HOPPING, BEFORE, WITH_PARITY)),
+        IN_SECTORS[0],
+    ],
+    *({f"level({k})": lambda start, k=k: start.equilibrium.levels[0][[k, k]]} for k in (0, 0, 1, 2)),
+)
 CASES = {
+    "vector_levels": LEVELS,
+    "train_levels": LEVELS,
     "lindblad": [
         *OPEN,
         *DRIVEN_OPEN,
@@ -228,7 +260,7 @@ CASES = {
     "driven_cluster": [*DRIVEN, *CONSTANT[:2]],
     "driven_dense": [*DRIVEN, *DRIVEN_OPEN, *DRIVEN_SETS, *OPEN, *REGRESSED],
     "driven_propagation": [*DRIVEN, *DRIVEN_OPEN, *CONSTANT[:2]],
-    "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT, *EQUILIBRIA, *FUNCTIONS[::3]],
+    "mps": [*DRIVEN[:2], *DRIVEN, *CONSTANT, *EQUILIBRIA, *FUNCTIONS[::3], *COUNTED[::3]],
     "propagation": [*CONSTANT, *OPEN, *RINGS],
     "sdp": [CONSTANT[0], *OPEN, IN_PIECES, *OF_SETS[:4], IN_SECTORS[0]],
 }
@@ -237,16 +269,18 @@ CASES["vector"] = [
     *CASES["cluster"] * 8,
     *EQUILIBRIA * 4,
     *DRIVEN * 4,
+    *COUNTED,
     *asking(CONSERVING * 4, *TWO_TIMES, *ECHOED),
 ]
 CASES["density"] = [
     *[*OPEN, *DRIVEN_OPEN, *OPEN_CHAINS, *OPEN_SETS, *STEADY_SETS] * 2,
     *DRIVEN,
     *REGRESSED,
+    *COUNTED_OPEN,
     *asking([*OPEN_CHAINS[:2], *OPEN_SETS[1:]], TWO_TIMES[2], ("entropy", [A]), ("purity", [A, B])),
 ]
 ALL_CASES = [*CONSTANT, *DRIVEN, *OPEN, *DRIVEN_OPEN, *OF_SETS, *DRIVEN_SETS, *IN_SECTORS]
-ALL_CASES += [*MIXED[::11], *CORRELATORS[::25], *REGRESSED[::5], *FUNCTIONS[::17]]
+ALL_CASES += [*MIXED[::11], *CORRELATORS[::25], *REGRESSED[::5], *FUNCTIONS[::17], *COUNTED[::19], *LEVELS[::11]]
 ROUNDS = {
     "lindblad": 300,
     "mps": 1200,
@@ -265,7 +299,7 @@ def interval_of(case, recipe):
     """Return what the checker makes of a recipe, or None if it refuses."""
     row, tau = case.parsed.rows[case.is_imaginary], case.parsed.times[0]
     quantity = row.leaves(tau)[0].quantity if case.asked else row.operator
-    scale = unit_of(quantity).scale
+    scale, tau = unit_of(quantity).scale, row.leaves(tau)[0].tau if case.asked else tau
     try:
         argument = kinds.read_argument(json.loads(json.dumps(recipe)))
         statement = Statement(case.parsed.quench, quantity, scale, Fraction(tau), None, [argument])

@@ -115,7 +115,7 @@ def quench_config(document: Document, tau: Any, may_lack_times: bool = False) ->
         tuple(rows.profiles),
         rows.formulas,
         circuit_path=document.circuit_path,
-        row_order=rows.order,
+        leading_labels=tuple(rows.at_one_time),
         profile_titles=tuple(rows.profile_titles),
     )
 

@@ -42,6 +42,7 @@ STEP_PHASE = 4
 ORDERS_PER_STEP = 18
 CALLS_PER_ORDER = 5
 CALLS_TO_SET_UP = 1_000
+CALLS_PER_ROW = 40
 ENTRIES_PER_COMPLEX_ENTRY = 2
 PRODUCTS_PER_STEADY_CUBE = 4
 FINEST_TAIL = 1e-14
@@ -111,7 +112,7 @@ class _Plan:
         order = CALLS_PER_ORDER * prices.CALL + ENTRIES_PER_COMPLEX_ENTRY * prices.ENTRY * entries * self.states**2
         evolving = np.ceil(self._steps(list(engine.batch.rows_by_time(rows)))) * ORDERS_PER_STEP * order
         reading = engine.preparing_seconds * ((engine.reader is None) + len(rows) / 10)
-        return float(CALLS_TO_SET_UP * prices.CALL + evolving + reading)
+        return float((CALLS_TO_SET_UP + CALLS_PER_ROW * len(rows)) * prices.CALL + evolving + reading)
 
     def memory(self, rows: np.ndarray) -> float:
         return MATRICES_HELD * prices.COMPLEX_BYTES * self.states**2

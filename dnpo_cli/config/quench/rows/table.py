@@ -36,10 +36,6 @@ class Rows:
             self.at_one_time[row.label] = None
 
     @property
-    def order(self) -> tuple[str, ...]:
-        return tuple(self.at_one_time | dict.fromkeys(self.by_label))
-
-    @property
     def observables(self) -> tuple[Observable, ...]:
         return tuple(row for row in self.by_label.values() if isinstance(row, Observable))
 
