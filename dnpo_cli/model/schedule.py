@@ -67,6 +67,12 @@ class Stretch(NamedTuple):
         length = self.length / count
         return Stretch(self.start + place * length, length, self.segment, self.clock + place * length)
 
+    def cut_at(self, kinks: Iterable[Fraction]) -> Iterator[Stretch]:
+        """They are values of t."""
+        last = self.clock + self.length
+        for earlier, later in pairwise([self.clock, *sorted(kink for kink in kinks if self.clock < kink < last), last]):
+            yield Stretch(self.start + earlier - self.clock, later - earlier, self.segment, earlier)
+
     def steps(self, count: int) -> Iterator[Stretch]:
         return (self.step(place, count) for place in range(count))
 

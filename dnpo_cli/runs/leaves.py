@@ -23,6 +23,7 @@ EXACT = "exact"
 ONLY_SHARE = 0.999  # of the width of a row, for its only leaf
 JOINT_SHARE = 0.95  # the same for several together
 RETRY_SHARE = 0.7  # a row that missed its width asks for this share of what seems enough
+HOPELESS_SHARE = 0.99  # if so much of a row's width is not due to its open leaves, they are left as they are
 LEAST_STEP = 0.02  # but for no less than this share of what it has
 
 
@@ -101,6 +102,8 @@ class CompoundRow:
         with suppress(Undefined):
             points = [span if leaf.is_final else (sum(span) / 2,) * 2 for leaf, span in zip(leaves, spans, strict=True)]
             lower, upper = self.compound.bounds(self.place, points)
+            if upper - lower > max(width, HOPELESS_SHARE * (self._span()[1] - self._span()[0])):
+                return
             spare = width - (upper - lower) if upper - lower < 0.9 * width else width / 10
         slopes = zip(leaves, self.compound.slopes(self.place, spans), strict=True)
         roots = {leaf: math.sqrt(slope * leaf.size) + 1e-150 for leaf, slope in slopes if not leaf.is_final}

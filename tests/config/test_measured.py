@@ -72,7 +72,7 @@ DRIVEN = {"hamiltonian": {"sites": "t Z0"}}
     ],
 )
 def test_a_text_has_its_value_at_the_start(tmp_path, keys, text, value):
-    (row,) = verified_rows(tmp_path, MODEL | keys | {"derived": [text]})
+    (row,) = verified_rows(tmp_path, MODEL | keys | {"derived": [text]}, width=1e-8)
     assert holds(row, value, slack=1e-15) and row.width < 1e-8
 
 
@@ -128,7 +128,7 @@ def test_the_mean_energy_pays_for_the_pairs_that_are_not_listed():
         ({}, "probability(Z0 / 3 = 1)", "multiples of 1/2"),
         ({}, "probability(Z0 + 1e6 Z1 = 1)", "20,000 values"),
         ({}, "probability 0 = 1", "syntax error"),
-        ({}, "asymmetry(0:1", "in parentheses"),
+        ({}, "asymmetry", "in parentheses"),
         ({}, "re(<Z0> <Z1>)", "one correlator"),
         ({}, "integral(<Z0>^2)", "sum of numbers times"),
         ({}, "integral(<Z0> <Z1>)", "sum of numbers times"),

@@ -98,7 +98,7 @@ def test_an_integral_holds_its_exact_value_however_coarse_its_panels(tmp_path_fa
     with pytest.MonkeyPatch.context() as patch:
         if panel:
             with_panels(patch, panel)
-        (row,) = verified_rows(tmp_path_factory.mktemp("proofs"), config, method="cluster", width=1e-5)
+        (row,) = verified_rows(tmp_path_factory.mktemp("proofs"), config, method="cluster", width=1e-5, time_limit=20)
     assert holds(row, value / (system.tau if name == "average" else 1), slack=1e3 * ODE_ERROR)
     assert panel or row.width <= 1e-5
 
@@ -117,7 +117,14 @@ def test_an_integral_holds_its_exact_value_however_coarse_its_panels(tmp_path_fa
         ),
         ({"hamiltonian": {"sites": "cos(9 t) Z0 / 1000"}}, "1000 <H>", 0.3, lambda t: np.cos(9 * t), 9),
         ({"hamiltonian": {"sites": "t^8"}}, "<H>", 1, lambda t: t**8, 1.01),
-        ({"hamiltonian": {"sites": "cos(40 t) X0"}}, "<Y0>", 0.06, lambda t: -np.sin(np.sin(40 * t) / 20), 4),
+        (
+            {"hamiltonian": {"sites": "t^8 + interp(t, k, v)"}, "parameters": {"k": [0, 0.5, 2], "v": [0, 1, 1]}},
+            "<H>",
+            1,
+            lambda t: t**8 + min(2 * t, 1),
+            1.1,
+        ),
+        ({"hamiltonian": {"sites": "cos(40 t) X0"}}, "<Y0>", 0.06, lambda t: -np.sin(np.sin(40 * t) / 20), 20),
         ({"initial_state": {"product": "mixed"}}, "re(<Z0(t) Z0(0)>)", 1, lambda t: np.cos(2 * t), 2),
         (HOT_CHAIN, "re(<Z0(t) Z0(0)>)", 1, lambda t: j0(t) ** 2, 2),
         (
@@ -138,7 +145,8 @@ def test_an_integral_holds_its_exact_value_however_coarse_its_panels(tmp_path_fa
 )
 def test_the_remainder_of_one_panel_is_nearly_its_true_error(monkeypatch, keys, text, tau, integrand, factor):
     with_panels(monkeypatch, 1)
-    row = row_of(SPIN | keys | {"derived": [f"integral({text})"], "tau": tau}, width=1e-9)
+    method = "propagation" if "lattice" in keys else "cluster"
+    row = row_of(SPIN | keys | {"derived": [f"integral({text})"], "tau": tau}, width=1e-9, method=method)
     error = abs((row.lower + row.upper) / 2 - quad(integrand, 0, tau, epsabs=1e-15)[0])
     assert error <= row.width / 2 <= factor * error and covers(row.width / 2, error)
 

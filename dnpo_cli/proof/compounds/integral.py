@@ -1,7 +1,8 @@
 """The integral or the average of a linear combination, from the time 0 to that of the row.
 
-Each stretch is cut into panels from its start, so that the rows of a table share their nodes. The remainder is that
-of the held model. The true one differs from it by the drift, which counts in the integral and again at the nodes.
+Each stretch is cut into panels from its start, so that the rows of a table share their nodes. A constant in H may have
+kinks that the model has not. The remainder is that of the held model. The true one differs from it by the drift, which
+counts in the integral and again at the nodes.
 """
 
 from __future__ import annotations
@@ -51,7 +52,8 @@ class Integral(Combination):
         with ctx.workprec(PRECISION):
             for stretch in stretches:
                 for summand in self.integrand.in_segment(stretch.segment):
-                    self._add(weights, summand, stretch, panels[stretch.segment] if panels else stretch.length)
+                    for smooth in stretch.cut_at(summand.waveform.kinks):
+                        self._add(weights, summand, smooth, panels[stretch.segment] if panels else stretch.length)
             weights.error += self._from_shifted_cuts(tau)
             return weights.rounded(1 / tau if self.is_average else Fraction(1))
 
@@ -98,7 +100,11 @@ class Integral(Combination):
         rate, longest = remainder / (1 if self.is_average else float(latest)), [latest] * len(schedule.segments)
         with ctx.workprec(PRECISION):
             for stretch in schedule.stretches(Fraction(0), min(latest, schedule.duration or latest)):
-                majorants = (self._majorant(summand, stretch) for summand in self.integrand.in_segment(stretch.segment))
+                majorants = (
+                    self._majorant(summand, smooth)
+                    for summand in self.integrand.in_segment(stretch.segment)
+                    for smooth in stretch.cut_at(summand.waveform.kinks)
+                )
                 if (panel := STEPS * longest_step(sum(majorants, series([])), rate)) < longest[stretch.segment]:
                     longest[stretch.segment] = Fraction(f"{panel:.1e}")
         shortest = 2 * latest / MOST_PANELS

@@ -28,7 +28,7 @@ def true_range(
     """`held` is what the arguments prove, and `trivial` what holds for the held quantity in every state."""
     if isinstance(observable, Unit):
         drift, rounding = observable.unit.drift(quench, tau), Fraction(0)
-        if _has_lost_jumps(quench):  # the trivial range may count on a pure state
+        if has_lost_jumps(quench):  # the trivial range may count on a pure state
             return held[0] - drift, held[1] + drift
     else:
         if (known := _known_value(quench, observable, tau, held)) is not None:
@@ -49,5 +49,5 @@ def _known_value(quench: Quench, observable: Observable, tau: Fraction, held: In
     return real_range(surviving.constant()) if is_constant else None
 
 
-def _has_lost_jumps(quench: Quench) -> bool:
+def has_lost_jumps(quench: Quench) -> bool:
     return not quench.has_jumps and any(typed.jumps or typed.lost_pair_jumps for typed in quench.typed_segments)

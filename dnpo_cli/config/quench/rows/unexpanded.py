@@ -25,6 +25,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.compounds.scheduled import Scheduled, Summand
 from dnpo_cli.proof.compounds.terms import Atom, Constant, Operation, Term
 from dnpo_cli.proof.quantities.string import ANY_SITE, String, factor_norm
+from dnpo_cli.proof.quantities.true_range import has_lost_jumps
 
 LARGEST_SIZE = 10**100
 
@@ -97,6 +98,7 @@ class _Reading(Evaluator):
             text, self._wider, reader.parameters, replace(self._plain, gather=self._gathered, energy=self._energy)
         )
         self.named_parts: set[str] = set()
+        self.has_waveforms = False
 
     @property
     def is_function_of_energy(self) -> bool:
@@ -105,6 +107,7 @@ class _Reading(Evaluator):
     def _energy(self, name: str, is_mean: bool = False) -> Polynomial:
         self.named_parts.add(name)
         timed = self._reader.energy(name, is_mean)[self.segment if name == "H" else 0]
+        self.has_waveforms |= not timed.keys() <= {STEADY}
         return Polynomial.total(self._wider, (self._wider.widened(part, waveform) for waveform, part in timed.items()))
 
     def _gathered(self, call: Name) -> Polynomial:
@@ -148,8 +151,10 @@ class Unexpanded:
         """A function of a constant H keeps its value, in the true model too."""
         reading = _Reading(reader, text)
         by_segment: dict[int | None, Polynomial] = {0: centred(reading.value(reading.tree))}
-        if "H" not in reading.named_parts or not quench.is_driven:
-            return cls(quench, {None: by_segment[0]}, reading.is_function_of_energy and not quench.has_jumps)
+        # The model leaves out a constant, and so does not know whether that depends on time.
+        if "H" not in reading.named_parts or not (quench.is_driven or reading.has_waveforms):
+            is_closed = not (quench.has_jumps or has_lost_jumps(quench))
+            return cls(quench, {None: by_segment[0]}, reading.is_function_of_energy and is_closed)
         for segment in range(1, len(quench.schedule.segments)):
             reading.segment, reading.steps_left = segment, FREE_EXPANSION + 4 * len(text)
             by_segment[segment] = centred(reading.value(reading.tree))
