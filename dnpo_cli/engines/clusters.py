@@ -18,11 +18,13 @@ from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing
 from dnpo_cli.engines.regions import Region, growing_regions, whole_region
 from dnpo_cli.model.pairs import FEW_PARTNERS
 from dnpo_cli.model.quench import Quench
+from dnpo_cli.model.states.base import Stationary
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.quantities.asked import Boundary
 from dnpo_cli.proof.quantities.functional import Product
 from dnpo_cli.proof.quantities.quantity import Quantity, functional, watched
+from dnpo_cli.proof.states.dense_states import only_condition
 
 LEAST_PLANNING_SECONDS = 0.3
 FORECAST_PLANNING_SHARE = 0.05
@@ -77,6 +79,8 @@ def needs_whole_system(quench: Quench) -> bool:
 def uncovered(quench: Quench, quantity: Quantity) -> str | None:
     """Say why no cluster of any size serves it."""
     kind = functional(quantity)
+    if not isinstance(quench.state, ProductState) and not isinstance(only_condition(quench), Stationary):
+        return "it does not cover measured states"
     if isinstance(kind, Product) and kind.summed:
         return "it covers no sum over an infinite lattice"
     if any(family.most_partners > FEW_PARTNERS for part in quench.schedule.parts for family in part.jumps.pairs):
@@ -92,7 +96,7 @@ def own_states(quench: Quench, sites: Iterable[Site] | None = None) -> float:
     return float(min(math.prod(dimensions), MOST_COUNTED))
 
 
-def cluster_objection(quench: Quench, quantity: Quantity, most_states: int, is_padded: bool = False) -> str | None:
+def cluster_objection(quench: Quench, quantity: Quantity, most_states: int, *, is_padded: bool = False) -> str | None:
     """If it is padded, spare levels count too."""
     if reason := uncovered(quench, quantity):
         return reason
@@ -107,8 +111,6 @@ def cluster_objection(quench: Quench, quantity: Quantity, most_states: int, is_p
 
 
 class ClusterEngine(KnownWidths):
-    most_whole_states: ClassVar[int]
-    """A system of up to so many is offered whole before any cluster is grown."""
     most_misfits: ClassVar[int] = 0
     """After so many clusters in a row that do not fit, no larger one is tried. One with more symmetry may."""
     shares_whole_system: ClassVar[bool]
@@ -134,7 +136,8 @@ class ClusterEngine(KnownWidths):
         raise NotImplementedError
 
     def offers_whole(self) -> bool:
-        return own_states(self.batch.config.quench) <= self.most_whole_states
+        """Say whether the whole system is offered before any cluster is grown."""
+        raise NotImplementedError
 
     def departures(self, quantities: list[Quantity]) -> Departures | None:
         return None

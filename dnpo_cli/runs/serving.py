@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from dnpo_cli.algebra.exact import ONE
-from dnpo_cli.config.methods import BEST
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.config.methods import BEST, SINGLE_METHODS
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.engines.registry import ENGINES, services
 from dnpo_cli.errors import InputError
@@ -15,11 +16,14 @@ from dnpo_cli.model.operator_sum import OperatorSum
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Drive, Segment
 from dnpo_cli.model.states.product import ProductState, mixed_site, pure_site
+from dnpo_cli.proof.folding import as_observable
 from dnpo_cli.proof.quantities.quantity import Quantity
 
 
 def methods_for(quench: Quench, quantity: Quantity) -> list[str]:
-    return [method for method, service in services(quench, quantity).items() if service.engines]
+    form = None if isinstance(quantity, Polynomial) else as_observable(quench, quantity)
+    offers = [services(quench, asked) for asked in ([quantity] if form is None else [quantity, form[0]])]
+    return [method for method in SINGLE_METHODS if any(offer[method].engines for offer in offers)]
 
 
 def engines_serving(config: QuenchConfig, method: str, labels: Mapping[Quantity, str]) -> tuple[str, ...]:

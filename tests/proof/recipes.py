@@ -112,6 +112,15 @@ class Recipes:
         count = len(ground["energies"]) if ground else 1
         return {"ground": self.mostly(ground, None), "counted": self.mostly(count, 0, 1, count - 1, count + 1)}
 
+    def _lowest_states(self):
+        """Good trial states, with a cooling that may be too short to show a gap above them."""
+        if (case := self.case.equilibrium) is None:
+            return None
+        (energies, vectors), count = case.eigenvectors(), self.one_of(1, 1, 2, 3)
+        chosen = slice(first := self.mostly(0, 1) % len(energies), first + count)
+        recipe = ground_recipe(case, vectors[:, chosen], energies[chosen], Fraction(1, 16), self.one_of(4, 30), 0)
+        return recipe | {"bond_dimension": 64}
+
     def train_levels(self):
         """The states of a part are mostly in its parity."""
         whole = self.case
@@ -120,7 +129,7 @@ class Recipes:
         for parity in self.mostly((1, -1), (-1, 1), (1, 1), (-1,)) if is_split else [None]:
             if parity:
                 self.case = replace(whole, equilibrium=replace(whole.equilibrium, sector=("prod", parity)))
-            parts.append(self._preparation().get("ground"))
+            parts.append(self._lowest_states() if self.random.random() < 0.5 else self._preparation().get("ground"))
         self.case = whole
         return {
             "cells": self.mostly([[site] for site in map(list, whole.system.geometry.sites)], self._cells()),

@@ -284,6 +284,7 @@ ALL_CASES += [*MIXED[::11], *CORRELATORS[::25], *REGRESSED[::5], *FUNCTIONS[::17
 ROUNDS = {
     "lindblad": 300,
     "mps": 1200,
+    "train_levels": 600,
     "overlap": 600,
     "vectors": 200,
     "vector": 900,

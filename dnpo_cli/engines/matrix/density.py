@@ -17,8 +17,7 @@ from dnpo_cli.engines.regions import Region
 from dnpo_cli.engines.stepping import StepPlan, StepPlanner, disc_radius, preference
 from dnpo_cli.engines.vector.equilibrium import THREADED_FROM, EquilibriumSource, equilibrium_objection
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.base import Equilibrium, Stationary
-from dnpo_cli.model.states.product import ProductState
+from dnpo_cli.model.states.base import Equilibrium
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
@@ -39,14 +38,11 @@ FINEST_TOLERANCE = 1e-11
 
 
 class DensityEngine(ClusterEngine):
-    most_whole_states = MAX_DENSE_SIZE
     shares_whole_system = True
 
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
         condition = only_condition(quench)
-        if not isinstance(quench.state, ProductState) and not isinstance(condition, Stationary):
-            return "it does not cover measured states"
         most_states = MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_DENSE_SIZE
         reason = cluster_objection(quench, quantity, most_states)
         return reason or (equilibrium_objection(quench) if isinstance(condition, Equilibrium) else None)

@@ -13,13 +13,12 @@ import numpy as np
 from dnpo_cli import prices
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.spins import Site
-from dnpo_cli.engines.clusters import ROUNDING_ROOM, ClusterEngine, ClusterPlan, cluster_objection
+from dnpo_cli.engines.clusters import ROUNDING_ROOM, ClusterEngine, ClusterPlan, cluster_objection, own_states
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.matrix.initial_states import Reading, reader_for, steady_block_sizes
 from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing, Strengths
 from dnpo_cli.engines.regions import Region
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.base import Stationary
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.model.states.steady import SteadyStates
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
@@ -37,6 +36,7 @@ from dnpo_cli.proof.time.taylor import TaylorSteps, vectors_held
 from dnpo_cli.solvers.threads import BlasThreads
 
 MOST_STEADY_STATES = 81
+MOST_WHOLE_STATES = 2**6
 STEP_PHASE = 4
 """A step times the bound on the norm of the generator is at most this."""
 ORDERS_PER_STEP = 18
@@ -51,17 +51,15 @@ TAIL_SHARE = 0.01
 
 
 class MatrixEngine(ClusterEngine):
-    most_whole_states = 2**6
     shares_whole_system = False
 
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
-        condition = only_condition(quench)
-        if not isinstance(quench.state, ProductState) and not isinstance(condition, Stationary):
-            return "it does not cover measured states"
-        return cluster_objection(
-            quench, quantity, MOST_STEADY_STATES if isinstance(condition, SteadyStates) else MAX_DENSE_SIZE, True
-        )
+        most_states = MOST_STEADY_STATES if isinstance(only_condition(quench), SteadyStates) else MAX_DENSE_SIZE
+        return cluster_objection(quench, quantity, most_states, is_padded=True)
+
+    def offers_whole(self) -> bool:
+        return own_states(self.batch.config.quench) <= MOST_WHOLE_STATES
 
     def __init__(self, batch: Batch) -> None:
         self.reader: tuple[Sequence[Site], Callable[[Approximate], Reading]] | None = None

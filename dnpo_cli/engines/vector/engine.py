@@ -7,7 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnpo_cli.algebra.exact import rational_text
-from dnpo_cli.engines.clusters import ROUNDING_ROOM, ClusterEngine, ClusterPlan, cluster_objection, uncovered
+from dnpo_cli.engines.clusters import (
+    ROUNDING_ROOM,
+    ClusterEngine,
+    ClusterPlan,
+    cluster_objection,
+    own_states,
+    uncovered,
+)
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.regions import Region
 from dnpo_cli.engines.stepping import StepPlan, preference
@@ -17,7 +24,6 @@ from dnpo_cli.engines.vector.equilibrium import THREADED_FROM, EquilibriumSource
 from dnpo_cli.engines.vector.options import Option, SeriesOption, ShortOption
 from dnpo_cli.errors import bytes_text
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.model.states.base import Equilibrium
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
@@ -25,34 +31,30 @@ from dnpo_cli.proof.boundary.departure import Departures
 from dnpo_cli.proof.quantities.asked import Boundary
 from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.quantities.schroedinger import evolve_states
-from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.vector.arguments import VectorArgument
 from dnpo_cli.proof.vector.cluster import Cluster, departures_for, mixed_site_count
 from dnpo_cli.proof.vector.listed.basis import SHORT_LIST
 
 MOST_STATES = 2**30
+MOST_WHOLE_STATES = 2**20
 SHORT_FROM_SECONDS = 0.05
 """If the plain basis takes less time, no other is looked for."""
 
 
 class VectorEngine(ClusterEngine):
-    most_whole_states = 2**20
     most_misfits = 8
     shares_whole_system = True
 
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
-        state, condition = quench.state, only_condition(quench)
-        if not isinstance(state, ProductState) and not isinstance(condition, Equilibrium):
-            return "it does not cover measured states"
-        if isinstance(condition, Equilibrium):
+        if not isinstance(quench.state, ProductState):
             return uncovered(quench, quantity) or equilibrium_objection(quench)
         is_pure = not mixed_site_count(quench, functional(quantity).sites)
         reason = cluster_objection(quench, quantity, MOST_STATES if is_pure else MAX_DENSE_SIZE)
         return None if reason and has_short_list(quench, quantity) else reason
 
     def offers_whole(self) -> bool:
-        return super().offers_whole() or may_be_listed(self.batch.config.quench)
+        return own_states(self.batch.config.quench) <= MOST_WHOLE_STATES or may_be_listed(self.batch.config.quench)
 
     def __init__(self, batch: Batch) -> None:
         self.equilibrium = EquilibriumSource(batch)

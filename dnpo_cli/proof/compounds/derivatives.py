@@ -47,7 +47,9 @@ def series(coefficients: Sequence[arb | int]) -> arb_series:
 
 
 def _by_order(majorants: Sequence[arb_series]) -> Iterator[list[arb]]:
-    return ([majorant[order].upper() for majorant in majorants] for order in range(ORDER + 1))
+    """An overflow may leave no number, which would lose every comparison."""
+    for order in range(ORDER + 1):
+        yield [majorant[order].upper() if majorant[order].is_finite() else arb.pos_inf() for majorant in majorants]
 
 
 def waveform_majorant(waveform: Waveform, start: Fraction, length: Fraction) -> arb_series:

@@ -64,6 +64,13 @@ class Functional:
         """A short operator whose expectation value it is, for the methods that evolve only those."""
         return None
 
+    @property
+    def constant_range(self) -> Interval | None:
+        """Its one value, if it multiplies out to a number."""
+        if (operator := self.as_operator) is None or not operator.is_scalar():
+            return None
+        return (Fraction(operator.constant().real),) * 2
+
     def one_norm(self) -> Fraction:
         """The unit in which engines count its errors."""
         return Fraction(1)

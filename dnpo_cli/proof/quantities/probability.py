@@ -49,7 +49,7 @@ class Probability(Functional):
         return max(in_all[0], inside[0] - boundary / 2), min(in_all[1], inside[1] + boundary / 2)
 
     def trivial_range(self, quench: Quench, room: int) -> Interval:
-        return Fraction(0), Fraction(1)
+        return self.constant_range or (Fraction(0), Fraction(1))
 
     def in_product_state(self, state: ProductState) -> Interval:
         def weights(site: Site, table: tuple[int, ...]) -> list[tuple[int, Fraction]]:
@@ -70,7 +70,7 @@ class Probability(Functional):
             by_total = {total: Polynomial.total(algebra, summands) for total, summands in parts.items()}
             if any(len(projector.terms) > MOST_EXPANDED_WORDS for projector in by_total.values()):
                 return None
-        return by_total.get(self.total)
+        return by_total.get(self.total, Polynomial(algebra, {}))
 
     def canonical_text(self) -> str:
         return f"Probability({self.count},{self.total})"

@@ -65,7 +65,7 @@ class String(Functional):
         return range_of_part(readings.string(self._matrices, self.beside), False).bounds(boundary + Fraction(rounding))
 
     def trivial_range(self, quench: Quench, room: int) -> Interval:
-        return -operator_norm(self.beside), operator_norm(self.beside)
+        return self.constant_range or (-operator_norm(self.beside), operator_norm(self.beside))
 
     def _placed(self) -> Iterator[Polynomial]:
         return (move_operator(factor, {ANY_SITE: site}.__getitem__) for site, factor in self.factors)

@@ -27,6 +27,8 @@ from dnpo_cli.runs.workers.resources import usable_bytes
 
 TRIAL_SECONDS = 17.0
 """For all methods together."""
+TRIAL_SHARES = {"mps": 3}
+"""Any other has 1. A train needs several runs before it can foresee the last."""
 STARTUP_SECONDS = 1.0
 MEMORY_POWER = 2 / 3
 """Where an engine does not know its memory, that is taken to grow as this power of the time, as for a tensor train."""
@@ -55,7 +57,8 @@ def estimates(config: QuenchConfig, width: float) -> Iterator[tuple[str, str]]:
     waiting, deadline = [method for method in SINGLE_METHODS if not reasons[method]], clock.now() + TRIAL_SECONDS
     sentences = {method: f"does not apply {reason}" for method, reason in reasons.items() if reason}
     while waiting:
-        seconds = (deadline - clock.now()) / len(waiting)
+        shares = [TRIAL_SHARES.get(method, 1) for method in waiting]
+        seconds = (deadline - clock.now()) * shares[-1] / sum(shares)
         method = waiting.pop()
         trial, deadline_of_trial = RawValue(MethodTrial), clock.now() + seconds
         try:

@@ -81,7 +81,7 @@ def _row_lines(config: QuenchConfig) -> Iterator[str]:
         if quench.is_circuit:
             quantities = [leaf.quantity for leaf in compound.leaves(times[-1])]
             yield from starmap(_line, cone_facts(quench.circuit, quantities, int(times[-1])))
-        usable = [set(methods_for(quench, leaf.quantity)) for leaf in compound.leaves(times[-1])]
+        usable = [set(methods_for(quench, leaf.quantity)) for leaf in compound.typical_leaves(times[-1])]
         yield _line(
             "methods",
             ", ".join(name for name in SINGLE_METHODS if all(name in methods for methods in usable)) or "no one alone",
