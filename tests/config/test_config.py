@@ -64,7 +64,7 @@ def test_overrides_reach_any_key():
         ("hamiltonian:", "hamiltonain:", "config:2: hamiltonain: unknown key; did you mean 'hamiltonian'?"),
         ("k_t: 1", "kt: 1", "config:8: hierarchy.kt: unknown key; did you mean 'k_t'?"),
         (BONDS, "Sp0 Sm1", "config:3: hamiltonian.bonds: the Hamiltonian is not Hermitian"),
-        ("[Z3]", "[Z0, X0 Y0]", "config:6: observables[1]: the observable is not Hermitian"),
+        ("[Z3]", "[Z0, Z0.re, X0 Y0]", "config:6: observables[1]: syntax error"),
         ("[Z3]", "[Z4]", "observables[0]: site 4 is outside this chain; sites count from 0 to 3"),
         ("[Z3]", "[Z3, Z3]", "listed twice"),
         ("[Z3]", "[Z[3]]", "needs quotes"),

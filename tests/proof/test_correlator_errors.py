@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from dnpo_cli.checker.train.train import Train
 from dnpo_cli.proof.boundary.light_cone import LightCone
 from dnpo_cli.proof.pauli import flow
-from dnpo_cli.proof.quantities.entropy import Entropy
-from dnpo_cli.proof.quantities.purity import Purity
 from dnpo_cli.proof.quantities.readings import SchmidtValues
+from dnpo_cli.proof.quantities.schmidt.entropy import Entropy
+from dnpo_cli.proof.quantities.schmidt.purity import Purity
 from dnpo_cli.proof.states.dense_states import Levels
 from dnpo_cli.proof.states.ground_space import Misfit
 from dnpo_cli.proof.time import sparse_steps, taylor

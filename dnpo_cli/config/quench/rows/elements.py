@@ -23,12 +23,12 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.proof.arithmetic.eigenbasis import MAX_DENSE_SIZE
 from dnpo_cli.proof.compounds.terms import Atom, Constant, Operation, Term, expectation_atom
-from dnpo_cli.proof.quantities.dephased_purity import DephasedPurity
 from dnpo_cli.proof.quantities.echo import Echo
-from dnpo_cli.proof.quantities.entropy import Entropy
 from dnpo_cli.proof.quantities.functional import Functional
 from dnpo_cli.proof.quantities.level import EnergyLevel
-from dnpo_cli.proof.quantities.purity import Purity
+from dnpo_cli.proof.quantities.schmidt.dephased_purity import DephasedPurity
+from dnpo_cli.proof.quantities.schmidt.entropy import Entropy
+from dnpo_cli.proof.quantities.schmidt.purity import Purity
 from dnpo_cli.proof.states.dense_states import only_condition, whole_generator
 from dnpo_cli.proof.vector.listed.seeds import Seeds
 

@@ -13,8 +13,8 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.quantities.probability import weight_of_total
-from dnpo_cli.proof.quantities.purity import Purity
 from dnpo_cli.proof.quantities.readings import Count
+from dnpo_cli.proof.quantities.schmidt.purity import Purity
 
 
 @dataclass(frozen=True)

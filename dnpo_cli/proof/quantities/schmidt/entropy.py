@@ -10,7 +10,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, above, below
 from dnpo_cli.proof.irrationals.drift import UNBOUNDED
-from dnpo_cli.proof.quantities.schmidt_function import SchmidtFunction
+from dnpo_cli.proof.quantities.schmidt.function import SchmidtFunction
 from dnpo_cli.proof.states.site_vectors import site_weights
 
 

@@ -1,0 +1,1 @@
+"""Functions of the Schmidt values of some sites."""
