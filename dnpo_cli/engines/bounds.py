@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from dnpo_cli.model.quench import Level
@@ -22,7 +22,7 @@ class Effort:
     factoring: float = 0.0
 
     def __add__(self, other: Effort) -> Effort:
-        return Effort(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
+        return Effort(self.total + other.total, self.building + other.building, self.factoring + other.factoring)
 
 
 @dataclass(frozen=True)

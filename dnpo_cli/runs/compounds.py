@@ -139,7 +139,8 @@ class _Rounds:
             leaf.take(outcome, is_last=self._users[leaf][0].width is None)
         self._waiting.difference_update(leaves)
         touched = dict.fromkeys(row for leaf in leaves for row in self._users[leaf] if row in self._open)
-        self._close(row for row in touched if self._waiting.isdisjoint(row.leaves) and row.is_done())
+        # The last leaves of a row are the likeliest to be waiting.
+        self._close(row for row in touched if self._waiting.isdisjoint(reversed(row.leaves)) and row.is_done())
 
     def _close(self, rows: Iterable[CompoundRow]) -> None:
         rows = list(rows)

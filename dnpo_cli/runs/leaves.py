@@ -20,6 +20,9 @@ from dnpo_cli.runs.rows import MissingRow, Outcome, Row, Status
 from dnpo_cli.runs.sides import Sides, row_of, trivial_bound
 
 EXACT = "exact"
+TOO_FAST = (
+    "  its integrand changes too fast for the times that an integral may take; try an earlier tau or a larger width"
+)
 ONLY_SHARE = 0.999  # of the width of a row, for its only leaf
 JOINT_SHARE = 0.95  # the same for several together
 RETRY_SHARE = 0.7  # a row that missed its width asks for this share of what seems enough
@@ -132,7 +135,9 @@ class CompoundRow:
         for argument in (argument for row in rows for argument in row.arguments if id(argument) not in numbers):
             arguments += [] if argument in arguments else [argument]
             numbers[id(argument)] = arguments.index(argument)
-        remarks = (row.remark for row in rows if status is Status.LOOSE or row.status is Status.OPTIMAL)
+        remarks = [row.remark for row in rows if status is Status.LOOSE or row.status is Status.OPTIMAL]
+        if status is Status.LOOSE and "panels" in self.compound.claim_keys():
+            remarks.append(TOO_FAST)
         outcome = Row(
             self.place,
             label,

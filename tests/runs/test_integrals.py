@@ -219,3 +219,8 @@ def test_a_dark_product_state_has_a_spectrum_under_its_jumps():
     ):
         with pytest.raises(InputError, match=cause):
             run_spectrum(dark | {"initial_state": state}, 2, 0.5)
+
+
+def test_an_integrand_that_is_too_fast_gets_its_trivial_bound_at_once():
+    row = row_of(SPIN | {"hamiltonian": {"sites": "exp(t^2) X0"}, "derived": ["integral(<Z0>)"], "tau": 40}, width=1e-3)
+    assert (row.lower, row.upper) == pytest.approx((-40, 40), 1e-5) and "too fast" in row.remark

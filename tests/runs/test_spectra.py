@@ -134,7 +134,7 @@ def test_the_widths_of_the_samples_are_paid_for():
     [
         ({"hamiltonian": {"sites": "X0"}}, "stationary state.*changes this product state"),
         ({"hamiltonian": {"sites": "t Z0"}}, "depends on time"),
-        ({"jumps": {"sites": "Sm0"}}, "with jumps|changes this product"),
+        ({"jumps": {"sites": "X0"}}, "changes this product"),
         ({"initial_state": {"ground_state_of": {"sites": "X0"}}}, "no multiple"),
         ({"initial_state": {"gibbs_state_of": {"sites": "X0"}, "beta": 1}}, "does not commute"),
         ({"initial_state": {"measured": {"Z0": 0}}}, "only for product, ground and Gibbs"),

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from flint import arb, arb_series, ctx
@@ -24,9 +24,12 @@ from dnpo_cli.proof.compounds.scheduled import Scheduled, Summand, Weights, size
 from dnpo_cli.proof.compounds.terms import Atom, Combination, WeightedSum
 from dnpo_cli.proof.irrationals.drift import drift_of
 from dnpo_cli.proof.quantities.quantity import functional
+from dnpo_cli.proof.time.expansions import float_or_infinity
 
 MOST_PANELS = 10_000
 """Besides one for each stretch."""
+HOPELESS_RATIO = 30
+"""Panels so many times too long leave a remainder beyond the trivial bound, so none are spent."""
 MOST_ALIGNED_ROWS = 200
 """Up to so many get panels that end at each of them, even if longer ones would do."""
 
@@ -54,8 +57,22 @@ class Integral(Combination):
                 for summand in self.integrand.in_segment(stretch.segment):
                     for smooth in stretch.cut_at(summand.waveform.kinks):
                         self._add(weights, summand, smooth, panels[stretch.segment] if panels else stretch.length)
-            weights.error += self._from_shifted_cuts(tau)
-            return weights.rounded(1 / tau if self.is_average else Fraction(1))
+            weights.error += (shifted := self._from_shifted_cuts(tau))
+            scale = 1 / tau if self.is_average else Fraction(1)
+            limit = sum(map(self._largest_integral, stretches), shifted) * real_ball(scale)
+            return replace(weights.rounded(scale), limit=float_or_infinity(limit))
+
+    def _largest_integral(self, stretch: Stretch) -> arb:
+        quench, total = self.integrand.quench, arb(0)
+        for summand in self.integrand.in_segment(stretch.segment):
+            size = real_ball(abs(summand.factor.value) * summand.size(quench)) + summand.rounding(quench)
+            for smooth in stretch.cut_at(summand.waveform.kinks):
+                total += (
+                    size
+                    * waveform_majorant(summand.waveform, smooth.clock, smooth.length)[0]
+                    * real_ball(smooth.length)
+                )
+        return total
 
     def _majorant(self, summand: Summand, stretch: Stretch) -> arb_series:
         quench, atom = self.integrand.quench, summand.atom
@@ -68,13 +85,17 @@ class Integral(Combination):
     def _add(self, weights: Weights, summand: Summand, stretch: Stretch, panel: Fraction) -> None:
         quench, majorant = self.integrand.quench, self._majorant(summand, stretch)
         for offset, count, step in _runs_of_panels(stretch.length, panel):
-            offsets = [offset + node * step for node in range(count * STEPS + 1)]
-            rule = [real_ball(weight * step) for weight in weights_of(count)]
+            first, rule = stretch.start + offset, weights_of(count, step)
+            unit = math.lcm(first.denominator, step.denominator)
+            numerators = range(int(first * unit), int((first + count * STEPS * step) * unit) + 1, int(step * unit))
+            times = [Fraction(numerator, unit) for numerator in numerators]
             if summand.waveform != STEADY:
-                inside = stretch.clock + stretch.length / 2
-                values = (value_of(summand.waveform, stretch.clock + offset, inside) for offset in offsets)
-                rule = [weight * value for weight, value in zip(rule, values, strict=True)]
-            weights.add(summand, [stretch.start + offset for offset in offsets], rule)
+                inside, lag = stretch.clock + stretch.length / 2, stretch.start - stretch.clock
+                rule = [
+                    weight * value_of(summand.waveform, tau - lag, inside)
+                    for tau, weight in zip(times, rule, strict=True)
+                ]
+            weights.add(summand, times, rule)
             weights.error += remainder_rate(majorant, step) * real_ball(count * STEPS * step)
         asked = summand.atom and functional(summand.atom.quantity)
         drift = asked.drift(quench, stretch.stop) * asked.one_norm() if asked else Fraction(0)
@@ -107,7 +128,8 @@ class Integral(Combination):
                 )
                 if (panel := STEPS * longest_step(sum(majorants, series([])), rate)) < longest[stretch.segment]:
                     longest[stretch.segment] = Fraction(f"{panel:.1e}")
-        shortest = 2 * latest / MOST_PANELS
+            if min(longest) * HOPELESS_RATIO < (shortest := 2 * latest / MOST_PANELS):
+                return [latest] * len(longest)
         units = (_common_unit([*times, segment.duration or latest]) for segment in schedule.segments)
         return [_fitted(max(panel, shortest), unit, len(times)) for panel, unit in zip(longest, units, strict=True)]
 

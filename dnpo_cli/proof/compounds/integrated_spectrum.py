@@ -99,10 +99,7 @@ class IntegratedSpectrum(Spectrum):
         """For each sample from the time 0 on, its time and its weight."""
         step, samples = Fraction(self.sampled.step), self.sampled.samples
         require(samples > 0 and samples % STEPS == 0, f"its samples are not in panels of {STEPS}")
-        nodes = (
-            (real_ball(node * step), real_ball(weight * step))
-            for node, weight in enumerate(weights_of(samples // STEPS))
-        )
+        nodes = ((real_ball(node * step), weight) for node, weight in enumerate(weights_of(samples // STEPS, step)))
         return [(time, weight * self._damping(time) / arb.pi()) for time, weight in nodes]
 
     @cached_property

@@ -18,9 +18,10 @@ WEIGHTS = tuple(Fraction(weight, 140) for weight in (41, 216, 27, 272, 27, 216, 
 _REMAINDER = Fraction(9 * math.factorial(ORDER), 1400 * STEPS)
 
 
-def weights_of(panels: int) -> list[Fraction]:
+def weights_of(panels: int, step: Fraction) -> list[arb]:
     """Two panels share the node between them."""
-    return [WEIGHTS[0], *[*WEIGHTS[1:-1], 2 * WEIGHTS[0]] * (panels - 1), *WEIGHTS[1:]]
+    end, *inner, _ = (real_ball(weight * step) for weight in WEIGHTS)
+    return [end, *[*inner, 2 * end] * (panels - 1), *inner, end]
 
 
 def remainder_rate(majorant: arb_series, step: Fraction) -> arb:

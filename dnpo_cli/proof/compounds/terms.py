@@ -81,6 +81,8 @@ class WeightedSum:
     """No leaf has a larger magnitude."""
     offset: float
     error: float
+    limit: float = math.inf
+    """The value has no larger magnitude, whatever the leaves are."""
 
     def span(self, bounds: Sequence[tuple[Extended, Extended]]) -> Span:
         """A side is rounded once, and so is its product and the sum. Each step keeps the order of its inputs."""
@@ -88,9 +90,12 @@ class WeightedSum:
         lows, highs = np.sort(sides * self.weights[:, None]).T
         error = SAFETY * (self.error + 4 * ROUNDOFF * (math.fsum(np.abs(self.weights) * self.sizes) + abs(self.offset)))
         if not error < HUGE:
-            return intervals.EVERYTHING
+            return -self.limit, self.limit
         error += UNDERFLOW * bool(error)
-        return intervals.total((math.fsum([self.offset, *lows]), math.fsum([self.offset, *highs])), (-error, error))
+        low, high = intervals.total(
+            (math.fsum([self.offset, *lows]), math.fsum([self.offset, *highs])), (-error, error)
+        )
+        return max(low, -self.limit), min(high, self.limit)
 
 
 class Combination:
