@@ -166,3 +166,35 @@ def test_large_terms_are_not_multiplied_out_to_see_that_they_do_not_commute(monk
     config |= {"hamiltonian": {"bonds": "dag(b0) b1 + h.c."}, "observables": "n0", "tau": 0.005}
     row = row_of(config, method="cluster", width=1e-2)
     assert holds(row, 1) and row.status == "optimal" and verdicts and all(verdicts)
+
+
+def test_an_engine_that_was_stopped_for_a_sure_one_gets_another_turn(monkeypatch):
+    """The first run of the train hangs. The sure engine then needs far longer than it said."""
+    calls = []
+
+    class Hoping:
+        objection = staticmethod(lambda *_: None)
+        name, seconds, is_sure = "mps", 0.01, False
+
+        def __init__(self, batch):
+            self.batch = batch
+
+        def forecast(self, budget):
+            seconds = 99 if self.is_sure and calls else self.seconds
+            return Forecast(self.batch.targets, 0 * budget.seconds + seconds, is_sure=self.is_sure)
+
+        def propose(self, budget):
+            return Run(budget.seconds.nonzero()[0], self.forecast(budget).seconds[0], self.run)
+
+        def run(self, deadline):
+            calls.append(self.name)
+            while len(calls) == 1:
+                time.sleep(0.01)
+            yield [(0, Bound(0, 1e-9, self.name))]
+
+    class Sure(Hoping):
+        name, seconds, is_sure = "cluster", 0.1, True
+
+    monkeypatch.setattr(registry, "_suited_engines", lambda *_: ["vector", "train"])
+    monkeypatch.setattr(registry.EngineEntry, "load", lambda entry: Hoping if entry.method == "mps" else Sure)
+    assert row_of(SMALL, width=1e-6).method == "mps" and calls == ["mps", "mps"]

@@ -36,7 +36,7 @@ PATIENCE = 2
 PROMISING = 0.9
 """A forecast promises a gain if it is below this share of the width so far."""
 GRACE_SECONDS = 0.3
-"""An engine that is this late is stopped from outside, and is out."""
+"""An engine that is this late is stopped from outside. It is then out, unless it only made way for a sure one."""
 STOPPING_SHARE = 0.5
 """Of the time that is left. Until it has used this much, an engine is not stopped for the sake of the others."""
 MOST_ADVICE = 3
@@ -80,16 +80,19 @@ class Attempt:
     def run(self, may_go_on: Callable[[OpenRow], bool]) -> list[OpenRow]:
         """Close each row as soon as it is finished. Return those that are not settled, and may go on."""
         self._may_go_on, self._left_over = may_go_on, set[int]()
-        for number, name in enumerate(self._names):
-            ENGINES[name].load()  # no row pays for an import
-            start = partial(ENGINES[name].engine, self._batch)
-            if (engine := self._asked(number, self._accounts(), start)) is not None:
-                self._engines[number] = engine
+        for number in range(len(self._names)):
+            self._start(number)
         while True:
             self._drop(np.flatnonzero(self._is_open & ((self._accounts() <= 0) | self._is_out.all(axis=0))).tolist())
             if not self._is_open.any():
                 return [self._rows[row] for row in sorted(self._left_over)]
             self._take_a_turn()
+
+    def _start(self, number: int) -> None:
+        entry = ENGINES[self._names[number]]
+        entry.load()  # no row pays for an import
+        if (engine := self._asked(number, self._accounts(), partial(entry.engine, self._batch))) is not None:
+            self._engines[number] = engine
 
     def _take_a_turn(self) -> None:
         allowed, is_favourite = self._share_out()
@@ -106,6 +109,8 @@ class Attempt:
             number = min(proposals, key=lambda number: self._spent[number].sum() + proposals[number].seconds)
             before = self._spent[number].copy()
             self._take(number, proposals[number], np.minimum(allowed[number], self._accounts()))
+            if number not in self._engines and not self._is_out[number].all() and self._is_open.any():
+                self._start(number)
             self._overruns[number] += np.maximum(0, self._spent[number] - before - self._hoped[number])
 
     def _accounts(self) -> np.ndarray:
@@ -144,12 +149,15 @@ class Attempt:
         started, left = clock.now(), self._accounts().sum()
         is_alone = (~self._is_out[:, self._is_open].all(axis=1)).sum() <= 1
         latest = max(deadline, started + left * (1 if is_alone else STOPPING_SHARE)) + GRACE_SECONDS
-        if deadline and np.isfinite(self._hoped[number, shares > 0]).all():  # a sure engine is waiting
+        if is_sure_one_waiting := deadline and np.isfinite(self._hoped[number, shares > 0]).all():
             latest = deadline + GRACE_SECONDS
         rows, name = np.flatnonzero(shares).tolist(), self._methods[number]
         try:
             return self._watchdog.call(call, latest)
         except (Overdue, Exception) as error:
+            if is_sure_one_waiting and isinstance(error, Overdue):  # it may yet be far quicker than that one
+                del self._engines[number]
+                return None
             self._is_out[number, rows] = True
             if not isinstance(error, MemoryError) or number not in self._engines:  # its state may be broken
                 self._is_out[number] = True
