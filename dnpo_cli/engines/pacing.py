@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -43,9 +44,12 @@ class Pacing:
     def steps(self, strengths: Strengths) -> np.ndarray:
         return np.maximum(1, np.ceil(self.phases(strengths)))
 
-    def legs(self, strengths: Strengths) -> list[Leg] | None:
-        """None means that the steps are too many."""
-        if not (steps := self.steps(strengths)).sum() <= MOST_STEPS:
+    def legs(self, strengths: Strengths, fewest: int = 0) -> list[Leg] | None:
+        """There are at least `fewest` steps in all. None means that they are too many."""
+        steps, whole = self.steps(strengths), sum(stretch.length for stretch in self.stretches)
+        if fewest:
+            steps = np.maximum(steps, [math.ceil(fewest * stretch.length / whole) for stretch in self.stretches])
+        if not steps.sum() <= MOST_STEPS:
             return None
         return [
             Leg(stretch.length / int(count), int(count)) for stretch, count in zip(self.stretches, steps, strict=True)

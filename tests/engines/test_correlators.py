@@ -9,7 +9,7 @@ from scipy.special import j0, jv
 from tests import exact
 from tests.equilibrium import Equilibrium
 from tests.quantities import IN_ORDER, Start, correlator_text, correlators, in_equilibrium, mixed
-from tests.running import holds, verified_rows
+from tests.running import holds, rows_of, verified_rows
 from tests.systems import A, B, C, Family, Geometry, System, chains, pair
 
 
@@ -122,3 +122,11 @@ def test_a_train_needs_one_evolution_in_a_stationary_state(tmp_path_factory, sta
     rows = verified_rows(tmp_path_factory.mktemp("proofs"), config, **options)
     for row, values in zip(rows, start.correlation(factors), strict=True):
         assert holds(row, *values, slack=1e-9) and (row.width <= width or not start.has_clear_gap)
+
+
+def test_a_tiny_term_beside_a_drive_takes_no_more_steps():
+    """Their sum is a millionth times a waveform of a million."""
+    config = {"lattice": {"type": "chain", "size": 1}, "hamiltonian": {"sites": "(1e-6 + cos(5 t)) X0"}, "tau": 0.45}
+    config |= {"initial_state": {"product": "mixed"}, "correlators": "Z0(t) Z0(0)"}
+    real, _ = rows_of(config, method="propagation", width=1e-6)
+    assert holds(real, np.cos(0.9e-6 + 0.4 * np.sin(2.25))) and real.width <= 1e-6

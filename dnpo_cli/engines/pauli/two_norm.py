@@ -140,9 +140,8 @@ class _Run:
         rates = iter(
             STEPS_PER_PERIOD * Fraction(self._terms.fastest_rate(part)) for part in range(len(self._schedule.parts))
         )
-        least = FEWEST_STEPS / (stop - start)
-        strengths = [[max(Fraction(next(rates)), least) for _ in segment.drives] for segment in self._schedule.segments]
-        legs = Pacing(self._schedule, [stop], FEW_STRETCHES, start).legs(strengths)
+        strengths = [[Fraction(next(rates)) for _ in segment.drives] for segment in self._schedule.segments]
+        legs = Pacing(self._schedule, [stop], FEW_STRETCHES, start).legs(strengths, FEWEST_STEPS)
         if legs is None or sum(leg.steps for leg in legs) > MOST_STEPS:
             raise ProofError("it has too many steps")
         return legs
