@@ -217,7 +217,7 @@ def test_schmidt_values_may_move_in_the_worst_directions(seed, distance, sites):
             true = np.abs(values + 0.99 * distance * direction / (np.linalg.norm(direction) or 1))
             true /= np.linalg.norm(true)
             weights, apart = np.maximum(true**2, 1e-300), np.linalg.norm(true - values) + 1e-14
-            readings = SimpleNamespace(schmidt_values=lambda _, known=(values, apart): SchmidtValues(known, size))
+            readings = SimpleNamespace(schmidt_values=lambda *_, known=(values, apart): SchmidtValues(known, size))
             for kind, value in ((Entropy, -weights @ np.log(weights)), (Purity, weights @ weights)):
                 lower, upper = kind(tuple((k,) for k in range(sites))).read(readings, Fraction(0))
                 assert lower - 1e-13 <= value <= upper + 1e-13

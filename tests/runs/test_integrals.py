@@ -88,7 +88,7 @@ def integrands(draw, system):
     return f"-sqrt(2) {text}", -np.sqrt(2) * measured.integral(system, density, lambda _: matrix).real
 
 
-@pytest.mark.parametrize("panel", [None, "1/10", "1"])
+@pytest.mark.parametrize("panel", [None, pytest.param("1/10", marks=pytest.mark.deep), "1"])
 @THRICE
 @given(st.data())
 def test_an_integral_holds_its_exact_value_however_coarse_its_panels(tmp_path_factory, panel, data):
@@ -151,6 +151,7 @@ def test_the_remainder_of_one_panel_is_nearly_its_true_error(monkeypatch, keys, 
     assert error <= row.width / 2 <= factor * error and covers(row.width / 2, error)
 
 
+@pytest.mark.deep
 def test_a_conserved_current_integrates_to_a_line(tmp_path):
     config = HOT_CHAIN | {"derived": [f"integral(re(<sum{CURRENT}(t) {CURRENT}(0)>))"], "tau": [0, 0.5, 1]}
     for row in verified_rows(tmp_path, config, width=1e-4):

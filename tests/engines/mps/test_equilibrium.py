@@ -131,7 +131,7 @@ def test_one_preparation_serves_a_whole_profile(monkeypatch):
 def test_a_stuck_dmrg_is_tried_again_or_proves_nothing(monkeypatch, caplog, fault, is_lasting):
     attempts, lowest_levels, lowest = [], ground.lowest_levels, dmrg._lowest
 
-    def misjudged(system, attempt, deadline):
+    def misjudged(system, attempt, deadline, *_):
         attempts.append(False)
         levels = lowest_levels(system, attempt, deadline)
         attempts.append(is_lasting or not attempt)
