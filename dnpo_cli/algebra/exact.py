@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from typing import ClassVar
 
 from dnpo_cli.errors import InputError
 
@@ -26,6 +27,8 @@ class Exact:
 
     real: Fraction | int = 0
     imag: Fraction | int = 0
+    is_varying: ClassVar[bool] = False
+    """Whether it is a function on a box of parameters, as in `algebra.varying`."""
 
     def __add__(self, other: Exact) -> Exact:
         return Exact(self.real + other.real, self.imag + other.imag)

@@ -29,6 +29,7 @@ from dnpo_cli.algebra.rounded import (
     recentred,
     widened,
 )
+from dnpo_cli.algebra.varying import monomials, varying_function, varying_power
 from dnpo_cli.errors import InputError
 
 DIGITS = 40
@@ -105,6 +106,8 @@ def _known_form(name: str, argument: Form, exponent: Form | None = None) -> Form
 @lru_cache(maxsize=4_096)
 def apply_function(name: str, argument: Exact) -> Exact:
     """Short decimals, such as sqrt(0.25), come out exact."""
+    if argument.is_varying:
+        return varying_function(name, argument)
     if name == "abs":
         return _absolute(argument)
     value = _rounded_value(name, argument)
@@ -148,8 +151,10 @@ def _real_function(name: str, argument: Exact) -> Exact:
 
 def power_of(base: Exact, exponent: Exact) -> Exact:
     """A whole exponent gives an exact result. Any other needs a base that is not negative."""
-    if exponent.imag or exponent.magnitude_bound() > MAX_EXPONENT:
+    if not exponent.is_varying and (exponent.imag or exponent.magnitude_bound() > MAX_EXPONENT):
         raise InputError(f"an exponent must be a real number up to {MAX_EXPONENT}")
+    if base.is_varying or exponent.is_varying:
+        return varying_power(base, exponent)
     if exponent.real < 0 and may_be_zero(base):
         raise InputError("division by zero")
     value = _rounded_power(base, exponent)
@@ -196,12 +201,16 @@ def _whole_power(base: Exact, exponent: int) -> Exact:
 
 
 def bits_of(value: Exact) -> int:
+    if value.is_varying:
+        return max(map(bits_of, monomials(value).values()))
     parts = (value.real, value.imag)
     return max(max(part.numerator.bit_length(), part.denominator.bit_length()) for part in parts)
 
 
 def shortened(value: Exact) -> Exact:
     """Round each part to `DIGITS` digits. Sums of many fractions with different denominators would grow without end."""
+    if value.is_varying:
+        return value
     context, parts = Context(prec=DIGITS), (value.real, value.imag)
     short = Exact(*(Fraction(context.divide(part.numerator, part.denominator)) if part else 0 for part in parts))
     return recentred(value, short)

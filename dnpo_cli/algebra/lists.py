@@ -19,7 +19,7 @@ class NumberList:
 
     @cached_property
     def is_real(self) -> bool:
-        return not any(value.imag for value in self.entries.values())
+        return not any(value.is_varying or value.imag for value in self.entries.values())
 
     @cached_property
     def is_rounded(self) -> bool:

@@ -65,6 +65,8 @@ def ramps_through(names: tuple[str, str], times: NumberList, values: NumberList)
     if len(times.shape) != 1 or times.shape != values.shape:
         shapes = f"{names[0]} has {times.describe_shape()} entries and {names[1]} has {values.describe_shape()}"
         raise InputError(f"interp needs two plain lists of one length, but {shapes}")
+    if any(time.is_varying for time in times.entries.values()):
+        raise InputError(f"an uncertain parameter cannot stand in a time, and one in {names[0]} has it")
     if not times.is_real:
         raise InputError(f"the times of interp must be real, and those in {names[0]} are not")
     knots = tuple(Fraction(entry.real) for entry in times.entries.values())

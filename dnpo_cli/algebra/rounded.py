@@ -51,12 +51,16 @@ class Rounded(Exact):
         return True
 
     def __add__(self, other: Exact) -> Exact:
+        if other.is_varying:
+            return other + self
         radii = map(UPWARDS.add, radii_of(self), radii_of(other))
         return enclosure(Exact.__add__(self, other), closed_forms.total(self.form, form_of(other)), *radii)
 
     def __mul__(self, other: Exact) -> Exact:
         if other is ONE:
             return self
+        if other.is_varying:
+            return other * self
         (a, b), (c, d) = _parts(self), _parts(other)
         radius = UPWARDS.add(_product_radius(a, c), _product_radius(b, d))
         imag_radius = UPWARDS.add(_product_radius(a, d), _product_radius(b, c))
@@ -210,7 +214,7 @@ def check_radius(radius: Fraction, size: Fraction | int) -> None:
 
 
 def check_rounding(operator: Polynomial) -> None:
-    if is_rounded(operator):
+    if is_rounded(operator) and not is_varying(operator):
         check_radius(total_radius(operator.terms.values()), operator.one_norm())
 
 
@@ -218,9 +222,13 @@ def is_rounded(operator: Polynomial) -> bool:
     return any(isinstance(value, Rounded) for value in operator.terms.values())
 
 
+def is_varying(operator: Polynomial) -> bool:
+    return any(value.is_varying for value in operator.terms.values())
+
+
 def centred(operator: Polynomial) -> Polynomial:
     """Return the same true operator, with the midpoints that are to be held: 0, if rounding alone may have left it."""
-    if not is_rounded(operator) or not all(map(may_be_zero, operator.terms.values())):
+    if not is_rounded(operator) or is_varying(operator) or not all(map(may_be_zero, operator.terms.values())):
         return operator
     terms = ((word, recentred(value, ZERO)) for word, value in operator.terms.items())
     return Polynomial.collect(operator.algebra, terms)

@@ -24,6 +24,7 @@ from dnpo_cli.algebra.lists import NumberList, Parameters
 from dnpo_cli.algebra.polynomial import Algebra, Polynomial, Word
 from dnpo_cli.algebra.ramps import Ramp, ramps_through
 from dnpo_cli.algebra.rounded import TOO_ROUNDED, check_rounding, radii_of, radius_of
+from dnpo_cli.algebra.varying import list_by_monomial, of_monomial, ramp_value
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.hints import notation_hint
 from dnpo_cli.language.notations import (
@@ -122,7 +123,7 @@ class Setting:
 
 
 def check_size(operator: Polynomial) -> Polynomial:
-    if any(value.magnitude_bound() > MAX_COEFFICIENT for value in operator.terms.values()):
+    if any(not value.is_varying and value.magnitude_bound() > MAX_COEFFICIENT for value in operator.terms.values()):
         raise InputError("a coefficient is larger than 1e100")
     check_rounding(operator)
     return operator
@@ -252,19 +253,23 @@ class Evaluator:
         return self.wrap(apply_function(function, argument.constant()))
 
     def interpolated(self, ramp: Ramp, name: str, argument: Polynomial) -> Polynomial:
-        return self.wrap(ramp.at(argument.constant()))
+        return self.wrap(ramp_value(ramp, argument.constant()))
 
     def interpolation(self, arguments: Sequence[Node]) -> Polynomial:
         names = [node.name for node in arguments[1:] if isinstance(node, Name) and not node.sites]
         lists = [found for name in names if isinstance(found := self.parameters.get(name), NumberList)]
         if len(arguments) != 3 or len(lists) != 2:
             raise InputError("interp takes a time and the names of two list parameters, as in interp(t, times, values)")
-        argument, name = self.scalar(arguments[0], "the first argument of interp"), ", ".join(names)
-        real, imaginary = ramps_through((names[0], names[1]), *lists)
-        value = self.interpolated(real, name, argument)
-        if any(imaginary.values) or any(radii_of(entry)[1] for entry in lists[1].entries.values()):
-            value += self.interpolated(imaginary, f"{name}.imag", argument).scaled(IMAGINARY_UNIT)
-        return value
+        argument, (times, values) = self.scalar(arguments[0], "the first argument of interp"), lists
+        parts = []
+        for monomial, constants in list_by_monomial(values).items():  # it is linear in its values
+            real, imaginary = ramps_through((names[0], names[1]), times, constants)
+            name = ", ".join([*names, *(atom.key for atom in monomial)])
+            value = self.interpolated(real, name, argument)
+            if any(imaginary.values) or any(radii_of(entry)[1] for entry in constants.entries.values()):
+                value += self.interpolated(imaginary, f"{name}.imag", argument).scaled(IMAGINARY_UNIT)
+            parts.append(value.scaled(of_monomial(monomial)))
+        return Polynomial.total(self.algebra, parts)
 
     def sum(self, node: Chain) -> Polynomial:
         parts, has_adjoint = list[Polynomial](), False

@@ -76,7 +76,8 @@ def with_tiny_apart(factors: Factors, place: Place) -> tuple[Exact, Exact | None
             exponents.append(factor.argument.value(place))
         else:
             scale = scale * factor.value(place)
-    if any(exponent.real < -MAX_EXPONENTIAL_ARGUMENT for exponent in exponents):
+    is_fixed = not any(number.is_varying for number in (scale, *exponents))
+    if is_fixed and any(exponent.real < -MAX_EXPONENTIAL_ARGUMENT for exponent in exponents):
         return scale, sum(exponents, ZERO)
     for exponent in exponents:
         scale = scale * apply_function("exp", exponent)
@@ -128,6 +129,8 @@ class Formula:
 
 def _term_text(term: tuple[Factors, Exact]) -> str:
     factors, value = term
+    if value.is_varying:
+        return " ".join(map(str, [value, *factors]))
     number = (
         f"({rational_text(value.real)} + {rational_text(value.imag)} i)" if value.imag else rational_text(value.real)
     )
@@ -177,7 +180,7 @@ class Call(Factor):
 
     def value(self, place: Place) -> Exact:
         argument = self.argument.value(place)
-        if self.function == "sqrt" and (argument.imag or argument.real < 0):
+        if self.function == "sqrt" and not argument.is_varying and (argument.imag or argument.real < 0):
             raise InputError(f"the argument of {self} is negative or complex")
         return apply_function(self.function, argument)
 
@@ -226,7 +229,7 @@ DISTANCE = Formula.of_factor(Distance())
 
 def raised(base: Formula, exponent: Formula) -> Formula:
     """A fixed power is taken factor by factor where that is valid, so that 1 / (2 r)^3 and r^-3 / 8 are one formula."""
-    if (power := exponent.constant) is not None and len(base.terms) == 1:
+    if (power := exponent.constant) is not None and not power.is_varying and len(base.terms) == 1:
         ((factors, scale),) = base.terms
         is_positive = _is_above_zero(scale) and all(map(_is_positive, factors))
         if is_positive or (not power.imag and power.real.denominator == 1 and not radius_of(power)):
@@ -235,7 +238,7 @@ def raised(base: Formula, exponent: Formula) -> Formula:
 
 
 def _is_above_zero(value: Exact) -> bool:
-    return not (may_be_complex(value) or may_be_zero(value)) and value.real > 0
+    return not (value.is_varying or may_be_complex(value) or may_be_zero(value)) and value.real > 0
 
 
 def _is_positive(factor: Factor) -> bool:

@@ -23,6 +23,7 @@ from dnpo_cli.algebra.rounded import (
     widened,
 )
 from dnpo_cli.algebra.signals import MODES, Mode, Signal, mode_of, rounding_terms, signal_of_mode, without_last_zeros
+from dnpo_cli.algebra.varying import ramp_value
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.formula import Call, Factor, Factors, Formula, Place, Raised, with_tiny_apart
 
@@ -54,7 +55,7 @@ class Interpolated(Factor):
         return (self.argument,)
 
     def value(self, place: Place) -> Exact:
-        return self.ramp.at(self.argument.value(place))
+        return ramp_value(self.ramp, self.argument.value(place))
 
     def __str__(self) -> str:
         return f"interp({self.argument}, {self.name})"
