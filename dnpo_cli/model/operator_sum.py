@@ -5,7 +5,7 @@ That is why a run costs the same on 18 sites, on 10,000 and on infinitely many.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
@@ -35,6 +35,15 @@ class Pattern:
     operator: Polynomial
     footprint: tuple[Site, ...]
     step: Period
+
+    def moves_touching(self, grid: Lattice, sites: Collection[Site]) -> Iterator[Callable[[Site], Site]]:
+        """Yield each of its shifts that puts the footprint on any of the sites."""
+        assert isinstance(grid, Grid)
+        for shift in sorted({grid.shifted(site, own, -1) for site in sites for own in self.footprint}):
+            move = partial(grid.shifted, shift=shift)
+            on_step = all(dx % step == 0 for dx, step in zip(shift, self.step, strict=True))
+            if on_step and all(move(own) in grid for own in self.footprint):
+                yield move
 
 
 @dataclass(frozen=True)
@@ -82,12 +91,6 @@ class OperatorSum:
         for index in sorted({index for site in sites for index in self._placed_by_site.get(site, ())}):
             yield self.placed[index]
         for pattern in self.patterns:
-            grid = self.lattice
-            assert isinstance(grid, Grid)
-            for shift in sorted({grid.shifted(site, own, -1) for site in sites for own in pattern.footprint}):
-                move = partial(grid.shifted, shift=shift)
-                on_step = all(dx % step == 0 for dx, step in zip(shift, pattern.step, strict=True))
-                if on_step and all(move(own) in grid for own in pattern.footprint):
-                    yield move_operator(pattern.operator, move)
+            yield from (move_operator(pattern.operator, move) for move in pattern.moves_touching(self.lattice, sites))
         for family in self.pairs:
             yield from family.touching(sites, self.reach)

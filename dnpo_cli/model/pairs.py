@@ -6,11 +6,13 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import count
+from operator import mul
 
 from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.functions import shortened
+from dnpo_cli.algebra.lists import NumberList
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import (
     TOO_ROUNDED,
@@ -25,7 +27,7 @@ from dnpo_cli.algebra.rounded import (
 )
 from dnpo_cli.algebra.spins import Site, SpinAlgebra, move_operator
 from dnpo_cli.errors import InputError
-from dnpo_cli.language.formula import Place
+from dnpo_cli.language.formula import Factors, Place
 from dnpo_cli.language.template import Template
 from dnpo_cli.model import distances
 from dnpo_cli.model.envelope import Envelope, NoEnvelope, envelope_of
@@ -205,22 +207,29 @@ class Pairs:
             if (operator := self._on(first, second, squared)[0]).terms:
                 yield move_operator(operator, {FIRST: first, SECOND: second}.__getitem__)
 
+    def places_touching(self, sites: Iterable[Site], reach: int, lists: dict[str, NumberList]) -> Iterator[Place]:
+        """Yield the same pairs, as the places for a template with these lists."""
+        for first, second, squared in self._listed(sites, reach):
+            distance = None if squared is None else self._with_rounding(squared)
+            yield Place({FIRST: first, SECOND: second}.__getitem__, lists, distance)
+
+    def sum_beyond(self, wanted: int, products: Iterable[Factors], lists: dict[str, NumberList]) -> Fraction:
+        """Bound the sum, over the partners of a site that are not listed, of the magnitude of these multiplied."""
+        if (reach := self._reach(wanted)) is None:
+            return Fraction(0)
+        return self._sums([reduce(mul, (envelope_of(factors, lists, reach) for factors in products))], reach)[0]
+
     def all_places(self) -> Iterator[Place]:
         """Yield those of a small lattice."""
         assert self.is_all_listed(WHOLE_REACH)
-        return self._places(self.lattice.sites())
-
-    def _places(self, sites: Iterable[Site]) -> Iterator[Place]:
-        for first, second, squared in self._listed(sites, WHOLE_REACH):
-            distance = None if squared is None else self._with_rounding(squared)
-            yield Place({FIRST: first, SECOND: second}.__getitem__, self.typed.lists, distance)
+        return self.places_touching(self.lattice.sites(), WHOLE_REACH, self.typed.lists)
 
     def is_all_listed(self, reach: int) -> bool:
         return self._reach(reach) is None
 
     def share_of(self, sites: Collection[Site]) -> Iterator[Polynomial]:
         """Yield half of each pair, as typed, for each of its ends among the sites. A disk stands for those too far."""
-        for place in self._places(sites):
+        for place in self.places_touching(sites, WHOLE_REACH, self.typed.lists):
             ends = sum(place.site_of(end) in sites for end in (FIRST, SECOND))
             yield move_operator(self._typed_at(place), place.site_of).scaled(Exact(Fraction(ends, 2)))
         if (reach := self._reach(WHOLE_REACH)) is not None:

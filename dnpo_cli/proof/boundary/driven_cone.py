@@ -21,6 +21,7 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -105,7 +106,7 @@ class DrivenCone(Links):
         errors, done = np.full((len(times), self._columns), USELESS), bisect_left(times, True, key=bool)
         errors[:done], reached = 0, np.zeros(len(self._terms))
         for stretch, source in zip(stretches, sources, strict=True):
-            if (series := _series(feeds, self._rates(stretch), reached, source)) is None:
+            if (series := path_series(feeds, self._rates(stretch), reached, source)) is None:
                 break
             by_order = series @ kind.starts
             while done < len(times) and times[done] <= stretch.stop:
@@ -126,7 +127,7 @@ class DrivenCone(Links):
             costs[0], spent, done = 0, np.zeros(len(sizes)), 1
             for stretch in stretches:
                 rates = self._rates(stretch)
-                if (series := _series(feeds, rates, np.zeros(len(rates)), sizes)) is None:
+                if (series := path_series(feeds, rates, np.zeros(len(rates)), sizes)) is None:
                     break
                 while done <= points and (time := tau - tau * done / points) >= stretch.start:
                     costs[done] = (
@@ -171,7 +172,7 @@ def _matrix(kind: Kind) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(kind.sources)), kind.sources, starts), (count, count + 1))[:, :count]
 
 
-def _series(feeds: sparse.csr_array, rates: np.ndarray, start: np.ndarray, source: np.ndarray) -> np.ndarray | None:
+def path_series(feeds: Any, rates: np.ndarray, start: np.ndarray, source: np.ndarray) -> np.ndarray | None:
     """Return the terms by order of g(1), where g' = rates (source + feeds g), or None if they grow too large.
 
     All numbers are positive, so SAFETY covers their rounding. UNDERFLOW is added wherever it may be lost.
