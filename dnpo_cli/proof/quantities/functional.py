@@ -33,6 +33,8 @@ class Functional:
     needs_schmidt_values: ClassVar[bool] = False
     is_linear: ClassVar[bool] = False
     """In the state. Its derivatives in time are then those of an operator."""
+    is_quadratic: ClassVar[bool] = False
+    """Whether it is the expectation value of an operator of norm 1 on two copies of the state."""
     is_read_on_orbits: ClassVar[bool] = True
     """Whether a vector that holds one state of each orbit of its symmetries will do."""
     is_same_in_pure_products: ClassVar[bool] = False

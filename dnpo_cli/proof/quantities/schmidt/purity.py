@@ -16,6 +16,7 @@ from dnpo_cli.proof.states.site_vectors import site_weights
 
 class Purity(SchmidtFunction):
     name = "purities"
+    is_quadratic = True
 
     def enclosure(self, values: Sequence[arb], distance: arb, half_trace: arb, log_states: arb) -> tuple[arb, arb]:
         """Here f(x) = x^4 and 0 <= f'' <= 12, so the remainder is from 0 to 6 d^2. The boundary adds 4 T."""
