@@ -28,6 +28,7 @@ MAX_STEPS = 10**7
 MAX_ARGUMENTS = 8
 Legs = Annotated[list[tuple[Rational, Annotated[int, Field(ge=1, le=MAX_STEPS)]]], Field(max_length=200_000)]
 """For each leg, the length of a step and their number."""
+Uses = list[Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_ARGUMENTS)]]
 TailSize = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -113,7 +114,9 @@ class Proof(Record):
     """The keys of the config that say what the system is."""
     scale: Rational = "1"
     """The arguments bound the observable less its constant term, divided by this."""
-    arguments: list[dict[str, Any]] = Field(max_length=100_000)
+    arguments: list[dict[str, Any]] = Field(max_length=10_000_000)
     """Each is read by the `Argument` of its method."""
-    uses: list[Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_ARGUMENTS)]] | None = None
+    uses: Uses | None = None
     """Unless the claim is about an observable: for each of its leaves, the numbers of the arguments for it."""
+    family: dict[str, Any] | None = None
+    """With random or uncertain parameters, a `FamilyRecord`."""
