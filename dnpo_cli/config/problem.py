@@ -18,19 +18,10 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import settled, sharpened
 from dnpo_cli.config.files.document import Document, Section
 from dnpo_cli.config.files.python_tree import Overrides, document_of
+from dnpo_cli.config.parameters import read_parameters
 from dnpo_cli.config.quench.load import read_solver, with_options
 from dnpo_cli.config.settings import GENERAL_TOLERANCE, ProblemConfig
-from dnpo_cli.config.values import (
-    OneOrMore,
-    SolverSection,
-    Whole,
-    as_list,
-    bound_above,
-    keyword,
-    read_parameters,
-    short_for,
-    text_value,
-)
+from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, as_list, bound_above, keyword, short_for, text_value
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.expression import RESERVED_NAMES, Evaluator
 from dnpo_cli.language.free_names import FreeVocabulary

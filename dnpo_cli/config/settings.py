@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal
 
 from dnpo_cli.config.methods import BEST, DEFAULT, METHODS
 from dnpo_cli.errors import InputError, suggestion
+from dnpo_cli.model.families.members import Family
 from dnpo_cli.model.problem import Hierarchy, Problem
 from dnpo_cli.model.quench import Level, Observable, Quench
 from dnpo_cli.proof.compounds.interface import Compound
@@ -41,6 +42,8 @@ class Goal:
     method: str | None = None
     width: float | None = None
     time_limit: float | None = None
+    stated_limit: float | None = None
+    """The user's own, if the time limit is a share of it."""
 
     def overridden(self, method: str | None, width: float | None, time_limit: float | None) -> Goal:
         """Return the goal with whichever of the flags are given."""
@@ -60,6 +63,13 @@ class Goal:
     @property
     def seconds(self) -> float:
         return self.time_limit or (SECONDS_WITHOUT_A_WIDTH if self.width is None else SECONDS_FOR_A_WIDTH)
+
+    @property
+    def stated_seconds(self) -> float:
+        return self.stated_limit or self.seconds
+
+    def with_share(self, seconds: float) -> Goal:
+        return replace(self, time_limit=seconds, stated_limit=self.stated_seconds)
 
 
 @dataclass(frozen=True)
@@ -89,6 +99,8 @@ class QuenchConfig:
     """Those of the expectation values at one time, some of which are compounds. All other rows come after them."""
     profile_titles: tuple[str, ...] = field(default=(), compare=False)
     """For each profile, what its labels leave out."""
+    family: Family | None = None
+    """If there is one, the quench and the rows are those of its first sample, at the centre of its box."""
 
     @property
     def inputs(self) -> tuple[Path, ...]:

@@ -9,10 +9,10 @@ from typing import Any
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import tree_of
 from dnpo_cli.config.methods import BEST, LINES
+from dnpo_cli.config.parameters import fixed_parameters
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.config.spectrum_row import spectrum_of
 from dnpo_cli.config.times import option_times, read_times
-from dnpo_cli.config.values import read_parameters
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.spin_names import OPERATOR_NAME
 from dnpo_cli.proof.compounds.formula import Formula
@@ -59,7 +59,7 @@ def _numbers(config: QuenchConfig, name: str, given: Any) -> tuple[Decimal, ...]
     document = Document(config.name, config.tree)
     try:
         written = option_times(given) if isinstance(given, str) else tree_of(given, document, (name,))
-        numbers = read_times(written, read_parameters(document, document.parameters, OPERATOR_NAME), name)
+        numbers = read_times(written, fixed_parameters(document, OPERATOR_NAME), name)
         if max(-numbers[0], numbers[-1]) > LARGEST_FREQUENCY:
             raise InputError("it is beyond the limit of 1e9")
     except InputError as error:

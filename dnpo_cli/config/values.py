@@ -1,20 +1,19 @@
-"""The small values of a config: numbers, keywords, lists and parameters."""
+"""The small values of a config: numbers, keywords and lists."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field
 
 from dnpo_cli.algebra.exact import DECIMAL, Exact, from_decimal
-from dnpo_cli.algebra.lists import Index, NumberList
 from dnpo_cli.algebra.lists import Parameters as Parameters
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import TOO_ROUNDED, centred, radius_of, real_part, real_range, sharpened
-from dnpo_cli.config.files.document import Document, Section, describe_value
+from dnpo_cli.config.files.document import Section, describe_value
 from dnpo_cli.errors import InputError, suggestion
-from dnpo_cli.language.expression import MAX_COEFFICIENT, RESERVED_NAMES, Evaluator, NoOperators
+from dnpo_cli.language.expression import MAX_COEFFICIENT, Evaluator, NoOperators
 from dnpo_cli.language.syntax import tokens_of
 
 Item = TypeVar("Item")
@@ -137,46 +136,3 @@ def rational(value: Any, parameters: Parameters) -> Fraction:
     if radius_of(number):
         raise InputError(f"expected a rational number, and {TOO_ROUNDED}")
     return Fraction(number.real)
-
-
-def _number_list(document: Document, name: str, written: list[Any], parameters: Parameters) -> NumberList:
-    items: dict[Index, Any] = {(): written}
-    shape: Index = ()
-    while isinstance(first := next(iter(items.values())), list):
-        if not first:
-            raise InputError("the list is empty")
-        if not all(isinstance(item, list) and len(item) == len(first) for item in items.values()):
-            raise InputError("the rows of the list differ in length")
-        if len(items) * len(first) > MAX_LIST_ENTRIES:
-            raise InputError(f"the list has more than {MAX_LIST_ENTRIES:,} entries, which is the limit")
-        shape = (*shape, len(first))
-        items = {(*index, place): part for index, item in items.items() for place, part in enumerate(item)}
-    entries = {}
-    for index, item in items.items():
-        with document.at("parameters", name, *index):
-            entries[index] = scalar(item, parameters)
-    return NumberList(shape, entries)
-
-
-def _row(value: Any, parameters: Parameters) -> NumberList | None:
-    """Return a row of a list of lists, if the value names one as in h[s]."""
-    found = re.fullmatch(r"(\w+)\[([^\[\],]+)\]", text_value(value))
-    if not found or not isinstance(table := parameters.get(found[1]), NumberList) or len(table.shape) < 2:
-        return None
-    return table.part(0, whole_number(found[2].strip(), 0, table.shape[0] - 1, parameters=parameters))
-
-
-def read_parameters(document: Document, written: Mapping[str, Any], operator_name: re.Pattern[str]) -> Parameters:
-    """Each parameter may use those before it."""
-    parameters: dict[str, Exact | NumberList] = {}
-    for name, value in written.items():
-        with document.at("parameters", name):
-            if not re.fullmatch(r"[^\W\d]\w*", name):
-                raise InputError("a name is made of letters, digits and _, and starts with a letter")
-            if name in RESERVED_NAMES or operator_name.fullmatch(name):
-                raise InputError(f"'{name}' already has a meaning in expressions; choose another name")
-            if isinstance(value, list):
-                parameters[name] = _number_list(document, name, value, parameters)
-            else:
-                parameters[name] = _row(value, parameters) or scalar(value, parameters)
-    return parameters

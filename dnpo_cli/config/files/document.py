@@ -12,6 +12,7 @@ from typing import Any, ClassVar, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from dnpo_cli.algebra.exact import DECIMAL
 from dnpo_cli.config.files.text import plain, read_text
 from dnpo_cli.config.files.yaml_tree import MAX_DEPTH, KeyPath, folded, parse_yaml
 from dnpo_cli.errors import InputError, suggestion
@@ -193,10 +194,33 @@ class Document:
         raise self.error(path, first["msg"].removeprefix("Value error, ").replace("Input should", "must"))
 
 
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For reading again what has had its warnings."""
+
+    def is_shown(_: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_shown)
+
+
 def describe_value(value: Any) -> str:
     if isinstance(value, str):
         return f"'{value[:40]}'"
     return "nothing" if value is None else "a list" if isinstance(value, list) else "a mapping"
+
+
+def is_named_in(names: Sequence[str], node: Any) -> str | None:
+    """Return the first of the names that stands anywhere in the values of this part of a config."""
+    if isinstance(node, dict | list):
+        found = (is_named_in(names, part) for part in (node.values() if isinstance(node, dict) else node))
+        return next(filter(None, found), None)
+    words = set(re.findall(rf"{DECIMAL}|([^\W\d]\w*)", str(node)))
+    return next((name for name in names if name in words), None)
 
 
 def _text_of(node: Any) -> str:

@@ -1,9 +1,7 @@
 """H and H_initial: a Hamiltonian as it was typed. The model drops its constant, so it is read once more for them."""
 
-import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
@@ -14,6 +12,7 @@ from dnpo_cli.algebra.hermitian import hermitian_part
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.signals import Timed, Waveform
 from dnpo_cli.algebra.spins import move_operator
+from dnpo_cli.config.files.document import without_warnings
 from dnpo_cli.config.quench.expressions import Energy, check_gathered
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.pairs import read_pairs
@@ -22,8 +21,6 @@ from dnpo_cli.config.quench.schema import OperatorsSection, QuenchFile
 from dnpo_cli.model.lattice import Grid, box
 from dnpo_cli.model.pairs import Pairs
 from dnpo_cli.model.stencil import Stencil
-
-log = logging.getLogger("dnpo")
 
 
 def energies_of(reader: OperatorReader, file: QuenchFile) -> Mapping[str, Energy]:
@@ -45,23 +42,11 @@ def _initial(reader: OperatorReader, file: QuenchFile, is_mean: bool) -> list[Ti
     return [_whole(reader, section, is_mean)]
 
 
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    def is_shown(_: logging.LogRecord) -> bool:
-        return False
-
-    log.addFilter(is_shown)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_shown)
-
-
 def _whole(reader: OperatorReader, section: OperatorsSection | None, is_mean: bool) -> Timed:
     if not is_mean and reader.lattice.site_count is None:
         raise InputError("the energy of an infinite lattice has no finite value; use mean(H) or mean(H_initial)")
     parts: dict[Waveform, list[Polynomial]] = {}
-    with _without_warnings():
+    with without_warnings():
         for waveform, terms, sites in _families(reader, section):
             total = Polynomial.total(reader.algebra, terms)
             parts.setdefault(waveform, []).append(total.scaled(Exact(Fraction(1, sites))) if is_mean else total)

@@ -11,6 +11,7 @@ from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import Overrides, apply_overrides, document_of, tree_of
 from dnpo_cli.config.methods import BEST, METHODS
 from dnpo_cli.config.quench.circuit import whole_passes, with_circuit_text
+from dnpo_cli.config.quench.family import read_family
 from dnpo_cli.config.quench.lattice import MAX_LENGTH, per_axis
 from dnpo_cli.config.quench.model import read_quench
 from dnpo_cli.config.quench.rows.correlators import check_at_start
@@ -96,7 +97,8 @@ def quench_config(document: Document, tau: Any, may_lack_times: bool = False) ->
         raise document.error(("hamiltonian",), "this key is missing, and without it nothing evolves")
     hierarchy, goal = file.hierarchy or HierarchySection(), _read_goal(document, file, parameters)
     is_linear = all(formula.is_of_expectations for formula in rows.formulas)
-    is_beyond_sdp = quench.has_sector or quench.is_circuit or not is_linear or bool(reader.recent_elements)
+    family = read_family(document, file)
+    is_beyond_sdp = quench.has_sector or quench.is_circuit or not is_linear or bool(reader.recent_elements or family)
     if quench.has_fermions and not is_beyond_sdp:
         atoms = [atom.quantity for formula in rows.formulas for atom in formula.atoms]
         operators = [own.operator for own in rows.observables] + [own for own in atoms if isinstance(own, Polynomial)]
@@ -117,6 +119,7 @@ def quench_config(document: Document, tau: Any, may_lack_times: bool = False) ->
         circuit_path=document.circuit_path,
         leading_labels=tuple(rows.at_one_time),
         profile_titles=tuple(rows.profile_titles),
+        family=family,
     )
 
 

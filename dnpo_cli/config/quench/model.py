@@ -6,8 +6,10 @@ from math import prod
 from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import SiteKinds
 from dnpo_cli.config.files.document import Document
+from dnpo_cli.config.parameters import read_parameters
 from dnpo_cli.config.quench.circuit import read_circuit_model
 from dnpo_cli.config.quench.energies import energies_of
+from dnpo_cli.config.quench.family import check_samples, read_family
 from dnpo_cli.config.quench.lattice import read_lattice
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.positions import WithPositions
@@ -15,16 +17,20 @@ from dnpo_cli.config.quench.schedule import read_evolution
 from dnpo_cli.config.quench.schema import QuenchFile
 from dnpo_cli.config.quench.site_kinds import read_kinds
 from dnpo_cli.config.quench.states.initial_state import read_state
-from dnpo_cli.config.values import read_parameters
 from dnpo_cli.language.spin_names import OPERATOR_NAME, mode_kind
+from dnpo_cli.model.families.members import FIRST_MEMBER, Member
 from dnpo_cli.model.quench import MAX_CELL_SITES, Quench
 
 BUILT_IN_MEANINGS = {"t": "the time", "r": "the distance", "i": "the imaginary unit", "pi": "the number pi"}
 
 
-def read_quench(document: Document, file: QuenchFile, neel_by_index: bool = False) -> tuple[Quench, OperatorReader]:
+def read_quench(
+    document: Document, file: QuenchFile, neel_by_index: bool = False, member: Member = FIRST_MEMBER
+) -> tuple[Quench, OperatorReader]:
     """Return the quench, and the reader for its observables."""
-    parameters = read_parameters(document, file.parameters, OPERATOR_NAME)
+    family = read_family(document, file)
+    parameters = read_parameters(document, file.parameters, OPERATOR_NAME, member, family.seed if family else 0)
+    check_samples(document, file, family)
     _warn_of_unbound_symbols(document, parameters)
     if file.circuit is not None:
         quench, reader = read_circuit_model(document, file, parameters)

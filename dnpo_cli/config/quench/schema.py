@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from dnpo_cli.config.files.document import Section
 from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, short_for
 
-MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "schedule", "circuit", "initial_state")
+MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "schedule", "circuit", "initial_state", "samples")
 """Those that say what the system is."""
 
 
@@ -89,8 +89,14 @@ class HierarchySection(Section):
     symmetry: bool = True
 
 
+class SamplesSection(Section):
+    count: str
+    seed: str = "0"
+
+
 class QuenchFile(LindbladSection):
     parameters: dict[str, Any] = Field(default_factory=dict)
+    samples: Annotated[SamplesSection, short_for("count")] | None = None
     lattice: LatticeSection | None = None
     schedule: ScheduleSection | None = None
     circuit: str | None = None

@@ -13,10 +13,10 @@ from typing import Any
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.python_tree import tree_of
 from dnpo_cli.config.files.text import plain
+from dnpo_cli.config.parameters import fixed_parameters, is_random
 from dnpo_cli.config.quench.load import quench_config, with_options
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.config.times import option_times, read_times, time_text
-from dnpo_cli.config.values import read_parameters
 from dnpo_cli.errors import InputError, suggestion
 from dnpo_cli.language.spin_names import OPERATOR_NAME
 
@@ -42,6 +42,10 @@ class SweptConfigs:
     @property
     def first(self) -> QuenchConfig:
         return next(iter(self.configs.values()))
+
+    @property
+    def is_averaged(self) -> bool:
+        return self.first.family is not None and bool(self.first.family.random)
 
     def describe(self, point: Point) -> str:
         return ", ".join(f"{name} = {time_text(value)}" for name, value in zip(self.names, point, strict=True))
@@ -94,7 +98,7 @@ def swept_configs(
 ) -> SweptConfigs:
     """Each sweep has its place for messages, a name, and values: as the text of the flag, a number or a list."""
     values: dict[str, tuple[Decimal, ...]] = {}
-    parameters = read_parameters(document, document.parameters, OPERATOR_NAME)
+    parameters = fixed_parameters(document, OPERATOR_NAME)
     for place, name, given in sweeps:
         try:
             name = _checked_name(document, name.removeprefix("parameters."), [*columns, *values])
@@ -118,7 +122,10 @@ def _checked_name(document: Document, name: str, taken: Collection[str]) -> str:
         raise InputError(f"unknown parameter '{name[:40]}'; {'for times use --tau' if name == 'tau' else advice}")
     if isinstance(document.parameters[name], list):
         raise InputError(f"{name} is a list; sweep a number that multiplies it")
-    if name.lower() in map(str.lower, taken):
+    if is_random(written := document.parameters[name]) and "size" in map(str.lower, written):
+        raise InputError(f"{name} is a random list; sweep a number of its distribution")
+    is_averaged = any(is_random(value) for other, value in document.parameters.items() if other != name)
+    if name.lower() in map(str.lower, taken) or (is_averaged and name.lower() == "stderr"):
         raise InputError(f"the table has a column {name} already; sweep each parameter once, under a name of its own")
     if not document.uses(name):
         raise InputError(f"nothing uses the parameter '{name}', so every table would be the same")

@@ -52,6 +52,10 @@ def read_correlator(reader: Expressions, quench: Quench, label: str, text: str) 
     return Formula(f"{label}.re", text, "re", real), Formula(f"{label}.im", text, "im", imaginary)
 
 
+def merged_products(reader: Expressions, text: str) -> list[Product]:
+    return list(map(_merged, _Text(reader, text).products()))
+
+
 def check_at_start(atoms: Iterable[Atom], label: str) -> None:
     """At the time 0 the factors are multiplied out."""
     for correlator in (atom.quantity for atom in atoms if isinstance(atom.quantity, Correlator)):

@@ -63,14 +63,19 @@ def _of_sites(kind: Callable[[tuple[Site, ...]], Functional], name: str) -> "Cal
     )
 
 
+def _dephased_purity(reader: OperatorReader, quench: Quench, text: str) -> Term:
+    sites = _sites("dephased_purity", reader, text)
+    return Atom(DephasedPurity(sites, charges_of(reader, sites)))
+
+
+def asymmetry_of(whole: Term, dephased: Term) -> Term:
+    """It takes the two purities. Dropping entries lowers one, so the true value is its own magnitude."""
+    difference = Operation("log", (whole,)), Operation("-", (Operation("log", (dephased,)),))
+    return Operation("abs", (Operation("+", difference),))
+
+
 def _asymmetry(reader: OperatorReader, quench: Quench, text: str) -> Term:
-    """Dropping entries lowers a purity, so the true value is its own magnitude."""
-    sites = _sites("asymmetry", reader, text)
-    whole, dephased = (
-        Operation("log", (Atom(purity),))
-        for purity in (Purity(sites), DephasedPurity(sites, charges_of(reader, sites)))
-    )
-    return Operation("abs", (Operation("+", (whole, Operation("-", (dephased,)))),))
+    return asymmetry_of(Atom(Purity(_sites("asymmetry", reader, text))), _dephased_purity(reader, quench, text))
 
 
 def _echo(reader: OperatorReader, quench: Quench) -> Term:
@@ -122,6 +127,7 @@ CALLS = {
     "entropy": _of_sites(Entropy, "entropy"),
     "purity": _of_sites(Purity, "purity"),
     "asymmetry": Call("sites", "asymmetry(4:7)", _asymmetry),
+    "dephased_purity": Call("sites", "dephased_purity(4:7)", _dephased_purity),
     "probability": Call("equation", "probability(3:6 = 0110)", lambda reader, _, text: read_probability(reader, text)),
     "re": Call("correlator", "re(<Z0(t) Z1(0)>)", partial(_part, False)),
     "im": Call("correlator", "im(<Z0(t) Z1(0)>)", partial(_part, True)),

@@ -139,6 +139,19 @@ def has_unexpanded_parts(reader: OperatorReader, text: str) -> bool:
     return any(name not in reader.parameters for name in names)
 
 
+def unexpanded_words(reader: OperatorReader, text: str, segments: int) -> tuple[list[Polynomial], bool]:
+    """Return the operator under each segment that may differ, and whether it is a function of H alone."""
+    reading, by_segment = _Reading(reader, text), list[Polynomial]()
+    while not by_segment or ("H" in reading.named_parts and len(by_segment) < segments):
+        reading.segment, reading.steps_left = len(by_segment), FREE_EXPANSION + 4 * len(text)
+        by_segment.append(reading.value(reading.tree))
+    return by_segment, reading.is_function_of_energy
+
+
+def sites_of_unexpanded(word: Word) -> tuple[Site, ...]:
+    return tuple(sorted(site for site, _ in (*_Key(*word).factors, *_Key(*word).letters)))
+
+
 @dataclass(frozen=True)
 class Unexpanded:
     quench: Quench
