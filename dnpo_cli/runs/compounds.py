@@ -123,9 +123,9 @@ class _Rounds:
         }
         rows = tuple(Wanted(cast(Decimal, leaf.leaf.tau), units[leaf.leaf.quantity]) for leaf in leaves)
         widths = tuple(targets[leaf] for leaf in leaves)
-        goal = replace(job.goal, time_limit=min(seconds, UNLIMITED_SECONDS))
+        goal = job.goal.with_share(min(seconds, UNLIMITED_SECONDS))
         asked = None if math.inf in widths else widths
-        assignment = Assignment(job.config, goal, rows, engines, job.memory, job.keep_proofs, asked, job.goal.seconds)
+        assignment = Assignment(job.config, goal, rows, engines, job.memory, job.keep_proofs, asked)
         by_key = {row.key: leaf for row, leaf in zip(rows, leaves, strict=True)}
         refine(assignment, replace(self._workplace, report=partial(self._take, by_key)))
 

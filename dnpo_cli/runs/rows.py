@@ -57,6 +57,13 @@ class Outlook(NamedTuple):
     """If not, the seconds are only those of its next run."""
 
 
+class FamilyProof(NamedTuple):
+    """The keys of a proof file."""
+
+    family: dict[str, Any]
+    arguments: list[dict[str, Any]]
+
+
 class _Background(Placed):
     effort: Effort
     arguments: tuple[Argument, ...]
@@ -65,6 +72,8 @@ class _Background(Placed):
     """For each leaf of a correlator, a formula or a spectrum, the numbers of its arguments."""
     claim_keys: Mapping[str, Any] | None
     """Those of its compound, as that was aimed."""
+    family: FamilyProof | None
+    """For a mean or a range, it stands in for the three above."""
     remark: str
     """For a row that missed its width, what stopped the engines and what time limit would do."""
 
@@ -92,6 +101,7 @@ class Row(_Background):
     remark: InitVar[str] = ""
     uses: InitVar[tuple[tuple[int, ...], ...]] = ()
     claim_keys: InitVar[Mapping[str, Any] | None] = None
+    family: InitVar[FamilyProof | None] = None
 
     def __post_init__(
         self,
@@ -100,11 +110,19 @@ class Row(_Background):
         remark: str,
         uses: tuple[tuple[int, ...], ...],
         claim_keys: Mapping[str, Any] | None,
+        family: FamilyProof | None,
     ) -> None:
         width = None if self.lower is None or self.upper is None else self.upper - self.lower
-        vars(self).update(
-            width=width, effort=effort, arguments=arguments, remark=remark, uses=uses, claim_keys=claim_keys
-        )
+        vars(self).update(width=width, effort=effort, remark=remark)
+        vars(self).update(arguments=arguments, uses=uses, claim_keys=claim_keys, family=family)
+
+
+@dataclass(frozen=True)
+class MeanRow(Row):
+    """The bounds are for the mean over the samples."""
+
+    stderr: float | None = None
+    """The standard error of that mean, which is an estimate and no proof."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +135,11 @@ class SpectrumRow(Placed):
     upper: float | None
     width: float | None
     status: Status
+
+
+@dataclass(frozen=True)
+class MeanSpectrumRow(SpectrumRow):
+    stderr: float | None = None
 
 
 @dataclass(frozen=True)

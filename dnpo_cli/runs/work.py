@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from dnpo_cli.runs.rows import MissingRow, Outcome, Progress
 from dnpo_cli.runs.workers.resources import share_machine
@@ -65,6 +65,8 @@ class Reporting:
 
 
 class Work(Protocol):
+    """A `Staged` one has further tasks once these are done."""
+
     known: list[Outcome]
     """The rows that need no task."""
     tasks: list[Task]
@@ -75,3 +77,9 @@ class Work(Protocol):
 
     def finished(self, task: int, result: Any) -> News:
         """`result` may be a `Failure`."""
+
+
+@runtime_checkable
+class Staged(Work, Protocol):
+    def advance(self) -> None:
+        """Replace `known` and `tasks` with those of the next round."""

@@ -17,5 +17,3 @@ class Assignment:
     keep_proofs: bool
     widths: tuple[float, ...] | None = None
     """By row, in place of that of the goal."""
-    stated_seconds: float | None = None
-    """The user's time limit, if the rows are leaves that share it."""

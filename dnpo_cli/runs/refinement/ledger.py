@@ -103,8 +103,7 @@ class Ledger:
             return MissingRow(*row.wanted.key, fault)
         remark = row.setbacks.lines_of_faults()
         if not is_tight:
-            seconds = assignment.stated_seconds or assignment.goal.seconds
-            remark = remark_on(row.setbacks, row.quantity, is_trivial, assignment, seconds)
+            remark = remark_on(row.setbacks, row.quantity, is_trivial, assignment, assignment.goal.stated_seconds)
         effort = replace(row.effort, total=self.seconds_each - row.seconds_left)
         outcome = row_of(assignment.config.quench, *row.wanted, row.sides, is_tight, effort, remark, row.asked_width)
         return outcome

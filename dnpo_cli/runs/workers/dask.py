@@ -19,7 +19,7 @@ log = logging.getLogger("dnpo")
 
 
 class DaskWorkers:
-    """Creating it connects, so that a wrong address is reported before anything else."""
+    """Creating it connects, so that a wrong address is reported before anything else. Its user closes the client."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -53,26 +53,25 @@ class DaskWorkers:
     def run(self, tasks: Sequence[Task], on_note: OnNote) -> Results:
         import distributed
 
-        with self.client:
-            notes = distributed.Queue(client=self.client)
-            numbers = {
-                self.client.submit(_attempt_remotely, task, k, notes.name, pure=False, priority=-k): k
-                for k, task in enumerate(tasks)
-            }
-            finishing = distributed.as_completed(list(numbers), loop=self.client.loop)
-            while numbers:
-                finished = finishing.next_batch(block=False)
-                waiting = notes.get(batch=True)  # after the look at the tasks, so that none ends before its notes
-                for note in waiting:
-                    on_note(*pickle.loads(note))
-                for future in finished:
-                    try:
-                        result = future.result()
-                    except (Exception, distributed.CancelledError) as error:  # such as a task that killed workers
-                        result = Failure(f"{type(error).__name__}: {str(error)[:200]}")
-                    yield numbers.pop(future), result
-                if not finished and not waiting:
-                    time.sleep(POLL_SECONDS)
+        notes = distributed.Queue(client=self.client)
+        numbers = {
+            self.client.submit(_attempt_remotely, task, k, notes.name, pure=False, priority=-k): k
+            for k, task in enumerate(tasks)
+        }
+        finishing = distributed.as_completed(list(numbers), loop=self.client.loop)
+        while numbers:
+            finished = finishing.next_batch(block=False)
+            waiting = notes.get(batch=True)  # after the look at the tasks, so that none ends before its notes
+            for note in waiting:
+                on_note(*pickle.loads(note))
+            for future in finished:
+                try:
+                    result = future.result()
+                except (Exception, distributed.CancelledError) as error:  # such as a task that killed workers
+                    result = Failure(f"{type(error).__name__}: {str(error)[:200]}")
+                yield numbers.pop(future), result
+            if not finished and not waiting:
+                time.sleep(POLL_SECONDS)
 
 
 def _attempt_remotely(task: Task, number: int, queue_name: str) -> Any:
