@@ -24,6 +24,11 @@ def single_sdp(config: QuenchConfig, label: str | None, sign: int) -> tuple[str,
     observables = {observable.label: observable for observable in config.observables}
     if config.quench.is_circuit:
         raise InputError(f"{config.name}: circuit: the SDP takes a Hamiltonian, so a circuit has none to export")
+    if config.family is not None:
+        name, *_ = *config.family.random, *config.family.uncertain
+        raise InputError(
+            f"{config.name}: parameters: one SDP is for one model; fix it with --set parameters.{name}=..."
+        )
     if not observables:
         raise InputError(f"{config.name}: observables: only an observable has an SDP, and this config lists none")
     if len(config.times) != 1:

@@ -53,6 +53,10 @@ def _model_lines(config: QuenchConfig) -> Iterator[str]:
     for generator in quench.state.generators() if isinstance(quench.state, StateSet) else ():
         yield from _family_lines("  of", generator.hamiltonian)
         yield from _family_lines("  with jumps", generator.jumps)
+    if (family := config.family) is not None:
+        mean = [f"{family.samples:,} samples of {', '.join(family.random)}"] * bool(family.random)
+        box = [f"a box of {', '.join(family.uncertain)}"] * bool(family.uncertain)
+        yield _line("family", f"{' and '.join(mean + box)}; every other line is about one of its models")
     yield _line("tau", f"{times[0]}" if len(times) == 1 else f"{len(times)} times from {times[0]} to {times[-1]}")
     width = "" if config.goal.width is None else f", to a width of {config.goal.width:g}"
     yield _line("method", config.goal.engine + width)
