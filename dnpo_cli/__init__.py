@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dnpo_cli.runs.general import solve_problem as solve_problem
     from dnpo_cli.runs.rows import Bounds as Bounds
     from dnpo_cli.runs.rows import ExtrapolatedRow as ExtrapolatedRow
+    from dnpo_cli.runs.rows import MeanRow as MeanRow
     from dnpo_cli.runs.rows import Row as Row
     from dnpo_cli.runs.rows import SpectrumRow as SpectrumRow
     from dnpo_cli.runs.rows import Status as Status
@@ -37,7 +38,7 @@ _NAMES = {
     "config.settings": ("QuenchConfig", "ProblemConfig"),
     "model.extrapolation": ("Sample",),
     "proof.arithmetic.exact_numbers": ("ProofError",),
-    "runs.rows": ("Row", "Status", "Bounds", "ExtrapolatedRow", "SpectrumRow"),
+    "runs.rows": ("Row", "MeanRow", "Status", "Bounds", "ExtrapolatedRow", "SpectrumRow"),
     "api.quench": ("IncompleteRun", "run_quench", "run_spectrum"),
     "api.columns": ("columns",),
     "runs.general": ("solve_problem",),

@@ -15,7 +15,7 @@ from dnpo_cli.errors import RunFailed
 from dnpo_cli.language.spin_names import sites_in_text
 from dnpo_cli.output.proof_file import ProofFolder
 from dnpo_cli.output.table import COLUMNS, SPECTRUM_COLUMNS
-from dnpo_cli.runs.rows import MissingRow, Outcome, Row, RowKey, SpectrumRow
+from dnpo_cli.runs.rows import MeanRow, MeanSpectrumRow, MissingRow, Outcome, Row, RowKey, SpectrumRow
 from dnpo_cli.runs.sweep import Sweep
 
 
@@ -72,10 +72,12 @@ def run_spectrum(
     flags = Goal().overridden(method, width, time_limit)
     finish = partial(spectrum_config, omega=omega, broadening=broadening, width=flags.width, lines=lines)
     rows = _rows(_swept(config, sweep, (*SPECTRUM_COLUMNS, "tau"), "0", finish), flags, jobs, None, proofs)
-    return [
-        SpectrumRow(row.tau, row.observable, row.lower, row.upper, row.width, row.status).placed(row.swept, row.site)
-        for row in rows
-    ]
+    return [_in_spectrum(row).placed(row.swept, row.site) for row in rows]
+
+
+def _in_spectrum(row: Row) -> SpectrumRow:
+    cells = row.tau, row.observable, row.lower, row.upper, row.width, row.status
+    return MeanSpectrumRow(*cells, row.stderr) if isinstance(row, MeanRow) else SpectrumRow(*cells)
 
 
 def _swept(

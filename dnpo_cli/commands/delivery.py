@@ -11,7 +11,7 @@ from dnpo_cli.commands.display import ProgressBar, progress, share_bar, show_tab
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import is_stream
 from dnpo_cli.output.paced_table import PacedTable
-from dnpo_cli.output.table import COLUMNS_BY_AXIS, Table, TableLine, csv_line
+from dnpo_cli.output.table import COLUMNS_BY_AXIS, STDERR, Table, TableLine, csv_line
 from dnpo_cli.output.table_stream import OrderedStream
 from dnpo_cli.runs.rows import Progress, RowKey
 
@@ -73,5 +73,6 @@ def _show_in_short(path: Path | None, columns: Sequence[str], rows: list[list[st
         listed = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
         click.echo(f"{len(rows):,} rows are in {path}: {listed}. The widest:")
         rows = sorted(rows, key=lambda cells: -float(cells[width] or 0))[:WIDEST_SHOWN]
-    shown = [*range(len(COLUMNS_BY_AXIS[columns[0]]), len(columns)), *range(status + 1)]
+    swept_end = len(columns) - (columns[-1] == STDERR)
+    shown = [*range(len(COLUMNS_BY_AXIS[columns[0]]), swept_end), *range(status + 1), *range(swept_end, len(columns))]
     show_table([columns[place] for place in shown], ([cells[place] for place in shown] for cells in rows))

@@ -16,9 +16,10 @@ from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal
 from dnpo_cli.errors import InputError
 from dnpo_cli.output.bands import bands_of_cells
+from dnpo_cli.output.journal import JournalFile
 from dnpo_cli.output.plot import check_plot_path, draw
 from dnpo_cli.output.proof_file import ProofFolder
-from dnpo_cli.output.table import COLUMNS, COLUMNS_BY_AXIS, Table, line_of
+from dnpo_cli.output.table import COLUMNS, Table, columns_of, line_of, point_cells
 from dnpo_cli.output.table_store import TableStore
 from dnpo_cli.runs.rows import MissingRow, Outcome, Row, RowKey, Status
 from dnpo_cli.runs.sweep import Sweep
@@ -42,8 +43,7 @@ class QuenchOutput:
     ) -> None:
         """`width` is that of the flag."""
         self._swept, self._width, self._header, self._plot = swept, width, header, plot
-        self._axis, self._usual = swept.first.axis, COLUMNS_BY_AXIS[swept.first.axis]
-        self._columns = (*self._usual, *swept.names)
+        self._axis, self._columns = swept.first.axis, columns_of(swept)
         self._output = output = table_path(output)
         if plot is not None:
             check_plot_path(plot, swept.first.inputs)
@@ -54,15 +54,26 @@ class QuenchOutput:
             if self._store is None:
                 raise InputError("--resume needs a file to resume; name it with -o")
             self._store.resume()
+        self._journal = None
+        if self._store is not None and swept.first.family is not None:
+            self._journal = JournalFile(self._store.path, swept.first.inputs, resume)
         self._proofs = None if proofs is None else ProofFolder(proofs, swept)
 
     def _is_short(self, cells: list[str]) -> bool:
-        config = self._swept.configs.get(tuple(map(Decimal, cells[len(self._usual) :])), self._swept.first)
-        width = self._width or config.goal.width
-        return width is not None and float(cells[_WIDTH] or 0) > width
+        config = self._swept.configs.get(tuple(map(Decimal, point_cells(self._swept, cells))), self._swept.first)
+        if (width := self._width or config.goal.width) is None:
+            return False
+        if config.family is not None and config.family.uncertain:  # its width is that beyond its true range
+            return cells[_STATUS] == Status.LOOSE
+        return float(cells[_WIDTH] or 0) > width
 
     def kept_keys(self) -> set[RowKey]:
-        """Return the resumed rows that are done: narrow enough, and with a proof if proofs are asked for."""
+        """Return the resumed rows that are done: narrow enough, and with a proof if proofs are asked for.
+
+        A range does not say what width it was made for, so it is put together again from its members.
+        """
+        if (family := self._swept.first.family) is not None and family.uncertain:
+            return set()
         return {
             key
             for key, cells in (self._store.cells if self._store else {}).items()
@@ -91,9 +102,15 @@ class QuenchOutput:
 
     def run(self, flags: Goal, jobs: int | None, scheduler: str | None = None) -> NoReturn:
         """Compute and deliver the rows that are missing, and leave with the exit status."""
-        keep_proofs = self._proofs is not None
+        keep_proofs, done = self._proofs is not None, self.kept_keys()
         sweep = Sweep(
-            self._swept, flags, jobs=jobs, scheduler=scheduler, keep_proofs=keep_proofs, skip=self.kept_keys()
+            self._swept,
+            flags,
+            jobs=jobs,
+            scheduler=scheduler,
+            keep_proofs=keep_proofs,
+            skip=done,
+            journal=self._journal,
         )
         try:
             sys.exit(0 if self.deliver(sweep) else 1)

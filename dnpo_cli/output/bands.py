@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from dnpo_cli.config.files.spreadsheet import Record
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.spin_names import moved_text, sites_in_text
-from dnpo_cli.output.table import axis_of, cell_label, read_table, swept_columns, with_omega_as_tau
+from dnpo_cli.output.table import STDERR, axis_of, cell_label, read_table, swept_columns, with_omega_as_tau
 
 MOST_CURVES = 7
 """More translates of one observable are taken to be a profile."""
@@ -42,6 +43,8 @@ class Band:
     """A table does not say this, so it is left to whoever knows."""
     swept: dict[str, float] = field(default_factory=dict)
     """The same as `setting`, by name."""
+    standard_errors: list[Mark] = field(default_factory=list)
+    """Of a mean, around the middles of its intervals."""
 
     @property
     def caption(self) -> str:
@@ -104,6 +107,8 @@ def bands_of(records: Sequence[Record], marks: Mapping[int, Sequence[Mark]] | No
             )
             band = bands.setdefault((label, level, setting), fresh)
             band.points.append((x, float(lower), float(upper)))
+            if record.cells.get(STDERR) and (error := record.number(STDERR)) and math.isfinite(upper - lower):
+                band.standard_errors.append(Mark(x, float(lower + upper) / 2, float(error)))
             band.marks += [mark._replace(x=x) for mark in (marks or {}).get(place, ())]
     methods = {level for _, level, _ in bands if not level.startswith("(")}
     return _merged(list(bands.values())) if methods - {""} else list(bands.values())
@@ -124,6 +129,7 @@ def _merged(bands: list[Band]) -> list[Band]:
             merged.level = band.level if band.level == merged.level else "best"
             merged.points += band.points
             merged.marks += band.marks
+            merged.standard_errors += band.standard_errors
     return list(curves.values())
 
 

@@ -36,6 +36,16 @@ def draw_intervals(axes: Any, points: Iterable[tuple[float, float, float]], colo
     return axes.errorbar(places, lowers, widths, fmt="none", color=colour, capsize=4, zorder=3)
 
 
+def draw_standard_errors(axes: Any, marks: Sequence[Mark], colour: str) -> dict[str, Any]:
+    """They are thin dotted bars without caps, unlike anything proved. Return the handle for a legend, by its label."""
+    if not marks:
+        return {}
+    places, values, errors, _ = zip(*marks, strict=True)
+    bars = axes.errorbar(places, values, errors, fmt="none", color=colour, elinewidth=1, alpha=0.7, zorder=2)
+    bars.lines[2][0].set_linestyle(":")
+    return {"standard error (not proved)": bars}
+
+
 def draw_marks(axes: Any, marks: Sequence[Mark]) -> dict[str, Any]:
     """Return the handles for a legend, by their labels."""
     handles = {}

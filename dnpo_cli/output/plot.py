@@ -14,7 +14,15 @@ from typing import Any
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.lattice import Lattice
 from dnpo_cli.output.bands import Band, likely_profiles
-from dnpo_cli.output.figure import COLOURS, axis_title, draw_intervals, draw_marks, new_figure, save
+from dnpo_cli.output.figure import (
+    COLOURS,
+    axis_title,
+    draw_intervals,
+    draw_marks,
+    draw_standard_errors,
+    new_figure,
+    save,
+)
 from dnpo_cli.output.files import check_writable
 from dnpo_cli.output.maps import draw_sweep, varying_parameter
 from dnpo_cli.output.profile_map import Profile, draw_profile
@@ -116,7 +124,9 @@ def _within_view(axes: Any, bands: Sequence[Band]) -> Sequence[Band]:
 def _draw_curves(panel: Any, bands: Sequence[Band]) -> None:
     axes = panel.add_subplot()
     handles, bands = [], _within_view(axes, bands)
+    estimates: dict[str, Any] = {}
     for band, colour, style in zip(bands, cycle(COLOURS), cycle(_LINE_STYLES)):
+        estimates |= draw_standard_errors(axes, band.standard_errors, colour)
         if len(band.points) < FEWEST_POINTS_OF_A_BAND:
             handles.append(draw_intervals(axes, band.points, colour))
             continue
@@ -126,7 +136,7 @@ def _draw_curves(panel: Any, bands: Sequence[Band]) -> None:
         handles.append((fill, lines[0]))
     title, labels = _legend(bands)
     entries = dict(list(zip(labels, handles, strict=True))[:MOST_IN_LEGEND])
-    entries |= draw_marks(axes, [mark for band in bands for mark in band.marks])
+    entries |= estimates | draw_marks(axes, [mark for band in bands for mark in band.marks])
     look = {"title": title, "frameon": False, "fontsize": 9, "title_fontsize": 9, "ncols": 1 + len(entries) // 15}
     look |= {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
     for text in axes.legend(list(entries.values()), list(entries), **look).get_texts():

@@ -36,6 +36,8 @@ def write_proof(
     """The claim is the row as printed."""
     lower, upper, _ = interval_cells(row.lower, row.upper)
     keys = {} if isinstance(observable, Observable) else row.claim_keys or observable.claim_keys()
+    if row.family is not None:
+        keys = {key: value for key, value in keys.items() if key != "panels"}  # each member has its own
     claim = Claim(
         label=row.observable,
         observable=observable.text,
@@ -44,17 +46,25 @@ def write_proof(
         upper=upper or None,
         **keys,
     )
-    proof = Proof(
-        version=4 if any(map(is_first_in_version_4, row.arguments)) or keys.keys() & CLAIM_KEYS_OF_VERSION_4 else 3,
-        claim=claim,
-        model={key.lower(): value for key, value in tree.items() if key.lower() in MODEL_KEYS},
-        scale=rational_text(observable.scale) if isinstance(observable, Observable) else "1",
-        arguments=[argument.model_dump() for argument in row.arguments],
-        uses=None if isinstance(observable, Observable) else list(map(list, row.uses)),
+    model = {key.lower(): value for key, value in tree.items() if key.lower() in MODEL_KEYS}
+    if row.family is not None:
+        proof = Proof(version=4, claim=claim, model=model, **row.family._asdict())
+    else:
+        is_recent = any(map(is_first_in_version_4, row.arguments)) or keys.keys() & CLAIM_KEYS_OF_VERSION_4
+        proof = Proof(
+            version=4 if is_recent or "samples" in model else 3,
+            claim=claim,
+            model=model,
+            scale=rational_text(observable.scale) if isinstance(observable, Observable) else "1",
+            arguments=[argument.model_dump() for argument in row.arguments],
+            uses=None if isinstance(observable, Observable) else list(map(list, row.uses)),
+        )
+    left_out: dict[str, Any] = {"claim": CLAIM_KEYS_OF_VERSION_4 - keys.keys()} | (
+        {} if row.family else {"family": True}
     )
     axis = "omega" if claim.kind == "spectrum" else "tau"
     with replacing(path := folder / proof_name(row.tau, row.observable, setting, axis)) as stream:
-        stream.write(proof.model_dump_json(exclude={"claim": CLAIM_KEYS_OF_VERSION_4 - keys.keys()}).encode())
+        stream.write(proof.model_dump_json(exclude=left_out).encode())
     return path
 
 

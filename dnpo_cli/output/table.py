@@ -18,13 +18,15 @@ from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import replacing
 
 if TYPE_CHECKING:
-    from dnpo_cli.config.quench.sweeps import Point
+    from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
     from dnpo_cli.runs.rows import Row, RowKey
 
 COLUMNS = ("tau", "observable", "lower", "upper", "width", "status", "method", "k_sigma", "k_t", "n", "solver")
 SPECTRUM_COLUMNS = ("omega", *COLUMNS[1:6])
 COLUMNS_BY_AXIS = {"tau": COLUMNS, "omega": SPECTRUM_COLUMNS}
+STDERR = "stderr"
 DIGITS = 14
+STDERR_DIGITS = 6
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 log = logging.getLogger("dnpo")
 
@@ -53,6 +55,14 @@ class Table:
     def rows(self) -> list[list[str]]:
         """Return the cells of all rows, in order."""
         raise NotImplementedError
+
+
+def columns_of(swept: SweptConfigs) -> tuple[str, ...]:
+    return *COLUMNS_BY_AXIS[swept.first.axis], *swept.names, *[STDERR] * swept.is_averaged
+
+
+def point_cells(swept: SweptConfigs, cells: Sequence[str]) -> Sequence[str]:
+    return cells[len(COLUMNS_BY_AXIS[swept.first.axis]) :][: len(swept.names)]
 
 
 def rounded(value: float | Decimal, rounding: str, digits: int = DIGITS) -> Decimal:
@@ -114,6 +124,7 @@ def swept_columns(records: Sequence[Record]) -> list[str]:
     """Return the columns after the usual ones that hold a number in every row. A note in one is no parameter."""
     names, usual = list(records[0].cells), COLUMNS_BY_AXIS[axis_of(records[0])]
     later = names[len(usual) :] if tuple(names[1 : len(usual)]) == usual[1:] and names[0] == "tau" else []
+    later = later[:-1] if later[-1:] == [STDERR] else later
     return [name for name in later if all(re.fullmatch(r"'?[-+0-9.,eE]+", row.cells.get(name, "")) for row in records)]
 
 
@@ -122,6 +133,8 @@ def line_of(row: Row, point: Point = (), axis: str = "tau") -> TableLine:
     cells = [time_text(row.tau), label_cell(row.observable), *interval_cells(row.lower, row.upper)]
     cells += ["" if detail is None else str(detail) for detail in details]
     cells[len(COLUMNS_BY_AXIS[axis]) :] = map(time_text, point)
+    if hasattr(row, "stderr"):
+        cells.append("" if row.stderr is None else f"{row.stderr:.{STDERR_DIGITS}g}")
     return TableLine(
         (row.tau, row.observable, *point), cells, {name: round(value, 3) for name, value in asdict(row.effort).items()}
     )

@@ -6,6 +6,7 @@ import csv
 import hashlib
 import io
 import json
+import logging
 import platform
 import time
 from collections.abc import Sequence
@@ -21,21 +22,24 @@ from dnpo_cli.config.files.text import read_bytes
 from dnpo_cli.config.quench.model import read_quench
 from dnpo_cli.config.quench.schema import MODEL_KEYS, QuenchFile
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
+from dnpo_cli.config.row_text import RowText
 from dnpo_cli.config.settings import QuenchConfig
 from dnpo_cli.config.times import time_text
 from dnpo_cli.errors import InputError
 from dnpo_cli.model.fingerprint import fingerprint
 from dnpo_cli.model.quench import Observable
 from dnpo_cli.output.files import check_writable, replacing
+from dnpo_cli.output.journal import family_digest
 from dnpo_cli.output.lock import turn_at
-from dnpo_cli.output.table import COLUMNS_BY_AXIS, Table, TableLine, cell_label, csv_line
+from dnpo_cli.output.table import COLUMNS_BY_AXIS, Table, TableLine, cell_label, columns_of, csv_line, point_cells
 from dnpo_cli.runs.rows import RowKey
 
 RECORD_FORMAT = "dnpo-run"
-PLAIN_VERSION, SWEPT_VERSION = 1, 2
+PLAIN_VERSION, SWEPT_VERSION, FAMILY_VERSION = 1, 2, 3
 MAX_STORED_BYTES = 500_000_000
 MAX_RECORDED_CONFIG = 100_000
 _LIBRARIES = ("dnpo", "numpy", "scipy", "numba", "picos", "qics", "scs")
+log = logging.getLogger("dnpo")
 
 
 def record_path(table: Path) -> Path:
@@ -49,9 +53,18 @@ class _Digests:
     model: str
     observables: dict[str, str]
     """By label, in the order of the table."""
+    samples: int | None = None
+    """Only a family has this."""
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
 
     @classmethod
     def of(cls, config: QuenchConfig) -> _Digests:
+        if config.family is not None:
+            texts = {row.label: _digest(repr(tuple(RowText.of(row)))) for row in config.rows}
+            return cls(family_digest(config), texts, config.family.samples)
         digests = {row.label: fingerprint(row.operator if isinstance(row, Observable) else row) for row in config.rows}
         return cls(fingerprint(config.quench), digests)
 
@@ -78,7 +91,7 @@ class TableStore(Table):
         self._seconds: dict[str, str] = {}
         """Entries of the record in JSON, by the digest of their row, which ties each row of the table to it."""
         self._usual = COLUMNS_BY_AXIS[swept.first.axis]
-        self._swept, self._columns = swept, (*self._usual, *swept.names)
+        self._swept, self._columns = swept, columns_of(swept)
         self._header = csv_line(self._columns) if header else ""
         self._digests = {point: _Digests.of(config) for point, config in swept.configs.items()}
         self._seen: bytes | None = None
@@ -102,26 +115,34 @@ class TableStore(Table):
             return
         recorded, seconds, tree = self._read_record()
         checked: set[Point] = set()
+        outdated = 0
         for cells in rows:
-            digest = _digest(csv_line(cells))
-            if digest not in seconds or (stored_for := recorded.get(",".join(cells[len(self._usual) :]))) is None:
+            digest, swept = _digest(csv_line(cells)), point_cells(self._swept, cells)
+            if digest not in seconds or (stored_for := recorded.get(",".join(swept))) is None:
                 raise self._refusal(f"its row '{','.join(cells)[:40]}...' was edited or comes from another run")
-            label, point = cell_label(cells[1]), tuple(map(Decimal, cells[len(self._usual) :]))
+            label, point = cell_label(cells[1]), tuple(map(Decimal, swept))
             if point not in self._digests:
                 self._digests[point] = _Digests.of(self._swept.config_at(point))
             if point not in checked and not self._is_same_model(point, stored_for.model, tree):
                 raise self._refusal("it was made from a different model")
             checked.add(point)
+            if stored_for.samples != self._digests[point].samples:
+                if self._is_adding:
+                    raise self._refusal("its rows are means over another count of samples")
+                outdated += 1
+                continue
             operator = stored_for.observables.get(label)
             if self._digests[point].observables.setdefault(label, operator or "") != operator:
                 raise self._refusal(f"its observable '{label[:40]}' was a different operator")
             self._keep((Decimal(cells[0]), label, *point), cells, seconds[digest])
+        if outdated:
+            log.warning("%s: its %d rows for another count are replaced; their samples are kept", self.path, outdated)
 
     def _is_same_model(self, point: Point, stored: str, tree: dict[str, Any]) -> bool:
         """A stored digest may lack the lists of an `interp` under `pairs`. The recorded config then tells."""
         if stored == self._digests[point].model:
             return True
-        if stored != fingerprint(self._swept.config_at(point).quench, without="ramps"):
+        if self._swept.first.family or stored != fingerprint(self._swept.config_at(point).quench, without="ramps"):
             return False
         model = {key: value for key, value in tree.items() if key in MODEL_KEYS}
         document = self._swept.document_at(point, Document(str(record_path(self.path)), model))
@@ -134,14 +155,21 @@ class TableStore(Table):
             raise self._refusal(f"{path.name}, which says what model it was made from, is missing")
         try:
             record = json.loads(read_bytes(path, MAX_STORED_BYTES))
-            if record["format"] != RECORD_FORMAT or record["version"] not in (PLAIN_VERSION, SWEPT_VERSION):
+            if record["format"] != RECORD_FORMAT or record["version"] not in (
+                PLAIN_VERSION,
+                SWEPT_VERSION,
+                FAMILY_VERSION,
+            ):
                 raise self._refusal(f"{path.name} was written by a newer version of dnpo")
             names, points = (
-                (record["sweep"], record["points"]) if record["version"] == SWEPT_VERSION else ([], {"": record})
+                (record["sweep"], record["points"]) if record["version"] != PLAIN_VERSION else ([], {"": record})
             )
             if tuple(names) != self._swept.names:
                 raise self._refusal(f"it sweeps {' and then '.join(names) or 'no parameter'}, unlike this command")
-            digests = {text: _Digests(own["model"], dict(own["observables"])) for text, own in dict(points).items()}
+            digests = {
+                text: _Digests(own["model"], dict(own["observables"]), own.get("samples"))
+                for text, own in dict(points).items()
+            }
             return digests, dict(record["row_seconds"]), dict(record["config"])
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, InvalidOperation, RecursionError):
             raise self._refusal(f"{path.name} is damaged") from None
@@ -188,8 +216,9 @@ class TableStore(Table):
 
     def _record(self) -> str:
         config = self._swept.first
-        points = {_point_text(point): vars(digests) for point, digests in self._digests.items()}
-        digests = {"sweep": self._swept.names, "points": points} if self._swept.names else points[""]
+        points = {_point_text(point): digests.recorded for point, digests in self._digests.items()}
+        version = FAMILY_VERSION if config.family else SWEPT_VERSION if self._swept.names else PLAIN_VERSION
+        digests = points[""] if version == PLAIN_VERSION else {"sweep": self._swept.names, "points": points}
         solver = {name: getattr(config.solver, name) for name in ("name", "tolerance", "max_iterations")}
         resolved = {"hierarchy": asdict(config.level) | {"symmetry": config.symmetric}, "solver": solver}
         written = {key.lower(): value for key, value in config.tree.items()}
@@ -199,7 +228,7 @@ class TableStore(Table):
         }
         record = {
             "format": RECORD_FORMAT,
-            "version": SWEPT_VERSION if self._swept.names else PLAIN_VERSION,
+            "version": version,
             "config": kept | resolved,
             **digests,
             "versions": self._versions,
