@@ -14,7 +14,9 @@ from dnpo_cli.proof.arithmetic.chebyshev import MAX_PHASE
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.states.stationary import is_real
 from dnpo_cli.proof.time.taylor import vectors_held
+from dnpo_cli.proof.vector.chebyshev import ORDERS_AT_ONCE
 from dnpo_cli.proof.vector.cluster import Cluster
+from dnpo_cli.proof.vector.listed.matrix import BLOCK_ENTRIES
 from dnpo_cli.proof.vector.listed.needs import ListedNeeds
 from dnpo_cli.proof.vector.spectrum import ENTRIES_PER_PATCH
 
@@ -32,6 +34,8 @@ ENTRIES_PER_VECTOR = 1.5
 ENTRIES_PER_READING = 10
 ENTRIES_PER_TABLE_ENTRY = 100
 CALLS_PER_ORDER = 5
+CALLS_PER_COEFFICIENT = 0.3
+CALLS_PER_SERIES = 10
 CALLS_TO_SET_UP = 500
 CALLS_TO_LIST = 5000
 WORK_PER_AMPLITUDE = 4
@@ -54,6 +58,8 @@ class BasisCost(NamedTuple):
     """If an evolution holds so many complex vectors."""
     radius: float = 1.0
     """Of the spectrum, over the one-norm."""
+    is_one_block: bool = False
+    """Then Chebyshev's recurrence runs in compiled code."""
 
 
 def plain_cost(cluster: Cluster) -> BasisCost:
@@ -88,7 +94,16 @@ def listed_cost(cluster: Cluster, needs: ListedNeeds, radius: float) -> BasisCos
         setup,
         memory,
         min(PATCH_RADIUS, radius),
+        needs.entries + needs.states < BLOCK_ENTRIES,
     )
+
+
+class SeriesCost(NamedTuple):
+    orders: float
+    """Of all series up to the last time."""
+    work: float
+    """Of one order."""
+    calls: float
 
 
 class VectorCost:
@@ -128,23 +143,37 @@ class VectorCost:
         return ROUNDINGS_PER_ORDER * ROUNDOFF * phase * self.basis.radius * growth
 
     def seconds(self, times: np.ndarray, rows: int) -> float:
-        cluster, basis, (orders, work) = self._cluster, self.basis, self._orders_and_work(times)
-        orders *= 1 + (cluster.evolutions - 1) * COMPLEX_FACTOR * times.sum() / (times[-1] or 1)
-        work = (work * orders + basis.reading_work * rows + basis.setup_work) / self._threads**0.8
-        calls = CALLS_TO_SET_UP + CALLS_PER_ORDER * orders * len(cluster.sides)
-        return float(prices.ENTRY * work + prices.CALL * calls)
+        cluster, basis = self._cluster, self.basis
+        series = self._chebyshev(times, self.quickest_sums(times)) if self.is_chebyshev else self._taylor(times)
+        repeats = 1 + (cluster.evolutions - 1) * COMPLEX_FACTOR * times.sum() / (times[-1] or 1)
+        other_work = (basis.reading_work * rows + basis.setup_work) / self._threads**0.8
+        return float(repeats * self._seconds(series) + prices.ENTRY * other_work + prices.CALL * CALLS_TO_SET_UP)
 
-    def _orders_and_work(self, times: np.ndarray) -> tuple[float, float]:
-        """Return the orders of all series up to the last time, and the work of one."""
-        product, per_vector = self.basis.product_work, ENTRIES_PER_VECTOR * self.basis.amplitudes
-        if not self.is_chebyshev:
-            phases = self._pacing.phases(self.strengths)[self._pacing.stops <= times[-1]] * self.basis.radius**0.5
-            steps = np.maximum(1, np.ceil(phases)).sum()
-            work = product + per_vector * vectors_held(self._cluster.local.schedule)
-            orders = FEWEST_ORDERS * steps + ORDERS_PER_STEP * phases.sum()
-            return orders if steps <= MOST_STEPS else math.inf, COMPLEX_FACTOR * work
-        phase, sums = STEP_PHASE * float(self.strengths[0][0]) * self.basis.radius * times[-1], self.sums(len(times))
-        count = max(math.ceil(len(times) / sums), math.ceil(min(phase, MOST_PHASE) / MAX_PHASE))
+    def _seconds(self, series: SeriesCost) -> float:
+        work = series.work * series.orders / self._threads**0.8
+        return prices.ENTRY * work + prices.CALL * series.calls * len(self._cluster.sides)
+
+    def quickest_sums(self, times: np.ndarray) -> int:
+        """One long series has the fewest orders. One for each time needs the fewest coefficients."""
+        return min(self.sums(len(times)), 1, key=lambda sums: self._seconds(self._chebyshev(times, sums)))
+
+    def _taylor(self, times: np.ndarray) -> SeriesCost:
+        phases = self._pacing.phases(self.strengths)[self._pacing.stops <= times[-1]] * self.basis.radius**0.5
+        steps = np.maximum(1, np.ceil(phases)).sum()
+        vectors = ENTRIES_PER_VECTOR * self.basis.amplitudes * vectors_held(self._cluster.local.schedule)
+        orders = FEWEST_ORDERS * steps + ORDERS_PER_STEP * phases.sum() if steps <= MOST_STEPS else math.inf
+        return SeriesCost(orders, COMPLEX_FACTOR * (self.basis.product_work + vectors), CALLS_PER_ORDER * orders)
+
+    def _chebyshev(self, times: np.ndarray, sums: int) -> SeriesCost:
+        basis, rate = self.basis, STEP_PHASE * float(self.strengths[0][0]) * self.basis.radius
+        if not (phase := rate * times[-1]) <= MOST_PHASE:
+            return SeriesCost(math.inf, 1.0, 0.0)
+        count = max(math.ceil(len(times) / sums), math.ceil(phase / MAX_PHASE))
         orders = phase + count * (5 * (phase / count) ** (1 / 3) + 3)
-        work = product * (1 if self._is_real and count == 1 else COMPLEX_FACTOR) + per_vector * (1 + sums) / 3
-        return orders if phase <= MOST_PHASE else math.inf, work
+        work = basis.product_work * (1 if self._is_real and count == 1 else COMPLEX_FACTOR)
+        work += ENTRIES_PER_VECTOR * basis.amplitudes * (1 + sums) / 3
+        starts = np.concatenate([[0.0], times])[np.arange(len(times)) // sums * sums]
+        phases = np.unique(np.minimum(rate * (times - starts), MAX_PHASE).round(6))
+        calls = CALLS_PER_COEFFICIENT * (math.e / 2 * phases + 20).sum() + CALLS_PER_SERIES * count
+        calls += CALLS_PER_ORDER * orders / (ORDERS_AT_ONCE if basis.is_one_block else 1)
+        return SeriesCost(orders, work, calls)

@@ -58,7 +58,7 @@ class SeriesOption:
         cluster, tail, strengths = self.cluster, max(FINEST_TAIL, TAIL_SHARE * accuracy), self.cost.strengths
         if self.cost.is_chebyshev:
             rate = phase_rate(basis, cluster.hamiltonians[0], cluster.charge_in(basis))
-            restarts = restarts_for(times, rate, self.cost.sums(len(times)))
+            restarts = restarts_for(times, rate, self.cost.quickest_sums(np.array(times, float)))
             return {"restarts": list(map(rational_text, restarts)), "tail": tail}
         if self.choice.needs is not None:  # on a list, a Hamiltonian may be far smaller than its one-norm
             magnitudes = (Fraction(basis.multiplier(part, 0).magnitude) for part in cluster.hamiltonians)

@@ -12,7 +12,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.vector.basis import Basis, Mix, Multiplier
+from dnpo_cli.proof.vector.listed.matrix import ListedMatrix, multiply
 
 MAX_ERROR = 0.01
 """The bounds on rounding take every computed vector to have a norm of at most 1.1, and this makes sure of it."""
@@ -38,6 +39,10 @@ LEAST_RADIUS = 1e-3
 """Of the magnitude of a Hamiltonian. A narrower spectrum would only magnify the rounding."""
 SUMMED_AT_ONCE = 2**17
 SUMMED_IN_CACHE = 2**10
+ORDERS_AT_ONCE = 64
+"""Between two looks at the clock, for a matrix of one block."""
+KEPT_EXPANSIONS = 256
+"""Equally spaced times ask for the same ones again."""
 
 
 @kernel
@@ -48,6 +53,19 @@ def add_to_sums(weights: np.ndarray, first: np.ndarray, second: np.ndarray, sums
             early, late, total = weights[0, place], weights[1, place], sums[place]
             for state in range(np.uint64(block), np.uint64(min(block + SUMMED_IN_CACHE, len(first)))):
                 total[state] += early * first[state] + late * second[state]
+
+
+@kernel
+def add_pairs(
+    matrix: tuple, mix: tuple, weights: np.ndarray, even: np.ndarray, odd: np.ndarray, sums: np.ndarray
+) -> None:
+    """`_next_pair` and `_add_pair` in turn, for a matrix so small that the calls would cost more than the work."""
+    (values, block), flat_sums = matrix, sums.reshape(len(sums), -1)
+    for order in range(0, len(weights), 2):
+        multiply(values, odd, even, mix, block)
+        multiply(values, even, odd, mix, block)
+        for start in range(0, even.size, SUMMED_AT_ONCE):
+            add_to_sums(weights[order : order + 2], even.reshape(-1), odd.reshape(-1), flat_sums, start)
 
 
 class Scaling(NamedTuple):
@@ -68,6 +86,10 @@ class Scaling(NamedTuple):
             stretch = 1 / (SAFETY * max(largest - centre, centre - least, LEAST_RADIUS * multiplier.magnitude))
         product = multiplier.rounding + 3 * ROUNDOFF * (multiplier.magnitude + abs(centre))
         return cls(centre, stretch, 1.1 * (2 * stretch * product + ROUNDOFF))
+
+    @property
+    def step(self) -> Mix:
+        return Mix(-1.0, 2 * self.stretch, self.centre)
 
     def recurrence_error(self, order: Any) -> Any:
         """An error is at most j + 1 times as large j steps later, as that bounds the polynomials of the second kind."""
@@ -119,8 +141,11 @@ class ChebyshevSteps:
         scaling, tail = Scaling.of(multiplier), self.tail / (1 + len(self.restarts))
         amplitudes = amplitudes.astype(np.result_type(multiplier.dtype, amplitudes), copy=False)
         sums = np.empty((max(len(stops) for _, stops in all_series), *amplitudes.shape), complex)
+        expansion = lru_cache(KEPT_EXPANSIONS)(partial(self._expansion, scaling, tail=tail, sign=sign))
+        whole = multiplier.as_one_block() if isinstance(multiplier, ListedMatrix) else None
         for start, stops in all_series:
-            expansions = [self._expansion(scaling, stop - start, tail, sign) for stop in stops]
+            expansions = [expansion(stop - start) for stop in stops]
+            begun, span = float(start / (times[-1] or 1)), float((stops[-1] - start) / (times[-1] or 1))
             lengths = np.maximum.accumulate(
                 [len(coefficients) + len(coefficients) % 2 for coefficients, _ in expansions]
             )
@@ -131,10 +156,16 @@ class ChebyshevSteps:
             even, odd, order = amplitudes, np.zeros_like(amplitudes), 0
             for place, stop in enumerate(stops):
                 while order < lengths[place]:
-                    self._next_pair(multiplier, scaling, order, even, odd)
-                    self._add_pair(weights[order : order + 2, place:].copy(), even, odd, sums[place : len(stops)])
-                    order += 2
-                    meter.tell("evolving", (start + (stops[-1] - start) * order / lengths[-1]) / (times[-1] or 1))
+                    clock.check(self.deadline)
+                    count = min(ORDERS_AT_ONCE, lengths[place] - order) if whole and order else 2
+                    added, open_sums = weights[order : order + count, place:].copy(), sums[place : len(stops)]
+                    if whole and order:
+                        add_pairs(whole, tuple(scaling.step), added, even, odd, open_sums)
+                    else:
+                        self._next_pair(multiplier, scaling, order, even, odd)
+                        self._add_pair(added, even, odd, open_sums)
+                    order += count
+                    meter.tell("evolving", begun + span * order / lengths[-1])
                 if stop in wanted:
                     yield Approximate(sums[place], norm * (error + expansions[place][1]) + UNDERFLOW)
             even = odd = amplitudes = sums[len(stops) - 1]  # their memory is needed for the copy
@@ -145,8 +176,7 @@ class ChebyshevSteps:
         self, multiplier: Multiplier, scaling: Scaling, order: int, even: np.ndarray, odd: np.ndarray
     ) -> None:
         """Turn the two vectors into those of this order and the next."""
-        clock.check(self.deadline)
-        step = Mix(-1.0, 2 * scaling.stretch, scaling.centre)
+        step = scaling.step
         if order:
             multiplier.multiply(odd, even, step, self.each)
         multiplier.multiply(even, odd, step if order else step._replace(scale=scaling.stretch), self.each)

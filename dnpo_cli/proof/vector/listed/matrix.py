@@ -99,6 +99,10 @@ class ListedMatrix:
     def multiply(self, vector: np.ndarray, out: np.ndarray, mix: Mix, each: Map) -> None:
         list(each(partial(multiply, self._values, vector, out, tuple(mix)), map(tuple, self._blocks)))
 
+    def as_one_block(self) -> tuple[np.ndarray, tuple] | None:
+        """Return what the kernel `multiply` takes of it, unless it has several blocks."""
+        return (self._values, tuple(self._blocks[0])) if len(self._blocks) == 1 else None
+
     def as_sparse(self) -> SparseOperator:
         """An entry is rounded at most twice, after the words of the diagonal have each been."""
         size, blocks = sum(len(block.diagonal) for block in self._blocks), []
