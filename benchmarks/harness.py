@@ -125,14 +125,17 @@ def verify(folder: str) -> tuple[float, int]:
     return time.perf_counter() - started, output.count(": proved: ")
 
 
-def proved(config: Path, label: str, width: float, *options: object, subcommand: str = "quench") -> tuple[Run, bool]:
+def proved(
+    config: Path, label: str, width: float, *options: object, subcommand: str = "quench", is_box: bool = False
+) -> tuple[Run, bool]:
     """Print a line under PROVED. Return the run, and whether it got the width within the limits and all proofs hold."""
     with tempfile.TemporaryDirectory() as folder:
         limits = ("--width", width, "--time-limit", 600, "--proofs", folder)
         run = quench(config, *options, *limits, subcommand=subcommand)
         seconds, accepted = verify(folder)
     row(label, len(run.rows), width, run.widest, run.seconds, run.gigabytes, seconds / run.seconds)
-    return run, run.widest <= width and accepted == len(run.rows) and run.gigabytes < 8
+    is_narrow = all(found["status"] == "optimal" for found in run.rows) if is_box else run.widest <= width
+    return run, is_narrow and accepted == len(run.rows) and run.gigabytes < 8
 
 
 def quickest_estimate(
