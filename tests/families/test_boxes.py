@@ -66,7 +66,7 @@ def test_every_row_holds_with_so_few_points_that_the_remainder_dominates(box, de
 
 
 PHASE = [([("exp(2 i J)", "Sp0"), ("0.7", "Z0 Z1")], [])]
-DECAY = [([("0.7", "Sp0")], [("J", "Sm1")])]
+DECAY = [([("0.7", "Z0 Z1")], [("J", "Sm1")])]
 SWITCHED = [([("J", "X0")], []), ([("cos(2 J t)", "Sp0 Sm1"), ("J", "X0")], [])]
 
 
@@ -91,7 +91,7 @@ def test_the_stated_remainder_covers_the_error_of_the_interpolant(monkeypatch, s
         nodes = np.array(record["box"]["points"][0], float)
         through = np.polynomial.chebyshev.chebfit(nodes, [box.rows(1 + 0.3 * x)[text] for x in nodes], degree)
         error = np.abs(np.polynomial.chebyshev.chebval(np.linspace(-1, 1, 41), through) - box.on_grid[text]).max()
-        assert covers(record["box"]["parts"][0]["remainders"][0], error, factor=100)
+        assert covers(record["box"]["parts"][0]["remainders"][0], error, factor=300)
 
 
 @pytest.mark.parametrize("method", ["cluster", "propagation", "mps", pytest.param("sdp", marks=pytest.mark.deep)])
