@@ -83,7 +83,8 @@ class Quench:
 
     @property
     def has_jumps(self) -> bool:
-        return not self.is_circuit and self.schedule.has_jumps
+        """The noise of a circuit counts too."""
+        return bool(self.circuit.channels) if self.is_circuit else self.schedule.has_jumps
 
     @cached_property
     def schedule(self) -> Schedule:

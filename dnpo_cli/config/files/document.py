@@ -17,7 +17,7 @@ from dnpo_cli.config.files.text import plain, read_text
 from dnpo_cli.config.files.yaml_tree import MAX_DEPTH, KeyPath, folded, parse_yaml
 from dnpo_cli.errors import InputError, suggestion
 
-_CASE_SENSITIVE = ("parameters", "observables", "measured", "operators")
+_CASE_SENSITIVE = ("parameters", "observables", "measured", "operators", "gates")
 """The keys under these are the user's own names; all others are keywords, in any letter case."""
 log = logging.getLogger("dnpo")
 _INVERSE = "give the inverse temperature, as in initial_state: {gibbs_state_of: ..., beta: 1/T}"

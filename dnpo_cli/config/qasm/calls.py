@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from flint import arb
@@ -16,6 +17,8 @@ from dnpo_cli.model.gates.standard import BUILT_IN, FILES, INCLUDED, StandardGat
 from dnpo_cli.model.gates.vendors import BRAKET, QUANTINUUM, QUANTINUUM_FILE
 
 MAX_CONTROLS, MAX_POWER = 12, 10**9
+COPY_MARK = re.compile(r"(?<=\w)__[0-9]+$")
+"""For noise, ecr__2 counts as ecr. That is how a QuantumCircuit gives one name to several definitions."""
 _MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
 _NOT_UNITARY = {
     "reset": "a gate cannot hold a reset",
@@ -110,7 +113,7 @@ class Calls:
         """Read all that comes before the qubits."""
         tokens, start = self._tokens, self._tokens.place
         controls, power, root = self._modifiers() if tokens.peek() in _MODIFIERS else ((), 1, None)
-        gate = self._gate(name := tokens.name())
+        has_modifier, gate = tokens.place > start, self._gate(name := tokens.name())
         angles = tokens.listed(self.angles.formula, ")") if tokens.accept("(") else []
         if len(angles) != gate.angles:
             raise InputError(f"the gate {name[:40]} takes {_counted(gate.angles, 'angle')}, and has {len(angles)}")
@@ -118,7 +121,7 @@ class Calls:
             raise InputError(f"the gate {name[:40]} can only be raised to a whole power")
         if isinstance(gate, Definition) and len(gate.used_angles) < len(angles):
             angles = [formula if place in gate.used_angles else [0] for place, formula in enumerate(angles)]
-        call = Call(gate, angles, controls, power, root)
+        call = Call(gate, angles, controls, power, root, COPY_MARK.sub("", name), has_modifier)
         if controls and call.has_disputed_phase and self.first_disputed is None:
             self.first_disputed = start
         return call

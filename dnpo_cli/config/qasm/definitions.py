@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from flint import arb
@@ -29,6 +30,13 @@ class Call(NamedTuple):
     power: int
     root: Number | None
     """A power that is no whole number, which is taken first."""
+    name: str = ""
+    has_modifier: bool = False
+
+    @property
+    def names(self) -> frozenset[str]:
+        """Its own, and those of all calls within it."""
+        return (self.gate.names if isinstance(self.gate, Definition) else frozenset()) | {self.name}
 
     @property
     def qubits(self) -> int:
@@ -75,7 +83,7 @@ def _principal_power(turns: Turns, exponent: Number, is_fixed: bool) -> Turns:
 class Definition:
     def __init__(self, angles: int, qubits: int, body: Sequence[tuple[Call, tuple[int, ...]]]) -> None:
         """Each call of the body comes with the places of its qubits."""
-        self.angles, self.qubits, self._body = angles, qubits, body
+        self.angles, self.qubits, self.body = angles, qubits, body
         self.size = min(MAX_SIZE + 1, 1 + qubits // STEPS_PER_GATE + sum(call.size for call, _ in body))
         inner = [call.gate for call, _ in body if isinstance(call.gate, Definition)]
         self.depth: int = 1 + max((gate.depth for gate in inner), default=0)
@@ -85,10 +93,14 @@ class Definition:
         if self.depth > MAX_DEPTH:
             raise InputError(f"definitions of gates are nested more than {MAX_DEPTH} deep, which is the limit")
 
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(call.names for call, _ in self.body))
+
     def expanded(
         self, angles: Sequence[arb], qubits: tuple[int, ...], controls: tuple[int, ...], is_inverse: bool
     ) -> list[Gate]:
         outer, own, gates = qubits[: len(controls)], qubits[len(controls) :], []
-        for call, places in self._body[::-1] if is_inverse else self._body:
+        for call, places in self.body[::-1] if is_inverse else self.body:
             gates += call.expanded(angles, (*outer, *(own[place] for place in places)), controls, is_inverse)
         return gates

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import NamedTuple
 
 from flint import ctx
 
@@ -19,10 +20,11 @@ from dnpo_cli.config.qasm.angles import Number
 from dnpo_cli.config.qasm.calls import STATEMENTS_OF_THREE, Calls, acted_on, check_qubits
 from dnpo_cli.config.qasm.definitions import MAX_SIZE, TOO_LARGE, Call
 from dnpo_cli.config.qasm.directives import is_directive, skip_directive
-from dnpo_cli.config.qasm.registers import Operand, Registers
+from dnpo_cli.config.qasm.expansion import Expansion, NoisyGates, Slot
+from dnpo_cli.config.qasm.registers import Operand, Registers, entries_of
 from dnpo_cli.config.qasm.tokens import END, Tokens
 from dnpo_cli.errors import InputError
-from dnpo_cli.model.gates.circuit import Gate, GateCircuit
+from dnpo_cli.model.gates.circuit import GateCircuit
 from dnpo_cli.model.gates.standard import FILES
 from dnpo_cli.model.gates.vendors import QUANTINUUM_FILE
 
@@ -47,21 +49,35 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
+class ReadCircuit(NamedTuple):
+    circuit: GateCircuit
+    slots: list[Slot]
+    warnings: list[str]
+
+
 @lru_cache(maxsize=1)
-def _parsed(text: str, name: str, inputs: Inputs) -> tuple[GateCircuit, list[str]]:
+def _parsed(text: str, name: str, inputs: Inputs, noisy: NoisyGates) -> ReadCircuit:
     with ctx.workprec(PRECISION), _without_collection():
-        program = _Program(Tokens(text, name), dict(inputs))
-        return program.read(), list(program.warnings())
+        program = _Program(Tokens(text, name), dict(inputs), noisy)
+        return ReadCircuit(program.read(), program.expansion.slots, list(program.warnings()))
+
+
+def input_names(text: str) -> set[str]:
+    """Return at least those that it declares."""
+    return set(re.findall(r"\w+", " ".join(re.findall(r"input\b[^;]*", text))))
 
 
 def read_qasm(text: str, name: str, parameters: Parameters | None = None) -> GateCircuit:
+    return read_noisy_qasm(text, name, parameters or {}, NoisyGates()).circuit
+
+
+def read_noisy_qasm(text: str, name: str, parameters: Parameters, noisy: NoisyGates) -> ReadCircuit:
     """Messages name the text by `name` and a line. Points of a sweep with the same inputs share one reading."""
-    declared = set(re.findall(r"\w+", " ".join(re.findall(r"input\b[^;]*", text))))
-    numbers = ((key, value) for key, value in (parameters or {}).items() if isinstance(value, Exact))
-    circuit, warnings = _parsed(text, name, tuple((key, value) for key, value in numbers if key in declared))
-    for warning in warnings:
+    declared = input_names(text)
+    inputs = tuple((key, value) for key, value in parameters.items() if key in declared and isinstance(value, Exact))
+    for warning in (read := _parsed(text, name, inputs, noisy)).warnings:
         log.warning("%s", warning)
-    return circuit
+    return read
 
 
 def _version(tokens: Tokens) -> int:
@@ -78,7 +94,7 @@ def _version(tokens: Tokens) -> int:
 class _Program:
     """All statements are read and counted before any is expanded, so too large a circuit is refused at once."""
 
-    def __init__(self, tokens: Tokens, parameters: dict[str, Exact]) -> None:
+    def __init__(self, tokens: Tokens, parameters: dict[str, Exact], noisy: NoisyGates) -> None:
         self._tokens, self._version, self._parameters = tokens, _version(tokens), parameters
         self._calls = Calls(tokens, self._version)
         self._registers = Registers(tokens, self._calls.angles)
@@ -94,7 +110,10 @@ class _Program:
         self._unknown_pragma: int | None = None
         self._measured: dict[int, int] = {}
         """By qubit, the place of its measurement."""
-        self._size = 0
+        self._read_into: dict[int, int] = {}
+        """By classical bit, its qubit."""
+        self._size, self._noisy, self.expansion = 0, noisy, Expansion(noisy)
+        self._first_modified: dict[str, int] = {}
 
     def read(self) -> GateCircuit:
         tokens = self._tokens
@@ -102,8 +121,10 @@ class _Program:
             self._statement()
         if not self._registers.count:
             raise tokens.error("it declares no qubits; is this an OpenQASM file?")
-        counts = self._registers.count, tuple(self._gates()), len(self._applied), self._depth()
-        return GateCircuit(tokens.digest(self._inputs), *counts, frozenset(self._reset), self._why_one_pass())
+        self._expand()
+        counts = self._registers.count, tuple(self.expansion.gates), len(self._applied), self._depth()
+        measured = tuple(map(self._read_into.get, range(self._registers.bit_count))) if self._read_into else ()
+        return GateCircuit(tokens.digest(self._inputs), *counts, frozenset(self._reset), self._why_one_pass(), measured)
 
     def _why_one_pass(self) -> str | None:
         for noun, places in (("measurement", self._measured), ("reset", self._reset)):
@@ -117,6 +138,8 @@ class _Program:
             yield str(self._tokens.error(cause, min(self._measured.values())))
         if self._unknown_pragma is not None:
             yield str(self._tokens.error("this pragma is not known, and is ignored", self._unknown_pragma))
+        for name, start in self._first_modified.items():
+            yield str(self._tokens.error(f"under a modifier such as ctrl @, {name[:40]} gets no noise", start))
         if (place := self._calls.first_disputed) is not None:
             cause = "under a control, U, u2 and u3 have the phases of the OpenQASM 3 specification, and not Qiskit's"
             yield str(self._tokens.error(cause, place))
@@ -142,15 +165,15 @@ class _Program:
         elif tokens.accept("barrier"):
             self._registers.operands()
         elif word in _REGISTERS:
-            self._registers.declare(tokens.take())
+            declared = self._registers.declare(tokens.take())
             if word == "bit" and tokens.accept("="):
-                self._measurement()
+                self._measurement(declared)
             tokens.expect(";")
         elif word == "measure" or self._is_assignment():
-            if word != "measure":
-                self._registers.bits()
+            bits = None if word == "measure" else self._registers.bits()
+            if bits is not None:
                 tokens.expect("=")
-            self._measurement()
+            self._measurement(bits)
             tokens.expect(";")
         elif is_directive(tokens):
             self._later_statement("pragma")
@@ -187,6 +210,7 @@ class _Program:
         depth = int(tokens.accept("["))
         while depth:
             depth += {"[": 1, "]": -1}.get(tokens.take(), 0)
+        self._refuse_noise_on(word)
         if word == "box":
             self._calls.loops.body(self._statement)
         else:
@@ -213,6 +237,7 @@ class _Program:
         return int(value.real) if is_whole else enclosing_ball(value).real
 
     def _first_reset(self, start: int) -> None:
+        self._refuse_noise_on("reset")
         for operand in self._registers.operands():
             for (qubit,) in self._spread([operand], 1):
                 if qubit in self._busy or qubit in self._measured:
@@ -223,13 +248,19 @@ class _Program:
         tokens = self._tokens
         return self._registers.has_bits(tokens.peek()) and tokens.words[tokens.place + 1] in ("[", "=")
 
-    def _measurement(self) -> None:
+    def _measurement(self, bits: Operand | None) -> None:
         start = self._tokens.place
         self._tokens.expect("measure")
-        for (qubit,) in self._spread([self._registers.qubits()], 1):
+        self._refuse_noise_on("measure")
+        qubits = [qubit for (qubit,) in self._spread([self._registers.qubits()], 1)]
+        for qubit in qubits:
             self._measured.setdefault(qubit, start)
-        if self._tokens.accept("->"):
-            self._registers.bits()
+        bits = self._registers.bits() if self._tokens.accept("->") else bits
+        self._read_into.update(zip(() if bits is None else entries_of(bits), qubits, strict=False))
+
+    def _refuse_noise_on(self, statement: str) -> None:
+        if any(name == statement for name, _ in self._noisy.entries):
+            raise InputError(f"{statement} is no gate, so no noise can follow it; use noise.readout or initial_state")
 
     def _application(self) -> None:
         tokens, start = self._tokens, self._tokens.place
@@ -254,16 +285,14 @@ class _Program:
             raise InputError(TOO_LARGE)
         return [tuple([own if isinstance(own, int) else own[k] for own in operands]) for k in range(count)]
 
-    def _gates(self) -> Iterator[Gate]:
-        expansions: dict[int, list[Gate]] = {}
+    def _expand(self) -> None:
         for start, call, qubits in self._applied:
-            if id(call) not in expansions:
-                try:
-                    expansions[id(call)] = call.expanded((), tuple(range(len(qubits))), (), False)
-                except InputError as error:
-                    raise self._tokens.located(error, start) from None
-            for rotations, places in expansions[id(call)]:
-                yield Gate(rotations, tuple(map(qubits.__getitem__, places)))
+            try:
+                self.expansion.add(call, qubits)
+            except InputError as error:
+                raise self._tokens.located(error, start) from None
+            if len(self.expansion.modified) > len(self._first_modified):
+                self._first_modified = dict.fromkeys(sorted(self.expansion.modified), start) | self._first_modified
 
     def _depth(self) -> int:
         depths = [0] * self._registers.count

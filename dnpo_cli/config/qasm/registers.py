@@ -1,4 +1,4 @@
-"""The qubits and the bits that a file declares. Qubits are numbered in that order."""
+"""The qubits and the bits that a file declares. Each kind is numbered in that order."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from dnpo_cli.config.qasm.tokens import Tokens
 from dnpo_cli.errors import InputError
 
 MAX_QUBITS = 100_000
+MAX_BITS = 10_000_000
 Operand = int | Sequence[int]
 """One qubit or bit, or several."""
 
@@ -30,6 +31,7 @@ class Registers:
         self._changes = 0
         self.count = 0
         """Of the qubits."""
+        self.bit_count = 0
 
     def has_bits(self, name: str) -> bool:
         alias = self._angles.names.get(name)
@@ -45,7 +47,7 @@ class Registers:
         operand = read()
         while tokens.accept("+"):
             tokens.expect("+")
-            operand = [*_entries(operand), *_entries(read())]
+            operand = [*entries_of(operand), *entries_of(read())]
             if len(operand) > MAX_QUBITS:
                 raise InputError(f"a register has up to {MAX_QUBITS:,} entries")
         tokens.expect(";")
@@ -60,7 +62,10 @@ class Registers:
         if size is not None and not 0 <= size <= MAX_QUBITS:
             raise InputError(f"a register has up to {MAX_QUBITS:,} entries")
         if keyword in ("creg", "bit"):
-            self._bits[name] = 0 if size is None else range(size)
+            first, self.bit_count = self.bit_count, self.bit_count + (1 if size is None else size)
+            if self.bit_count > MAX_BITS:
+                raise InputError(f"there are more than {MAX_BITS:,} bits, which is the limit")
+            self._bits[name] = first if size is None else range(first, self.bit_count)
             return self._bits[name]
         if self.count and not self._qubits:
             raise InputError("qubits cannot be declared beside physical ones such as $0")
@@ -146,5 +151,5 @@ class Registers:
         return int(tokens.take()) if is_plain else self._angles.whole()
 
 
-def _entries(operand: Operand) -> Sequence[int]:
+def entries_of(operand: Operand) -> Sequence[int]:
     return [operand] if isinstance(operand, int) else operand

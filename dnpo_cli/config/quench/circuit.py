@@ -9,8 +9,8 @@ from dnpo_cli.algebra.lists import Parameters
 from dnpo_cli.algebra.site_kinds import SiteKind, SiteKinds
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.text import read_text
-from dnpo_cli.config.qasm.program import read_qasm
 from dnpo_cli.config.qasm.tokens import without_comments
+from dnpo_cli.config.quench.noise.gates import read_noisy_circuit
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.positions import WithPositions
 from dnpo_cli.config.quench.schema import QuenchFile, StateSection
@@ -41,6 +41,11 @@ def with_circuit_text(document: Document, file: QuenchFile) -> QuenchFile:
     return file.model_copy(update={KEY: text})
 
 
+def read_circuit(document: Document, file: QuenchFile, parameters: Parameters) -> GateCircuit:
+    name = f"{document.name}: {KEY}" if document.circuit_path is None else str(document.circuit_path)
+    return read_noisy_circuit(document, file.circuit or "", name, file.noise, parameters)
+
+
 def read_circuit_model(document: Document, file: QuenchFile, parameters: Parameters) -> tuple[Quench, OperatorReader]:
     for key in ("lattice", "hamiltonian", "jumps", "schedule"):
         if getattr(file, key) is not None:
@@ -48,8 +53,7 @@ def read_circuit_model(document: Document, file: QuenchFile, parameters: Paramet
     section = file.initial_state or StateSection(product="up")
     if section.product is None:
         raise document.error(("initial_state",), "a circuit starts from a product state, such as {product: up}")
-    name = f"{document.name}: {KEY}" if document.circuit_path is None else str(document.circuit_path)
-    circuit = read_qasm(file.circuit or "", name, parameters)
+    circuit = read_circuit(document, file, parameters)
     lattice = circuit.graph()
     kinds = SiteKinds.alike(SiteKind("spin", 2), lattice.axes)
     reader = OperatorReader(lattice, kinds, WithPositions(parameters, lattice), document=document)

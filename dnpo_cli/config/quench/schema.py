@@ -7,7 +7,17 @@ from pydantic import BeforeValidator, Field
 from dnpo_cli.config.files.document import Section
 from dnpo_cli.config.values import OneOrMore, SolverSection, Whole, short_for
 
-MODEL_KEYS = ("parameters", "lattice", "hamiltonian", "jumps", "schedule", "circuit", "initial_state", "samples")
+MODEL_KEYS = (
+    "parameters",
+    "lattice",
+    "hamiltonian",
+    "jumps",
+    "schedule",
+    "circuit",
+    "initial_state",
+    "samples",
+    "noise",
+)
 """Those that say what the system is."""
 
 
@@ -94,12 +104,25 @@ class SamplesSection(Section):
     seed: str = "0"
 
 
+class ReadoutSection(Section):
+    of_0: Any = Field(default=None, alias="0")
+    of_1: Any = Field(default=None, alias="1")
+    others: dict[str, dict[str, str]] = Field(default_factory=dict, alias="except")
+
+
+class NoiseSection(Section):
+    gates: dict[str, Any] = Field(default_factory=dict)
+    inside_definitions: bool = True
+    readout: ReadoutSection | None = None
+
+
 class QuenchFile(LindbladSection):
     parameters: dict[str, Any] = Field(default_factory=dict)
     samples: Annotated[SamplesSection, short_for("count")] | None = None
     lattice: LatticeSection | None = None
     schedule: ScheduleSection | None = None
     circuit: str | None = None
+    noise: NoiseSection | None = None
     initial_state: StateSection | None = None
     observables: Any = None
     correlators: Any = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from dnpo_cli.model.gates.channels import PlacedChannel
 from dnpo_cli.model.lattice import Graph
 
 MAX_PASSES, MAX_GATES_RUN = 10_000, 20_000_000
@@ -40,13 +41,19 @@ class GateCircuit:
     """Those that the file resets before its gates. They have to start up."""
     why_one_pass: str | None = field(default=None, compare=False)
     """If the file is no unitary, the statement that keeps it from being repeated."""
+    measured: tuple[int | None, ...] = field(default=(), compare=False)
+    """For each classical bit, the qubit that was last measured into it. It is empty if none was."""
+    channels: tuple[PlacedChannel, ...] = field(default=(), compare=False, repr=False)
+    """In order. The digest covers them."""
 
     has_pairs, period = False, None
     """As for a generator."""
 
     @property
     def most_passes(self) -> int:
-        return 1 if self.why_one_pass else min(MAX_PASSES, MAX_GATES_RUN // max(1, len(self.gates)))
+        return (
+            1 if self.why_one_pass else min(MAX_PASSES, MAX_GATES_RUN // max(1, len(self.gates) + len(self.channels)))
+        )
 
     def graph(self) -> Graph:
         """Qubits that share a gate are neighbours."""

@@ -215,7 +215,9 @@ def _joined(left: Factor, right: Factor) -> Factor | None:
 def _term(quench: Quench, typed: Product, factors: Product, is_imaginary: bool) -> Term:
     """`factors` are those that were typed, held and merged."""
     if quench.has_jumps and sum(factor.is_evolved for factor in factors) > 1:
-        raise InputError("it is out of time order, and with jumps the quantum regression rule gives that no value")
+        raise InputError(
+            "it is out of time order, which the quantum regression rule gives no value under jumps or noise"
+        )
     for factor in factors:
         check_one_parity([factor.operator], "a factor")
     if sum(is_odd(factor.operator) for factor in factors) % 2:  # every state is even, and stays so

@@ -82,7 +82,7 @@ def _echo(reader: OperatorReader, quench: Quench) -> Term:
     if (quench.lattice.site_count or math.inf) > MAX_SITES:
         raise InputError(f"echo needs a finite lattice, of up to {MAX_SITES:,} sites")
     if quench.has_jumps or not (quench.stays_pure or isinstance(only_condition(quench), GroundStates)):
-        raise InputError("echo needs a pure state: a pure product or a ground state, without jumps")
+        raise InputError("echo needs a pure state: a pure product or a ground state, without jumps or noise")
     return Atom(Echo(tuple(sorted(quench.lattice.sites()))))
 
 

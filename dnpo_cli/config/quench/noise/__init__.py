@@ -1,0 +1,1 @@
+"""The key `noise`: channels after gates, and errors of the readout."""
