@@ -8,6 +8,9 @@ A computed gate is only known to be near a diagonal unitary. In a circuit with t
 all of the above is exact. Making that change and, for the gates that are kept, undoing it moves an operator of norm 1
 by at most twice the distance each.
 
+A channel stays even where its gate is dropped. A `Mixture` keeps the identity on each qubit, and keeps an operator
+commuting with Z there. So it acts as on the qubits inside alone, and never widens the cone. Any other counts as a gate.
+
 The cone never shrinks. So it also serves any operator that starts within it, at its last time or an earlier one.
 """
 
@@ -26,6 +29,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arguments import Record
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
+from dnpo_cli.proof.gates.channels import Channel
 from dnpo_cli.proof.gates.fusion import Block, blocks_of, fused
 from dnpo_cli.proof.quantities.asked import Boundary
 from dnpo_cli.proof.quantities.quantity import Quantity, functional, sites_needed, watched
@@ -84,7 +88,11 @@ class LightCone:
         for block in reversed(self._blocks):
             if inside.isdisjoint(block.qubits):
                 continue
-            distance = block.unitary.from_diagonal
+            if isinstance(channel := block.operation, Channel) and channel.mixture is not None:
+                places = tuple(place for place, qubit in enumerate(block.qubits) if qubit in inside)
+                kept.append(Block(channel.on(places), tuple(block.qubits[place] for place in places)))
+                continue
+            distance = None if isinstance(channel, Channel) else block.operation.from_diagonal
             if distance is None:
                 turned.update(block.qubits)
             elif not turned.issuperset(block.qubits):
@@ -120,8 +128,9 @@ class LightCone:
 @lru_cache(maxsize=4)
 def _blocks_to_sift(circuit: GateCircuit) -> list[Block]:
     """Blocks that keep the number of ones stay whole, so the cone keeps it too. Smaller ones give a narrower cone."""
-    blocks = blocks_of(circuit)
-    return blocks if all(block.unitary.modulus == 0 for block in blocks) else blocks_of(circuit, absorbs=False)
+    if not circuit.channels and all(block.operation.modulus == 0 for block in blocks_of(circuit)):
+        return blocks_of(circuit)
+    return blocks_of(circuit, absorbs=False)
 
 
 Qubits = Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=100_000)]

@@ -29,7 +29,7 @@ def _word_matrix(letters: str) -> np.ndarray:
 
 
 @cache
-def _all_words(qubits: int) -> np.ndarray:
+def all_words(qubits: int) -> np.ndarray:
     return np.array([_word_matrix("".join(letters)) for letters in product("IXYZ", repeat=qubits)])
 
 
@@ -90,16 +90,16 @@ class Unitary:
         """
         coarse = np.round(self.matrix * _GRID) / _GRID
         fine = self.matrix - coarse
-        entries = _traces(coarse, coarse) + (_traces(coarse, fine) + _traces(fine, self.matrix))
+        entries = traces(coarse, coarse) + (traces(coarse, fine) + traces(fine, self.matrix))
         kept = np.where(np.abs(entries) < NEGLIGIBLE, 0.0, entries)
         kept[0], kept[:, 0], kept[0, 0] = 0, 0, 1  # as for any unitary
         missed = np.abs(entries - kept).sum() + ROUNDOFF * np.abs(entries).sum() + entries.size * ROUNDOFF**1.25
         return Approximate(kept, SAFETY * (self.error * (2 + self.error) + float(missed)))
 
 
-def _traces(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def traces(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return the real part of tr(dag(L P) Q R) over the size, for the words P (rows) and Q (columns)."""
-    words = _all_words(len(left) // 2)
+    words = all_words(len(left).bit_length() - 1)
     first, second = ((products.reshape(len(words), -1)).view(float) for products in (left @ words, words @ right))
     return first @ second.T / len(left)
 

@@ -19,6 +19,7 @@ from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.gates.channels import Channel
 from dnpo_cli.proof.gates.fusion import Block, fused
 from dnpo_cli.proof.gates.light_cone import ConeStart, LightCone
 from dnpo_cli.proof.gates.unitaries import KEPT, Unitary
@@ -28,7 +29,8 @@ from dnpo_cli.proof.pauli.layers import bloch_table
 MAX_BLOCKS = 1_000
 MOST_UNFUSED = 50_000
 MAX_BLOCK_ERROR = 1e-3
-LONGEST_LINK = 4
+LONGEST_LINK = 5
+"""A controlled gate needs 4, and depolarizing after it one more."""
 RANK_BELOW = 1e-12
 FLOOR = 1e-100
 """More than underflow can take from an entry or from its error."""
@@ -43,9 +45,9 @@ class _Halves(NamedTuple):
 
 
 @lru_cache(maxsize=KEPT)
-def _halves(unitary: Unitary) -> _Halves | None:
+def _halves(operation: Unitary | Channel) -> _Halves | None:
     """Return None unless a short link will do. What their product misses adds to the error, entry by entry."""
-    transfer, error = unitary.transfer
+    transfer, error = operation.transfer
     matrix = transfer.reshape(4, 4, 4, 4).transpose(0, 2, 1, 3).reshape(16, 16)
     basis, triangle, pivots = qr(matrix, pivoting=True)
     if np.abs(triangle[LONGEST_LINK:]).max() > RANK_BELOW:
@@ -80,9 +82,9 @@ class GateNetwork(TensorNetwork):
             self.tensors.append(squeezed(Tensor(bloch[[0, 1, 3, 2]][letters], (wire,))))
 
     def _add(self, block: Block) -> None:
-        width, halves = len(block.qubits), _halves(block.unitary) if len(block.qubits) == 2 else None
+        width, halves = len(block.qubits), _halves(block.operation) if len(block.qubits) == 2 else None
         later = [self._ends.get(qubit) or (next(self._numbers), np.array([0])) for qubit in block.qubits]
-        transfer, error = block.unitary.transfer
+        transfer, error = block.operation.transfer
         self.gate_errors.append(error if halves is None else halves.error)
         if halves is not None:
             link = next(self._numbers)
@@ -98,7 +100,8 @@ class GateNetwork(TensorNetwork):
 
     def _trimmed(self, entries: np.ndarray, axis: int, qubit: int) -> np.ndarray:
         """This axis becomes the open wire of the qubit."""
-        letters = np.flatnonzero(np.moveaxis(entries, axis, 0).reshape(4, -1).any(axis=1))
+        is_carried = np.moveaxis(entries, axis, 0).reshape(4, -1).any(axis=1)
+        letters = np.flatnonzero(is_carried) if is_carried.any() else np.array([0])
         self._ends[qubit] = next(self._numbers), letters
         return entries.take(letters, axis)
 

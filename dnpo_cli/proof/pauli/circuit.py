@@ -41,7 +41,7 @@ MAX_PRODUCTS = 1_000
 
 
 def is_inner_product(quench: Quench, product: Product) -> bool:
-    if not isinstance(product, Correlator) or not quench.starts_maximally_mixed:
+    if not isinstance(product, Correlator) or not quench.starts_maximally_mixed or quench.has_jumps:
         return False
     return product.factors[0] == Polynomial.scalar(quench.algebra, ONE) and len(product.looked_at) <= 2
 

@@ -2,7 +2,8 @@
 
 Words that differ only on the qubits of a block form a *group*, which its transfer matrix maps to itself. The true
 evolution keeps the operator norm and the 2-norm, so errors add in either. What is dropped counts by the sum of its
-magnitudes in the first, and by the root of the sum of their squares in the second. Rows are those of `bits`.
+magnitudes in the first, and by the root of the sum of their squares in the second. A channel need not keep the
+2-norm, so under noise there is only the first. Rows are those of `bits`.
 """
 
 from __future__ import annotations
@@ -58,7 +59,7 @@ class Words:
                 on_block(self)
 
     def _conjugate(self, block: Block) -> None:
-        """Its columns have a one-norm of at most 4, and its Frobenius norm is about 4 or less."""
+        """A column has a 2-norm of about 1 or less. So neither its one-norm nor the Frobenius norm exceeds `size`."""
         places = [(2 * (self._bits[qubit] // 64), np.uint64(self._bits[qubit] % 64)) for qubit in block.qubits]
         letters = np.zeros(len(self.rows), np.uint8)
         for limb, bit in places:
@@ -66,10 +67,13 @@ class Words:
             letters = 4 * letters + _LETTERS[x + 2 * z]
         if not len(turned := np.flatnonzero(letters)):
             return
-        (transfer, error), patterns = block.unitary.transfer, self._patterns(places)
+        (transfer, error), patterns = block.operation.transfer, self._patterns(places)
+        stays, size = letters == 0, max(4, 2 ** len(places))
+        if transfer[0, 1:].any():  # words may fall to the identity here, and have to join those that are there
+            turned, stays = np.arange(len(letters)), np.zeros(len(letters), bool)
         rest, groups, order = _grouped(self.rows[turned] & ~np.bitwise_or.reduce(patterns))
-        values, stays, letters = self.values[turned[order]], letters == 0, letters[turned[order]]
-        rounding = 4 * product_rounding(len(transfer)) * (1 + error) * float(np.linalg.norm(values, self._order))
+        values, letters = self.values[turned[order]], letters[turned[order]]
+        rounding = size * product_rounding(len(transfer)) * (1 + error) * float(np.linalg.norm(values, self._order))
         rows, new_values, lost = [self.rows[stays]], [self.values[stays]], 0.0
         count = len(new_values[0])
         for first in range(0, len(rest), GROUPS_AT_ONCE):

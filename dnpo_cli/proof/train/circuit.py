@@ -67,7 +67,7 @@ def _modulus_of(passes: Sequence[list[Block]], quantities: Iterable[Quantity]) -
     """The trains pay for whatever breaks their charges, so this only has to be a good guess."""
     factors = {factor for quantity in quantities for side in functional(quantity).sides for factor in side}
     distinct = {id(blocks): blocks for blocks in passes}.values()
-    return gcd(modulus_for(factors), *{block.unitary.modulus for blocks in distinct for block in blocks})
+    return gcd(modulus_for(factors), *{block.operation.modulus for blocks in distinct for block in blocks})
 
 
 def _modulus_of_site(factor: np.ndarray) -> int:

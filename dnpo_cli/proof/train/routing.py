@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dnpo_cli.proof.gates.fusion import Block
-from dnpo_cli.proof.gates.unitaries import Unitary
 from dnpo_cli.proof.train.core.interface import GateSweep, Move
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     bond: int
-    unitary: Unitary | None
-    """None exchanges the two qubits."""
+    operation: Any
+    """That of a block on the two qubits. None exchanges them."""
 
 
 def move_count(blocks: Sequence[Block], places: Mapping[int, int]) -> int:
@@ -25,7 +24,7 @@ def move_count(blocks: Sequence[Block], places: Mapping[int, int]) -> int:
 
 def sweeps_of(blocks: Sequence[Block], places: Mapping[int, int], modulus: int) -> list[GateSweep]:
     """`places` has each qubit's, on a line of at least two. Sweeps go right and left in turn, and take all they can."""
-    steps = _steps(blocks, places)
+    steps = steps_of(blocks, places)
     waiting: list[deque[int]] = [deque() for _ in places]
     for number, (bond, _) in enumerate(steps):
         waiting[bond].append(number)
@@ -37,21 +36,21 @@ def sweeps_of(blocks: Sequence[Block], places: Mapping[int, int], modulus: int) 
         for bond in range(len(places) - 1)[:: 1 if rightwards else -1]:
             if waiting[bond] and waiting[bond + 1] and waiting[bond][0] == waiting[bond + 1][0]:
                 waiting[bond + 1].popleft()
-                unitary = steps[waiting[bond].popleft()].unitary
+                unitary = steps[waiting[bond].popleft()].operation
                 moves.append(Move(bond, gate_of(unitary), exchanges=unitary is None))
         sweeps.append(GateSweep(moves, rightwards))
         rightwards, left = not rightwards, left - len(moves)
     return sweeps
 
 
-def _steps(blocks: Sequence[Block], places: Mapping[int, int]) -> list[_Step]:
+def steps_of(blocks: Sequence[Block], places: Mapping[int, int]) -> list[Step]:
     """Two exchanges of the same cells with nothing between them cancel."""
-    steps: list[_Step | None] = []
+    steps: list[Step | None] = []
     on_cell: list[list[int]] = [[] for _ in places]
     for block in blocks:
         for step in _routed(block, places):
             left, right = on_cell[step.bond : step.bond + 2]
-            if step.unitary is None and left and left[-1:] == right[-1:] and steps[left[-1]] == step:
+            if step.operation is None and left and left[-1:] == right[-1:] and steps[left[-1]] == step:
                 steps[left.pop()] = None
                 right.pop()
             else:
@@ -61,10 +60,10 @@ def _steps(blocks: Sequence[Block], places: Mapping[int, int]) -> list[_Step]:
     return [step for step in steps if step is not None]
 
 
-def _routed(block: Block, places: Mapping[int, int]) -> list[_Step]:
-    unitary, (first, *others) = block.unitary, [places[qubit] for qubit in block.qubits]
+def _routed(block: Block, places: Mapping[int, int]) -> list[Step]:
+    unitary, (first, *others) = block.operation, [places[qubit] for qubit in block.qubits]
     if not others:
-        return [_Step(first - 1, unitary.on_pair[1]) if first else _Step(0, unitary.on_pair[0])]
+        return [Step(first - 1, unitary.on_pair[1]) if first else Step(0, unitary.on_pair[0])]
     left, right = sorted([first, *others])
-    exchanges = [_Step(bond, None) for bond in range(left, right - 1)]
-    return [*exchanges, _Step(right - 1, unitary if first == left else unitary.exchanged), *exchanges[::-1]]
+    exchanges = [Step(bond, None) for bond in range(left, right - 1)]
+    return [*exchanges, Step(right - 1, unitary if first == left else unitary.exchanged), *exchanges[::-1]]
