@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 
 from dnpo_cli.proof.train.jumps.arguments import Weights
 from dnpo_cli.proof.train.jumps.basis import OUTER_WEIGHT, Basis
+from dnpo_cli.proof.train.jumps.gates import Layer, cells_after
 from dnpo_cli.proof.train.jumps.operators import Operator
 
 LIGHT_SHARE = 0.25  # what a step will drop is like this share of the lightest directions at each bond
@@ -60,6 +61,19 @@ def for_step(operator: Operator) -> Weights:
     shares = np.clip(LEAD_FACTOR * occupied / sum(map(np.trace, left_seeds)), 0, MOST_OCCUPIED)
     levels, old = operator.basis.dimension - 1, np.array([operator.basis.weight(cell) for cell in operator.cells])
     return _rounded(operator, np.clip(np.sqrt(old * shares / (1 - shares) / levels), OUTER_WEIGHT / levels, 1))
+
+
+def for_layer(operator: Operator, layer: Layer) -> Weights:
+    """Take the letters to be independent, with the odds x^2 that make the present weights best, and follow them."""
+    cells = cells_after(operator, layer)
+    present = operator.basis.with_weights(operator.first, for_step(operator).values if len(operator.cells) > 1 else [1])
+    odds = {cell: present.weight(cell) ** 2 * (cell in operator.cells) for cell in cells}
+    for bond, (matrix, _) in layer.items():
+        before = np.kron(*([1, *[odds[cell] / 3] * 3] for cell in (bond, bond + 1)))
+        after = (matrix**2 @ before).reshape(4, 4)
+        odds[bond], odds[bond + 1] = after[1:].sum() / after[0].sum(), after[:, 1:].sum() / after[:, 0].sum()
+    weights = np.clip(np.sqrt(list(odds.values())), OUTER_WEIGHT, 1)
+    return Weights(first=cells.start, values=[float(f"{weight:.2g}") for weight in weights])
 
 
 def for_rest(operator: Operator, number: float, near: Weights | None) -> tuple[Weights, float]:

@@ -8,9 +8,10 @@ from pydantic import Field
 
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.proof.arguments import Argument, Rational, Reach, Record
+from dnpo_cli.proof.gates.light_cone import Qubits
 from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe, HalvedRecipe
 from dnpo_cli.proof.train.jumps.basis import Basis
-from dnpo_cli.proof.train.jumps.chain import MAX_CELLS, OpenChain
+from dnpo_cli.proof.train.jumps.chain import MAX_CELLS, OperatorChain
 
 MAX_STEPS = 20_000
 LEAST_WEIGHT = 1e-4
@@ -21,7 +22,7 @@ class Weights(Record):
     values: list[Annotated[float, Field(ge=LEAST_WEIGHT, le=1)]] = Field(max_length=MAX_CELLS)
     """For the cells from the first on."""
 
-    def basis(self, chain: OpenChain) -> Basis:
+    def basis(self, chain: OperatorChain) -> Basis:
         return chain.basis.with_weights(self.first, self.values)
 
 
@@ -57,3 +58,18 @@ class LindbladArgument(Argument):
     """About the largest that occurs."""
     gibbs: GibbsRecipe | None = None
     ground: GroundRecipe | HalvedRecipe | None = None
+
+
+class LayerRecord(Record):
+    tolerance: float = Field(ge=1e-16, le=10)
+    weights: Weights
+    """Those of the operator after the layer."""
+
+
+class GateOperatorArgument(Argument):
+    method: Literal["gate_operator"] = "gate_operator"
+    line: Qubits
+    """Those of the light cone and of the factors at the time 0, in the order of the train."""
+    courses: list[Annotated[list[LayerRecord], Field(max_length=MAX_STEPS)]] = Field(max_length=MAX_CELLS)
+    """For each piece of the operator, one record for each layer that touches it."""
+    bond_dimension: int = Field(ge=1, le=100_000)

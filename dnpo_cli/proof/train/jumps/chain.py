@@ -123,14 +123,21 @@ def _map_of(
     return _Unweighted(rows, total, total.data.real, total.data.imag, 4 * sites + len(terms) + 6)
 
 
-class OpenChain:
-    def __init__(self, quench: Quench, cells: Sequence[Sequence[Site]], reach: int | None) -> None:
-        """`reach` is as for `Quench.with_reach`."""
-        self.algebra, self.cells, self.reach = quench.algebra, [tuple(cell) for cell in cells], reach
+class OperatorChain:
+    def __init__(self, algebra: SpinAlgebra, cells: Sequence[Sequence[Site]]) -> None:
+        self.algebra, self.cells = algebra, [tuple(cell) for cell in cells]
         require(1 < len(cells) <= MAX_CELLS, f"a chain needs 2 to {MAX_CELLS} cells, of which one may be empty")
         require(self.algebra.dimension ** min(8, max(map(len, cells))) <= MAX_CELL_STATES, "a cell is too large")
         require(all(cells[:-1]), "a cell is empty")
         self.cell_of = {site: number for number, cell in enumerate(cells) for site in cell}
+        self.basis = Basis(self.algebra.dimension, [len(cell) for cell in cells])
+
+
+class OpenChain(OperatorChain):
+    def __init__(self, quench: Quench, cells: Sequence[Sequence[Site]], reach: int | None) -> None:
+        """`reach` is as for `Quench.with_reach`."""
+        super().__init__(quench.algebra, cells)
+        self.reach = reach
         local = quench.near(self.cell_of, reach)
         require(not any(part.tail for part in local.parts), "its couplings cannot all be listed")
         loose = {site for support in local.supports if support and self.bond_of(support) is None for site in support}
@@ -138,7 +145,6 @@ class OpenChain:
         self.schedule = local.schedule
         self.drives = [[Drive(waveform, Part(self, part)) for waveform, part in drives] for drives in local.drives]
         """By segment."""
-        self.basis = Basis(self.algebra.dimension, [len(cell) for cell in cells])
 
     def bond_of(self, support: Sequence[Site]) -> int | None:
         numbers = [self.cell_of.get(site, -1) for site in support]

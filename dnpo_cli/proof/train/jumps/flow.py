@@ -15,7 +15,7 @@ from dnpo_cli.model.schedule import Schedule, Stretch
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.quantities.correlator import part_of_operator
 from dnpo_cli.proof.train.jumps.basis import Basis
-from dnpo_cli.proof.train.jumps.chain import OpenChain
+from dnpo_cli.proof.train.jumps.chain import OpenChain, OperatorChain
 from dnpo_cli.proof.train.jumps.operators import Error, NearOperator, Operator, Sweeps
 from dnpo_cli.proof.train.jumps.series import MAX_ORDER, Series, series_of, summed
 
@@ -35,7 +35,7 @@ class ObservablePiece(NamedTuple):
     phase: Exact
 
 
-def pieces_of(operator: Polynomial, chain: OpenChain) -> list[ObservablePiece]:
+def pieces_of(operator: Polynomial, chain: OperatorChain) -> list[ObservablePiece]:
     pieces = []
     for is_imaginary, phase in ((False, ONE), (True, IMAGINARY_UNIT)):
         part, groups = part_of_operator(operator, is_imaginary), dict[int, dict[Word, Exact]]()
@@ -49,7 +49,7 @@ def pieces_of(operator: Polynomial, chain: OpenChain) -> list[ObservablePiece]:
     return pieces
 
 
-def train_of(operator: Polynomial, chain: OpenChain, sweeps: Sweeps) -> NearOperator:
+def train_of(operator: Polynomial, chain: OperatorChain, sweeps: Sweeps) -> NearOperator:
     """It is Hermitian, so it is the sum of the Hermitian parts of its terms."""
     cells = sorted({chain.cell_of[site] for site in sites_of(operator.terms)}) or [len(chain.cells) // 2]
     weight, outer = 1 / (chain.algebra.dimension - 1), chain.basis.weight(0)

@@ -48,16 +48,22 @@ class FlowingObservable:
         return self.reader.estimate(*self.settle(number, self.reader.flow(*arguments)))
 
     def trace(self, product: Product, later: Sequence[FlowingObservable]) -> Interval:
-        """The true operator has a norm of at most 1."""
         require(product.is_in_time_order, "it covers correlators with one factor at the time t")
-        matrix, error = np.zeros((1, 1), complex), Error()
-        for number, piece in enumerate(self.pieces):
-            estimate = self._estimate(number, product)
-            rounding = (len(self.pieces) + 2) * ROUNDOFF * frobenius(estimate.matrix)
-            matrix = matrix + float(piece.weight) * estimate.matrix
-            error += (estimate.error + Error(rounding=rounding)) * float_above(piece.weight)
-        apart = min(2.0, math.sqrt(len(matrix)) * self.distance)
-        size = SAFETY * ((error.stated if self.is_stated else error.measured) + apart * (2 + apart))
-        require(math.isfinite(size) and bool(np.isfinite(matrix).all()), "its operator is lost on the way")
-        held = range_of_part(Approximate(matrix, 0.0), False)
-        return held.bounds(size + (held.error if self.is_stated else 0))
+        estimates = [self._estimate(number, product) for number in range(len(self.pieces))]
+        return total_of(self.pieces, estimates, self.distance, self.is_stated)
+
+
+def total_of(
+    pieces: Sequence[ObservablePiece], estimates: Sequence[Estimate], distance: float, is_stated: bool
+) -> Interval:
+    """The true operator has a norm of at most 1."""
+    matrix, error = np.zeros((1, 1), complex), Error()
+    for piece, estimate in zip(pieces, estimates, strict=True):
+        rounding = (len(pieces) + 2) * ROUNDOFF * frobenius(estimate.matrix)
+        matrix = matrix + float(piece.weight) * estimate.matrix
+        error += (estimate.error + Error(rounding=rounding)) * float_above(piece.weight)
+    apart = min(2.0, math.sqrt(len(matrix)) * distance)
+    size = SAFETY * ((error.stated if is_stated else error.measured) + apart * (2 + apart))
+    require(math.isfinite(size) and bool(np.isfinite(matrix).all()), "its operator is lost on the way")
+    held = range_of_part(Approximate(matrix, 0.0), False)
+    return held.bounds(size + (held.error if is_stated else 0))

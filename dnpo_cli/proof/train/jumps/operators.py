@@ -20,7 +20,7 @@ from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import frobenius, norm_bound, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.train.jumps.basis import Basis
-from dnpo_cli.proof.train.jumps.chain import BondMaps, OpenChain
+from dnpo_cli.proof.train.jumps.chain import BondMaps, OperatorChain
 from dnpo_cli.proof.train.jumps.sandwiches import sandwich
 
 MAX_DEFECT = 1e-7
@@ -100,7 +100,9 @@ class Operator:
         reweighted = Operator(basis, self.first, scale, tensors)
         return NearOperator(reweighted, Error(rounding=ROUNDOFF * roundings * reweighted.size))
 
-    def between(self, chain: OpenChain, left: Word, right: Word, value: complex, is_odd: bool = False) -> NearOperator:
+    def between(
+        self, chain: OperatorChain, left: Word, right: Word, value: complex, is_odd: bool = False
+    ) -> NearOperator:
         """Return the Hermitian part of value times left o right, whose coefficients are the real parts.
 
         A complex tensor becomes a real one of twice the bond dimensions, with the same norm. The true operator has the

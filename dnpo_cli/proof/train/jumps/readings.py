@@ -7,7 +7,6 @@ above 1, so the error of the flow carries over as it is.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache, reduce
@@ -31,7 +30,7 @@ from dnpo_cli.proof.states.dense_states import only_condition
 from dnpo_cli.proof.states.site_vectors import site_root
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
 from dnpo_cli.proof.train.jumps.basis import cell_matrices
-from dnpo_cli.proof.train.jumps.chain import OpenChain
+from dnpo_cli.proof.train.jumps.chain import OpenChain, OperatorChain
 from dnpo_cli.proof.train.jumps.flow import EXACT_TOLERANCE, ObservablePiece, OperatorFlow
 from dnpo_cli.proof.train.jumps.operators import NORM_GROWTH, Error, NearOperator, Operator
 from dnpo_cli.proof.train.jumps.sandwiches import with_parities
@@ -47,7 +46,7 @@ class Estimate(NamedTuple):
     error: Error
 
 
-def _observed(quantity: Product, phase: Exact, operator: Operator, chain: OpenChain) -> list[NearOperator]:
+def _observed(quantity: Product, phase: Exact, operator: Operator, chain: OperatorChain) -> list[NearOperator]:
     """Return terms whose sum has the expectation that this evolved piece adds to the quantity."""
     if isinstance(quantity, Expectation):
         require(phase == ONE, "its observable is not Hermitian")
@@ -61,7 +60,7 @@ def _observed(quantity: Product, phase: Exact, operator: Operator, chain: OpenCh
 class Reader:
     """Takes expectations in a product state, or in a state that was prepared on the same cells."""
 
-    def __init__(self, quench: Quench, chain: OpenChain, prepared: Prepared | None) -> None:
+    def __init__(self, quench: Quench, chain: OperatorChain, prepared: Prepared | None) -> None:
         self._state, self._chain, self._start = quench.state, chain, prepared.start if prepared else None
         require(bool(prepared) or isinstance(quench.state, ProductState), "it does not say how its state is prepared")
         self._states = prepared.states if prepared else 1
@@ -79,13 +78,15 @@ class Reader:
         for term, power in zip(terms, powers, strict=True):
             known = self._known.setdefault(term, {})
             if quantity not in known:
-                known[quantity] = self._estimate_of(_observed(quantity, piece.phase, term, self._chain))
+                known[quantity] = self.estimate_of(term, piece, quantity)
             value, own_error = known[quantity]
             matrix += power * value
             error += own_error + Error(rounding=(len(terms) + 2) * ROUNDOFF * frobenius(value))
         return Estimate(matrix, error)
 
-    def _estimate_of(self, terms: Sequence[NearOperator]) -> Estimate:
+    def estimate_of(self, evolved: Operator, piece: ObservablePiece, quantity: Product) -> Estimate:
+        """Its error is that of the reading alone."""
+        terms = _observed(quantity, piece.phase, evolved, self._chain)
         matrix, error = np.zeros((self._states,) * 2, complex), Error()
         for operator, own_error in terms:
             value, rounding = self._expectation(operator)
