@@ -142,6 +142,8 @@ class Checker:
             KINDS[argument.method].is_for_circuits == quench.is_circuit,
             f"the method {argument.method} is for another kind of model",
         )
+        is_noisy = quench.is_circuit and quench.has_jumps
+        require(KINDS[argument.method].takes_noise or not is_noisy, f"the method {argument.method} takes no noise")
         if quench.has_fermions and not argument.takes_fermions:
             operators = [question.observable for question in questions]
             require(

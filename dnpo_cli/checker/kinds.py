@@ -12,6 +12,7 @@ class Kind(NamedTuple):
     """Under `checker`. It is imported only for a file that needs it."""
     replay: str
     is_for_circuits: bool = False
+    takes_noise: bool = False
 
 
 KINDS = {
@@ -24,19 +25,21 @@ KINDS = {
     "vector_levels": Kind("vector.levels", "VectorLevelsReplay"),
     "gate_vector": Kind("vector.circuit", "GateVectorReplay", is_for_circuits=True),
     "density": Kind("matrix.density", "DensityReplay"),
+    "gate_density": Kind("matrix.circuit", "GateDensityReplay", is_for_circuits=True, takes_noise=True),
     "dense": Kind("matrix.replay", "DenseReplay"),
     "driven_dense": Kind("matrix.replay", "DrivenDenseReplay"),
     "propagation": Kind("pauli.constant", "PropagationReplay"),
     "driven_propagation": Kind("pauli.driven", "DrivenPropagationReplay"),
     "mixed": Kind("pauli.two_norm", "MixedReplay"),
-    "gate_words": Kind("pauli.circuit", "GateWordsReplay", is_for_circuits=True),
+    "gate_words": Kind("pauli.circuit", "GateWordsReplay", is_for_circuits=True, takes_noise=True),
     "contraction": Kind("network.replay", "ContractionReplay"),
-    "gate_network": Kind("network.replay", "ContractionReplay", is_for_circuits=True),
+    "gate_network": Kind("network.replay", "ContractionReplay", is_for_circuits=True, takes_noise=True),
     "mps": Kind("train.states", "MpsReplay"),
     "overlap": Kind("train.correlators", "OverlapReplay"),
     "train_levels": Kind("train.levels", "TrainLevelsReplay"),
     "lindblad": Kind("train.jumps", "LindbladReplay"),
     "gate_train": Kind("train.circuit", "GateTrainReplay", is_for_circuits=True),
+    "gate_operator": Kind("train.noise", "GateOperatorReplay", is_for_circuits=True, takes_noise=True),
 }
 
 

@@ -75,12 +75,14 @@ ENGINES = {
     "vector.circuit": EngineEntry("vector.circuit", "GateVectorEngine", "cluster", Sharing.TABLE),
     "vector.levels": EngineEntry("vector.levels", "VectorLevelsEngine", "cluster", Sharing.TABLE),
     "matrix.density": EngineEntry("matrix.density", "DensityEngine", "cluster", Sharing.TABLE),
+    "matrix.circuit": EngineEntry("matrix.circuit", "GateDensityEngine", "cluster", Sharing.TABLE),
     "matrix": EngineEntry("matrix.engine", "MatrixEngine", "cluster", Sharing.OBSERVABLE),
     "train": EngineEntry("train.states.engine", "MpsEngine", "mps", Sharing.TABLE),
     "train.correlators": EngineEntry("train.correlators", "OverlapEngine", "mps", Sharing.TABLE),
     "train.levels": EngineEntry("train.equilibrium.spectrum", "TrainLevelsEngine", "mps", Sharing.TABLE),
     "train.jumps": EngineEntry("train.jumps.engine", "LindbladEngine", "mps", Sharing.OBSERVABLE),
     "train.circuit": EngineEntry("train.circuit", "GateTrainEngine", "mps", Sharing.TABLE),
+    "train.noise": EngineEntry("train.jumps.circuit", "GateOperatorEngine", "mps", Sharing.OBSERVABLE),
 }
 
 
@@ -112,8 +114,10 @@ def _suited_engines(quench: Quench, quantity: Functional) -> list[str]:
         is_suited = {
             "pauli.circuit": is_product,
             "network": is_expectation,
-            "vector.circuit": True,
-            "train.circuit": True,
+            "vector.circuit": not quench.has_jumps,
+            "matrix.circuit": quench.has_jumps,
+            "train.circuit": not quench.has_jumps,
+            "train.noise": quench.has_jumps and is_product,
         }
     else:
         is_open = quench.has_jumps or isinstance(only_condition(quench), SteadyStates)

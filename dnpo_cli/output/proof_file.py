@@ -52,7 +52,7 @@ def write_proof(
     else:
         is_recent = any(map(is_first_in_version_4, row.arguments)) or keys.keys() & CLAIM_KEYS_OF_VERSION_4
         proof = Proof(
-            version=4 if is_recent or "samples" in model else 3,
+            version=4 if is_recent or model.keys() & {"samples", "noise"} else 3,
             claim=claim,
             model=model,
             scale=rational_text(observable.scale) if isinstance(observable, Observable) else "1",

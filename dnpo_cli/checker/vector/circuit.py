@@ -31,7 +31,7 @@ class GateVectorReplay(GateVectorArgument, Replay):
             vectors = ConeVectors(quench, cones, self.passes, asked)
             cost = vectors.cost()
             allowance.spend(cost.gates + cost.readings, cost.memory)
-            return vectors.intervals(apply_gate)
+            return vectors.intervals_by(apply_gate)
 
         return answers_to(questions, evolve, "sides")
 

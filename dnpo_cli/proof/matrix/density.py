@@ -17,13 +17,13 @@ from scipy import sparse
 from dnpo_cli.algebra.fermions import with_strings
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
-from dnpo_cli.proof.arithmetic.eigenbasis import Eigenbasis
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
-from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding, real_if_so
+from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY, UNDERFLOW
 from dnpo_cli.proof.matrix.pairs import Pairs, PartialTrace, hermitian_of
 from dnpo_cli.proof.quantities.readings import Chance, Count, SchmidtValues, SiteMatrices, Unreadable
 from dnpo_cli.proof.states.dense_states import range_of_part
+from dnpo_cli.proof.states.reduced_state import roots_of_levels
 from dnpo_cli.proof.vector.listed.basis import ListedBasis
 from dnpo_cli.proof.vector.listed.matrix import SparseOperator
 
@@ -58,19 +58,14 @@ class DensityReader:
         return self._between
 
     def schmidt_values(self, sites: Collection[Site], count: Count) -> SchmidtValues:
-        """They are the roots of a distribution near the eigenvalues of the reduced state.
-
-        Setting negative ones to 0 only brings them nearer, and dividing by their sum at most doubles the distance.
-        """
         size = (partial_trace := PartialTrace(self.basis, sites)).states
         entries, error = self.reduced(partial_trace)
         totals = partial_trace.of_its_states(self.basis.diagonal(dict(count), np.add, 0))
-        matrix = hermitian_of(entries.reshape(size, size)) * np.equal.outer(totals, totals)
-        levels = Eigenbasis(Approximate(real_if_so(matrix), 0.0))
-        error += size * levels.error + math.sqrt(size) * ROUNDOFF * frobenius(entries)
-        weights = np.maximum(levels.energies, 1e-300)
-        roots = Approximate(np.sqrt(weights / weights.sum()), self.room * ROUNDOFF * (size + 4))
-        return SchmidtValues(roots, self.basis.algebra.dimension ** len(sites), 2 * self.room * SAFETY * error)
+        error += math.sqrt(size) * ROUNDOFF * frobenius(entries)
+        roots, distance = roots_of_levels(
+            Approximate(hermitian_of(entries.reshape(size, size)), error), totals, self.room
+        )
+        return SchmidtValues(roots, self.basis.algebra.dimension ** len(sites), distance)
 
     def chance(self, count: Count, total: int) -> Chance:
         is_found = self.basis.diagonal(dict(count), np.add, 0) == total

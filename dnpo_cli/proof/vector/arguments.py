@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from dnpo_cli.proof.arguments import Argument, Array, Legs, Rational, Reach, Record, Site, TailSize
-from dnpo_cli.proof.gates.light_cone import ConeStartRecord
+from dnpo_cli.proof.gates.cones import ConesArgument
 from dnpo_cli.proof.states.ground_space import MAX_STATES
 
 MOST_SITES = 1000
@@ -85,7 +85,5 @@ class VectorLevelsArgument(Argument):
     """No more levels than this lie below the next level of the trial states."""
 
 
-class GateVectorArgument(Argument):
+class GateVectorArgument(ConesArgument):
     method: Literal["gate_vector"] = "gate_vector"
-    tips: list[ConeStartRecord] = Field(max_length=100_000)
-    passes: int = Field(ge=0)

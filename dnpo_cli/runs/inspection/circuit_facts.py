@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from dnpo_cli.model.gates.circuit import GateCircuit
+from dnpo_cli.proof.gates.cones import terms_of
 from dnpo_cli.proof.gates.fusion import blocks_of, layers_of
 from dnpo_cli.proof.gates.light_cone import ConeStart, LightCone
 from dnpo_cli.proof.quantities.quantity import Quantity
-from dnpo_cli.proof.vector.cones import terms_of
 
 MOST_TERMS = 200
 SHOWN = 12
@@ -17,6 +17,8 @@ def circuit_facts(circuit: GateCircuit) -> Iterator[tuple[str, str]]:
     idle = circuit.qubits - len({qubit for _, qubits in blocks for qubit in qubits})
     yield "qubits", f"{circuit.qubits:,}" + (f", of which {idle:,} are idle" if idle else "")
     yield "gates", f"{circuit.written_gates:,} a pass, fused into {len(blocks):,}"
+    if circuit.channels:
+        yield "noise", f"{len(circuit.channels):,} channels a pass"
     yield "depth", f"{circuit.written_depth:,} a pass, and {len(layers_of(blocks)):,} once fused"
 
 
