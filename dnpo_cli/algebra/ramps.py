@@ -13,11 +13,13 @@ from dnpo_cli.algebra.lists import NumberList
 from dnpo_cli.algebra.rounded import TOO_ROUNDED, decimal_above, radius_of, total_radius, widened
 from dnpo_cli.errors import InputError
 
+EXACT_JUMPS = "an interp with a jump needs rational times, and an argument that rises at a rational rate, as t does"
+
 
 @dataclass(frozen=True, order=True)
 class Ramp:
     times: tuple[Fraction, ...]
-    """They increase."""
+    """They increase, but one that comes twice is a jump. The second value holds at that time itself."""
     values: tuple[Fraction, ...]
     rounding: tuple[Fraction, Fraction] = field(default=(Fraction(0), Fraction(0)), compare=False, repr=False)
     """Of any time, and of any value."""
@@ -41,7 +43,13 @@ class Ramp:
         offset, slope = self.line_at(time)
         return offset + slope * time
 
+    @cached_property
+    def has_jumps(self) -> bool:
+        return len(set(self.times)) < len(self.times)
+
     def at(self, argument: Exact) -> Exact:
+        if self.has_jumps and radius_of(argument):
+            raise InputError(EXACT_JUMPS)
         radius = self.own_rounding + self.steepest * Fraction(radius_of(argument))
         return widened(Exact(self.value(real_argument(argument))), decimal_above(radius))
 
@@ -74,9 +82,11 @@ def ramps_through(names: tuple[str, str], times: NumberList, values: NumberList)
     for place, (earlier, later) in enumerate(pairwise(knots)):
         if 0 < later - earlier <= knot_rounding:
             raise InputError(TOO_ROUNDED)
-        if later <= earlier:
+        if later < earlier or (place and knots[place - 1] == later):
             cause = f"the times of interp must increase, but {names[0]}[{place + 1}] is not above {names[0]}[{place}]"
-            raise InputError(cause + "; for a sudden change use a schedule" * (later == earlier))
+            raise InputError(cause + "; a time may come twice, for a jump" * (later == earlier))
+        if later == earlier and knot_rounding:
+            raise InputError(EXACT_JUMPS)
     entries = values.entries.values()
     rounding = knot_rounding, total_radius(entries)
     real, imaginary = tuple(Fraction(v.real) for v in entries), tuple(Fraction(v.imag) for v in entries)

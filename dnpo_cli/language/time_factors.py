@@ -10,7 +10,7 @@ from fractions import Fraction
 from dnpo_cli.algebra.exact import HALF, IMAGINARY_UNIT, ONE, ZERO, Exact
 from dnpo_cli.algebra.functions import MAX_BITS, apply_function, bits_of, scaled_exponential
 from dnpo_cli.algebra.polynomial import Polynomial
-from dnpo_cli.algebra.ramps import Ramp, real_argument
+from dnpo_cli.algebra.ramps import EXACT_JUMPS, Ramp, real_argument
 from dnpo_cli.algebra.rounded import (
     TOO_ROUNDED,
     check_rounding,
@@ -116,6 +116,8 @@ def _ramped(ramp: Ramp, argument: list[Exact]) -> Signal:
     offset, slope, *others = map(real_argument, argument)
     if any(others):
         raise InputError("the first argument of interp must be linear in t, as t or t/T is")
+    if ramp.has_jumps and (slope < 0 or any(map(radius_of, argument))):
+        raise InputError(EXACT_JUMPS)
     radii = [ramp.steepest * Fraction(radius_of(value)) for value in argument]
     radii[0] += ramp.own_rounding
     errors = ((Mode(power).word, widened(ZERO, decimal_above(radius))) for power, radius in enumerate(radii))

@@ -54,7 +54,7 @@ BAD = {
     "too high a degree": (field("(t^20)^2 X0"), "degree above 30|up to 30"),
     "t beside r": (field("cos(t r) X0 X1", "pairs"), "apart from r"),
     "unsorted": (field("interp(t, down, up) X0"), r"must increase, but down\[2\]"),
-    "a time twice": (field("interp(t, same, up) X0"), "sudden change"),
+    "a jump at an irrational rate": (field("interp(pi t, same, up) X0"), "an interp with a jump needs"),
     "lengths": (field("interp(t, up, two) X0"), "one length"),
     "no list": (field("interp(t, up, 1) X0"), "two list parameters"),
     "a list written out": (field("interp(t, [0, 2], [0, 1]) X0"), "put it under parameters"),

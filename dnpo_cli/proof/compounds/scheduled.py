@@ -59,11 +59,16 @@ def value_of(waveform: Waveform, clock: Fraction, inside: Fraction) -> arb:
 
 
 def size_and_variation(waveform: Waveform, start: Fraction, stop: Fraction) -> tuple[float, float]:
-    """Bound its magnitude, and the integral of that of its slope."""
+    """Bound its magnitude, and the integral of that of its slope with the heights of its jumps."""
     start = max(start, Fraction(0))
     cuts = [start, *sorted(kink for kink in waveform.kinks if start < kink < stop), stop]
     extents = [extent(waveform, first, last - first, Fraction(1)) for first, last in pairwise(cuts)]
-    return max(piece.largest for piece in extents), sum(piece.variation for piece in extents)
+    with ctx.workprec(PRECISION):
+        sides = (
+            (value_of(waveform, cut, cut), value_of(waveform, cut, (last + cut) / 2)) for last, cut in pairwise(cuts)
+        )
+        jumps = float_or_infinity(sum((abs(after - before) for after, before in sides), arb(0)))
+    return max(piece.largest for piece in extents), jumps + sum(piece.variation for piece in extents)
 
 
 class Weights:

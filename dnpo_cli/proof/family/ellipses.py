@@ -93,7 +93,7 @@ def _applied(atom: Atom, argument: acb) -> acb:
 
 def _ramp_range(ramp: Ramp, argument: arb) -> arb:
     first, last = below(argument), above(argument)
-    inside = (value for time, value in zip(ramp.times, ramp.values, strict=True) if first < time < last)
+    inside = (value for time, value in zip(ramp.times, ramp.values, strict=True) if first <= time <= last)
     values = [ramp.value(first), ramp.value(last), *inside]
     return real_ball(min(values) - ramp.own_rounding).union(real_ball(max(values) + ramp.own_rounding))
 
