@@ -4,6 +4,7 @@ Its own exporters would round an angle near a fraction of pi, and so write anoth
 """
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -31,6 +32,15 @@ def is_qiskit_circuit(value: Any) -> bool:
     return any(
         kind.__name__ == "QuantumCircuit" and kind.__module__.startswith("qiskit") for kind in type(value).__mro__
     )
+
+
+def is_gate(operation: Any) -> bool:
+    return any(kind.__name__ == "Gate" for kind in type(operation).__mro__)
+
+
+def qasm_name(name: str) -> str:
+    """Write each character that cannot stand in a name by its number."""
+    return re.sub(r"^[0-9]|[^A-Za-z0-9_]", lambda found: f"u{ord(found[0]):x}_", name)
 
 
 def circuit_text(circuit: Any) -> str:
@@ -65,12 +75,32 @@ def _warn_of_layout(circuit: Any) -> None:
 class _Writer:
     def __init__(self) -> None:
         self._count, self.turns = 0, TurnReader(MAX_GATES, MAX_DEPTH)
+        self._defined: dict[tuple[str, str, str], str] = {}
 
     def instructions(self, circuit: Any, qubits: Sequence[int], depth: int) -> Iterator[Iterator[str]]:
         """Definitions are followed with their controls worked in, so their global phases do not matter."""
         numbers = dict(zip(circuit.qubits, qubits, strict=True))
         for instruction in circuit.data:
-            yield self._statements(instruction.operation, [numbers[own] for own in instruction.qubits], depth)
+            yield self._named(instruction.operation, [numbers[own] for own in instruction.qubits], depth)
+
+    def _named(self, operation: Any, qubits: list[int], depth: int) -> Iterator[str]:
+        """So that noise can follow, a gate that OpenQASM lacks is defined under its name, and any under its label."""
+        names = [] if standard_name(operation) == operation.name else [operation.name]
+        names += [label] if (label := getattr(operation, "label", None)) and label != operation.name else []
+        if not (names and qubits and is_gate(operation)) or 2 * depth + 2 > MAX_DEPTH:
+            yield from self._statements(operation, qubits, depth)
+            return
+        statements = list(self._statements(operation, list(range(len(qubits))), depth))
+        definitions = [statement for statement in statements if statement.startswith("gate ")]
+        body = re.sub(r"q\[(\d+)\]", r"a\1", " ".join(own for own in statements if not own.startswith("gate ")))
+        arguments = ",".join(f"a{place}" for place in range(len(qubits)))
+        for name in map(qasm_name, names):
+            if (key := (name, arguments, body)) not in self._defined:
+                self._defined[key] = f"{name}__{len(self._defined)}"
+                definitions.append(f"gate {self._defined[key]} {arguments} {{ {body} }}")
+            body = f"{self._defined[key]} {arguments};"
+        yield from definitions
+        yield f"{self._defined[key]} {','.join(f'q[{qubit}]' for qubit in qubits)};"
 
     def _statements(self, operation: Any, qubits: list[int], depth: int) -> Iterator[str]:
         self._count += 1

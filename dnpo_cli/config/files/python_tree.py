@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dnpo_cli.algebra.exact import rational_text
+from dnpo_cli.config.files.aer_noise import is_noise_model, noise_tree
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.foreign_circuits import circuit_text, is_qiskit_circuit
 from dnpo_cli.config.files.foreign_operators import is_symbolic, mode_terms, pauli_terms, symbolic_text
@@ -37,6 +38,9 @@ def document_of(config: Any, name: str) -> Document:
 
 def tree_of(value: Any, document: Document, path: KeyPath) -> Any:
     """Return a value that is to stand at `path`."""
+    if is_noise_model(value):
+        with document.at(*path):
+            value = noise_tree(value, None)
     return _Converter(document).node(value, path)
 
 
@@ -113,6 +117,9 @@ class _Converter:
                 text = f"[{','.join(text)}]"
             if not isinstance(text, str) or text in tree:
                 raise InputError(f"the key {str(key)[:40]} comes twice, or is no text, number or site")
+            if is_noise_model(value):
+                with self._document.at(*path, text):
+                    value = noise_tree(value, mapping.get("circuit"))
             tree[text] = self.node(value, (*path, text))
         return tree
 
