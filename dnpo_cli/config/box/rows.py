@@ -65,16 +65,19 @@ class BoxReader:
     def expectation(self, text: str, is_real_part: bool = True) -> Majorant:
         """A function of a constant H keeps its value."""
         by_segment, is_energy = unexpanded_words(self.varying, text, len(self.dynamics.model.segments))
-        axes = frozenset().union(*(axes_of(value) for operator in by_segment for value in operator.terms.values()))
+        axes = frozenset().union(*(axes_of(value) for operator, _ in by_segment for value in operator.terms.values()))
         evolutions = int(not (is_energy and TIME_AXIS not in axes and self._conserves_energy))
         summands = []
-        for operator in by_segment:
+        for operator, products in by_segment:
+            for weight, factors in products:
+                norms = (Factor(Norm.of(factor)) for factor in factors.values())
+                summands.append(Summand((Factor(Norm.of(weight), (tuple(sorted(factors)),), evolutions), *norms)))
             words = operator.without_constant()
             summands.append(Summand((_number(operator.constant()),)))
             summands.append(
                 Summand((Factor(Norm.of(words), tuple(map(sites_of_unexpanded, words.terms)), evolutions),))
             )
-        if len(by_segment) > 1 or not is_real_part or is_varying(operator) or is_rounded(operator):
+        if len(by_segment) > 1 or products or not is_real_part or is_varying(operator) or is_rounded(operator):
             return Majorant(tuple(summands))
         middle, radius = operator.constant().real, words.one_norm()
         return Majorant(tuple(summands), outwards(middle - radius, middle + radius))
@@ -102,6 +105,12 @@ class BoxReader:
 
 def _number(value: Exact) -> Factor:
     return Factor(Norm.of(Polynomial.scalar(NoOperators(), value)))
+
+
+def _flip(chance: Exact) -> Factor:
+    """A reading averages with the weights 1 - p and p. For a complex p, their magnitudes add up to more than 1."""
+    stays, flips = (Norm.of(Polynomial.scalar(NoOperators(), weight)) for weight in (ONE - chance, chance))
+    return Factor(Norm(stays.weights + flips.weights))
 
 
 class _Formula(FormulaReader):
@@ -151,9 +160,11 @@ class _Formula(FormulaReader):
             )
         term = FormulaReader(box.centre, box.quench, text, self.path).whole()
         is_weight = name in ("probability", "purity", "dephased_purity", "echo")
-        return self._part(
-            source, Majorant(tuple(self._summands(term)), (0.0, 1.0) if is_weight else (-math.inf, math.inf))
-        )
+        summands = self._summands(term)
+        if isinstance(term, Atom) and box.varying.readout is not None and name == "probability":
+            flips = (chance for site in functional(term.quantity).sites for chance in box.varying.readout.at(site))
+            summands = [Summand((*summands[0].factors, *(_flip(chance) for chance in flips if chance.is_varying)))]
+        return self._part(source, Majorant(tuple(summands), (0.0, 1.0) if is_weight else (-math.inf, math.inf)))
 
     def integral(self, call: Name, integrand: Term) -> Term:
         """An average is no larger than its integrand, and all bounds grow with the time."""

@@ -28,7 +28,7 @@ def read_family(document: Document, file: QuenchFile) -> Family | None:
         return None
     for path, written, noun in _certain_places(file):
         if name := is_named_in(followers(file.parameters, uncertain), written):
-            advice = "it may be in a coefficient of a Hamiltonian, a jump or an observable"
+            advice = "it may be in a coefficient of a Hamiltonian, a jump, noise or an observable"
             raise document.error(path, f"{name} is uncertain, and so cannot stand in {noun}; {advice}")
     for path, written, noun in _shared_places(file):
         if name := is_named_in(followers(file.parameters, random), written):

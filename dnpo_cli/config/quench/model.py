@@ -11,6 +11,7 @@ from dnpo_cli.config.quench.circuit import read_circuit_model
 from dnpo_cli.config.quench.energies import energies_of
 from dnpo_cli.config.quench.family import check_samples, read_family
 from dnpo_cli.config.quench.lattice import read_lattice
+from dnpo_cli.config.quench.noise.readout import read_readout
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.positions import WithPositions
 from dnpo_cli.config.quench.schedule import read_evolution
@@ -34,7 +35,9 @@ def read_quench(
     _warn_of_unbound_symbols(document, parameters)
     if file.circuit is not None:
         quench, reader = read_circuit_model(document, file, parameters)
-        return quench, replace(reader, energies=energies_of(reader, file))
+        return quench, for_rows(reader, file)
+    if file.noise is not None and file.noise.gates:
+        raise document.error(("noise", "gates"), "these are for a circuit; a Hamiltonian takes its noise as jumps")
     if file.lattice is None or file.initial_state is None:
         raise document.error(("lattice" if file.lattice is None else "initial_state",), "this key is missing")
     lattice = read_lattice(document, file.lattice, parameters)
@@ -47,8 +50,12 @@ def read_quench(
     if lattice.site_count is None and prod(quench.period or ()) > MAX_CELL_SITES:
         cause = f"the patterns of this config share no unit cell of up to {MAX_CELL_SITES} sites"
         raise document.error(("lattice", "size"), cause)
-    reader = reader.with_unit_cell(quench.period)
-    return quench, replace(reader, energies=energies_of(reader, file))
+    return quench, for_rows(reader.with_unit_cell(quench.period), file)
+
+
+def for_rows(reader: OperatorReader, file: QuenchFile) -> OperatorReader:
+    reader.recent_elements.update(["noise"] * (file.noise is not None))
+    return replace(reader, energies=energies_of(reader, file), readout=read_readout(reader, reader.document, file))
 
 
 def _warn_of_unbound_symbols(document: Document, parameters: Parameters) -> None:

@@ -17,10 +17,12 @@ from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.files.document import Document
 from dnpo_cli.config.files.yaml_tree import KeyPath
 from dnpo_cli.config.quench.expressions import Expressions
+from dnpo_cli.config.quench.noise.readout import Readout
 from dnpo_cli.config.quench.pairs import hamiltonian_pairs, jump_pairs
 from dnpo_cli.config.quench.placed_terms import placed_terms
 from dnpo_cli.config.quench.schema import LindbladSection, OperatorsSection
 from dnpo_cli.config.values import text_value
+from dnpo_cli.errors import InputError
 from dnpo_cli.language.spin_names import term_text
 from dnpo_cli.model.generator import Generator
 from dnpo_cli.model.lattice import Lattice
@@ -73,6 +75,12 @@ class OperatorReader(Expressions):
     document: Document = field(kw_only=True)
     neel_by_index: bool = field(default=False, kw_only=True)
     """Whether `neel` on a graph ignores the edges, as it does in proof files before version 3."""
+    readout: Readout | None = field(default=None, kw_only=True)
+    """Only the reader of the rows has it."""
+
+    def check_ideal(self, noun: str) -> None:
+        if self.readout is not None:
+            raise InputError(f"noise.readout is for expectation values and probabilities, and {noun} is neither")
 
     def in_document(self, document: Document) -> OperatorReader:
         return replace(self, document=document)
@@ -86,6 +94,8 @@ class OperatorReader(Expressions):
 
     def as_hermitian(self, typed: Polynomial, noun: str, path: KeyPath) -> tuple[Polynomial, Polynomial | None]:
         (held,) = self._hermitian_sums([(STEADY, [(path, settled(typed))])], noun, path)
+        if self.readout is not None:
+            held = settled(typed := centred(self.readout.of_operator(hermitian_part(typed))))
         return held, hermitian_part(typed) if is_rounded(typed) else None
 
     def _hermitian_sums(self, groups: list[tuple[Waveform, Entries]], noun: str, path: KeyPath) -> list[Polynomial]:

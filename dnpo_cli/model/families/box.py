@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
+from dnpo_cli.algebra.exact import Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.language.template import Template
 from dnpo_cli.model.lattice import Lattice
@@ -40,3 +41,5 @@ class BoxModel:
     repeats: bool = False
     duration_rounding: Fraction = Fraction(0)
     """Of all durations together."""
+    noise: tuple[tuple[Exact, int], ...] = ()
+    """The weights of the uncertain channels of a circuit, each with how often it comes in a pass."""

@@ -8,6 +8,9 @@ A jump is sqrt(u) (A + i B), where A and B take the real and the imaginary parts
 of them share a root. As `dag` conjugates only constants, its dissipator is u times a bilinear form in A + i B, of norm
 at most twice the product of the norms. With v = max(0, Re u), the part v D[A] generates a contraction. The rest has a
 norm of at most 2 |u - v| |A|^2 + 2 |u| |B| (2 |A| + |B|), and adds no more than that to the rate of growth.
+
+A channel of a circuit is a sum of fixed channels, with weights w that add up to 1. The logarithm of its norm is at most
+the sum of the |w|, less 1. That is the sum of |w| - Re w.
 """
 
 from __future__ import annotations
@@ -118,10 +121,24 @@ def _is_not_negative(number: Exact) -> bool:
     return () in terms and real_range(terms[()])[0] >= varying
 
 
+@dataclass(frozen=True)
+class ChannelWeight:
+    number: Exact
+
+    @property
+    def numbers(self) -> list[Exact]:
+        return [self.number]
+
+    def growth(self, axis: int) -> np.ndarray:
+        """Return it by ellipse."""
+        weight = extent(self.number, axis, Fraction(0))
+        return (weight.imaginary + 2 * weight.negative)[:, 0]
+
+
 Source = Field | Dissipator
 
 
-def axes_of_source(source: Source | Norm) -> frozenset[int]:
+def axes_of_source(source: Source | Norm | ChannelWeight) -> frozenset[int]:
     return frozenset().union(*map(axes_of, source.numbers)) - {TIME_AXIS}
 
 

@@ -29,7 +29,7 @@ from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.boundary.driven_cone import path_series
 from dnpo_cli.proof.boundary.spread import Support
 from dnpo_cli.proof.family.ellipses import PIECES, RHOS, extent, times_bound
-from dnpo_cli.proof.family.sources import Norm, Source, axes_of_source
+from dnpo_cli.proof.family.sources import ChannelWeight, Norm, Source, axes_of_source
 from dnpo_cli.proof.family.terms import ListedTerms
 
 MOST_SITES = 20_000
@@ -59,6 +59,12 @@ class Dynamics:
         ]
         self.window, self.seconds = cache(self._window), cache(self._seconds)
         self.checked = cache(self._checked)
+        weights = [(ChannelWeight(number), count) for number, count in model.noise]
+        self.noise_axes = frozenset().union(*(self.checked(weight, horizon) for weight, _ in weights))
+        self.noise_growth = np.zeros((len(model.names), len(RHOS)))
+        """Of one pass through a circuit, whatever the window."""
+        for axis, growth in enumerate(self.noise_growth):
+            growth += sum(count * weight.growth(axis) for weight, count in weights)
 
     def _window(self, seeds: frozenset[Site], radius: int | None) -> Window:
         """Without a radius it is the whole lattice."""
@@ -75,7 +81,7 @@ class Dynamics:
                 raise TooLarge
         return self.window(frozenset(), None) if len(sites) == lattice.site_count else Window(self, sites, radius + 1)
 
-    def _checked(self, source: Source | Norm, span: Fraction) -> frozenset[int]:
+    def _checked(self, source: Source | Norm | ChannelWeight, span: Fraction) -> frozenset[int]:
         """Return its axes, after making sure that it is analytic near the box."""
         for axis in sorted(axes := axes_of_source(source)):
             if not all(np.isfinite(extent(number, axis, span).real[0]).all() for number in source.numbers):
@@ -115,6 +121,7 @@ class Window:
         for listings, span in zip(dynamics.terms, dynamics.spans, strict=True):
             self._add_segment(listings, span, reach)
         self.axes = frozenset().union(*(axes_of_source(source) for weights in self._inside for source in weights))
+        self.axes |= dynamics.noise_axes
         self._by_site = cache(self._errors_by_site)
 
     def _add_segment(self, listings: list[ListedTerms], span: Fraction, reach: int) -> None:
@@ -147,7 +154,7 @@ class Window:
 
     def exponents(self, tau: Fraction) -> np.ndarray:
         """By axis and ellipse: the evolution multiplies no norm by more than the exp of this."""
-        total = np.zeros((len(self._dynamics.model.names), len(RHOS)))
+        total = times_bound(self._dynamics.noise_growth, float_above(tau))
         for growth, seconds in zip(self._growth, self._dynamics.seconds(tau), strict=True):
             total += times_bound(growth[:, :, seconds > 0], seconds[seconds > 0]).sum(axis=2)
         return SAFETY * total

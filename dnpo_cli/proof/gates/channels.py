@@ -56,10 +56,11 @@ def channel_of(model: Mixture | KrausChannel) -> Channel:
 def _of_mixture(mixture: Mixture) -> Approximate:
     """Each entry is added up exactly, and rounded once. No part has a norm above 1, so a weight errs by its radius."""
     size = 4**mixture.qubits
-    diagonal, of_reset = np.zeros(size, object), Fraction(0)
+    diagonal: np.ndarray = np.zeros(size, object)
+    of_reset = Fraction(0)
     for name, weight in mixture.parts:
         if name == RESET:
-            of_reset += weight.real
+            of_reset += Fraction(weight.real)
         elif name != MIXING:
             diagonal += reduce(np.kron, map(_SIGNS.__getitem__, name), np.ones(1, int)).astype(object) * weight.real
     matrix = np.diag(diagonal.astype(float))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -12,7 +12,7 @@ from itertools import product
 from flint import arb, arb_poly, ctx
 
 from dnpo_cli.algebra.balls import PRECISION, real_ball
-from dnpo_cli.algebra.exact import ONE
+from dnpo_cli.algebra.exact import ONE, ZERO, Exact
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, SpinAlgebra
 from dnpo_cli.model.quench import Quench
@@ -51,22 +51,29 @@ class Probability(Functional):
     def trivial_range(self, quench: Quench, room: int) -> Interval:
         return self.constant_range or (Fraction(0), Fraction(1))
 
-    def in_product_state(self, state: ProductState) -> Interval:
-        def weights(site: Site, table: tuple[int, ...]) -> list[tuple[int, Fraction]]:
-            entries = state.density(site).items()
-            return [(table[row], Fraction(value.real)) for (row, column), value in entries if row == column]
+    def read_as(self, place: int, level: int) -> dict[int, Fraction]:
+        """For one of its sites, return by true level the chance that this one is found."""
+        return {level: Fraction(1)}
 
-        return weight_of_total((weights(site, table) for site, table in self.count), self.total)
+    def in_product_state(self, state: ProductState) -> Interval:
+        def weights(place: int, site: Site, table: tuple[int, ...]) -> Iterator[tuple[int, Fraction]]:
+            density = state.density(site)
+            for level, step in enumerate(table):
+                for true, chance in self.read_as(place, level).items():
+                    yield step, chance * density.get((true, true), ZERO).real
+
+        return weight_of_total((weights(place, *counted) for place, counted in enumerate(self.count)), self.total)
 
     @cached_property
     def as_operator(self) -> Polynomial | None:
         algebra = self.algebra
         by_total = {0: Polynomial.scalar(algebra, ONE)}
-        for site, table in self.count:
+        for place, (site, table) in enumerate(self.count):
             parts: dict[int, list[Polynomial]] = {}
             for (total, projector), (level, step) in product(by_total.items(), enumerate(table)):
                 if total + step <= self.total:
-                    parts.setdefault(total + step, []).append(projector * algebra.on_site({(level, level): ONE}, site))
+                    entries = {(true, true): Exact(chance) for true, chance in self.read_as(place, level).items()}
+                    parts.setdefault(total + step, []).append(projector * algebra.on_site(entries, site))
             by_total = {total: Polynomial.total(algebra, summands) for total, summands in parts.items()}
             if any(len(projector.terms) > MOST_EXPANDED_WORDS for projector in by_total.values()):
                 return None

@@ -17,6 +17,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.rounded import TOO_ROUNDED, centred, check_radius, is_rounded, midpoints, rounding_of, sharpened
 from dnpo_cli.algebra.spins import sites_of
 from dnpo_cli.config.quench.expressions import Expressions
+from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.errors import InputError
 from dnpo_cli.language.expression import check_size, is_adjoint_sign
 from dnpo_cli.language.syntax import Chain, ExpressionError, Name, Node, Power
@@ -42,8 +43,9 @@ class Factor(NamedTuple):
 Product = list[Factor]
 
 
-def read_correlator(reader: Expressions, quench: Quench, label: str, text: str) -> tuple[Formula, Formula]:
+def read_correlator(reader: OperatorReader, quench: Quench, label: str, text: str) -> tuple[Formula, Formula]:
     """Return its real and its imaginary part."""
+    reader.check_ideal("a correlator")
     products = [(typed, _merged(list(map(_held, typed)))) for typed in _Text(reader, text).products()]
     real, imaginary = (
         Operation("+", tuple(_term(quench, *forms, is_imaginary) for forms in products))

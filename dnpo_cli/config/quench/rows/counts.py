@@ -8,7 +8,7 @@ from fractions import Fraction
 from dnpo_cli import InputError
 from dnpo_cli.algebra.exact import ZERO, Exact, from_binary
 from dnpo_cli.algebra.lists import NumberList
-from dnpo_cli.algebra.rounded import radius_of, sharpened
+from dnpo_cli.algebra.rounded import radius_of, sharpened, total_radius
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.config.quench.operators import OperatorReader
 from dnpo_cli.config.quench.site_ranges import sites_in_ranges
@@ -16,6 +16,7 @@ from dnpo_cli.config.values import real_number, scalar
 from dnpo_cli.language.syntax import tokens_of
 from dnpo_cli.proof.compounds.terms import Atom, Constant, Term
 from dnpo_cli.proof.quantities.probability import Probability
+from dnpo_cli.proof.quantities.read_probability import ReadProbability
 from dnpo_cli.proof.quantities.readings import Count
 
 MAX_SITES = 10_000
@@ -35,7 +36,14 @@ def read_probability(reader: OperatorReader, text: str) -> Term:
     count = tuple((site, table) for site, table in count if any(table))
     if not count or not 0 <= total <= sum(max(table) for _, table in count):
         return Constant(Fraction(total == 0))
-    return Atom(Probability(reader.algebra, count, total))
+    if reader.readout is None:
+        return Atom(Probability(reader.algebra, count, total))
+    typed = [reader.readout.at(site) for site, _ in count]
+    flips = tuple((Fraction(of_0.real), Fraction(of_1.real)) for of_0, of_1 in typed)
+    # Changing the chance of one flip moves any probability by at most as much.
+    return Atom(
+        ReadProbability(reader.algebra, count, total, flips), rounding=sum(map(total_radius, typed), Fraction(0))
+    )
 
 
 def _shared(reader: OperatorReader, site: Site, own_table: Sequence[int]) -> tuple[Site, tuple[int, ...]]:

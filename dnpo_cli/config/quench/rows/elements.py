@@ -54,6 +54,7 @@ def _part(is_imaginary: bool, reader: OperatorReader, quench: Quench, text: str)
 
 
 def _sites(name: str, reader: OperatorReader, text: str) -> tuple[Site, ...]:
+    reader.check_ideal(name)
     return tuple(sorted(set(sites_in_ranges(reader.lattice, reader.parameters, text, name + "({})", MAX_SITES))))
 
 
@@ -79,6 +80,7 @@ def _asymmetry(reader: OperatorReader, quench: Quench, text: str) -> Term:
 
 
 def _echo(reader: OperatorReader, quench: Quench) -> Term:
+    reader.check_ideal("echo")
     if (quench.lattice.site_count or math.inf) > MAX_SITES:
         raise InputError(f"echo needs a finite lattice, of up to {MAX_SITES:,} sites")
     if quench.has_jumps or not (quench.stays_pure or isinstance(only_condition(quench), GroundStates)):

@@ -88,6 +88,12 @@ class _Wider:
         return Polynomial(self, {_Key(waveforms, (), word).word: value for word, value in operator.terms.items()})
 
 
+class ReadProduct(NamedTuple):
+    weight: Polynomial
+    """A number, perhaps times waveforms."""
+    factors: dict[Site, Polynomial]
+
+
 class _Reading(Evaluator):
     """The text under one segment of the schedule."""
 
@@ -102,7 +108,29 @@ class _Reading(Evaluator):
 
     @property
     def is_function_of_energy(self) -> bool:
-        return self.named_parts == {"H"} and not self._spins.written_sites
+        return self.named_parts == {"H"} and not self._spins.written_sites and self._reader.readout is None
+
+    def split_as_read(self) -> tuple[Polynomial, list[ReadProduct]]:
+        """Return the words that the readout leaves short, and all others."""
+        operator, readout, algebra = self.value(self.tree), self._reader.readout, self._spins.algebra
+        if readout is None:
+            return operator, []
+        short, products = [], []
+        for word, value in operator.terms.items():
+            waveforms, factors, letters = _Key(*word)
+            weight = Polynomial(self._wider, {_Key(waveforms).word: value})
+            if not factors and not readout.is_too_long(letters):
+                short.append(weight * self._wider.widened(readout.of_operator(Polynomial.of_word(algebra, letters))))
+                continue
+            ideal = {site: move_operator(factor, {ANY_SITE: site}.__getitem__) for site, factor in factors}
+            ideal |= {site: Polynomial.of_word(algebra, ((site, letter),)) for site, letter in letters}
+            products.append(ReadProduct(weight, {site: readout.of_operator(factor) for site, factor in ideal.items()}))
+        return Polynomial.total(self._wider, short), products
+
+    def as_read(self) -> Polynomial:
+        short, products = self.split_as_read()
+        strings = [weight * self._string(factors) for weight, factors in products]
+        return centred(Polynomial.total(self._wider, [short, *strings]) if strings else short)
 
     def _energy(self, name: str, is_mean: bool = False) -> Polynomial:
         self.named_parts.add(name)
@@ -136,15 +164,19 @@ class _Reading(Evaluator):
 
 def has_unexpanded_parts(reader: OperatorReader, text: str) -> bool:
     names = {token.text for token in tokens_of(text)}.intersection((*ENERGY_NAMES, "prod"))
-    return any(name not in reader.parameters for name in names)
+    if any(name not in reader.parameters for name in names):
+        return True
+    return reader.readout is not None and any(map(reader.readout.is_too_long, reader.direct(text).terms))
 
 
-def unexpanded_words(reader: OperatorReader, text: str, segments: int) -> tuple[list[Polynomial], bool]:
+def unexpanded_words(
+    reader: OperatorReader, text: str, segments: int
+) -> tuple[list[tuple[Polynomial, list[ReadProduct]]], bool]:
     """Return the operator under each segment that may differ, and whether it is a function of H alone."""
-    reading, by_segment = _Reading(reader, text), list[Polynomial]()
+    reading, by_segment = _Reading(reader, text), list[tuple[Polynomial, list[ReadProduct]]]()
     while not by_segment or ("H" in reading.named_parts and len(by_segment) < segments):
         reading.segment, reading.steps_left = len(by_segment), FREE_EXPANSION + 4 * len(text)
-        by_segment.append(reading.value(reading.tree))
+        by_segment.append(reading.split_as_read())
     return by_segment, reading.is_function_of_energy
 
 
@@ -163,14 +195,14 @@ class Unexpanded:
     def read(cls, reader: OperatorReader, quench: Quench, text: str) -> Unexpanded:
         """A function of a constant H keeps its value, in the true model too."""
         reading = _Reading(reader, text)
-        by_segment: dict[int | None, Polynomial] = {0: centred(reading.value(reading.tree))}
+        by_segment: dict[int | None, Polynomial] = {0: reading.as_read()}
         # The model leaves out a constant, and so does not know whether that depends on time.
         if "H" not in reading.named_parts or not (quench.is_driven or reading.has_waveforms):
             is_closed = not (quench.has_jumps or has_lost_jumps(quench))
             return cls(quench, {None: by_segment[0]}, reading.is_function_of_energy and is_closed)
         for segment in range(1, len(quench.schedule.segments)):
             reading.segment, reading.steps_left = segment, FREE_EXPANSION + 4 * len(text)
-            by_segment[segment] = centred(reading.value(reading.tree))
+            by_segment[segment] = reading.as_read()
         return cls(quench, by_segment, False)
 
     @property
