@@ -12,6 +12,7 @@ from dnpo_cli.commands.compare import compare
 from dnpo_cli.commands.example import example
 from dnpo_cli.commands.export import export
 from dnpo_cli.commands.extrapolate import extrapolate
+from dnpo_cli.commands.import_program import import_program
 from dnpo_cli.commands.inspect import inspect
 from dnpo_cli.commands.plot import plot
 from dnpo_cli.commands.quench import quench
@@ -80,5 +81,5 @@ def main() -> None:
     """
 
 
-for command in (quench, spectrum, compare, solve, extrapolate, inspect, export, verify, plot, example):
+for command in (quench, spectrum, compare, solve, extrapolate, inspect, export, verify, plot, example, import_program):
     main.add_command(command)

@@ -38,9 +38,9 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
-def read_text(path: Path, errors: str = "strict") -> str:
+def read_text(path: Path, errors: str = "strict", limit: int = MAX_FILE_BYTES) -> str:
     """`errors` is as for `bytes.decode`."""
-    data = read_bytes(path)
+    data = read_bytes(path, limit)
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding, errors)

@@ -1,0 +1,1 @@
+"""What devices are given and what they give back: programs for atom arrays, and shots."""
