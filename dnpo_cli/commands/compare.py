@@ -10,24 +10,38 @@ from typing import TYPE_CHECKING
 import click
 
 from dnpo_cli.commands import options
+from dnpo_cli.errors import InputError
 
 if TYPE_CHECKING:
     from dnpo_cli.output.comparison import Match
 
 MOST_EXPLAINED = 10
+USUAL_CONFIDENCE = "0.99"
+SHOT_FORMATS = click.Choice(["qiskit", "pulser", "braket", "csv"], case_sensitive=False)
 
 
 @click.command(cls=options.Command)
 @click.argument("table", metavar="TABLE.csv", type=options.FILE)
-@click.argument("values", metavar="VALUES.csv", type=options.FILE)
+@click.argument("values", metavar="FILE", type=options.FILE)
 @click.option("--plot", type=options.FILE, metavar="FILE", help="Draw the bounds and the values, as PNG, SVG or PDF.")
 @click.option("--tolerance", default="0", metavar="E", help="Add this to each value's error.")
-def compare(table: Path, values: Path, plot: Path | None, tolerance: str) -> None:
-    """Test values from elsewhere against a table of proved bounds.
+@click.option("--shots", type=SHOT_FORMATS, help="FILE holds measured bit strings, in this format.")
+@click.option("--tau", metavar="TIME", help="The time of the shots, if FILE has none and the table has several.")
+@click.option("--confidence", metavar="C", help=f"For shots, of all rows together.  [default: {USUAL_CONFIDENCE}]")
+def compare(
+    table: Path,
+    values: Path,
+    plot: Path | None,
+    tolerance: str,
+    shots: str | None,
+    tau: str | None,
+    confidence: str | None,
+) -> None:
+    """Test values from elsewhere, or the shots of a device, against a table of proved bounds.
 
-    VALUES.csv has the columns tau, value and, optionally, observable and error; or tau and a column for each
-    observable. The exit status is 0 if every value +- error meets its interval, 1 if one is excluded, and 2 if one
-    has no row.
+    FILE is a CSV with the columns tau, value and, optionally, observable and error; or tau and a column for each
+    observable. With --shots it holds bit strings, and each diagonal row is tested. The exit status is 0 if all
+    agree, 1 if one is excluded, and 2 if one has no row.
 
     \b
     Example:
@@ -36,13 +50,19 @@ def compare(table: Path, values: Path, plot: Path | None, tolerance: str) -> Non
       printf 'tau,value,error\\n0.25,0.765,0.001\\n' > mine.csv
       dnpo compare bounds.csv mine.csv
     """
-    from dnpo_cli.commands.display import show_table
+    from dnpo_cli.commands.tables.display import show_table
     from dnpo_cli.config.compared_values import read_tolerance
     from dnpo_cli.output.comparison import Comparison, Verdict
     from dnpo_cli.output.plot import check_plot_path, draw
 
     if plot is not None:
         check_plot_path(plot, (table, values))
+    if shots is not None:
+        from dnpo_cli.commands.tables.shot_report import report_shots
+
+        sys.exit(report_shots(table, values, shots, tau, confidence or USUAL_CONFIDENCE, tolerance, plot))
+    if tau is not None or confidence is not None:
+        raise InputError("--tau and --confidence are for shots; name their format with --shots")
     comparison = Comparison(table, values, read_tolerance(tolerance))
     columns = (*comparison.swept, comparison.axis, "observable", "value", "error", "lower", "upper", "verdict")
     show_table(columns, (_cells(match, comparison.swept) for match in comparison.matches))

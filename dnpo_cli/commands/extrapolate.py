@@ -89,7 +89,7 @@ def extrapolate(
 
 
 def _deliver(task: Extrapolation, times: tuple[Decimal, ...], jobs: int | None, output: Path | None) -> list[list[str]]:
-    from dnpo_cli.commands.delivery import delivery
+    from dnpo_cli.commands.tables.delivery import delivery
     from dnpo_cli.config.times import time_text
     from dnpo_cli.output.table import PlainTable, TableLine, interval_cells
     from dnpo_cli.runs.extrapolation import extrapolated_rows

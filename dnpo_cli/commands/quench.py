@@ -49,7 +49,7 @@ def quench(
       dnpo quench q.yaml --tau 0:1:0.5 --set hierarchy.n=4 -o bounds.csv
       dnpo quench q.yaml --tau 1 --width 1e-8
     """
-    from dnpo_cli.commands.quench_output import QuenchOutput
+    from dnpo_cli.commands.tables.quench_output import QuenchOutput
     from dnpo_cli.config.quench.sweeps import load_sweep
     from dnpo_cli.config.settings import Goal
     from dnpo_cli.output.table import COLUMNS

@@ -27,7 +27,7 @@ def solve(
       dnpo example chsh > chsh.yaml
       dnpo solve chsh.yaml --set hierarchy.level=2
     """
-    from dnpo_cli.commands.display import show_table
+    from dnpo_cli.commands.tables.display import show_table
     from dnpo_cli.config.problem import load_problem
     from dnpo_cli.output.files import check_writable
     from dnpo_cli.output.table import interval_cells, write_table

@@ -56,7 +56,7 @@ def spectrum(
       dnpo example spinons > q.yaml
       dnpo spectrum q.yaml --set lattice.size=8 --set 'correlators=Z4(t) Z4(0)' --omega 0:3:0.1 --broadening 0.3
     """
-    from dnpo_cli.commands.quench_output import QuenchOutput
+    from dnpo_cli.commands.tables.quench_output import QuenchOutput
     from dnpo_cli.config.quench.sweeps import load_sweep
     from dnpo_cli.config.settings import Goal
     from dnpo_cli.config.spectrum import spectrum_config

@@ -55,9 +55,9 @@ def _with_time(path: Path, time_names: list[str], by_column: dict[str, str]) -> 
             log.warning("%s has no header, so its columns are read as %s", path, ", ".join(header))
             return records_in(path, lines, header[:2], header), "tau"
     name = next(iter(time_names), "tau")
-    raise InputError(
-        f"{path}: found no header with the columns {name} and value, or {name} and an observable of the table"
-    )
+    cause = f"found no header with the columns {name} and value, or {name} and an observable of the table"
+    is_of_shots = "bits" in heading or heading.lstrip().startswith("{")
+    raise InputError(f"{path}: {cause}" + "; for bit strings, name their format with --shots" * is_of_shots)
 
 
 def _observable_columns(record: Record, labels: Collection[str], by_column: dict[str, str]) -> dict[str, str]:
@@ -92,3 +92,10 @@ def read_tolerance(text: str) -> Fraction:
         if 0 <= (tolerance := from_decimal(text)) <= 10**100:
             return tolerance
     raise InputError(f"--tolerance must be a number from 0 to 1e100, not '{text[:40]}'")
+
+
+def read_confidence(text: str) -> Fraction:
+    with suppress(InputError):
+        if Fraction(1, 2) <= (confidence := from_decimal(text)) <= 1 - Fraction(1, 10**15):
+            return confidence
+    raise InputError(f"--confidence must be a number from 0.5 to just below 1, such as 0.99, not '{text[:40]}'")

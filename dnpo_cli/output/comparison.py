@@ -69,33 +69,33 @@ class Comparison:
         self._rows, self._tolerance = read_table(table), tolerance
         if not self._rows:
             raise InputError(f"{table}: it has no rows, so nothing would be tested")
-        swept, self._labels = swept_columns(self._rows), {_label(row) for row in self._rows}
+        swept, self._labels = swept_columns(self._rows), {label_of(row) for row in self._rows}
         self.axis = axis_of(self._rows[0])
         if not (records := read_values(values, self._labels, swept, self.axis)):
             raise InputError(f"{values}: it has no values, so nothing would be tested")
         self.swept = [name for name in swept if name in records[0].cells]
         for name in ("observable", *swept):
-            choices = {row.number(name) if name in swept else _label(row) for row in self._rows}
+            choices = {row.number(name) if name in swept else label_of(row) for row in self._rows}
             if len(choices) > 1 and name not in records[0].cells:
                 raise InputError(f"{values}: it needs a column {name}, as {table} has rows for several")
         self._known = {name: sorted({row.required_number(name) for row in self._rows}) for name in ("tau", *self.swept)}
         self._places: dict[tuple, list[int]] = {}
         for place, row in enumerate(self._rows):
-            self._places.setdefault((_label(row), *map(row.required_number, self._known)), []).append(place)
+            self._places.setdefault((label_of(row), *map(row.required_number, self._known)), []).append(place)
         self.matches = list(map(self._match, records))
 
     def _match(self, record: Record) -> Match:
-        sample, label = sample_of(record), _label(record)
+        sample, label = sample_of(record), label_of(record)
         sample = replace(sample, error=sample.error + self._tolerance)
         if len(self._labels) == 1 and (not label or self._labels == {""}):
             (label,) = self._labels
-        numbers = (_same_in(known, record.required_number(name)) for name, known in self._known.items())
+        numbers = (same_in(known, record.required_number(name)) for name, known in self._known.items())
         places = tuple(self._places.get((label, *numbers), ()))
         rows = [self._rows[place] for place in places]
         if not rows or any(row.cells.get("status", "").lower() == "infeasible" for row in rows):
             return Match(record, sample, label, places)
-        lower = max(_side(row, "lower") for row in rows)
-        upper = min(_side(row, "upper") for row in rows)
+        lower = max(side_of(row, "lower") for row in rows)
+        upper = min(side_of(row, "upper") for row in rows)
         if lower > upper:
             raise rows[-1].error("lower is above upper, here or between rows for the same time and observable")
         return Match(record, sample, label, places, lower, upper)
@@ -105,7 +105,7 @@ class Comparison:
         if match.label not in self._labels:
             return f"the table has no observable '{match.label[:40]}'; {suggestion(match.label, self._labels)}"
         for name, known in self._known.items():
-            if _same_in(known, wanted := match.record.required_number(name)) is None:
+            if same_in(known, wanted := match.record.required_number(name)) is None:
                 nearest = min(known, key=lambda number: abs(number - wanted))
                 name = self.axis if name == "tau" else name
                 return (
@@ -124,15 +124,15 @@ class Comparison:
         return [band for band in bands if band.marks] or bands
 
 
-def _side(record: Record, column: str) -> Decimal:
+def side_of(record: Record, column: str) -> Decimal:
     return record.required_number(column) if (side := record.side(column)) is None else side
 
 
-def _label(record: Record) -> str:
+def label_of(record: Record) -> str:
     return " ".join(cell_label(record.cells.get("observable", "")).split())
 
 
-def _same_in(known: Sequence[Decimal], number: Decimal) -> Decimal | None:
+def same_in(known: Sequence[Decimal], number: Decimal) -> Decimal | None:
     """Return the entry of a sorted list that is this number. Rounding near 0 is measured against the largest entry."""
     place = bisect_left(known, number)
     nearest = min(known[max(0, place - 1) : place + 1], key=lambda entry: abs(entry - number))

@@ -12,7 +12,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal, InvalidOperation
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,6 @@ from dnpo_cli.runs.rows import RowKey
 RECORD_FORMAT = "dnpo-run"
 PLAIN_VERSION, SWEPT_VERSION, FAMILY_VERSION = 1, 2, 3
 MAX_STORED_BYTES = 500_000_000
-MAX_RECORDED_CONFIG = 100_000
 _LIBRARIES = ("dnpo", "numpy", "scipy", "numba", "picos", "qics", "scs")
 log = logging.getLogger("dnpo")
 
@@ -219,22 +218,22 @@ class TableStore(Table):
         points = {_point_text(point): digests.recorded for point, digests in self._digests.items()}
         version = FAMILY_VERSION if config.family else SWEPT_VERSION if self._swept.names else PLAIN_VERSION
         digests = points[""] if version == PLAIN_VERSION else {"sweep": self._swept.names, "points": points}
-        solver = {name: getattr(config.solver, name) for name in ("name", "tolerance", "max_iterations")}
-        resolved = {"hierarchy": asdict(config.level) | {"symmetry": config.symmetric}, "solver": solver}
-        written = {key.lower(): value for key, value in config.tree.items()}
-        kept = {
-            key: "too long to record" if len(str(value)) > MAX_RECORDED_CONFIG else value
-            for key, value in written.items()
-        }
         record = {
             "format": RECORD_FORMAT,
             "version": version,
-            "config": kept | resolved,
             **digests,
             "versions": self._versions,
             "wall_seconds": round(time.time() - self._started, 3),
         }
-        return json.dumps(record)[:-1] + ', "row_seconds": {' + ", ".join(self._seconds.values()) + "}}"
+        seconds = ", ".join(self._seconds.values())
+        return f'{json.dumps(record)[:-1]}, "config": {self._config_json}, "row_seconds": {{{seconds}}}}}'
+
+    @cached_property
+    def _config_json(self) -> str:
+        config = self._swept.first
+        solver = {name: getattr(config.solver, name) for name in ("name", "tolerance", "max_iterations")}
+        resolved = {"hierarchy": asdict(config.level) | {"symmetry": config.symmetric}, "solver": solver}
+        return json.dumps({key.lower(): value for key, value in config.tree.items()} | resolved)
 
 
 def _csv_rows(stored: bytes) -> list[list[str]]:

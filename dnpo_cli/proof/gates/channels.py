@@ -62,12 +62,13 @@ def _of_mixture(mixture: Mixture) -> Approximate:
         if name == RESET:
             of_reset += Fraction(weight.real)
         elif name != MIXING:
-            diagonal += reduce(np.kron, map(_SIGNS.__getitem__, name), np.ones(1, int)).astype(object) * weight.real
+            signs = reduce(np.kron, [_SIGNS[letter] for letter in name], np.ones(1, int))
+            diagonal += np.where(signs > 0, np.array(weight.real, object), np.array(-weight.real, object))
     matrix = np.diag(diagonal.astype(float))
     matrix[0, -1] = of_reset  # it takes Z to the identity
-    missed = abs(1 - sum(weight.real for _, weight in mixture.parts))
     matrix[0, 0] = 1
-    error = float_above(total_radius(weight for _, weight in mixture.parts) + missed)
+    total = sum((Fraction(weight.real) for _, weight in mixture.parts), Fraction(0))
+    error = float_above(total_radius(weight for _, weight in mixture.parts) + max(total - 1, 1 - total))
     return Approximate(matrix, SAFETY * (error + ROUNDOFF * float(np.abs(matrix).sum())) + UNDERFLOW)
 
 

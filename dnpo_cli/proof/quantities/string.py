@@ -52,17 +52,17 @@ class String(Functional):
         return tuple(sorted([*dict(self.factors), *sites_of(self.beside.terms)]))
 
     @cached_property
-    def _matrices(self) -> SiteMatrices:
+    def matrices(self) -> SiteMatrices:
         return {site: _matrix_of(factor).matrix for site, factor in self.factors}
 
     @cached_property
     def needs_every_state(self) -> bool:
-        return not are_diagonal(self._matrices)
+        return not are_diagonal(self.matrices)
 
     def read(self, readings: Readings, boundary: Fraction) -> Interval:
         """The errors of factors of norm 1 add up."""
         rounding = SAFETY * sum(_matrix_of(factor).error for _, factor in self.factors)
-        return range_of_part(readings.string(self._matrices, self.beside), False).bounds(boundary + Fraction(rounding))
+        return range_of_part(readings.string(self.matrices, self.beside), False).bounds(boundary + Fraction(rounding))
 
     def trivial_range(self, quench: Quench, room: int) -> Interval:
         return self.constant_range or (-operator_norm(self.beside), operator_norm(self.beside))

@@ -23,12 +23,12 @@ NOT_LINEAR = (
 def integral_of(quench: Quench, integrand: Term, is_average: bool) -> Integral:
     if quench.is_circuit:
         raise InputError("a circuit has no times between its passes, and so no integral")
-    integral = Integral(Scheduled(tuple(_summands(integrand)), quench), is_average)
+    integral = Integral(Scheduled(tuple(summands_of(integrand)), quench), is_average)
     check_at_start(integral.atoms, "an integrand")
     return integral
 
 
-def _summands(term: Term) -> list[Summand]:
+def summands_of(term: Term) -> list[Summand]:
     if isinstance(term, Scheduled):
         return list(term.summands)
     if isinstance(term, Atom) and not (functional(term.quantity).is_linear or term.is_at_start):
@@ -38,7 +38,7 @@ def _summands(term: Term) -> list[Summand]:
     if not elements_in(term):
         return [Summand(_number(term), None)]
     if isinstance(term, Operation) and term.name == "+":
-        return [summand for operand in term.operands for summand in _summands(operand)]
+        return [summand for operand in term.operands for summand in summands_of(operand)]
     if (
         not isinstance(term, Operation)
         or term.name not in "-*"
@@ -47,7 +47,7 @@ def _summands(term: Term) -> list[Summand]:
         raise InputError(NOT_LINEAR)
     numbers = [operand for operand in term.operands if operand is not varying[0]]
     numbers += [Constant(Fraction(-1))] * (term.name == "-")
-    return [replace(part, factor=_number(Operation("*", (part.factor, *numbers)))) for part in _summands(varying[0])]
+    return [replace(part, factor=_number(Operation("*", (part.factor, *numbers)))) for part in summands_of(varying[0])]
 
 
 def _number(term: Term) -> Constant:

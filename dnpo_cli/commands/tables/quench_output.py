@@ -10,8 +10,8 @@ from typing import NoReturn
 
 import click
 
-from dnpo_cli.commands.delivery import Delivery, delivery, is_file
 from dnpo_cli.commands.options import table_path
+from dnpo_cli.commands.tables.delivery import Delivery, delivery, is_file
 from dnpo_cli.config.quench.sweeps import Point, SweptConfigs
 from dnpo_cli.config.settings import Goal
 from dnpo_cli.errors import InputError

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from dnpo_cli.commands.display import ProgressBar, progress, share_bar, show_table
+from dnpo_cli.commands.tables.display import ProgressBar, progress, share_bar, show_table
 from dnpo_cli.config.times import time_text
 from dnpo_cli.output.files import is_stream
 from dnpo_cli.output.paced_table import PacedTable

@@ -1,0 +1,1 @@
+"""How the commands deliver and show their rows."""

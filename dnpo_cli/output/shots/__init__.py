@@ -1,0 +1,1 @@
+"""Shots of a device, held against a table of bounds."""
