@@ -12,6 +12,7 @@ from tests import exact
 from tests.systems import A, B, Family, System, axis_names, couplings, hamiltonians, pair, systems
 
 KNOTS, VALUES = [0.05, 0.15, 0.22, 0.7], [0.5, -1, 1.5, 0]
+TWICE = [0.05, 0.22, 0.22, 0.7]
 ODE_ERROR = 2e-11
 
 
@@ -37,6 +38,7 @@ FAST = [
     Coefficient("t cos(25 t)^2", lambda t: t * np.cos(25 * t) ** 2),
 ]
 KINKED = [
+    Coefficient("interp(t, twice, values)", lambda t: np.interp(t, TWICE, VALUES)),
     Coefficient("interp(t, knots, values)", lambda t: np.interp(t, KNOTS, VALUES)),
     Coefficient("t interp(0.8 - t, knots, values)", lambda t: t * np.interp(0.8 - t, KNOTS, VALUES)),
 ]
@@ -113,7 +115,7 @@ class DrivenSystem(System):
 
     def config(self, **replaced):
         config = {key: value for key, value in super().config().items() if key not in ("hamiltonian", "jumps")}
-        config["parameters"] = {"knots": KNOTS, "values": VALUES}
+        config["parameters"] = {"knots": KNOTS, "twice": TWICE, "values": VALUES}
         if not self.as_schedule:
             return config | self.segments[0].config() | replaced
         segments = [{"duration": segment.duration} | segment.config() for segment in self.segments]

@@ -13,7 +13,7 @@ PAGE = ROOT / "docs" / "guide" / "engines.md"
 METHODS = ("mps", "cluster", "propagation", "sdp")
 ISING = {"bonds": "Z0 Z1", "sites": "X0"}
 DECAY = {"sites": "Sm0"}
-DYNAMICS = ("Hamiltonian", "jumps", "circuit")
+DYNAMICS = ("Hamiltonian", "jumps", "circuit", "noisy circuit")
 STATES = {
     "pure product": {"product": "up"},
     "mixed product": {"product": {"bloch": [0, 0, 0.5]}},
@@ -46,6 +46,8 @@ def example(dynamics, state, quantity, lattice):
     key, text = QUANTITIES[quantity]
     start = {"measured": {f"Z{sites[0]}": 0.5}} if state == "measured" else STATES[state]
     config = {"initial_state": start, key: [text.format(*sites)], "tau": 1}
+    if dynamics == "noisy circuit":
+        return example("circuit", state, quantity, lattice) | {"noise": {"gates": {"cx": {"damping": 0.1}}}}
     if dynamics == "circuit":
         return config | {"circuit": 'OPENQASM 3; include "stdgates.inc"; qubit[3] q; h q; cx q[0], q[1];'}
     return config | {"lattice": lattice, "hamiltonian": ISING, "jumps": DECAY if dynamics == "jumps" else None}
@@ -69,8 +71,8 @@ def cell(dynamics, state, method):
     for quantity in QUANTITIES:
         reached = [lattice for lattice in LATTICES if method in serving(dynamics, state, quantity, lattice)]
         if reached:
-            by_reach["small systems" if dynamics == "circuit" else reached[0]].append(quantity)
-    if dynamics == "circuit":
+            by_reach["small systems" if "circuit" in dynamics else reached[0]].append(quantity)
+    if "circuit" in dynamics:
         return " ".join(by_reach["small systems"])
     return "; ".join(f"{' '.join(letters)} on {lattice}" for lattice, letters in by_reach.items() if letters)
 

@@ -34,7 +34,7 @@ def test_inspect_reports_without_solving_even_a_level_that_is_too_large():
 
 def test_example_lists_and_prints_every_shipped_file():
     listed = [line.split()[0] for line in dnpo("example").stdout.splitlines()]
-    assert listed == sorted(path.stem for path in CONFIGS.iterdir())
+    assert listed == sorted(path.stem for path in [*CONFIGS.glob("*.*"), *CONFIGS.glob("devices/*.json")])
     assert dnpo("example", "table1").stdout == (CONFIGS / "table1.yaml").read_text()
     assert "did you mean 'table1'" in dnpo("example", "tabel1", status=2).stderr
 

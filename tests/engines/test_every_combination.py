@@ -8,8 +8,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from dnpo_cli import InputError
+from dnpo_cli import InputError, parse_config
 from tests import circuits, exact, measured
+from tests.devices.noisy import NoisyExperiment, NoisyProgram
 from tests.driven import FAST, KINKED, ODE_ERROR, POLYNOMIALS, WAVES, driven_systems
 from tests.equilibrium import equilibria_before
 from tests.methods_table import METHODS, PAGE, QUANTITIES, promised, table_text
@@ -119,11 +120,14 @@ def is_multiple_of_one(matrix):
 
 
 @st.composite
-def circuit_problems(draw, state, quantity, method):
+def circuit_problems(draw, state, quantity, method, is_noisy):
     seed, passes = draw(st.integers(0, 2**32)), draw(st.integers(1, 2))
     experiment = circuits.random_experiment(seed, "mixed" if state == "`product: mixed`" else "pure", 4, 8)
     if state == "mixed product":
         experiment = replace(experiment, states=["mixed", *experiment.states[1:]])
+    if is_noisy:
+        experiment = NoisyExperiment(NoisyProgram(seed, length=5), experiment.states)
+        assume(parse_config(experiment.config(observables="Z0")).quench.has_jumps)
     random = np.random.default_rng(seed)
     if quantity == "G":
         return Problem(experiment.config(derived="gap", tau=passes), [])
@@ -144,7 +148,7 @@ def circuit_problems(draw, state, quantity, method):
     orders = IN_ORDER if quantity == "C" else OUT_OF_ORDER[: 3 if method == "propagation" else 4]
     factors = [(circuits.random_operator(random, 4, LADDER_LETTERS), time) for time in draw(st.sampled_from(orders))]
     config = experiment.config(correlators=f"{{C: {circuits.correlator_text(factors)}}}", tau=passes)
-    value = experiment.correlation(factors, passes)
+    value = np.nan if is_noisy and quantity == "X" else experiment.correlation(factors, passes)
     return Problem(config, [[value.real], [value.imag]])
 
 
@@ -165,7 +169,7 @@ def small_batches(monkeypatch):
 
 
 def check_a_draw(folder, dynamics, method, data):
-    kind, states = dynamics.split()[-1], PRODUCTS if dynamics == "circuit" else STATES
+    kind, states = dynamics.removeprefix("driven "), PRODUCTS if "circuit" in dynamics else STATES
     pairs = [(state, quantity) for state in states for quantity in QUANTITIES]
     served = [pair for pair in pairs if method in promised(kind, *pair)]
     # Hypothesis likes to repeat its first choices. A generator spreads the few examples over the table.
@@ -174,8 +178,8 @@ def check_a_draw(folder, dynamics, method, data):
         if not choices:
             continue
         state, quantity = choices[random.integers(len(choices))]
-        if kind == "circuit":
-            problem = data.draw(circuit_problems(state, quantity, method))
+        if "circuit" in kind:
+            problem = data.draw(circuit_problems(state, quantity, method, "noisy" in kind))
         else:
             is_driven, has_jumps = "driven" in dynamics, kind == "jumps"
             problem = data.draw(lattice_problems(is_driven, has_jumps, state, quantity, method, is_served))
@@ -188,7 +192,9 @@ def check_a_draw(folder, dynamics, method, data):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("dynamics", ["Hamiltonian", "driven Hamiltonian", "jumps", "driven jumps", "circuit"])
+@pytest.mark.parametrize(
+    "dynamics", ["Hamiltonian", "driven Hamiltonian", "jumps", "driven jumps", "circuit", "noisy circuit"]
+)
 def test_a_row_is_right_or_refused_as_the_table_says(tmp_path_factory, small_batches, dynamics, method):
     @settings(max_examples=EXAMPLES[method] * settings().max_examples)
     @given(st.data())

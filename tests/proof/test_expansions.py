@@ -13,7 +13,7 @@ from scipy.integrate import quad
 from dnpo_cli import parse_config
 from dnpo_cli.proof.time.expansions import cut_off, extent, integral, legendre_series, taylor_series
 from dnpo_cli.proof.time.tables import table_of
-from tests.driven import ALL, KNOTS, VALUES
+from tests.driven import ALL, KNOTS, TWICE, VALUES
 from tests.running import SMALL
 
 POINTS = np.linspace(0, 1, 201)
@@ -64,7 +64,7 @@ def test_every_remainder_and_bound_holds(first, second, start, length, degree):
         "tau": 2,
     }
     config |= {
-        "parameters": {"knots": KNOTS, "values": VALUES},
+        "parameters": {"knots": KNOTS, "twice": TWICE, "values": VALUES},
         "hamiltonian": {"sites": f"({first.text}) ({second.text}) X0"},
     }
     schedule = parse_config(config).quench.schedule

@@ -16,18 +16,22 @@ from dnpo_cli.proof.network.circuit import GateNetwork
 from dnpo_cli.proof.quantities.quantity import unit_of
 from tests.circuits import correlator_text, operator_text, random_experiment, random_operator
 from tests.conftest import DEPTH
+from tests.devices.noisy import noisy_experiment
 from tests.running import ROOT, SMALL
 
 QUBITS, CASES = 5, 30
 GATE_KINDS = {"gate_train": 200, "gate_vector": 150, "gate_words": 150, "gate_network": 100}
+GATE_KINDS |= {"gate_density": 150, "gate_operator": 100}
 """With their numbers of rounds."""
 
 
 @cache
-def case_of(seed):
+def case_of(seed, is_noisy=False):
     """Return a row's config, its leaf and its exact value."""
     random, form = np.random.default_rng(seed), seed % 6
     experiment = random_experiment(seed, ["any", "pure", "any", "mixed", "mixed", "pure"][form], QUBITS, 12)
+    if is_noisy:  # it has no value for a correlator out of time order, nor an echo
+        experiment, form = noisy_experiment(seed, QUBITS, has_wide_gates=seed % 5 == 0), 3 if form == 4 else form
     passes, place = int(random.integers(1, 3)), 0
     if form < 2:
         operator = random_operator(random, QUBITS)
@@ -37,7 +41,7 @@ def case_of(seed):
         keys, place = {"correlators": f"{{c: {correlator_text(factors)}}}"}, int(random.integers(2))
         value = (experiment.correlation(factors, passes) * (-1j) ** place).real
     else:
-        name = random.choice(["entropy", "purity", "echo"])
+        name = random.choice(["entropy", "purity", "echo"][: 3 - is_noisy])
         keys = {"derived": f"{{d: '{name}{'' if name == 'echo' else '(1, 3)'}'}}"}
         value = experiment.functions([1, 3], passes)[name]
     config = parse_config(experiment.config(tau=passes, **keys))
@@ -76,6 +80,20 @@ class GateRecipes:
     def gate_vector(self):
         return {"tips": [self.tip() for _ in range(self.one_of(0, 1, 3, 9))], "passes": self.passes()}
 
+    gate_density = gate_vector
+
+    def gate_operator(self):
+        def layer():
+            values = [self.mostly(self.random.uniform(0.2, 1), 1e-4, 1) for _ in range(self.mostly(QUBITS, 0, 2, 9))]
+            return {
+                "tolerance": self.one_of(1e-16, most, most),
+                "weights": {"first": self.mostly(0, 2), "values": values},
+            }
+
+        most = self.one_of(1e-9, 1e-3, 0.03, 0.3, 10)
+        courses = [[layer() for _ in range(self.mostly(80, 0, 3))] for _ in range(self.mostly(3, 0, 1))]
+        return {"line": self.qubits(), "courses": courses, "bond_dimension": self.one_of(1, 99)}
+
     def gate_words(self):
         return {"threshold": self.one_of(0, 1e-3, 0.02, 0.1, 0.4, 1), "most_words": self.mostly(10**4, 1, 9, 10**9)}
 
@@ -102,12 +120,13 @@ def interval_of(quench, quantity, tau, recipe):
     return float(lower * scale), float(upper * scale)
 
 
+@pytest.mark.parametrize("is_noisy", [False, True])
 @pytest.mark.parametrize("kind", GATE_KINDS)
-def test_an_odd_recipe_is_refused_or_holds_the_exact_value(kind):
+def test_an_odd_recipe_is_refused_or_holds_the_exact_value(kind, is_noisy):
     seed = 0 if DEPTH == 1 else np.random.SeedSequence().entropy
     random, sharp, rounds = np.random.default_rng(seed), 0, DEPTH * GATE_KINDS[kind]
     for number in random.integers(DEPTH * CASES, size=rounds):
-        (config, row, value), is_compound = case_of(int(number)), number % 6 >= 2
+        (config, row, value), is_compound = case_of(int(number), is_noisy), number % 6 >= 2
         tau = config.times[0]
         if is_compound and not row.leaves(tau):
             continue
@@ -120,7 +139,8 @@ def test_an_odd_recipe_is_refused_or_holds_the_exact_value(kind):
         lower, upper = row.bounds(tau, [span]) if is_compound else span
         assert lower - 1e-10 <= value <= upper + 1e-10, (seed, number, recipe)
         sharp += upper - lower < 0.1
-    assert sharp >= rounds / 25, "hardly any recipe proves anything, so this tests nothing"
+    needs_vectors = is_noisy and kind in ("gate_train", "gate_vector")
+    assert needs_vectors or sharp >= rounds / 25, "hardly any recipe proves anything, so this tests nothing"
 
 
 WHOLE = {"inside": list(range(QUBITS)), "turned": list(range(QUBITS))}
@@ -129,6 +149,8 @@ PLAIN_RECIPES = [
     {"method": "gate_vector", "tips": [WHOLE], "passes": 3},
     {"method": "gate_words", "threshold": 0, "most_words": 9_999},
     {"method": "gate_network", "orders": []},
+    {"method": "gate_density", "tips": [WHOLE], "passes": 3},
+    {"method": "gate_operator", "line": WHOLE["inside"], "courses": [], "bond_dimension": 99},
 ]
 
 
@@ -147,3 +169,10 @@ def test_a_recipe_for_a_hamiltonian_takes_no_circuit(path):
     config, row, _ = case_of(0)
     with pytest.raises(ProofError, match="another kind of model"):
         interval_of(config.quench, row.operator, 1, json.loads(path.read_text())["arguments"][0])
+
+
+@pytest.mark.parametrize("recipe", PLAIN_RECIPES[:2], ids=lambda recipe: recipe["method"])
+def test_a_recipe_for_a_vector_takes_no_noise(recipe):
+    config, row, _ = case_of(0, is_noisy=True)
+    with pytest.raises(ProofError, match="takes no noise"):
+        interval_of(config.quench, row.operator, 1, recipe)
