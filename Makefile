@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 DNPO := $(BIN)/dnpo
 
 DEPTH ?= 5
-BENCH ?= solvers pieces scale levels states sharp_states widths tables best mps mps_tables reach equilibrium equilibrium_reach correlators open_chains open_reach open_steps fermions circuits circuit_reach long_range driven engines bell proofs neighbours constant whole_chain whole whole_quantities small quantities families drawn estimates
+BENCH ?= solvers pieces scale levels states sharp_states widths tables best mps mps_tables reach equilibrium equilibrium_reach correlators open_chains open_reach open_steps fermions circuits circuit_reach long_range driven engines bell proofs neighbours constant whole_chain whole whole_quantities small quantities families devices drawn estimates
 
 .PHONY: table1 test test-deep test-foreign test-lowest thermodynamic_limit extrapolation bench
 
@@ -24,11 +24,11 @@ test: $(VENV)/.test
 test-deep: $(VENV)/.test test-foreign
 	DNPO_TEST_DEPTH=$(DEPTH) $(BIN)/pytest -q -n 2 --dist worksteal
 
-# Qiskit, OpenFermion and PennyLane pin their own dependencies, so they get an environment of their own.
+# Qiskit, OpenFermion, PennyLane and the devices' emulators pin their own dependencies, so they get an environment of their own.
 test-foreign: | $(BIN)/pip
 	$(PYTHON) -m venv $(VENV)/foreign
 	$(VENV)/foreign/bin/pip install -q -e '.[foreign]'
-	$(VENV)/foreign/bin/pytest -q -m foreign tests/config/test_foreign_operators.py tests/gates/test_qiskit.py
+	$(VENV)/foreign/bin/pytest -q -m foreign tests/config/test_foreign_operators.py tests/gates/test_qiskit.py tests/devices/test_vendors.py
 
 # The tests again, in an environment of their own with the lowest version of each dependency that pyproject.toml allows.
 test-lowest: $(VENV)/.test

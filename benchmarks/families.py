@@ -19,6 +19,7 @@ from benchmarks.rydberg_chain import density_and_order, probabilities
 
 CASES = Path(__file__).resolve().parent / "families"
 LOCALIZATION = CASES / "localization.yaml"
+AQUILA = CASES.with_name("devices") / "aquila.yaml"
 CALIBRATION_RANGE = 0.026449, 0.040870
 """By TEBD on a grid of 3 by 3, to six digits."""
 Checks = Iterator[tuple[str, bool]]
@@ -61,7 +62,7 @@ def calibration() -> Checks:
 
 def aquila() -> Checks:
     header(*PROVED)
-    run, is_met = proved(CASES / "aquila.yaml", "`aquila` without readout", 2e-3, is_box=True)
+    run, is_met = proved(AQUILA, "`aquila` without readout", 2e-3, "--set", "noise=null", is_box=True)
     points = product(np.linspace(0.98, 1.02, 5), np.linspace(-0.5, 0.5, 7))
     exact = np.array([density_and_order(probabilities(*point)) for point in points])
     header("Row", "proved from", "to", "on a grid of 5 by 7, from", "to")

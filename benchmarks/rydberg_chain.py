@@ -38,3 +38,10 @@ def probabilities(rabi_scale: float, detuning_shift: float) -> np.ndarray:
 
 def density_and_order(found: np.ndarray) -> tuple[float, float]:
     return float(found @ LEVELS.mean(axis=1)), float(found[ORDERED])
+
+
+def misread(found: np.ndarray, of_0: float, of_1: float) -> np.ndarray:
+    chances = found.reshape([2] * ATOMS)
+    for _ in range(ATOMS):
+        chances = np.tensordot(chances, [[1 - of_0, of_0], [of_1, 1 - of_1]], (0, 0))
+    return chances.ravel()
