@@ -26,7 +26,7 @@ PURE = systems(st.one_of(chains(sizes=(1, 8)), ladders(), graphs(), chains(sizes
 
 def rounding_ceiling(hamiltonian, tau):
     """The bound on rounding grows with the words, and as the power 1.5 of the length of the series."""
-    return 1e-12 + 1e-15 * (len(hamiltonian.terms) + 8) * float(2 + hamiltonian.one_norm() * tau) ** 1.5
+    return Fraction(1e-12 + 1e-15 * (len(hamiltonian.terms) + 8) * float(2 + hamiltonian.one_norm() * tau) ** 1.5)
 
 
 @MORE

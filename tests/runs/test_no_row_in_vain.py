@@ -193,7 +193,7 @@ def test_an_engine_that_was_stopped_for_a_sure_one_gets_another_turn(monkeypatch
             yield [(0, Bound(0, 1e-9, self.name))]
 
     class Sure(Hoping):
-        name, seconds, is_sure = "cluster", 0.1, True
+        name, seconds, is_sure = "cluster", 1.0, True
 
     monkeypatch.setattr(registry, "_suited_engines", lambda *_: ["vector", "train"])
     monkeypatch.setattr(registry.EngineEntry, "load", lambda entry: Hoping if entry.method == "mps" else Sure)

@@ -33,6 +33,8 @@ TRIAL_SHARE = 0.3  # of the time limit, for each engine without a forecast, if n
 ALL_TRIALS_SHARE = 0.5  # the same for all of them
 PATIENCE = 2
 """A hope may take so many times its forecast, or the challengers' share of what the sure engine needs."""
+UNCHALLENGED_SECONDS = 0.7
+"""A sure engine that needs less goes first, as another would take about as long to load its kernels."""
 PROMISING = 0.9
 """A forecast promises a gain if it is below this share of the width so far."""
 GRACE_SECONDS = 0.3
@@ -127,7 +129,13 @@ class Attempt:
             if offered[number].any() and (forecast := self._asked(number, offered[number], ask)) is not None:
                 widths[number], seconds[number] = np.maximum(forecast.widths, self._batch.targets), forecast.seconds
                 is_sure[number] = forecast.is_sure
-        sure_seconds = np.where(is_sure & (widths <= self._batch.targets) & ~self._is_out, seconds, np.inf).min(axis=0)
+        when_sure = np.where(is_sure & (widths <= self._batch.targets) & ~self._is_out, seconds, np.inf)
+        sure_seconds = when_sure.min(axis=0)
+        is_certain = np.isfinite(sure_seconds) & self._is_open
+        if is_certain.any() and sure_seconds[is_certain].sum() + self._spent.sum() < UNCHALLENGED_SECONDS:
+            goes_first = is_certain & (np.arange(len(self._names))[:, None] == when_sure.argmin(axis=0))
+            self._hoped = np.full(offered.shape, np.inf)
+            return np.where(goes_first, offered, 0), goes_first
         self._hoped = np.where(is_sure | np.isinf(sure_seconds), np.inf, PATIENCE * seconds)
         ranks = seconds + self._overruns / CHALLENGERS_SHARE, widths, self._is_out
         favourites, rows = np.lexsort(ranks, axis=0)[0], np.arange(len(self._rows))
