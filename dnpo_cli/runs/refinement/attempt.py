@@ -131,10 +131,10 @@ class Attempt:
                 is_sure[number] = forecast.is_sure
         when_sure = np.where(is_sure & (widths <= self._batch.targets) & ~self._is_out, seconds, np.inf)
         sure_seconds = when_sure.min(axis=0)
-        is_certain = np.isfinite(sure_seconds) & self._is_open
+        is_certain = self._is_open & np.isfinite(sure_seconds)
         if is_certain.any() and sure_seconds[is_certain].sum() + self._spent.sum() < UNCHALLENGED_SECONDS:
             goes_first = is_certain & (np.arange(len(self._names))[:, None] == when_sure.argmin(axis=0))
-            self._hoped = np.full(offered.shape, np.inf)
+            self._hoped[:] = np.inf
             return np.where(goes_first, offered, 0), goes_first
         self._hoped = np.where(is_sure | np.isinf(sure_seconds), np.inf, PATIENCE * seconds)
         ranks = seconds + self._overruns / CHALLENGERS_SHARE, widths, self._is_out
