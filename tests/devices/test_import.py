@@ -117,7 +117,7 @@ DRIVE = "hamiltonian", "drivingFields", 0
         (braket_program, ("measurements",), [], "result of a task"),
         (dict, ("qubits",), 3, "neither a sequence"),
         (sequence, ("channels", "one"), "raman_local", "'one' drives the basis digital"),
-        (sequence, ("operations", 1, "amplitude", "kind"), "square", "Pulser cannot read it"),
+        (sequence, ("operations", 1, "amplitude", "kind"), "square", "Pulser cannot read it: operations.1"),
         (
             sequence,
             ("operations", 1, "phase"),

@@ -135,6 +135,7 @@ def test_a_csv_names_its_times_and_swept_values(tmp_path):
         ("csv", "bits,count\n002,5\n", "site 2 has no level 2"),
         ("braket", {"001": 5}, "no list of measurements"),
         ("braket", braket(("1111", "1111")), "4 are filled, and the model has 3"),
+        ("braket", braket(("111", "110", "Succes")), "needs a shotStatus of Success"),
         ("braket", braket(("110", "110")), "no shot is left"),
     ],
 )

@@ -41,14 +41,22 @@ def read_pulser(path: Path, data: bytes, is_modulated: bool) -> AtomProgram:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except Exception as error:  # Pulser raises many kinds
-            cause = " ".join(str(getattr(error, "message", error)).split())[:300]
-            raise InputError(f"{path}: Pulser cannot read it: {cause}") from None
+            raise InputError(f"{path}: Pulser cannot read it: {_cause_of(error)}") from None
     for warning in said:
         if issubclass(warning.category, UserWarning):
             log.warning("%s: Pulser says: %s", path, " ".join(str(warning.message).split())[:300])
     if getattr(sequence.device, "noise_model", None) is not None:
         log.warning("%s: its device has a noise model, which is no part of the program and is not in the config", path)
     return program
+
+
+def _cause_of(error: Any) -> str:
+    """A file that breaks Pulser's schema gets one error for each form that it might have had. The deepest says most."""
+    while getattr(error, "context", None):
+        error = max(error.context, key=lambda inner: len(inner.absolute_path))
+    place = ".".join(map(str, getattr(error, "absolute_path", ())))
+    cause = " ".join(str(getattr(error, "message", error)).split())
+    return f"{place[:100]}: " * bool(place) + (cause if len(cause) < 300 else f"{cause[:100]} ... {cause[-150:]}")
 
 
 def _check(sequence: Any) -> None:

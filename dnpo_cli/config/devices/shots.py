@@ -21,6 +21,7 @@ from dnpo_cli.errors import InputError
 
 MAX_COUNT = 10**15
 MAX_CSV_BYTES = 500_000_000
+SHOT_STATUSES = ("success", "partial success", "failure")
 LOST_ZEROS = "a spreadsheet drops leading zeros unless the column is text, so save the file again with bits as text"
 Setting = tuple[tuple[str, Decimal], ...]
 """The time and the swept values that a file gives for some shots."""
@@ -128,12 +129,13 @@ class _BraketShots(Shots):
 
 
 def _count(value: Any, place: str) -> int:
+    value = Decimal(value) if isinstance(value, str) and re.fullmatch(r"-?[0-9]+", value) else value
     is_number = isinstance(value, int | Decimal) and not isinstance(value, bool)
     if is_number and value < 0:
         raise InputError(f"{place}: a count cannot be negative, and this is {str(value)[:40]}")
     if not is_number or value > MAX_COUNT or value != int(value):
         shown = str(value)[:40] if is_number else repr(value)[:40]
-        raise InputError(f"{place}: a count is a whole number of shots, and no share of them; found {shown}")
+        raise InputError(f"{place}: a count is a whole number of shots, and this is {shown}")
     return int(value)
 
 
@@ -168,9 +170,9 @@ def _read_braket(path: Path, columns: Sequence[str]) -> dict[Setting, Shots]:
     filling = _inside(content, "additionalMetadata", "action", "setup", "ahs_register", "filling")
     shots.filling = filling if isinstance(filling, list) and all(entry in (0, 1) for entry in filling) else None
     for number, shot in enumerate(measurements):
-        if not isinstance(status := _inside(shot, "shotMetadata", "shotStatus"), str):
-            raise InputError(f"{path}: shot {number} has no shotStatus, so this is not the result of an analog task")
-        if status.lower() != "success":
+        if (status := str(_inside(shot, "shotMetadata", "shotStatus")).strip().lower()) not in SHOT_STATUSES:
+            raise InputError(f"{path}: shot {number} needs a shotStatus of {', '.join(SHOT_STATUSES).title()}")
+        if status != "success":
             shots.failed += 1
             continue
         before, after = (_inside(shot, "shotResult", key) for key in ("preSequence", "postSequence"))
