@@ -90,7 +90,7 @@ def test_a_change_of_basis_is_fused_into_the_block_that_undoes_it():
     hop = "cx b, a; h b; rz(-0.3) b; cx a, b; rz(0.3) b; cx a, b; h b; cx b, a;"
     text = f"gate hop a, b {{ {hop} }} qubit[3] q; hop q[0], q[1]; x q[1]; cp(1) q[1], q[2]; x q[1]; swap q[0], q[1];"
     circuit = parse_config({"circuit": HEADS[3] + text, "observables": ["Z0"]}).quench.circuit
-    assert [block.unitary.modulus for block in blocks_of(circuit)] == [0, 0, 0]
+    assert [block.operation.modulus for block in blocks_of(circuit)] == [0, 0, 0]
 
 
 def test_a_chain_that_is_declared_out_of_order_is_lined_up():
