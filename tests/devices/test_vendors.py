@@ -149,6 +149,7 @@ def pulser_sequence(kind):
         sequence.add(Pulse.ConstantDetuning(BlackmanWaveform(200, 1), -3, 0.5), "one")
         sequence.target("q0", "one")
         sequence.add(Pulse.ConstantDetuning(BlackmanWaveform(200, 1), 1, 2), "one")
+        sequence.phase_shift(0.6, "q0", "q1", basis="ground-rydberg")  # a global pulse needs one phase for all
     if kind == "eom":
         sequence.enable_eom_mode("all", 6, 0, -3)
         sequence.add_eom_pulse("all", 100, 0.5)
