@@ -159,3 +159,21 @@ def test_a_product_and_a_count_over_a_thousand_sites_need_no_evolution_at_the_st
     for row, value in zip(rows[:2], values, strict=False):
         assert holds(row, value, slack=1e-11 * value) and row.width < 1e-10 * value
     assert holds(rows[2], -200 * np.log(17), slack=1e-10, narrow=1e-9)
+
+
+def test_a_product_is_read_between_ground_states_whatever_their_order_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("dnpo_cli.proof.vector.plain.space.MOST_COLUMNS", 2)
+    config = {
+        "lattice": {"type": "chain", "size": 2, "spin": 1},
+        "hamiltonian": {"bonds": "1.3 Sx0 Sx1"},
+        "initial_state": {"ground_state_of": {"bonds": "Sx0 Sx1 + Sy0 Sy1 - Sz0 Sz1"}},
+        "derived": ["re(<prod(Sx[0] + i Sy[0], 0) * Sz1>)"],
+        "tau": 0.6,
+    }
+    (row,) = verified_rows(tmp_path, config, method="cluster", width=0.1)
+    x, z = np.eye(3, k=1) / np.sqrt(2) + np.eye(3, k=-1) / np.sqrt(2), np.diag([1, 0, -1])
+    y = -1j * (z @ x - x @ z)
+    lowest = np.linalg.eigh(np.kron(x, x) + np.kron(y, y) - np.kron(z, z))[1][:, :5]
+    evolved = expm(-0.6j * 1.3 * np.kron(x, x)) @ lowest
+    values = np.linalg.eigvalsh(evolved.conj().T @ np.kron(x, z) @ evolved)
+    assert holds(row, *values, narrow=np.ptp(values) + 1e-6)

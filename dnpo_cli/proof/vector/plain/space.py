@@ -121,7 +121,7 @@ class Space:
 
     def flat(self, amplitudes: np.ndarray, charge: int, held_as: Any, moves: Moves) -> tuple[tuple, np.ndarray]:
         """Return a sector and a vector for the kernels, whose numbers are all of one type."""
-        vector = amplitudes.astype(held_as, copy=False).reshape(-1)
+        vector = np.ascontiguousarray(amplitudes, held_as).reshape(-1)
         return self._flat_sector(charge, vector.itemsize // moves.dtype.itemsize), vector.view(moves.dtype)
 
     def norm(self, amplitudes: np.ndarray) -> float:
