@@ -93,15 +93,21 @@ class Segment:
         return at
 
 
+def within(t, *ends):
+    """Where a coefficient jumps, the end of a span takes the value from inside it."""
+    return np.clip(t, np.nextafter(min(ends), np.inf), np.nextafter(max(ends), -np.inf))
+
+
 def integrated(rate, start, first, last):
     """Solve d(matrix)/dt = rate(t, matrix), in either direction, and stop at each kink."""
     inside = [kink for kink in KINKS if min(first, last) < kink < max(first, last)]
     vector = start.astype(complex).ravel()
     for span in pairwise([first, *(inside if first < last else inside[::-1]), last]):
-        flat = solve_ivp(
-            lambda t, y: rate(t, y.reshape(start.shape)).ravel(), span, vector, "DOP853", rtol=3e-13, atol=1e-14
-        )
-        vector = flat.y[:, -1]
+
+        def flat_rate(t, y, span=span):
+            return rate(within(t, *span), y.reshape(start.shape)).ravel()
+
+        vector = solve_ivp(flat_rate, span, vector, "DOP853", rtol=3e-13, atol=1e-14).y[:, -1]
     return vector.reshape(start.shape)
 
 

@@ -30,7 +30,7 @@ FROZEN = {
 
 
 def run(*arguments):
-    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    result = CliRunner(env={"COLUMNS": "200"}).invoke(main, list(map(str, arguments)), catch_exceptions=False)
     return result.exit_code, result.output
 
 
@@ -160,7 +160,7 @@ def test_aquila_has_370_full_shots_with_their_density_and_order(tmp_path):
     options = [word for text in (*rows, "noise={readout: {0: 0.01, 1: 0.08}}") for word in ("--set", text)]
     assert run("quench", tmp_path / "pulse.yaml", *options, "--width", 1e-6, "-o", tmp_path / "table.csv")[0] == 0
     output = run("compare", tmp_path / "table.csv", CONFIGS / "devices" / "aquila_shots.json", "--shots", "braket")[1]
-    cells = np.array([line.split()[2:8] for line in output.splitlines() if line.startswith("2.2")], float)
+    cells = np.array([line.split()[2:8] for line in output.splitlines()[1:3]], float)
     assert cells[:, [0, 1, 4]] == pytest.approx(np.array([[370, 0.4865, 0.4824041], [370, 0.508, 0.4277787]]), abs=2e-4)
     assert (cells[:, 4] - 1e-7 <= [0.4824041, 0.4277787]).all() and (cells[:, 5] + 1e-7 >= [0.4824041, 0.4277787]).all()
 

@@ -13,7 +13,7 @@ from scipy.integrate import quad
 from dnpo_cli import parse_config
 from dnpo_cli.proof.time.expansions import cut_off, extent, integral, legendre_series, taylor_series
 from dnpo_cli.proof.time.tables import table_of
-from tests.driven import ALL, KNOTS, TWICE, VALUES
+from tests.driven import ALL, KNOTS, TWICE, VALUES, within
 from tests.running import SMALL
 
 POINTS = np.linspace(0, 1, 201)
@@ -75,7 +75,7 @@ def test_every_remainder_and_bound_holds(first, second, start, length, degree):
     def at(t):
         return first.at(t) * second.at(t) / float(scale)
 
-    values = at(float(clock) + float(span) * POINTS)
+    values = at(within(float(clock) + float(span) * POINTS, float(clock), float(clock + span)))
     slack = NUMPY_ERROR * max(1, np.abs(values).max())
     for origin, signed, expected in ((clock, span, values), (clock + span, -span, values[::-1])):
         whole = taylor_series(waveform, origin, signed, Fraction(1))

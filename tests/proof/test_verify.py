@@ -44,7 +44,8 @@ def test_proofs_of_the_shipped_configs_are_accepted(name, tmp_path):
     times = "tau=0" if name == "heisenberg_energy" else "tau=[0, 0.2]"
     config = (CONFIGS / f"{name}.yaml").read_text()
     goal = ["width=0.1"] if parse_config(config).compounds else ["width=null", "method=sdp"]
-    for path in proofs_of(tmp_path, config, level, times, *goal):
+    samples = ["samples.count=3"] if "samples:" in config else []
+    for path in proofs_of(tmp_path, config, level, times, *goal, *samples):
         assert "<=" in verify_proof(path)
 
 
