@@ -71,6 +71,7 @@ def test_a_braket_program_has_its_phases_its_pattern_and_no_empty_site(tmp_path,
     assert all(holds(*pair, slack=1e-9, narrow=1e-8) for pair in zip(rows, braket_densities(1.1, 0.5), strict=True))
 
 
+@pytest.mark.deep
 def test_an_imported_program_takes_an_uncertain_calibration(tmp_path):
     rows = rows_of(imported(tmp_path, braket_program()), "parameters.rabi_scale=1 ± 2%", width=1e-3)
     by_row = np.transpose([braket_densities(scale, 0) for scale in np.linspace(0.98, 1.02, 5)])

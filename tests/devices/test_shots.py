@@ -190,6 +190,7 @@ def ising_chances(field):
     return as_read(np.outer(vector, vector.conj()), [(0.01, 0.05)] * 4).ravel()
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     ("field", "shots", "least", "most"), [(1, 20, 0, 0.05), (1, 2000, 0, 0.05), (1.1, 2000, 0.5, 1)]
 )

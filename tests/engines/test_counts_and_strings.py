@@ -129,6 +129,7 @@ def magnon(sites, **keys):
     return {"lattice": {"type": "chain", "size": sites}, "hamiltonian": hopping, "initial_state": state} | keys
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(("method", "sites"), [("cluster", 16), ("mps", 16), ("mps", 40)])
 def test_a_small_probability_is_proved_to_a_tenth(tmp_path, method, sites):
     """One magnon goes from the end of the chain to the site 7."""

@@ -263,6 +263,7 @@ def test_a_system_that_does_not_fit_is_refused_with_its_memory(monkeypatch):
         rows_of(TORUS | {"lattice": {"type": "square", "size": 8}, "derived": "echo"}, method="cluster")
 
 
+@pytest.mark.deep
 def test_a_long_evolution_shows_its_progress_on_a_terminal(tmp_path):
     config = TORUS | {"lattice": {"type": "chain", "size": 17}, "observables": "Z0 + X1", "tau": 20}
     (tmp_path / "q.json").write_text(json.dumps(config | {"initial_state": {"product": ["up", "+y", "+x"]}}))

@@ -10,6 +10,7 @@ def trajectory(tau):
     return 0.6 * math.cos(2 * tau) + 0.3 * math.cos(4.5 * tau)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     ("name", "level", "formulation"),
     [

@@ -54,6 +54,7 @@ def with_constants(draw):
     return replace(system, segments=segments)
 
 
+@pytest.mark.deep
 @THRICE
 @given(with_constants(), st.sampled_from(["cluster", "best"]))
 def test_the_energy_is_that_of_the_segment_that_ends(tmp_path_factory, system, method):

@@ -25,6 +25,7 @@ STARTS = {
 }
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("rows", [{"observables": "Z0"}, {"correlators": "Z0(t) Z0(0)"}, {"derived": "entropy(0)"}])
 @pytest.mark.parametrize("start", STARTS)
 def test_a_time_out_of_reach_leaves_the_earlier_ones_their_widths(start, rows, monkeypatch):

@@ -72,6 +72,7 @@ def test_no_dense_factorization_grows_with_the_number_of_pieces():
     assert largest_front(24) == largest_front(3)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("single_shift", [directions.SINGLE_SHIFT, 1e-2, -2], ids=["good", "rough", "not positive"])
 @pytest.mark.parametrize("model", ["complex", "pieces"])
 def test_doubles_take_over_from_single_precision_and_reach_the_same_optimum(model, single_shift, monkeypatch):
