@@ -186,3 +186,11 @@ def test_best_takes_it_where_nothing_else_reaches(run):
 def test_what_it_does_not_cover_is_refused_with_the_reason(change, reason):
     with pytest.raises(InputError, match=reason):
         rows_of(DECAY, change, "observables=mean(Z0)", method="mps")
+
+
+def test_a_sector_of_one_state_at_the_top_of_the_spectrum_is_prepared(run):
+    before = {"bonds": "X0 X1 + Y0 Y1 + 1.3 Z0 Z1", "terms": "-0.7 Z0 + 0.5 Z1 + Z2 - 0.7 Z3"}
+    model = DECAY | {"lattice": {"type": "chain", "size": 4}, "tau": 0.1}
+    (row,) = run(model | {"initial_state": {"ground_state_of": before, "sector": {"sum(Sz0)": 2}}}, 1e-2)
+    (all_up,) = run(model, 1e-8, method="cluster")
+    assert holds(row, all_up.lower, all_up.upper) and row.width <= 1e-2

@@ -121,9 +121,9 @@ class GroundSource:
         whole = WholeSystem(self._quench, means.deadline)
         if (cut := best_cut(whole)) is None or prices.EIGENBASIS * cut.cubes > most_seconds:
             return None
-        claimed = max(energy + HALVED_SHARE * levels.gap, self._wish.next_level) / float(
-            self._system.hamiltonian.one_norm() or 1
-        )
+        level = max(energy + HALVED_SHARE * levels.gap, self._wish.next_level)
+        # A sector with no further level has any gap, and no level lies above the one-norm.
+        claimed = min(2.0, level / float(self._system.hamiltonian.one_norm() or 1))
         try:
             return HalvedGap(*gap_from_halves(whole, cut.first, len(levels.totals), claimed, HALVED_BYTES), claimed)
         except ProofError:
