@@ -179,3 +179,11 @@ def test_without_a_width_a_box_is_narrow_and_all_rows_share_its_grid():
     rows = rows_of(SPIN | {"tau": [0, 0.5, 1.5], "observables": ["Z0", "Y0"]})
     for row, (tau, function) in zip(rows, product([0, 0.5, 1.5], [np.cos, lambda x: -np.sin(x)]), strict=True):
         assert is_optimal_for(row, function(2 * tau * np.linspace(0.5, 1.5, 401)), 1e-3)
+
+
+@pytest.mark.deep
+def test_a_factor_that_depends_on_one_parameter_leaves_the_other_its_halvings(tmp_path):
+    terms = [("J", "Sp0"), ("0.7", "Sp0 Sm1"), ("(J^2 - K)", "Sp0")]
+    box, text = Box({"J": (0.0, 1.2), "K": (0.0, 1.2)}, [(terms, [])], ["down", "up"], 0.7), "<Z1>^2 - J <X0>"
+    (row,) = verified_rows(tmp_path, box.config(derived={"it": text}), method="cluster", width=1e-2, time_limit=100)
+    assert is_optimal_for(row, box.on_grid[text], 1e-2)

@@ -67,6 +67,7 @@ class BoxFunction:
         reached = probed = -math.inf
         order, highest_first = count(), list[tuple[float, int, Parts]]()
         halves, bound = [self.parts], math.inf
+        scales = [sum(part.variations()) or 1.0 for part in self.parts]
         with ctx.workprec(BITS):
             for halvings in count():
                 for parts in halves:
@@ -76,7 +77,7 @@ class BoxFunction:
                     reached, probed = max(reached, low), max(probed, high)
                     heapq.heappush(highest_first, (-min(bound, form.span[1]), next(order), parts))
                 negated, _, parts = heapq.heappop(highest_first)
-                bound, axis = -negated, _roughest_axis(parts)
+                bound, axis = -negated, _roughest_axis(parts, scales)
                 if bound <= max(goal, probed + tolerance) or axis is None or halvings >= most:
                     break
                 halves = [[part.half(axis, side) for part in parts] for side in (-1, 1)]
@@ -89,8 +90,7 @@ def _renumbered(term: Term, offset: int) -> Term:
     return PartAt(term.number + offset) if isinstance(term, PartAt) else term
 
 
-def _roughest_axis(parts: Parts) -> int | None:
-    variations = np.array([part.variations() for part in parts])
-    totals = variations.sum(axis=1, keepdims=True)
-    shares = (variations / np.where(totals > 0, totals, 1)).sum(axis=0)
+def _roughest_axis(parts: Parts, scales: Sequence[float]) -> int | None:
+    """The scales are those on the whole box. Otherwise a part that depends on one axis would always pick that."""
+    shares = np.sum([np.divide(part.variations(), scale) for part, scale in zip(parts, scales, strict=True)], axis=0)
     return int(shares.argmax()) if shares.any() else None
