@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from scipy.stats import binom
 
 from dnpo_cli.engines.vector import bases, engine
-from tests import fock, measured
+from tests import exact, fock, measured
 from tests.equilibrium import Equilibrium
 from tests.quantities import Start, regions
 from tests.running import holds, row_of, rows_of, verified_rows
@@ -172,9 +172,7 @@ def test_a_product_is_read_between_ground_states_whatever_their_order_in_memory(
         "tau": 0.6,
     }
     (row,) = verified_rows(tmp_path, config, method="cluster", width=0.1)
-    x, z = np.eye(3, k=1) / np.sqrt(2) + np.eye(3, k=-1) / np.sqrt(2), np.diag([1, 0, -1])
-    y = -1j * (z @ x - x @ z)
-    lowest = np.linalg.eigh(np.kron(x, x) + np.kron(y, y) - np.kron(z, z))[1][:, :5]
-    evolved = expm(-0.6j * 1.3 * np.kron(x, x)) @ lowest
-    values = np.linalg.eigvalsh(evolved.conj().T @ np.kron(x, z) @ evolved)
+    x, y, z = (exact.site_matrices(3)[name] for name in ("Sx", "Sy", "Sz"))
+    evolved = exact.heisenberg_picture(np.kron(x, z), 0.6, 1.3 * np.kron(x, x))
+    values = exact.range_over_ground_space(np.kron(x, x) + np.kron(y, y) - np.kron(z, z), evolved)
     assert holds(row, *values, narrow=np.ptp(values) + 1e-6)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
 from dnpo_cli.proof.states.ground_space import MAX_STATES
+from dnpo_cli.proof.vector.arguments import ABOVE_ALL_LEVELS
 from dnpo_cli.proof.vector.ground.factor import FactoredGap
 from dnpo_cli.proof.vector.ground.lanczos import Lanczos, Ritz
 from dnpo_cli.proof.vector.ground.system import WholeSystem
@@ -62,7 +63,7 @@ def trial_in_blocks(gap: FactoredGap, deadline: float, least: int | None = None)
     that are equal, and `kept` counts those before them.
     """
     levels = heapq.merge(*(_levels(gap.matrix, block, deadline) for block in gap.blocks), key=lambda level: level[0])
-    taken, next_level = list(islice(levels, least or 1)), 2.0
+    taken, next_level = list(islice(levels, least or 1)), ABOVE_ALL_LEVELS
     for level in islice(levels, MAX_STATES + 1 - len(taken)):
         if (above := level[0] - taken[-1][0]) > CLEAR_GAP:
             next_level = taken[-1][0] + FACTORED_SHARE * above
@@ -81,7 +82,7 @@ def trial_in_blocks(gap: FactoredGap, deadline: float, least: int | None = None)
 
 def trial_by_lanczos(system: WholeSystem, distance: float, least: int = 1) -> Trial:
     """There are at least so many, about this near their levels. The level above them is only located."""
-    search, energies, steps, kept, next_level = system.lanczos(), list[float](), list[int](), 0, 2.0
+    search, energies, steps, kept, next_level = system.lanczos(), list[float](), list[int](), 0, ABOVE_ALL_LEVELS
 
     def lies_clear(ritz: Ritz) -> bool:
         needed = CLEAR_GAP if kept and len(energies) >= kept + MOST_FURTHER_LEVELS else WIDE_GAP

@@ -10,8 +10,10 @@ from dnpo_cli.proof.states.ground_space import MAX_STATES
 
 MOST_SITES = 1000
 MOST_PLAIN_SITES = 64
+ABOVE_ALL_LEVELS = 2.0
+"""As an `Energy`, for a sector that has no further level."""
 
-Energy = Annotated[float, Field(ge=-2, le=2)]
+Energy = Annotated[float, Field(ge=-ABOVE_ALL_LEVELS, le=ABOVE_ALL_LEVELS)]
 """Over the one-norm of the Hamiltonian of the initial state."""
 
 

@@ -32,7 +32,7 @@ from dnpo_cli.proof.train.equilibrium.chain import EquilibriumChain
 from dnpo_cli.proof.train.equilibrium.imaginary_time import MAX_EXPONENT, SECOND_ORDER, Cooling, spread_of
 from dnpo_cli.proof.train.equilibrium.prepared import MAX_BOND, GroundRecipe, HalvedRecipe, Prepared, Tensor, next_level
 from dnpo_cli.proof.train.equilibrium.residual import misfit_of
-from dnpo_cli.proof.vector.arguments import HalvesRecord
+from dnpo_cli.proof.vector.arguments import ABOVE_ALL_LEVELS, HalvesRecord
 from dnpo_cli.proof.vector.ground.system import WholeSystem
 
 BETA_TIMES_GAP = 1.4  # where the excited levels have about died out of the partition function
@@ -122,8 +122,7 @@ class GroundSource:
         if (cut := best_cut(whole)) is None or prices.EIGENBASIS * cut.cubes > most_seconds:
             return None
         level = max(energy + HALVED_SHARE * levels.gap, self._wish.next_level)
-        # A sector with no further level has any gap, and no level lies above the one-norm.
-        claimed = min(2.0, level / float(self._system.hamiltonian.one_norm() or 1))
+        claimed = min(ABOVE_ALL_LEVELS, level / float(self._system.hamiltonian.one_norm() or 1))
         try:
             return HalvedGap(*gap_from_halves(whole, cut.first, len(levels.totals), claimed, HALVED_BYTES), claimed)
         except ProofError:
