@@ -14,6 +14,7 @@ No conservation law is trusted: what a gate puts outside the blocks is measured,
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -46,6 +47,12 @@ class Train:
     def distance(self) -> float:
         """From the state that exact gates would have made."""
         return self.lost + self.rounding
+
+    def copy(self) -> Train:
+        """No tensor is ever changed in place."""
+        twin = copy.copy(self)
+        vars(twin).update({name: list(value) for name, value in vars(self).items() if isinstance(value, list)})
+        return twin
 
     def normalize(self) -> float:
         """Move the norm to `log_norm`. Return the distance before that, and count it from here on."""

@@ -37,7 +37,7 @@ class Train:
         """At the deadline, a sweep raises `TimeoutError`."""
         start, self.bond_charges = start.in_blocks()
         self.tensors, self.charges = start.tensors, start.charges
-        self._levels, self._inner = list(start.charges.of_cells), list(start.inner)
+        self.levels, self.inner = list(start.charges.of_cells), list(start.inner)
         self._each, self._deadline, self.is_operator = each, deadline, max(start.inner) > 1
         self._blas = BlasThreads(1 if self.charges.mask else threads)  # blocks have the threads otherwise
         self.threads = threads
@@ -67,8 +67,8 @@ class Train:
         return distance
 
     def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
-        mask, later = self.charges.mask, self.charges.negated(self._levels[bond + 1])
-        rows = blocks.joint_charges(self.bond_charges[bond], self._levels[bond], mask)
+        mask, later = self.charges.mask, self.charges.negated(self.levels[bond + 1])
+        rows = blocks.joint_charges(self.bond_charges[bond], self.levels[bond], mask)
         return rows, blocks.joint_charges(later, self.bond_charges[bond + 2], mask)
 
     def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -96,8 +96,8 @@ class Train:
             list(self._each(work, (wanted[::2].copy(), wanted[1::2].copy())))
 
     def _store(self, bond: int, left: np.ndarray, right: np.ndarray, halves: Split, rightwards: bool) -> None:
-        self.tensors[bond] = left.reshape(-1, len(self._levels[bond]), len(halves.charges))
-        self.tensors[bond + 1] = right.reshape(len(halves.charges), len(self._levels[bond + 1]), -1)
+        self.tensors[bond] = left.reshape(-1, len(self.levels[bond]), len(halves.charges))
+        self.tensors[bond + 1] = right.reshape(len(halves.charges), len(self.levels[bond + 1]), -1)
         self.bond_charges[bond + 1], self.centre = halves.charges, bond + rightwards
         self.defects[bond + (not rightwards)] = halves.defect
         self.rounding += halves.rounding
@@ -119,7 +119,7 @@ class Train:
     def sweep(self, sweep: GateSweep, truncation: Truncation) -> None:
         (moves, rightwards), squared_loss, to_cap = sweep.starting_near(self.centre), 0.0, 0.0
         self.tensors = sweep.with_room(self.tensors)
-        with self._blas.for_products(self.largest_bond * max(map(len, self._levels))):
+        with self._blas.for_products(self.largest_bond * max(map(len, self.levels))):
             for move in moves:
                 clock.check(self._deadline)
                 halves = self._apply(move, rightwards, sweep.conjugates, truncation)
@@ -135,8 +135,8 @@ class Train:
         left, right, (rows, inner, columns) = self._sides(bond)
         pair = self._product(left, right, (rows, inner, columns))
         if move.exchanges:
-            pair = pair.reshape(len(self.bond_charges[bond]), *map(len, self._levels[cells]), -1).swapaxes(1, 2)
-            self._levels[cells], self._inner[cells] = self._levels[cells][::-1], self._inner[cells][::-1]
+            pair = pair.reshape(len(self.bond_charges[bond]), *map(len, self.levels[cells]), -1).swapaxes(1, 2)
+            self.levels[cells], self.inner[cells] = self.levels[cells][::-1], self.inner[cells][::-1]
             rows, columns = self._outer_charges(bond)
             pair = np.ascontiguousarray(pair).reshape(len(rows), len(columns))
         if move.gate is not None and conjugates:
@@ -152,7 +152,7 @@ class Train:
 
     def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, blocks.Axes]:
         """Pay for a gate, and return it without the entries that change the charge. The true one has none."""
-        (left, right), (first, second) = self._levels[bond : bond + 2], self._inner[bond : bond + 2]
+        (left, right), (first, second) = self.levels[bond : bond + 2], self.inner[bond : bond + 2]
         if (key := (id(gate), on_inner, dtype := self.tensors[bond].dtype)) not in self._gates:
             if len(self._gates) > KEPT_GATES:  # under a schedule, each step has its own
                 self._gates.clear()

@@ -58,8 +58,34 @@ def _by_last_cell(chain: Cells, operator: Polynomial) -> dict[int, list[tuple[Be
     return by_cell
 
 
+class _Product(NamedTuple):
+    """The operator over its one-norm `size`, times the train, is within `error` of the centre times the bases."""
+
+    centre: np.ndarray
+    shortfalls: np.ndarray
+    """For each entry of the centre, the total charge of the train less that of the vector which it multiplies."""
+    bases: list[RowBasis]
+    error: float
+    size: float
+
+
 def applied(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) -> Image:
     """`like` has the cells and the charges of the train. This moves its centre, so ask for its distance afterwards."""
+    return _image(like, _product(train, like, chain, operator))
+
+
+def applied_by_charge(
+    train: AnyTrain, like: Start, chain: Cells, operator: Polynomial, totals: np.ndarray
+) -> tuple[list[Image], float]:
+    """Return the parts of the product in which a state has one of these total charges, and bound the norm of all."""
+    product = _product(train, like, chain, operator)
+    wanted = np.add.outer(train.bond_charges[-1], like.charges.negated(totals)) & like.charges.mask
+    centres = (np.where(product.shortfalls == shortfall, product.centre, 0) for shortfall in np.unique(wanted))
+    parts = [_image(like, product._replace(centre=centre)) for centre in centres]
+    return parts, SAFETY * product.size * frobenius(product.centre) + 2 * sum(part.error for part in parts)
+
+
+def _product(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) -> _Product:
     operator = with_strings(in_definite_words(operator)[0], list(chain.cell_of))
     assert isinstance(operator.algebra, SpinAlgebra)
     matrix_of, ending = partial(word_matrix, operator.algebra), _by_last_cell(chain, operator)
@@ -82,15 +108,15 @@ def applied(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) ->
                 letters = real_if_so(matrix_of(key[-1][1], chain.cells[cell]))
                 key, block = key[:-1], letters @ block.reshape(len(tensor), len(letters), -1)
             blocks[key] = blocks.get(key, 0) + block.reshape(len(tensor), -1)
+        columns = np.add.outer(like.charges.negated(like.charges.of_cells[cell]), charges).ravel() & like.charges.mask
         if not cell:
             break
-        columns = np.add.outer(like.charges.negated(like.charges.of_cells[cell]), charges).ravel() & like.charges.mask
         rows, charges = _basis_in_blocks(np.concatenate(list(blocks.values())), columns)
         bases.append(RowBasis(rows))
         projections = {key: bases[-1].projected(block) for key, block in blocks.items()}
         parts = {key: projection.matrix for key, projection in projections.items()}
         error += sum(projection.error for projection in projections.values())
-    return _image(like, blocks[()], bases[::-1], error, float_above(operator.one_norm()))
+    return _Product(blocks[()], columns, bases[::-1], error, float_above(operator.one_norm()))
 
 
 def _basis_in_blocks(matrix: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,12 +132,13 @@ def _basis_in_blocks(matrix: np.ndarray, columns: np.ndarray) -> tuple[np.ndarra
     return (np.concatenate(rows), np.array(charges)) if charges else (np.eye(1, len(columns)), columns[:1])
 
 
-def _image(like: Start, centre: np.ndarray, bases: list[RowBasis], error: float, size: float) -> Image:
+def _image(like: Start, product: _Product) -> Image:
     """A train takes the charge of an index from the entries that lead to it, so those with none are left out.
 
     That keeps the product of the stored tensors, which is within the defects of that of the isometries, before and
     after.
     """
+    centre, _, bases, error, size = product
     if (norm := frobenius(centre)) < LEAST_NORM:
         return Image(like, 0.0, SAFETY * size * (error + norm))
     norm, defects = float(np.linalg.norm(centre)), [basis.defect for basis in bases]

@@ -50,6 +50,21 @@ class GateSweep(NamedTuple):
         gates = (gate and gate._replace(matrix=gate.matrix.conj().T) for _, gate, _ in self.moves)
         return self._replace(moves=[move._replace(gate=gate) for move, gate in zip(self.moves, gates, strict=True)])
 
+    def inverse(self, outer: Sequence[int]) -> GateSweep:
+        """`outer` has the size of each cell's outer index, before this sweep."""
+        sizes, moves = list(outer), []
+        for bond, gate, exchanges in self.with_adjoint_gates().moves:
+            if exchanges:
+                sizes[bond : bond + 2] = sizes[bond + 1], sizes[bond]
+            if exchanges and gate is not None:  # the cells change back first, so the gate finds them in the old order
+                turned = gate.matrix.reshape(sizes[bond : bond + 2] * 2).transpose(1, 0, 3, 2)
+                moves.append(Move(bond, gate._replace(matrix=turned.reshape(gate.matrix.shape)), exchanges))
+            else:
+                moves.append(Move(bond, gate, exchanges))
+        if self.rightwards is None:
+            return self._replace(moves=moves)
+        return self._replace(moves=moves[::-1], rightwards=not self.rightwards)
+
     def starting_near(self, cell: int) -> tuple[list[Move], bool]:
         if self.rightwards is not None:
             return self.moves, self.rightwards
@@ -128,11 +143,17 @@ class AnyTrain(Protocol):
     defects: list[float]
     centre: int
     log_norm: arb
+    charges: Charges
     bond_charges: list[np.ndarray]
+    levels: list[np.ndarray]
+    """By cell, the charges of its states. An exchange moves them, and the sizes of the inner indices too."""
+    inner: list[int]
     rounding: float
 
     @property
     def distance(self) -> float: ...
+
+    def copy(self) -> AnyTrain: ...
 
     def sweep(self, sweep: GateSweep, truncation: Truncation) -> None: ...
 

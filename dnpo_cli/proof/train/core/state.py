@@ -97,12 +97,15 @@ class TrainState:
     def with_step_error(self, error: float) -> TrainState:
         return replace(self, error=self.error + self.weight * error)
 
+    def sweep(self, sweep: GateSweep) -> None:
+        self.train.sweep(sweep, self.setting.truncation)
+
     def _after_legs(self, legs: Iterable[int], backwards: bool = False) -> TrainState:
         steps, error = self.setting.steps, 0.0
         assert steps is not None
         for leg in legs:
             for sweep in (steps.sweeps_back if backwards else steps.sweeps)(leg, self.setting.is_operator):
-                self.train.sweep(sweep, self.setting.truncation)
+                self.sweep(sweep)
                 if not (self.train.distance < LOST_AT and self.distance < LOST_AT):
                     raise LostState
             error += steps.leg_error(leg)

@@ -1,0 +1,97 @@
+"""A tensor train as it was at one moment. Only the blocks that its charges allow are kept."""
+
+from __future__ import annotations
+
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnpo_cli.proof.arithmetic.rounding import SAFETY
+from dnpo_cli.proof.train.core.interface import AnyTrain
+
+BLOCK_BYTES = 300  # what Python adds to each
+
+
+def places_of(charges: np.ndarray) -> dict[int, np.ndarray]:
+    return {charge: np.flatnonzero(charges == charge) for charge in set(charges.tolist())}
+
+
+class Blocks:
+    """Those of one tensor."""
+
+    def __init__(self, train: AnyTrain, cell: int) -> None:
+        tensor, self.levels = train.tensors[cell], train.levels[cell].tolist()
+        self._source, self._dtype, self.shape = weakref.ref(tensor), tensor.dtype, tensor.shape
+        self._rows, self.columns = map(places_of, train.bond_charges[cell : cell + 2])
+        self.by_left: dict[int, dict[int, tuple[int, np.ndarray]]] = {}
+        """By the charge on the left and the state of the cell: the charge on the right, and the block."""
+        self.bytes, squares = 0, 0.0
+        for left, rows in self._rows.items():
+            self.by_left[left], lines = {}, tensor[rows]
+            for level, charge in enumerate(self.levels):
+                if (right := (left + charge) & train.charges.mask) in self.columns:
+                    block = lines[:, level].take(self.columns[right], axis=1)
+                    self.by_left[left][level] = right, block
+                    self.bytes += block.nbytes + BLOCK_BYTES
+                    squares += np.vdot(block, block).real
+        self.norm = SAFETY * float(squares) ** 0.5
+        self.longest = max(map(len, self._rows.values()))
+
+    def is_of(self, tensor: np.ndarray) -> bool:
+        """No train changes a tensor in place."""
+        return self._source() is tensor
+
+    def tensor(self) -> np.ndarray:
+        if (tensor := self._source()) is not None:
+            return tensor
+        tensor = np.zeros(self.shape, self._dtype)
+        for left, blocks in self.by_left.items():
+            for level, (right, block) in blocks.items():
+                tensor[self._rows[left][:, None], level, self.columns[right]] = block
+        self._source = weakref.ref(tensor)
+        return tensor
+
+    def equals(self, other: Blocks) -> bool:
+        return self is other or np.array_equal(self.tensor(), other.tensor())
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    cells: list[Blocks]
+    shell: AnyTrain
+    """The train without its tensors."""
+
+    @classmethod
+    def of(cls, train: AnyTrain, earlier: Snapshot | None = None) -> Snapshot:
+        """The tensors that have not changed since the earlier one are shared with it."""
+        cells = [
+            earlier.cells[cell] if earlier and earlier.cells[cell].is_of(tensor) else Blocks(train, cell)
+            for cell, tensor in enumerate(train.tensors)
+        ]
+        shell = train.copy()
+        shell.tensors = []
+        return cls(cells, shell)
+
+    @property
+    def distance(self) -> float:
+        return self.shell.distance
+
+    @property
+    def outer_sizes(self) -> list[int]:
+        return [len(levels) // inner for levels, inner in zip(self.shell.levels, self.shell.inner, strict=True)]
+
+    def bytes_beyond(self, earlier: Snapshot | None) -> int:
+        shared = set(map(id, earlier.cells)) if earlier else set()
+        return sum(blocks.bytes for blocks in self.cells if id(blocks) not in shared)
+
+    def is_of(self, train: AnyTrain) -> bool:
+        return all(map(Blocks.is_of, self.cells, train.tensors))
+
+    def equals(self, other: Snapshot) -> bool:
+        return self.shell.centre == other.shell.centre and all(map(Blocks.equals, self.cells, other.cells))
+
+    def train(self) -> AnyTrain:
+        train = self.shell.copy()
+        train.tensors = [blocks.tensor() for blocks in self.cells]
+        return train
