@@ -3,10 +3,12 @@
 import numpy as np
 
 from dnpo_cli.compiled import kernel
-from dnpo_cli.engines.train.core.lapack import orthonormalize, pivoted_triangle
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.train.bases.lapack import half_gram
+from dnpo_cli.proof.train.bases.rows import squared_norms
 
-SPARE_BELOW = 0.6
-"""Directions down to this fraction of the floor are kept as candidates, as their weights are only estimates."""
+LARGEST_DOUBT = 1e-3
+"""As a share of a squared loss."""
 Axes = tuple[int, int, int, int, int]
 """The size and the stride of a gate's index in its left and in its right cell, and the states of the latter."""
 
@@ -65,6 +67,12 @@ def shared_charges(rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, i
 
 
 @kernel
+def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Kernels use SciPy's BLAS. NumPy has another, whose waiting threads would take their cores."""
+    return left @ right
+
+
+@kernel
 def multiply(left: np.ndarray, right: np.ndarray, charges: tuple, out: np.ndarray, wanted: np.ndarray) -> None:
     """Write these blocks of left times right to `out`. `charges` are those of the three indices."""
     for charge in wanted:
@@ -107,53 +115,36 @@ def apply_gate(
 
 
 @kernel
-def _squared_norms(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return those of the rows, and of the columns."""
-    of_rows, of_columns = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            square = matrix[i, j].real ** 2 + matrix[i, j].imag ** 2
-            of_rows[i] += square
-            of_columns[j] += square
-    return of_rows, of_columns
-
-
-@kernel
-def leading_rows(block: np.ndarray, floor: float, most: int) -> np.ndarray:
-    """Return orthonormal rows near the leading right singular vectors, at a third of the cost of finding those.
-
-    A pivoted QR decomposition finds the leading directions roughly, and one step of subspace iteration sharpens them.
-    """
-    triangle = pivoted_triangle(block)
-    above = np.flatnonzero(_squared_norms(triangle)[0] > (SPARE_BELOW * floor) ** 2)
-    basis = np.conj(triangle[: min(most, above[-1] + 1 if len(above) else 1)]) @ block
-    orthonormalize(basis)
-    return basis
-
-
-@kernel
-def all_rows(block: np.ndarray) -> np.ndarray:
-    """Return orthonormal rows that span those of the block."""
-    if block.shape[0] >= block.shape[1]:
-        return np.eye(block.shape[1], dtype=block.dtype)
-    basis = block.copy()
-    orthonormalize(basis)
-    return basis
-
-
-@kernel
 def project(block: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the block in the basis, and its norm along each direction."""
     projected = block @ np.conj(basis).T
-    return projected, np.sqrt(_squared_norms(projected)[1])
+    return projected, np.sqrt(squared_norms(projected)[1])
+
+
+@kernel
+def squared_defect(basis: np.ndarray) -> float:
+    """Return the squared Frobenius norm of basis dag(basis) - 1."""
+    gram, on_diagonal = half_gram(basis, True), 0.0
+    for k in range(len(gram)):
+        on_diagonal += (gram[k, k].real - 1) ** 2
+        gram[k, k] = 0
+    return on_diagonal + 2 * squared_norms(gram)[0].sum()
 
 
 @kernel
 def misfits(block: np.ndarray, projected: np.ndarray, basis: np.ndarray) -> tuple[float, float]:
-    """Return the squared Frobenius norms of block - projected basis and of basis dag(basis) - 1."""
+    """Bound the squared Frobenius norm of block - projected basis, and return the squared defect of the basis.
+
+    A large loss takes no product. With the true isometry it is |X|^2 - |M|^2. The computed M is within s |X| of that
+    one, where s is the defect plus the rounding of the Gram matrix and of M. Each squared norm is a sum of sums.
+    """
+    whole = squared_norms(block)[0].sum()
     if not len(basis):
-        return _squared_norms(block)[0].sum(), 0.0
-    gram = basis @ np.conj(basis).T
-    for k in range(len(gram)):
-        gram[k, k] -= 1
-    return _squared_norms(block - projected @ basis)[0].sum(), _squared_norms(gram)[0].sum()
+        return whole, 0.0
+    (count, length), defect = block.shape, squared_defect(basis)
+    rounding = 3 * (length + 1) * ROUNDOFF * 2.02 * len(basis)
+    doubt = whole * (2.01 * (np.sqrt(defect) + rounding) + 4 * (count + length + 4) * ROUNDOFF)
+    loss = whole - squared_norms(projected)[0].sum()
+    if doubt < LARGEST_DOUBT * loss:
+        return loss + doubt, defect
+    return squared_norms(block - projected @ basis)[0].sum(), defect

@@ -15,17 +15,15 @@ from numba.typed import List
 
 from dnpo_cli.compiled import kernel
 from dnpo_cli.engines.train.core import blocks
-from dnpo_cli.engines.train.core.lapack import singular_rows
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.train.bases.lapack import singular_rows
+from dnpo_cli.proof.train.bases.rows import EXACT_UP_TO, all_rows, leading_rows, most_candidates
 from dnpo_cli.proof.train.core.interface import TIE, Truncation
 
-EXACT_UP_TO = 32
-"""A matrix this small gets a true SVD. Where there are few choices, the checker has to make the very same."""
 THREADED_FROM = 40**2
 """Entries of the largest block."""
-SPARE_ROWS = 1.125
 
 
 class Split(NamedTuple):
@@ -73,7 +71,7 @@ def split(
         each = map
     floor, most, by_svd = -1.0, 0, min(source.matrix.shape) <= EXACT_UP_TO
     if truncation is not None:
-        floor, most = max(truncation.cutoff, expected_floor / 2), int(SPARE_ROWS * truncation.bond_dimension) + 2
+        floor, most = max(truncation.cutoff, expected_floor / 2), most_candidates(truncation.bond_dimension)
     decompositions, weights = zip(
         *each(lambda group: _decompose(*source, group, by_svd, floor, most), groups), strict=True
     )
@@ -119,9 +117,11 @@ def _decompose(
         else:
             block = blocks.gather(matrix, rows, columns, transposed)
         if not most:
-            basis = blocks.all_rows(block)
+            basis = all_rows(block)
+        elif by_svd:
+            basis = singular_rows(block)
         else:
-            basis = singular_rows(block) if by_svd else blocks.leading_rows(block, floor, most)
+            basis = leading_rows(block, floor, most)
         projected, block_weights = blocks.project(block, basis)
         decompositions.append((charge, rows, columns, block, basis, projected, block_weights))
         for weight in block_weights:
@@ -166,6 +166,7 @@ def warm_up() -> None:
     matrix = np.eye(2, dtype=complex)
     charges = blocks.joint_charges(np.arange(2), np.arange(1), 1)
     blocks.multiply(matrix, matrix, (charges, charges, charges), matrix.copy(), charges)
+    blocks.product(matrix, matrix)
     split(Source(matrix, charges, charges, False), None, 0.0, map)
 
 

@@ -17,10 +17,11 @@ from flint import arb
 
 from dnpo_cli import clock
 from dnpo_cli.engines.train.core import blocks
-from dnpo_cli.engines.train.core.splitting import EXACT_UP_TO, THREADED_FROM, Source, Split, split
+from dnpo_cli.engines.train.core.splitting import THREADED_FROM, Source, Split, split
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import Approximate, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
+from dnpo_cli.proof.train.bases.rows import EXACT_UP_TO
 from dnpo_cli.proof.train.core.interface import GateSweep, Move, Start, Truncation
 from dnpo_cli.solvers.threads import BlasThreads
 
@@ -83,7 +84,7 @@ class Train:
         inner = len(charges[1])
         self.rounding += product_rounding(inner) * math.sqrt(inner)
         if not self.charges.mask:
-            return left @ right
+            return blocks.product(np.ascontiguousarray(left), np.ascontiguousarray(right))
         out = np.zeros((len(left), right.shape[1]), left.dtype)
         self._by_blocks(partial(blocks.multiply, left, right, charges, out), charges[1], charges[1])
         return out

@@ -1,6 +1,6 @@
 """Multiplies a tensor train by any operator, and measures what that costs.
 
-The train's centre is moved to its last cell, and a new train is built from there leftwards. At each bond the true
+The train's centre is moved to the last cell, and a new train is built from there leftwards. At each bond the true
 vector is a sum over *beginnings*, the parts of words on the cells that are left. Each is that beginning times the old
 isometries, times a matrix, times the new isometries. No beginning has a norm above 1, so the errors of those matrices
 add up in Frobenius norm.
@@ -30,6 +30,8 @@ from dnpo_cli.proof.train.core.numbers import in_definite_words
 CUTOFF = 1e-12
 LEAST_NORM = 1e-11
 MAX_ENTRIES = 5e7
+FEW_PARTS = 8
+"""So many fit wherever a gate does."""
 Beginning = tuple[tuple[int, Word], ...]
 """The letters of a word by their cell, in order."""
 
@@ -42,7 +44,24 @@ class Image(NamedTuple):
     error: float
 
 
-def _by_last_cell(chain: Cells, operator: Polynomial) -> dict[int, list[tuple[Beginning, complex]]]:
+class Product(NamedTuple):
+    """The operator over its one-norm, times the train, is within `error` of the train with these in their places."""
+
+    first: int
+    centre: np.ndarray
+    """That of the cell `first`, as a matrix from its left bond to the rest."""
+    columns: np.ndarray
+    """The charges of its columns, counted down from the total of the old train."""
+    bases: list[RowBasis]
+    """For the next cells."""
+    charges: list[np.ndarray]
+    """Those of their rows, likewise."""
+    error: float
+    size: float
+    """The one-norm, in the words that were applied."""
+
+
+def _by_last_cell(chain: Cells, operator: Polynomial, for_number: int) -> dict[int, list[tuple[Beginning, complex]]]:
     by_cell: dict[int, list[tuple[Beginning, complex]]] = {}
     size = operator.one_norm()
 
@@ -52,54 +71,36 @@ def _by_last_cell(chain: Cells, operator: Polynomial) -> dict[int, list[tuple[Be
     for word, value in operator.terms.items():
         beginning = tuple((cell, tuple(letters)) for cell, letters in groupby(sorted(word, key=cell_of), cell_of))
         factor = complex(value * Exact(1 / size))
-        by_cell.setdefault(beginning[-1][0] if word else 0, []).append(
+        by_cell.setdefault(beginning[-1][0] if word else for_number, []).append(
             (beginning, factor if factor.imag else factor.real)
         )
     return by_cell
 
 
-class _Product(NamedTuple):
-    """The operator over its one-norm `size`, times the train, is within `error` of the centre times the bases."""
-
-    centre: np.ndarray
-    shortfalls: np.ndarray
-    """For each entry of the centre, the total charge of the train less that of the vector which it multiplies."""
-    bases: list[RowBasis]
-    error: float
-    size: float
-
-
 def applied(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) -> Image:
     """`like` has the cells and the charges of the train. This moves its centre, so ask for its distance afterwards."""
-    return _image(like, _product(train, like, chain, operator))
+    return _image(like, product_with(train, chain, operator))
 
 
-def applied_by_charge(
-    train: AnyTrain, like: Start, chain: Cells, operator: Polynomial, totals: np.ndarray
-) -> tuple[list[Image], float]:
-    """Return the parts of the product in which a state has one of these total charges, and bound the norm of all."""
-    product = _product(train, like, chain, operator)
-    wanted = np.add.outer(train.bond_charges[-1], like.charges.negated(totals)) & like.charges.mask
-    centres = (np.where(product.shortfalls == shortfall, product.centre, 0) for shortfall in np.unique(wanted))
-    parts = [_image(like, product._replace(centre=centre)) for centre in centres]
-    return parts, SAFETY * product.size * frobenius(product.centre) + 2 * sum(part.error for part in parts)
-
-
-def _product(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) -> _Product:
+def product_with(train: AnyTrain, chain: Cells, operator: Polynomial, is_local: bool = False) -> Product:
+    """It builds all cells anew, or only those from the first to the last that the operator acts on."""
     operator = with_strings(in_definite_words(operator)[0], list(chain.cell_of))
     assert isinstance(operator.algebra, SpinAlgebra)
-    matrix_of, ending = partial(word_matrix, operator.algebra), _by_last_cell(chain, operator)
-    train.move_centre(len(chain.cells) - 1)
+    cells = [chain.cell_of[site] for word in operator.terms for site, _ in word] or [train.centre]
+    first, last = (min(cells), max(cells)) if is_local else (0, len(chain.cells) - 1)
+    matrix_of, ending = partial(word_matrix, operator.algebra), _by_last_cell(chain, operator, first)
+    train.move_centre(last)
     # The key None stands for the words that are still to come, whose coefficients add up to at most 1.
-    parts: dict[Beginning | None, np.ndarray] = {None: np.eye(train.tensors[-1].shape[2])}
-    charges, bases, error = train.bond_charges[-1], list[RowBasis](), 0.0
-    for cell in reversed(range(len(chain.cells))):
+    parts: dict[Beginning | None, np.ndarray] = {None: np.eye(train.tensors[last].shape[2])}
+    bonds, bases, error = [train.bond_charges[last + 1]], list[RowBasis](), 0.0
+    for cell in reversed(range(first, last + 1)):
         for beginning, factor in ending.pop(cell, []):
             parts[beginning] = parts.get(beginning, 0) + factor * parts[None]
         if not ending:
             parts.pop(None, None)
         tensor, blocks = train.tensors[cell], dict[Beginning | None, np.ndarray]()
-        require(len(parts) * len(tensor) * tensor.shape[1] * len(charges) < MAX_ENTRIES, "a factor has too many terms")
+        entries = len(parts) * len(tensor) * tensor.shape[1] * len(bonds[-1])
+        require(entries < max(MAX_ENTRIES, FEW_PARTS * tensor.size), "a factor has too many terms")
         rounding = product_rounding(tensor.shape[2]) * frobenius(tensor) + 2 * ROUNDOFF * (len(parts) + 4)
         error += (train.defects[cell] + rounding) * (2 + sum(map(frobenius, parts.values())))
         for key, part in parts.items():
@@ -108,15 +109,16 @@ def _product(train: AnyTrain, like: Start, chain: Cells, operator: Polynomial) -
                 letters = real_if_so(matrix_of(key[-1][1], chain.cells[cell]))
                 key, block = key[:-1], letters @ block.reshape(len(tensor), len(letters), -1)
             blocks[key] = blocks.get(key, 0) + block.reshape(len(tensor), -1)
-        columns = np.add.outer(like.charges.negated(like.charges.of_cells[cell]), charges).ravel() & like.charges.mask
-        if not cell:
+        columns = np.add.outer(train.charges.negated(train.levels[cell]), bonds[-1]).ravel() & train.charges.mask
+        if cell == first:
             break
         rows, charges = _basis_in_blocks(np.concatenate(list(blocks.values())), columns)
         bases.append(RowBasis(rows))
+        bonds.append(charges)
         projections = {key: bases[-1].projected(block) for key, block in blocks.items()}
         parts = {key: projection.matrix for key, projection in projections.items()}
         error += sum(projection.error for projection in projections.values())
-    return _Product(blocks[()], columns, bases[::-1], error, float_above(operator.one_norm()))
+    return Product(first, blocks[()], columns, bases[::-1], bonds[:0:-1], error, float_above(operator.one_norm()))
 
 
 def _basis_in_blocks(matrix: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -132,13 +134,13 @@ def _basis_in_blocks(matrix: np.ndarray, columns: np.ndarray) -> tuple[np.ndarra
     return (np.concatenate(rows), np.array(charges)) if charges else (np.eye(1, len(columns)), columns[:1])
 
 
-def _image(like: Start, product: _Product) -> Image:
+def _image(like: Start, product: Product) -> Image:
     """A train takes the charge of an index from the entries that lead to it, so those with none are left out.
 
     That keeps the product of the stored tensors, which is within the defects of that of the isometries, before and
     after.
     """
-    centre, _, bases, error, size = product
+    _, centre, _, bases, _, error, size = product
     if (norm := frobenius(centre)) < LEAST_NORM:
         return Image(like, 0.0, SAFETY * size * (error + norm))
     norm, defects = float(np.linalg.norm(centre)), [basis.defect for basis in bases]

@@ -7,7 +7,8 @@ The result is linear in each stored tensor and each gate. Putting the true isome
 it by its defect or its error. A product X T errs by its rounding times |X| |T|, in Frobenius norms, which are measured.
 That error is then contracted with the rest, dag(B) G K, where B and K are what is left of the two trains. Both have
 norms of at most 1, so the rest has at most the Frobenius norm of B: 1 if its centre is still to come, and else the root
-of its bond dimension. With several states on the last bond, all this bounds the operator norm of the result.
+of its bond dimension. Isometries that the two trains share at either end cancel exactly. With several states on the
+last bond, all this bounds the operator norm of the result.
 """
 
 from __future__ import annotations
@@ -33,9 +34,14 @@ def contracted(bra: Snapshot, sweep: GateSweep, ket: Snapshot) -> Approximate:
     if sweep.rightwards is False:
         matrix, error = contracted(ket, sweep.inverse(ket.outer_sizes), bra)
         return Approximate(matrix.conj().T, error)
-    moves, carried = {move.bond: move for move in sweep.moves}, _Carried(bra, ket.shell.charges.mask)
-    for cell, blocks in enumerate(ket.cells):
-        carried.open(blocks, ket.shell.inner[cell])
+    moves = {move.bond: move for move in sweep.moves}
+    cells = [cell for cell, (one, other) in enumerate(zip(bra.cells, ket.cells, strict=True)) if one is not other]
+    cells += [bra.shell.centre, ket.shell.centre, *moves, *(bond + 1 for bond in moves)]
+    has_one_state = bra.cells[-1].shape[2] == ket.cells[-1].shape[2] == 1
+    first, stop = min(cells), max(cells) + 1 if has_one_state else len(ket.cells)
+    carried = _Carried(bra, first)
+    for cell in range(first, stop):
+        carried.open(ket.cells[cell], ket.shell.inner[cell])
         if (move := moves.get(cell - 1)) is not None:
             if move.exchanges:
                 carried.exchange()
@@ -44,17 +50,20 @@ def contracted(bra: Snapshot, sweep: GateSweep, ket: Snapshot) -> Approximate:
             carried.close()
         if cell not in moves:
             carried.close()
-    error = carried.error + sum(bra.shell.defects) + sum(ket.shell.defects)
+    matrix = carried.trace() if stop < len(ket.cells) else carried.matrix(ket.cells[-1])
+    error = carried.error + sum(bra.shell.defects[first:stop]) + sum(ket.shell.defects[first:stop])
     require(error < MAX_ERROR, "its state is lost on the way")
-    return Approximate(carried.matrix(ket.cells[-1]), ERROR_GROWTH * error)
+    return Approximate(matrix, ERROR_GROWTH * error)
 
 
 class _Carried:
-    def __init__(self, bra: Snapshot, mask: int) -> None:
-        self._bra, self._mask, self._closed, self.error = bra, mask, 0, 0.0
+    def __init__(self, bra: Snapshot, first: int) -> None:
+        self._bra, self._mask, self._closed, self.error = bra, bra.shell.charges.mask, first, 0.0
         self._open: list[tuple[list[int], int]] = []
         """For each open cell, the charges of its states and the size of its inner index."""
-        self._blocks: dict[tuple[int, int, tuple[int, ...]], np.ndarray] = {(0, 0, ()): np.ones((1, 1))}
+        self._blocks: dict[tuple[int, int, tuple[int, ...]], np.ndarray] = {
+            (charge, charge, ()): np.eye(len(rows)) for charge, rows in bra.cells[first].rows.items()
+        }
         """By the charges of the two bonds, and the states of the open cells."""
 
     def _pay(self, length: int, norm: float, closed: int) -> None:
@@ -103,6 +112,13 @@ class _Carried:
             images = matrix[targets[:, None], sources] @ stack.reshape(len(sources), -1)
             for target, image in zip(targets.tolist(), images, strict=True):
                 self._blocks[bra, ket, divmod(target, len(right))] = image.reshape(stack.shape[1:])
+
+    def trace(self) -> np.ndarray:
+        bond = self._bra.cells[self._closed].shape[0]
+        self._pay(bond, math.sqrt(bond), self._closed)
+        return np.full(
+            (1, 1), sum(np.trace(block) for (bra, ket, _), block in self._blocks.items() if bra == ket), complex
+        )
 
     def matrix(self, last_of_ket: Blocks) -> np.ndarray:
         last_of_bra = self._bra.cells[-1]

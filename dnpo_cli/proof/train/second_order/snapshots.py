@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from dataclasses import dataclass
+from operator import is_
 
 import numpy as np
 
@@ -17,30 +18,36 @@ def places_of(charges: np.ndarray) -> dict[int, np.ndarray]:
     return {charge: np.flatnonzero(charges == charge) for charge in set(charges.tolist())}
 
 
+def _run(places: np.ndarray) -> np.ndarray | slice:
+    """A split leaves the indices of one charge side by side, and a slice is copied much faster."""
+    return slice(places[0], places[-1] + 1) if places[-1] - places[0] < len(places) else places
+
+
 class Blocks:
     """Those of one tensor."""
 
     def __init__(self, train: AnyTrain, cell: int) -> None:
         tensor, self.levels = train.tensors[cell], train.levels[cell].tolist()
         self._source, self._dtype, self.shape = weakref.ref(tensor), tensor.dtype, tensor.shape
-        self._rows, self.columns = map(places_of, train.bond_charges[cell : cell + 2])
+        self._bonds = train.bond_charges[cell : cell + 2]
+        self.rows, self.columns = map(places_of, self._bonds)
         self.by_left: dict[int, dict[int, tuple[int, np.ndarray]]] = {}
         """By the charge on the left and the state of the cell: the charge on the right, and the block."""
         self.bytes, squares = 0, 0.0
-        for left, rows in self._rows.items():
-            self.by_left[left], lines = {}, tensor[rows]
+        for left, rows in self.rows.items():
+            self.by_left[left] = {}
             for level, charge in enumerate(self.levels):
                 if (right := (left + charge) & train.charges.mask) in self.columns:
-                    block = lines[:, level].take(self.columns[right], axis=1)
+                    block = tensor[_run(rows), level][:, _run(self.columns[right])].copy()
                     self.by_left[left][level] = right, block
                     self.bytes += block.nbytes + BLOCK_BYTES
                     squares += np.vdot(block, block).real
         self.norm = SAFETY * float(squares) ** 0.5
-        self.longest = max(map(len, self._rows.values()))
+        self.longest = max(map(len, self.rows.values()))
 
-    def is_of(self, tensor: np.ndarray) -> bool:
-        """No train changes a tensor in place."""
-        return self._source() is tensor
+    def is_of(self, train: AnyTrain, cell: int) -> bool:
+        """No train changes an array in place."""
+        return self._source() is train.tensors[cell] and all(map(is_, self._bonds, train.bond_charges[cell : cell + 2]))
 
     def tensor(self) -> np.ndarray:
         if (tensor := self._source()) is not None:
@@ -48,7 +55,7 @@ class Blocks:
         tensor = np.zeros(self.shape, self._dtype)
         for left, blocks in self.by_left.items():
             for level, (right, block) in blocks.items():
-                tensor[self._rows[left][:, None], level, self.columns[right]] = block
+                tensor[self.rows[left][:, None], level, self.columns[right]] = block
         self._source = weakref.ref(tensor)
         return tensor
 
@@ -66,8 +73,8 @@ class Snapshot:
     def of(cls, train: AnyTrain, earlier: Snapshot | None = None) -> Snapshot:
         """The tensors that have not changed since the earlier one are shared with it."""
         cells = [
-            earlier.cells[cell] if earlier and earlier.cells[cell].is_of(tensor) else Blocks(train, cell)
-            for cell, tensor in enumerate(train.tensors)
+            earlier.cells[cell] if earlier and earlier.cells[cell].is_of(train, cell) else Blocks(train, cell)
+            for cell in range(len(train.tensors))
         ]
         shell = train.copy()
         shell.tensors = []
@@ -86,7 +93,7 @@ class Snapshot:
         return sum(blocks.bytes for blocks in self.cells if id(blocks) not in shared)
 
     def is_of(self, train: AnyTrain) -> bool:
-        return all(map(Blocks.is_of, self.cells, train.tensors))
+        return all(blocks.is_of(train, cell) for cell, blocks in enumerate(self.cells))
 
     def equals(self, other: Snapshot) -> bool:
         return self.shell.centre == other.shell.centre and all(map(Blocks.equals, self.cells, other.cells))

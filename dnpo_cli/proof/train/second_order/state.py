@@ -23,11 +23,12 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.states.dense_states import range_of_part
-from dnpo_cli.proof.train.core.applied import Image, applied_by_charge
 from dnpo_cli.proof.train.core.expectations import interval_near, measure
 from dnpo_cli.proof.train.core.interface import GateSweep
 from dnpo_cli.proof.train.core.state import TrainState
-from dnpo_cli.proof.train.second_order.trail import Trail, loss_between
+from dnpo_cli.proof.train.second_order.parts import parts_of
+from dnpo_cli.proof.train.second_order.snapshots import Snapshot
+from dnpo_cli.proof.train.second_order.trail import Trail
 from dnpo_cli.proof.train.second_order.way_back import Overlaps, Walker
 
 SHIFT_UNIT = 2**10
@@ -37,7 +38,7 @@ def traced(state: TrainState, walker: Walker | None) -> TrainState:
     """The train has to be as it was made."""
     if walker is None:
         return state
-    trail = Trail(state.train, state.setting.truncation, walker.memory, walker.recipe.from_distance)
+    trail = Trail(Snapshot.of(state.train), state.setting.truncation, walker.memory, walker.recipe.from_distance)
     return TracedState(state.setting, state.train, state.weight, state.error, trail, walker)
 
 
@@ -47,21 +48,15 @@ class TracedState(TrainState):
     walker: Walker
 
     def sweep(self, sweep: GateSweep) -> None:
-        self.trail.sweep(sweep)
+        self.trail.sweep(self.train, sweep)
 
     def times(self, operator: Polynomial) -> TrainState:
         return traced(super().times(operator), self.walker)
 
     def _overlaps(self, operator: Polynomial, source: TracedState, conjugates: bool = False) -> Overlaps:
         """With X the operator times the computed state of the source, or the conjugate of that."""
-        setting, train = self.setting, source.trail.last.train()
-        parts, norm = applied_by_charge(train, setting.start, setting.cells, operator, self.train.bond_charges[-1])
-        moved = float_above(operator.one_norm()) * loss_between(source.trail.last.shell, train)
-        del train
-        for number, (start, weight, error) in enumerate(parts):
-            tensors = [tensor.conj() for tensor in start.tensors] if conjugates else start.tensors
-            parts[number] = Image(start._replace(tensors=tensors), weight, error + moved)
-        return self.walker.overlaps(self.trail, parts, norm)
+        parts = parts_of(source.trail.last, self.setting.cells, operator, self.train.bond_charges[-1])
+        return self.walker.overlaps(self.trail, parts.conjugate() if conjugates else parts)
 
     def expectations(self, operators: Sequence[Polynomial]) -> list[Interval]:
         guesses = [(low + high) / 2 for low, high, _ in measure(self.train, self.setting.cells, operators)]

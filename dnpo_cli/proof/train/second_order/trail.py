@@ -33,19 +33,19 @@ def loss_between(before: AnyTrain, after: AnyTrain) -> float:
 
 
 class Trail:
-    def __init__(self, train: AnyTrain, truncation: Truncation, memory: float, from_distance: float = -1.0) -> None:
-        """It begins with the last state whose distance is at most `from_distance`."""
-        self._train, self._truncation, self._memory, self._from_distance = train, truncation, memory, from_distance
-        self.last = Snapshot.of(train)
+    def __init__(self, first: Snapshot, truncation: Truncation, memory: float, from_distance: float = -1.0) -> None:
+        """It forgets all before the last state whose distance is at most `from_distance`."""
+        self.last, self._truncation, self._memory, self._from_distance = first, truncation, memory, from_distance
         self._sweeps: list[GateSweep] = []
         self._checkpoints, self._stride, self._bytes = [self.last], 1, self.last.bytes_beyond(None)
         """The states after 0, `_stride`, 2 `_stride` ... sweeps."""
 
-    def sweep(self, sweep: GateSweep) -> None:
-        if not self.last.is_of(self._train):  # a reading has moved the centre, which a second run would not repeat
-            vars(self._train).update(vars(self.last.train()))
-        self._train.sweep(sweep, self._truncation)
-        self.last = Snapshot.of(self._train, self.last)
+    def sweep(self, train: AnyTrain, sweep: GateSweep) -> None:
+        """Take the train from the last state to the next."""
+        if not self.last.is_of(train):  # a reading has moved the centre, which a second run would not repeat
+            vars(train).update(vars(self.last.train()))
+        train.sweep(sweep, self._truncation)
+        self.last = Snapshot.of(train, self.last)
         if self.last.distance <= self._from_distance:
             self._checkpoints, self._bytes = [self.last], self.last.bytes_beyond(None)
             return
@@ -70,13 +70,16 @@ class Trail:
             if stop == first + 1:
                 yield Link(before, self._sweeps[first], after, loss_between(before.shell, after.shell))
                 continue
-            again = Trail(before.train(), self._truncation, self._memory - self._bytes)
-            for sweep in self._sweeps[first:stop]:
-                again.sweep(sweep)
-            again._train.tensors = []  # its snapshot has them
+            again = self._again(before, self._sweeps[first:stop])
             if not again.last.equals(after):  # threads can change the last digits, and so what is dropped
                 yield Link(again.last, NO_GATES, after, _apart(again.last, after))
             yield from again.links()
+
+    def _again(self, first: Snapshot, sweeps: list[GateSweep]) -> Trail:
+        trail, train = Trail(first, self._truncation, self._memory - self._bytes), first.train()
+        for sweep in sweeps:
+            trail.sweep(train, sweep)
+        return trail
 
 
 def _apart(first: Snapshot, second: Snapshot) -> float:

@@ -26,9 +26,9 @@ from dnpo_cli.proof.arguments import Record
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.train.core.applied import Image
-from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, NORM, AnyTrain, Start, Truncation
+from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, NORM, AnyTrain, Truncation
 from dnpo_cli.proof.train.second_order.contraction import NO_GATES, contracted
+from dnpo_cli.proof.train.second_order.parts import Parts
 from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 from dnpo_cli.proof.train.second_order.trail import Trail
 
@@ -61,38 +61,31 @@ class Overlaps(NamedTuple):
 
 class Walker(NamedTuple):
     recipe: WayBack
-    new_train: Callable[[Start], AnyTrain]
     each: Map
     memory: float
     """For the checkpoints of each trail."""
     room: float = 1
     """Rounding is stated so many times too large."""
+    on_return: Callable[[AnyTrain, float], None] = lambda train, error: None
+    """It is told of each train that has gone back, and of what its losses cost."""
 
-    def overlaps(self, trail: Trail, parts: list[Image], norm: float) -> Overlaps:
-        """The parts of X with the charges of the train. `norm` bounds the whole."""
+    def overlaps(self, trail: Trail, parts: Parts) -> Overlaps:
+        """The parts are those of X with the charges of the train."""
         computed = missing = np.zeros((trail.last.cells[-1].shape[2],) * 2, complex)
-        computed_error, missing_error, first_order = 0.0, 0.0, 0.0
-        for start, weight, error in parts:
-            computed_error += NORM * self.room * error
-            missing_error += trail.last.distance * self.room * error
-            if weight:
-                of_part, rest = self._walk(trail, start)
-                computed = computed + weight * of_part.computed.matrix
-                missing = missing + weight * of_part.missing.matrix
-                computed_error += weight * of_part.computed.error
-                missing_error += weight * of_part.missing.error
-                first_order += rest
-        if not any(part.norm for part in parts):
-            first_order = trail.last.distance
-        return Overlaps(
-            Approximate(computed, SAFETY * computed_error),
-            Approximate(missing, SAFETY * (missing_error + norm * first_order)),
-        )
+        computed_error = NORM * self.room * parts.error
+        missing_error = trail.last.distance * (self.room * parts.error + (0 if parts.weighted else parts.norm))
+        for weight, train in parts.weighted:
+            of_part, of_all = self._walk(trail, train)
+            computed = computed + weight * of_part.computed.matrix
+            missing = missing + weight * of_part.missing.matrix
+            computed_error += weight * of_part.computed.error
+            missing_error += weight * of_part.missing.error + parts.norm * of_all
+            self.on_return(train, weight * of_part.missing.error)
+        return Overlaps(Approximate(computed, SAFETY * computed_error), Approximate(missing, SAFETY * missing_error))
 
-    def _walk(self, trail: Trail, start: Start) -> tuple[Overlaps, float]:
-        """The second result is to be multiplied by the norm of all of X, in place of that of this part."""
-        train = self.new_train(start)
-        chi, reached = Snapshot.of(train), trail.last
+    def _walk(self, trail: Trail, train: AnyTrain) -> tuple[Overlaps, float]:
+        """The second result is an error that counts with the norm of all of X, and not of this part alone."""
+        chi, reached = Snapshot.of(train, trail.last), trail.last
         matrix, error = contracted(chi, NO_GATES, reached)
         computed = Approximate(matrix, NORM * chi.distance + self.room * (error + 8 * ROUNDOFF * len(matrix)))
         total, rounding, crossed, undone = np.zeros_like(matrix), 0.0, 0.0, NO_GATES

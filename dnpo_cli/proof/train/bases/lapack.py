@@ -14,18 +14,23 @@ BLOCK = 36
 """Workspace for each column, enough for LAPACK's blocked algorithms."""
 
 
-def _routine(name: str, arguments: int) -> Any:
-    llvmlite.binding.add_symbol(f"dnpo_{name}", get_cython_function_address("scipy.linalg.cython_lapack", name))
+def _routine(name: str, arguments: int, library: str = "lapack") -> Any:
+    llvmlite.binding.add_symbol(f"dnpo_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
     return types.ExternalFunction(f"dnpo_{name}", types.void(*[types.voidptr] * arguments))
 
 
 _zgeqp3, _zgeqrf, _zungqr = _routine("zgeqp3", 10), _routine("zgeqrf", 8), _routine("zungqr", 9)
 _dgeqp3, _dgeqrf, _dorgqr = _routine("dgeqp3", 9), _routine("dgeqrf", 8), _routine("dorgqr", 9)
 _zgesvd, _dgesvd = _routine("zgesvd", 15), _routine("dgesvd", 14)
+_zpstrf, _zpotrf, _ztrtri = _routine("zpstrf", 9), _routine("zpotrf", 5), _routine("ztrtri", 6)
+_dpstrf, _dpotrf, _dtrtri = _routine("dpstrf", 9), _routine("dpotrf", 5), _routine("dtrtri", 6)
+_zherk, _ztrmm = _routine("zherk", 10, "blas"), _routine("ztrmm", 11, "blas")
+_dsyrk, _dtrmm = _routine("dsyrk", 10, "blas"), _routine("dtrmm", 11, "blas")
 
 _INTEGER = lapack_integer()
 SOME_VECTORS = ord("S")
-NO_VECTORS = ord("N")
+NO_VECTORS = PLAIN = ord("N")
+ADJOINT, LOWER, UPPER, RIGHT = map(ord, "CLUR")
 
 
 @kernel
@@ -69,6 +74,75 @@ def orthonormalize(vectors: np.ndarray) -> None:
         _dgeqrf(rows, columns, *rest)
         _dorgqr(rows, columns, columns, *rest)
     _keep(n, reflectors, room, vectors)
+
+
+@kernel
+def half_gram(vectors: np.ndarray, of_rows: bool) -> np.ndarray:
+    """Return V dag(V) on and below the diagonal, or else dag(V) V on and above it. The other entries are 0."""
+    count, length = vectors.shape
+    size, inner = (count, length) if of_rows else (length, count)
+    gram, factors = np.zeros((size, size), vectors.dtype), np.array((1.0, 0.0))
+    n, flags = _integers((size, inner, length, 0)), np.array((UPPER, ADJOINT) if of_rows else (LOWER, PLAIN), np.uint8)
+    arguments = (
+        flags[0:].ctypes, flags[1:].ctypes, n[0:].ctypes, n[1:].ctypes, factors[0:].ctypes, vectors.ctypes,
+        n[2:].ctypes, factors[1:].ctypes, gram.ctypes, n[0:].ctypes,
+    )  # fmt: skip
+    if vectors.itemsize == COMPLEX_BYTES:
+        _zherk(*arguments)
+    else:
+        _dsyrk(*arguments)
+    _keep(n, flags, factors, vectors)
+    return gram
+
+
+@kernel
+def gram_triangle(vectors: np.ndarray, least_pivot: float) -> np.ndarray:
+    """Return R with dag(R) R near dag(V) V, by a pivoted Cholesky decomposition that stops at this pivot."""
+    gram, length = half_gram(vectors, False), vectors.shape[1]
+    order, room, least = np.zeros(length, _INTEGER), np.empty(2 * length), np.array((least_pivot,))
+    n, flags = _integers((length, 0, 0, 0)), np.array((LOWER,), np.uint8)
+    arguments = (
+        flags.ctypes, n[0:].ctypes, gram.ctypes, n[0:].ctypes, order.ctypes, n[1:].ctypes, least.ctypes, room.ctypes,
+        n[3:].ctypes,
+    )  # fmt: skip
+    if vectors.itemsize == COMPLEX_BYTES:
+        _zpstrf(*arguments)
+    else:
+        _dpstrf(*arguments)
+    triangle = np.zeros((n[1], length), vectors.dtype)
+    for row in range(n[1]):
+        for column in range(row, length):
+            triangle[row, order[column] - 1] = gram[row, column]
+    _keep(n, flags, room, least)
+    return triangle
+
+
+@kernel
+def orthonormalize_by_gram(vectors: np.ndarray) -> bool:
+    """As `orthonormalize`, in half the time. It spoils the rows and fails if they are too near to dependent."""
+    count, length = vectors.shape
+    gram, one = half_gram(vectors, True), np.ones(1, vectors.dtype)
+    squares = np.array([gram[row, row].real for row in range(count)])
+    n, flags = _integers((count, length, 0, 0)), np.array((UPPER, PLAIN, RIGHT), np.uint8)
+    upper, plain, rest = flags[0:].ctypes, flags[1:].ctypes, (n[0:].ctypes, gram.ctypes, n[0:].ctypes)
+    product = (
+        flags[2:].ctypes, upper, plain, plain, n[1:].ctypes, n[0:].ctypes, one.ctypes, gram.ctypes, n[0:].ctypes,
+        vectors.ctypes, n[1:].ctypes,
+    )  # fmt: skip
+    if vectors.itemsize == COMPLEX_BYTES:
+        _zpotrf(upper, *rest, n[2:].ctypes)
+        _ztrtri(upper, plain, *rest, n[3:].ctypes)
+        _ztrmm(*product)
+    else:
+        _dpotrf(upper, *rest, n[2:].ctypes)
+        _dtrtri(upper, plain, *rest, n[3:].ctypes)
+        _dtrmm(*product)
+    growth = 0.0  # of rounding: the squared norm of the inverse, for rows of norm 1
+    for row in range(count):
+        for column in range(row + 1):
+            growth += (gram[row, column].real ** 2 + gram[row, column].imag ** 2) * squares[column]
+    _keep(n, flags, one, vectors)
+    return n[2] == 0 and n[3] == 0 and growth < count * length and squares.min() > 1e-200
 
 
 @kernel
