@@ -71,7 +71,8 @@ class Argument(Record):
 
 
 def is_first_in_version_4(argument: Argument) -> bool:
-    return argument.method in FIRST_IN_VERSION_4 or hasattr(getattr(argument, "ground", None), "halves")
+    has_new_part = hasattr(getattr(argument, "ground", None), "halves") or getattr(argument, "way_back", None)
+    return argument.method in FIRST_IN_VERSION_4 or bool(has_new_part)
 
 
 class FoldedArgument(Argument):

@@ -22,6 +22,7 @@ from dnpo_cli.proof.train.circuit import QubitLine
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting
 from dnpo_cli.proof.train.routing import move_count
+from dnpo_cli.proof.train.second_order.state import traced
 
 
 class GateTrainReplay(GateTrainArgument, Replay):
@@ -48,7 +49,10 @@ class GateTrainReplay(GateTrainArgument, Replay):
             self._pay(line, trains * sum(move_count(one, line.places) for one in blocks[: int(max(asked))]), allowance)
             with one_blas_thread(), kernel_threads(allowance.threads) as each:
                 setting = TrainSetting(line.cells, line, line.start, truncation, partial(Train, each=each))
-                yield from evolve_states(setting.initial_state, asked, cone.boundary(self.passes))
+                walker = self.walker(each, allowance.memory / len(functional(quantities[0]).sides))
+                yield from evolve_states(
+                    lambda: traced(setting.initial_state(), walker), asked, cone.boundary(self.passes)
+                )
 
         return answers_to(questions, evolve, "sides")
 

@@ -23,14 +23,16 @@ class OverlapReplay(OverlapArgument, TrotterReplay):
         legs = {tau: steps.leg_count(share * tau) for _, tau in questions}
         require(min(legs.values()) > 0, "no leg ends at the time of the claim")
         passes = 2 * max(len(correlator.looked_at) for correlator, _ in questions)
-        self.pay(quench, steps, max(legs.values()), allowance, passes)
+        self.pay(quench, steps, max(legs.values()), allowance, len(questions), passes)
         with one_blas_thread(), kernel_threads(allowance.threads) as each:
             prepared = self.prepared(quench, allowance, each)
 
             def evolve(asked: Asked) -> BoundsByTime:
                 correlators, error = all_asked(asked), 0.0
                 setting = self.setting(quench, steps, prepared, each, applied_factors(self.picture, correlators))
-                overlap = Overlap(quench, setting, self.picture, prepared, correlators)
+                overlap = Overlap(
+                    quench, setting, self.picture, prepared, correlators, self.walker(each, allowance.memory)
+                )
                 for leg in range(legs[max(asked)]):
                     for sweep in steps.sweeps(leg, setting.is_operator):
                         overlap.sweep(sweep)

@@ -19,6 +19,7 @@ from dnpo_cli.proof.quantities.functional import Functional
 from dnpo_cli.proof.quantities.quantity import Quantity, functional, watched
 from dnpo_cli.proof.quantities.schroedinger import read_states
 from dnpo_cli.proof.train.arguments import MpsArgument
+from dnpo_cli.proof.train.second_order.state import traced
 
 
 class MpsReplay(MpsArgument, TrotterReplay):
@@ -29,7 +30,7 @@ class MpsReplay(MpsArgument, TrotterReplay):
         require(all(len(functional(quantity).sides) == 1 for quantity in quantities), "it does not cover correlators")
         steps = self.steps(quench, questions)
         count = steps.leg_count(max(tau for _, tau in questions))
-        self.pay(quench, steps, count, allowance)
+        self.pay(quench, steps, count, allowance, len(questions))
         boundaries = {Fraction(0): Fraction(0)}
         if count:
             errors = steps.boundary_errors(steps.chain.cone(watched(quantities), steps.times[-1]), count)
@@ -43,7 +44,8 @@ class MpsReplay(MpsArgument, TrotterReplay):
 
             def evolve(asked: Asked) -> BoundsByTime:
                 times = sorted(asked)
-                for tau, state in zip(times, setting.initial_state().through(times), strict=True):
+                start = traced(setting.initial_state(), self.walker(each, allowance.memory))
+                for tau, state in zip(times, start.through(times), strict=True):
                     read = partial(read_states, state, state, boundary=partial(boundary, tau))
                     yield tau, prepared.bounds_at_start(asked[tau], read) if prepared and not tau else read(asked[tau])
 

@@ -52,7 +52,9 @@ class TrotterReplay(TrotterArgument, Replay):
         truncation = Truncation(self.cutoff, self.bond_dimension)
         return TrainSetting(steps.chain, steps, start, truncation, partial(Train, each=each), distance)
 
-    def pay(self, quench: Quench, trotter: TrotterSteps, legs: int, allowance: Allowance, passes: int = 1) -> None:
+    def pay(
+        self, quench: Quench, trotter: TrotterSteps, legs: int, allowance: Allowance, questions: int, passes: int = 1
+    ) -> None:
         """The bond dimension is a cap, so this is the least that a replay takes; the rest is limited by memory."""
         steps = np.minimum(trotter.lifetimes, trotter.firsts[legs])
         copies = 1 if quench.stays_pure or self.ground else 2
@@ -66,5 +68,7 @@ class TrotterReplay(TrotterArgument, Replay):
         allowance.spend(
             passes * gates * (OPERATIONS_PER_GATE + cubes), 16.0 * largest**2 * (len(steps) / 4 + 8 * states)
         )
+        if self.way_back:  # early rows and short trails take little
+            allowance.spend(questions * gates * OPERATIONS_PER_GATE / 10, 0)
         patches = {(patch, trotter.legs[leg].length) for leg in range(legs) for patch, _ in trotter.patches(leg)}
         allowance.spend(sum(3.0 * size**3 for patch, _ in patches for size in patch.sizes), 0)

@@ -11,6 +11,7 @@ from typing import Any, cast
 from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.interface import RowBounds
 from dnpo_cli.engines.train.core.means import Means
+from dnpo_cli.engines.train.core.returns import Returns
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.engines.train.layouts.whole_layout import WholeLayout
 from dnpo_cli.engines.train.layouts.window import Needs
@@ -66,7 +67,10 @@ class OverlapEngine(MpsEngine):
     def _evolution(self, plan: Plan, means: Means, quantities: Sequence[Correlator]) -> Evolution:
         setting = self._setting(plan, means, applied_factors(self._picture, quantities))
         overlap = partial(Overlap, self.batch.config.quench, picture=self._picture, prepared=self._prepared)
-        run = _Evolution(setting, plan.window.cone, partial(overlap, correlators=quantities), self._picture)
+        returns = Returns(plan.way_back, means) if plan.way_back else None
+        overlap = partial(overlap, correlators=quantities, walker=returns.walker if returns else None)
+        run = _Evolution(setting, plan.window.cone, overlap, self._picture)
+        run.returns = returns
         shared = means._replace(memory=means.memory / (1 + len(run.overlap.branches)))
         self._history.bond_limit = shared.largest_bond(
             [*map(max, plan.window.chain.bond_states), 1], setting.start.inner
@@ -105,11 +109,15 @@ class _Evolution(Evolution):
     def is_lost(self) -> bool:
         return self._is_lost or super().is_lost
 
-    def read(self, quantities: Sequence[Any], on_unreadable: Callable[[str], None]) -> list[Interval]:
+    def read(
+        self, quantities: Sequence[Any], on_unreadable: Callable[[str], None], goes_back: bool = False
+    ) -> list[Interval]:
         """Out of time order it evolves further trains, and returns nothing if those are lost or late."""
         try:
-            intervals = self.overlap.bounds(quantities, self._legs_done - 1, self._trotter_error)
+            intervals = self.overlap.bounds(quantities, self._legs_done - 1, self._trotter_error, goes_back)
         except (ProofError, TimeoutError) as error:
+            if goes_back:
+                raise
             self._is_lost, self._legs_done = isinstance(error, ProofError), self._legs_done - 1
             self.state = max([self.state, *self._trains], key=lambda train: train.distance)
             return []
@@ -118,5 +126,5 @@ class _Evolution(Evolution):
         self.state = max(trains, key=lambda train: train.distance)
         return [widened(interval, REPLAY_SHARE) for interval in intervals]
 
-    def argument(self, **origin: Any) -> Argument:
-        return OverlapArgument(**self.recipe(self._is_exactly_split), picture=self._picture, **origin)
+    def argument(self, **further: Any) -> Argument:
+        return OverlapArgument(**self.recipe(self._is_exactly_split), picture=self._picture, **further)

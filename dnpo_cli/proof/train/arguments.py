@@ -1,17 +1,31 @@
 """The arguments that evolve states as tensor trains, as a proof file holds them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from dnpo_cli.algebra.spins import Site
+from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arguments import MAX_STEPS, Argument, Legs, Rational, Reach
 from dnpo_cli.proof.gates.light_cone import ConeStartRecord, Qubits
 from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe, HalvedRecipe
 from dnpo_cli.proof.train.overlap import Picture
+from dnpo_cli.proof.train.second_order.way_back import Walker, WayBack
 
 
-class TrotterArgument(Argument):
+class TrainArgument(Argument):
+    way_back: WayBack | None = None
+    """With one, truncation is paid to second order."""
+
+    @model_serializer(mode="wrap")
+    def _as_earlier_releases_read_it(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in write(self).items() if key != "way_back" or value is not None}
+
+    def walker(self, each: Map, memory: float) -> Walker | None:
+        return Walker(self.way_back, each, memory) if self.way_back else None
+
+
+class TrotterArgument(TrainArgument):
     cells: list[list[Site]]
     formula: list[Rational] = Field(max_length=101)
     legs: Legs
@@ -47,7 +61,7 @@ class TrainLevelsArgument(Argument):
     """One for the whole sector, or one for each parity in it."""
 
 
-class GateTrainArgument(Argument):
+class GateTrainArgument(TrainArgument):
     method: Literal["gate_train"] = "gate_train"
     tip: ConeStartRecord
     passes: int = Field(ge=0)

@@ -39,6 +39,8 @@ from dnpo_cli.proof.states.stationary import is_real, ratio_of
 from dnpo_cli.proof.train.core.interface import GateSweep
 from dnpo_cli.proof.train.core.state import TrainSetting, TrainState
 from dnpo_cli.proof.train.equilibrium.prepared import Prepared
+from dnpo_cli.proof.train.second_order.state import traced
+from dnpo_cli.proof.train.second_order.way_back import Walker
 from dnpo_cli.proof.train.trotter.chain import Chain
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 
@@ -108,12 +110,15 @@ class Overlap:
         picture: Picture,
         prepared: Prepared | None,
         correlators: Sequence[Correlator],
+        walker: Walker | None = None,
     ) -> None:
         assert isinstance(setting.steps, TrotterSteps)
         self._setting, self._steps, self._chain = setting, setting.steps, setting.steps.chain
         self._picture, self._prepared, self._first = picture, prepared, correlators[0]
         require(picture in pictures_for(quench, self._chain, prepared, self._first), "its picture is wrong")
-        self._boundary, self._state = self._boundary_errors(correlators), setting.initial_state()
+        adjoints = {correlator.factors[1].adjoint() for correlator in correlators} if picture == "halves" else set()
+        walker = walker and walker._replace(memory=walker.memory / (2 + len(adjoints)))
+        self._boundary, self._state = self._boundary_errors(correlators), traced(setting.initial_state(), walker)
         factors = self._first.factors
         if picture == "evolved":
             self._firsts = [factors[-1], factors[0].adjoint()]
@@ -123,7 +128,6 @@ class Overlap:
             self._firsts = [factors[2], factors[4].adjoint()]
         self._forward = {factor: self._state.times(factor) for factor in dict.fromkeys(self._firsts)}
         self.ket = self._forward[self._firsts[0]]
-        adjoints = {correlator.factors[1].adjoint() for correlator in correlators} if picture == "halves" else set()
         self._backward = {factor: self._state.times(factor) for factor in adjoints if not self._is_mirrored(factor)}
 
     @property
@@ -150,21 +154,27 @@ class Overlap:
 
     def sweep(self, sweep: GateSweep) -> None:
         for branch in self._forward.values():
-            branch.train.sweep(sweep, self._setting.truncation)
+            branch.sweep(sweep)
         for branch in self._backward.values():
-            branch.train.sweep(sweep.with_adjoint_gates(), self._setting.truncation)
+            branch.sweep(sweep.with_adjoint_gates())
 
-    def bounds(self, correlators: Sequence[Correlator], leg: int, trotter_error: float) -> list[Interval]:
+    def bounds(
+        self, correlators: Sequence[Correlator], leg: int, trotter_error: float, goes_back: bool = True
+    ) -> list[Interval]:
         """The trains have reached the end of the leg, and the steps so far are within `trotter_error`."""
         tau, boundary = self._steps.times[leg], Fraction(SAFETY * float(self._boundary[leg]))
         trotter_error *= 2 if self._setting.is_operator and self._picture != "evolved" else 1
-        forward = {factor: state.with_step_error(trotter_error) for factor, state in self._forward.items()}
+
+        def read(state: TrainState, error: float = trotter_error) -> TrainState:
+            return (state if goes_back else state.to_first_order()).with_step_error(error)
+
+        forward = {factor: read(state) for factor, state in self._forward.items()}
         if self._picture == "evolved":
             sides = self._first.sides
             ends = {side: back_and_forth(forward[side[0]], side[1:], tau) for side in dict.fromkeys(sides[::-1])}
             return read_states(ends[sides[0]], ends[sides[1]], correlators, lambda _: boundary)
         ket = forward[self._firsts[0]]
-        still_bra = self._state if self._first.is_in_time_order else forward[self._firsts[-1]]
+        still_bra = read(self._state, 0.0) if self._first.is_in_time_order else forward[self._firsts[-1]]
         still_bracket = cache(partial(still_bra.bracket, ket))
         phase, drift = (1, 0.0) if self._setting.is_operator else self._phase(tau / time_share(self._picture))
 
@@ -175,7 +185,7 @@ class Overlap:
             elif (bra := self._backward.get(correlator.factors[1].adjoint())) is None:
                 matrix, error = ket.bracket(ket, conjugates_bra=True)()
             else:
-                matrix, error = bra.with_step_error(trotter_error).bracket(ket)()
+                matrix, error = read(bra).bracket(ket)()
             return Approximate(phase * matrix, SAFETY * (error + drift))
 
         return [range_of_part(value_of(part.whole), part.is_imaginary).bounds(boundary) for part in correlators]

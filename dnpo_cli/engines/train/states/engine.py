@@ -15,6 +15,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.train.core.means import Means
+from dnpo_cli.engines.train.core.returns import Returns
 from dnpo_cli.engines.train.core.splitting import warm_up
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM
 from dnpo_cli.engines.train.equilibrium.origin import Origin
@@ -30,7 +31,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.ground import GroundStates
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.parallel import kernel_threads
-from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval, ProofError
 from dnpo_cli.proof.quantities.quantity import Quantity, functional, sites_needed, watched
 from dnpo_cli.proof.quantities.schroedinger import NOTHING_KNOWN
 from dnpo_cli.proof.states.dense_states import only_condition
@@ -149,7 +150,8 @@ class MpsEngine:
         self._history.bond_limit = means.largest_bond(
             [*map(max, plan.window.chain.bond_states), 1], setting.start.inner
         )
-        return Evolution(setting, plan.window.cone, means.train(setting.start))
+        returns = Returns(plan.way_back, means) if plan.way_back else None
+        return Evolution(setting, plan.window.cone, means.train(setting.start), returns)
 
     def _run(self, option: RunOption, deadline: float) -> Iterator[RowBounds]:
         warm_up()
@@ -176,6 +178,10 @@ class MpsEngine:
                 self._history.record(rows, option.aim, sensitivities, widths, run, clock.now() - started)
                 self._history.give_up(np.array(rows)[np.array(sensitivities) >= USELESS])
                 yield bounds
+                if run.returns and (missed := self._history.worth_going_back(rows, widths, run)):
+                    left, forward_seconds = clock.now(), clock.now() - started
+                    yield self._after_going_back(run, missed, fields, option, forward_seconds)
+                    started += clock.now() - left
         if run.is_lost and _is_misjudged(self._corrections, plan, run):  # the same aim deserves another plan
             self._corrections.is_thorough = True
         elif unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
@@ -183,6 +189,22 @@ class MpsEngine:
         else:
             self._history.record_beyond(option, run, clock.now() - started)
             _correct(self._corrections, plan, run)
+
+    def _after_going_back(
+        self, run: Evolution, rows: list[int], fields: dict[str, Any], option: RunOption, forward_seconds: float
+    ) -> RowBounds:
+        batch, returns, started = self.batch, run.returns, clock.now()
+        assert returns is not None
+        try:
+            intervals = run.read(list(map(batch.quantity, rows)), batch.reasons.append, goes_back=True)
+        except ProofError:
+            self._history.second_order.refuse(rows)
+            return []
+        argument = run.argument(**fields, way_back=returns.recipe()) if batch.keep_proofs else None
+        bounds = batch.bounds(rows, map(returns.with_room, intervals), "mps", argument)
+        cost = (clock.now() - started) / len(rows) / forward_seconds
+        self._history.record_return(rows, option.aim, [bound.width for _, bound in bounds], run, cost)
+        return bounds
 
 
 def reading_objection(quench: Quench, quantity: Quantity) -> str | None:

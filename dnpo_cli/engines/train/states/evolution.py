@@ -12,6 +12,7 @@ from typing import Any
 from dnpo_cli import clock
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.engines.bounds import SLACK
+from dnpo_cli.engines.train.core.returns import Returns
 from dnpo_cli.engines.train.core.train import CHECKER_CUTOFF, LOSS_ROOM, ROUNDING_ROOM, Train
 from dnpo_cli.proof.arguments import Argument
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval
@@ -21,6 +22,7 @@ from dnpo_cli.proof.time.steps import written_legs
 from dnpo_cli.proof.train.arguments import MpsArgument
 from dnpo_cli.proof.train.core.interface import GateSweep
 from dnpo_cli.proof.train.core.state import TrainSetting, TrainState
+from dnpo_cli.proof.train.second_order.state import traced
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 from dnpo_cli.solvers.threads import BlasThreads
 
@@ -50,10 +52,12 @@ class Evolution:
     time_share = Fraction(1)
     """Of the time of a row, the circuit covers this much."""
 
-    def __init__(self, setting: TrainSetting, cone: Cone, state: Train) -> None:
+    def __init__(self, setting: TrainSetting, cone: Cone, state: Train, returns: Returns | None = None) -> None:
         trotter = setting.steps
         assert isinstance(trotter, TrotterSteps)
         self._setting, self.trotter, self.state, self._truncation = setting, trotter, state, setting.truncation
+        self.returns = returns
+        self._traced = traced(TrainState(setting, state, 1.0, 0.0), returns.walker if returns else None)
         self._boundary = trotter.boundary_errors(cone, len(trotter.legs))
         self._trotter_error, self._legs_done = 0.0, 0
         self.time_reached = Fraction(0)
@@ -84,7 +88,7 @@ class Evolution:
             yield leg
 
     def _sweep(self, sweep: GateSweep) -> None:
-        self.state.sweep(sweep, self._truncation)
+        self._traced.sweep(sweep)
 
     @property
     def is_complete(self) -> bool:
@@ -99,10 +103,13 @@ class Evolution:
         boundary = float(self._boundary[max(0, self._legs_done - 1)])
         return Errors(self.state.lost, self._trotter_error, self.state.rounding, boundary, self._setting.start_distance)
 
-    def read(self, quantities: Sequence[Any], on_unreadable: Callable[[str], None]) -> list[Interval]:
+    def read(
+        self, quantities: Sequence[Any], on_unreadable: Callable[[str], None], goes_back: bool = False
+    ) -> list[Interval]:
         """It returns nothing if the state is lost."""
         errors = self.errors()
-        state = TrainState(self._setting, self.state, 1.0, float(SLACK) * (errors.formula + errors.start))
+        state = self._traced if goes_back else self._traced.to_first_order()
+        state = state.with_step_error(float(SLACK) * (errors.formula + errors.start))
         return read_states(state, state, quantities, lambda _: SLACK * Fraction(errors.boundary), on_unreadable)
 
     def recipe(self, is_exactly_split: bool) -> dict[str, Any]:
@@ -119,5 +126,5 @@ class Evolution:
             "reach": trotter.chain.reach,
         }
 
-    def argument(self, **origin: Any) -> Argument:
-        return MpsArgument(**self.recipe(self.state.is_exactly_split), **origin)
+    def argument(self, **further: Any) -> Argument:
+        return MpsArgument(**self.recipe(self.state.is_exactly_split), **further)

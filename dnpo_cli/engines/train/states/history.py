@@ -15,6 +15,7 @@ from dnpo_cli.engines.costs import TIMED_FROM_SECONDS, Power, PowerLaw
 from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.train.states.evolution import LOST_AT, Evolution
 from dnpo_cli.engines.train.states.planning import Aim
+from dnpo_cli.engines.train.states.second_order import SecondOrder
 
 FIRST_DISTANCE = 0.03
 FIRST_SECONDS = 0.3
@@ -30,7 +31,11 @@ FINEST_DISTANCE = 1e-9
 CAP_LOSS_POWER = Power(-3.5, -7.0, -1.5)
 AIM_SHARE = 0.8
 """Of its aim, a run loses about this much apart from the cap."""
+BACK_AIM_SHARE = 0.5
+"""Likewise for a row that goes back."""
 AIM_PER_CAP_LOSS = 0.5
+BACK_BOND_SHARE = 0.6
+"""Of the largest that fits in memory, as a way back holds several trains."""
 STEP_POWER = 0.22
 """The number of gates goes as this power of one over the aim."""
 BOND_POWER = 0.2
@@ -85,6 +90,7 @@ class History:
         self._futile_runs = np.zeros(count, int)
         self.is_hopeless = np.zeros(count, bool)
         self.lost_at = np.full(count, np.inf)
+        self.second_order = SecondOrder(batch)
 
     def record(
         self,
@@ -103,6 +109,17 @@ class History:
         if run.is_complete:
             reached = self._distances_for(np.array(rows), np.array(widths)).max()
             self.aim[rows] = min(aim.distance, LUCKY_FACTOR * reached)
+
+    def worth_going_back(self, rows: list[int], widths: Sequence[float], run: Evolution) -> list[int]:
+        """Return those that miss their width for what truncation has lost."""
+        is_missed = (np.array(widths) > self.batch.targets[rows]) & self.second_order.is_possible[rows]
+        return np.array(rows)[is_missed & (run.state.lost > 0.2 * run.errors().distance)].tolist()
+
+    def record_return(self, rows: list[int], aim: Aim, widths: Sequence[float], run: Evolution, cost: float) -> None:
+        """`cost` is the time of one row over that of the way there."""
+        beyond_aim = widths / self.batch.sizes[rows] - BACK_AIM_SHARE * self._aimed_widths(rows, aim.distance)
+        self.second_order.record(rows, beyond_aim, run.state.lost_to_cap, cost)
+        self._width[rows] = np.minimum(widths, self._width[rows])
 
     def _count_futile(self, rows: list[int], aim: Aim, widths: np.ndarray, run: Evolution) -> None:
         """Give up on rows that rounding or the window limits.
@@ -161,9 +178,9 @@ class History:
         """As fractions of the one-norm."""
         return 4 * distance * np.maximum(self._sensitivity[rows], distance)
 
-    def _aim_at(self, rows: np.ndarray, distance: float, bond: float) -> Aim:
+    def _aim_at(self, rows: np.ndarray, distance: float, bond: float, goes_back: bool = False) -> Aim:
         width = float(self._aimed_widths(rows, distance).min())
-        return Aim(distance, width, int(min(bond, self.bond_limit)))
+        return Aim(distance, width, int(min(bond, self.bond_limit)), goes_back)
 
     def opening(self, rows: np.ndarray) -> RunOption:
         horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])
@@ -177,12 +194,13 @@ class History:
     def _cap_losses(self, rows: np.ndarray, bond: float) -> np.ndarray:
         return self._cap_loss.at(rows, np.maximum(bond, self.bond[rows]))
 
-    def option(self, rows: np.ndarray, bond: float, coarsening: float) -> RunOption:
+    def option(self, rows: np.ndarray, bond: float, coarsening: float, goes_back: bool = False) -> RunOption:
         horizon = self.taus[rows][self._cap_losses(rows, bond) < WORTHWHILE_LOSS].max(initial=self.taus[rows[0]])
         rows, beyond = rows[self.taus[rows] <= horizon], rows[self.taus[rows] > horizon]
         last, cap_losses = rows[np.argmax(self.taus[rows] + self._cap_loss.values[rows])], self._cap_losses(rows, bond)
         needed = self._needed_distances(rows)
-        distance = float(max(needed.min(), AIM_PER_CAP_LOSS * min(FIRST_DISTANCE / AIM_PER_CAP_LOSS, cap_losses.max())))
+        paid = self.second_order.paid_losses(rows, cap_losses, self._sensitivity[rows]) if goes_back else cap_losses
+        distance = float(max(needed.min(), min(FIRST_DISTANCE, AIM_PER_CAP_LOSS * paid.max())))
         distance = min(distance * coarsening, float(self.aim[rows].max()))
         finer, used, was_capped = self.aim[last] / distance, self._algebra.knobs[last], self._cap_loss.values[last] > 0
         likely = bond if was_capped else min(bond, used * max(1, finer) ** BOND_POWER)
@@ -196,11 +214,26 @@ class History:
         seconds = (
             self.seconds[last] * gate_seconds / self._gate_seconds(last, used, self.aim[last]) * finer**self._step_power
         )
-        return RunOption(rows, self._aim_at(rows, distance, bond), gate_seconds, seconds, widths, beyond)
+        if goes_back:
+            sharper = BACK_AIM_SHARE * self._aimed_widths(rows, distance) + self.second_order.widths(rows, cap_losses)
+            sharper *= self.batch.sizes[rows]
+            pays = (widths > self.batch.targets[rows]) & (sharper < widths)
+            ways_there = np.minimum(1, self.seconds[rows] / max(self.seconds[last], 1e-9))
+            seconds *= self.second_order.time_factor(rows[pays], ways_there[pays])
+            widths = np.where(pays, sharper, widths)
+        return RunOption(rows, self._aim_at(rows, distance, bond, goes_back), gate_seconds, seconds, widths, beyond)
+
+    def _may_go_back(self, rows: np.ndarray, bond: int) -> bool:
+        is_capped = self._cap_losses(rows, bond) > self._needed_distances(rows)
+        return (
+            bool((is_capped & self.second_order.is_possible[rows]).any()) and bond <= BACK_BOND_SHARE * self.bond_limit
+        )
 
     def options(self, rows: np.ndarray) -> Iterator[RunOption]:
         bond = self.bond[rows[-1]]
         for factor in BOND_FACTORS[BOND_FACTORS * bond <= max(bond, self.bond_limit)]:
+            if self._may_go_back(rows, round(factor * bond)):
+                yield self.option(rows, round(factor * bond), 1.0, goes_back=True)
             for coarsening in 4.0 ** np.arange(10):
                 option = self.option(rows, round(factor * bond), coarsening)
                 yield option

@@ -13,6 +13,7 @@ import numpy as np
 from dnpo_cli.engines.train.layouts.window import Window, Windows
 from dnpo_cli.engines.train.states.stepping import StepChooser, circuit_of, last_partners_within
 from dnpo_cli.proof.train.core.interface import Truncation
+from dnpo_cli.proof.train.second_order.way_back import WayBack
 from dnpo_cli.proof.train.trotter.sweeps import TrotterSteps
 
 CUTOFF_SHARE = 0.45
@@ -22,6 +23,11 @@ BOUNDARY_SHARE = 0.12
 FAR_CUTOFF_SHARE = 0.25
 FAR_TROTTER_SHARE = 0.6
 """With far terms a step is of second order, and a finer one is dear."""
+EARLY_CUTOFF_SHARE = 0.11
+EARLY_SHARE = 0.15
+"""A way back stops at this distance. The cutoff keeps below it, so that only the sweeps at the cap are walked."""
+BACK_CUTOFF_SHARE = 0.06
+BACK_BOND_FACTOR = 1.15
 LEFT_OUT_SHARE = 0.2
 """Of the formula's part, for the far terms that get no gates."""
 
@@ -33,6 +39,8 @@ class Aim:
     width: float
     """As a fraction of the one-norm of the observable."""
     bond_dimension: int
+    goes_back: bool = False
+    """Whether what the bond dimension cuts off may be paid to second order."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Plan:
     cutoff_loss: float
     trotter_error: float
     """These two are what was planned for."""
+    way_back: WayBack | None = None
 
 
 @dataclass
@@ -71,6 +80,7 @@ class Planner:
             np.ones(len(chain.bond_states)) if needs.keeps_all_bonds else window.shares_evolved(times[-1], boundary)
         )
         cutoff_loss = (FAR_CUTOFF_SHARE if chain.has_far_terms else CUTOFF_SHARE) * aim.distance
+        cutoff_loss = EARLY_CUTOFF_SHARE * aim.distance if aim.goes_back else cutoff_loss
         trotter_error = (FAR_TROTTER_SHARE if chain.has_far_terms else TROTTER_SHARE) * aim.distance
         left_out = LEFT_OUT_SHARE * trotter_error if chain.has_far_terms else 0
         partners = last_partners_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
@@ -82,4 +92,9 @@ class Planner:
         losses = self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
         truncation = Truncation(min(0.1, cutoff_loss / losses), aim.bond_dimension)
         trotter = circuit_of(chain, stepping, shares, partners)
-        return Plan(window, trotter, truncation, cutoff_loss, trotter_error)
+        way_back = WayBack(
+            from_distance=EARLY_SHARE * aim.distance,
+            cutoff=min(1.0, BACK_CUTOFF_SHARE * aim.width / 4 * stepping.sweeps / losses),
+            bond_dimension=min(100_000, math.ceil(BACK_BOND_FACTOR * aim.bond_dimension)),
+        )
+        return Plan(window, trotter, truncation, cutoff_loss, trotter_error, way_back if aim.goes_back else None)

@@ -97,6 +97,10 @@ class TrainState:
     def with_step_error(self, error: float) -> TrainState:
         return replace(self, error=self.error + self.weight * error)
 
+    def to_first_order(self) -> TrainState:
+        """Return it as a state that reads without going back."""
+        return self
+
     def sweep(self, sweep: GateSweep) -> None:
         self.train.sweep(sweep, self.setting.truncation)
 

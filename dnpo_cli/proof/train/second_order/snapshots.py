@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import weakref
 from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
+from math import prod
 from operator import is_
 
 import numpy as np
 
+from dnpo_cli import prices
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
 from dnpo_cli.proof.train.core.interface import AnyTrain
 
 BLOCK_BYTES = 300  # what Python adds to each
+WORK_PAIRS = 4
 
 
 def places_of(charges: np.ndarray) -> dict[int, np.ndarray]:
@@ -59,8 +64,13 @@ class Blocks:
         self._source = weakref.ref(tensor)
         return tensor
 
-    def equals(self, other: Blocks) -> bool:
-        return self is other or np.array_equal(self.tensor(), other.tensor())
+    @cached_property
+    def digest(self) -> bytes:
+        digest = sha256(np.concatenate([self.shape, self.levels, *self._bonds]).data)
+        for _, blocks in sorted(self.by_left.items()):
+            for _, block in blocks.values():
+                digest.update(block.data)
+        return digest.digest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +105,17 @@ class Snapshot:
     def is_of(self, train: AnyTrain) -> bool:
         return all(blocks.is_of(train, cell) for cell, blocks in enumerate(self.cells))
 
-    def equals(self, other: Snapshot) -> bool:
-        return self.shell.centre == other.shell.centre and all(map(Blocks.equals, self.cells, other.cells))
+    @property
+    def digest(self) -> bytes:
+        """It is the same only for states that are the same to the last bit."""
+        return sha256(b"".join(blocks.digest for blocks in self.cells) + str(self.shell.centre).encode()).digest()
+
+    @property
+    def working_bytes(self) -> int:
+        """Those of its train, with room for a gate."""
+        entries = [prod(blocks.shape) for blocks in self.cells]
+        pair = max(entry * blocks.shape[1] for entry, blocks in zip(entries, self.cells, strict=True))
+        return prices.COMPLEX_BYTES * (sum(entries) + WORK_PAIRS * pair)
 
     def train(self) -> AnyTrain:
         train = self.shell.copy()

@@ -50,6 +50,9 @@ class TracedState(TrainState):
     def sweep(self, sweep: GateSweep) -> None:
         self.trail.sweep(self.train, sweep)
 
+    def to_first_order(self) -> TrainState:
+        return TrainState(self.setting, self.train, self.weight, self.error)
+
     def times(self, operator: Polynomial) -> TrainState:
         return traced(super().times(operator), self.walker)
 

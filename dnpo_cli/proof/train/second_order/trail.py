@@ -16,6 +16,8 @@ from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 
 FEWEST_CHECKPOINTS = 3
 """With one between the two ends, each part that is computed again is shorter than the whole."""
+WORKING_TRAINS = 3.5
+"""The one that waits to go on, one that fills a gap, and a larger one that goes back."""
 
 
 class Link(NamedTuple):
@@ -32,58 +34,80 @@ def loss_between(before: AnyTrain, after: AnyTrain) -> float:
     return SAFETY * (after.distance - before.distance + 32 * ROUNDOFF * len(after.levels) * after.distance)
 
 
+class _Step(NamedTuple):
+    sweep: GateSweep
+    loss: float
+    digest: bytes | None
+    """That of the state before it, if that one can be the last of a gap between two checkpoints."""
+
+
 class Trail:
     def __init__(self, first: Snapshot, truncation: Truncation, memory: float, from_distance: float = -1.0) -> None:
         """It forgets all before the last state whose distance is at most `from_distance`."""
         self.last, self._truncation, self._memory, self._from_distance = first, truncation, memory, from_distance
-        self._sweeps: list[GateSweep] = []
-        self._checkpoints, self._stride, self._bytes = [self.last], 1, self.last.bytes_beyond(None)
+        self._steps: list[_Step] = []
+        self._checkpoints, self._stride, self._bytes = [first], 1, first.bytes_beyond(None)
         """The states after 0, `_stride`, 2 `_stride` ... sweeps."""
+        self.roots = 0.0
+        """The roots of the distances after its sweeps, added."""
 
     def sweep(self, train: AnyTrain, sweep: GateSweep) -> None:
         """Take the train from the last state to the next."""
-        if not self.last.is_of(train):  # a reading has moved the centre, which a second run would not repeat
-            vars(train).update(vars(self.last.train()))
+        before = self.last
+        if not before.is_of(train):  # a reading has moved the centre, which a second run would not repeat
+            vars(train).update(vars(before.train()))
         train.sweep(sweep, self._truncation)
-        self.last = Snapshot.of(train, self.last)
+        self.last = Snapshot.of(train, before)
         if self.last.distance <= self._from_distance:
             self._checkpoints, self._bytes = [self.last], self.last.bytes_beyond(None)
             return
-        self._sweeps.append(sweep)
-        if len(self._sweeps) % self._stride == 0:
+        is_last_of_gap = (len(self._steps) + 1) % max(2, self._stride) == 0 and self._from_distance >= 0
+        self._steps.append(_Step(sweep, loss_between(before.shell, train), before.digest if is_last_of_gap else None))
+        self.roots += math.sqrt(self.last.distance)
+        if len(self._steps) % self._stride == 0:
             self._bytes += self.last.bytes_beyond(self._checkpoints[-1])
             self._checkpoints.append(self.last)
-            self._thin_out()
+            self._thin_out(self.last.bytes_beyond(before))
 
-    def _thin_out(self) -> None:
-        """Once there are gaps, half of the memory is left for filling one."""
-        while len(self._checkpoints) > FEWEST_CHECKPOINTS and self._bytes > self._memory / min(2, self._stride):
+    def _thin_out(self, bytes_a_sweep: int) -> None:
+        """Room is left for the trains at work, and for the states of one gap, or else for checkpoints within it."""
+        room = self._memory - WORKING_TRAINS * self.last.working_bytes
+        while len(self._checkpoints) > FEWEST_CHECKPOINTS:
+            if self._bytes + min(room / 2, (self._stride - 1) * bytes_a_sweep) <= room:
+                break
             self._checkpoints, self._stride = self._checkpoints[::2], 2 * self._stride
             self._bytes = sum(map(Snapshot.bytes_beyond, self._checkpoints, [None, *self._checkpoints]))
 
     def links(self) -> Iterator[Link]:
         """Yield them from the last to the first."""
         states = {number * self._stride: state for number, state in enumerate(self._checkpoints)}
-        states[len(self._sweeps)] = self.last
+        states[len(self._steps)] = self.last
         for first, stop in reversed(list(pairwise(states))):
-            before, after = states[first], states[stop]
-            if stop == first + 1:
-                yield Link(before, self._sweeps[first], after, loss_between(before.shell, after.shell))
-                continue
-            again = self._again(before, self._sweeps[first:stop])
-            if not again.last.equals(after):  # threads can change the last digits, and so what is dropped
-                yield Link(again.last, NO_GATES, after, _apart(again.last, after))
-            yield from again.links()
+            yield from self._links_across(states[first], self._steps[first:stop], states[stop])
 
-    def _again(self, first: Snapshot, sweeps: list[GateSweep]) -> Trail:
-        trail, train = Trail(first, self._truncation, self._memory - self._bytes), first.train()
-        for sweep in sweeps:
-            trail.sweep(train, sweep)
-        return trail
+    def _links_across(self, before: Snapshot, steps: list[_Step], after: Snapshot) -> Iterator[Link]:
+        """Threads can change the last digits of a second run, and so what it drops. The difference is paid for."""
+        *earlier, last = steps
+        if not earlier:
+            yield Link(before, last.sweep, after, last.loss)
+            return
+        again, train = Trail(before, self._truncation, self._memory - self._bytes), before.train()
+        for step in earlier:
+            again.sweep(train, step.sweep)
+        if again.last.digest == last.digest:
+            link = Link(again.last, last.sweep, after, last.loss)
+        else:
+            again.sweep(train, last.sweep)
+            link = Link(again.last, NO_GATES, after, _apart(again.last, after))
+        del train
+        yield link
+        yield from again.links()
 
 
 def _apart(first: Snapshot, second: Snapshot) -> float:
     """|a - b|^2 = <a|a> + <b|b> - 2 Re <a|b>, where each is a trace on the last bond."""
+    if first.digest == second.digest:
+        return 0.0
     square = 0.0
     for weight, bra, ket in ((1, first, first), (1, second, second), (-2, first, second)):
         matrix, error = contracted(bra, NO_GATES, ket)

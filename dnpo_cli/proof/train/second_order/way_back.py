@@ -15,7 +15,9 @@ end, but for how far the later gates are from keeping the charges. The error of 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +32,9 @@ from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, NORM, AnyTrain, Tr
 from dnpo_cli.proof.train.second_order.contraction import NO_GATES, contracted
 from dnpo_cli.proof.train.second_order.parts import Parts
 from dnpo_cli.proof.train.second_order.snapshots import Snapshot
-from dnpo_cli.proof.train.second_order.trail import Trail
+from dnpo_cli.proof.train.second_order.trail import Link, Trail
 
-THREADED_FROM_BYTES = 60_000
-"""For each block of the largest tensor. Smaller products would wait for the interpreter."""
+LARGE_BOND = 64
 LARGEST_CUTOFF = 0.1
 
 
@@ -43,11 +44,13 @@ class WayBack(Record):
     from_distance: float = Field(ge=0, le=1)
     """What was lost up to this distance is paid to first order."""
     cutoff: float = Field(ge=0, le=1)
+    """The cutoff of each sweep times the distance of the state that it meets and the norm of X, added."""
     bond_dimension: int = Field(ge=1, le=100_000)
 
-    def truncation(self, distance: float) -> Truncation:
+    def truncation(self, trail: Trail, distance: float, norm: float) -> Truncation:
         """A loss on the way back is multiplied by the distance of the earlier states, so it may grow as that falls."""
-        return Truncation(min(LARGEST_CUTOFF, self.cutoff / math.sqrt(distance + 1e-100)), self.bond_dimension)
+        cutoff = self.cutoff / (norm * trail.roots * math.sqrt(distance) + 1e-100)
+        return Truncation(min(LARGEST_CUTOFF, cutoff), self.bond_dimension)
 
 
 class Overlaps(NamedTuple):
@@ -63,11 +66,11 @@ class Walker(NamedTuple):
     recipe: WayBack
     each: Map
     memory: float
-    """For the checkpoints of each trail."""
+    """For each trail, with the trains that work on it."""
     room: float = 1
     """Rounding is stated so many times too large."""
-    on_return: Callable[[AnyTrain, float], None] = lambda train, error: None
-    """It is told of each train that has gone back, and of what its losses cost."""
+    on_return: Callable[[AnyTrain], None] = lambda train: None
+    """It is told of each train that has gone back."""
 
     def overlaps(self, trail: Trail, parts: Parts) -> Overlaps:
         """The parts are those of X with the charges of the train."""
@@ -75,37 +78,46 @@ class Walker(NamedTuple):
         computed_error = NORM * self.room * parts.error
         missing_error = trail.last.distance * (self.room * parts.error + (0 if parts.weighted else parts.norm))
         for weight, train in parts.weighted:
-            of_part, of_all = self._walk(trail, train)
+            of_part, of_all = self._walk(trail, train, weight)
             computed = computed + weight * of_part.computed.matrix
             missing = missing + weight * of_part.missing.matrix
             computed_error += weight * of_part.computed.error
             missing_error += weight * of_part.missing.error + parts.norm * of_all
-            self.on_return(train, weight * of_part.missing.error)
+            self.on_return(train)
         return Overlaps(Approximate(computed, SAFETY * computed_error), Approximate(missing, SAFETY * missing_error))
 
-    def _walk(self, trail: Trail, train: AnyTrain) -> tuple[Overlaps, float]:
+    def _walk(self, trail: Trail, train: AnyTrain, norm: float) -> tuple[Overlaps, float]:
         """The second result is an error that counts with the norm of all of X, and not of this part alone."""
         chi, reached = Snapshot.of(train, trail.last), trail.last
         matrix, error = contracted(chi, NO_GATES, reached)
         computed = Approximate(matrix, NORM * chi.distance + self.room * (error + 8 * ROUNDOFF * len(matrix)))
-        total, rounding, crossed, undone = np.zeros_like(matrix), 0.0, 0.0, NO_GATES
-        for before, sweep, after, loss in trail.links():
-            train.sweep(undone, self.recipe.truncation(after.distance))
-            require(train.rounding < MAX_ROUNDING, "its state is lost on the way")
-            if not train.distance < 1:
-                break
-            chi = Snapshot.of(train, chi)
-            each = self.each if _is_large(chi) else map
-            gated, truncated = each(contracted, (chi, chi), (sweep, NO_GATES), (before, after))
-            total = total + (gated.matrix - truncated.matrix)
-            rounding += gated.error + truncated.error + 8 * ROUNDOFF * (len(total) + frobenius(total))
-            crossed += loss * chi.distance
-            reached, undone = before, sweep.inverse(before.outer_sizes)
-        rounding *= self.room
+        terms, pending, crossed, undone = list[Approximate](), iter(list[Approximate]()), 0.0, NO_GATES
+        with suppress(TimeoutError):  # at the deadline of a train, the rest is paid to first order
+            for link in trail.links():
+                train.sweep(undone, self.recipe.truncation(trail, link.after.distance, norm))
+                require(train.rounding < MAX_ROUNDING, "its state is lost on the way")
+                if not train.distance < 1:
+                    break
+                chi = Snapshot.of(train, chi)
+                terms += pending
+                pending = self._terms(chi, link)
+                crossed += link.loss * chi.distance
+                reached, undone = link.before, link.sweep.inverse(link.before.outer_sizes)
+        terms += pending
+        total, rounding = np.zeros_like(matrix), 0.0
+        for term in terms:
+            total = total + term.matrix
+            rounding += self.room * (term.error + 8 * ROUNDOFF * (len(total) + frobenius(total)))
         early = max(reached.distance, self.recipe.from_distance)  # a replay may stop at another sweep
         return Overlaps(computed, Approximate(total, crossed + rounding)), early + rounding
 
+    def _terms(self, chi: Snapshot, link: Link) -> Iterator[Approximate]:
+        """Start on <chi| G |phi_(k-1)> and -<chi|phi_k>. Unless the next sweep needs all threads, it need not wait."""
 
-def _is_large(snapshot: Snapshot) -> bool:
-    largest = max(snapshot.cells, key=lambda blocks: blocks.bytes)
-    return largest.bytes > THREADED_FROM_BYTES * sum(map(len, largest.by_left.values()))
+        def term(sign: int) -> Approximate:
+            matrix, error = contracted(chi, *((link.sweep, link.before) if sign > 0 else (NO_GATES, link.after)))
+            return Approximate(sign * matrix, error)
+
+        if not chi.shell.charges.mask and max(blocks.shape[0] for blocks in chi.cells) > LARGE_BOND:
+            return iter(list(self.each(term, (1, -1))))
+        return chain.from_iterable(self.each(lambda signs: list(map(term, signs)), [(1, -1)]))

@@ -1,0 +1,44 @@
+"""The ways back of one run: their recipe, and what the checker has to be told."""
+
+from __future__ import annotations
+
+from dnpo_cli.algebra.polynomial import Polynomial
+from dnpo_cli.engines.bounds import widened
+from dnpo_cli.engines.train.core.means import Means
+from dnpo_cli.engines.train.core.train import CHECKER_CUTOFF, ROUNDING_ROOM, Train
+from dnpo_cli.proof.arithmetic.exact_numbers import Interval
+from dnpo_cli.proof.quantities.correlator import Correlator
+from dnpo_cli.proof.quantities.quantity import Quantity
+from dnpo_cli.proof.train.core.interface import AnyTrain
+from dnpo_cli.proof.train.second_order.way_back import Walker, WayBack
+
+REPLAY_SHARE = 1 / 100
+"""Of the width, on each side. The checker loses other directions, which moves the middle of its interval."""
+REPLAY_DISTANCE = 0.8
+"""It goes this much further back, so that it pays no more to first order than we did."""
+
+
+def may_go_back(quantity: Quantity) -> bool:
+    return isinstance(quantity, Polynomial) or (isinstance(quantity, Correlator) and quantity.is_in_time_order)
+
+
+class Returns:
+    def __init__(self, recipe: WayBack, means: Means) -> None:
+        self.walker = Walker(recipe, means.each, means.memory, ROUNDING_ROOM, self._note)
+        self.is_exactly_split, self.largest_bond = True, 1
+
+    def _note(self, train: AnyTrain) -> None:
+        assert isinstance(train, Train)
+        self.is_exactly_split &= train.is_exactly_split
+        self.largest_bond = max(self.largest_bond, train.largest_bond)
+
+    def with_room(self, interval: Interval) -> Interval:
+        return widened(interval, REPLAY_SHARE)
+
+    def recipe(self) -> WayBack:
+        planned = self.walker.recipe
+        return WayBack(
+            from_distance=REPLAY_DISTANCE * planned.from_distance,
+            cutoff=planned.cutoff * (1 if self.is_exactly_split else CHECKER_CUTOFF),
+            bond_dimension=planned.bond_dimension,
+        )
