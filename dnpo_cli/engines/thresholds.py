@@ -49,6 +49,7 @@ class Thresholds:
     """So many runs come before any forecast. Then each may take so many times as long as the last."""
     opening_seconds = math.inf
     """Nothing tells how long an opening run takes. It is stopped after this, and later gets several times as long."""
+    least_step, last_threshold = LEAST_STEP, LAST_THRESHOLD
     gives_up = False
     """Whether it leaves rows that it would not narrow even if their widths fell in proportion to the threshold."""
 
@@ -86,14 +87,14 @@ class Thresholds:
         law, last, targets = self._widths, rows[-1], self.batch.targets[rows]
         at_hand, growth = USED_SHARE * budget.seconds[rows].sum(), -self._words.powers[last]
         shortfall = np.log(2 * law.values[rows] / targets) / law.powers[rows]
-        wanted = max(math.log(LEAST_STEP), (shortfall + np.log(law.knobs[last] / law.knobs[rows])).max())
+        wanted = max(math.log(self.least_step), (shortfall + np.log(law.knobs[last] / law.knobs[rows])).max())
         affordable = math.log(at_hand / self._seconds[last]) / growth
-        descent = min(wanted, affordable, math.log(law.knobs[last] / (LAST_THRESHOLD * self._sizes[last])))
-        if descent < math.log(LEAST_STEP) or self._least_seconds[last] > at_hand:
+        descent = min(wanted, affordable, math.log(law.knobs[last] / (self.last_threshold * self._sizes[last])))
+        if descent < math.log(self.least_step) or self._least_seconds[last] > at_hand:
             return None
         stride = math.log(self.most_growth) / growth
         first = descent % stride if descent == affordable else min(descent, stride)
-        first = first if first >= math.log(LEAST_STEP) else min(descent, first + stride)
+        first = first if first >= math.log(self.least_step) else min(descent, first + stride)
         threshold, final = (law.knobs[last] * math.exp(-down) for down in (first, descent))
         if self.gives_up and (law.values[rows] * final / law.knobs[rows] >= budget.widths[rows]).all():
             return None

@@ -21,6 +21,15 @@ def decoded(array):
     return np.frombuffer(base64.b64decode(array["data"]), array["dtype"]).reshape(array["shape"])
 
 
+def way_back(one_of):
+    """A third of the recipes go back, and most of those after a coarse way there."""
+    if one_of(False, True, True):
+        return {}
+    back = {"from_distance": one_of(0, 0, 0, 1e-3, 0.1, 1), "cutoff": one_of(0, 0, 1e-4, 1e-2, 1)}
+    there = one_of({}, {"cutoff": 0.03}, {"cutoff": 0.1}, {"bond_dimension": 1}, {"bond_dimension": 3})
+    return there | {"way_back": back | {"bond_dimension": one_of(1, 2, 99, 99)}}
+
+
 class Recipes:
     """Each method that is named after a kind of argument returns one, for the question of a case."""
 
@@ -251,6 +260,7 @@ class Recipes:
             "last_partners": self.one_of([], self.random.integers(-1, len(cells), len(cells)).tolist()),
             "reach": self.reach(),
             **self._preparation(),
+            **way_back(self.one_of),
         }
 
     def cluster(self):

@@ -17,6 +17,7 @@ from dnpo_cli.proof.quantities.quantity import unit_of
 from tests.circuits import correlator_text, operator_text, random_experiment, random_operator
 from tests.conftest import DEPTH
 from tests.devices.noisy import noisy_experiment
+from tests.proof.recipes import way_back
 from tests.running import ROOT, SMALL
 
 QUBITS, CASES = 5, 30
@@ -75,7 +76,8 @@ class GateRecipes:
 
     def gate_train(self):
         recipe = {"tip": self.tip(), "passes": self.passes(), "line": self.qubits()}
-        return recipe | {"cutoff": self.one_of(0, 1e-3, 0.1, 0.3, 1), "bond_dimension": self.one_of(1, 2, 3, 99, 99)}
+        recipe |= {"cutoff": self.one_of(0, 1e-3, 0.1, 0.3, 1), "bond_dimension": self.one_of(1, 2, 3, 99, 99)}
+        return recipe | way_back(self.one_of)
 
     def gate_vector(self):
         return {"tips": [self.tip() for _ in range(self.one_of(0, 1, 3, 9))], "passes": self.passes()}

@@ -285,7 +285,7 @@ ROUNDS = {
     "lindblad": 300,
     "mps": 1200,
     "train_levels": 600,
-    "overlap": 600,
+    "overlap": 900,
     "vectors": 200,
     "vector": 900,
     "density": 450,

@@ -51,7 +51,7 @@ class Train:
     def copy(self) -> Train:
         """No tensor is ever changed in place."""
         twin = copy.copy(self)
-        vars(twin).update({name: list(value) for name, value in vars(self).items() if isinstance(value, list)})
+        vars(twin).update({name: copy.copy(own) for name, own in vars(self).items() if isinstance(own, Sequence)})
         return twin
 
     def normalize(self) -> float:

@@ -1,65 +1,113 @@
-"""Tensor trains with ever lower cutoffs. Gates are exact, so the cutoff is all there is to choose."""
+"""Tensor trains for circuits, on two ladders. Gates are exact, so the truncation is all there is to choose.
+
+The first has ever lower cutoffs. Where that gets dear, the second has ever larger bond dimensions, and ways back.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from dnpo_cli import clock
-from dnpo_cli.engines.bounds import SLACK, widened
+from dnpo_cli.engines.candidates import gain
 from dnpo_cli.engines.costs import Power
-from dnpo_cli.engines.interface import Batch, RowBounds
+from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.thresholds import Option, Thresholds
-from dnpo_cli.engines.train.core.means import Means
+from dnpo_cli.engines.train.circuit_run import Cap, CircuitRun
+from dnpo_cli.engines.train.core.returns import EARLY_CUTOFF_SHARE, may_go_back, way_back_for
 from dnpo_cli.engines.train.core.splitting import warm_up
-from dnpo_cli.engines.train.core.train import CHECKER_CUTOFF, ROUNDING_ROOM, Train
-from dnpo_cli.engines.train.ordering import line_for
 from dnpo_cli.engines.train.states.engine import reading_objection
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.parallel import Map, kernel_threads
-from dnpo_cli.proof.arithmetic.exact_numbers import ProofError, require
-from dnpo_cli.proof.gates.light_cone import ConeStart, ConeStartRecord, LightCone
-from dnpo_cli.proof.quantities.asked import Asked, BoundsByTime, all_asked
-from dnpo_cli.proof.quantities.quantity import Quantity, functional
-from dnpo_cli.proof.quantities.schroedinger import evolve_states
-from dnpo_cli.proof.train.arguments import GateTrainArgument
-from dnpo_cli.proof.train.circuit import QubitLine
-from dnpo_cli.proof.train.core.interface import Start, Truncation
-from dnpo_cli.proof.train.core.state import LOST_AT, LostState, TrainSetting
-from dnpo_cli.proof.train.routing import move_count
+from dnpo_cli.parallel import kernel_threads
+from dnpo_cli.proof.arithmetic.exact_numbers import ProofError
+from dnpo_cli.proof.quantities.quantity import Quantity
+from dnpo_cli.proof.train.core.state import LOST_AT, LostState
 
 FIRST_CUTOFF = 2e-3
 LEAST_CUTOFF = 1e-14
-REPLAY_SHARE = 1 / 200
-"""Of the width, on each side, for the checker's last digits."""
-MOST_MOVES = 5_000_000
-"""In one pass."""
 TICK = 1e-6
 """Work is counted by the clock, in these seconds."""
-LASTING_TRAINS = 3
-"""The state, a bra and a ket. Those that are made after them serve one time only."""
-BOND_ROOM = 1.5
-"""The checker keeps a few more directions than we did."""
+CAPPED_FROM_BOND = 100
+CAPPED_FROM_SECONDS = 20
+MOST_CAPPED_ROWS = 12
+"""Each needs its own way back."""
+FIRST_CAP_SHARE = 0.4
+"""Of the largest bond under the last cutoff. Few bonds come near that, and a finer cutoff fills all to the cap."""
+FIRST_WIDTH = 0.1
+CAPPED_BOND_FACTOR = 1.2
+"""Only one sweep is held whole, so a bond may be this much larger than where all are."""
 
 
-class GateTrainEngine(Thresholds):
-    first_thresholds, openings, opening_seconds = (FIRST_CUTOFF, FIRST_CUTOFF), 1, 3.0
-    width_power, word_power = Power(0.8, 0.1, 1), Power(-0.5, -3, -0.2)
-    seconds_per_word, gives_up = TICK, True
-
+class GateTrainEngine:
     @staticmethod
     def objection(quench: Quench, quantity: Quantity) -> str | None:
         return reading_objection(quench, quantity)
 
     def __init__(self, batch: Batch) -> None:
+        self.batch, self._cutoffs = batch, _Cutoffs(batch)
+        self._caps: _Caps | None = None
+
+    def _ladders(self, budget: Budget) -> list[_Ladder]:
+        """Return the better one first. The second is opened only where the first would be slow or miss its width."""
+        rows, last = np.flatnonzero(budget.seconds > 0), self._cutoffs.last
+        if self._caps is None and last and last.bond >= CAPPED_FROM_BOND and 0 < len(rows) <= MOST_CAPPED_ROWS:
+            gained, seconds = self._cutoffs.promise(budget)
+            is_enough = gained >= gain(self.batch, budget, rows, self.batch.targets[rows])
+            if all(map(may_go_back, self.batch.quantities)) and not (is_enough and seconds < CAPPED_FROM_SECONDS):
+                self._caps = _Caps(self.batch, last)
+        if self._caps is None:
+            return [self._cutoffs]
+        ladders = [self._caps, self._cutoffs]
+        return ladders if self._caps.last is None else sorted(ladders, key=lambda one: _rank(*one.promise(budget)))
+
+    def forecast(self, budget: Budget) -> Forecast:
+        forecasts = [ladder.forecast(budget) for ladder in self._ladders(budget)]
+        return next((one for one in forecasts if np.isfinite(one.widths).any()), forecasts[-1])
+
+    def propose(self, budget: Budget) -> Run | None:
+        return next(filter(None, (ladder.propose(budget) for ladder in self._ladders(budget))), None)
+
+
+def _rank(gained: float, seconds: float) -> tuple[float, float]:
+    return -round(gained, 2), seconds
+
+
+class _Outcome(NamedTuple):
+    """Of a run that got to its end."""
+
+    bond: int
+    seconds: float
+    loss_per_cutoff: float
+    sweeps: int
+    largest_bond: int
+    """That memory allows."""
+
+
+class _Ladder(Thresholds):
+    openings, opening_seconds = 1, 3.0
+    seconds_per_word = TICK
+
+    def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self._run_of[:], self._sizes = 0, np.ones(len(batch.times))
+        self.last: _Outcome | None = None
         for row, number in enumerate(batch.quantity_of):
-            if self.objection(batch.config.quench, batch.quantities[number]):
+            if reading_objection(batch.config.quench, batch.quantities[number]):
                 self._least_seconds[row] = math.inf
+
+    def promise(self, budget: Budget) -> tuple[float, float]:
+        """Return what it expects to gain, and in how many seconds."""
+        forecast, rows = self.forecast(budget), np.flatnonzero(budget.seconds > 0)
+        return gain(self.batch, budget, rows, forecast.widths[rows]), float(forecast.seconds.sum())
+
+    def _truncation(self, option: Option) -> tuple[float, Cap | None]:
+        raise NotImplementedError
+
+    def _can_improve(self, option: Option, run: CircuitRun) -> bool:
+        raise NotImplementedError
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         warm_up()
@@ -68,7 +116,8 @@ class GateTrainEngine(Thresholds):
         with kernel_threads(batch.threads) as each:
             run = None
             try:
-                run = _Run(batch, asked, option.threshold, each, deadline)
+                cutoff, cap = self._truncation(option)
+                run = CircuitRun(batch, asked, cutoff, each, deadline, cap)
                 for passes, intervals in run.bounds():
                     bounds = batch.bounds(
                         rows_at.pop(passes), intervals, "mps", run.argument() if batch.keep_proofs else None
@@ -76,6 +125,10 @@ class GateTrainEngine(Thresholds):
                     for row, bound in bounds:
                         self._note(row, option, max(bound.width, run.unclipped_width * batch.sizes[row]), run, started)
                     yield bounds
+                sweeps, train = len(run.sweeps(max(asked))), run.worst
+                self.last = _Outcome(
+                    train.largest_bond, clock.now() - started, train.lost / cutoff, sweeps, run.fitting_bond
+                )
             except LostState:
                 assert run is not None
                 for passes, rows in rows_at.items():
@@ -89,64 +142,42 @@ class GateTrainEngine(Thresholds):
                     needed = (clock.now() - started) * (run.work_factor(passes) if run else 1)
                     self._least_seconds[rows] = np.maximum(self._least_seconds[rows], needed)
 
-    def _note(self, row: int, option: Option, width: float, run: _Run, started: float) -> None:
+    def _note(self, row: int, option: Option, width: float, run: CircuitRun, started: float) -> None:
         ticks = int((clock.now() - started) / TICK) + 1
-        self.record(row, option.threshold, width, ticks, started, run.can_improve and option.threshold > LEAST_CUTOFF)
+        self.record(row, option.threshold, width, ticks, started, self._can_improve(option, run))
 
 
-class _Run:
-    def __init__(self, batch: Batch, asked: Asked, cutoff: float, each: Map, deadline: float) -> None:
-        quench, quantities = batch.config.quench, all_asked(asked)
-        self._batch, self._asked, self._passes = batch, asked, int(max(asked))
-        self._cone = cone = LightCone(quench.circuit, ConeStart.of(quantities))
-        blocks = cone.blocks(self._passes)
-        self._qubits = line_for(cone.qubits(self._passes, quantities), blocks[0] if blocks else ())
-        line = QubitLine(quench, self._qubits, blocks, quantities)
-        require(move_count(blocks[0] if blocks else (), line.places) <= MOST_MOVES, "its qubits are too far apart")
-        self._means = Means(each, batch.threads, batch.memory / _trains_held(quantities), deadline)
-        truncation = Truncation(cutoff, self._means.largest_bond([2] * len(line.places), line.start.inner))
-        self._line = line
-        self._setting = TrainSetting(line.cells, line, line.start, truncation, self._new_train, room=ROUNDING_ROOM)
-        self._trains: list[Train] = []
+class _Cutoffs(_Ladder):
+    first_thresholds, gives_up = (FIRST_CUTOFF, FIRST_CUTOFF), True
+    width_power, word_power = Power(0.8, 0.1, 1), Power(-0.5, -3, -0.2)
 
-    def _new_train(self, start: Start) -> Train:
-        self._trains.append(self._means.train(start))
-        return self._trains[-1]
+    def _truncation(self, option: Option) -> tuple[float, Cap | None]:
+        return option.threshold, None
 
-    @property
-    def unclipped_width(self) -> float:
-        """A width that has reached the trivial one would not show what a lower cutoff gains."""
-        distance = max(train.distance for train in self._trains)
-        return 4 * distance if distance > 0.25 else 0.0
-
-    @property
-    def can_improve(self) -> bool:
-        return any(train.lost > max(train.rounding, 2 * train.lost_to_cap) for train in self._trains)
-
-    def work_factor(self, passes: Fraction) -> float:
-        """Return how many times as many moves it takes to get there as were made."""
-        sweeps = (
-            sweep for number in range(int(passes)) for sweep in self._line.sweeps(number, self._setting.is_operator)
-        )
-        return max(1, sum(len(sweep.moves) for sweep in sweeps) / max([1, *(train.gates for train in self._trains)]))
-
-    def bounds(self) -> BoundsByTime:
-        boundary, reasons = self._cone.boundary(self._passes, SLACK), self._batch.reasons
-        for passes, intervals in evolve_states(self._setting.initial_state, self._asked, boundary, reasons.append):
-            yield passes, [widened(interval, REPLAY_SHARE) for interval in intervals]
-            del self._trains[LASTING_TRAINS + 1 :]
-
-    def argument(self) -> GateTrainArgument:
-        (cutoff, most), trains = self._setting.truncation, self._trains
-        return GateTrainArgument(
-            tip=ConeStartRecord.of(self._cone.tip),
-            passes=self._passes,
-            line=self._qubits,
-            cutoff=cutoff * (1 if all(train.is_exactly_split for train in trains) else CHECKER_CUTOFF),
-            bond_dimension=min(most, 16 + int(BOND_ROOM * max(train.largest_bond for train in trains))),
-        )
+    def _can_improve(self, option: Option, run: CircuitRun) -> bool:
+        return run.can_improve and option.threshold > LEAST_CUTOFF
 
 
-def _trains_held(quantities: Sequence[Quantity]) -> int:
-    sides = functional(quantities[0]).sides
-    return LASTING_TRAINS + 2 * (len(sides[0]) - 1) if len(sides) > 1 else 1
+class _Caps(_Ladder):
+    """Its threshold is one over the bond dimension."""
+
+    width_power, word_power = Power(5, 2, 9), Power(-2.2, -3, -1.5)
+    least_step, most_growth = 1.08, 5
+
+    def __init__(self, batch: Batch, before: _Outcome) -> None:
+        super().__init__(batch)
+        self.first_thresholds, self._before = (1 / (FIRST_CAP_SHARE * before.bond),) * 2, before
+        self._seconds[:], self.opening_seconds = before.seconds, math.inf
+        self.last_threshold = 1 / (CAPPED_BOND_FACTOR * before.largest_bond)
+
+    def _truncation(self, option: Option) -> tuple[float, Cap | None]:
+        """The cutoff is as fine as the width that this bond dimension can give."""
+        rows, before, bond = option.rows, self._before, math.ceil(1 / option.threshold)
+        expected = self._widths.at(rows, option.threshold) if self.last else FIRST_WIDTH * self.batch.sizes[rows]
+        width = float(min(1, (np.maximum(self.batch.targets[rows], expected) / self.batch.sizes[rows]).min()))
+        loss_per_cutoff = max(1.0, before.loss_per_cutoff)
+        way_back = way_back_for(width / 4, width, loss_per_cutoff / max(1, before.sweeps), bond)
+        return max(LEAST_CUTOFF, EARLY_CUTOFF_SHARE * width / 4 / loss_per_cutoff), Cap(bond, way_back)
+
+    def _can_improve(self, option: Option, run: CircuitRun) -> bool:
+        return run.worst.lost_to_cap > 0

@@ -20,6 +20,11 @@ class Scheme:
         """For each step, as its last layer joins the first of the next."""
         return len(self.formula) - 1
 
+    @property
+    def path(self) -> float:
+        """How far the bonds evolve in one step, forwards and backwards, as a multiple of its length."""
+        return float(sum(map(abs, self.formula))) / 2
+
 
 def _symmetric(order: int, leading: str) -> Scheme:
     """Complete the leading shares by two more, so that the even and the odd bonds each evolve for one whole step."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import widened
 from dnpo_cli.engines.train.core.means import Means
@@ -12,6 +14,11 @@ from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.proof.train.core.interface import AnyTrain
 from dnpo_cli.proof.train.second_order.way_back import Walker, WayBack
 
+EARLY_CUTOFF_SHARE = 0.11
+EARLY_SHARE = 0.15
+"""A way back stops at this distance. The cutoff keeps below it, so that only the sweeps at the cap are walked."""
+BACK_CUTOFF_SHARE = 0.06
+BACK_BOND_FACTOR = 1.15
 REPLAY_SHARE = 1 / 100
 """Of the width, on each side. The checker loses other directions, which moves the middle of its interval."""
 REPLAY_DISTANCE = 0.8
@@ -20,6 +27,15 @@ REPLAY_DISTANCE = 0.8
 
 def may_go_back(quantity: Quantity) -> bool:
     return isinstance(quantity, Polynomial) or (isinstance(quantity, Correlator) and quantity.is_in_time_order)
+
+
+def way_back_for(distance: float, width: float, loss_per_cutoff: float, bond_dimension: int) -> WayBack:
+    """The first two are what a run aims at, and the third is that of one sweep."""
+    return WayBack(
+        from_distance=min(1.0, EARLY_SHARE * distance),
+        cutoff=min(1.0, BACK_CUTOFF_SHARE * width / 4 / loss_per_cutoff),
+        bond_dimension=min(100_000, math.ceil(BACK_BOND_FACTOR * bond_dimension)),
+    )
 
 
 class Returns:

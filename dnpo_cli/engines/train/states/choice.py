@@ -14,8 +14,8 @@ USED_SHARE = 0.8
 MOST_GROWTH = 10
 """In time, from one run to the next."""
 LEAST_GAIN = 0.85
-SPARE_BOND = 1.4
-BACK_SPARE_BOND = 1.06  # before a way back, all of it is used
+SPARE_BONDS = (1.4,)
+BACK_SPARE_BONDS = (1.12, 1.06)  # before a way back, all of it is used
 HORIZONS = 8  # how many last times are tried for a run
 EARLY_SHARE = 0.7  # a row counts as early up to this share of the last time of a run
 
@@ -94,12 +94,13 @@ class Choice:
 
     def _with_spare_bond(self, final: RunOption, budget: Budget) -> RunOption:
         """A run that just misses its width costs another, and bond dimension that is not needed costs nothing."""
-        factor = BACK_SPARE_BOND if final.aim.goes_back else SPARE_BOND
-        spare = self._history.option(
-            final.payers, math.ceil(factor * final.aim.bond_dimension), 1.0, final.aim.goes_back
-        )
-        is_affordable = spare.seconds <= USED_SHARE * budget.seconds[final.payers].sum()
-        return spare if is_affordable and spare.aim.distance >= final.aim.distance else final
+        for factor in BACK_SPARE_BONDS if final.aim.goes_back else SPARE_BONDS:
+            bond = math.ceil(factor * final.aim.bond_dimension)
+            spare = self._history.option(final.payers, bond, 1.0, final.aim.goes_back)
+            is_affordable = spare.seconds <= USED_SHARE * budget.seconds[final.payers].sum()
+            if is_affordable and spare.aim.distance >= final.aim.distance:
+                return spare
+        return final
 
     def _probe(self, budget: Budget, usable: np.ndarray) -> RunOption | None:
         """No gain is in sight. But a state that was lost may yet be kept by a larger bond dimension."""

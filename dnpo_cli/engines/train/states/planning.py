@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from dnpo_cli.engines.train.core.returns import EARLY_CUTOFF_SHARE, way_back_for
 from dnpo_cli.engines.train.layouts.window import Window, Windows
 from dnpo_cli.engines.train.states.stepping import StepChooser, circuit_of, last_partners_within
 from dnpo_cli.proof.train.core.interface import Truncation
@@ -23,11 +24,6 @@ BOUNDARY_SHARE = 0.12
 FAR_CUTOFF_SHARE = 0.25
 FAR_TROTTER_SHARE = 0.6
 """With far terms a step is of second order, and a finer one is dear."""
-EARLY_CUTOFF_SHARE = 0.11
-EARLY_SHARE = 0.15
-"""A way back stops at this distance. The cutoff keeps below it, so that only the sweeps at the cap are walked."""
-BACK_CUTOFF_SHARE = 0.06
-BACK_BOND_FACTOR = 1.15
 LEFT_OUT_SHARE = 0.2
 """Of the formula's part, for the far terms that get no gates."""
 
@@ -86,15 +82,11 @@ class Planner:
         partners = last_partners_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
         for_steps = (trotter_error - left_out) / self.corrections.formula
         chooser = self._chooser(chain, times[-1] if chain.is_driven else Fraction(1), self.corrections.is_thorough)
-        if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds)) is None:
+        if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds, aim.goes_back)) is None:
             return None
         # Each sweep loses the root of the sum of the squares of what its gates lose.
         losses = self.corrections.cutoff * math.sqrt(stepping.sweeps * max(1.0, stepping.gates))
         truncation = Truncation(min(0.1, cutoff_loss / losses), aim.bond_dimension)
         trotter = circuit_of(chain, stepping, shares, partners)
-        way_back = WayBack(
-            from_distance=EARLY_SHARE * aim.distance,
-            cutoff=min(1.0, BACK_CUTOFF_SHARE * aim.width / 4 * stepping.sweeps / losses),
-            bond_dimension=min(100_000, math.ceil(BACK_BOND_FACTOR * aim.bond_dimension)),
-        )
+        way_back = way_back_for(aim.distance, aim.width, losses / stepping.sweeps, aim.bond_dimension)
         return Plan(window, trotter, truncation, cutoff_loss, trotter_error, way_back if aim.goes_back else None)

@@ -14,7 +14,7 @@ last bond, all this bounds the operator norm of the result.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_r
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.train.core.brackets import ERROR_GROWTH, MAX_ERROR
 from dnpo_cli.proof.train.core.interface import GateSweep
-from dnpo_cli.proof.train.second_order.snapshots import Blocks, Snapshot
+from dnpo_cli.proof.train.second_order.snapshots import Blocks, Snapshot, crossing
 
 MOST_PAIR_STATES = 1024
 NO_GATES = GateSweep([])
@@ -62,7 +62,8 @@ class _Carried:
         self._open: list[tuple[list[int], int]] = []
         """For each open cell, the charges of its states and the size of its inner index."""
         self._blocks: dict[tuple[int, int, tuple[int, ...]], np.ndarray] = {
-            (charge, charge, ()): np.eye(len(rows)) for charge, rows in bra.cells[first].rows.items()
+            (charge, charge, ()): np.eye(count)
+            for charge, count in Counter(bra.shell.bond_charges[first].tolist()).items()
         }
         """By the charges of the two bonds, and the states of the open cells."""
 
@@ -124,7 +125,7 @@ class _Carried:
         last_of_bra = self._bra.cells[-1]
         matrix = np.zeros((last_of_bra.shape[2], last_of_ket.shape[2]), complex)
         for (bra, ket, _), block in self._blocks.items():
-            matrix[last_of_bra.columns[bra][:, None], last_of_ket.columns[ket]] = block
+            matrix[crossing(last_of_bra.columns[bra], last_of_ket.columns[ket])] = block
         return matrix
 
 

@@ -51,10 +51,12 @@ def parts_of(state: Snapshot, cells: Cells, operator: Polynomial, totals: np.nda
 
 def _with_centre(train: AnyTrain, product: Product, shortfall: np.ndarray) -> AnyTrain:
     part, first = train.copy(), product.first
-    for cell, matrix in enumerate([product.centre, *(basis.rows for basis in product.bases)], start=first):
-        part.tensors[cell] = np.ascontiguousarray(matrix).reshape(len(matrix), len(train.levels[cell]), -1)
-    dtype = np.result_type(*{tensor.dtype for tensor in part.tensors})
-    part.tensors, part.centre = [tensor.astype(dtype, copy=False) for tensor in part.tensors], first
+    matrices = [product.centre, *(basis.rows for basis in product.bases)]
+    if (dtype := np.result_type(part.tensors[first], *matrices)) != part.tensors[first].dtype:
+        part.tensors = [tensor.astype(dtype) for tensor in part.tensors]
+    for cell, matrix in enumerate(matrices, start=first):
+        part.tensors[cell] = np.ascontiguousarray(matrix, dtype).reshape(len(matrix), len(train.levels[cell]), -1)
+    part.centre = first
     inside = slice(first + 1, first + 1 + len(product.bases))
     part.defects[inside], part.bond_charges[inside] = [basis.defect for basis in product.bases], product.charges
     if shortfall:

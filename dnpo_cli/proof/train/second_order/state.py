@@ -59,6 +59,8 @@ class TracedState(TrainState):
     def _overlaps(self, operator: Polynomial, source: TracedState, conjugates: bool = False) -> Overlaps:
         """With X the operator times the computed state of the source, or the conjugate of that."""
         parts = parts_of(source.trail.last, self.setting.cells, operator, self.train.bond_charges[-1])
+        for state in (self, source):  # this frees the tensors that readings have made
+            state.trail.last.restore(state.train)
         return self.walker.overlaps(self.trail, parts.conjugate() if conjugates else parts)
 
     def expectations(self, operators: Sequence[Polynomial]) -> list[Interval]:
@@ -76,7 +78,7 @@ class TracedState(TrainState):
         count, error = len(computed.matrix), computed.error + 2 * missing.error + 32 * ROUNDOFF
         between = Approximate(count * (computed.matrix + 2 * missing.matrix), SAFETY * count * error)
         low, high = range_of_part(between, is_imaginary=False).bounds(0)
-        square = count * Fraction(SAFETY * self.trail.last.distance) ** 2
+        square = count * Fraction(_both_missing(self, self))
         low, high = shift + low - (1 + shift) * square, shift + high + (1 - shift) * square
         if count == 1:
             middle = Fraction(float((low + high) / 2))
@@ -104,7 +106,12 @@ class TracedState(TrainState):
 
     def _bracket(self, ket: TracedState, *terms: Approximate) -> Approximate:
         count, weight = len(terms[0].matrix), self.weight * ket.weight
-        error = sum(term.error for term in terms) + self.trail.last.distance * ket.trail.last.distance + 32 * ROUNDOFF
+        error = sum(term.error for term in terms) + _both_missing(self, ket) + 32 * ROUNDOFF
         apart = self.error * ket.weight + self.weight * ket.error + self.error * ket.error
         total = sum((term.matrix for term in terms), np.zeros((count, count)))
         return Approximate(count * weight * total, SAFETY * count * (weight * error + apart))
+
+
+def _both_missing(bra: TracedState, ket: TracedState) -> float:
+    """Bound <e'| A |e>, for |A| <= 1."""
+    return SAFETY * bra.trail.last.distance * ket.trail.last.distance

@@ -16,8 +16,8 @@ from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 
 FEWEST_CHECKPOINTS = 3
 """With one between the two ends, each part that is computed again is shorter than the whole."""
-WORKING_TRAINS = 3.5
-"""The one that waits to go on, one that fills a gap, and a larger one that goes back."""
+BACK_GROWTH = 1.4
+"""The train that goes back takes about so many times the memory of ours."""
 
 
 class Link(NamedTuple):
@@ -45,7 +45,7 @@ class Trail:
     def __init__(self, first: Snapshot, truncation: Truncation, memory: float, from_distance: float = -1.0) -> None:
         """It forgets all before the last state whose distance is at most `from_distance`."""
         self.last, self._truncation, self._memory, self._from_distance = first, truncation, memory, from_distance
-        self._steps: list[_Step] = []
+        self._steps, self._working_bytes = list[_Step](), 0
         self._checkpoints, self._stride, self._bytes = [first], 1, first.bytes_beyond(None)
         """The states after 0, `_stride`, 2 `_stride` ... sweeps."""
         self.roots = 0.0
@@ -54,15 +54,15 @@ class Trail:
     def sweep(self, train: AnyTrain, sweep: GateSweep) -> None:
         """Take the train from the last state to the next."""
         before = self.last
-        if not before.is_of(train):  # a reading has moved the centre, which a second run would not repeat
-            vars(train).update(vars(before.train()))
+        before.restore(train)  # a reading may have moved the centre, which a second run would not repeat
         train.sweep(sweep, self._truncation)
-        self.last = Snapshot.of(train, before)
+        self.last = Snapshot.of(train)
         if self.last.distance <= self._from_distance:
             self._checkpoints, self._bytes = [self.last], self.last.bytes_beyond(None)
             return
         is_last_of_gap = (len(self._steps) + 1) % max(2, self._stride) == 0 and self._from_distance >= 0
         self._steps.append(_Step(sweep, loss_between(before.shell, train), before.digest if is_last_of_gap else None))
+        self._working_bytes = max(self._working_bytes, self.last.working_bytes(before))
         self.roots += math.sqrt(self.last.distance)
         if len(self._steps) % self._stride == 0:
             self._bytes += self.last.bytes_beyond(self._checkpoints[-1])
@@ -70,8 +70,8 @@ class Trail:
             self._thin_out(self.last.bytes_beyond(before))
 
     def _thin_out(self, bytes_a_sweep: int) -> None:
-        """Room is left for the trains at work, and for the states of one gap, or else for checkpoints within it."""
-        room = self._memory - WORKING_TRAINS * self.last.working_bytes
+        """Room is left for the train that goes back, and for the states of one gap or else some checkpoints in it."""
+        room = self._memory - BACK_GROWTH * (self._working_bytes + 2 * self.last.bytes_beyond(None))
         while len(self._checkpoints) > FEWEST_CHECKPOINTS:
             if self._bytes + min(room / 2, (self._stride - 1) * bytes_a_sweep) <= room:
                 break
@@ -99,7 +99,6 @@ class Trail:
         else:
             again.sweep(train, last.sweep)
             link = Link(again.last, NO_GATES, after, _apart(again.last, after))
-        del train
         yield link
         yield from again.links()
 

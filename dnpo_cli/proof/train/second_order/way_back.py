@@ -88,7 +88,7 @@ class Walker(NamedTuple):
 
     def _walk(self, trail: Trail, train: AnyTrain, norm: float) -> tuple[Overlaps, float]:
         """The second result is an error that counts with the norm of all of X, and not of this part alone."""
-        chi, reached = Snapshot.of(train, trail.last), trail.last
+        chi, reached = Snapshot.of(train), trail.last
         matrix, error = contracted(chi, NO_GATES, reached)
         computed = Approximate(matrix, NORM * chi.distance + self.room * (error + 8 * ROUNDOFF * len(matrix)))
         terms, pending, crossed, undone = list[Approximate](), iter(list[Approximate]()), 0.0, NO_GATES
@@ -98,7 +98,7 @@ class Walker(NamedTuple):
                 require(train.rounding < MAX_ROUNDING, "its state is lost on the way")
                 if not train.distance < 1:
                     break
-                chi = Snapshot.of(train, chi)
+                chi = Snapshot.of(train)
                 terms += pending
                 pending = self._terms(chi, link)
                 crossed += link.loss * chi.distance
