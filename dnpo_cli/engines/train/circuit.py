@@ -37,8 +37,6 @@ MOST_CAPPED_ROWS = 12
 FIRST_CAP_SHARE = 0.4
 """Of the largest bond under the last cutoff. Few bonds come near that, and a finer cutoff fills all to the cap."""
 FIRST_WIDTH = 0.1
-CAPPED_BOND_FACTOR = 1.2
-"""Only one sweep is held whole, so a bond may be this much larger than where all are."""
 
 
 class GateTrainEngine:
@@ -83,7 +81,7 @@ class _Outcome(NamedTuple):
     loss_per_cutoff: float
     sweeps: int
     largest_bond: int
-    """That memory allows."""
+    """That can go back in the memory at hand."""
 
 
 class _Ladder(Thresholds):
@@ -127,7 +125,7 @@ class _Ladder(Thresholds):
                     yield bounds
                 sweeps, train = len(run.sweeps(max(asked))), run.worst
                 self.last = _Outcome(
-                    train.largest_bond, clock.now() - started, train.lost / cutoff, sweeps, run.fitting_bond
+                    train.largest_bond, clock.now() - started, train.lost / cutoff, sweeps, run.largest_bond_going_back
                 )
             except LostState:
                 assert run is not None
@@ -166,9 +164,13 @@ class _Caps(_Ladder):
 
     def __init__(self, batch: Batch, before: _Outcome) -> None:
         super().__init__(batch)
-        self.first_thresholds, self._before = (1 / (FIRST_CAP_SHARE * before.bond),) * 2, before
+        first_bond = max(2, min(FIRST_CAP_SHARE * before.bond, before.largest_bond))
+        self.first_thresholds, self._before = (1 / first_bond,) * 2, before
         self._seconds[:], self.opening_seconds = before.seconds, math.inf
-        self.last_threshold = 1 / (CAPPED_BOND_FACTOR * before.largest_bond)
+
+    def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
+        yield from super()._run(option, deadline)
+        self.last_threshold = 1 / max(1, (self.last or self._before).largest_bond)
 
     def _truncation(self, option: Option) -> tuple[float, Cap | None]:
         """The cutoff is as fine as the width that this bond dimension can give."""

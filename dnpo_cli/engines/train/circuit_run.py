@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dnpo_cli.engines.bounds import SLACK, widened
 from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.train.core.means import Means
-from dnpo_cli.engines.train.core.returns import Returns
+from dnpo_cli.engines.train.core.returns import Returns, largest_bond_going_back
 from dnpo_cli.engines.train.core.train import CHECKER_CUTOFF, ROUNDING_ROOM, Train
 from dnpo_cli.engines.train.ordering import line_for
 from dnpo_cli.parallel import Map
@@ -55,8 +55,7 @@ class CircuitRun:
         line = QubitLine(quench, self._qubits, blocks, quantities)
         require(move_count(blocks[0] if blocks else (), line.places) <= MOST_MOVES, "its qubits are too far apart")
         self._means = Means(each, batch.threads, batch.memory / _trains_held(quantities), deadline)
-        self.fitting_bond = self._means.largest_bond([2] * len(line.places), line.start.inner)
-        most = cap.bond_dimension if cap else self.fitting_bond
+        most = cap.bond_dimension if cap else self._means.largest_bond([2] * len(line.places), line.start.inner)
         truncation, self._returns = Truncation(cutoff, most), Returns(cap.way_back, self._means) if cap else None
         self._line = line
         self._setting = TrainSetting(line.cells, line, line.start, truncation, self._new_train, room=ROUNDING_ROOM)
@@ -73,6 +72,10 @@ class CircuitRun:
     def worst(self) -> Train:
         """The train that has lost most."""
         return max(self._trains, key=lambda train: train.distance)
+
+    @property
+    def largest_bond_going_back(self) -> int:
+        return largest_bond_going_back(self.worst, self._means.memory)
 
     @property
     def unclipped_width(self) -> float:

@@ -70,8 +70,8 @@ class OverlapEngine(MpsEngine):
         returns = Returns(plan.way_back, means) if plan.way_back else None
         overlap = partial(overlap, correlators=quantities, walker=returns.walker if returns else None)
         run = _Evolution(setting, plan.window.cone, overlap, self._picture)
-        run.returns = returns
-        shared = means._replace(memory=means.memory / (1 + len(run.overlap.branches)))
+        run.returns, run.trains = returns, 1 + len(run.overlap.branches)
+        shared = means._replace(memory=means.memory / run.trains)
         self._history.bond_limit = shared.largest_bond(
             [*map(max, plan.window.chain.bond_states), 1], setting.start.inner
         )

@@ -12,6 +12,8 @@ from dnpo_cli.proof.arithmetic.exact_numbers import Interval
 from dnpo_cli.proof.quantities.correlator import Correlator
 from dnpo_cli.proof.quantities.quantity import Quantity
 from dnpo_cli.proof.train.core.interface import AnyTrain
+from dnpo_cli.proof.train.second_order.snapshots import Snapshot
+from dnpo_cli.proof.train.second_order.trail import BACK_GROWTH
 from dnpo_cli.proof.train.second_order.way_back import Walker, WayBack
 
 EARLY_CUTOFF_SHARE = 0.11
@@ -19,6 +21,8 @@ EARLY_SHARE = 0.15
 """A way back stops at this distance. The cutoff keeps below it, so that only the sweeps at the cap are walked."""
 BACK_CUTOFF_SHARE = 0.06
 BACK_BOND_FACTOR = 1.15
+FEWEST_SNAPSHOTS = 9
+"""The checkpoints of a trail and of its gaps, and the states that are being contracted."""
 REPLAY_SHARE = 1 / 100
 """Of the width, on each side. The checker loses other directions, which moves the middle of its interval."""
 REPLAY_DISTANCE = 0.8
@@ -36,6 +40,13 @@ def way_back_for(distance: float, width: float, loss_per_cutoff: float, bond_dim
         cutoff=min(1.0, BACK_CUTOFF_SHARE * width / 4 / loss_per_cutoff),
         bond_dimension=min(100_000, math.ceil(BACK_BOND_FACTOR * bond_dimension)),
     )
+
+
+def largest_bond_going_back(train: Train, memory: float) -> int:
+    """Return that of a train of this shape which can go back in this memory."""
+    snapshot = Snapshot.of(train.copy())
+    needed = BACK_GROWTH * snapshot.working_bytes(None) + FEWEST_SNAPSHOTS * snapshot.bytes_beyond(None)
+    return int(train.largest_bond * math.sqrt(memory / needed))
 
 
 class Returns:

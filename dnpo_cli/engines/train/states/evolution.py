@@ -51,6 +51,8 @@ class Errors:
 class Evolution:
     time_share = Fraction(1)
     """Of the time of a row, the circuit covers this much."""
+    trains = 1
+    """So many share the memory."""
 
     def __init__(self, setting: TrainSetting, cone: Cone, state: Train, returns: Returns | None = None) -> None:
         trotter = setting.steps

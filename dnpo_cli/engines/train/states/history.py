@@ -34,8 +34,6 @@ AIM_SHARE = 0.8
 BACK_AIM_SHARE = 0.5
 """Likewise for a row that goes back."""
 AIM_PER_CAP_LOSS = 0.5
-BACK_BOND_SHARE = 0.6
-"""Of the largest that fits in memory, as a way back holds several trains."""
 STEP_POWER = 0.22
 """The number of gates goes as this power of one over the aim."""
 BOND_POWER = 0.2
@@ -225,9 +223,7 @@ class History:
 
     def _may_go_back(self, rows: np.ndarray, bond: int) -> bool:
         is_capped = self._cap_losses(rows, bond) > self._needed_distances(rows)
-        return (
-            bool((is_capped & self.second_order.is_possible[rows]).any()) and bond <= BACK_BOND_SHARE * self.bond_limit
-        )
+        return bool((is_capped & self.second_order.is_possible[rows]).any()) and bond <= self.second_order.bond_limit
 
     def options(self, rows: np.ndarray) -> Iterator[RunOption]:
         bond = self.bond[rows[-1]]

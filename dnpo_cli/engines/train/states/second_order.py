@@ -20,6 +20,8 @@ class SecondOrder:
     def __init__(self, batch: Batch) -> None:
         self.is_possible = np.array(list(map(may_go_back, batch.quantities)))[batch.quantity_of]
         self._factors, self._costs = np.full(len(batch.times), FIRST_FACTOR), np.full(len(batch.times), FIRST_COST)
+        self.bond_limit = 0
+        """It is known once a bond dimension has cut something off."""
 
     def record(self, rows: list[int], widths: np.ndarray, loss: float, cost: float) -> None:
         self._factors[rows] = np.maximum(LEAST_FACTOR, widths / max(loss, 1e-50) ** 2)

@@ -140,8 +140,8 @@ class Snapshot:
     def bytes_beyond(self, earlier: Snapshot | None) -> int:
         return sum(blocks.bytes for blocks in self._beyond(earlier))
 
-    def working_bytes(self, earlier: Snapshot) -> int:
-        """Return what the sweep from the earlier one held: whole tensors, and the matrices of a gate."""
+    def working_bytes(self, earlier: Snapshot | None) -> int:
+        """Return what a sweep from the earlier one holds: whole tensors, and the matrices of a gate."""
         shapes = [blocks.shape for blocks in self._beyond(earlier)]
         pair = max((prod(shape) * shape[1] for shape in shapes), default=0)
         return prices.COMPLEX_BYTES * (sum(map(prod, shapes)) + WORK_PAIRS * pair)
