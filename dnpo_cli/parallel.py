@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import repeat
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -23,6 +24,16 @@ def kernel_threads(count: int) -> Iterator[Map]:
         yield pool.map
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def in_background(is_threaded: bool) -> Iterator[Callable[..., Callable[[], Any]]]:
+    """Yield a function that starts a call and returns a way to wait for its result. Calls run in their order."""
+    if not is_threaded:
+        yield lambda function, *arguments: repeat(function(*arguments)).__next__
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield lambda function, *arguments: pool.submit(function, *arguments).result
 
 
 class _BlasLimit:

@@ -25,7 +25,7 @@ def way_back(one_of):
     """A third of the recipes go back, and most of those after a coarse way there."""
     if one_of(False, True, True):
         return {}
-    back = {"from_distance": one_of(0, 0, 0, 1e-3, 0.1, 1), "cutoff": one_of(0, 0, 1e-4, 1e-2, 1)}
+    back = {"from_distance": one_of(0, 0, 0, 1e-3, 0.1, 1), "error": one_of(0, 0, 1e-4, 1e-2, 1)}
     there = one_of({}, {"cutoff": 0.03}, {"cutoff": 0.1}, {"bond_dimension": 1}, {"bond_dimension": 3})
     return there | {"way_back": back | {"bond_dimension": one_of(1, 2, 99, 99)}}
 

@@ -17,7 +17,7 @@ from dnpo_cli.engines.costs import Power
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.thresholds import Option, Thresholds
 from dnpo_cli.engines.train.circuit_run import Cap, CircuitRun
-from dnpo_cli.engines.train.core.returns import EARLY_CUTOFF_SHARE, may_go_back, way_back_for
+from dnpo_cli.engines.train.core.returns import Shares, may_go_back
 from dnpo_cli.engines.train.core.splitting import warm_up
 from dnpo_cli.engines.train.states.engine import reading_objection
 from dnpo_cli.model.quench import Quench
@@ -36,7 +36,8 @@ MOST_CAPPED_ROWS = 12
 """Each needs its own way back."""
 FIRST_CAP_SHARE = 0.4
 """Of the largest bond under the last cutoff. Few bonds come near that, and a finer cutoff fills all to the cap."""
-FIRST_WIDTH = 0.1
+FIRST_WIDTH = 0.03
+SHARES = Shares(cutoff=0.25, early=0.3, second_order=0.6)
 
 
 class GateTrainEngine:
@@ -79,7 +80,6 @@ class _Outcome(NamedTuple):
     bond: int
     seconds: float
     loss_per_cutoff: float
-    sweeps: int
     largest_bond: int
     """That can go back in the memory at hand."""
 
@@ -123,9 +123,9 @@ class _Ladder(Thresholds):
                     for row, bound in bounds:
                         self._note(row, option, max(bound.width, run.unclipped_width * batch.sizes[row]), run, started)
                     yield bounds
-                sweeps, train = len(run.sweeps(max(asked))), run.worst
+                train = run.worst
                 self.last = _Outcome(
-                    train.largest_bond, clock.now() - started, train.lost / cutoff, sweeps, run.largest_bond_going_back
+                    train.largest_bond, clock.now() - started, train.lost / cutoff, run.largest_bond_going_back
                 )
             except LostState:
                 assert run is not None
@@ -177,9 +177,8 @@ class _Caps(_Ladder):
         rows, before, bond = option.rows, self._before, math.ceil(1 / option.threshold)
         expected = self._widths.at(rows, option.threshold) if self.last else FIRST_WIDTH * self.batch.sizes[rows]
         width = float(min(1, (np.maximum(self.batch.targets[rows], expected) / self.batch.sizes[rows]).min()))
-        loss_per_cutoff = max(1.0, before.loss_per_cutoff)
-        way_back = way_back_for(width / 4, width, loss_per_cutoff / max(1, before.sweeps), bond)
-        return max(LEAST_CUTOFF, EARLY_CUTOFF_SHARE * width / 4 / loss_per_cutoff), Cap(bond, way_back)
+        cutoff = SHARES.cutoff * width / 4 / max(1.0, before.loss_per_cutoff)
+        return max(LEAST_CUTOFF, cutoff), Cap(bond, SHARES.way_back(width / 4, width, bond))
 
     def _can_improve(self, option: Option, run: CircuitRun) -> bool:
         return run.worst.lost_to_cap > 0

@@ -20,11 +20,11 @@ from dnpo_cli.proof.quantities.quantity import Quantity, functional
 from dnpo_cli.proof.quantities.schroedinger import evolve_states
 from dnpo_cli.proof.train.arguments import GateTrainArgument
 from dnpo_cli.proof.train.circuit import QubitLine
-from dnpo_cli.proof.train.core.interface import GateSweep, Start, Truncation
+from dnpo_cli.proof.train.core.interface import Start, Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting, TrainState
 from dnpo_cli.proof.train.routing import move_count
+from dnpo_cli.proof.train.second_order.recipe import WayBack
 from dnpo_cli.proof.train.second_order.state import traced
-from dnpo_cli.proof.train.second_order.way_back import WayBack
 
 REPLAY_SHARE = 1 / 200
 """Of the width, on each side, for the checker's last digits."""
@@ -87,15 +87,12 @@ class CircuitRun:
     def can_improve(self) -> bool:
         return any(train.lost > max(train.rounding, 2 * train.lost_to_cap) for train in self._trains)
 
-    def sweeps(self, passes: Fraction) -> list[GateSweep]:
-        return [
-            sweep for number in range(int(passes)) for sweep in self._line.sweeps(number, self._setting.is_operator)
-        ]
-
     def work_factor(self, passes: Fraction) -> float:
         """Return how many times as many moves it takes to get there as were made."""
-        moves = sum(len(sweep.moves) for sweep in self.sweeps(passes))
-        return max(1, moves / max([1, *(train.gates for train in self._trains)]))
+        sweeps = (
+            sweep for number in range(int(passes)) for sweep in self._line.sweeps(number, self._setting.is_operator)
+        )
+        return max(1, sum(len(sweep.moves) for sweep in sweeps) / max([1, *(train.gates for train in self._trains)]))
 
     def bounds(self) -> BoundsByTime:
         boundary, reasons = self._cone.boundary(self._passes, SLACK), self._batch.reasons
@@ -112,7 +109,7 @@ class CircuitRun:
             line=self._qubits,
             cutoff=cutoff * (1 if all(train.is_exactly_split for train in trains) else CHECKER_CUTOFF),
             bond_dimension=min(most, 16 + int(BOND_ROOM * max(train.largest_bond for train in trains))),
-            way_back=self._returns.recipe() if self._returns else None,
+            way_back=self._returns.recipe if self._returns else None,
         )
 
 

@@ -10,7 +10,8 @@ from dnpo_cli.proof.arguments import MAX_STEPS, Argument, Legs, Rational, Reach
 from dnpo_cli.proof.gates.light_cone import ConeStartRecord, Qubits
 from dnpo_cli.proof.train.equilibrium.prepared import GibbsRecipe, GroundRecipe, HalvedRecipe
 from dnpo_cli.proof.train.overlap import Picture
-from dnpo_cli.proof.train.second_order.way_back import Walker, WayBack
+from dnpo_cli.proof.train.second_order.recipe import WayBack
+from dnpo_cli.proof.train.second_order.way_back import Walker
 
 
 class TrainArgument(Argument):

@@ -18,15 +18,16 @@ from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.interface import Charges, GateSweep, Move, Start, Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting
 from dnpo_cli.proof.train.second_order.contraction import contracted
+from dnpo_cli.proof.train.second_order.recipe import WayBack
 from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 from dnpo_cli.proof.train.second_order.state import traced
-from dnpo_cli.proof.train.second_order.way_back import Walker, WayBack
+from dnpo_cli.proof.train.second_order.way_back import Walker
 from tests import exact
 from tests.running import MORE
 from tests.sharpness import encloses
 
 KINDS = pytest.mark.parametrize("kind", [Train, CheckersTrain])
-WHOLE = WayBack(from_distance=0, cutoff=0, bond_dimension=999)
+WHOLE = WayBack(from_distance=0, error=0, bond_dimension=999)
 OPERATORS = [
     [(1.0, [("Z", (1,))])],
     [(1.0, [("X", (1,)), ("X", (2,))])],
@@ -134,7 +135,7 @@ truncations = st.builds(Truncation, st.sampled_from([0, 0.003, 0.02]), st.sample
 recipes = st.builds(
     WayBack,
     from_distance=st.sampled_from([0, 0, 0.005]),
-    cutoff=st.sampled_from([0, 1e-3]),
+    error=st.sampled_from([0, 1e-4]),
     bond_dimension=st.sampled_from([1, 3, 99, 99]),
 )
 

@@ -154,15 +154,16 @@ class Train:
     def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, blocks.Axes]:
         """Pay for a gate, and return it without the entries that change the charge. The true one has none."""
         (left, right), (first, second) = self.levels[bond : bond + 2], self.inner[bond : bond + 2]
-        if (key := (id(gate), on_inner, dtype := self.tensors[bond].dtype)) not in self._gates:
+        key = id(gate), on_inner, (dtype := self.tensors[bond].dtype)
+        if (known := self._gates.get(key)) is None:  # a copy in another thread may clear them at any moment
             if len(self._gates) > KEPT_GATES:  # under a schedule, each step has its own
                 self._gates.clear()
             acted = (left[:first], right[:second]) if on_inner else (left[::first], right[::second])
             levels, matrix = np.add.outer(*acted).ravel() & self.charges.mask, gate.matrix.astype(dtype)
             error = gate.error + product_rounding(len(levels)) * math.sqrt(len(levels)) * (1 + gate.error)
             matrix = np.where(levels[:, None] == levels, matrix.conj() if on_inner else matrix, 0)
-            self._gates[key] = gate, matrix, error
-        _, matrix, error = self._gates[key]
+            known = self._gates[key] = gate, matrix, error
+        _, matrix, error = known
         self.rounding += error
         axes = (first, 1, second, 1) if on_inner else (len(left) // first, first, len(right) // second, second)
         return matrix, (*axes, len(right))

@@ -15,7 +15,9 @@ MOST_GROWTH = 10
 """In time, from one run to the next."""
 LEAST_GAIN = 0.85
 SPARE_BONDS = (1.4,)
-BACK_SPARE_BONDS = (1.12, 1.06)  # before a way back, all of it is used
+BACK_SPARE_BONDS = (1.25, 1.18, 1.12, 1.06)
+"""Before a way back all of it is used, so the largest are only for a run that leaves no time for another."""
+LAST_CHANCE_SHARE = 0.4
 HORIZONS = 8  # how many last times are tried for a run
 EARLY_SHARE = 0.7  # a row counts as early up to this share of the last time of a run
 
@@ -94,9 +96,10 @@ class Choice:
 
     def _with_spare_bond(self, final: RunOption, budget: Budget) -> RunOption:
         """A run that just misses its width costs another, and bond dimension that is not needed costs nothing."""
-        for factor in BACK_SPARE_BONDS if final.aim.goes_back else SPARE_BONDS:
+        is_last_chance = final.seconds > LAST_CHANCE_SHARE * budget.seconds[final.payers].sum()
+        for factor in BACK_SPARE_BONDS[0 if is_last_chance else 2 :] if final.aim.back else SPARE_BONDS:
             bond = math.ceil(factor * final.aim.bond_dimension)
-            spare = self._history.option(final.payers, bond, 1.0, final.aim.goes_back)
+            spare = self._history.option(final.payers, bond, 1.0, bool(final.aim.back))
             is_affordable = spare.seconds <= USED_SHARE * budget.seconds[final.payers].sum()
             if is_affordable and spare.aim.distance >= final.aim.distance:
                 return spare

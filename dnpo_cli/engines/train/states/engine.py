@@ -15,7 +15,7 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.interface import Batch, Budget, Forecast, RowBounds, Run
 from dnpo_cli.engines.pacing import Pacing
 from dnpo_cli.engines.train.core.means import Means
-from dnpo_cli.engines.train.core.returns import Returns, largest_bond_going_back
+from dnpo_cli.engines.train.core.returns import Returns
 from dnpo_cli.engines.train.core.splitting import warm_up
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM
 from dnpo_cli.engines.train.equilibrium.origin import Origin
@@ -182,8 +182,7 @@ class MpsEngine:
                     left, forward_seconds = clock.now(), clock.now() - started
                     yield self._after_going_back(run, missed, fields, option, forward_seconds)
                     started += clock.now() - left
-        if run.state.lost_to_cap and self._history.second_order.is_possible.any():
-            self._history.second_order.bond_limit = largest_bond_going_back(run.state, batch.memory / run.trains)
+        self._history.second_order.record_run(run)
         if run.is_lost and _is_misjudged(self._corrections, plan, run):  # the same aim deserves another plan
             self._corrections.is_thorough = True
         elif unreached := [row for tau in times[reached:] for row in rows_at[tau]]:
@@ -202,7 +201,7 @@ class MpsEngine:
         except ProofError:
             self._history.second_order.refuse(rows)
             return []
-        argument = run.argument(**fields, way_back=returns.recipe()) if batch.keep_proofs else None
+        argument = run.argument(**fields, way_back=returns.recipe) if batch.keep_proofs else None
         bounds = batch.bounds(rows, map(returns.with_room, intervals), "mps", argument)
         cost = (clock.now() - started) / len(rows) / forward_seconds
         self._history.record_return(rows, option.aim, [bound.width for _, bound in bounds], run, cost)

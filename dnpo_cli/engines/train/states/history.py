@@ -7,7 +7,7 @@ other is what the bond dimension cuts off beyond that, which falls as a power of
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,13 +31,14 @@ FINEST_DISTANCE = 1e-9
 CAP_LOSS_POWER = Power(-3.5, -7.0, -1.5)
 AIM_SHARE = 0.8
 """Of its aim, a run loses about this much apart from the cap."""
-BACK_AIM_SHARE = 0.5
-"""Likewise for a row that goes back."""
+BACK_AIM_SHARE = 0.45
+"""Likewise for a row that goes back. The way back uses up what is left."""
 AIM_PER_CAP_LOSS = 0.5
 STEP_POWER = 0.22
 """The number of gates goes as this power of one over the aim."""
+HIGH_STEP_POWER, HIGH_FROM_LAYERS = 0.15, 15  # for a formula of order 6
 BOND_POWER = 0.2
-"""So does the bond dimension that the cutoff alone would need."""
+"""The bond dimension that the cutoff alone would need goes as this power."""
 BOND_FACTORS = 2 ** (np.arange(0, 25) / 6)
 OPENING_GROWTH = 4
 """A far time needs a wide window and fine steps, which would hold up the early ones. So the horizon grows by turns."""
@@ -73,6 +74,7 @@ class History:
         """The first run has this bond dimension, and may go to this share of the last time."""
         self._first_bond, self._first_horizon = first_bond, first_horizon
         self._first_distance = FAR_FIRST_DISTANCE if has_far_terms else FIRST_DISTANCE
+        self._has_far_terms, self._filling = has_far_terms, np.ones(len(batch.times))
         self._step_power = FAR_STEP_POWER if has_far_terms else STEP_POWER
         self.batch, count = batch, len(batch.times)
         self.taus = np.array([float(tau / (batch.times[-1] or 1)) for tau in batch.times])
@@ -88,7 +90,7 @@ class History:
         self._futile_runs = np.zeros(count, int)
         self.is_hopeless = np.zeros(count, bool)
         self.lost_at = np.full(count, np.inf)
-        self.second_order = SecondOrder(batch)
+        self.second_order = SecondOrder(batch, has_far_terms)
 
     def record(
         self,
@@ -116,7 +118,8 @@ class History:
     def record_return(self, rows: list[int], aim: Aim, widths: Sequence[float], run: Evolution, cost: float) -> None:
         """`cost` is the time of one row over that of the way there."""
         beyond_aim = widths / self.batch.sizes[rows] - BACK_AIM_SHARE * self._aimed_widths(rows, aim.distance)
-        self.second_order.record(rows, beyond_aim, run.state.lost_to_cap, cost)
+        is_missed = widths / self.batch.sizes[rows] > self._aimed_widths(rows, aim.distance)
+        self.second_order.record(rows, np.where(is_missed, beyond_aim, 0), run.state.lost_to_cap, cost)
         self._width[rows] = np.minimum(widths, self._width[rows])
 
     def _count_futile(self, rows: list[int], aim: Aim, widths: np.ndarray, run: Evolution) -> None:
@@ -154,9 +157,17 @@ class History:
     def _remember(self, rows: list[int], aim: Aim, run: Evolution, seconds: float) -> None:
         each = max(1e-6, seconds / max(1, run.state.gates))
         self._overhead[rows] = overhead = min(OVERHEAD_SECONDS, 0.8 * each)
-        algebra = (each - overhead) * aim.distance**FILLING_POWER
+        algebra = (each - overhead) * self._cut_at(aim) ** FILLING_POWER
         self._algebra.record(rows, run.state.largest_bond, algebra, self.seconds[rows] > TIMED_FROM_SECONDS)
+        if not self._has_far_terms:
+            self._step_power = HIGH_STEP_POWER if len(run.trotter.formula) > HIGH_FROM_LAYERS else STEP_POWER
+        self._filling[rows] = self._cut_at(aim) / aim.distance
         self.bond[rows], self.aim[rows], self.seconds[rows] = aim.bond_dimension, aim.distance, seconds
+
+    def _cut_at(self, aim: Aim) -> float:
+        """Return the aim of a run to first order that has the same cutoff."""
+        plain = replace(aim, back=None)
+        return aim.distance * aim.cutoff_share(self._has_far_terms) / plain.cutoff_share(self._has_far_terms)
 
     def _gate_seconds(self, row: int, bond: float, distance: float) -> float:
         return float(self._overhead[row] + self._algebra.at(row, bond) / distance**FILLING_POWER)
@@ -178,7 +189,7 @@ class History:
 
     def _aim_at(self, rows: np.ndarray, distance: float, bond: float, goes_back: bool = False) -> Aim:
         width = float(self._aimed_widths(rows, distance).min())
-        return Aim(distance, width, int(min(bond, self.bond_limit)), goes_back)
+        return Aim(distance, width, int(min(bond, self.bond_limit)), self.second_order.shares if goes_back else None)
 
     def opening(self, rows: np.ndarray) -> RunOption:
         horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])
@@ -197,29 +208,31 @@ class History:
         rows, beyond = rows[self.taus[rows] <= horizon], rows[self.taus[rows] > horizon]
         last, cap_losses = rows[np.argmax(self.taus[rows] + self._cap_loss.values[rows])], self._cap_losses(rows, bond)
         needed = self._needed_distances(rows)
-        paid = self.second_order.paid_losses(rows, cap_losses, self._sensitivity[rows]) if goes_back else cap_losses
+        squares, paid = self.second_order.widths(rows, cap_losses, self._sensitivity[rows]), cap_losses
+        if goes_back:  # as losses that would cost as much to first order
+            paid = np.minimum(cap_losses, squares / (4 * np.maximum(self._sensitivity[rows], cap_losses)))
         distance = float(max(needed.min(), min(FIRST_DISTANCE, AIM_PER_CAP_LOSS * paid.max())))
         distance = min(distance * coarsening, float(self.aim[rows].max()))
         finer, used, was_capped = self.aim[last] / distance, self._algebra.knobs[last], self._cap_loss.values[last] > 0
         likely = bond if was_capped else min(bond, used * max(1, finer) ** BOND_POWER)
         if not was_capped and likely == bond:  # the cap may begin to matter
             cap_losses = cap_losses + self.aim[last] * (used / bond) ** (1 / BOND_POWER) / 4
-        gate_seconds = self._gate_seconds(last, likely, distance)
+        aim = self._aim_at(rows, distance, bond, goes_back)
+        gate_seconds = self._gate_seconds(last, likely, self._cut_at(aim))
         distances = AIM_SHARE * distance + cap_losses
         sensitivities = np.minimum(np.maximum(1, self._sensitivity[rows]), self._sensitivity[rows] + distances)
         widths = 4 * distances * sensitivities * self.batch.sizes[rows]
         widths = np.where(distances <= needed, np.minimum(widths, self.batch.targets[rows]), widths)
-        seconds = (
-            self.seconds[last] * gate_seconds / self._gate_seconds(last, used, self.aim[last]) * finer**self._step_power
-        )
+        seconds = self.seconds[last] * finer**self._step_power
+        seconds *= gate_seconds / self._gate_seconds(last, used, self._filling[last] * self.aim[last])
         if goes_back:
-            sharper = BACK_AIM_SHARE * self._aimed_widths(rows, distance) + self.second_order.widths(rows, cap_losses)
-            sharper *= self.batch.sizes[rows]
+            aimed = self._aimed_widths(rows, distance)
+            sharper = np.maximum(0.99 * aimed, BACK_AIM_SHARE * aimed + squares) * self.batch.sizes[rows]
             pays = (widths > self.batch.targets[rows]) & (sharper < widths)
             ways_there = np.minimum(1, self.seconds[rows] / max(self.seconds[last], 1e-9))
             seconds *= self.second_order.time_factor(rows[pays], ways_there[pays])
             widths = np.where(pays, sharper, widths)
-        return RunOption(rows, self._aim_at(rows, distance, bond, goes_back), gate_seconds, seconds, widths, beyond)
+        return RunOption(rows, aim, gate_seconds, seconds, widths, beyond)
 
     def _may_go_back(self, rows: np.ndarray, bond: int) -> bool:
         is_capped = self._cap_losses(rows, bond) > self._needed_distances(rows)

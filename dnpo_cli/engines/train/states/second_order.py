@@ -1,27 +1,44 @@
-"""Guesses, from the ways back so far, what the next will give and cost. Arrays are by row."""
+"""Guesses, from the runs so far, what a way back will give and cost. Arrays are by row."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from dnpo_cli.engines.interface import Batch
-from dnpo_cli.engines.train.core.returns import may_go_back
+from dnpo_cli.engines.train.core.returns import Shares, largest_bond_going_back, may_go_back
+from dnpo_cli.engines.train.states.evolution import Evolution
 
-FIRST_FACTOR = 4.0
-LEAST_FACTOR = 0.5
+SHORT_WAY = Shares(cutoff=0.11, early=0.15, second_order=0.5)
+"""Entanglement grows quickly, so the cap cuts only late. The cutoff loses so little that a way back can end there."""
+LONG_WAY = Shares(cutoff=1.0, early=0.03, second_order=0.62)
+FAR_WAY = Shares(cutoff=0.2, early=0.03, second_order=0.25)
+LONG_FROM_SWEEPS = 1000
+LEAST_FACTOR = 3.8
 """A loss d to the bond dimension gives a width of about this times d^2, as a fraction of the one-norm."""
-FIRST_COST = 1.3
-LEAST_COST = 0.5
+LONG_FACTOR = 14
+"""On a long way the observable entangles the state further. This much is added, times the sensitivity."""
+SHORT_COST, LONG_COST, LEAST_COST = 0.8, 1.7, 0.3
 """The time of a way back, over that of the way there."""
 TRACING_COST = 1.1
 
 
 class SecondOrder:
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, has_far_terms: bool) -> None:
+        self._memory, self._has_far_terms, self._is_long = batch.memory, has_far_terms, False
         self.is_possible = np.array(list(map(may_go_back, batch.quantities)))[batch.quantity_of]
-        self._factors, self._costs = np.full(len(batch.times), FIRST_FACTOR), np.full(len(batch.times), FIRST_COST)
+        self._factors, self._costs = np.full((2, len(batch.times)), np.nan)
+        """As measured."""
         self.bond_limit = 0
         """It is known once a bond dimension has cut something off."""
+
+    @property
+    def shares(self) -> Shares:
+        return FAR_WAY if self._has_far_terms else LONG_WAY if self._is_long else SHORT_WAY
+
+    def record_run(self, run: Evolution) -> None:
+        if run.state.lost_to_cap and self.is_possible.any():
+            self.bond_limit = largest_bond_going_back(run.state, self._memory / run.trains)
+            self._is_long = run.trotter.firsts[-1] * run.trotter.sweeps_per_step(0) >= LONG_FROM_SWEEPS
 
     def record(self, rows: list[int], widths: np.ndarray, loss: float, cost: float) -> None:
         self._factors[rows] = np.maximum(LEAST_FACTOR, widths / max(loss, 1e-50) ** 2)
@@ -30,13 +47,12 @@ class SecondOrder:
     def refuse(self, rows: list[int]) -> None:
         self.is_possible[rows] = False
 
-    def widths(self, rows: np.ndarray, losses: np.ndarray) -> np.ndarray:
-        return np.where(self.is_possible[rows], self._factors[rows] * losses**2, np.inf)
-
-    def paid_losses(self, rows: np.ndarray, losses: np.ndarray, sensitivities: np.ndarray) -> np.ndarray:
-        """Return the losses that would cost as much to first order."""
-        return np.minimum(losses, self.widths(rows, losses) / (4 * np.maximum(sensitivities, losses)))
+    def widths(self, rows: np.ndarray, losses: np.ndarray, sensitivities: np.ndarray) -> np.ndarray:
+        guess = LEAST_FACTOR + self._is_long * LONG_FACTOR * np.minimum(1, sensitivities)
+        factors = np.where(np.isnan(self._factors[rows]), guess, self._factors[rows])
+        return np.where(self.is_possible[rows], factors * losses**2, np.inf)
 
     def time_factor(self, rows: np.ndarray, ways_there: np.ndarray) -> float:
         """`ways_there` has the time up to each row, as a share of that of the run."""
-        return TRACING_COST + float(self._costs[rows] @ ways_there)
+        costs = np.nan_to_num(self._costs[rows], nan=LONG_COST if self._is_long else SHORT_COST)
+        return TRACING_COST + float(costs @ ways_there)

@@ -15,9 +15,9 @@ EXACT_UP_TO = 32
 SPARE_BELOW = 0.6
 """Directions down to this fraction of the floor are kept as candidates, as their weights are only estimates."""
 SPARE_ROWS = 1.125
-GRAM_FROM = 40
+GRAM_FROM = 14
 """From so many rows on, the products of a Gram matrix beat Householder reflections."""
-GRAM_RESOLVES = 1e-6
+GRAM_RESOLVES = 2e-7
 """It squares the weights, and so shows only those above this share of the whole."""
 SETTLED_SHARE = 0.6
 """The first of the candidates will be kept in any case, so only the others are turned into singular vectors."""

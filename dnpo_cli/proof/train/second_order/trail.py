@@ -51,6 +51,10 @@ class Trail:
         self.roots = 0.0
         """The roots of the distances after its sweeps, added."""
 
+    @property
+    def first(self) -> Snapshot:
+        return self._checkpoints[0]
+
     def sweep(self, train: AnyTrain, sweep: GateSweep) -> None:
         """Take the train from the last state to the next."""
         before = self.last

@@ -14,43 +14,25 @@ end, but for how far the later gates are from keeping the charges. The error of 
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import chain
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from dnpo_cli.parallel import Map
-from dnpo_cli.proof.arguments import Record
+from dnpo_cli.parallel import Map, in_background
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, NORM, AnyTrain, Truncation
+from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, NORM, AnyTrain
 from dnpo_cli.proof.train.second_order.contraction import NO_GATES, contracted
 from dnpo_cli.proof.train.second_order.parts import Parts
+from dnpo_cli.proof.train.second_order.recipe import Allowance, WayBack
 from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 from dnpo_cli.proof.train.second_order.trail import Link, Trail
 
-LARGE_BOND = 64
-LARGEST_CUTOFF = 0.1
-
-
-class WayBack(Record):
-    """Any such recipe is sound."""
-
-    from_distance: float = Field(ge=0, le=1)
-    """What was lost up to this distance is paid to first order."""
-    cutoff: float = Field(ge=0, le=1)
-    """The cutoff of each sweep times the distance of the state that it meets and the norm of X, added."""
-    bond_dimension: int = Field(ge=1, le=100_000)
-
-    def truncation(self, trail: Trail, distance: float, norm: float) -> Truncation:
-        """A loss on the way back is multiplied by the distance of the earlier states, so it may grow as that falls."""
-        cutoff = self.cutoff / (norm * trail.roots * math.sqrt(distance) + 1e-100)
-        return Truncation(min(LARGEST_CUTOFF, cutoff), self.bond_dimension)
+LARGE_MATRIX = 150
+"""Without blocks, a sweep over matrices of this size gives all threads to BLAS."""
 
 
 class Overlaps(NamedTuple):
@@ -69,8 +51,6 @@ class Walker(NamedTuple):
     """For each trail, with the trains that work on it."""
     room: float = 1
     """Rounding is stated so many times too large."""
-    on_return: Callable[[AnyTrain], None] = lambda train: None
-    """It is told of each train that has gone back."""
 
     def overlaps(self, trail: Trail, parts: Parts) -> Overlaps:
         """The parts are those of X with the charges of the train."""
@@ -83,7 +63,6 @@ class Walker(NamedTuple):
             missing = missing + weight * of_part.missing.matrix
             computed_error += weight * of_part.computed.error
             missing_error += weight * of_part.missing.error + parts.norm * of_all
-            self.on_return(train)
         return Overlaps(Approximate(computed, SAFETY * computed_error), Approximate(missing, SAFETY * missing_error))
 
     def _walk(self, trail: Trail, train: AnyTrain, norm: float) -> tuple[Overlaps, float]:
@@ -91,33 +70,30 @@ class Walker(NamedTuple):
         chi, reached = Snapshot.of(train), trail.last
         matrix, error = contracted(chi, NO_GATES, reached)
         computed = Approximate(matrix, NORM * chi.distance + self.room * (error + 8 * ROUNDOFF * len(matrix)))
-        terms, pending, crossed, undone = list[Approximate](), iter(list[Approximate]()), 0.0, NO_GATES
-        with suppress(TimeoutError):  # at the deadline of a train, the rest is paid to first order
-            for link in trail.links():
-                train.sweep(undone, self.recipe.truncation(trail, link.after.distance, norm))
-                require(train.rounding < MAX_ROUNDING, "its state is lost on the way")
-                if not train.distance < 1:
-                    break
-                chi = Snapshot.of(train)
-                terms += pending
-                pending = self._terms(chi, link)
-                crossed += link.loss * chi.distance
-                reached, undone = link.before, link.sweep.inverse(link.before.outer_sizes)
-        terms += pending
+        allowance, links, crossed, pending = Allowance(self.recipe, trail, norm), trail.links(), 0.0, []
+        sweeps_take_all = not train.charges.mask and max(prod(one.shape[:2]) for one in reached.cells) > LARGE_MATRIX
+        # At the deadline of a train, the rest is paid to first order.
+        with in_background(self.each is not map and not sweeps_take_all) as start, suppress(TimeoutError):
+            upcoming = start(next, links, None)
+            while chi.distance < 1 and (link := upcoming()) is not None:
+                upcoming = start(next, links, None)
+                pending.append(start(_terms, chi, link, self.each if sweeps_take_all else map))
+                reached, crossed = link.before, crossed + link.loss * chi.distance
+                if link.sweep.moves and reached is not trail.first:
+                    undone = link.sweep.inverse(reached.outer_sizes)
+                    train.sweep(undone, allowance.truncation(len(undone.moves), reached.distance))
+                    require(train.rounding < MAX_ROUNDING, "its state is lost on the way")
+                    allowance.spend(train.distance - chi.distance, reached.distance)
+                    chi = Snapshot.of(train)
         total, rounding = np.zeros_like(matrix), 0.0
-        for term in terms:
-            total = total + term.matrix
-            rounding += self.room * (term.error + 8 * ROUNDOFF * (len(total) + frobenius(total)))
-        early = max(reached.distance, self.recipe.from_distance)  # a replay may stop at another sweep
+        for gated, truncated in (result() for result in pending):
+            total = total + (gated.matrix - truncated.matrix)
+            rounding += self.room * (gated.error + truncated.error + 8 * ROUNDOFF * (len(total) + frobenius(total)))
+        # A replay may stop at another sweep and drop other directions, so what the recipe allows is paid in full.
+        early, crossed = max(reached.distance, self.recipe.from_distance), max(crossed, allowance.total)
         return Overlaps(computed, Approximate(total, crossed + rounding)), early + rounding
 
-    def _terms(self, chi: Snapshot, link: Link) -> Iterator[Approximate]:
-        """Start on <chi| G |phi_(k-1)> and -<chi|phi_k>. Unless the next sweep needs all threads, it need not wait."""
 
-        def term(sign: int) -> Approximate:
-            matrix, error = contracted(chi, *((link.sweep, link.before) if sign > 0 else (NO_GATES, link.after)))
-            return Approximate(sign * matrix, error)
-
-        if not chi.shell.charges.mask and max(blocks.shape[0] for blocks in chi.cells) > LARGE_BOND:
-            return iter(list(self.each(term, (1, -1))))
-        return chain.from_iterable(self.each(lambda signs: list(map(term, signs)), [(1, -1)]))
+def _terms(chi: Snapshot, link: Link, each: Map) -> list[Approximate]:
+    """Return <chi| G |phi_(k-1)> and <chi|phi_k>."""
+    return list(each(contracted, (chi, chi), (link.sweep, NO_GATES), (link.before, link.after)))
