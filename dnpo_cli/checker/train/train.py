@@ -9,7 +9,7 @@ lost. Along one sweep each projection lies within the last, and the later gates 
 are orthogonal, and add in squares. Sweeps, and all rounding, add outright.
 
 Each index has a charge, and only entries whose charges fit are not 0. Matrices are worked on block by block.
-No conservation law is trusted: what a gate puts outside the blocks is measured, and paid for.
+No conservation law is trusted: the entries of a gate that lead out of the blocks are paid for.
 """
 
 from __future__ import annotations
@@ -17,21 +17,20 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from flint import arb
 
+from dnpo_cli.checker.train.splitting import measured
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_rounding
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.train.core.interface import NORM, TIE, GateSweep, Start, Truncation
+from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
+from dnpo_cli.proof.train.blocks import kernels
+from dnpo_cli.proof.train.blocks.halves import Halves, Source, halves_of
+from dnpo_cli.proof.train.core.interface import NORM, GateSweep, Start, Truncation
 
-THREADED_FROM = 100
-
-
-def _blocks(rows: np.ndarray, columns: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    shared = sorted(set(rows.tolist()) & set(columns.tolist()))
-    return [(charge, np.flatnonzero(rows == charge), np.flatnonzero(columns == charge)) for charge in shared]
+KEPT_GATES = 20_000
 
 
 class Train:
@@ -40,7 +39,8 @@ class Train:
         self.tensors, self.charges, self.each = start.tensors, start.charges, each
         self.levels, self.inner = list(start.charges.of_cells), list(start.inner)
         self.defects = [3 * error for error in start.errors]
-        self.centre, self.log_norm = 0, arb(0)
+        self.centre, self.log_norm, self._floors = 0, arb(0), [0.0] * len(self.tensors)
+        self._gates: dict[tuple, tuple[Approximate, np.ndarray, float]] = {}
         self.lost, self.rounding = 0.0, 2 * sum(start.errors)
 
     @property
@@ -63,49 +63,24 @@ class Train:
 
     def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the charges of (left bond, left cell) and of (right cell, right bond), at the bond between."""
-        rows = np.add.outer(self.bond_charges[bond], self.levels[bond]).ravel()
-        columns = np.add.outer(self.charges.negated(self.levels[bond + 1]), self.bond_charges[bond + 2]).ravel()
-        return rows & self.charges.mask, columns & self.charges.mask
+        later, mask = self.charges.negated(self.levels[bond + 1]), self.charges.mask
+        rows = kernels.joint_charges(self.bond_charges[bond], self.levels[bond], mask)
+        return rows, kernels.joint_charges(later, self.bond_charges[bond + 2], mask)
 
     def _product(self, left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...]) -> np.ndarray:
         """Multiply a part of the centre with a neighbour, in either order. `charges` are those of the three indices."""
-        rows, inner, columns = charges
-        result = np.zeros((len(rows), len(columns)), left.dtype)
-        for charge, own_rows, own_columns in _blocks(rows, columns):
-            shared = np.flatnonzero(inner == charge)
-            block = left[own_rows[:, None], shared] @ right[shared[:, None], own_columns]
-            result[own_rows[:, None], own_columns] = block
-        self.rounding += NORM**2 * product_rounding(len(inner)) * math.sqrt(len(inner))
-        return result
+        self.rounding += NORM**2 * product_rounding(len(right)) * math.sqrt(len(right))
+        return kernels.block_product(left, right, charges, self.each)
 
-    def _split(
-        self, matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray, truncation: Truncation | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-        """Return M, B, the charges between them, the defect of B and the loss. None drops nothing."""
-        blocks = _blocks(rows, columns)
-        parts = [matrix[own_rows[:, None], own_columns] for _, own_rows, own_columns in blocks]
-        each = self.each if len(rows) > THREADED_FROM else map
-        if truncation is None:
-            bases = list(each(lambda part: np.linalg.qr(part.T)[0].T, parts))
-        else:
-            decompositions = list(each(lambda part: np.linalg.svd(part, full_matrices=False)[1:], parts))
-            cutoff, most = truncation
-            values = np.sort(np.concatenate([singular for singular, _ in decompositions]))[::-1]
-            floor = max(cutoff, values[most] * (1 + TIE) if len(values) > most else 0)
-            bases = [basis[(singular > floor) | (singular == values[0])] for singular, basis in decompositions]
-        charges = np.repeat([charge for charge, _, _ in blocks], list(map(len, bases)))
-        rest = np.zeros((len(rows), len(charges)), matrix.dtype)
-        isometry = np.zeros((len(charges), len(columns)), matrix.dtype)
-        first, defect, squared_loss = 0, 0.0, 0.0
-        projections = each(_project, parts, bases)
-        for (_, own_rows, own_columns), basis, (projected, miss, loss) in zip(blocks, bases, projections, strict=True):
-            rest[own_rows, first : first + len(basis)] = projected
-            isometry[first : first + len(basis), own_columns] = basis
-            first, defect, squared_loss = first + len(basis), max(defect, miss), squared_loss + loss**2
+    def _split(self, bond: int, source: Source, truncation: Truncation | None) -> Halves:
+        """The isometry will take the place of the tensor on its side. No truncation drops nothing."""
+        halves = halves_of(source, measured, truncation, self._floors[bond], self.each)
+        rounding, rows = NORM * product_rounding(halves.longest_row), halves.most_rows
+        defect = SAFETY * math.sqrt(halves.squared_defect) + rounding * rows
+        self.defects[bond if source.isometry_is_left else bond + 1] = defect
         # B stands in for its isometry twice, in M and in the loss. Each of those also takes one product with B.
-        length, kept = max(part.shape[1] for part in parts), max(map(len, bases))
-        self.rounding += NORM * (2 * defect + 2 * NORM * product_rounding(length) * math.sqrt(kept) + ROUNDOFF)
-        return rest, isometry, charges, defect, math.sqrt(squared_loss)
+        self.rounding += NORM * (2 * defect + 2 * rounding * math.sqrt(rows) + ROUNDOFF)
+        return halves
 
     def _place(self, bond: int, left: np.ndarray, right: np.ndarray, charges: np.ndarray) -> None:
         self.tensors[bond] = left.reshape(-1, len(self.levels[bond]), len(charges))
@@ -127,20 +102,30 @@ class Train:
             bond = self.centre if cell > self.centre else self.centre - 1
             left, right, (rows, inner, columns) = self._sides(bond)
             if cell > self.centre:
-                rest, isometry, charges, defect, loss = self._split(left.T, inner, rows, None)
-                self._place(bond, isometry.T, self._product(rest.T, right, (charges, inner, columns)), charges)
+                halves = self._split(bond, Source(left, rows, inner, True), None)
+                left, right = halves.left, self._product(halves.right, right, (halves.charges, inner, columns))
             else:
-                rest, isometry, charges, defect, loss = self._split(right, inner, columns, None)
-                self._place(bond, self._product(left, rest, (rows, inner, charges)), isometry, charges)
-            self.defects[self.centre], self.rounding = defect, self.rounding + loss
+                halves = self._split(bond, Source(right, inner, columns, False), None)
+                left, right = self._product(left, halves.left, (rows, inner, halves.charges)), halves.right
+            self._place(bond, left, right, halves.charges)
+            self.rounding += SAFETY * math.sqrt(halves.squared_loss)
             self.centre += 1 if cell > self.centre else -1
 
-    def _gated(self, pair: np.ndarray, gate: Approximate, shape: tuple[int, ...]) -> np.ndarray:
-        """In this shape, the pair has the two indices of the gate as its axes 1 and 3."""
-        turned = pair.reshape(shape).swapaxes(2, 3)
-        image = gate.matrix @ turned.reshape(len(turned), len(gate.matrix), -1)
-        self.rounding += NORM * (gate.error + product_rounding(len(gate.matrix)) * frobenius(gate.matrix))
-        return image.reshape(turned.shape).swapaxes(2, 3).reshape(pair.shape)
+    def _gate(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, kernels.Axes]:
+        """Pay for a gate, and return its entries that keep the charge, with the places of its two indices."""
+        (left, right), (first, second) = self.levels[bond : bond + 2], self.inner[bond : bond + 2]
+        steps = (left[:first], right[:second]) if on_inner else (left[::first], right[::second])
+        dtype = self.tensors[bond].dtype
+        if (known := self._gates.get(key := (id(gate), on_inner, dtype, *(own.tobytes() for own in steps)))) is None:
+            charges = np.add.outer(*steps).ravel() & self.charges.mask
+            kept = np.where(charges[:, None] == charges, gate.matrix, 0)
+            error = gate.error + frobenius(gate.matrix - kept) + product_rounding(len(kept)) * frobenius(kept)
+            if len(self._gates) > KEPT_GATES:
+                self._gates.clear()
+            known = self._gates[key] = gate, (kept.conj() if on_inner else kept).astype(dtype), error
+        self.rounding += NORM * known[2]
+        sizes = (first, 1, second, 1) if on_inner else (len(left) // first, first, len(right) // second, second)
+        return known[1], (*sizes, len(right))
 
     def sweep(self, sweep: GateSweep, truncation: Truncation) -> None:
         (moves, rightwards), squared_loss = sweep.starting_near(self.centre), 0.0
@@ -149,27 +134,21 @@ class Train:
             self.move_centre(min(max(self.centre, bond), bond + 1))
             left, right, (rows, inner, columns) = self._sides(bond)
             pair, cells = self._product(left, right, (rows, inner, columns)), slice(bond, bond + 2)
-            before, after = len(self.tensors[bond]), self.tensors[bond + 1].shape[2]
             if exchanges:
-                pair = pair.reshape(before, *map(len, self.levels[cells]), after).swapaxes(1, 2)
+                pair = pair.reshape(len(self.tensors[bond]), *map(len, self.levels[cells]), -1).swapaxes(1, 2)
                 self.levels[cells], self.inner[cells] = self.levels[cells][::-1], self.inner[cells][::-1]
                 rows, columns = self._outer_charges(bond)
-                pair = pair.reshape(len(rows), len(columns))
-            if gate is not None:
-                first, second = self.inner[cells]
-                pair = self._gated(pair, gate, (before, len(self.levels[bond]) // first, first, -1, second * after))
-                if sweep.conjugates:
-                    shape = (len(rows) // first, first, -1, second, after)
-                    pair = self._gated(pair, Approximate(gate.matrix.conj(), gate.error), shape)
-                self.rounding += frobenius(pair[rows[:, None] != columns])
-            if rightwards:
-                rest, isometry, charges, self.defects[bond], loss = self._split(pair.T, columns, rows, truncation)
-                self._place(bond, isometry.T, rest.T, charges)
-            else:
-                rest, isometry, charges, self.defects[bond + 1], loss = self._split(pair, rows, columns, truncation)
-                self._place(bond, rest, isometry, charges)
-            self.centre, squared_loss = bond + rightwards, squared_loss + loss**2
-        self.lost += math.sqrt(squared_loss)
+                pair = np.ascontiguousarray(pair).reshape(len(rows), len(columns))
+            if gate is not None and sweep.conjugates:
+                work = partial(kernels.apply_gate, pair, *self._gate(bond, gate, True), (rows, columns))
+                pair = np.zeros_like(pair)
+                kernels.by_blocks(partial(work, pair), rows, columns, self.each)
+            on_outer = () if gate is None else self._gate(bond, gate, False)
+            halves = self._split(bond, Source(pair, rows, columns, rightwards, *on_outer), truncation)
+            self._place(bond, halves.left, halves.right, halves.charges)
+            self.centre, self._floors[bond] = bond + rightwards, halves.floor
+            squared_loss += halves.squared_loss
+        self.lost += SAFETY * math.sqrt(squared_loss)
 
     def carried(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, float]:
         """Return a word with these factors on the cells from `first` on, as a matrix on the next bond, and its error.
@@ -199,11 +178,3 @@ class Train:
         # The squared norm, the trace and the quotient are sums of so many terms, and a few roundings more.
         error += 2 * ROUNDOFF * (2 * centre.size + len(carried) + 8)
         return complex(np.trace(carried)) / float(np.vdot(centre, centre).real), error
-
-
-def _project(part: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """Return M, the defect and the loss of one block."""
-    adjoint = basis.conj().T
-    projected = part @ adjoint
-    defect = frobenius(basis @ adjoint - np.eye(len(basis))) + NORM * product_rounding(len(adjoint)) * len(basis)
-    return projected, defect, frobenius(part - projected @ basis)

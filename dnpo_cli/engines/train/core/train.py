@@ -9,19 +9,20 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from flint import arb
 
 from dnpo_cli import clock
-from dnpo_cli.engines.train.core import blocks
-from dnpo_cli.engines.train.core.splitting import THREADED_FROM, Source, Split, split
+from dnpo_cli.engines.train.core.splitting import Split, split
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.matrices import Approximate, product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.train.bases.rows import EXACT_UP_TO
+from dnpo_cli.proof.train.blocks import kernels
+from dnpo_cli.proof.train.blocks.halves import Source
+from dnpo_cli.proof.train.blocks.rows import EXACT_UP_TO
 from dnpo_cli.proof.train.core.interface import GateSweep, Move, Start, Truncation
 from dnpo_cli.solvers.threads import BlasThreads
 
@@ -69,8 +70,8 @@ class Train:
 
     def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
         mask, later = self.charges.mask, self.charges.negated(self.levels[bond + 1])
-        rows = blocks.joint_charges(self.bond_charges[bond], self.levels[bond], mask)
-        return rows, blocks.joint_charges(later, self.bond_charges[bond + 2], mask)
+        rows = kernels.joint_charges(self.bond_charges[bond], self.levels[bond], mask)
+        return rows, kernels.joint_charges(later, self.bond_charges[bond + 2], mask)
 
     def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Return the tensors of a bond as matrices, and the charges of the three indices. The isometry gets used."""
@@ -84,17 +85,8 @@ class Train:
         inner = len(charges[1])
         self.rounding += product_rounding(inner) * math.sqrt(inner)
         if not self.charges.mask:
-            return blocks.product(np.ascontiguousarray(left), np.ascontiguousarray(right))
-        out = np.zeros((len(left), right.shape[1]), left.dtype)
-        self._by_blocks(partial(blocks.multiply, left, right, charges, out), charges[1], charges[1])
-        return out
-
-    def _by_blocks(self, work: Callable[[np.ndarray], None], rows: np.ndarray, columns: np.ndarray) -> None:
-        wanted, largest = blocks.shared_charges(rows, columns)
-        if largest < THREADED_FROM:
-            work(wanted)
-        else:
-            list(self._each(work, (wanted[::2].copy(), wanted[1::2].copy())))
+            return kernels.product(np.ascontiguousarray(left), np.ascontiguousarray(right))
+        return kernels.block_product(left, right, charges, self._each)
 
     def _store(self, bond: int, left: np.ndarray, right: np.ndarray, halves: Split, rightwards: bool) -> None:
         self.tensors[bond] = left.reshape(-1, len(self.levels[bond]), len(halves.charges))
@@ -141,9 +133,9 @@ class Train:
             rows, columns = self._outer_charges(bond)
             pair = np.ascontiguousarray(pair).reshape(len(rows), len(columns))
         if move.gate is not None and conjugates:
-            work = partial(blocks.apply_gate, pair, *self._prepared(bond, move.gate, True), (rows, columns))
+            work = partial(kernels.apply_gate, pair, *self._prepared(bond, move.gate, True), (rows, columns))
             pair = np.zeros_like(pair)
-            self._by_blocks(partial(work, pair), rows, columns)
+            kernels.by_blocks(partial(work, pair), rows, columns, self._each)
         gate = () if move.gate is None else self._prepared(bond, move.gate, False)
         halves = split(Source(pair, rows, columns, rightwards, *gate), truncation, self._floors[bond], self._each)
         self._store(bond, halves.left, halves.right, halves, rightwards)
@@ -151,7 +143,7 @@ class Train:
         self.is_exactly_split &= min(pair.shape) <= EXACT_UP_TO
         return halves
 
-    def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, blocks.Axes]:
+    def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, kernels.Axes]:
         """Pay for a gate, and return it without the entries that change the charge. The true one has none."""
         (left, right), (first, second) = self.levels[bond : bond + 2], self.inner[bond : bond + 2]
         key = id(gate), on_inner, (dtype := self.tensors[bond].dtype)

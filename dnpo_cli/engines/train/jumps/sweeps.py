@@ -13,13 +13,14 @@ import numpy as np
 
 from dnpo_cli import clock
 from dnpo_cli.compiled import kernel
-from dnpo_cli.engines.train.core.blocks import gather, scatter
-from dnpo_cli.engines.train.core.splitting import Source, Split, split
+from dnpo_cli.engines.train.core.splitting import Split, split
 from dnpo_cli.parallel import Map
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 from dnpo_cli.proof.arithmetic.matrices import product_rounding
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
-from dnpo_cli.proof.train.bases.rows import EXACT_UP_TO
+from dnpo_cli.proof.train.blocks.halves import Source
+from dnpo_cli.proof.train.blocks.kernels import gather, scatter
+from dnpo_cli.proof.train.blocks.rows import EXACT_UP_TO
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.jumps.basis import Basis
 from dnpo_cli.proof.train.jumps.chain import BondMaps

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dnpo_cli.compiled import kernel
-from dnpo_cli.proof.train.bases.lapack import (
+from dnpo_cli.proof.train.blocks.lapack import (
     gram_triangle,
     orthonormalize,
     orthonormalize_by_gram,

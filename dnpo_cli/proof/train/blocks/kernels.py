@@ -1,14 +1,16 @@
 """Kernels for the blocks of one charge in a matrix. Each row and each column has a charge, and they meet if equal."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from dnpo_cli.compiled import kernel
-from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
-from dnpo_cli.proof.train.bases.lapack import half_gram
-from dnpo_cli.proof.train.bases.rows import squared_norms
+from dnpo_cli.parallel import Map
+from dnpo_cli.proof.train.blocks.rows import squared_norms
 
-LARGEST_DOUBT = 1e-3
-"""As a share of a squared loss."""
+THREADED_FROM = 40**2
+"""Entries of the largest block."""
 Axes = tuple[int, int, int, int, int]
 """The size and the stride of a gate's index in its left and in its right cell, and the states of the latter."""
 
@@ -82,6 +84,21 @@ def multiply(left: np.ndarray, right: np.ndarray, charges: tuple, out: np.ndarra
             scatter(gather(left, rows, inner, False) @ gather(right, inner, columns, False), out, rows, columns, False)
 
 
+def by_blocks(work: Callable[[np.ndarray], None], rows: np.ndarray, columns: np.ndarray, each: Map) -> None:
+    """Call it with the charges that have a block, in two halves side by side if those are large."""
+    wanted, largest = shared_charges(rows, columns)
+    if largest < THREADED_FROM:
+        work(wanted)
+    else:
+        list(each(work, (wanted[::2].copy(), wanted[1::2].copy())))
+
+
+def block_product(left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...], each: Map) -> np.ndarray:
+    out = np.zeros((len(left), right.shape[1]), left.dtype)
+    by_blocks(partial(multiply, left, right, charges, out), charges[1], charges[1], each)
+    return out
+
+
 @kernel
 def gated_block(pair: np.ndarray, gate: np.ndarray, axes: Axes, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return a block of the gate times `pair`, whose rows are (bond, left cell) and columns (right cell, bond)."""
@@ -119,32 +136,3 @@ def project(block: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """Return the block in the basis, and its norm along each direction."""
     projected = block @ np.conj(basis).T
     return projected, np.sqrt(squared_norms(projected)[1])
-
-
-@kernel
-def squared_defect(basis: np.ndarray) -> float:
-    """Return the squared Frobenius norm of basis dag(basis) - 1."""
-    gram, on_diagonal = half_gram(basis, True), 0.0
-    for k in range(len(gram)):
-        on_diagonal += (gram[k, k].real - 1) ** 2
-        gram[k, k] = 0
-    return on_diagonal + 2 * squared_norms(gram)[0].sum()
-
-
-@kernel
-def misfits(block: np.ndarray, projected: np.ndarray, basis: np.ndarray) -> tuple[float, float]:
-    """Bound the squared Frobenius norm of block - projected basis, and return the squared defect of the basis.
-
-    A large loss takes no product. With the true isometry it is |X|^2 - |M|^2. The computed M is within s |X| of that
-    one, where s is the defect plus the rounding of the Gram matrix and of M. Each squared norm is a sum of sums.
-    """
-    whole = squared_norms(block)[0].sum()
-    if not len(basis):
-        return whole, 0.0
-    (count, length), defect = block.shape, squared_defect(basis)
-    rounding = 3 * (length + 1) * ROUNDOFF * 2.02 * len(basis)
-    doubt = whole * (2.01 * (np.sqrt(defect) + rounding) + 4 * (count + length + 4) * ROUNDOFF)
-    loss = whole - squared_norms(projected)[0].sum()
-    if doubt < LARGEST_DOUBT * loss:
-        return loss + doubt, defect
-    return squared_norms(block - projected @ basis)[0].sum(), defect
