@@ -69,10 +69,13 @@ class Argument(Record):
 
     method: str
 
+    @property
+    def has_part_of_version_4(self) -> bool:
+        return hasattr(getattr(self, "ground", None), "halves")
+
 
 def is_first_in_version_4(argument: Argument) -> bool:
-    has_new_part = hasattr(getattr(argument, "ground", None), "halves") or getattr(argument, "way_back", None)
-    return argument.method in FIRST_IN_VERSION_4 or bool(has_new_part)
+    return argument.method in FIRST_IN_VERSION_4 or argument.has_part_of_version_4
 
 
 class FoldedArgument(Argument):

@@ -70,6 +70,11 @@ class Recipes:
         masks = self.mostly(masks, self.random.permutation(masks), masks[1:], np.concatenate([masks, masks[-1:]]))
         return np.ascontiguousarray(masks[: self.mostly(len(masks), len(masks) // 2, len(masks) - 1)])
 
+    def written(self, words):
+        """Mostly as a list, and else as a rule."""
+        rule = {"threshold": self.one_of(1e-12, 1e-3, 0.1, 9), "most_words": self.one_of(0, 3, 99, 99, 10**6)}
+        return self.one_of(encoded(words), encoded(words), rule)
+
     def counts(self, steps, words):
         least = self.one_of(words, words, words // 2)
         return [*sorted(self.random.integers(least, words + 1, steps - 1).tolist()), words]
@@ -210,7 +215,10 @@ class Recipes:
 
         def flow(legs):
             words = self.words(sites)
-            return {"words": encoded(words), "counts": self.counts(max(1, sum(count for _, count in legs)), len(words))}
+            return {
+                "words": self.written(words),
+                "counts": self.counts(max(1, sum(count for _, count in legs)), len(words)),
+            }
 
         recipe = {"sites": sites, "reach": self.reach(), "tail": self.one_of(*TAILS), "early": early, "late": late}
         return recipe | {"ket": flow(early), "bra": self.one_of(None, flow(late or early))}
@@ -289,7 +297,7 @@ class Recipes:
         length = (duration or self.tau) / steps
         return {
             "sites": sites,
-            "words": encoded(words),
+            "words": self.written(words),
             "steps": [[count, self.mostly(25, 0, 1, 4)] for count in self.counts(steps, len(words))],
             "step": self.mostly(str(length), None, str(length * Fraction(3, 2)), str(length / 2), str(-length)),
             "reach": self.reach(),
@@ -302,7 +310,7 @@ class Recipes:
         for number, (first, last) in enumerate(list(pairwise(ends))[::-1]):
             legs, words = self.legs(first, last), self.words(sites)
             counts = self.counts(max(1, sum(count for _, count in legs)), len(words))
-            flow = {"passage": self.mostly(number, 0, -1), "legs": legs, "counts": counts, "words": encoded(words)}
+            flow = {"passage": self.mostly(number, 0, -1), "legs": legs, "counts": counts, "words": self.written(words)}
             flows += self.one_of([flow], [flow], [flow], [])
         recipe = {"sites": sites, "reach": self.reach(), "span": str(span), "tail": self.one_of(*TAILS)}
         return recipe | {"threshold": self.mostly(0, 0.01, 0.5), "most_words": self.one_of(0, 1000), "flows": flows}

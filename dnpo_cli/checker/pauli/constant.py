@@ -12,14 +12,14 @@ import numpy as np
 
 from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial, over_one_norm
-from dnpo_cli.checker.pauli.listed import activate_first, pay_for_words
+from dnpo_cli.checker.pauli.listed import activate_first, check_room, grower_for, pay_for_words
 from dnpo_cli.checker.replay import Allowance, Question, Replay, answers_to
 from dnpo_cli.checker.well_formed import check_within
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arguments import Site
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
-from dnpo_cli.proof.pauli.arguments import PropagationArgument, listed_words
+from dnpo_cli.proof.pauli.arguments import Growth, PropagationArgument, listed_words
 from dnpo_cli.proof.pauli.bits import SiteBits
 from dnpo_cli.proof.pauli.constant import ConstantFlow, StepSeries
 from dnpo_cli.proof.pauli.terms import PauliTerms
@@ -38,6 +38,7 @@ class EvolvedWords(NamedTuple):
 class PropagationReplay(PropagationArgument, Replay):
     @cached_property
     def rows(self) -> np.ndarray:
+        assert not isinstance(self.words, Growth)
         return listed_words(self.words, self.steps[-1][0], self.sites)
 
     def covers(self, other: Replay) -> bool:
@@ -46,6 +47,10 @@ class PropagationReplay(PropagationArgument, Replay):
         if (other.step, other.reach) != (self.step, self.reach):
             return False
         if self.steps[: len(other.steps)] != other.steps or self.sites[: len(other.sites)] != other.sites:
+            return False
+        if isinstance(self.words, Growth) and isinstance(other.words, Growth):
+            return self.words.threshold == other.words.threshold and self.words.most_words >= other.words.most_words
+        if isinstance(self.words, Growth) or isinstance(other.words, Growth):
             return False
         count, limbs = other.rows.shape
         return np.array_equal(self.rows[:count, :limbs], other.rows) and not self.rows[:count, limbs:].any()
@@ -91,9 +96,18 @@ class PropagationReplay(PropagationArgument, Replay):
         require(not quench.algebra.ladder, "propagation needs spin 1/2")
         check_within(quench, self.sites, [Question(observable, length)])
         terms = PauliTerms([quench.with_reach(self.reach).fixed_generator], length, SiteBits(self.sites))
-        flow = ConstantFlow(quench, WordGraph(terms, self.rows.copy(), allowance.memory), over_one_norm(observable), 1)
+        rows = terms.bits.encode(observable.terms) if isinstance(self.words, Growth) else self.rows.copy()
+        flow = ConstantFlow(quench, WordGraph(terms, rows, allowance.memory), over_one_norm(observable), 1)
         counts, degrees = zip(*self.steps, strict=True)
         pay_for_words(counts, 1 + sum(degrees) / len(degrees), allowance)
+        if isinstance(self.words, Growth):
+            grower, words = grower_for(self.words, flow, counts), np.zeros(0, int)
+            for _ in self.steps:
+                grower.activate(flow.activate, words)
+                series, words = grower.constant_step(flow)
+                check_room(flow)
+                yield flow, series
+            return
         for count, degree in self.steps:
             activate_first(flow, count)
             series, _ = flow.attempt(degree)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from dnpo_cli import prices
 from dnpo_cli.algebra.exact import from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial, over_one_norm
@@ -17,7 +19,7 @@ from dnpo_cli.model.schedule import Stretch
 from dnpo_cli.model.states.product import ProductState
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.rounding import SAFETY
-from dnpo_cli.proof.pauli.arguments import DrivenPropagationArgument, listed_words
+from dnpo_cli.proof.pauli.arguments import DrivenPropagationArgument, Growth, listed_words
 from dnpo_cli.proof.pauli.bits import SiteBits
 from dnpo_cli.proof.pauli.flow import WordFlow
 from dnpo_cli.proof.pauli.passages import PassingSum
@@ -62,10 +64,13 @@ class DrivenPropagationReplay(DrivenPropagationArgument, Replay):
             legs, counts = read_legs(flows[number].legs), flows[number].counts
             require(duration_of(legs) == passage[-1].stop - passage[0].start, "its legs do not fill a passage")
             require(len(counts) == sum(leg.steps for leg in legs), "it does not have one count for each step")
-            listed = listed_words(flows[number].words, counts[-1], self.sites)
+            if isinstance(words := flows[number].words, Growth):
+                listed = total.rows[np.abs(total.coefficients) > words.threshold]
+            else:
+                listed = listed_words(words, counts[-1], self.sites)
             pay_for_words(counts, ORDERS_PER_STEP, allowance)
             flow = total.new_flow(passage[0].segment, listed.copy(), allowance.memory)
-            follow(flow, steps_back(quench.schedule, legs, passage[-1].stop), counts, self.tail, backwards=True)
+            follow(flow, steps_back(quench.schedule, legs, passage[-1].stop), flows[number], self.tail, backwards=True)
             return flow
 
         total.go_back(tau, is_read, take_flow, flows, on_gate)

@@ -15,7 +15,7 @@ from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Schedule
 from dnpo_cli.proof.arithmetic.exact_numbers import Interval, require
 from dnpo_cli.proof.arithmetic.matrices import Approximate
-from dnpo_cli.proof.pauli.arguments import MixedArgument, listed_words
+from dnpo_cli.proof.pauli.arguments import Growth, MixedArgument, listed_words
 from dnpo_cli.proof.pauli.bits import SiteBits
 from dnpo_cli.proof.pauli.inner_products import WordSum, correlation, flows_of, is_mirrored, two_norm_flow
 from dnpo_cli.proof.pauli.terms import PauliTerms
@@ -83,9 +83,11 @@ class MixedReplay(MixedArgument, Replay):
         active, tau = self.bra if is_bra and self.bra else self.ket, duration_of(read_legs(self.early + self.late))
         legs = read_legs(self.late if is_late else self.early)
         require(len(active.counts) == sum(leg.steps for leg in legs), "it does not have one count for each step")
-        listed = listed_words(active.words, active.counts[-1], self.sites)
+        listed, tail = None, self.tail  # a rule has to see the same leaks as it did
+        if not isinstance(active.words, Growth):
+            listed, tail = listed_words(active.words, active.counts[-1], self.sites).copy(), CHECKED_TAIL * tail
         pay_for_words(active.counts, ORDERS_PER_STEP, allowance)
-        flow, error = two_norm_flow(terms, schedule, operator, listed.copy(), allowance.memory)
+        flow, error = two_norm_flow(terms, schedule, operator, listed, allowance.memory)
         steps = steps_back(schedule, legs, tau) if is_late else steps_of(schedule, legs)
-        follow(flow, steps, active.counts, CHECKED_TAIL * self.tail, backwards=is_late)
+        follow(flow, steps, active, tail, backwards=is_late)
         return WordSum(flow.rows, flow.vector, error + flow.truncation + flow.inexact)

@@ -8,17 +8,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from dnpo_cli import ProofError, clock
+from dnpo_cli import ProofError
 from dnpo_cli.algebra.exact import rational_text
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site, sites_of
 from dnpo_cli.engines.bounds import Enclosure
-from dnpo_cli.engines.pauli.growth import activate_in_time, leaking_words, reach_for
+from dnpo_cli.engines.pauli.choices import reach_for, written_words
 from dnpo_cli.model.quench import Quench
-from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.pauli.arguments import PropagationArgument
 from dnpo_cli.proof.pauli.bits import SiteBits
 from dnpo_cli.proof.pauli.constant import ConstantFlow, StepSeries
+from dnpo_cli.proof.pauli.growth import Grower
 from dnpo_cli.proof.pauli.terms import PauliTerms
 from dnpo_cli.proof.pauli.word_graph import WordGraph
 
@@ -26,9 +26,6 @@ FEWEST_STEPS = 6
 STEPS_PER_PERIOD = 1.5
 """Steps for each unit of tau times the fastest rate on a site."""
 MAX_STEPS = 100_000
-MAX_ORDER = 60
-SERIES_TO_LEAK = 0.03
-"""The Taylor series stops once its remainder is this fraction of the leak."""
 ROUNDING_ROOM = 1.5
 """Rounding is stated this much too large, so that a replay with other last digits stays inside."""
 
@@ -50,6 +47,7 @@ class Propagation:
         steps = max(FEWEST_STEPS, math.ceil(min(STEPS_PER_PERIOD * terms.fastest_rate(), MAX_STEPS + 1)))
         self._flow, self._length = ConstantFlow(quench, self._graph, observable, steps), horizon / steps
         self._flow.activate(np.arange(self._graph.count))
+        self._size = float(observable.one_norm())
         self._argument: PropagationArgument | None = None
         self.can_improve = steps <= MAX_STEPS and not self.is_full
         """False once something other than the threshold limits the width."""
@@ -57,17 +55,15 @@ class Propagation:
     def enclosures(self, times: Sequence[Fraction], deadline: float = math.inf) -> Iterator[Enclosure]:
         """Yield one for each of the sorted times, as far as the deadline and the size of the numbers allow."""
         flow, waiting = self._flow, list(times[::-1]) if self.can_improve else []
+        grower = Grower(self._threshold, deadline=deadline)
         try:
-            while waiting and clock.now() < deadline:
-                series, leak = flow.attempt(MAX_ORDER, self._threshold / 4, SERIES_TO_LEAK)
-                words, is_good = leaking_words(self._graph, leak, self._threshold)
-                if is_good:
-                    flow.accept(series)
-                    self._argument = None
-                    while waiting and (position := waiting[-1] / self._length - len(flow.steps) + 1) <= 1:
-                        waiting.pop()
-                        yield self._enclosure(series, position)
-                activate_in_time(flow.activate, words if waiting else words[:0], deadline)
+            while waiting:
+                series, words = grower.constant_step(flow)
+                self._argument = None
+                while waiting and (position := waiting[-1] / self._length - len(flow.steps) + 1) <= 1:
+                    waiting.pop()
+                    yield self._enclosure(series, position)
+                grower.activate(flow.activate, words if waiting else words[:0])
         except ProofError:
             self.can_improve = False
         except TimeoutError:
@@ -90,11 +86,12 @@ class Propagation:
         """Return the sites, the bit masks and the coefficients of the observable at the end of the last step."""
         return self._graph.terms.bits.sites, self._graph.active_rows, self._flow.coefficients
 
-    def argument(self) -> PropagationArgument:
+    def argument(self, most_bytes: float = math.inf) -> PropagationArgument:
         """Return the recipe for the enclosure that was yielded last."""
         if self._argument is None:
             (sites, rows, _), step = self.words(), rational_text(self._length)
+            words = written_words(rows, self.is_full, self._threshold / self._size, most_bytes)
             self._argument = PropagationArgument(
-                sites=list(sites), words=Array.of(rows), steps=list(self._flow.steps), step=step, reach=self._reach
+                sites=list(sites), words=words, steps=list(self._flow.steps), step=step, reach=self._reach
             )
         return self._argument

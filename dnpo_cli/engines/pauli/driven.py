@@ -15,15 +15,15 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.algebra.spins import Site
 from dnpo_cli.engines.bounds import Enclosure
 from dnpo_cli.engines.pacing import Pacing
+from dnpo_cli.engines.pauli.choices import reach_for, written_words
 from dnpo_cli.engines.pauli.constant import FEWEST_STEPS, ROUNDING_ROOM, STEPS_PER_PERIOD, Propagation
-from dnpo_cli.engines.pauli.growth import grow_through, reach_for
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Leg, Stretch
 from dnpo_cli.model.states.product import ProductState
-from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.pauli.arguments import DrivenPropagationArgument, FlowRecord
 from dnpo_cli.proof.pauli.bits import SiteBits
 from dnpo_cli.proof.pauli.flow import WordFlow
+from dnpo_cli.proof.pauli.growth import Grower
 from dnpo_cli.proof.pauli.passages import PassingSum
 from dnpo_cli.proof.time.steps import steps_back, written_legs
 from dnpo_cli.proof.time.taylor import USELESS, vectors_held
@@ -48,7 +48,7 @@ class DrivenPropagation:
         self._reach = reach_for(quench, duration, threshold)
         self._stop, self._duration, self._threshold, self._memory = stop, duration, threshold, memory
         self._sum = PassingSum(quench.with_reach(self._reach), observable, SiteBits(), duration, threshold, memory)
-        self._flows: list[tuple[int, list[Leg], list[int], np.ndarray]] = []
+        self._flows: list[tuple[int, list[Leg], list[int], bool, np.ndarray]] = []
         self.is_full, self.can_improve = False, True
 
     @property
@@ -65,7 +65,7 @@ class DrivenPropagation:
             value, rounding = total.read() if is_read else (0.0, 0.0)
         except (ProofError, TimeoutError):
             return
-        tails = TAIL_PER_THRESHOLD * self._threshold * sum(len(counts) for _, _, counts, _ in self._flows)
+        tails = TAIL_PER_THRESHOLD * self._threshold * sum(len(counts) for _, _, counts, *_ in self._flows)
         self.can_improve = not self.is_full and total.truncation + tails > total.inexact + rounding - tails
         yield Enclosure(value, total.truncation + ROUNDING_ROOM * (total.inexact + rounding))
 
@@ -79,8 +79,8 @@ class DrivenPropagation:
         if flow.graph.is_full or legs is None:
             raise ProofError("it has too many words or steps")
         steps = steps_back(schedule, legs, passage[-1].stop)
-        grow_through(flow, steps, self._threshold, TAIL_PER_THRESHOLD * self._threshold, True, deadline)
-        self._flows.append((number, legs, flow.counts, flow.rows))
+        Grower(self._threshold, deadline=deadline).through(flow, steps, TAIL_PER_THRESHOLD * self._threshold, True)
+        self._flows.append((number, legs, flow.counts, flow.graph.is_full, flow.rows))
         self.is_full |= flow.graph.is_full
         return flow
 
@@ -95,13 +95,11 @@ class DrivenPropagation:
     def words(self) -> tuple[list[Site], np.ndarray, np.ndarray]:
         return self._sum.bits.sites, self._sum.rows, self._sum.coefficients
 
-    def argument(self) -> DrivenPropagationArgument:
-        flows = [
-            FlowRecord(
-                passage=number, legs=written_legs(legs), counts=counts, words=Array.of(self._sum.bits.widened(rows))
-            )
-            for number, legs, counts, rows in self._flows
-        ]
+    def argument(self, most_bytes: float = math.inf) -> DrivenPropagationArgument:
+        flows, for_each = [], most_bytes / max(1, len(self._flows))
+        for number, legs, counts, is_full, rows in self._flows:
+            words = written_words(self._sum.bits.widened(rows), is_full, self._threshold, for_each)
+            flows.append(FlowRecord(passage=number, legs=written_legs(legs), counts=counts, words=words))
         return DrivenPropagationArgument(
             sites=list(self._sum.bits.sites),
             reach=self._reach,

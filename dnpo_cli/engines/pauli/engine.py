@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dnpo_cli import clock
 from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.interface import RowBounds
+from dnpo_cli.engines.pauli.choices import MOST_LISTED_BYTES
 from dnpo_cli.engines.pauli.driven import propagation
 from dnpo_cli.engines.thresholds import Option, Thresholds
 from dnpo_cli.model.quench import Quench
@@ -28,6 +29,8 @@ class PauliEngine(Thresholds):
             reached += 1
             can_improve = run.can_improve or not (row == rows[-1] or run.is_full)
             self.record(row, option.threshold, 2 * enclosure.error, run.word_count, started, can_improve)
-            yield [(row, enclosure.bound("propagation", run.argument() if batch.keep_proofs else None))]
+            yield [
+                (row, enclosure.bound("propagation", run.argument(MOST_LISTED_BYTES) if batch.keep_proofs else None))
+            ]
         if reached < len(rows):
             self.record_miss(rows[reached:], started, deadline)

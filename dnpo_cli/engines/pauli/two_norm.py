@@ -13,16 +13,16 @@ from dnpo_cli.algebra.polynomial import Polynomial
 from dnpo_cli.engines.bounds import Bound
 from dnpo_cli.engines.interface import Batch, RowBounds
 from dnpo_cli.engines.pacing import FEW_STRETCHES, Pacing
+from dnpo_cli.engines.pauli.choices import MOST_LISTED_BYTES, reach_for, written_words
 from dnpo_cli.engines.pauli.constant import ROUNDING_ROOM
-from dnpo_cli.engines.pauli.growth import grow_through, reach_for
 from dnpo_cli.engines.thresholds import Option, Thresholds
 from dnpo_cli.model.quench import Quench
 from dnpo_cli.model.schedule import Leg
-from dnpo_cli.proof.arguments import Array
 from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.pauli.arguments import ActiveWords, MixedArgument
 from dnpo_cli.proof.pauli.bits import SiteBits
 from dnpo_cli.proof.pauli.flow import WordFlow
+from dnpo_cli.proof.pauli.growth import Grower
 from dnpo_cli.proof.pauli.inner_products import WordSum, correlation, flows_of, is_mirrored, two_norm_flow
 from dnpo_cli.proof.pauli.terms import PauliTerms
 from dnpo_cli.proof.quantities.correlator import Correlator
@@ -99,7 +99,7 @@ class _Run:
             flow, error = two_norm_flow(terms, schedule, operator, None, GRAPH_SHARE * batch.memory)
             flow.activate(np.arange(len(operator.terms)))
             steps = steps_back(schedule, late, tau) if is_late else steps_of(schedule, early)
-            grow_through(flow, steps, threshold, tail, is_late, deadline)
+            Grower(threshold, deadline=deadline).through(flow, steps, tail, is_late)
             flows.append(flow)
             self._sums.append(WordSum(flow.rows, flow.vector, error + flow.truncation + ROUNDING_ROOM * flow.inexact))
 
@@ -120,7 +120,10 @@ class _Run:
         self._argument = None
         if batch.keep_proofs:
             recipes = [
-                ActiveWords(words=Array.of(words.rows), counts=flow.counts)
+                ActiveWords(
+                    words=written_words(words.rows, flow.graph.is_full, threshold, MOST_LISTED_BYTES),
+                    counts=flow.counts,
+                )
                 for words, flow in zip(self._sums, flows, strict=True)
             ]
             self._argument = MixedArgument(

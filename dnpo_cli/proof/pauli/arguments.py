@@ -11,10 +11,17 @@ from dnpo_cli.proof.arguments import Argument, Array, Legs, Rational, Reach, Rec
 from dnpo_cli.proof.arithmetic.exact_numbers import require
 
 
+class Growth(Record):
+    """In place of a list of words: `growth.Grower` chooses them. The counts and degrees then only tell the cost."""
+
+    threshold: float = Field(gt=0, allow_inf_nan=False)
+    most_words: int = Field(ge=0, le=2**30)
+
+
 class PropagationArgument(Argument):
     method: Literal["propagation"] = "propagation"
     sites: list[Site]
-    words: Array
+    words: Array | Growth
     """One a row, as bit masks over `sites`, in the order of their activation."""
     steps: list[tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=0, le=100)]]] = Field(
         min_length=1, max_length=100_000
@@ -24,6 +31,10 @@ class PropagationArgument(Argument):
     """Their length. Without it, the last one ends at the time of the claim."""
     reach: Reach = None
 
+    @property
+    def has_part_of_version_4(self) -> bool:
+        return isinstance(self.words, Growth)
+
 
 class FlowRecord(Record):
     passage: int
@@ -31,7 +42,7 @@ class FlowRecord(Record):
     legs: Legs
     counts: list[Annotated[int, Field(ge=0)]] = Field(min_length=1)
     """For each step, the latest first, how many words are active."""
-    words: Array
+    words: Array | Growth
     """One a row, as bit masks over the sites, in the order of their activation."""
 
 
@@ -49,9 +60,13 @@ class DrivenPropagationArgument(Argument):
     flows: list[FlowRecord]
     """Every other passage is a layer."""
 
+    @property
+    def has_part_of_version_4(self) -> bool:
+        return any(isinstance(flow.words, Growth) for flow in self.flows)
+
 
 class ActiveWords(Record):
-    words: Array
+    words: Array | Growth
     """One a row, as bit masks over the sites, in the order of their activation."""
     counts: list[Annotated[int, Field(ge=1)]] = Field(min_length=1, max_length=100_000)
     """For each step, how many are active."""
@@ -68,6 +83,10 @@ class MixedArgument(Argument):
     ket: ActiveWords
     bra: ActiveWords | None = None
     """Without it, the bra does not move, or is the ket, or is the conjugate of the ket."""
+
+    @property
+    def has_part_of_version_4(self) -> bool:
+        return any(side and isinstance(side.words, Growth) for side in (self.ket, self.bra))
 
 
 class GateWordsArgument(Argument):

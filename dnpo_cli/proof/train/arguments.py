@@ -22,6 +22,10 @@ class TrainArgument(Argument):
     def _as_earlier_releases_read_it(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {key: value for key, value in write(self).items() if key != "way_back" or value is not None}
 
+    @property
+    def has_part_of_version_4(self) -> bool:
+        return self.way_back is not None or super().has_part_of_version_4
+
     def walker(self, each: Map, memory: float) -> Walker | None:
         return Walker(self.way_back, each, memory) if self.way_back else None
 
