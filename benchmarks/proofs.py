@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.harness import CONFIGS, Run, finish, header, quench, row, verify, warm_up
 
-MOST_VERIFYING = 3
+MOST_VERIFYING, MOST_MEGABYTES = 1.5, 20
 CASES = [
     ("sdp", "ising_ground", "0.25", 2e-3),
     ("propagation", "neel_infinite", "1", 2e-5),
@@ -28,6 +28,7 @@ def proved(name: str, *options: object) -> tuple[Run, float, float]:
         seconds, accepted = verify(folder)
         largest = max(proof.stat().st_size for proof in Path(folder).iterdir())
     checks.append((f"{name} {options}", accepted == len(run.rows) and seconds <= MOST_VERIFYING * run.seconds))
+    checks.append((f"the size of {name} {options}", largest <= MOST_MEGABYTES * 1e6))
     return run, largest / 1e6, seconds / run.seconds
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dnpo_cli.proof.train.second_order import state, trail, way_back
+from dnpo_cli.proof.train.second_order import state, way_back
 from dnpo_cli.proof.train.second_order.way_back import Walker
 from tests.proof.test_correlator_errors import (
     AUTO,
@@ -19,15 +19,13 @@ from tests.proof.test_correlator_errors import (
     without_start,
 )
 from tests.proof.test_recipes import Case, chain
-from tests.systems import A, B, Family, pair
+from tests.systems import A, B
 
 WHOLE = {"from_distance": 0, "error": 0, "bond_dimension": 64}
 without_square = returning(state, "_both_missing", 0.0)
-without_loss_on_the_way_back = returning(trail, "loss_between", 0.0)
 without_early_losses = changing(Walker, "_walk", lambda found: (found[0], 0.0))
 without_first_order = changing(way_back, "_terms", lambda terms: [terms[0]] * 2)
 ACROSS = [(1.0, [("X", A), ("Y", B)])]
-TWIN_PAIRS = Family(terms=[[pair(0.1, "X", "X")], [(0.7, [("Z", A), ("X", B)])]])
 
 
 def going_back(case, method="mps", steps=1, back=(), **others):

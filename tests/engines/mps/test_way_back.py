@@ -17,6 +17,7 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.train.core.cells import Cells
 from dnpo_cli.proof.train.core.interface import Charges, GateSweep, Move, Start, Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting
+from dnpo_cli.proof.train.second_order import trail
 from dnpo_cli.proof.train.second_order.contraction import contracted
 from dnpo_cli.proof.train.second_order.recipe import WayBack
 from dnpo_cli.proof.train.second_order.snapshots import Snapshot
@@ -237,3 +238,21 @@ def test_at_its_deadline_a_way_back_pays_the_rest_to_first_order():
 
     state, (lower, upper), value = read(Experiment(1), Late, Truncation(0.003, 99))
     assert lower <= value <= upper and 3 * state.distance**2 < upper - lower < 4 * state.distance
+
+
+@KINDS
+def test_what_the_way_back_loses_is_paid_for(monkeypatch, kind):
+    """Strong gates on four qubits, and a weak one to the other two. The way there loses only what that one does."""
+
+    def holds(seed):
+        experiment = Experiment(seed, (2, 2, 2))
+        weak, strong = (experiment._gate(*experiment.ones[:2], time) for time in (3e-4, 0.3))
+        experiment.sweeps = lambda _: [GateSweep([Move(1, weak)]), GateSweep([Move(0, strong)])]
+        ((state, vector),) = experiment.run(kind, Truncation(0.01, 99), WHOLE.model_copy(update={"bond_dimension": 1}))
+        terms = [(1.0, [("Z", (1,)), ("X", (4,))])]
+        (interval,) = state.expectations([experiment.operator(terms)])
+        return encloses(interval, experiment.between(vector, terms, vector).item().real, narrow=0.02)
+
+    assert all(map(holds, range(4)))
+    monkeypatch.setattr(trail, "loss_between", lambda *_: 0.0)
+    assert not all(map(holds, range(4)))
