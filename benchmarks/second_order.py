@@ -17,7 +17,7 @@ CASES = {
     "confined": (CHAINS / "confined.yaml", 59.1, 1e-2, MPS, [0.982630]),  # 32
     "domain_wall": (CHAINS / "domain_wall.yaml", 52.1, 1e-2, MPS, [-0.044168]),  # 64
     "hubbard": (CHAINS.parent / "particles" / "hubbard.yaml", 1.75, 1e-2, (), [0.428901, 0.120674]),  # 200
-    "gauge_theory": (TRACKER / "gauge_theory.yaml", 18, 1e-2, (), [-0.19]),  # 280
+    "gauge_theory": (TRACKER / "gauge_theory.yaml", 18, 1e-2, (), [-0.189327]),  # 280
     "neel_narrow": (CHAINS / "neel.yaml", 6, 1e-4, MPS, [0.00263151]),  # 200
     "chaotic_narrow": (CHAINS / "chaotic.yaml", 4, 1e-4, MPS, [0.05788775]),  # 128
 }

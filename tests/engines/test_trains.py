@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli.checker.train.train import Train as CheckersTrain
+from dnpo_cli.engines.train.core.splitting import split
 from dnpo_cli.engines.train.core.train import Train
 from dnpo_cli.proof.arithmetic.matrices import Approximate
+from dnpo_cli.proof.train.blocks.halves import Source
 from dnpo_cli.proof.train.core.interface import Charges, GateSweep, Move, Start, Truncation
 from tests.running import MORE
 
@@ -78,3 +80,20 @@ def test_packed_charges_add_entry_by_entry():
     packed = charges.of_cells[0]
     total = (packed[:, None] + charges.negated(packed)) & charges.mask
     assert (total == charges.packed(tuples[:, None] - tuples)).all() and len(set(total.ravel())) == 7
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("cutoff", [1e-3, 1e-6, 1e-11])
+@pytest.mark.parametrize("shape", [(90, 90), (50, 120), (140, 60)])
+def test_a_split_of_a_large_block_states_its_loss_and_loses_about_as_little_as_an_svd(shape, cutoff, dtype):
+    random, values = np.random.default_rng(0), 0.5 * 10 ** np.linspace(0, -14, min(shape))
+    left, right = (
+        np.linalg.qr(random.normal(size=(size, len(values), 2)) @ np.array([1, 1j if dtype is complex else 0]))[0]
+        for size in shape
+    )
+    matrix, charges = (left * values) @ right.T, [np.zeros(size, np.int64) for size in shape]
+    found = split(Source(matrix, *charges, False), Truncation(cutoff, 999), 0.0, map)
+    loss, least = np.linalg.norm(matrix - found.left @ found.right), np.linalg.norm(values[len(found.charges) :])
+    assert loss <= np.sqrt(found.squared_loss) + found.rounding and np.sqrt(found.squared_loss) < 1.3 * least
+    assert np.linalg.norm(found.right @ found.right.conj().T - np.eye(len(found.right))) <= found.defect < 1e-11
+    assert abs(len(found.charges) - np.count_nonzero(values > cutoff)) <= 1

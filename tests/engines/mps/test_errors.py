@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from dnpo_cli.algebra.spins import sites_of
-from dnpo_cli.engines.train.core import splitting
 from dnpo_cli.engines.train.core.train import ROUNDING_ROOM, Train
 from dnpo_cli.engines.train.layouts.layout import Layout
 from dnpo_cli.engines.train.states.evolution import Evolution
 from dnpo_cli.engines.train.trotter_schemes import SCHEMES
 from dnpo_cli.model.schedule import Leg
 from dnpo_cli.proof.arithmetic.matrices import norm_bound
+from dnpo_cli.proof.train.blocks import halves
 from dnpo_cli.proof.train.core.expectations import interval_near
 from dnpo_cli.proof.train.core.interface import Truncation
 from dnpo_cli.proof.train.core.state import TrainSetting
@@ -85,7 +85,7 @@ def assert_sound_and_replayed(system, run, slack=1e-12):
 @given(PURE, st.integers(1, 4), st.sampled_from([0, 1e-3, 0.05]), st.booleans())
 def test_a_small_bond_dimension_is_paid_for(system, bond, cutoff, by_svd):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(splitting, "EXACT_UP_TO", 32 * by_svd)
+        patch.setattr(halves, "EXACT_UP_TO", 32 * by_svd)
         assert_sound_and_replayed(system, evolution(system, steps=3, truncation=Truncation(cutoff, bond)))
 
 

@@ -32,6 +32,8 @@ class Parts(NamedTuple):
 
 def parts_of(state: Snapshot, cells: Cells, operator: Polynomial, totals: np.ndarray) -> Parts:
     """Return those in which some state of the last bond has one of these total charges."""
+    if not operator.terms:
+        return Parts([], 0.0, 0.0)
     train = state.train()
     product, charges = product_with(train, cells, operator, is_local=True), train.charges
     error = product.error + loss_between(state.shell, train) + 4 * ROUNDOFF

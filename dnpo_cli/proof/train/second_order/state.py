@@ -24,8 +24,8 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.states.dense_states import range_of_part
 from dnpo_cli.proof.train.core.expectations import interval_near, measure
-from dnpo_cli.proof.train.core.interface import GateSweep
-from dnpo_cli.proof.train.core.state import TrainState
+from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, GateSweep
+from dnpo_cli.proof.train.core.state import LostState, TrainState
 from dnpo_cli.proof.train.second_order.parts import parts_of
 from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 from dnpo_cli.proof.train.second_order.trail import Trail
@@ -58,6 +58,8 @@ class TracedState(TrainState):
 
     def _overlaps(self, operator: Polynomial, source: TracedState, conjugates: bool = False) -> Overlaps:
         """With X the operator times the computed state of the source, or the conjugate of that."""
+        if not max(self.train.rounding, source.train.rounding) < MAX_ROUNDING:
+            raise LostState
         parts = parts_of(source.trail.last, self.setting.cells, operator, self.train.bond_charges[-1])
         for state in (self, source):  # this frees the tensors that readings have made
             state.trail.last.restore(state.train)
