@@ -25,6 +25,7 @@ class Shares(NamedTuple):
     early: float
     """A way back stops at this distance."""
     second_order: float
+    is_short: bool = False
 
     def way_back(self, distance: float, width: float, bond_dimension: int) -> WayBack:
         return WayBack(

@@ -84,8 +84,9 @@ class Planner:
         left_out = LEFT_OUT_SHARE * trotter_error if chain.has_far_terms else 0
         partners = last_partners_within(chain, float(min(Fraction(left_out) / times[-1], Fraction(10**200))))
         for_steps = (trotter_error - left_out) / self.corrections.formula
+        is_capped_late = aim.back is not None and aim.back.is_short
         chooser = self._chooser(chain, times[-1] if chain.is_driven else Fraction(1), self.corrections.is_thorough)
-        if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds, bool(aim.back))) is None:
+        if (stepping := chooser.choose(times, shares, partners, for_steps, gate_seconds, is_capped_late)) is None:
             return None
         way_back = aim.back.way_back(aim.distance, aim.width, aim.bond_dimension) if aim.back else None
         # Each sweep loses the root of the sum of the squares of what its gates lose.

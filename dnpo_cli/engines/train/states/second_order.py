@@ -8,7 +8,7 @@ from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.train.core.returns import Shares, largest_bond_going_back, may_go_back
 from dnpo_cli.engines.train.states.evolution import Evolution
 
-SHORT_WAY = Shares(cutoff=0.11, early=0.15, second_order=0.5)
+SHORT_WAY = Shares(cutoff=0.11, early=0.15, second_order=0.5, is_short=True)
 """Entanglement grows quickly, so the cap cuts only late. The cutoff loses so little that a way back can end there."""
 LONG_WAY = Shares(cutoff=1.0, early=0.03, second_order=0.62)
 FAR_WAY = Shares(cutoff=0.2, early=0.03, second_order=0.25)

@@ -32,7 +32,8 @@ PHASES = 2.0 ** np.linspace(2, -20, 220)
 """The lengths of step to choose from, likewise."""
 MOST_PATCH_BONDS = 9
 PATH_POWER = 0.7
-"""A cap cuts off in proportion to the path of a formula. The larger bond that makes up for it costs this power."""
+"""Where entanglement grows quickly, a cap cuts off in proportion to the path of a formula. Making up for that by a
+larger bond costs this power of it."""
 DRIVEN_LEGS = 8  # about how many get a step of their own length under a schedule
 DRIVEN_PATCH_FACTOR = 2  # how much dearer a patch is there
 
@@ -147,7 +148,7 @@ class StepChooser:
         partners: list[int],
         error: float,
         gate_seconds: float,
-        is_capped: bool = False,
+        is_capped_late: bool = False,
     ) -> Stepping | None:
         """`shares` says for what part of the whole time each bond evolves. None means that it takes too many steps."""
         chain, bonds = self.chain, float(shares.sum())
@@ -171,7 +172,7 @@ class StepChooser:
                     layers = float(np.where(is_layer, 2, steps * (scheme.sweeps + np.sign(far_gates)) + 1).sum())
                     far_passes = np.where(is_layer, steps, steps + 1)
                     gates, sweeps = bonds * layers / 2 + far_gates @ far_passes, layers + far_sweeps @ far_passes
-                    seconds = gates * gate_seconds * (scheme.path**PATH_POWER if is_capped else 1)
+                    seconds = gates * gate_seconds * (scheme.path**PATH_POWER if is_capped_late else 1)
                     seconds += self._checking_seconds(stretches, steps, each_step)
                     options.append((seconds, size, scheme, steps, float(gates), float(sweeps)))
         if not options:

@@ -16,6 +16,7 @@ from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 
 FEWEST_CHECKPOINTS = 3
 """With one between the two ends, each part that is computed again is shorter than the whole."""
+USED_SHARE = 0.88
 BACK_GROWTH = 1.4
 """The train that goes back takes about so many times the memory of ours."""
 
@@ -75,7 +76,7 @@ class Trail:
 
     def _thin_out(self, bytes_a_sweep: int) -> None:
         """Room is left for the train that goes back, and for the states of one gap or else some checkpoints in it."""
-        room = self._memory - BACK_GROWTH * (self._working_bytes + 2 * self.last.bytes_beyond(None))
+        room = USED_SHARE * self._memory - BACK_GROWTH * (self._working_bytes + 2 * self.last.bytes_beyond(None))
         while len(self._checkpoints) > FEWEST_CHECKPOINTS:
             if self._bytes + min(room / 2, (self._stride - 1) * bytes_a_sweep) <= room:
                 break
