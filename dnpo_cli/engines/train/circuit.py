@@ -167,6 +167,7 @@ class _Caps(_Ladder):
         first_bond = max(2, min(FIRST_CAP_SHARE * before.bond, before.largest_bond))
         self.first_thresholds, self._before = (1 / first_bond,) * 2, before
         self._seconds[:], self.opening_seconds = before.seconds, math.inf
+        self._least_seconds[:] = np.maximum(self._least_seconds, before.seconds)
 
     def _run(self, option: Option, deadline: float) -> Iterator[RowBounds]:
         yield from super()._run(option, deadline)

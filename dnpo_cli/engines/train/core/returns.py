@@ -1,4 +1,4 @@
-"""The ways back of one run: their recipe, and what the checker has to be told."""
+"""What every engine on tensor trains chooses for a way back, and what it tells the checker."""
 
 from __future__ import annotations
 

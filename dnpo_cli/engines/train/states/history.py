@@ -120,6 +120,7 @@ class History:
         beyond_aim = widths / self.batch.sizes[rows] - BACK_AIM_SHARE * self._aimed_widths(rows, aim.distance)
         is_missed = widths / self.batch.sizes[rows] > self._aimed_widths(rows, aim.distance)
         self.second_order.record(rows, np.where(is_missed, beyond_aim, 0), run.state.lost_to_cap, cost)
+        self._futile_runs[rows] *= np.array(widths) > 0.95 * self._width[rows]
         self._width[rows] = np.minimum(widths, self._width[rows])
 
     def _count_futile(self, rows: list[int], aim: Aim, widths: np.ndarray, run: Evolution) -> None:
@@ -189,7 +190,9 @@ class History:
 
     def _aim_at(self, rows: np.ndarray, distance: float, bond: float, goes_back: bool = False) -> Aim:
         width = float(self._aimed_widths(rows, distance).min())
-        return Aim(distance, width, int(min(bond, self.bond_limit)), self.second_order.shares if goes_back else None)
+        if goes_back:
+            return Aim(distance, width, int(min(bond, self.second_order.bond_limit)), self.second_order.shares)
+        return Aim(distance, width, int(min(bond, self.bond_limit)))
 
     def opening(self, rows: np.ndarray) -> RunOption:
         horizon = max(self._first_horizon, OPENING_GROWTH * self.taus[rows[0]])

@@ -28,7 +28,7 @@ class SecondOrder:
         self.is_possible = np.array(list(map(may_go_back, batch.quantities)))[batch.quantity_of]
         self._factors, self._costs = np.full((2, len(batch.times)), np.nan)
         """As measured."""
-        self.bond_limit = 0
+        self.bond_limit = 1
         """It is known once a bond dimension has cut something off."""
 
     @property
