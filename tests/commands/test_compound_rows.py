@@ -39,6 +39,7 @@ def test_an_unbounded_side_is_printed_as_inf_and_is_loose(folder):
     assert all(float(row["lower"]) > 15 for row in rates)
 
 
+@pytest.mark.deep
 def test_a_spectrum_has_its_own_columns(folder):
     rows = table((folder / "s.csv").read_text())
     assert list(rows[0]) == ["omega", "observable", "lower", "upper", "width", "status", "h"] and len(rows) == 14

@@ -88,7 +88,9 @@ def assert_goes_back(path, values, slack=ODE_ERROR):
     return proof
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.deep] * (name == "a schedule")) for name in CASES]
+)
 def test_a_cap_that_would_miss_the_width_reaches_it_by_going_back(tmp_path, capped, name):
     bond, make = CASES[name]
     config, values = make()

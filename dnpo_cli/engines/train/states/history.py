@@ -233,7 +233,7 @@ class History:
             sharper = np.maximum(0.99 * aimed, BACK_AIM_SHARE * aimed + squares) * self.batch.sizes[rows]
             pays = (widths > self.batch.targets[rows]) & (sharper < widths)
             ways_there = np.minimum(1, self.seconds[rows] / max(self.seconds[last], 1e-9))
-            seconds *= self.second_order.time_factor(rows[pays], ways_there[pays])
+            seconds = self.second_order.seconds(rows[pays], ways_there[pays], seconds)
             widths = np.where(pays, sharper, widths)
         return RunOption(rows, aim, gate_seconds, seconds, widths, beyond)
 

@@ -20,6 +20,8 @@ LONG_FACTOR = 14
 SHORT_COST, LONG_COST, LEAST_COST = 0.8, 1.7, 0.3
 """The time of a way back, over that of the way there."""
 TRACING_COST = 1.1
+SHORT_SECONDS, SHORT_PENALTY = 6, 6
+"""A run shorter than this is mostly calls. A way back multiplies those, and a smaller bond saves none."""
 
 
 class SecondOrder:
@@ -52,7 +54,8 @@ class SecondOrder:
         factors = np.where(np.isnan(self._factors[rows]), guess, self._factors[rows])
         return np.where(self.is_possible[rows], factors * losses**2, np.inf)
 
-    def time_factor(self, rows: np.ndarray, ways_there: np.ndarray) -> float:
-        """`ways_there` has the time up to each row, as a share of that of the run."""
+    def seconds(self, rows: np.ndarray, ways_there: np.ndarray, forward: float) -> float:
+        """Return those of a run in which these rows go back. `ways_there` has the share of `forward` up to each."""
         costs = np.nan_to_num(self._costs[rows], nan=LONG_COST if self._is_long else SHORT_COST)
-        return TRACING_COST + float(costs @ ways_there)
+        penalty = SHORT_PENALTY / (1 + (forward / SHORT_SECONDS) ** 2)
+        return forward * (TRACING_COST + float(costs @ ways_there) + penalty)
