@@ -72,7 +72,6 @@ def test_a_braket_program_has_its_phases_its_pattern_and_no_empty_site(tmp_path,
 
 
 @pytest.mark.deep
-@pytest.mark.deep
 def test_an_imported_program_takes_an_uncertain_calibration(tmp_path):
     rows = rows_of(imported(tmp_path, braket_program()), "parameters.rabi_scale=1 ± 2%", width=1e-3)
     by_row = np.transpose([braket_densities(scale, 0) for scale in np.linspace(0.98, 1.02, 5)])

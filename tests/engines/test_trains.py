@@ -66,12 +66,9 @@ def test_an_operator_with_cells_of_any_size_stays_within_its_distance(kind, seed
 def test_the_checker_pays_for_a_gate_that_breaks_the_charges():
     train, gate = CheckersTrain(identity([2, 2], (0, 2)), map), np.kron([[0.8, 0.6], [-0.6, 0.8]], np.eye(2))
     train.sweep(GateSweep([Move(0, Approximate(gate, 0.0))]), Truncation(0, 99))
-    assert (
-        0.6
-        <= np.linalg.norm(whole(train) - gate.reshape(2, 2, 2, 2).swapaxes(1, 2).ravel() / 2) + 1e-12
-        <= train.distance
-        < 1.3
-    )
+    true_distance = np.linalg.norm(whole(train) - gate.reshape(2, 2, 2, 2).swapaxes(1, 2).ravel() / 2)
+    assert 0.6 <= true_distance + 1e-12 <= train.distance
+    assert train.distance == pytest.approx(1.01 * 1.2, rel=1e-5)  # four entries of 0.6, in Frobenius norm
 
 
 def test_packed_charges_add_entry_by_entry():

@@ -57,7 +57,6 @@ def with_constants(draw):
 @pytest.mark.deep
 @THRICE
 @given(with_constants(), st.sampled_from(["cluster", "best"]))
-@pytest.mark.deep
 def test_the_energy_is_that_of_the_segment_that_ends(tmp_path_factory, system, method):
     start, energy, first = (
         Start(system),
