@@ -188,7 +188,7 @@ def sites_of(words: Iterable[Word]) -> tuple[Site, ...]:
 
 def move_word(word: Word, move: Callable[[Site], Site]) -> Word:
     """Relabel the sites of a word. `move` must not send two of them to one."""
-    return tuple(sorted((move(site), letter) for site, letter in word))
+    return tuple(sorted([(move(site), letter) for site, letter in word]))
 
 
 def move_operator(operator: Polynomial, move: Callable[[Site], Site]) -> Polynomial:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -36,13 +36,20 @@ class Translations:
 
     def canonical(self, words: tuple[Word, ...]) -> tuple[Word, ...]:
         """Shift the words together to a place that depends only on their class under translation."""
-        sites = sites_of(words)
-        candidates = []
-        for anchor in sites if any(self.grid.periodic) else sites[:1]:
+        anchors = sites_of(words) if any(self.grid.periodic) else sorted([word[0][0] for word in words if word])[:1]
+        moves = map(self._into_first_cell, anchors)
+        return min([tuple([move_word(word, move) for word in words]) for move in moves], default=words)
+
+    @cached_property
+    def _moves(self) -> dict[Site, SiteMap]:
+        return {}
+
+    def _into_first_cell(self, anchor: Site) -> Callable[[Site], Site]:
+        """Each map is kept, as it remembers the images of sites."""
+        if anchor not in self._moves:
             shift = tuple(x % length - x for x, length in zip(anchor, self.period, strict=True))
-            move = partial(self.grid.shifted, shift=shift)
-            candidates.append(tuple(move_word(word, move) for word in words))
-        return min(candidates, default=words)
+            self._moves[anchor] = SiteMap(self.grid, next(self.grid.rotations()), shift)
+        return self._moves[anchor].move
 
     def moved_near(self, word: Word, corner: Site) -> Word:
         """Return the copy of a word that starts in the unit cell with this corner."""

@@ -11,7 +11,7 @@ import numpy as np
 from flint import acb, acb_mat, arb
 
 from dnpo_cli.algebra.balls import real_ball
-from dnpo_cli.algebra.exact import Exact, from_rational_text
+from dnpo_cli.algebra.exact import ONE, Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, move_operator, move_word, sites_of
 from dnpo_cli.checker.moments.arrays import CheckedArrays, CheckedPiece, Sizes, checked_arrays
@@ -44,7 +44,8 @@ def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def _add(total: Sum, operator: Polynomial, coefficients: np.ndarray) -> None:
     for word, value in operator.terms.items():
-        total[word] = total.get(word, 0) + coefficients * ball(value)
+        term = coefficients if value == ONE else coefficients * ball(value)
+        total[word] = total[word] + term if word in total else term
 
 
 class PartCheck:

@@ -99,7 +99,9 @@ def reduce_word(symmetries: Symmetries, word: Word) -> Reduced:
         return []
     # Each entry says: <word> = real_sign Re<other> + i imaginary_sign Im<other>.
     equals = [(image, sign, sign) for image, sign in symmetries.images(word)]
-    equals += [(symmetries.canonical(symmetries.algebra.adjoint(image)), sign, -sign) for image, sign, _ in equals]
+    for image, sign, _ in list(equals):
+        adjoint = symmetries.algebra.adjoint(image)
+        equals.append((image if adjoint == image else symmetries.canonical(adjoint), sign, -sign))
     least, reality = min(equals)[0], symmetries.reality(word)
     real_signs = {sign for other, sign, _ in equals if other == least}
     imaginary_signs = {sign for other, _, sign in equals if other == least}
