@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -101,10 +102,7 @@ class PropagationReplay(PropagationArgument, Replay):
         counts, degrees = zip(*self.steps, strict=True)
         pay_for_words(counts, 1 + sum(degrees) / len(degrees), allowance)
         if isinstance(self.words, Growth):
-            grower, words = grower_for(self.words, flow, counts), np.zeros(0, int)
-            for _ in self.steps:
-                grower.activate(flow.activate, words)
-                series, words = grower.constant_step(flow)
+            for series in islice(grower_for(self.words, flow, counts).constant_steps(flow), len(self.steps)):
                 check_room(flow)
                 yield flow, series
             return

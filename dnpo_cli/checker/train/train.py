@@ -14,10 +14,8 @@ No conservation law is trusted: the entries of a gate that lead out of the block
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from flint import arb
@@ -28,31 +26,22 @@ from dnpo_cli.proof.arithmetic.matrices import Approximate, frobenius, product_r
 from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.train.blocks import kernels
 from dnpo_cli.proof.train.blocks.halves import Halves, Source, halves_of
+from dnpo_cli.proof.train.blocks.tensors import KEPT_GATES, ChargedTensors
 from dnpo_cli.proof.train.core.interface import NORM, GateSweep, Start, Truncation
 
-KEPT_GATES = 20_000
 
-
-class Train:
+class Train(ChargedTensors):
     def __init__(self, start: Start, each: Map) -> None:
-        start, self.bond_charges = start.in_blocks()
-        self.tensors, self.charges, self.each = start.tensors, start.charges, each
-        self.levels, self.inner = list(start.charges.of_cells), list(start.inner)
-        self.defects = [3 * error for error in start.errors]
+        super().__init__(start, each)
+        self.defects = [3 * error for error in self.start_errors]
         self.centre, self.log_norm, self._floors = 0, arb(0), [0.0] * len(self.tensors)
         self._gates: dict[tuple, tuple[Approximate, np.ndarray, float]] = {}
-        self.lost, self.rounding = 0.0, 2 * sum(start.errors)
+        self.lost, self.rounding = 0.0, 2 * sum(self.start_errors)
 
     @property
     def distance(self) -> float:
         """From the state that exact gates would have made."""
         return self.lost + self.rounding
-
-    def copy(self) -> Train:
-        """No tensor is ever changed in place."""
-        twin = copy.copy(self)
-        vars(twin).update({name: copy.copy(own) for name, own in vars(self).items() if isinstance(own, Sequence)})
-        return twin
 
     def normalize(self) -> float:
         """Move the norm to `log_norm`. Return the distance before that, and count it from here on."""
@@ -60,12 +49,6 @@ class Train:
         self.tensors[self.centre], self.log_norm = self.tensors[self.centre] / norm, self.log_norm + arb(norm).log()
         self.lost, self.rounding = 0.0, 2 * ROUNDOFF
         return distance
-
-    def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the charges of (left bond, left cell) and of (right cell, right bond), at the bond between."""
-        later, mask = self.charges.negated(self.levels[bond + 1]), self.charges.mask
-        rows = kernels.joint_charges(self.bond_charges[bond], self.levels[bond], mask)
-        return rows, kernels.joint_charges(later, self.bond_charges[bond + 2], mask)
 
     def _product(self, left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...]) -> np.ndarray:
         """Multiply a part of the centre with a neighbour, in either order. `charges` are those of the three indices."""
@@ -82,20 +65,10 @@ class Train:
         self.rounding += NORM * (2 * defect + 2 * rounding * math.sqrt(rows) + ROUNDOFF)
         return halves
 
-    def _place(self, bond: int, left: np.ndarray, right: np.ndarray, charges: np.ndarray) -> None:
-        self.tensors[bond] = left.reshape(-1, len(self.levels[bond]), len(charges))
-        self.tensors[bond + 1] = right.reshape(len(charges), len(self.levels[bond + 1]), -1)
-        self.bond_charges[bond + 1] = charges
-
     def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Return the two tensors of a bond as matrices, and their charges. One is the centre, the other gets used."""
-        (rows, columns), inner = self._outer_charges(bond), self.bond_charges[bond + 1]
         self.rounding += NORM * self.defects[bond if self.centre > bond else bond + 1]
-        return (
-            self.tensors[bond].reshape(len(rows), -1),
-            self.tensors[bond + 1].reshape(len(inner), -1),
-            (rows, inner, columns),
-        )
+        return self._matrices(bond)
 
     def move_centre(self, cell: int) -> None:
         while self.centre != cell:
@@ -113,19 +86,15 @@ class Train:
 
     def _gate(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, kernels.Axes]:
         """Pay for a gate, and return its entries that keep the charge, with the places of its two indices."""
-        (left, right), (first, second) = self.levels[bond : bond + 2], self.inner[bond : bond + 2]
-        steps = (left[:first], right[:second]) if on_inner else (left[::first], right[::second])
-        dtype = self.tensors[bond].dtype
+        (steps, axes), dtype = self._gate_indices(bond, on_inner), self.tensors[bond].dtype
         if (known := self._gates.get(key := (id(gate), on_inner, dtype, *(own.tobytes() for own in steps)))) is None:
-            charges = np.add.outer(*steps).ravel() & self.charges.mask
-            kept = np.where(charges[:, None] == charges, gate.matrix, 0)
+            kept = self._within_blocks(gate.matrix, steps)
             error = gate.error + frobenius(gate.matrix - kept) + product_rounding(len(kept)) * frobenius(kept)
             if len(self._gates) > KEPT_GATES:
                 self._gates.clear()
             known = self._gates[key] = gate, (kept.conj() if on_inner else kept).astype(dtype), error
         self.rounding += NORM * known[2]
-        sizes = (first, 1, second, 1) if on_inner else (len(left) // first, first, len(right) // second, second)
-        return known[1], (*sizes, len(right))
+        return known[1], axes
 
     def sweep(self, sweep: GateSweep, truncation: Truncation) -> None:
         (moves, rightwards), squared_loss = sweep.starting_near(self.centre), 0.0
@@ -133,16 +102,11 @@ class Train:
         for bond, gate, exchanges in moves:
             self.move_centre(min(max(self.centre, bond), bond + 1))
             left, right, (rows, inner, columns) = self._sides(bond)
-            pair, cells = self._product(left, right, (rows, inner, columns)), slice(bond, bond + 2)
+            pair = self._product(left, right, (rows, inner, columns))
             if exchanges:
-                pair = pair.reshape(len(self.tensors[bond]), *map(len, self.levels[cells]), -1).swapaxes(1, 2)
-                self.levels[cells], self.inner[cells] = self.levels[cells][::-1], self.inner[cells][::-1]
-                rows, columns = self._outer_charges(bond)
-                pair = np.ascontiguousarray(pair).reshape(len(rows), len(columns))
+                pair, rows, columns = self._exchange(bond, pair)
             if gate is not None and sweep.conjugates:
-                work = partial(kernels.apply_gate, pair, *self._gate(bond, gate, True), (rows, columns))
-                pair = np.zeros_like(pair)
-                kernels.by_blocks(partial(work, pair), rows, columns, self.each)
+                pair = self._applied(pair, *self._gate(bond, gate, True), rows, columns)
             on_outer = () if gate is None else self._gate(bond, gate, False)
             halves = self._split(bond, Source(pair, rows, columns, rightwards, *on_outer), truncation)
             self._place(bond, halves.left, halves.right, halves.charges)

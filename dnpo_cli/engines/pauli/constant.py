@@ -55,15 +55,14 @@ class Propagation:
     def enclosures(self, times: Sequence[Fraction], deadline: float = math.inf) -> Iterator[Enclosure]:
         """Yield one for each of the sorted times, as far as the deadline and the size of the numbers allow."""
         flow, waiting = self._flow, list(times[::-1]) if self.can_improve else []
-        grower = Grower(self._threshold, deadline=deadline)
+        steps = Grower(self._threshold, deadline=deadline).constant_steps(flow)
         try:
             while waiting:
-                series, words = grower.constant_step(flow)
+                series = next(steps)
                 self._argument = None
                 while waiting and (position := waiting[-1] / self._length - len(flow.steps) + 1) <= 1:
                     waiting.pop()
                     yield self._enclosure(series, position)
-                grower.activate(flow.activate, words if waiting else words[:0])
         except ProofError:
             self.can_improve = False
         except TimeoutError:

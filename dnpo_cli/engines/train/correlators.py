@@ -69,8 +69,7 @@ class OverlapEngine(MpsEngine):
         overlap = partial(Overlap, self.batch.config.quench, picture=self._picture, prepared=self._prepared)
         returns = Returns(plan.way_back, means) if plan.way_back else None
         overlap = partial(overlap, correlators=quantities, walker=returns.walker if returns else None)
-        run = _Evolution(setting, plan.window.cone, overlap, self._picture)
-        run.returns, run.trains = returns, 1 + len(run.overlap.branches)
+        run = _Evolution(setting, plan.window.cone, overlap, self._picture, returns)
         shared = means._replace(memory=means.memory / run.trains)
         self._history.bond_limit = shared.largest_bond(
             [*map(max, plan.window.chain.bond_states), 1], setting.start.inner
@@ -89,13 +88,19 @@ class _Evolution(Evolution):
     """Its `state` is the ket, and after a reading the train that has lost most. The others show in the sensitivity."""
 
     def __init__(
-        self, setting: TrainSetting, cone: Cone, overlap: Callable[[TrainSetting], Overlap], picture: Picture
+        self,
+        setting: TrainSetting,
+        cone: Cone,
+        overlap: Callable[[TrainSetting], Overlap],
+        picture: Picture,
+        returns: Returns | None,
     ) -> None:
         self._picture, self._trains, self._setting = picture, list[Train](), setting
         self.overlap, self.time_share = overlap(replace(setting, new_train=self._new_train)), time_share(picture)
         self._trains, self._is_exactly_split, self._is_lost = [], True, False
         self._ket = cast(Train, self.overlap.ket.train)
-        super().__init__(setting, cone, self._ket)
+        super().__init__(setting, cone, self._ket)  # the overlap keeps the trails
+        self.returns, self.trains = returns, 1 + len(self.overlap.branches)
 
     def _new_train(self, start: Start) -> Train:
         self._trains.append(cast(Train, self._setting.new_train(start)))

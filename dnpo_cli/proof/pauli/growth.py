@@ -5,7 +5,7 @@ change that chose other words would make them fail.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -40,15 +40,15 @@ class Grower:
             clock.check(self._deadline)
             activate(words[first : first + WORDS_BETWEEN_CHECKS])
 
-    def constant_step(self, flow: ConstantFlow) -> tuple[StepSeries, np.ndarray]:
-        """Take one step. Return its series, and the words to activate before the next."""
+    def constant_steps(self, flow: ConstantFlow) -> Iterator[StepSeries]:
+        """Take a step for each series that is asked for. The words that it leaks into become active before the next."""
         while True:
             clock.check(self._deadline)
             series, leak = flow.attempt(MAX_ORDER, self._threshold / 4, SERIES_TO_LEAK)
             words, is_good = self._leaking(flow.graph, leak, 1)
             if is_good:
                 flow.accept(series)
-                return series, words
+                yield series
             self.activate(flow.activate, words)
 
     def through(self, flow: WordFlow, steps: Iterable[Stretch], tail: float, backwards: bool) -> None:

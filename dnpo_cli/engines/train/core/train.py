@@ -7,10 +7,8 @@ orthogonal and add in squares. Sweeps add outright, and so does rounding, whose 
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from flint import arb
@@ -23,10 +21,10 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF
 from dnpo_cli.proof.train.blocks import kernels
 from dnpo_cli.proof.train.blocks.halves import Source
 from dnpo_cli.proof.train.blocks.rows import EXACT_UP_TO
+from dnpo_cli.proof.train.blocks.tensors import KEPT_GATES, ChargedTensors
 from dnpo_cli.proof.train.core.interface import GateSweep, Move, Start, Truncation
 from dnpo_cli.solvers.threads import BlasThreads
 
-KEPT_GATES = 20_000
 ROUNDING_ROOM = 2.0
 LOSS_ROOM = 1.05
 """Errors are stated this much too large, so that the checker's replay, with other last digits, stays inside."""
@@ -34,18 +32,16 @@ CHECKER_CUTOFF = 0.7
 """Where the checker's exact SVD would choose other directions than we did, it is told to keep a few more."""
 
 
-class Train:
+class Train(ChargedTensors):
     def __init__(self, start: Start, each: Map, threads: int = 1, deadline: float = math.inf) -> None:
         """At the deadline, a sweep raises `TimeoutError`."""
-        start, self.bond_charges = start.in_blocks()
-        self.tensors, self.charges = start.tensors, start.charges
-        self.levels, self.inner = list(start.charges.of_cells), list(start.inner)
-        self._each, self._deadline, self.is_operator = each, deadline, max(start.inner) > 1
+        super().__init__(start, each)
+        self._deadline, self.is_operator = deadline, max(start.inner) > 1
         self._blas = BlasThreads(1 if self.charges.mask else threads)  # blocks have the threads otherwise
         self.threads = threads
-        self.defects, self._floors = [3 * error for error in start.errors], [0.0] * len(start.errors)
+        self.defects, self._floors = [3 * error for error in self.start_errors], [0.0] * len(start.errors)
         self._gates: dict[tuple[int, bool, np.dtype], tuple[Approximate, np.ndarray, float]] = {}
-        self.centre, self.log_norm, self.rounding = 0, arb(0), 2 * sum(start.errors)
+        self.centre, self.log_norm, self.rounding = 0, arb(0), 2 * sum(self.start_errors)
         self.lost = self.lost_to_cap = self.last_loss = 0.0
         """By truncation: in all, where the bond dimension and not the cutoff decided, and in the last sweep."""
         self.gates, self.largest_bond, self.is_exactly_split = 0, 1, True
@@ -55,12 +51,6 @@ class Train:
         """With room for the checker's replay."""
         return LOSS_ROOM * self.lost + ROUNDING_ROOM * self.rounding
 
-    def copy(self) -> Train:
-        """No tensor is ever changed in place."""
-        twin = copy.copy(self)
-        vars(twin).update({name: copy.copy(own) for name, own in vars(self).items() if isinstance(own, Sequence)})
-        return twin
-
     def normalize(self) -> float:
         """Move the norm to `log_norm`. Return the distance before that, and count it from here on."""
         distance, norm = ROUNDING_ROOM * self.rounding + self.lost, float(np.linalg.norm(self.tensors[self.centre]))
@@ -68,17 +58,10 @@ class Train:
         self.lost, self.lost_to_cap, self.rounding = 0.0, 0.0, 2 * ROUNDOFF
         return distance
 
-    def _outer_charges(self, bond: int) -> tuple[np.ndarray, np.ndarray]:
-        mask, later = self.charges.mask, self.charges.negated(self.levels[bond + 1])
-        rows = kernels.joint_charges(self.bond_charges[bond], self.levels[bond], mask)
-        return rows, kernels.joint_charges(later, self.bond_charges[bond + 2], mask)
-
     def _sides(self, bond: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Return the tensors of a bond as matrices, and the charges of the three indices. The isometry gets used."""
-        rows, columns = self._outer_charges(bond)
         self.rounding += self.defects[bond if self.centre > bond else bond + 1]
-        left, right = self.tensors[bond].reshape(len(rows), -1), self.tensors[bond + 1].reshape(-1, len(columns))
-        return left, right, (rows, self.bond_charges[bond + 1], columns)
+        return self._matrices(bond)
 
     def _product(self, left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...]) -> np.ndarray:
         """One factor has a Frobenius norm of 1, and the other is an isometry."""
@@ -86,12 +69,11 @@ class Train:
         self.rounding += product_rounding(inner) * math.sqrt(inner)
         if not self.charges.mask:
             return kernels.product(np.ascontiguousarray(left), np.ascontiguousarray(right))
-        return kernels.block_product(left, right, charges, self._each)
+        return kernels.block_product(left, right, charges, self.each)
 
     def _store(self, bond: int, left: np.ndarray, right: np.ndarray, halves: Split, rightwards: bool) -> None:
-        self.tensors[bond] = left.reshape(-1, len(self.levels[bond]), len(halves.charges))
-        self.tensors[bond + 1] = right.reshape(len(halves.charges), len(self.levels[bond + 1]), -1)
-        self.bond_charges[bond + 1], self.centre = halves.charges, bond + rightwards
+        self._place(bond, left, right, halves.charges)
+        self.centre = bond + rightwards
         self.defects[bond + (not rightwards)] = halves.defect
         self.rounding += halves.rounding
 
@@ -101,7 +83,7 @@ class Train:
             bond = self.centre - (not rightwards)
             left, right, (rows, inner, columns) = self._sides(bond)
             centre = Source(left, rows, inner, True) if rightwards else Source(right, inner, columns, False)
-            halves = split(centre, None, 0.0, self._each)
+            halves = split(centre, None, 0.0, self.each)
             if rightwards:
                 left, right = halves.left, self._product(halves.right, right, (halves.charges, inner, columns))
             else:
@@ -123,21 +105,16 @@ class Train:
         self.gates += len(moves)
 
     def _apply(self, move: Move, rightwards: bool, conjugates: bool, truncation: Truncation) -> Split:
-        bond, cells = move.bond, slice(move.bond, move.bond + 2)
+        bond = move.bond
         self.move_centre(min(max(self.centre, bond), bond + 1))
         left, right, (rows, inner, columns) = self._sides(bond)
         pair = self._product(left, right, (rows, inner, columns))
         if move.exchanges:
-            pair = pair.reshape(len(self.bond_charges[bond]), *map(len, self.levels[cells]), -1).swapaxes(1, 2)
-            self.levels[cells], self.inner[cells] = self.levels[cells][::-1], self.inner[cells][::-1]
-            rows, columns = self._outer_charges(bond)
-            pair = np.ascontiguousarray(pair).reshape(len(rows), len(columns))
+            pair, rows, columns = self._exchange(bond, pair)
         if move.gate is not None and conjugates:
-            work = partial(kernels.apply_gate, pair, *self._prepared(bond, move.gate, True), (rows, columns))
-            pair = np.zeros_like(pair)
-            kernels.by_blocks(partial(work, pair), rows, columns, self._each)
+            pair = self._applied(pair, *self._prepared(bond, move.gate, True), rows, columns)
         gate = () if move.gate is None else self._prepared(bond, move.gate, False)
-        halves = split(Source(pair, rows, columns, rightwards, *gate), truncation, self._floors[bond], self._each)
+        halves = split(Source(pair, rows, columns, rightwards, *gate), truncation, self._floors[bond], self.each)
         self._store(bond, halves.left, halves.right, halves, rightwards)
         self._floors[bond], self.largest_bond = halves.floor, max(self.largest_bond, len(halves.charges))
         self.is_exactly_split &= min(pair.shape) <= EXACT_UP_TO
@@ -145,20 +122,16 @@ class Train:
 
     def _prepared(self, bond: int, gate: Approximate, on_inner: bool) -> tuple[np.ndarray, kernels.Axes]:
         """Pay for a gate, and return it without the entries that change the charge. The true one has none."""
-        (left, right), (first, second) = self.levels[bond : bond + 2], self.inner[bond : bond + 2]
+        acted_on, axes = self._gate_indices(bond, on_inner)
         key = id(gate), on_inner, (dtype := self.tensors[bond].dtype)
         if (known := self._gates.get(key)) is None:  # a copy in another thread may clear them at any moment
-            if len(self._gates) > KEPT_GATES:  # under a schedule, each step has its own
+            if len(self._gates) > KEPT_GATES:
                 self._gates.clear()
-            acted = (left[:first], right[:second]) if on_inner else (left[::first], right[::second])
-            levels, matrix = np.add.outer(*acted).ravel() & self.charges.mask, gate.matrix.astype(dtype)
-            error = gate.error + product_rounding(len(levels)) * math.sqrt(len(levels)) * (1 + gate.error)
-            matrix = np.where(levels[:, None] == levels, matrix.conj() if on_inner else matrix, 0)
-            known = self._gates[key] = gate, matrix, error
-        _, matrix, error = known
-        self.rounding += error
-        axes = (first, 1, second, 1) if on_inner else (len(left) // first, first, len(right) // second, second)
-        return matrix, (*axes, len(right))
+            matrix = self._within_blocks(gate.matrix.astype(dtype), acted_on)
+            error = gate.error + product_rounding(len(matrix)) * math.sqrt(len(matrix)) * (1 + gate.error)
+            known = self._gates[key] = gate, matrix.conj() if on_inner else matrix, error
+        self.rounding += known[2]
+        return known[1], axes
 
     def _image(self, first: int, factors: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
         """Return the last tensor of a word with these factors on the cells from `first` on, its image, and the error.

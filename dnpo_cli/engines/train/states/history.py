@@ -211,8 +211,9 @@ class History:
         rows, beyond = rows[self.taus[rows] <= horizon], rows[self.taus[rows] > horizon]
         last, cap_losses = rows[np.argmax(self.taus[rows] + self._cap_loss.values[rows])], self._cap_losses(rows, bond)
         needed = self._needed_distances(rows)
-        squares, paid = self.second_order.widths(rows, cap_losses, self._sensitivity[rows]), cap_losses
+        paid = cap_losses
         if goes_back:  # as losses that would cost as much to first order
+            squares = self.second_order.widths(rows, cap_losses, self._sensitivity[rows])
             paid = np.minimum(cap_losses, squares / (4 * np.maximum(self._sensitivity[rows], cap_losses)))
         distance = float(max(needed.min(), min(FIRST_DISTANCE, AIM_PER_CAP_LOSS * paid.max())))
         distance = min(distance * coarsening, float(self.aim[rows].max()))

@@ -13,7 +13,7 @@ from dnpo_cli.proof.train.second_order.trail import Trail
 LEAST_SHARE = 0.3
 """Of the squared distance, which is paid in any case. A finer way back would gain little."""
 LEAST_LEFT = 0.3
-"""After a bond dimension has used up the allowance, each sweep still gets this much of its share."""
+"""After a bond dimension has used up the budget, each sweep still gets this much of its share."""
 LARGEST_CUTOFF = 0.1
 FIRST_LOSS_PER_CUTOFF = 10.0
 MEMORY = 0.7  # the weight of the earlier sweeps in the loss for each cutoff
@@ -27,7 +27,7 @@ class WayBack(Record):
     bond_dimension: int = Field(ge=1, le=100_000)
 
 
-class Allowance:
+class LossBudget:
     """A loss on the way back is multiplied by the distance d of the earlier states, so it may grow as that falls.
 
     A sweep costs about one over its loss. So the cheapest way gives each a loss that goes as one over the root of d.

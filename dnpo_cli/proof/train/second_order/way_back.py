@@ -27,7 +27,7 @@ from dnpo_cli.proof.arithmetic.rounding import ROUNDOFF, SAFETY
 from dnpo_cli.proof.train.core.interface import MAX_ROUNDING, NORM, AnyTrain
 from dnpo_cli.proof.train.second_order.contraction import NO_GATES, contracted
 from dnpo_cli.proof.train.second_order.parts import Parts
-from dnpo_cli.proof.train.second_order.recipe import Allowance, WayBack
+from dnpo_cli.proof.train.second_order.recipe import LossBudget, WayBack
 from dnpo_cli.proof.train.second_order.snapshots import Snapshot
 from dnpo_cli.proof.train.second_order.trail import Link, Trail
 
@@ -70,7 +70,7 @@ class Walker(NamedTuple):
         chi, reached = Snapshot.of(train), trail.last
         matrix, error = contracted(chi, NO_GATES, reached)
         computed = Approximate(matrix, NORM * chi.distance + self.room * (error + 8 * ROUNDOFF * len(matrix)))
-        allowance, links, crossed, pending = Allowance(self.recipe, trail, norm), trail.links(), 0.0, []
+        budget, links, crossed, pending = LossBudget(self.recipe, trail, norm), trail.links(), 0.0, []
         sweeps_take_all = not train.charges.mask and max(prod(one.shape[:2]) for one in reached.cells) > LARGE_MATRIX
         # At the deadline of a train, the rest is paid to first order.
         with in_background(self.each is not map and not sweeps_take_all) as start, suppress(TimeoutError):
@@ -81,16 +81,16 @@ class Walker(NamedTuple):
                 reached, crossed = link.before, crossed + link.loss * chi.distance
                 if link.sweep.moves and reached is not trail.first:
                     undone = link.sweep.inverse(reached.outer_sizes)
-                    train.sweep(undone, allowance.truncation(len(undone.moves), reached.distance))
+                    train.sweep(undone, budget.truncation(len(undone.moves), reached.distance))
                     require(train.rounding < MAX_ROUNDING, "its state is lost on the way")
-                    allowance.spend(train.distance - chi.distance, reached.distance)
+                    budget.spend(train.distance - chi.distance, reached.distance)
                     chi = Snapshot.of(train)
         total, rounding = np.zeros_like(matrix), 0.0
         for gated, truncated in (result() for result in pending):
             total = total + (gated.matrix - truncated.matrix)
             rounding += self.room * (gated.error + truncated.error + 8 * ROUNDOFF * (len(total) + frobenius(total)))
         # A replay may stop at another sweep and drop other directions, so what the recipe allows is paid in full.
-        early, crossed = max(reached.distance, self.recipe.from_distance), max(crossed, allowance.total)
+        early, crossed = max(reached.distance, self.recipe.from_distance), max(crossed, budget.total)
         return Overlaps(computed, Approximate(total, crossed + rounding)), early + rounding
 
 
