@@ -2,9 +2,8 @@
 
 import csv
 import os
-import tempfile
 
-from benchmarks.harness import CONFIGS, Run, finish, header, quench, row, verify, warm_up
+from benchmarks.harness import CONFIGS, Run, finish, header, quench, row, warm_up, with_proofs
 
 FREE_FERMIONS = {10: 0.52991825, 20: 0.85770364}
 PUBLISHED = list(csv.DictReader((CONFIGS.parent / "tests" / "reference" / "kicked_ising.csv").read_text().splitlines()))
@@ -13,12 +12,9 @@ EXAMPLES = ("anneal", "rydberg_ramp", "kicked_ising", "xxz_wall")
 
 
 def proved(name: str, label: str, width: float, *options: object) -> Run:
-    with tempfile.TemporaryDirectory() as folder:
-        run = quench(name, "--set", "method=best", "--width", width, *options, "--proofs", folder)
-        seconds, accepted = verify(folder)
-    methods = ", ".join(sorted({found["method"] for found in run.rows}))
-    row(f"`{name}`", label, width, run.widest, methods, run.seconds, run.gigabytes, seconds / run.seconds)
-    checks.append((f"the width and the proofs of {name}, {label}", run.widest <= width and accepted == len(run.rows)))
+    run = with_proofs(name, "--set", "method=best", "--width", width, *options)
+    row(f"`{name}`", label, width, run.widest, run.methods, run.seconds, run.gigabytes, run.verifying)
+    checks.append((f"the width and the proofs of {name}, {label}", run.widest <= width and run.verifies))
     return run
 
 

@@ -2,12 +2,11 @@
 
 import math
 import os
-import tempfile
 from pathlib import Path
 
 from scipy.integrate import quad
 
-from benchmarks.harness import finish, header, quench, quickest_estimate, row, verify
+from benchmarks.harness import finish, header, quench, quickest_estimate, row, with_proofs
 
 FOLDER = Path(__file__).resolve().parent / "equilibria"
 # Pfeuty's transverse magnetization of the infinite chain. The ends of 40 sites change it by under 1e-12.
@@ -43,16 +42,11 @@ for name in ("gapless_quench", "gibbs_quench"):  # compiles the kernels
 checks, peers = [], []
 header("Case", "rows", "`--width`", "widest", "method", "seconds", "GB", "MB a proof", "verifying / solving")
 for name, options, width, values, slack in CASES:
-    with tempfile.TemporaryDirectory() as folder:
-        run = quench(FOLDER / f"{name}.yaml", *options, "--width", width, "--time-limit", 600, "--proofs", folder)
-        (seconds, accepted), size = verify(folder), max(path.stat().st_size for path in Path(folder).iterdir())
-    methods = ", ".join(sorted({found["method"] for found in run.rows}))
+    run = with_proofs(FOLDER / f"{name}.yaml", *options, "--width", width, "--time-limit", 600)
     label = "its energy" if options else f"`{name}`"
-    row(label, len(values), width, run.widest, methods, run.seconds, run.gigabytes, size / 1e6, seconds / run.seconds)
+    row(label, len(values), width, run.widest, run.methods, run.seconds, run.gigabytes, run.megabytes, run.verifying)
     holds = run.holds_each(values, slack)
-    checks.append(
-        (f"{name} to {width}", holds and run.widest <= width and accepted == len(values) and run.gigabytes < 8)
-    )
+    checks.append((f"{name} to {width}", holds and run.widest <= width and run.verifies and run.gigabytes < 8))
     checks.append((f"the time for {name}", run.seconds <= (120 if name == "ground_quench" else 600)))
     if name in FOR_TENPY and not options:
         peers.append(

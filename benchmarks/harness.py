@@ -21,6 +21,7 @@ CHAINS = Path(__file__).resolve().parent / "chains"
 TRACKER = Path(__file__).resolve().parent / "tracker"
 COMMAND = str(Path(sys.executable).with_name("dnpo"))
 PROVED = ("Case", "rows", "`--width`", "widest", "seconds", "GB", "verifying / solving")
+MOST_VERIFYING, MOST_MEGABYTES = 1.5, 20
 PEER_BONDS = (8, 16, 32, 64)
 
 
@@ -48,6 +49,26 @@ class Run:
     def holds_each(self, values: Sequence[float], slack: float) -> bool:
         pairs = zip(self.rows, values, strict=True)
         return all(float(found["lower"]) - slack <= value <= float(found["upper"]) + slack for found, value in pairs)
+
+
+@dataclass(frozen=True)
+class ProvedRun(Run):
+    accepted: int
+    verifying: float
+    """The time of `dnpo verify` over that of the run."""
+    megabytes: float
+    """Of the largest proof."""
+    first_proof: str
+
+    @property
+    def verifies(self) -> bool:
+        """Whether each row has a proof that holds, is small and is quick to check."""
+        is_cheap = self.verifying <= MOST_VERIFYING and self.megabytes <= MOST_MEGABYTES
+        return self.accepted == len(self.rows) and is_cheap
+
+    @property
+    def methods(self) -> str:
+        return ", ".join(sorted({found["method"] for found in self.rows}))
 
 
 def level(k_sigma: int, k_t: int, n: int | str) -> list[str]:
@@ -107,35 +128,34 @@ def warm_up() -> None:
     warm_up_sdp()
     for name in ("table1", "xy_infinite"):
         for method in set(METHODS) - {"sdp", BEST}:
-            with tempfile.TemporaryDirectory() as folder:
-                quench(name, "--tau", "0.001:0.2:0.001", "--method", method, "--width", 0.1, "--proofs", folder)
-                verify(folder)
+            with_proofs(name, "--tau", "0.001:0.2:0.001", "--method", method, "--width", 0.1)
     for method in ("propagation", "cluster"):
         for name in ("anneal", "kicked_ising"):
-            with tempfile.TemporaryDirectory() as folder:
-                options = ("--set", "observables=Z1", "--tau", 3, "--method", method, "--width", 0.1)
-                quench(name, *options, "--proofs", folder)
-                verify(folder)
+            with_proofs(name, "--set", "observables=Z1", "--tau", 3, "--method", method, "--width", 0.1)
 
 
-def verify(folder: str) -> tuple[float, int]:
-    """Return the seconds that `dnpo verify` takes, and how many proofs it accepts."""
-    started = time.perf_counter()
-    output = subprocess.run([COMMAND, "verify", folder], capture_output=True, text=True).stdout
-    return time.perf_counter() - started, output.count(": proved: ")
+def with_proofs(name: str | Path, *options: object, subcommand: str = "quench") -> ProvedRun:
+    with tempfile.TemporaryDirectory() as folder:
+        run, started = quench(name, *options, "--proofs", folder, subcommand=subcommand), time.perf_counter()
+        output = subprocess.run([COMMAND, "verify", folder], capture_output=True, text=True).stdout
+        seconds, proofs = time.perf_counter() - started, sorted(Path(folder).glob("*.json"))
+        return ProvedRun(
+            **vars(run),
+            accepted=output.count(": proved: "),
+            verifying=seconds / run.seconds,
+            megabytes=max((path.stat().st_size for path in Path(folder).iterdir()), default=0) / 1e6,
+            first_proof=proofs[0].read_text() if proofs else "",
+        )
 
 
 def proved(
     config: Path, label: str, width: float, *options: object, subcommand: str = "quench", is_box: bool = False
-) -> tuple[Run, bool]:
-    """Print a line under PROVED. Return the run, and whether it got the width within the limits and all proofs hold."""
-    with tempfile.TemporaryDirectory() as folder:
-        limits = ("--width", width, "--time-limit", 600, "--proofs", folder)
-        run = quench(config, *options, *limits, subcommand=subcommand)
-        seconds, accepted = verify(folder)
-    row(label, len(run.rows), width, run.widest, run.seconds, run.gigabytes, seconds / run.seconds)
+) -> tuple[ProvedRun, bool]:
+    """Print a line under PROVED. Return the run, and whether it got the width within the limits and verifies."""
+    run = with_proofs(config, *options, "--width", width, "--time-limit", 600, subcommand=subcommand)
+    row(label, len(run.rows), width, run.widest, run.seconds, run.gigabytes, run.verifying)
     is_narrow = all(found["status"] == "optimal" for found in run.rows) if is_box else run.widest <= width
-    return run, is_narrow and accepted == len(run.rows) and run.gigabytes < 8
+    return run, is_narrow and run.verifies and run.gigabytes < 8
 
 
 def quickest_estimate(

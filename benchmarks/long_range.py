@@ -1,13 +1,12 @@
 """Couplings between all pairs, with ten minutes and 8 GB; and the time that the examples of such models take."""
 
 import os
-import tempfile
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
-from benchmarks.harness import CHAINS, finish, header, quench, row, verify, warm_up
+from benchmarks.harness import CHAINS, finish, header, quench, row, warm_up, with_proofs
 
 # The name, sites, tau and width; then the site that is observed, and the seconds that are allowed.
 CASES = [
@@ -46,14 +45,12 @@ header("Chain", "sites", "tau", "`--width`", "width", "method", "seconds", "GB",
 for name, sites, tau, width, site, allowed in CASES:
     options = ["--set", f"lattice.size={sites}", "--tau", tau, "--width", width, "--time-limit", 600]
     options += ["--set", f"observables=Z{site}"] * (name == "power_law") + ["--method", "mps"] * (sites == 12)
-    with tempfile.TemporaryDirectory() as folder:
-        run, (seconds, accepted) = quench(CHAINS / f"{name}.yaml", *options, "--proofs", folder), verify(folder)
-    method = run.rows[0]["method"]
-    row(f"`{name}`", sites, tau, width, run.width, method, run.seconds, run.gigabytes, seconds / run.seconds)
+    run = with_proofs(CHAINS / f"{name}.yaml", *options)
+    row(f"`{name}`", sites, tau, width, run.width, run.methods, run.seconds, run.gigabytes, run.verifying)
     short, slack = (sites, 1e-9) if sites == 12 else (ESTIMATED_SITES[name], ESTIMATE_WITHIN)
     holds = run.holds(middle_of_a_short_chain(name, short, tau), slack)
     checks.append(
-        (f"{name} on {sites} sites", holds and run.width <= width and run.seconds <= allowed and accepted == 1)
+        (f"{name} on {sites} sites", holds and run.width <= width and run.seconds <= allowed and run.verifies)
     )
 
 header("Example", "rows", "widest", "seconds")

@@ -2,10 +2,8 @@
 
 import json
 import os
-import tempfile
-from pathlib import Path
 
-from benchmarks.harness import CHAINS, finish, gates_of, header, quench, row, verify, warm_up
+from benchmarks.harness import CHAINS, finish, gates_of, header, row, warm_up, with_proofs
 from benchmarks.peers import tebd_middle
 
 # The name, tau and width; then an estimate from a converged tensor network or from rings, and how far it may be off.
@@ -30,14 +28,12 @@ warm_up()
 checks, peers = [], []
 header("Chain", "tau", "`--width`", "width", "sites", "bond dimension", "gates", "seconds", "GB", "verifying / solving")
 for name, tau, width, estimate, slack in CASES:
-    with tempfile.TemporaryDirectory() as folder:
-        options = ("--tau", tau, "--method", "mps", "--width", width, "--time-limit", 600, "--proofs", folder)
-        run, (seconds, accepted) = quench(CHAINS / f"{name}.yaml", *options), verify(folder)
-        (recipe,) = json.loads(next(Path(folder).iterdir()).read_text())["arguments"]
+    run = with_proofs(CHAINS / f"{name}.yaml", "--tau", tau, "--method", "mps", "--width", width, "--time-limit", 600)
+    (recipe,) = json.loads(run.first_proof)["arguments"]
     size = (sum(map(len, recipe["cells"])), recipe["bond_dimension"], gates_of(recipe))
-    row(f"`{name}`", tau, width, run.width, *size, run.seconds, run.gigabytes, seconds / run.seconds)
+    row(f"`{name}`", tau, width, run.width, *size, run.seconds, run.gigabytes, run.verifying)
     checks.append((f"{name} at {tau}", run.width <= width and run.holds(estimate, slack) and run.gigabytes < 8))
-    checks.append((f"the proof of {name} at {tau}", accepted == 1 and seconds <= 3 * run.seconds))
+    checks.append((f"the proof of {name} at {tau}", run.verifies))
     checks.append((f"the time for {name} at {tau}", run.seconds <= (90 if (name, tau) == ("neel", 4) else 600)))
     if (name, tau) in FOR_TENPY:
         peers.append((name, tau, run, recipe))

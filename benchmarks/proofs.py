@@ -1,12 +1,9 @@
 """What proofs cost: every shipped config at its own level, and each engine at full strength."""
 
 import os
-import tempfile
-from pathlib import Path
 
-from benchmarks.harness import CONFIGS, Run, finish, header, quench, row, verify, warm_up
+from benchmarks.harness import CONFIGS, ProvedRun, finish, header, quench, row, warm_up, with_proofs
 
-MOST_VERIFYING, MOST_MEGABYTES = 1.5, 20
 CASES = [
     ("sdp", "ising_ground", "0.25", 2e-3),
     ("propagation", "neel_infinite", "1", 2e-5),
@@ -21,15 +18,10 @@ CASES = [
 checks = []
 
 
-def proved(name: str, *options: object) -> tuple[Run, float, float]:
-    """Return the run, the megabytes of its largest proof, and the time to verify over the time to solve."""
-    with tempfile.TemporaryDirectory() as folder:
-        run = quench(name, *options, "--proofs", folder)
-        seconds, accepted = verify(folder)
-        largest = max(proof.stat().st_size for proof in Path(folder).iterdir())
-    checks.append((f"{name} {options}", accepted == len(run.rows) and seconds <= MOST_VERIFYING * run.seconds))
-    checks.append((f"the size of {name} {options}", largest <= MOST_MEGABYTES * 1e6))
-    return run, largest / 1e6, seconds / run.seconds
+def proved(name: str, *options: object) -> ProvedRun:
+    run = with_proofs(name, *options)
+    checks.append((f"the proofs of {name} {options}", run.verifies))
+    return run
 
 
 os.environ["DNPO_MEMORY_GB"] = "8"
@@ -37,13 +29,13 @@ warm_up()
 header("Engine", "Model", "tau", "width without", "with proofs", "MB a proof", "seconds", "verifying / solving")
 for method, name, times, width in CASES:
     options = ("--method", method, "--tau", times, "--width", width)
-    plain, (run, megabytes, ratio) = quench(name, *options), proved(name, *options)
-    row(method, f"`{name}`", times, plain.widest, run.widest, megabytes, run.seconds, ratio)
+    plain, run = quench(name, *options), proved(name, *options)
+    row(method, f"`{name}`", times, plain.widest, run.widest, run.megabytes, run.seconds, run.verifying)
     checks.append((f"{method} reaches its width on {name}", run.widest <= width))
 
 header("Config", "rows", "MB a proof", "seconds to solve", "verifying / solving")
 for path in sorted(CONFIGS.glob("*.yaml")):
     if "lattice:" in path.read_text() and "width:" not in path.read_text():
-        run, megabytes, ratio = proved(path.stem)
-        row(f"`{path.stem}`", len(run.rows), megabytes, run.seconds, ratio)
+        run = proved(path.stem)
+        row(f"`{path.stem}`", len(run.rows), run.megabytes, run.seconds, run.verifying)
 finish(checks)

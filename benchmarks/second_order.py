@@ -5,11 +5,10 @@ It takes about an hour. The estimates are from `python -m benchmarks.tebd_late`,
 
 import os
 import sys
-import tempfile
 
-from benchmarks.harness import CHAINS, TRACKER, finish, header, quench, row, verify
+from benchmarks.harness import CHAINS, TRACKER, finish, header, row, with_proofs
 
-MOST_VERIFYING, SECONDS, GIGABYTES = 1.5, 600, 8
+SECONDS, GIGABYTES = 600, 8
 MPS = ("--method", "mps")
 CASES = {
     "neel": (CHAINS / "neel.yaml", 9.4, 1e-2, MPS, [-0.000921]),  # 400
@@ -24,20 +23,16 @@ CASES = {
 
 os.environ["DNPO_MEMORY_GB"] = str(GIGABYTES)
 for config in ("neel", "chaotic"):  # this compiles the kernels
-    with tempfile.TemporaryDirectory() as folder:
-        quench(CHAINS / f"{config}.yaml", "--tau", 2, "--width", 0.1, *MPS, "--proofs", folder)
-        verify(folder)
+    with_proofs(CHAINS / f"{config}.yaml", "--tau", 2, "--width", 0.1, *MPS)
 checks = []
 header("Case", "tau", "`--width`", "widest", "seconds", "GB", "verifying / solving")
 for name in sys.argv[1:] or CASES:
     config, tau, width, options, estimates = CASES[name]
-    with tempfile.TemporaryDirectory() as folder:
-        run = quench(config, "--tau", tau, "--width", width, "--time-limit", SECONDS, *options, "--proofs", folder)
-        seconds, accepted = verify(folder)
-    row(f"`{config.stem}`", str(tau), width, run.widest, run.seconds, run.gigabytes, seconds / run.seconds)
+    run = with_proofs(config, "--tau", tau, "--width", width, "--time-limit", SECONDS, *options)
+    row(f"`{config.stem}`", str(tau), width, run.widest, run.seconds, run.gigabytes, run.verifying)
     checks += [
         (f"{name} reaches its width", run.widest <= width and run.seconds <= SECONDS and run.gigabytes < GIGABYTES),
         (f"{name} holds the estimate", run.holds_each(estimates, 0)),
-        (f"{name} verifies in time", accepted == len(run.rows) and seconds <= MOST_VERIFYING * run.seconds),
+        (f"{name} verifies in time", run.verifies),
     ]
 finish(checks)

@@ -1,12 +1,11 @@
 """Sets of states and long couplings by the SDP, when a width is asked for, with ten minutes and 8 GB."""
 
 import os
-import tempfile
 
 import numpy as np
 from scipy.integrate import quad
 
-from benchmarks.harness import CHAINS, finish, header, quench, row, verify, warm_up
+from benchmarks.harness import CHAINS, finish, header, row, warm_up, with_proofs
 
 
 def ising_quench(tau: float, beta: float = np.inf) -> float:
@@ -40,10 +39,8 @@ warm_up()
 checks = []
 header("Model", "tau", "`--width`", "width", "seconds", "GB", "verifying / solving")
 for title, name, options, tau, width, exact, allowed in CASES:
-    with tempfile.TemporaryDirectory() as folder:
-        run = quench(name, *options, "--tau", tau, "--width", width, "--time-limit", 600, "--proofs", folder)
-        seconds, accepted = verify(folder)
-    row(title, tau, width, run.width, run.seconds, run.gigabytes, seconds / run.seconds)
-    checks.append((f"the proof of {title} at {tau}", accepted == 1 and (exact is None or run.holds(exact, 1e-11))))
+    run = with_proofs(name, *options, "--tau", tau, "--width", width, "--time-limit", 600)
+    row(title, tau, width, run.width, run.seconds, run.gigabytes, run.verifying)
+    checks.append((f"the proof of {title} at {tau}", run.verifies and (exact is None or run.holds(exact, 1e-11))))
     checks.append((f"{title} at {tau}", run.width <= width and run.seconds <= allowed and run.gigabytes < 8))
 finish(checks)
