@@ -45,8 +45,10 @@ class Start:
     def relaxation(self):
         """The second smallest singular value of the generator, and a steady state. With several, the first is 0."""
         geometry, (hamiltonian, jumps) = self.system.geometry, self.steady_under
-        _, values, vectors = np.linalg.svd(exact.liouvillian(hamiltonian.total(geometry), jumps.matrices(geometry)))
-        return values[-2], vectors[-1].conj()
+        left, values, right = np.linalg.svd(exact.liouvillian(hamiltonian.total(geometry), jumps.matrices(geometry)))
+        conserved, steady = left[:, values < 1e-11].conj().T, right[values < 1e-11].conj().T
+        # The identity relaxes to this one. Any other vector of a larger kernel might have no trace.
+        return values[-2], steady @ np.linalg.solve(conserved @ steady, conserved @ np.eye(geometry.space.size).ravel())
 
     @cached_property
     def density(self):

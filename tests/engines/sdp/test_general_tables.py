@@ -5,12 +5,13 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from dnpo_cli import parse_problem
+from dnpo_cli.engines.moments.relaxation.general.moments import TooManyMoments
 from dnpo_cli.engines.moments.relaxation.general.tables import build_general_tables
 
 X, Z, ONE = np.array([[0, 1], [1, 0.0]]), np.diag([1, -1.0]), np.eye(2)
@@ -105,7 +106,10 @@ def test_true_solutions_satisfy_every_constraint(family, seed, hierarchy, is_mix
     initials = [*constants, *paths, *"t" * bool(paths)]
     products = ["".join(random.choice(initials, length)) for length in (3, 3, 4) if is_mixed]
     config = parse_problem(json.dumps(problem | {"hierarchy": {"level": "+".join(["2", *products])} | hierarchy}))
-    built = build_general_tables(config.problem, config.hierarchy, 1e10)
+    try:
+        built = build_general_tables(config.problem, config.hierarchy, 1e10)
+    except TooManyMoments:  # long products of operators at several times
+        reject()
     moments = np.array(list(true_moments(built, constants, paths, with_spectrum(random, random.dirichlet([0.3] * 4)))))
     conditions = built.tables.initial
     assert conditions.vanishing.middle.nnz > 20
