@@ -191,9 +191,12 @@ def check_a_draw(folder, dynamics, method, data):
                 rows_of(problem.config, method=method)
 
 
+DRIVEN_JUMPS = pytest.param("driven jumps", marks=pytest.mark.deep)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    "dynamics", ["Hamiltonian", "driven Hamiltonian", "jumps", "driven jumps", "circuit", "noisy circuit"]
+    "dynamics", ["Hamiltonian", "driven Hamiltonian", "jumps", DRIVEN_JUMPS, "circuit", "noisy circuit"]
 )
 def test_a_row_is_right_or_refused_as_the_table_says(tmp_path_factory, small_batches, dynamics, method):
     @settings(max_examples=EXAMPLES[method] * settings().max_examples)
