@@ -13,7 +13,7 @@ from tests import exact
 from tests.driven import ODE_ERROR, ONE, POLYNOMIALS, Segment, driven
 from tests.equilibrium import Equilibrium
 from tests.quantities import Start, correlator_text
-from tests.running import SMALL, proofs_of
+from tests.running import SMALL, holds, proofs_of, row_of, verified_rows
 from tests.sharpness import encloses
 from tests.systems import A, B, C, Family, Geometry, System, pair
 
@@ -102,6 +102,18 @@ def test_a_cap_that_would_miss_the_width_reaches_it_by_going_back(tmp_path, capp
     path.write_text(json.dumps(proof))
     with pytest.raises(ProofError):
         verify_proof(path)
+
+
+def test_a_run_that_is_going_to_miss_its_width_goes_back_in_the_time_left(tmp_path, monkeypatch):
+    config, values = observable(NEEL)
+    monkeypatch.setattr(engine, "FIRST_MATRIX", 1)
+    monkeypatch.setattr(history.History, "options", lambda self, rows: [self.option(rows, 7, 1.0)])
+    monkeypatch.setattr(choice, "SPARE_BONDS", ())
+    monkeypatch.setattr(history, "SHORT_SECONDS", np.inf)
+    plain = row_of(config, method="mps", width=1e-4)
+    monkeypatch.setattr(history, "SHORT_SECONDS", 0)
+    (row,) = verified_rows(tmp_path, config, method="mps", width=1e-4)
+    assert holds(row, *values, slack=ODE_ERROR, narrow=plain.width / 2)
 
 
 def test_a_proof_to_first_order_is_written_as_earlier_releases_read_it(tmp_path):

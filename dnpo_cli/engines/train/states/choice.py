@@ -67,7 +67,7 @@ class Choice:
         final = self._early_rows_first(final, budget)
         spent = self._history.seconds[final.rows].max()
         if final.seconds <= MOST_GROWTH * spent and final.aim.bond_dimension <= 3 * self._history.bond[final.rows[-1]]:
-            return self._with_spare_bond(final, budget)
+            return self._history.with_spare_way_back(self._with_spare_bond(final, budget))
         limit = min(MOST_GROWTH * spent, max(final.seconds / 5, 2.5 * spent))
         nearer = [nearby for nearby in self._history.options(final.payers) if nearby.seconds <= limit]
         chosen = min(nearer, key=self._log_width, default=final)

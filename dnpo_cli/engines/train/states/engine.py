@@ -201,6 +201,8 @@ class MpsEngine:
         except ProofError:
             self._history.second_order.refuse(rows)
             return []
+        except TimeoutError:
+            return []
         argument = run.argument(**fields, way_back=returns.recipe) if batch.keep_proofs else None
         bounds = batch.bounds(rows, map(returns.with_room, intervals), "mps", argument)
         cost = (clock.now() - started) / len(rows) / forward_seconds

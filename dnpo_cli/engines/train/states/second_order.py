@@ -7,11 +7,14 @@ import numpy as np
 from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.train.core.returns import Shares, largest_bond_going_back, may_go_back
 from dnpo_cli.engines.train.states.evolution import Evolution
+from dnpo_cli.engines.train.states.planning import CUTOFF_SHARE
 
 SHORT_WAY = Shares(cutoff=0.11, early=0.15, second_order=0.5, is_short=True)
 """Entanglement grows quickly, so the cap cuts only late. The cutoff loses so little that a way back can end there."""
 LONG_WAY = Shares(cutoff=1.0, early=0.03, second_order=0.62)
 FAR_WAY = Shares(cutoff=0.2, early=0.03, second_order=0.25)
+SPARE_WAY = Shares(cutoff=CUTOFF_SHARE, early=0.3, second_order=0.25)
+"""For a run that was planned to first order. Most is lost late, so even a part of a way back gains much."""
 LONG_FROM_SWEEPS = 1000
 LEAST_FACTOR = 3.8
 """A loss d to the bond dimension gives a width of about this times d^2, as a fraction of the one-norm."""
