@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 DNPO := $(BIN)/dnpo
 
 DEPTH ?= 5
-BENCH ?= solvers pieces scale levels states sharp_states widths tables best mps mps_tables second_order reach equilibrium equilibrium_reach correlators open_chains open_reach open_steps fermions circuits circuit_reach long_range driven engines bell proofs neighbours constant whole_chain whole whole_quantities small quantities families devices drawn estimates
+BENCH ?= solvers pieces scale levels states sharp_states widths tables best mps mps_tables second_order furthest reach equilibrium equilibrium_reach correlators open_chains open_reach open_steps fermions circuits circuit_reach long_range driven engines bell proofs neighbours constant whole_chain whole whole_quantities small quantities families devices drawn estimates
 
 .PHONY: table1 test test-deep test-foreign test-lowest thermodynamic_limit extrapolation bench
 

@@ -7,13 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.harness import COMMAND, PROVED, TRACKER, finish, header, proved, quench, row
+from benchmarks.gauge_theory import GAUGE_THEORY, fermion_number
+from benchmarks.harness import COMMAND, PROVED, finish, header, proved, quench, row
 
-GAUGE_THEORY = TRACKER / "gauge_theory.yaml"
 Z60 = [0.912668, 0.673647, 0.345157, 0.010599, -0.249350]  # from a matrix product state, within 1e-5
 FERMIONS = -0.498568  # from the repository dylanneve1/qsim-lab
-STAGGERED = "observables={staggered: " + "".join(f"{'-+'[qubit % 2]}Z{qubit}/2 " for qubit in range(120)) + "}"
-MESON = 'initial_state.product={pattern: "01", except: {59: up, 60: down}}'
 FORMS = {
     "`rz` and `cx` in turn": lambda k: f"rz({random.random()}) q[{k % 99}];" if k % 2 else f"cx q[{k % 99}], q[99];",
     "`u3`": lambda k: f"u3({random.random()}, {-random.random()}, {random.random()}) q[{k % 100}];",
@@ -39,16 +37,8 @@ for method in ("mps", "cluster", "propagation"):  # compiles the kernels
 header(*PROVED)
 run, valid = proved(GAUGE_THEORY, "`Z60` after 1 to 5 steps", 1e-3)
 checks = [("Z60 to 1e-3", valid and run.holds_each(Z60, 1e-5))]
-sides = []
-for name, start in (("meson", ("--set", MESON)), ("vacuum", ())):
-    run, valid = proved(
-        GAUGE_THEORY, f"the staggered sum from the {name}", 1.5e-2, "--tau", 5, "--set", STAGGERED, *start
-    )
-    sides.append([float(run.rows[0][side]) for side in ("lower", "upper")])
-    checks.append((f"the sum from the {name} to 0.015", valid))
-lower, upper = sides[0][0] - sides[1][1], sides[0][1] - sides[1][0]
-print(f"\nn_f lies in [{lower:.4f}, {upper:.4f}], of width {upper - lower:.2g}")
-checks.append(("n_f to 0.03", lower <= FERMIONS <= upper and upper - lower <= 3e-2))
+lower, upper, is_met = fermion_number(5, 3e-2)
+checks.append(("n_f to 0.03", is_met and lower <= FERMIONS <= upper))
 
 header("Gates, each angle new", "25,000, s", "100,000, s", "ratio")
 for name, form in FORMS.items():
