@@ -15,7 +15,7 @@ from dnpo_cli.algebra.exact import ONE, Exact, from_rational_text
 from dnpo_cli.algebra.polynomial import Polynomial, Word
 from dnpo_cli.algebra.spins import Site, move_operator, move_word, sites_of
 from dnpo_cli.checker.moments.arrays import CheckedArrays, CheckedPiece, Sizes, checked_arrays
-from dnpo_cli.checker.moments.symmetry import checked_symmetries, reduce_word
+from dnpo_cli.checker.moments.symmetry import checked_symmetries, reducer
 from dnpo_cli.checker.well_formed import check_sites, check_words
 from dnpo_cli.model.lattice import Grid
 from dnpo_cli.model.quench import Quench
@@ -63,7 +63,7 @@ class PartCheck:
         self.operator = operator_of(quench.algebra, part.operator)
         self.symmetries = checked_symmetries(quench, part.scope, self.operator, part.symmetries)
         self.algebra = self.symmetries.algebra
-        self.reduced = cache(partial(reduce_word, self.symmetries))
+        self.reduced = reducer(self.symmetries)
         drives = quench.schedule.near(part.scope, self.algebra).drives
         self.generators = [[(cache(part.derivative), part.tail) for _, part in segment] for segment in drives]
         self.pieces = _pieces(quench.schedule, part, tau)

@@ -7,7 +7,8 @@ keeps the observable, or because the true state is symmetric itself. With a tail
 that is never known. The bound on a tail is the same for every image of a word.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from math import prod
 
 from dnpo_cli.algebra.exact import Exact
@@ -93,21 +94,35 @@ def _check_invariant(symmetries: Symmetries, table: Invariant) -> None:
             require(kept, f"the model lacks a {site_map.kind()} that is relied on")
 
 
-def reduce_word(symmetries: Symmetries, word: Word) -> Reduced:
-    """Return the averaged state's expectation of a word."""
-    if symmetries.charge(word) != NEUTRAL:
-        return []
+def reducer(symmetries: Symmetries) -> Callable[[Word], Reduced]:
+    """Return a function that gives the averaged state's expectation of a word."""
+    representative = cache(partial(_representative, symmetries))
+
+    @cache
+    def reduced(word: Word) -> Reduced:
+        if symmetries.charge(word) != NEUTRAL:
+            return []
+        (least, real_signs, imaginary_signs), reality = (
+            representative(symmetries.canonical(word)),
+            symmetries.reality(word),
+        )
+        parts: Reduced = []
+        if len(real_signs) == 1 and reality >= 0:
+            parts.append(((least, False), min(real_signs)))
+        if len(imaginary_signs) == 1 and reality <= 0:
+            parts.append(((least, True), 1j * min(imaginary_signs)))
+        return parts
+
+    return reduced
+
+
+def _representative(symmetries: Symmetries, word: Word) -> tuple[Word, set[int], set[int]]:
+    """Return the least word that is equivalent, and the signs with which its real and its imaginary part are."""
     # Each entry says: <word> = real_sign Re<other> + i imaginary_sign Im<other>.
     equals = [(image, sign, sign) for image, sign in symmetries.images(word)]
     for image, sign, _ in list(equals):
         adjoint = symmetries.algebra.adjoint(image)
         equals.append((image if adjoint == image else symmetries.canonical(adjoint), sign, -sign))
-    least, reality = min(equals)[0], symmetries.reality(word)
+    least = min(equals)[0]
     real_signs = {sign for other, sign, _ in equals if other == least}
-    imaginary_signs = {sign for other, _, sign in equals if other == least}
-    reduced: Reduced = []
-    if len(real_signs) == 1 and reality >= 0:
-        reduced.append(((least, False), real_signs.pop()))
-    if len(imaginary_signs) == 1 and reality <= 0:
-        reduced.append(((least, True), 1j * imaginary_signs.pop()))
-    return reduced
+    return least, real_signs, {sign for other, _, sign in equals if other == least}
