@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dnpo_cli import ProofError, verify_proof
+from dnpo_cli import ProofError, clock, verify_proof
 from dnpo_cli.engines.train import circuit
 from dnpo_cli.engines.train.states import choice, engine, history
+from dnpo_cli.proof.train.second_order import way_back
 from tests import exact
 from tests.driven import ODE_ERROR, ONE, POLYNOMIALS, Segment, driven
 from tests.equilibrium import Equilibrium
@@ -104,16 +105,42 @@ def test_a_cap_that_would_miss_the_width_reaches_it_by_going_back(tmp_path, capp
         verify_proof(path)
 
 
-def test_a_run_that_is_going_to_miss_its_width_goes_back_in_the_time_left(tmp_path, monkeypatch):
-    config, values = observable(NEEL)
+@pytest.fixture
+def first_order_row(monkeypatch):
+    """Only runs to first order are planned, with a cap that misses the width. Later runs may go back too."""
     monkeypatch.setattr(engine, "FIRST_MATRIX", 1)
     monkeypatch.setattr(history.History, "options", lambda self, rows: [self.option(rows, 7, 1.0)])
     monkeypatch.setattr(choice, "SPARE_BONDS", ())
     monkeypatch.setattr(history, "SHORT_SECONDS", np.inf)
-    plain = row_of(config, method="mps", width=1e-4)
+    row = row_of(NEEL.config(), method="mps", width=1e-4)
     monkeypatch.setattr(history, "SHORT_SECONDS", 0)
-    (row,) = verified_rows(tmp_path, config, method="mps", width=1e-4)
-    assert holds(row, *values, slack=ODE_ERROR, narrow=plain.width / 2)
+    return row
+
+
+def test_a_run_that_is_going_to_miss_its_width_goes_back_in_the_time_left(tmp_path, first_order_row):
+    (row,) = verified_rows(tmp_path, NEEL.config(), method="mps", width=1e-4)
+    assert holds(row, NEEL.exact_value(), slack=ODE_ERROR, narrow=first_order_row.width / 2)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "calls", "share"),
+    [(engine.MpsEngine, "_after_going_back", 1, 1.01), (way_back, "_terms", 8, 0.9)],
+)
+def test_a_way_back_that_runs_out_of_time_keeps_what_it_has_gained(
+    tmp_path, monkeypatch, first_order_row, owner, name, calls, share
+):
+    original, seen = getattr(owner, name), []
+
+    def using_up_the_time(*arguments):
+        seen.append(name)
+        if len(seen) == calls:
+            monkeypatch.setattr(clock, "_excused_seconds", -1e6)
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, name, using_up_the_time)
+    (row,) = verified_rows(tmp_path, NEEL.config(), method="mps", width=1e-4)
+    assert len(seen) >= calls
+    assert holds(row, NEEL.exact_value(), slack=ODE_ERROR, narrow=share * first_order_row.width)
 
 
 def test_a_proof_to_first_order_is_written_as_earlier_releases_read_it(tmp_path):

@@ -75,7 +75,7 @@ class Choice:
             chosen.aim.bond_dimension > self._history.bond[final.rows[-1]]
             or chosen.aim.distance < self._history.aim[final.rows[-1]]
         )
-        return chosen if is_step else final
+        return chosen if is_step else self._history.with_spare_way_back(final)
 
     def _early_rows_first(self, final: RunOption, budget: Budget) -> RunOption:
         """A run that is coarse for the sake of its late rows would use up the time of early ones that can do better."""

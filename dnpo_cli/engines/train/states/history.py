@@ -15,7 +15,7 @@ from dnpo_cli.engines.costs import TIMED_FROM_SECONDS, Power, PowerLaw
 from dnpo_cli.engines.interface import Batch
 from dnpo_cli.engines.train.states.evolution import LOST_AT, Evolution
 from dnpo_cli.engines.train.states.planning import Aim
-from dnpo_cli.engines.train.states.second_order import SHORT_SECONDS, SHORT_WAY, SPARE_WAY, TRACING_COST, SecondOrder
+from dnpo_cli.engines.train.states.second_order import SHORT_SECONDS, SPARE_WAY, TRACING_COST, SecondOrder
 
 FIRST_DISTANCE = 0.03
 FIRST_SECONDS = 0.3
@@ -245,7 +245,7 @@ class History:
     def with_spare_way_back(self, option: RunOption) -> RunOption:
         """Let a run that is going to miss its width for its cap go back for as long as time is left."""
         rows, aim = option.payers, option.aim
-        if aim.back or len(rows) > 1 or option.seconds < SHORT_SECONDS or self.second_order.shares is not SHORT_WAY:
+        if aim.back or len(rows) > 1 or option.seconds < SHORT_SECONDS or not self.second_order.shares.is_short:
             return option
         if option.widths[0] <= self.batch.targets[rows[0]] or not self._may_go_back(rows, aim.bond_dimension):
             return option
