@@ -5,7 +5,7 @@ change that chose other words would make them fail.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -35,10 +35,10 @@ class Grower:
         is_good = np.linalg.norm(leak[words], order) <= REDO_ABOVE[order] * np.linalg.norm(leak, order)
         return words[:room], bool(is_good) or not len(words)
 
-    def activate(self, activate: Callable[[np.ndarray], None], words: np.ndarray) -> None:
+    def _activate(self, flow: ConstantFlow | WordFlow, words: np.ndarray) -> None:
         for first in range(0, len(words), WORDS_BETWEEN_CHECKS):
             clock.check(self._deadline)
-            activate(words[first : first + WORDS_BETWEEN_CHECKS])
+            flow.activate(words[first : first + WORDS_BETWEEN_CHECKS])
 
     def constant_steps(self, flow: ConstantFlow) -> Iterator[StepSeries]:
         """Take a step for each series that is asked for. The words that it leaks into become active before the next."""
@@ -49,7 +49,7 @@ class Grower:
             if is_good:
                 flow.accept(series)
                 yield series
-            self.activate(flow.activate, words)
+            self._activate(flow, words)
 
     def through(self, flow: WordFlow, steps: Iterable[Stretch], tail: float, backwards: bool) -> None:
         for step in steps:
@@ -58,5 +58,5 @@ class Grower:
                 clock.check(self._deadline)
                 attempt = flow.attempt(step, tail, backwards)
                 words, is_good = self._leaking(flow.graph, attempt.leak, flow.order)
-                self.activate(flow.activate, words)
+                self._activate(flow, words)
             flow.accept(attempt)
