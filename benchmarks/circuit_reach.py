@@ -14,13 +14,13 @@ ECHO = 0.822488318196  # the tracker's value, from an exact contraction
 
 
 def until_a_miss(config: Path, label: str, depths: Iterable[int], *options: object) -> list[tuple[str, bool]]:
-    reached = 0
+    checks = []
     for depth in depths:
-        run, valid = proved(config, label.format(depth), WIDTH, "--tau", depth, *options)
-        if not valid:
-            return [(f"{label.format(depth)}: a narrow row that verifies", run.widest > WIDTH and reached > 0)]
-        reached = depth
-    return []
+        run, is_met = proved(config, label.format(depth), WIDTH, "--tau", depth, *options)
+        if run.widest > WIDTH and checks:
+            break
+        checks.append((label.format(depth), is_met))
+    return checks
 
 
 def one_cycle() -> str:
@@ -34,8 +34,8 @@ def one_cycle() -> str:
 os.environ["DNPO_MEMORY_GB"] = "8"
 parts, checks = sys.argv[1:] or ["gauge", "floquet", "whole"], []
 header(*PROVED)
-if "gauge" in parts:
-    checks += until_a_miss(TRACKER / "gauge_theory.yaml", "`Z60` after {} steps", [8, 12, 15, *range(16, 21)])
+if "gauge" in parts:  # `second_order` has 18 steps
+    checks += until_a_miss(TRACKER / "gauge_theory.yaml", "`Z60` after {} steps", [8, 12, 15, 19, 20])
 if "floquet" in parts:
     with tempfile.TemporaryDirectory() as folder:
         (cycle := Path(folder) / "cycle.qasm").write_text(one_cycle())

@@ -28,12 +28,13 @@ Checks = Iterator[tuple[str, bool]]
 def localization() -> Checks:
     """The peer is a whole process too, and is judged by its quickest way."""
     header(*PROVED)
-    yield "localization", proved(LOCALIZATION, "`localization`", 1e-6)[1]
+    run, is_met = proved(LOCALIZATION, "`localization`", 1e-6)
+    yield "localization", is_met
     header("QuSpin's way", "its seconds", "dnpo's", "ratio")
     with tempfile.TemporaryDirectory() as folder:
-        run = quench(LOCALIZATION, "--width", 1e-6, "--time-limit", 600, "--proofs", folder)
+        (proof := Path(folder) / "proof.json").write_text(run.first_proof)  # the peer takes its draws from it
         for way in WAYS:
-            command = [sys.executable, "-m", "benchmarks.quspin_disorder", way, next(Path(folder).glob("*.json"))]
+            command = [sys.executable, "-m", "benchmarks.quspin_disorder", way, proof]
             started = time.perf_counter()
             values = subprocess.run(command, cwd=CONFIGS.parent, capture_output=True, check=True).stdout.split()
             seconds = time.perf_counter() - started

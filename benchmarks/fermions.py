@@ -2,12 +2,11 @@
 
 import json
 import os
-import tempfile
 from pathlib import Path
 
 from scipy.special import j0
 
-from benchmarks.harness import PROVED, finish, gates_of, header, proved, quench, row
+from benchmarks.harness import PROVED, finish, gates_of, header, proved, row, with_proofs
 from benchmarks.peers import tebd_hubbard
 
 FOLDER = Path(__file__).resolve().parent / "particles"
@@ -21,16 +20,15 @@ CASES = [
 ]
 
 os.environ["DNPO_MEMORY_GB"] = "8"
-quench(FOLDER / "hubbard.yaml", "--tau", 0.3, "--width", 1e-3, "--method", "mps")  # compiles the kernels
+with_proofs(FOLDER / "hubbard.yaml", "--tau", 0.3, "--width", 1e-3, "--method", "mps")  # compiles the kernels
 checks = []
 header(*PROVED)
 for name, times, width, values, slack in CASES:
     run, valid = proved(FOLDER / f"{name}.yaml", f"`{name}` at τ = {times}", width, "--tau", times)
     checks.append((f"{name} at {times} to {width}", valid and run.holds_each(values, slack)))
 
-with tempfile.TemporaryDirectory() as folder:
-    run = quench(FOLDER / "hubbard.yaml", "--tau", 1.5, "--width", 2e-2, "--method", "mps", "--proofs", folder)
-    (recipe,) = json.loads(next(Path(folder).iterdir()).read_text())["arguments"]
+run = with_proofs(FOLDER / "hubbard.yaml", "--tau", 1.5, "--width", 2e-2, "--method", "mps")
+(recipe,) = json.loads(run.first_proof)["arguments"]
 truncation = {"chi_max": recipe["bond_dimension"], "svd_min": recipe["cutoff"]}
 value, seconds = tebd_hubbard(32, 4.0, 1.5, gates_of(recipe), truncation)
 header("Case", "bond dimension", "gates", "seconds", "TeNPy's estimate", "dnpo / TeNPy")

@@ -158,6 +158,11 @@ def proved(
     return run, is_narrow and run.verifies and run.gigabytes < 8
 
 
+def chain_at(name: str, tau: float, width: float) -> Run:
+    """Give `mps` ten minutes for one time of a chain."""
+    return quench(CHAINS / f"{name}.yaml", "--tau", tau, "--method", "mps", "--width", width, "--time-limit", 600)
+
+
 def quickest_estimate(
     peer: Sequence[str], steppings: Sequence[tuple[int, int]], values: Sequence[float], width: float
 ) -> tuple[float, tuple[int, ...]]:

@@ -2,7 +2,7 @@
 
 import os
 
-from benchmarks.harness import CHAINS, finish, header, quench, row
+from benchmarks.harness import chain_at, finish, header, row
 
 TIMES = {"decay": (5, 6, 7, 8), "dephasing": (3.5, 4, 4.5, 5)}
 WIDTH = 1e-2
@@ -12,7 +12,7 @@ checks = []
 header("Chain", "tau", "width", "seconds", "GB")
 for name, times in TIMES.items():
     for tau in times:
-        run = quench(CHAINS / f"{name}.yaml", "--tau", tau, "--method", "mps", "--width", WIDTH, "--time-limit", 600)
+        run = chain_at(name, tau, WIDTH)
         row(f"`{name}`", tau, run.width, run.seconds, run.gigabytes)
         if run.width > WIDTH:
             checks.append((f"the first time of {name}", tau > times[0]))

@@ -1,17 +1,19 @@
 """How far the MPS engine proves a width of 1e-2 in ten minutes, and how far TeNPy's estimate is that good.
 
-It takes about two hours. Name some chains to run only those.
+It takes about an hour and a half. Name some chains to run only those.
 """
 
 import math
 import os
 import sys
 
-from benchmarks.harness import CHAINS, Run, finish, header, quench, row, warm_up
+from benchmarks.harness import Run, chain_at, finish, header, row, warm_up
 from benchmarks.tebd_reach import GRID, converged_curve
 
 SECONDS, WIDTH = 600, 1e-2
 FIRST_TIMES = {"neel": 6, "chaotic": 4, "confined": 20, "random_fields": 10, "domain_wall": 15, "scars": 4.5}
+CLIMBED = ("random_fields", "scars")
+"""`second_order` has the latest times of the others, so only their first is run, to compare it with TeNPy."""
 AIMED_SECONDS, DEARER = 450, 6
 """The next time is the one expected to take this long, or so many times as long as the last if that is less."""
 NEAR_ENOUGH = 250
@@ -31,16 +33,14 @@ def proved_runs(name: str) -> tuple[dict[float, Run], str]:
     """Go on until a run comes near the limit or misses the width. Return those that reached it, and the miss."""
     runs, tau = {}, FIRST_TIMES[name]
     while True:
-        run = quench(
-            CHAINS / f"{name}.yaml", "--tau", tau, "--method", "mps", "--width", WIDTH, "--time-limit", SECONDS
-        )
+        run = chain_at(name, tau, WIDTH)
         print(f"{name} at {tau}: width {run.width:.3g} in {run.seconds:.0f} s", file=sys.stderr, flush=True)
         if run.width > WIDTH:
             return runs, f"{run.width:.3g} at {tau:g}"
         if run.seconds > SECONDS:
             return runs, f"{run.width:.3g} at {tau:g}, but in {run.seconds:.0f} s"
         runs[tau] = run
-        if run.seconds > NEAR_ENOUGH or (tau := next_time(runs)) in runs:
+        if name not in CLIMBED or run.seconds > NEAR_ENOUGH or (tau := next_time(runs)) in runs:
             return runs, ""
 
 
