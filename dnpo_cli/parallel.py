@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import repeat
@@ -24,6 +24,14 @@ def kernel_threads(count: int) -> Iterator[Map]:
         yield pool.map
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(each: Map, function: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
+    """As `each`, for a few short calls. This thread makes the first itself, which saves waking two threads."""
+    if len(arguments[0]) == 1:
+        return list(map(function, *arguments))
+    others = each(function, *(own[1:] for own in arguments))
+    return [function(*(own[0] for own in arguments)), *others]
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 from numba.typed import List
 
 from dnpo_cli.compiled import kernel
-from dnpo_cli.parallel import Map
+from dnpo_cli.parallel import Map, side_by_side
 from dnpo_cli.proof.train.blocks import kernels
 from dnpo_cli.proof.train.blocks.lapack import singular_rows
 from dnpo_cli.proof.train.blocks.rows import EXACT_UP_TO, all_rows, leading_rows, most_candidates
@@ -63,13 +63,11 @@ def halves_of(
     groups = [shared]
     if largest >= kernels.THREADED_FROM and len(shared) > 1 and each is not map:
         groups = [shared[::2].copy(), shared[1::2].copy()]
-    else:
-        each = map
     floor, most, by_svd = -1.0, 0, min(source.matrix.shape) <= EXACT_UP_TO
     if truncation is not None:
         floor, most = max(truncation.cutoff, expected_floor / 2), most_candidates(truncation.bond_dimension)
     decompositions, weights = zip(
-        *each(lambda group: _decompose(*source, group, by_svd, floor, most), groups), strict=True
+        *side_by_side(each, lambda group: _decompose(*source, group, by_svd, floor, most), groups), strict=True
     )
     if truncation is not None:
         floor = floor_of(np.concatenate(weights)) if floor_of else _floor(np.concatenate(weights), truncation)
@@ -81,7 +79,7 @@ def halves_of(
     def of_thread(own: Any, first: int) -> tuple[float, float, int, int]:
         return finish(own, floor, first, left, right, charges, source.isometry_is_left)
 
-    losses, defects, kept, lengths = zip(*each(of_thread, decompositions, (0, counts[0])), strict=True)
+    losses, defects, kept, lengths = zip(*side_by_side(each, of_thread, decompositions, (0, *counts[:-1])), strict=True)
     return Halves(left, right, charges, floor, sum(losses), max(defects), max(kept), max(lengths))
 
 

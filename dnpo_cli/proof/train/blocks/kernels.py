@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from dnpo_cli.compiled import kernel
-from dnpo_cli.parallel import Map
+from dnpo_cli.parallel import Map, side_by_side
 from dnpo_cli.proof.train.blocks.rows import squared_norms
 
 THREADED_FROM = 40**2
@@ -90,7 +90,7 @@ def by_blocks(work: Callable[[np.ndarray], None], rows: np.ndarray, columns: np.
     if largest < THREADED_FROM:
         work(wanted)
     else:
-        list(each(work, (wanted[::2].copy(), wanted[1::2].copy())))
+        side_by_side(each, work, (wanted[::2].copy(), wanted[1::2].copy()))
 
 
 def block_product(left: np.ndarray, right: np.ndarray, charges: tuple[np.ndarray, ...], each: Map) -> np.ndarray:
