@@ -9,6 +9,7 @@ import numpy as np
 from dnpo_cli.engines.candidates import forecast_of, gain
 from dnpo_cli.engines.interface import Budget, Forecast
 from dnpo_cli.engines.train.states.history import History, RunOption
+from dnpo_cli.engines.train.states.second_order import LONG_WAY
 
 USED_SHARE = 0.8
 MOST_GROWTH = 10
@@ -17,6 +18,8 @@ LEAST_GAIN = 0.85
 SPARE_BONDS = (1.4,)
 BACK_SPARE_BONDS = (1.25, 1.18, 1.12, 1.06)
 """Before a way back all of it is used, so the largest are only for a run that leaves no time for another."""
+LONG_SPARE_SHARE = 0.95
+"""On a long way back the spare bond dimension earns much of its time again, as more may then be lost on that way."""
 LAST_CHANCE_SHARE = 0.4
 HORIZONS = 8  # how many last times are tried for a run
 EARLY_SHARE = 0.7  # a row counts as early up to this share of the last time of a run
@@ -96,12 +99,13 @@ class Choice:
 
     def _with_spare_bond(self, final: RunOption, budget: Budget) -> RunOption:
         """A run that just misses its width costs another, and bond dimension that is not needed costs nothing."""
-        is_last_chance = final.seconds > LAST_CHANCE_SHARE * budget.seconds[final.payers].sum()
-        for factor in BACK_SPARE_BONDS[0 if is_last_chance else 2 :] if final.aim.back else SPARE_BONDS:
+        back, seconds = final.aim.back, budget.seconds[final.payers].sum()
+        is_last_chance = final.seconds > LAST_CHANCE_SHARE * seconds
+        share = LONG_SPARE_SHARE if back is LONG_WAY else USED_SHARE
+        for factor in BACK_SPARE_BONDS[0 if is_last_chance else 2 :] if back else SPARE_BONDS:
             bond = math.ceil(factor * final.aim.bond_dimension)
-            spare = self._history.option(final.payers, bond, 1.0, bool(final.aim.back))
-            is_affordable = spare.seconds <= USED_SHARE * budget.seconds[final.payers].sum()
-            if is_affordable and spare.aim.distance >= final.aim.distance:
+            spare = self._history.option(final.payers, bond, 1.0, bool(back))
+            if spare.seconds <= share * seconds and spare.aim.distance >= final.aim.distance:
                 return spare
         return final
 
