@@ -23,6 +23,8 @@ COMMAND = str(Path(sys.executable).with_name("dnpo"))
 PROVED = ("Case", "rows", "`--width`", "widest", "seconds", "GB", "verifying / solving")
 MOST_VERIFYING, MOST_MEGABYTES = 1.5, 20
 PEER_BONDS = (8, 16, 32, 64)
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.02, 0.25
+"""Between two looks at the memory. A look takes 2 ms from a core that the command may need."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def quench(
                 process.terminate()
             with suppress(psutil.Error):
                 peak = max(peak, sum(found.memory_info().rss for found in (process, *process.children(recursive=True))))
-            time.sleep(0.02)
+            time.sleep(min(LONGEST_PAUSE, max(SHORTEST_PAUSE, (time.perf_counter() - started) / 200)))
         seconds = time.perf_counter() - started
         if not table.exists():
             if seconds < stop_after:
