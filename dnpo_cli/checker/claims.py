@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, cached_property, partial
@@ -65,7 +65,7 @@ class Checker:
     """Checks any of a set of statements. Rows that came from one evolution share one replay."""
 
     def __init__(self, statements: Sequence[Statement | CompoundStatement], allowance: Allowance) -> None:
-        self._allowance = allowance
+        self._allowance = replace(allowance)  # a copy has no prepared state
         latest_first = sorted(
             (part for statement in statements for part in statement.parts), key=lambda statement: -statement.tau
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar, NamedTuple
 
@@ -35,6 +35,19 @@ def answers_to(questions: Sequence[Question], evolve: Callable[[Asked], BoundsBy
     return [proved[question] for question in questions]
 
 
+class LastPrepared:
+    """The rows of a table may each have their own recipe, and those often begin with the same dear state."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Quench, object, Any] | None = None
+
+    def state(self, quench: Quench, recipe: object, prepare: Callable[[], Any]) -> Any:
+        if self._last is None or self._last[0] is not quench or self._last[1] != recipe:
+            self._last = None  # this frees its memory
+            self._last = quench, recipe, prepare()
+        return self._last[2]
+
+
 @dataclass(frozen=True)
 class Allowance:
     """What one replay may take. A recipe that needs more is refused before any of it is done."""
@@ -42,6 +55,7 @@ class Allowance:
     seconds: float
     memory: float
     threads: int
+    last_prepared: LastPrepared = field(default_factory=LastPrepared, init=False, compare=False)
 
     def spend(self, operations: float, memory: float) -> None:
         """`operations` is in units of `prices.ENTRY`."""

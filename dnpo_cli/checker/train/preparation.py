@@ -40,6 +40,17 @@ def prepared_state(
 ) -> Prepared | None:
     if recipe is None:
         return None
+    prepare = partial(_prepared, quench, cells, recipe, allowance, each)
+    return allowance.last_prepared.state(quench, (cells, recipe), prepare)
+
+
+def _prepared(
+    quench: Quench,
+    cells: Sequence[Sequence[Site]],
+    recipe: GibbsRecipe | GroundRecipe | HalvedRecipe,
+    allowance: Allowance,
+    each: Map,
+) -> Prepared:
     system = EquilibriumChain(quench, cells)
     if isinstance(recipe, GibbsRecipe):
         require(isinstance(system.condition, GibbsStates), "its recipe is for a Gibbs state")
