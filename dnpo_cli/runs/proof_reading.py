@@ -40,6 +40,7 @@ class ProofFile:
     statement: Statement | CompoundStatement
     sentence: str
     """What it proves, if it holds."""
+    quench: Quench
 
 
 class ProofReader:
@@ -71,7 +72,7 @@ class ProofReader:
                 compound, place = self._compound(reader, quench, claim), Decimal(claim.tau)
                 parts = _parts(quench, compound, place, proof, arguments)
                 statement = CompoundStatement(compound, place, claimed, parts)
-        return ProofFile(statement, sentence(claim, quench))
+        return ProofFile(statement, sentence(claim, quench), quench)
 
     def _compound(self, reader: OperatorReader, quench: Quench, claim: Claim) -> Compound:
         text, sampling = RowText.claimed(claim), claim.sampling

@@ -11,7 +11,11 @@ from hypothesis import strategies as st
 
 from dnpo_cli import InputError, ProofError, parse_config, verify_proof
 from dnpo_cli.checker.kinds import KINDS
+from dnpo_cli.checker.replay import Allowance
+from dnpo_cli.checker.train import preparation
+from dnpo_cli.runs import verification
 from dnpo_cli.runs.verification import verify_proofs
+from dnpo_cli.runs.workers import resources
 from tests.running import CONFIGS, ROOT, SMALL, dnpo, proofs_of
 from tests.systems import chains, graphs, systems
 
@@ -170,6 +174,51 @@ def test_a_false_file_does_not_change_the_verdict_on_those_it_shares_a_replay_wi
         wrong = tampered(late, lambda content, change=change: content["claim"].update(change))
         verdicts = [verdict for _, verdict in verify_proofs([early, wrong, late])]
         assert [type(verdict) for verdict in verdicts] == [str, ProofError, str]
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch):
+    """The proofs of three models, on a machine with room for two workers."""
+    monkeypatch.setattr(verification, "usable_cores", lambda: 2)
+    monkeypatch.setattr(resources, "usable_cores", lambda: 2)
+    monkeypatch.setattr(verification, "usable_bytes", lambda: 8e9)
+    folders = {size: tmp_path / str(size) for size in (4, 5, 6)}
+    for folder in folders.values():
+        folder.mkdir()
+    return [proofs_of(folder, SMALL, f"lattice.size={size}", method="cluster")[0] for size, folder in folders.items()]
+
+
+def test_the_models_of_a_sweep_are_checked_by_workers_and_keep_their_verdicts(sweep, monkeypatch):
+    sentences, verdict_of, here = list(map(verify_proof, sweep)), verification._verdict, []
+    wrong = tampered(sweep[1], lambda content: content["claim"].update(tau="0.7"))
+    monkeypatch.setattr(verification, "_verdict", lambda *own: here.append(own) or verdict_of(*own))
+    paths, (first, fault, *others) = zip(*verify_proofs([sweep[0], wrong, *sweep[1:]]), strict=True)
+    assert paths == (sweep[0], wrong, *sweep[1:]) and [first, *others] == sentences
+    assert isinstance(fault, ProofError) and len(here) == 1
+
+
+def test_a_proof_that_needs_more_than_the_memory_of_a_worker_is_accepted(sweep, monkeypatch):
+    spend = Allowance.spend
+    monkeypatch.setattr(Allowance, "spend", lambda self, operations, _: spend(self, operations, 6e9))
+    assert [type(verdict) for _, verdict in verify_proofs(sweep)] == [str] * 3
+
+
+def test_a_prepared_state_serves_the_recipes_of_its_own_model_only(tmp_path, monkeypatch):
+    state = "initial_state={gibbs_state_of: {sites: X0 + Z0}, beta: 0.5}"
+    (first,) = proofs_of(tmp_path, SMALL, state, "hierarchy=null", method="mps", width=1e-2)
+
+    def with_other_cutoffs(content):
+        for argument in content["arguments"]:
+            argument["cutoff"] /= 2
+        content["claim"].update(lower="-0.9", upper="0.9")
+
+    second = tampered(first, with_other_cutoffs).rename(tmp_path / "second.json")
+    colder = tampered(first, lambda content: content["model"]["initial_state"].update(beta="1"))
+    prepare, prepared = preparation._prepared, []
+    monkeypatch.setattr(preparation, "_prepared", lambda *own: prepared.append(own) or prepare(*own))
+    monkeypatch.setattr(verification, "usable_cores", lambda: 1)
+    assert [type(verdict) for _, verdict in verify_proofs([first, second])] == [str, str] and len(prepared) == 1
+    assert [type(verdict) for _, verdict in verify_proofs([first, colder])] == [str, ProofError]
 
 
 @pytest.mark.parametrize(
