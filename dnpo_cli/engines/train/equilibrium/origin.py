@@ -38,7 +38,8 @@ LATER_TIME_SHARE = 0.25
 COST_GROWTH = 3
 HOPED_SECONDS = 1.0  # for cells of two states
 CELL_POWER = 4
-MOST_HOPED_SECONDS = 20
+MOST_HOPED_SECONDS = 60
+"""Wide cells seldom get their gap, so a whole vector that is sure to need less goes first."""
 OUT_OF_TIME = "its share of the time limit ran out"
 
 
